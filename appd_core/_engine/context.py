@@ -1,0 +1,64 @@
+"""What every rule is given: the model's dynamics, the step being taken, and scratch memory."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .._jit import Array
+from .._simd.lanes import LANES, aligned_zeros
+from .table import rows_with_covariance
+
+PART_SIZE = 512  # particles that one thread takes at a time; they fit in its cache
+PART_CAPACITY = 4 * PART_SIZE + LANES  # room to split; the odd block keeps rows out of one cache set
+MAX_NEIGHBOURS = 32
+
+# What a part adds up in a step. Behind these come the means, the spreads and the population numbers.
+MASS, DROPPED, EFFORT, CULPRIT, CULPRIT_SIZE, MOMENTS = range(6)
+
+
+class Dynamics(NamedTuple):
+    dimension: int
+    step: float
+    velocity: int  # the kernel's address
+    observe: int
+    means: int  # how many of the population numbers are means; the fluxes follow them
+    means_are_affine: bool
+    parameters: Array
+    diffusion: Array  # K, (d, d)
+    noise: Array  # a square root of 2K
+    bounds: Array  # (d, 2)
+    fluxes: Array  # a row each: variable, threshold, steps in its window
+
+
+class Step(NamedTuple):
+    number: int
+    part: int
+    time: float
+    length: float  # shorter than `Dynamics.step` only to look at a time between two steps
+    coarsening: float  # 1, or more where the limit on particles forces cruder rules
+    merging: bool
+    coupling: Array
+
+
+class Scratch(NamedTuple):
+    """One thread's memory. Except in `inputs` and `pairing`, the last axis is a block's lanes."""
+
+    inputs: Array  # of the kernel: time, population numbers, parameters
+    stages: Array  # of the solver
+    points: Array  # two arrays of level-set points, or of the kernel's values there
+    matrices: Array
+    pairing: Array  # what a merge knows of each particle
+    work: Array
+
+
+def new_scratch(dynamics: Dynamics) -> Scratch:
+    d = dynamics.dimension
+    point_rows = max(d, dynamics.means) * (2 * d + 1)
+    return Scratch(
+        inputs=np.zeros(1 + dynamics.means + len(dynamics.fluxes) + len(dynamics.parameters)),
+        stages=aligned_zeros((8, point_rows, LANES), np.float32),
+        points=aligned_zeros((3, point_rows, LANES), np.float32),
+        matrices=aligned_zeros((7, d, d, LANES)),
+        pairing=aligned_zeros((rows_with_covariance(d) + 2 + MAX_NEIGHBOURS, PART_CAPACITY), np.float32),
+        work=aligned_zeros((d + 1, d, LANES), np.float32),
+    )

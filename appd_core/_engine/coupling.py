@@ -1,0 +1,117 @@
+"""The numbers that the whole population shares: means of expressions, and fluxes through thresholds.
+
+`coupling` has a row for each. A mean keeps its last value and two backward differences, from which
+it is extrapolated through the next step. A flux holds its value for one window while it gathers the next.
+"""
+
+import math
+
+from .._jit import Array, compiled, inlined
+from .._models.kernel import call_kernel
+from .._simd.functions import normal_density, normal_tail
+from .._simd.lanes import LANES, Lanes, span
+from .._simd.primitives import any_of, double, maximum, single, sqrt, total, where
+from .context import MOMENTS, Dynamics, Scratch, Step
+from .level_set import around, place_points
+from .matrices import cholesky, load_covariance, row_product
+from .table import CENTER, WEIGHT
+
+VALUE, DIFFERENCE, SECOND_DIFFERENCE, GATHERED = range(4)
+FAR = 5.5  # standard deviations beyond which no mass is near a threshold
+
+
+@inlined
+def population_slot(dynamics: Dynamics, index: int) -> int:
+    """Where in a tally this population number is added up."""
+    return MOMENTS + 2 * dynamics.dimension + index
+
+
+@inlined
+def set_parameters(inputs: Array, dynamics: Dynamics) -> None:
+    first = len(inputs) - len(dynamics.parameters)
+    for index in range(len(dynamics.parameters)):
+        inputs[first + index] = dynamics.parameters[index]
+
+
+@inlined
+def set_time(inputs: Array, dynamics: Dynamics, step: Step, elapsed: float) -> None:
+    """Newton's backward formula, which leaves a mean-field without lag to third order."""
+    inputs[0] = step.time + elapsed
+    s = elapsed / dynamics.step
+    for index in range(len(step.coupling)):
+        history = step.coupling[index]
+        inputs[1 + index] = history[VALUE] + s * (history[DIFFERENCE] + (s + 1) / 2 * history[SECOND_DIFFERENCE])
+
+
+@compiled
+def tally_means(dynamics: Dynamics, table: Array, count: int, scratch: Scratch, tally: Array) -> None:
+    """Σ w E[f]. Where f is curved, E[f] is the three-point Gauss-Hermite rule along each column of M."""
+    d, block = dynamics.dimension, span(0)
+    points, values, root = scratch.points[0], scratch.points[1], scratch.matrices[0]
+    centers_suffice = dynamics.means_are_affine or len(table) == CENTER + d
+    for start in range(0, count, LANES):
+        lanes = span(start)
+        if centers_suffice:
+            for i in range(d):
+                points[i, block] = table[CENTER + i, lanes]
+        else:
+            load_covariance(table, lanes, root)
+            cholesky(root)
+            place_points(points, table, lanes, root, math.sqrt(3))
+        point_count = 1 if centers_suffice else 2 * d + 1
+        call_kernel(dynamics.observe, points, values, point_count * LANES, scratch.inputs)
+        for index in range(dynamics.means):
+            mean = double(values[index * point_count, block])
+            for j in range(0 if centers_suffice else d):
+                behind, middle, ahead = around(values, d, index, j)
+                mean += (ahead - middle + (behind - middle)) * (1 / 6)
+            tally[population_slot(dynamics, index)] += total(table[WEIGHT, lanes] * mean)
+
+
+@inlined
+def upward_crossing(gap: Lanes, new_gap: Lanes, variance: Lanes, new_variance: Lanes, covariance: Lanes, rice: float) -> Lanes:
+    """The share of a particle that the flow carries up through a threshold.
+
+    The gaps are threshold - centre. The net gain above the threshold misses mass that rises while
+    other mass of the same particle falls; the second term, from Rice's formula, adds that.
+    """
+    gain = normal_tail(single(new_gap / sqrt(new_variance))) - normal_tail(single(gap / sqrt(variance)))
+    # The position half-way, and the displacement, are jointly normal.
+    middle_gap, middle_variance = 0.5 * (gap + new_gap), 0.25 * (variance + new_variance) + 0.5 * covariance
+    slope = 0.5 * (new_variance - variance) / middle_variance
+    rise = single(gap - new_gap + slope * middle_gap)
+    spread = sqrt(single(maximum(variance + new_variance - 2 * covariance - slope * slope * middle_variance, 1e-30)))
+    width = sqrt(single(middle_variance))
+    excess = spread * normal_density(rise / spread) - abs(rise) * normal_tail(abs(rise) / spread)
+    both_ways = where(spread < width, excess / width * normal_density(single(middle_gap) / width), 0.0)
+    return maximum(gain, 0.0) + rice * both_ways
+
+
+@inlined
+def tally_fluxes(dynamics: Dynamics, weights: Lanes, centers: Array, root: Array, new_root: Array, tally: Array, rice: float) -> None:
+    """`centers` holds a block's centres before and after the flow."""
+    block = span(0)
+    for index in range(len(dynamics.fluxes)):
+        i, threshold = int(dynamics.fluxes[index, 0]), dynamics.fluxes[index, 1]
+        gap, new_gap = threshold - centers[0, 0, i, block], threshold - centers[1, 0, i, block]
+        variance = row_product(root, i, root, i) + 1e-30
+        new_variance = row_product(new_root, i, new_root, i) + 1e-30
+        if any_of((gap * new_gap <= FAR**2 * maximum(variance, new_variance)) & (weights > 0)):
+            share = upward_crossing(gap, new_gap, variance, new_variance, row_product(root, i, new_root, i), rice)
+            tally[population_slot(dynamics, dynamics.means + index)] += total(where(weights > 0, weights * share, 0.0))
+
+
+@compiled
+def update_coupling(dynamics: Dynamics, step: Step, sums: Array, coupling: Array) -> None:
+    """Write the coupling after a step, given the step's sum for each population number."""
+    for index in range(len(coupling)):
+        old, new = step.coupling[index], coupling[index]
+        if index < dynamics.means:
+            new[VALUE] = sums[index]
+            new[DIFFERENCE] = new[VALUE] - old[VALUE]
+            new[SECOND_DIFFERENCE] = new[DIFFERENCE] - old[DIFFERENCE] if step.number else 0.0
+        else:
+            steps = int(dynamics.fluxes[index - dynamics.means, 2])
+            new[VALUE], new[GATHERED] = old[VALUE], old[GATHERED] + sums[index]
+            if (step.number + 1) % steps == 0 and step.length == dynamics.step:
+                new[VALUE], new[GATHERED] = max(new[GATHERED], 0.0) / (steps * dynamics.step), 0.0

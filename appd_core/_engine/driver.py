@@ -1,0 +1,128 @@
+"""The Python side of the engine: it owns the memory, and calls the compiled steps."""
+
+import functools
+import os
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from .._jit import Array
+from .._simd.lanes import aligned_zeros
+from .context import CULPRIT, CULPRIT_SIZE, MOMENTS, PART_CAPACITY, Dynamics, new_scratch
+from .rule_set import RuleSet
+from .sharing import BOARD_SIZE, STOP
+from .stepping import BLOWN_UP, COARSENING, NEEDS_ROOM, PARTS, State, run_steps, survey
+
+PARTS_A_THREAD = 3  # with fewer, a helper costs more than it gives
+
+
+@functools.cache
+def _helpers() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(os.cpu_count(), "appd-helper")
+
+
+if hasattr(os, "register_at_fork"):  # a forked child has the pool, but not its threads
+    os.register_at_fork(after_in_child=_helpers.cache_clear)
+
+
+def _new_state(dynamics: Dynamics, parts: int, rows: int, max_particles: int) -> State:
+    population = dynamics.means + len(dynamics.fluxes)
+    width = MOMENTS + 2 * dynamics.dimension + population
+    return State(
+        tables=aligned_zeros((2, parts, rows, PART_CAPACITY)),
+        counts=np.zeros((2, parts), np.int64),
+        summary=np.zeros((2, width)),
+        coupling=np.zeros((2, population, 4)),
+        tallies=np.zeros((parts + 1, width)),
+        order=np.zeros((2, parts * PART_CAPACITY), np.int64),
+        cuts=np.zeros(parts + 1, np.int64),
+        keys=np.zeros(PART_CAPACITY, np.uint32),
+        board=np.zeros(BOARD_SIZE, np.int64),
+        max_particles=max_particles,
+    )
+
+
+class Driver:
+    """A population at a step boundary, in scaled coordinates."""
+
+    def __init__(
+        self, rules: RuleSet, dynamics: Dynamics, table: Array, part_size: int, max_particles: int, threads: int
+    ) -> None:
+        self.rules, self.number, self.threads = rules, 0, threads
+        parts = np.array_split(table, -(-table.shape[1] // part_size), axis=1)
+        self.state = _new_state(dynamics, len(parts), len(table), max_particles)
+        for index, part in enumerate(parts):
+            self.state.tables[0, index, :, : part.shape[1]] = part
+            self.state.counts[0, index] = part.shape[1]
+        self.state.summary[0, [PARTS, COARSENING]] = len(parts), 1
+        self.scratches = [new_scratch(dynamics)]
+        self.set_dynamics(dynamics)
+
+    def set_dynamics(self, dynamics: Dynamics) -> None:
+        self.dynamics = dynamics
+        survey(dynamics, self.state, self.scratches[0], self.number)
+
+    def summary(self, ahead: bool = False) -> Array:
+        return self.state.summary[(self.number + ahead) % 2].copy()
+
+    def table(self, ahead: bool = False) -> Array:
+        side = (self.number + ahead) % 2
+        counts = self.state.counts[side, : int(self.state.summary[side, PARTS])]
+        return np.hstack([self.state.tables[side, part, :, :count] for part, count in enumerate(counts)])
+
+    def take_steps(self, most: int) -> tuple[Array, bool]:
+        """Returns a summary for each step taken, and False if the next one blows up. It may stop early."""
+        log, sound = self._run(most, self.dynamics.step)
+        self.number += len(log)
+        return log, sound
+
+    def look_ahead(self, length: float) -> bool:
+        """Compute the state `ahead`, part of a step from now. The run itself does not notice."""
+        return self._run(1, length)[1]
+
+    def culprit(self) -> tuple[int, float] | None:
+        """After a blow-up: the variable at fault and the size of its rate, if that is known."""
+        d, summary = self.dynamics.dimension, self.summary(ahead=True)
+        for tally in self.state.tallies[: int(summary[PARTS])]:
+            if tally[CULPRIT_SIZE] != 0:
+                return int(tally[CULPRIT]), float(tally[CULPRIT_SIZE])
+        moments = summary[MOMENTS : MOMENTS + 2 * d]
+        broken = np.flatnonzero(~np.isfinite(moments))
+        return (int(broken[0]) % d, float(moments[broken[0]])) if broken.size else None
+
+    def _run(self, most: int, length: float) -> tuple[Array, bool]:
+        log = np.empty((most, self.state.summary.shape[1]))
+        while True:
+            taken, status = self._run_with_helpers(length, log)
+            if taken or status != NEEDS_ROOM:
+                return log[:taken], status != BLOWN_UP
+            self._grow()
+
+    def _run_with_helpers(self, length: float, log: Array) -> tuple[int, int]:
+        threads = min(self.threads, int(self.state.summary[self.number % 2, PARTS]) // PARTS_A_THREAD)
+        while len(self.scratches) < threads:
+            self.scratches.append(new_scratch(self.dynamics))
+
+        def work(thread: int) -> tuple[int, int]:
+            scratch = self.scratches[thread]
+            return run_steps(self.rules, self.dynamics, self.state, scratch, self.number, length, log, thread > 0)
+
+        self.state.board[STOP] = 0
+        helpers = []
+        try:
+            for thread in range(1, threads):
+                helpers.append(_helpers().submit(work, thread))
+            return work(0)
+        finally:
+            self.state.board[STOP] = 1
+            for helper in helpers:
+                if not helper.cancel():
+                    helper.result()
+
+    def _grow(self) -> None:
+        old = self.state
+        _, parts, rows, _ = old.tables.shape
+        self.state = _new_state(self.dynamics, parts + 1 + parts // 2, rows, old.max_particles)
+        side = self.number % 2
+        self.state.tables[side, :parts], self.state.counts[side, :parts] = old.tables[side], old.counts[side]
+        self.state.summary[:], self.state.coupling[:] = old.summary, old.coupling

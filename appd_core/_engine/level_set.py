@@ -1,0 +1,47 @@
+"""The 2d + 1 points that stand for a particle: its centre x, and x ± reach M_j for each column of M."""
+
+from .._jit import Array, inlined
+from .._simd.lanes import Lanes, Span, span
+from .._simd.primitives import maximum, minimum
+from .table import CENTER
+
+
+@inlined
+def center_row(d: int, i: int) -> int:
+    """The row of coordinate i of the centre. The points x + M_j and then x - M_j follow it."""
+    return i * (2 * d + 1)
+
+
+@inlined
+def place_coordinate(points: Array, i: int, center: Lanes, root: Array, reach: float) -> None:
+    block, d = span(0), len(root)
+    first = center_row(d, i)
+    points[first, block] = center
+    for j in range(d):
+        offset = reach * root[i, j, block]
+        points[first + 1 + j, block] = center + offset
+        points[first + 1 + d + j, block] = center - offset
+
+
+@inlined
+def place_points(points: Array, table: Array, lanes: Span, root: Array, reach: float) -> None:
+    for i in range(len(root)):
+        place_coordinate(points, i, table[CENTER + i, lanes], root, reach)
+
+
+@inlined
+def around(values: Array, d: int, i: int, j: int) -> tuple[Lanes, Lanes, Lanes]:
+    """Component i of the values at x - M_j, x and x + M_j."""
+    block, first = span(0), center_row(d, i)
+    return values[first + 1 + d + j, block], values[first, block], values[first + 1 + j, block]
+
+
+@inlined
+def clamp(value: Lanes, low: float, high: float) -> Lanes:
+    return minimum(maximum(value, low), high)
+
+
+@inlined
+def reflect(value: Lanes, low: float, high: float) -> Lanes:
+    """Mirror what lies beyond a bound."""
+    return clamp(2 * clamp(value, low, high) - value, low, high)

@@ -1,0 +1,110 @@
+"""Combine particles, keeping their weight, mean and covariance; and choose which to combine."""
+
+import math
+
+from .._jit import Array, compiled, inlined
+from .._simd.functions import log_positive, exp
+from .._simd.lanes import LANES, Lanes, Span, span
+from .._simd.primitives import any_of, maximum, minimum, single, where
+from .context import Scratch
+from .table import CENTER, WEIGHT, copy_table, covariance_row
+
+TYPICAL_VARIANCE = 1e-4  # the unit of pivots, which keeps their product within single precision
+
+
+@inlined
+def combine(table: Array, d: int, kept: int, absorbed: int) -> None:
+    """Σ = a Σ_a + b Σ_b + a b δδᵀ, with a and b the shares of the weight. Leaves a hole."""
+    weight = table[WEIGHT, kept] + table[WEIGHT, absorbed]
+    b = table[WEIGHT, absorbed] / weight
+    for i in range(d):
+        along_i = table[CENTER + i, absorbed] - table[CENTER + i, kept]
+        for j in range(i + 1):
+            row = covariance_row(d, i, j)
+            along_j = table[CENTER + j, absorbed] - table[CENTER + j, kept]
+            table[row, kept] += b * (table[row, absorbed] - table[row, kept] + (1 - b) * along_i * along_j)
+    for row in range(CENTER, CENTER + d):
+        table[row, kept] += b * (table[row, absorbed] - table[row, kept])
+    table[WEIGHT, kept], table[WEIGHT, absorbed] = weight, 0
+
+
+@inlined
+def share_bucket(table: Array, d: int, first: int, second: int, side: float) -> bool:
+    for row in range(CENTER, CENTER + d):  # noqa: SIM110 - numba has no generator expressions
+        if math.floor(table[row, first] / side) != math.floor(table[row, second] / side):
+            return False
+    return True
+
+
+@inlined
+def log_determinant(matrix: Array, d: int, pivot_floor: float) -> Lanes:
+    """Up to a constant, by LDLᵀ on the lower triangle, which is overwritten."""
+    block = span(0)
+    logarithm, product = single(0.0), single(1.0)
+    for j in range(d):
+        pivot = maximum(matrix[j, j, block], pivot_floor)
+        product *= pivot * (1 / TYPICAL_VARIANCE)
+        if j % 4 == 3 or j == d - 1:
+            logarithm, product = logarithm + log_positive(product), single(1.0)
+        inverse = 1 / pivot
+        for i in range(j + 1, d):
+            factor = matrix[i, j, block] * inverse
+            for k in range(j + 1, i + 1):
+                matrix[i, k, block] -= factor * matrix[k, j, block]
+    return logarithm
+
+
+@inlined
+def merge_cost(pairing: Array, first: Span, second: Span, work: Array, radius: float, pivot_floor: float, power: float) -> Lanes:
+    """A bound on the information that a merge loses: ½[w log det Σ - w_a log det Σ_a - w_b log det Σ_b].
+
+    Runnalls, "Kullback-Leibler approach to Gaussian mixture reduction" (2007).
+    """
+    block, d = span(0), work.shape[1]
+    distance = single(0.0)
+    for i in range(d):
+        work[d, i, block] = pairing[CENTER + i, second] - pairing[CENTER + i, first]
+        distance += work[d, i, block] * work[d, i, block]
+    weight = pairing[WEIGHT, first] + pairing[WEIGHT, second]
+    b = pairing[WEIGHT, second] / weight
+    a = 1 - b
+    for i in range(d):
+        along_i = a * b * work[d, i, block]
+        for j in range(i + 1):
+            row = covariance_row(d, i, j)
+            work[i, j, block] = a * pairing[row, first] + b * pairing[row, second] + along_i * work[d, j, block]
+    own = covariance_row(d, d, 0)
+    loss = log_determinant(work, d, pivot_floor) - a * pairing[own, first] - b * pairing[own, second]
+    if power != 1:
+        weight = exp(power * log_positive(weight))
+    return where(distance < radius**2, 0.5 * weight * loss, math.inf)
+
+
+@compiled
+def merge_cheap_pairs(table: Array, count: int, scratch: Scratch, neighbours: int, limit: float, radius: float, pivot_floor: float, power: float) -> None:
+    """In turn, each particle takes the cheapest of the next few that is still free, if under the limit."""
+    pairing, work = scratch.pairing, scratch.work
+    block, d = span(0), work.shape[1]
+    own = covariance_row(d, d, 0)
+    cheapest, costs = own + 1, own + 2
+    copy_table(table, count, pairing)
+    for start in range(0, count, LANES):
+        for i in range(d):
+            for j in range(i + 1):
+                work[i, j, block] = pairing[covariance_row(d, i, j), span(start)]
+        pairing[own, span(start)] = log_determinant(work, d, pivot_floor)
+    for start in range(0, count, LANES):
+        lowest = single(math.inf)
+        for ahead in range(neighbours):
+            cost = merge_cost(pairing, span(start), span(start + 1 + ahead), work, radius, pivot_floor, power)
+            pairing[costs + ahead, span(start)] = cost
+            lowest = minimum(lowest, cost)
+        pairing[cheapest, span(start)] = lowest
+    for first in range(count):
+        if pairing[cheapest, first] < limit and table[WEIGHT, first] > 0:
+            partner, best = first, limit
+            for ahead in range(min(neighbours, count - 1 - first)):
+                if pairing[costs + ahead, first] < best and table[WEIGHT, first + 1 + ahead] > 0:
+                    partner, best = first + 1 + ahead, pairing[costs + ahead, first]
+            if partner != first:
+                combine(table, d, first, partner)

@@ -1,0 +1,33 @@
+"""Where the package finds its assets and keeps its compiled code."""
+
+import functools
+import hashlib
+import os
+import tempfile
+from pathlib import Path
+
+import platformdirs
+
+PACKAGE = Path(__file__).parent
+
+# A wheel carries the assets inside the package; a checkout has them beside it.
+ASSETS = PACKAGE / "assets" if (PACKAGE / "assets").is_dir() else PACKAGE.parent / "assets"
+
+
+@functools.cache
+def cache_folder() -> Path:
+    """A writable folder for the compiled code of exactly these sources.
+
+    numba does not notice when a callee in another file changes, hence the hash in the name.
+    """
+    digest = hashlib.sha256()
+    for source in sorted(PACKAGE.rglob("*.py")):
+        digest.update(source.read_bytes())
+    root = os.environ.get("APPD_CACHE_DIR") or platformdirs.user_cache_dir("appd", appauthor=False)
+    folder = Path(root) / digest.hexdigest()[:16]
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except OSError:
+        return Path(tempfile.mkdtemp(prefix="appd-"))
+    return folder

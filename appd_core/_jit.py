@@ -1,0 +1,46 @@
+"""How the engine is compiled: without the GIL, without allocation, and cached on disk."""
+
+import contextlib
+import threading
+from collections.abc import Callable, Iterator
+from typing import Any, TypeAlias, TypeVar, cast
+
+import numba
+
+from ._folders import cache_folder
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Array: TypeAlias = Any  # a NumPy array, as compiled code sees it
+
+# Without its run-time (_nrt) numba counts no references, and refuses to compile an allocation.
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+
+_config_lock = threading.RLock()
+
+
+@contextlib.contextmanager
+def own_cache() -> Iterator[None]:
+    """Point functions decorated in here at our cache, and leave other libraries' alone."""
+    config: Any = numba.config
+    with _config_lock:
+        previous, config.CACHE_DIR = config.CACHE_DIR, str(cache_folder())
+        try:
+            yield
+        finally:
+            config.CACHE_DIR = previous
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that Python calls. It is cached with all that it calls in turn."""
+    with own_cache():
+        return cast(Function, numba.njit(nogil=True, cache=True, **OPTIONS)(function))
+
+
+def compiled(function: Function) -> Function:
+    """Compile a function that only compiled code may call."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **OPTIONS)(function))
+
+
+def inlined(function: Function) -> Function:
+    """As `compiled`, for a function so small that a call would cost more than its body."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, forceinline=True, **OPTIONS)(function))

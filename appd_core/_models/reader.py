@@ -1,0 +1,198 @@
+"""Read the text of a model file into a `Spec`, and check it."""
+
+import dataclasses
+import graphlib
+import math
+import re
+import tomllib
+from typing import Any
+
+import numpy as np
+
+from .._errors import ModelError, positive_number, unknown
+from .._mixture import Mixture
+from .expressions import NAME, Expression, Name, Operation, evaluate, names_in
+from .fields import Fields
+from .spec import Flux, Parameter, Spec, Start, Tuning, Variable
+
+FORMAT = 1
+DEFAULT_STEP = 0.025
+STEPS_A_SECOND = 80  # the page's pace for a model that sets none
+NAME_TABLES = ("parameters", "variables", "definitions", "population")
+TOP_KEYS = ("format", "name", "description", "time_unit", "step", "pace", "starts", "tuning", *NAME_TABLES)
+PARAMETER_KEYS = ("value", "range", "log", "choices", "label", "unit", "description")
+VARIABLE_KEYS = ("rate", "diffusion", "cross_diffusion", "view", "bounds", "scale", "label", "unit")
+START_KEYS = ("label", "centers", "weights", "sd", "covariances")
+TRACE_NAMES = ("time", "variable", "mean", "sd", "particles", "mass", "dropped")
+
+
+def read_spec(text: str, default_name: str) -> Spec:
+    try:
+        document = tomllib.loads(text)
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise ModelError(f"not valid TOML: {error}") from None
+    if document.get("format", FORMAT) != FORMAT:
+        raise ModelError(f"the file has format {document['format']!r}, and this version reads format {FORMAT}")
+    top = Fields(document, "", TOP_KEYS)
+    known = _declared_names(top)
+    tables = {name: top.table("variables").table(name, VARIABLE_KEYS) for name in top.table("variables")}
+    if not tables:
+        raise ModelError('a model needs a variable: add a table such as [variables.x] with rate = "-x"')
+    variables = {name: _variable(name, table, known) for name, table in tables.items()}
+    means, fluxes = _population(top.table("population"), known, list(variables))
+    step = top.positive("step", DEFAULT_STEP)
+    spec = Spec(
+        text=text,
+        name=top.text("name", default_name),
+        description=top.text("description"),
+        time_unit=top.text("time_unit"),
+        step=step,
+        pace=top.positive("pace", STEPS_A_SECOND * step),
+        parameters={name: _parameter(top.table("parameters"), name) for name in top.table("parameters")},
+        definitions=_definitions(top.table("definitions"), known),
+        variables=variables,
+        diffusion=_diffusion(tables, known),
+        means=means,
+        fluxes=fluxes,
+        starts=_starts(top.table("starts"), variables),
+        tuning=_tuning(top),
+    )
+    _check_dependencies(spec)
+    return spec
+
+
+def _declared_names(top: Fields) -> list[str]:
+    owners = {"t": "time"}
+    for table in NAME_TABLES:
+        for name in top.table(table):
+            if not re.fullmatch(NAME, name):
+                raise ModelError(f"{table}: `{name}` is no name; use letters, digits and _, and start with a letter")
+            if name in owners:
+                raise ModelError(f"{table}: `{name}` is already used for {owners[name]}; rename it")
+            owners[name] = f"one of the {table}"
+    return list(owners)
+
+
+def _parameter(parameters: Fields, name: str) -> Parameter:
+    if not isinstance(parameters.values[name], dict):
+        return Parameter(parameters.number(name), name)
+    table = parameters.table(name, PARAMETER_KEYS)
+    choices = table.table("choices")
+    parameter = Parameter(
+        value=table.number("value"),
+        label=table.text("label", name),
+        description=table.text("description"),
+        unit=table.text("unit"),
+        range=table.interval("range"),
+        log=table.flag("log"),
+        choices={label: choices.number(label) for label in choices},
+    )
+    if parameter.log and (parameter.range is None or parameter.range[0] <= 0):
+        raise ModelError(f"{table.place}: a logarithmic slider needs a range above zero")
+    return parameter
+
+
+def _variable(name: str, table: Fields, known: list[str]) -> Variable:
+    scale = table.positive("scale", 1.0)
+    low, high = table.interval("bounds", open_ended=True) or (-math.inf, math.inf)
+    view_low = low if math.isfinite(low) else min(-3 * scale, high - 3 * scale)
+    view_high = high if math.isfinite(high) else max(3 * scale, low + 3 * scale)
+    return Variable(
+        rate=table.expression("rate", known),
+        label=table.text("label", name),
+        unit=table.text("unit"),
+        scale=scale,
+        view=table.interval("view") or (view_low, view_high),
+        bounds=(low, high),
+    )
+
+
+def _diffusion(variables: dict[str, Fields], known: list[str]) -> dict[tuple[str, str], Expression]:
+    entries = {}
+    for name, table in variables.items():
+        if "diffusion" in table:
+            entries[name, name] = table.expression("diffusion", known)
+        cross = table.table("cross_diffusion", [other for other in variables if other != name])
+        for other in cross:
+            if (other, name) in entries:
+                raise ModelError(f"{cross.path(other)}: K is symmetric, so give this entry under one variable only")
+            entries[name, other] = cross.expression(other, known)
+    return entries
+
+
+def _definitions(table: Fields, known: list[str]) -> dict[str, Expression]:
+    definitions = {name: table.expression(name, known) for name in table}
+    uses = {name: sorted(names_in(each) & definitions.keys()) for name, each in definitions.items()}
+    try:
+        return {name: definitions[name] for name in graphlib.TopologicalSorter(uses).static_order()}
+    except graphlib.CycleError as error:
+        raise ModelError(f"definitions: these go in a circle: {' -> '.join(error.args[1])}") from None
+
+
+def _population(
+    table: Fields, known: list[str], variables: list[str]
+) -> tuple[dict[str, Expression], dict[str, Flux]]:
+    means, fluxes = {}, {}
+    for name in table:
+        call = table.expression(name, known, coupling=True)
+        with table.blame(name):
+            if name in TRACE_NAMES:
+                raise ValueError("every result already has a trace of this name; rename it")
+            match call:
+                case Operation("mean", (expression,)):
+                    means[name] = expression
+                case Operation("flux", (Name(variable), threshold, window)) if not names_in(window):
+                    if variable not in variables:
+                        raise ValueError(unknown("variable", variable, variables))
+                    fluxes[name] = Flux(variable, threshold, positive_number(evaluate(window, {}), "the window"))
+                case _:
+                    raise ValueError("in flux(variable, threshold, window), name one variable and a number as window")
+    return means, fluxes
+
+
+def _starts(starts: Fields, variables: dict[str, Variable]) -> dict[str, Start]:
+    views = np.array([variable.view for variable in variables.values()])
+    if not starts.values:
+        # Off the middle of the view, where a symmetric model has its fixed point.
+        center, sd = views @ [1 / 3, 2 / 3], views @ [-0.02, 0.02]
+        return {"default": Start("Default", Mixture([1], [center], [np.diag(sd**2)]))}
+    return {name: _start(starts, name, len(variables)) for name in starts}
+
+
+def _start(starts: Fields, name: str, dimension: int) -> Start:
+    table = starts.table(name, START_KEYS)
+    centers, label = table.required("centers"), table.text("label", name)
+    with starts.blame(name):
+        if not isinstance(centers, list) or any(np.shape(center) != (dimension,) for center in centers):
+            raise ValueError(f"centers must be a list of points, each a list of {dimension} number(s)")
+        if "sd" in table and "covariances" in table:
+            raise ValueError("give sd or covariances, not both")
+        sd = np.asarray(table.values.get("sd", [0] * dimension))
+        if sd.shape != (dimension,) or sd.dtype.kind not in "if" or (sd < 0).any():
+            raise ValueError(f"sd must be a list of {dimension} number(s), none negative")
+        covariances = table.values.get("covariances", [np.diag(sd.astype(float) ** 2)] * len(centers))
+        return Start(label, Mixture(table.values.get("weights", [1] * len(centers)), centers, covariances))
+
+
+def _tuning(top: Fields) -> Tuning:
+    table = top.table("tuning", [each.name for each in dataclasses.fields(Tuning)])
+    values: dict[str, Any] = {
+        key: table.text(key) if key == "published_split_along" else table.positive(key, 1.0) for key in table
+    }
+    tuning = Tuning(**values)
+    if tuning.published_split_along not in ("column", "eigenvector"):
+        raise ModelError('tuning.published_split_along must be "column" or "eigenvector"')
+    if tuning.split_keeps >= 1:
+        raise ModelError("tuning.split_keeps is a share of the variance, so it must be under 1")
+    return tuning
+
+
+def _check_dependencies(spec: Spec) -> None:
+    constants = {f"the diffusion of `{row}`": entry for (row, _), entry in spec.diffusion.items()}
+    constants |= {f"the threshold of `{name}`": flux.threshold for name, flux in spec.fluxes.items()}
+    for what, expression in constants.items():
+        if others := sorted(spec.dependencies(expression) - spec.parameters.keys()):
+            raise ModelError(f"{what} depends on `{others[0]}`; it must be constant, so use parameters only")
+    for name, expression in spec.means.items():
+        if others := sorted(spec.dependencies(expression) & set(spec.population_names)):
+            raise ModelError(f"population.{name} depends on `{others[0]}`; a mean cannot use a population number")

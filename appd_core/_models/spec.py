@@ -1,0 +1,151 @@
+"""What a model file says, once it has been read and checked."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .._errors import finite_number, unknown
+from .._jit import Array
+from .._mixture import Mixture
+from .expressions import Expression, evaluate, names_in
+
+
+@dataclass(frozen=True)
+class Parameter:
+    value: float
+    label: str
+    description: str = ""
+    unit: str = ""
+    range: tuple[float, float] | None = None
+    log: bool = False
+    choices: dict[str, float] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Variable:
+    rate: Expression
+    label: str
+    unit: str
+    scale: float
+    view: tuple[float, float]
+    bounds: tuple[float, float]
+
+
+@dataclass(frozen=True)
+class Flux:
+    variable: str
+    threshold: Expression
+    window: float
+
+
+@dataclass(frozen=True)
+class Start:
+    label: str
+    mixture: Mixture
+
+
+@dataclass(frozen=True)
+class Tuning:
+    """The rules' constants, in scaled coordinates. docs/model-files.md explains each."""
+
+    split: float = 3e-5
+    split_keeps: float = 0.5
+    width_floor: float = 0.01
+    merge: float = 5e-4
+    merge_radius: float = 1.0
+    solver_error: float = 1e-3
+    reach: float = 3**0.5
+    split_power: float = 1.0
+    merge_power: float = 1.0
+    weight_floor: float = 1e-4
+    merge_every: float = 2
+    neighbours: float = 8
+    pivot_floor: float = 1e-10
+    rice: float = 1.0
+    seed: float = 0
+    published_step: float | None = None
+    published_bucket: float = 0.1
+    published_speed_floor: float = 0.1
+    published_split_along: str = "column"
+
+
+@dataclass(frozen=True)
+class Spec:
+    text: str
+    name: str
+    description: str
+    time_unit: str
+    step: float
+    pace: float
+    parameters: dict[str, Parameter]
+    definitions: dict[str, Expression]  # each after those that it uses
+    variables: dict[str, Variable]
+    diffusion: dict[tuple[str, str], Expression]  # one of each symmetric pair of entries
+    means: dict[str, Expression]
+    fluxes: dict[str, Flux]
+    starts: dict[str, Start]  # the first is the default
+    tuning: Tuning
+
+    @property
+    def scales(self) -> Array:
+        return np.array([variable.scale for variable in self.variables.values()])
+
+    @property
+    def bounds(self) -> Array:
+        """Shape (d, 2), in physical units."""
+        return np.array([variable.bounds for variable in self.variables.values()])
+
+    @property
+    def population_names(self) -> list[str]:
+        return [*self.means, *self.fluxes]
+
+    @property
+    def defaults(self) -> dict[str, float]:
+        return {name: parameter.value for name, parameter in self.parameters.items()}
+
+    def checked(self, parameters: Mapping[str, object]) -> dict[str, float]:
+        if not isinstance(parameters, Mapping):
+            raise ValueError(f"parameters must be a dict of names and numbers, not {parameters!r}")
+        for name in parameters:
+            if name not in self.parameters:
+                raise ValueError(unknown("parameter", name, self.parameters))
+        return {name: finite_number(value, f"parameter `{name}`") for name, value in parameters.items()}
+
+    def dependencies(self, expression: Expression) -> set[str]:
+        """The names that an expression uses, looking through definitions."""
+        names = names_in(expression)
+        for name, definition in reversed(self.definitions.items()):
+            if name in names:
+                names = names - {name} | names_in(definition)
+        return names
+
+    def constant(self, expression: Expression, parameters: Mapping[str, float], what: str) -> float:
+        """The value of an expression of parameters alone."""
+        values = dict(parameters)
+        for name, definition in self.definitions.items():
+            if names_in(definition) <= values.keys():
+                values[name] = evaluate(definition, values)
+        return finite_number(evaluate(expression, values), what)
+
+    def diffusion_matrix(self, parameters: Mapping[str, float]) -> Array:
+        """K, in scaled coordinates."""
+        index = {name: position for position, name in enumerate(self.variables)}
+        matrix = np.zeros((len(index), len(index)))
+        for (row, column), entry in self.diffusion.items():
+            cause = self._values_behind([entry], parameters)
+            value = self.constant(entry, parameters, f"the diffusion of `{row}`{cause}")
+            if row == column and value < 0:
+                raise ValueError(f"the diffusion of `{row}` is negative{cause}; it must be zero or more")
+            matrix[index[row], index[column]] = matrix[index[column], index[row]] = value
+        matrix /= np.outer(self.scales, self.scales)
+        if np.linalg.eigvalsh(matrix)[0] < -1e-12 * matrix.max():
+            cause = self._values_behind(list(self.diffusion.values()), parameters)
+            raise ValueError(
+                f"the diffusion matrix is not positive semi-definite{cause}; make the cross_diffusion smaller"
+            )
+        return matrix
+
+    def _values_behind(self, expressions: list[Expression], parameters: Mapping[str, float]) -> str:
+        names = sorted(set().union(*map(self.dependencies, expressions)))
+        return f" (with {', '.join(f'{name} = {parameters[name]:g}' for name in names)})" if names else ""

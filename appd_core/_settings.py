@@ -1,0 +1,48 @@
+"""A run's numerical settings, checked."""
+
+import os
+from typing import NamedTuple
+
+from ._errors import positive_number, unknown, whole_number
+
+METHODS = ("tuned", "published", "direct")
+DEFAULT_CELLS = 10_000
+DEFAULT_MAX_PARTICLES = 200_000
+
+
+class Settings(NamedTuple):
+    method: str
+    step: float | None
+    tolerance: float
+    cells: int
+    seed: int
+    threads: int
+    max_particles: int
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def checked_settings(
+    method: str,
+    step: float | None,
+    tolerance: float,
+    cells: int | None,
+    seed: int,
+    threads: int | None,
+    max_particles: int,
+) -> Settings:
+    if method not in METHODS:
+        raise ValueError(unknown("method", method, METHODS))
+    if cells is not None and method != "direct":
+        raise ValueError(f'`cells` is for method="direct"; the {method} method chooses its own number of particles')
+    return Settings(
+        method=method,
+        step=None if step is None else positive_number(step, "step"),
+        tolerance=positive_number(tolerance, "tolerance"),
+        cells=DEFAULT_CELLS if cells is None else whole_number(cells, "cells", 1),
+        seed=whole_number(seed, "seed", 0),
+        threads=usable_cores() if threads is None else whole_number(threads, "threads", 1),
+        max_particles=whole_number(max_particles, "max_particles", 1),
+    )

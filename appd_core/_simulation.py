@@ -1,0 +1,223 @@
+"""Run a population through time, and record it."""
+
+import math
+import os
+import warnings
+from collections.abc import Mapping
+
+import numpy as np
+
+from ._engine.stepping import COARSENING
+from ._errors import BlowUpError, finite_number, positive_number, unknown
+from ._jit import Array
+from ._methods import make_dynamics, read_mixture, start_driver
+from ._mixture import Mixture
+from ._model import Model, load_model
+from ._models.spec import Spec
+from ._result import Result, trace_dataset
+from ._settings import DEFAULT_MAX_PARTICLES, checked_settings
+
+ON_GRID = 1e-6  # of a step: times closer than this are the same time
+STEPS_A_CALL = 4096
+MAX_RECORDS = 10_000_000
+
+
+def _checked_start(spec: Spec, start: Mixture | str | None) -> Mixture:
+    if start is None:
+        start = next(iter(spec.starts))
+    if isinstance(start, str):
+        if start not in spec.starts:
+            raise ValueError(unknown("start", start, spec.starts))
+        start = spec.starts[start].mixture
+    if not isinstance(start, Mixture):
+        raise ValueError(f"start must be a Mixture or the name of a start, not a {type(start).__name__}")
+    if start.centers.shape[1] != len(spec.variables):
+        raise ValueError(
+            f"the start has dimension {start.centers.shape[1]}, "
+            f"but the model has {len(spec.variables)} variable(s): {', '.join(spec.variables)}"
+        )
+    for (name, variable), values in zip(spec.variables.items(), start.centers[start.weights > 0].T, strict=True):
+        low, high = variable.bounds
+        if (outside := values[(values < low) | (values > high)]).size:
+            raise ValueError(f"the start has a centre at {name} = {outside[0]:g}, outside its bounds [{low:g}, {high:g}]")
+    return start
+
+
+class Simulation:
+    """A run that can be continued, and whose parameters can change on the way.
+
+    The arguments are those of `simulate`. Running in pieces gives the same bits as running whole.
+    """
+
+    def __init__(
+        self,
+        model: Model | str | os.PathLike[str],
+        parameters: Mapping[str, float] | None = None,
+        start: Mixture | str | None = None,
+        record_every: float = 0.1,
+        method: str = "tuned",
+        *,
+        tolerance: float = 1.0,
+        step: float | None = None,
+        cells: int | None = None,
+        seed: int = 0,
+        threads: int | None = None,
+        max_particles: int = DEFAULT_MAX_PARTICLES,
+    ) -> None:
+        self._spec = spec = (model if isinstance(model, Model) else load_model(model))._spec
+        self._settings = checked_settings(method, step, tolerance, cells, seed, threads, max_particles)
+        self._record_every = positive_number(record_every, "record_every")
+        self._parameters = spec.defaults | spec.checked({} if parameters is None else parameters)
+        self._driver = start_driver(spec, self._parameters, _checked_start(spec, start), self._settings)
+        self._time = 0.0
+        self._records = [self._driver.summary()[None]]
+        self._recorded = 1
+        self._coarsened = False
+
+    @property
+    def time(self) -> float:
+        return self._time
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        return dict(self._parameters)
+
+    def set_parameters(self, changes: Mapping[str, float]) -> None:
+        """The population carries on under the new values. A step that is under way is finished first."""
+        parameters = self._parameters | self._spec.checked(changes)
+        dynamics = make_dynamics(self._spec, parameters, self._step)
+        if self._between_steps:
+            self.run_until((self._driver.number + 1) * self._step)
+        self._driver.set_dynamics(dynamics)
+        self._parameters = parameters
+
+    def run_until(self, time: float) -> None:
+        time = finite_number(time, "the end time")
+        if time < self._time - ON_GRID * self._step:
+            raise ValueError(f"the end time must not be before the run's time, {self._time:g}, but it is {time:g}")
+        if time / self._record_every > MAX_RECORDS:
+            raise ValueError(f"that would record over {MAX_RECORDS:,} times; raise record_every, or end sooner")
+        last = math.floor((time + ON_GRID * min(self._step, self._record_every)) / self._record_every)
+        times = np.arange(self._recorded, last + 1) * self._record_every
+        numbers, rests = self._place(times)
+        done = 0
+        for between in np.flatnonzero(rests):
+            self._take_steps(numbers[between], numbers[done:between])
+            self._look_ahead(rests[between])
+            self._record(self._driver.summary(ahead=True)[None])
+            self._time, done = float(times[between]), between + 1
+        number, rest = self._place(time)
+        self._take_steps(int(number), numbers[done:])
+        if rest:
+            self._look_ahead(float(rest))
+        self._time = time
+
+    def result(self) -> Result:
+        """The run so far."""
+        if self._coarsened:
+            warnings.warn(
+                f"the run reached max_particles = {self._settings.max_particles:,}, so it used coarser particles "
+                "than the tolerance asks for",
+                RuntimeWarning,
+                stacklevel=2,
+            )
+        times = np.arange(self._recorded) * self._record_every
+        summary, final = self._present()
+        summaries = np.vstack(self._records)
+        if self._time - times[-1] > ON_GRID * min(self._step, self._record_every):
+            times, summaries = np.append(times, 0), np.vstack([summaries, summary])
+        times = np.round(times, 12 - math.floor(math.log10(self._record_every)))  # so that 3 * 0.1 is 0.3
+        times[-1] = self._time
+        return Result(trace_dataset(self._spec, times, summaries, self._settings.method), final)
+
+    @property
+    def _step(self) -> float:
+        return self._driver.dynamics.step
+
+    @property
+    def _between_steps(self) -> bool:
+        return bool(self._place(self._time)[1])
+
+    def _place(self, times: Array) -> tuple[Array, Array]:
+        """The number of whole steps before each time, and what is left of it."""
+        numbers = np.floor(np.divide(times, self._step) + ON_GRID).astype(int)
+        rests = times - numbers * self._step
+        return numbers, np.where(rests > ON_GRID * self._step, rests, 0.0)
+
+    def _present(self) -> tuple[Array, Mixture]:
+        ahead = self._between_steps
+        if ahead:
+            self._look_ahead(float(self._place(self._time)[1]))
+        return self._driver.summary(ahead), read_mixture(self._spec, self._driver.table(ahead))
+
+    def _record(self, summaries: Array) -> None:
+        self._records.append(summaries)
+        self._recorded += len(summaries)
+
+    def _take_steps(self, until: int, recorded: Array) -> None:
+        """Go on to step number `until`, and record after the steps with these numbers."""
+        driver = self._driver
+        self._record(np.tile(driver.summary(), (np.count_nonzero(recorded == driver.number), 1)))
+        while driver.number < until:
+            before = driver.number
+            log, sound = driver.take_steps(min(until - before, STEPS_A_CALL))
+            first, last = np.searchsorted(recorded, [before, driver.number], side="right")
+            self._record(log[recorded[first:last] - before - 1])
+            self._time = max(self._time, driver.number * self._step)
+            self._coarsened |= bool((log[:, COARSENING] > 1).any())
+            if not sound:
+                raise self._blow_up()
+
+    def _look_ahead(self, length: float) -> None:
+        if not self._driver.look_ahead(length):
+            raise self._blow_up()
+
+    def _blow_up(self) -> BlowUpError:
+        cause = "a population number is not finite"
+        if culprit := self._driver.culprit():
+            name = list(self._spec.variables)[culprit[0]]
+            cause = f"the rate of `{name}` is not a number" if math.isnan(culprit[1]) else f"`{name}` changes too fast"
+        remedy = "a smaller step" if self._settings.method != "direct" else "a smaller step, the tuned method"
+        return BlowUpError(
+            f"the run blew up after t = {self._time:g}: {cause}. Try {remedy} or milder parameters, "
+            "and check that the equations stay finite where the population goes."
+        )
+
+
+def simulate(
+    model: Model | str | os.PathLike[str],
+    t_end: float,
+    parameters: Mapping[str, float] | None = None,
+    start: Mixture | str | None = None,
+    record_every: float = 0.1,
+    method: str = "tuned",
+    *,
+    tolerance: float = 1.0,
+    step: float | None = None,
+    cells: int | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    max_particles: int = DEFAULT_MAX_PARTICLES,
+) -> Result:
+    """Evolve a population from time 0 to `t_end`. docs/python.md explains each argument."""
+    if finite_number(t_end, "t_end") < 0:
+        raise ValueError(f"t_end must not be negative, but it is {t_end:g}")
+    simulation = Simulation(
+        model,
+        parameters,
+        start,
+        record_every,
+        method,
+        tolerance=tolerance,
+        step=step,
+        cells=cells,
+        seed=seed,
+        threads=threads,
+        max_particles=max_particles,
+    )
+    try:
+        simulation.run_until(t_end)
+    except BlowUpError as error:
+        error.result = simulation.result()
+        raise
+    return simulation.result()
