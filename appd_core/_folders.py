@@ -9,6 +9,7 @@ from pathlib import Path
 import platformdirs
 
 PACKAGE = Path(__file__).parent
+COMPILED_SOURCES = ("_engine/*.py", "_simd/*.py", "_jit.py", "_linking.py", "_models/kernel.py")
 
 # A wheel carries the assets inside the package; a checkout has them beside it.
 ASSETS = PACKAGE / "assets" if (PACKAGE / "assets").is_dir() else PACKAGE.parent / "assets"
@@ -21,7 +22,7 @@ def cache_folder() -> Path:
     numba does not notice when a callee in another file changes, hence the hash in the name.
     """
     digest = hashlib.sha256()
-    for source in sorted(PACKAGE.rglob("*.py")):
+    for source in sorted(path for pattern in COMPILED_SOURCES for path in PACKAGE.glob(pattern)):
         digest.update(source.read_bytes())
     root = os.environ.get("APPD_CACHE_DIR") or platformdirs.user_cache_dir("appd", appauthor=False)
     folder = Path(root) / digest.hexdigest()[:16]

@@ -8,12 +8,14 @@ from typing import Any, TypeAlias, TypeVar, cast
 import numba
 
 from ._folders import cache_folder
+from ._linking import EntryCompiler, HelperCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Array: TypeAlias = Any  # a NumPy array, as compiled code sees it
 
 # Without its run-time (_nrt) numba counts no references, and refuses to compile an allocation.
-OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+HELPER_OPTIONS = {**_OPTIONS, "no_cpython_wrapper": True, "pipeline_class": HelperCompiler}
 
 _config_lock = threading.RLock()
 
@@ -33,14 +35,14 @@ def own_cache() -> Iterator[None]:
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It is cached with all that it calls in turn."""
     with own_cache():
-        return cast(Function, numba.njit(nogil=True, cache=True, **OPTIONS)(function))
+        return cast(Function, numba.njit(nogil=True, cache=True, pipeline_class=EntryCompiler, **_OPTIONS)(function))
 
 
 def compiled(function: Function) -> Function:
     """Compile a function that only compiled code may call."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **OPTIONS)(function))
+    return cast(Function, numba.njit(**HELPER_OPTIONS)(function))
 
 
 def inlined(function: Function) -> Function:
     """As `compiled`, for a function so small that a call would cost more than its body."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, forceinline=True, **OPTIONS)(function))
+    return cast(Function, numba.njit(forceinline=True, **HELPER_OPTIONS)(function))

@@ -83,6 +83,7 @@ def make_rules(spec: Spec, settings: Settings) -> RuleSet:
     values = {name: kind(getattr(tuning, name)) for name, kind in TunedRules.__annotations__.items()}
     values["split"] *= tolerance
     values["merge"] *= tolerance
+    values["split_error"] *= tolerance
     values["seed"] = settings.seed
     return TunedRules(**values)
 

@@ -11,6 +11,7 @@ from .table import rows_with_covariance
 PART_SIZE = 512  # particles that one thread takes at a time; they fit in its cache
 PART_CAPACITY = 4 * PART_SIZE + LANES  # room to split; the odd block keeps rows out of one cache set
 MAX_NEIGHBOURS = 32
+WORK_MATRICES = 7
 
 # What a part adds up in a step. Behind these come the means, the spreads and the population numbers.
 MASS, DROPPED, EFFORT, CULPRIT, CULPRIT_SIZE, MOMENTS = range(6)
@@ -46,9 +47,9 @@ class Scratch(NamedTuple):
     inputs: Array  # of the kernel: time, population numbers, parameters
     stages: Array  # of the solver
     points: Array  # two arrays of level-set points, or of the kernel's values there
-    matrices: Array
+    matrices: Array  # double precision
     pairing: Array  # what a merge knows of each particle
-    work: Array
+    work: Array  # matrices in single precision
 
 
 def new_scratch(dynamics: Dynamics) -> Scratch:
@@ -56,9 +57,9 @@ def new_scratch(dynamics: Dynamics) -> Scratch:
     point_rows = max(d, dynamics.means) * (2 * d + 1)
     return Scratch(
         inputs=np.zeros(1 + dynamics.means + len(dynamics.fluxes) + len(dynamics.parameters)),
-        stages=aligned_zeros((8, point_rows, LANES), np.float32),
+        stages=aligned_zeros((7, point_rows, LANES), np.float32),
         points=aligned_zeros((3, point_rows, LANES), np.float32),
         matrices=aligned_zeros((7, d, d, LANES)),
-        pairing=aligned_zeros((rows_with_covariance(d) + 2 + MAX_NEIGHBOURS, PART_CAPACITY), np.float32),
-        work=aligned_zeros((d + 1, d, LANES), np.float32),
+        pairing=aligned_zeros((rows_with_covariance(d) + 3 + MAX_NEIGHBOURS, PART_CAPACITY), np.float32),
+        work=aligned_zeros((WORK_MATRICES, d, d, LANES), np.float32),
     )

@@ -13,7 +13,7 @@ from .._simd.lanes import LANES, Lanes, span
 from .._simd.primitives import any_of, double, maximum, single, sqrt, total, where
 from .context import MOMENTS, Dynamics, Scratch, Step
 from .level_set import around, place_points
-from .matrices import cholesky, load_covariance, row_product
+from .matrices import DOUBLE_FLOOR, cholesky, load_covariance, row_product
 from .table import CENTER, WEIGHT
 
 VALUE, DIFFERENCE, SECOND_DIFFERENCE, GATHERED = range(4)
@@ -56,7 +56,7 @@ def tally_means(dynamics: Dynamics, table: Array, count: int, scratch: Scratch, 
                 points[i, block] = table[CENTER + i, lanes]
         else:
             load_covariance(table, lanes, root)
-            cholesky(root)
+            cholesky(root, DOUBLE_FLOOR)
             place_points(points, table, lanes, root, math.sqrt(3))
         point_count = 1 if centers_suffice else 2 * d + 1
         call_kernel(dynamics.observe, points, values, point_count * LANES, scratch.inputs)
@@ -68,8 +68,8 @@ def tally_means(dynamics: Dynamics, table: Array, count: int, scratch: Scratch, 
             tally[population_slot(dynamics, index)] += total(table[WEIGHT, lanes] * mean)
 
 
-@inlined
-def upward_crossing(gap: Lanes, new_gap: Lanes, variance: Lanes, new_variance: Lanes, covariance: Lanes, rice: float) -> Lanes:
+@compiled
+def upward_crossing(gap: Lanes, new_gap: Lanes, variance: Lanes, new_variance: Lanes, covariance: Lanes) -> Lanes:
     """The share of a particle that the flow carries up through a threshold.
 
     The gaps are threshold - centre. The net gain above the threshold misses mass that rises while
@@ -84,11 +84,11 @@ def upward_crossing(gap: Lanes, new_gap: Lanes, variance: Lanes, new_variance: L
     width = sqrt(single(middle_variance))
     excess = spread * normal_density(rise / spread) - abs(rise) * normal_tail(abs(rise) / spread)
     both_ways = where(spread < width, excess / width * normal_density(single(middle_gap) / width), 0.0)
-    return maximum(gain, 0.0) + rice * both_ways
+    return maximum(gain, 0.0) + both_ways
 
 
 @inlined
-def tally_fluxes(dynamics: Dynamics, weights: Lanes, centers: Array, root: Array, new_root: Array, tally: Array, rice: float) -> None:
+def tally_fluxes(dynamics: Dynamics, weights: Lanes, centers: Array, root: Array, new_root: Array, tally: Array) -> None:
     """`centers` holds a block's centres before and after the flow."""
     block = span(0)
     for index in range(len(dynamics.fluxes)):
@@ -97,7 +97,7 @@ def tally_fluxes(dynamics: Dynamics, weights: Lanes, centers: Array, root: Array
         variance = row_product(root, i, root, i) + 1e-30
         new_variance = row_product(new_root, i, new_root, i) + 1e-30
         if any_of((gap * new_gap <= FAR**2 * maximum(variance, new_variance)) & (weights > 0)):
-            share = upward_crossing(gap, new_gap, variance, new_variance, row_product(root, i, new_root, i), rice)
+            share = upward_crossing(gap, new_gap, variance, new_variance, row_product(root, i, new_root, i))
             tally[population_slot(dynamics, dynamics.means + index)] += total(where(weights > 0, weights * share, 0.0))
 
 

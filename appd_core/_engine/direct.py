@@ -63,10 +63,10 @@ def heun_step(
     block, d, stages = span(0), dynamics.dimension, scratch.stages
     for b in range(blocks):
         start = first + b * LANES
-        draw_kicks(rules, dynamics, step, lane_numbers() + (step.part * PART_CAPACITY + start), scratch.work)
+        draw_kicks(rules, dynamics, step, lane_numbers() + (step.part * PART_CAPACITY + start), scratch.points[:2])
         for i in range(d):
             stages[POSITION, i * blocks + b, block] = table[CENTER + i, span(start)]
-            stages[KICK, i * blocks + b, block] = scratch.work[1, i, block]
+            stages[KICK, i * blocks + b, block] = scratch.points[1, i, block]
     set_time(scratch.inputs, dynamics, step, 0.0)
     call_kernel(dynamics.velocity, stages[POSITION], stages[SLOPE], blocks * LANES, scratch.inputs)
     for row in range(d * blocks):

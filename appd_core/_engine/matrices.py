@@ -6,7 +6,7 @@ from .._simd.primitives import any_of, double, maximum, sqrt, where
 from .table import covariance_row
 
 # A pivot is kept above these, so that a singular covariance has a root that can be inverted.
-RELATIVE_FLOOR = 1e-12
+SINGLE_FLOOR, DOUBLE_FLOOR = 1e-6, 1e-12  # of its diagonal entry, by precision
 ABSOLUTE_FLOOR = 1e-30
 
 
@@ -30,12 +30,12 @@ def row_product(left: Array, i: int, right: Array, j: int) -> Lanes:
 
 
 @inlined
-def cholesky(matrix: Array) -> None:
+def cholesky(matrix: Array, relative_floor: float) -> None:
     """Replace a symmetric matrix, given by its lower triangle, with its lower triangular root."""
     block = span(0)
     for j in range(len(matrix)):
         pivot = matrix[j, j, block]
-        floor = pivot * RELATIVE_FLOOR + ABSOLUTE_FLOOR
+        floor = pivot * relative_floor + ABSOLUTE_FLOOR
         for k in range(j):
             pivot -= matrix[j, k, block] * matrix[j, k, block]
         diagonal = sqrt(maximum(pivot, floor))

@@ -5,9 +5,10 @@ import math
 from .._jit import Array, compiled, inlined
 from .._simd.functions import log_positive, exp
 from .._simd.lanes import LANES, Lanes, Span, span
-from .._simd.primitives import any_of, maximum, minimum, single, where
-from .context import Scratch
+from .._simd.primitives import bits_of, lane_numbers, lowest_bit, maximum, minimum, single, where
+from .context import PART_CAPACITY, Scratch
 from .table import CENTER, WEIGHT, copy_table, covariance_row
+from .unrolling import shaped
 
 TYPICAL_VARIANCE = 1e-4  # the unit of pivots, which keeps their product within single precision
 
@@ -80,13 +81,23 @@ def merge_cost(pairing: Array, first: Span, second: Span, work: Array, radius: f
     return where(distance < radius**2, 0.5 * weight * loss, math.inf)
 
 
-@compiled
-def merge_cheap_pairs(table: Array, count: int, scratch: Scratch, neighbours: int, limit: float, radius: float, pivot_floor: float, power: float) -> None:
+@inlined
+def cheapest_free(table: Array, first: int, costs: Array, limit: float) -> int:
+    """`first` itself if there is none."""
+    partner = first
+    for ahead in range(len(costs)):
+        if costs[ahead, first] < limit and table[WEIGHT, first + 1 + ahead] > 0:
+            partner, limit = first + 1 + ahead, costs[ahead, first]
+    return partner
+
+
+@inlined
+def merge_cheap_pairs(d: int, table: Array, count: int, scratch: Scratch, neighbours: int, limit: float, radius: float, pivot_floor: float, power: float) -> None:
     """In turn, each particle takes the cheapest of the next few that is still free, if under the limit."""
-    pairing, work = scratch.pairing, scratch.work
-    block, d = span(0), work.shape[1]
-    own = covariance_row(d, d, 0)
-    cheapest, costs = own + 1, own + 2
+    block, own = span(0), covariance_row(d, d, 0)
+    cheapest, nearest, costs = own + 1, own + 2, own + 3
+    pairing = shaped(scratch.pairing, (costs + neighbours, PART_CAPACITY))
+    work = shaped(scratch.work, (d + 1, d, LANES))
     copy_table(table, count, pairing)
     for start in range(0, count, LANES):
         for i in range(d):
@@ -94,17 +105,19 @@ def merge_cheap_pairs(table: Array, count: int, scratch: Scratch, neighbours: in
                 work[i, j, block] = pairing[covariance_row(d, i, j), span(start)]
         pairing[own, span(start)] = log_determinant(work, d, pivot_floor)
     for start in range(0, count, LANES):
-        lowest = single(math.inf)
-        for ahead in range(neighbours):
-            cost = merge_cost(pairing, span(start), span(start + 1 + ahead), work, radius, pivot_floor, power)
-            pairing[costs + ahead, span(start)] = cost
-            lowest = minimum(lowest, cost)
-        pairing[cheapest, span(start)] = lowest
-    for first in range(count):
-        if pairing[cheapest, first] < limit and table[WEIGHT, first] > 0:
-            partner, best = first, limit
-            for ahead in range(min(neighbours, count - 1 - first)):
-                if pairing[costs + ahead, first] < best and table[WEIGHT, first + 1 + ahead] > 0:
-                    partner, best = first + 1 + ahead, pairing[costs + ahead, first]
-            if partner != first:
+        lowest, best = single(limit), single(0.0)
+        for ahead in range(1, neighbours + 1):
+            cost = merge_cost(pairing, span(start), span(start + ahead), work, radius, pivot_floor, power)
+            cost = where(single(lane_numbers()) < count - start - ahead, cost, math.inf)
+            pairing[costs + ahead - 1, span(start)] = cost
+            lowest, best = minimum(lowest, cost), where(cost < lowest, ahead, best)
+        pairing[nearest, span(start)] = best
+        wanting = bits_of(best > 0)
+        while wanting:
+            lane, wanting = lowest_bit(wanting)
+            first = start + lane
+            partner = first + int(pairing[nearest, first])
+            if table[WEIGHT, first] > 0 and table[WEIGHT, partner] == 0:
+                partner = cheapest_free(table, first, pairing[costs:], limit)
+            if table[WEIGHT, first] > 0 and partner != first:
                 combine(table, d, first, partner)

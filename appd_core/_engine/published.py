@@ -7,12 +7,12 @@ from .._jit import Array, compiled, inlined
 from .._models.kernel import call_kernel
 from .._simd.lanes import LANES, Lanes, Span, span
 from .._simd.primitives import any_of, double, maximum, pick, single, total, where
-from .context import DROPPED, Dynamics, Scratch, Step
+from .context import DROPPED, PART_CAPACITY, Dynamics, Scratch, Step
 from .coupling import set_time, tally_fluxes
 from .level_set import around, center_row, clamp, place_coordinate, place_points
-from .matrices import cholesky, load_covariance, orthogonalise_columns, row_product, solve_lower, solve_upper
+from .matrices import DOUBLE_FLOOR, cholesky, load_covariance, orthogonalise_columns, row_product, solve_lower, solve_upper
 from .merge import combine, share_bucket
-from .solver import ORIGIN, SHIFT, solve
+from .solver import POSITION, SHIFT, solve
 from .sorting import KEY_BITS
 from .split import has_room, split_square_root
 from .table import CENTER, WEIGHT, close_holes, copy_particle, covariance_row, pad, root_row
@@ -100,7 +100,7 @@ def invert_transpose(root: Array, factor: Array, out: Array) -> None:
     for i in range(d):
         for j in range(d):
             factor[i, j, block], out[i, j, block] = row_product(root, i, root, j), root[i, j, block]
-    cholesky(factor)
+    cholesky(factor, DOUBLE_FLOOR)
     solve_lower(factor, out)
     solve_upper(factor, out)
 
@@ -164,7 +164,7 @@ def renew_roots(dynamics: Dynamics, step: Step, table: Array, lanes: Span, merge
     """
     block, d, factor = span(0), dynamics.dimension, matrices[FACTOR]
     load_covariance(table, lanes, matrices[STAGE_ROOT])
-    cholesky(matrices[STAGE_ROOT])
+    cholesky(matrices[STAGE_ROOT], DOUBLE_FLOOR)
     invert_transpose(matrices[STAGE_ROOT], factor, matrices[INVERSE])
     stiffness, regular = double(0.0), single(0.0) == 0
     for i in range(d):
@@ -179,7 +179,7 @@ def renew_roots(dynamics: Dynamics, step: Step, table: Array, lanes: Span, merge
             for j in range(i + 1):
                 added = where(regular, 0.0, double(2 * step.length * dynamics.diffusion[i, j]))
                 factor[i, j, block] = table[covariance_row(d, i, j), lanes] + added
-        cholesky(factor)
+        cholesky(factor, DOUBLE_FLOOR)
         orthogonalise_columns(factor)
         for i in range(d):
             for j in range(d):
@@ -192,7 +192,7 @@ def update_particles(
 ) -> None:
     """Algorithm 1, on a block."""
     block, d, matrices = span(0), dynamics.dimension, scratch.matrices
-    root, new_root, state, shift = matrices[ROOT], matrices[STAGE_ROOT], scratch.stages[ORIGIN], scratch.stages[SHIFT]
+    root, new_root, state, shift = matrices[ROOT], matrices[STAGE_ROOT], scratch.stages[POSITION], scratch.stages[SHIFT]
     weights = table[WEIGHT, lanes]
     renew_roots(dynamics, step, table, lanes, (scratch.pairing[MERGED, lanes] > 0) & step.merging, matrices)
     load_root(table, lanes, root)
@@ -214,7 +214,7 @@ def update_particles(
             table[root_row(d, i, j), lanes] = new_root[i, j, block]
             # Diffuse the old root too, so that the flux counts only what the drift carries.
             root[i, j, block] += where(regular, step.length * spreading(dynamics.diffusion, matrices[INVERSE], i, j), 0.0)
-    tally_fluxes(dynamics, table[WEIGHT, lanes], matrices[CENTERS : CENTERS + 2], root, new_root, tally, 1.0)
+    tally_fluxes(dynamics, table[WEIGHT, lanes], matrices[CENTERS : CENTERS + 2], root, new_root, tally)
 
 
 @compiled
@@ -257,6 +257,6 @@ def split_particles(
     error, column = linearity_error(dynamics, table, lanes, root, rules.speed_floor, scratch)
     splitting = (error > rules.linearity**2) & (table[WEIGHT, lanes] > LIGHTEST_SPLIT * step.coarsening)
     for lane in range(LANES):
-        if pick(splitting, lane) and has_room(table, count):
+        if pick(splitting, lane) and has_room(count, PART_CAPACITY):
             count = split_square_root(table, start + lane, count, root[:, int(pick(column, lane)), lane], dynamics.bounds)
     return count

@@ -9,7 +9,7 @@ from typing import Any, Protocol
 from numba import types
 from numba.extending import overload_method
 
-from .._jit import OPTIONS, Array
+from .._jit import HELPER_OPTIONS, Array
 from .context import Dynamics, Scratch, Step
 
 
@@ -27,7 +27,7 @@ class RuleSet(Protocol):
         """Take a part through one step, in place. Returns its new count."""
 
 
-_method = {"jit_options": OPTIONS, "strict": False}
+_method = {"jit_options": HELPER_OPTIONS, "strict": False}
 
 
 @overload_method(types.BaseNamedTuple, "sort_keys", **_method)

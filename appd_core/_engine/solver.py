@@ -14,8 +14,9 @@ from .._simd.lanes import LANES, Lanes, span
 from .._simd.primitives import any_of, largest, pick, single, where
 from .context import CULPRIT, CULPRIT_SIZE, EFFORT, Dynamics, Scratch, Step
 from .coupling import set_time
+from .unrolling import shaped
 
-ORIGIN, SHIFT, POSITION, STAGE, SLOPES = range(5)  # of `Scratch.stages`
+POSITION, SHIFT, STAGE, SLOPES = range(4)  # of `Scratch.stages`
 NODES = (0.0, 0.5, 0.5, 1.0)
 SHORTEST = 2.0**-12  # of a step; a particle that needs less has blown up
 LARGE = 100.0  # scales, beyond which the allowed error is relative
@@ -35,35 +36,31 @@ def name_culprit(slopes: Array, rows: int, failing: Lanes, d: int, tally: Array)
                         return
 
 
-@inlined
+@compiled
 def solve(rules: Any, dynamics: Dynamics, step: Step, scratch: Scratch, rows: int, live: Lanes, tally: Array) -> Lanes:
-    """Follow `rules.slope` from stages[ORIGIN] for one step, and leave the displacement in stages[SHIFT].
+    """Move stages[POSITION] along `rules.slope` for one step, and leave the displacement in stages[SHIFT].
 
     Returns the lanes among `live` that got there.
     """
-    block, stages = span(0), scratch.stages
-    size = single(0.0)
-    for row in range(rows):
-        origin = stages[ORIGIN, row, block]
-        stages[POSITION, row, block], stages[STAGE, row, block], stages[SHIFT, row, block] = origin, origin, 0.0
-        size += origin * origin
-    allowed = (rules.solver_error * 6) ** 2 * (rows + size * LARGE**-2)
+    block, stages = span(0), shaped(scratch.stages, (SLOPES + 4, scratch.stages.shape[1], LANES))
     elapsed, length = 0.0, step.length
     while True:
         for stage in range(4):
+            for row in range(rows if stage else 0):
+                ahead = NODES[stage] * length * stages[SLOPES + stage - 1, row, block]
+                stages[STAGE, row, block] = stages[POSITION, row, block] + ahead
             set_time(scratch.inputs, dynamics, step, elapsed + NODES[stage] * length)
-            rules.slope(dynamics, scratch, stages[STAGE], stages[SLOPES + stage])
-            if stage < 3:
-                for row in range(rows):
-                    ahead = NODES[stage + 1] * length * stages[SLOPES + stage, row, block]
-                    stages[STAGE, row, block] = stages[POSITION, row, block] + ahead
+            rules.slope(dynamics, scratch, stages[STAGE if stage else POSITION], stages[SLOPES + stage])
         tally[EFFORT] += 1
 
-        error = single(0.0)
+        error, size = single(0.0), single(0.0)
         for row in range(rows):
-            gap = stages[SLOPES, row, block] - 2 * stages[SLOPES + 2, row, block] + stages[SLOPES + 3, row, block]
+            ends = stages[SLOPES, row, block] + stages[SLOPES + 3, row, block]
+            gap = ends - 2 * stages[SLOPES + 2, row, block]
+            stages[STAGE, row, block] = ends + 2 * (stages[SLOPES + 1, row, block] + stages[SLOPES + 2, row, block])
             error += gap * gap
-        excess = error * length**2 / allowed
+            size += stages[POSITION, row, block] * stages[POSITION, row, block]
+        excess = error * (length / (6 * rules.solver_error)) ** 2 / (rows + size * (1 / LARGE**2))
         failing = live & ~(excess <= 1)
         if any_of(failing) and length <= SHORTEST * step.length:
             name_culprit(stages[SLOPES:], rows, failing, dynamics.dimension, tally)
@@ -72,15 +69,12 @@ def solve(rules: Any, dynamics: Dynamics, step: Step, scratch: Scratch, rows: in
 
         if worst <= 1:
             for row in range(rows):
-                ends = stages[SLOPES, row, block] + stages[SLOPES + 3, row, block]
-                middles = stages[SLOPES + 1, row, block] + stages[SLOPES + 2, row, block]
-                stages[SHIFT, row, block] += length / 6 * (ends + 2 * middles)
+                moved = length / 6 * stages[STAGE, row, block]
+                stages[POSITION, row, block] += moved
+                stages[SHIFT, row, block] = stages[SHIFT, row, block] + moved if elapsed else moved
             elapsed += length
             if elapsed >= step.length * (1 - 1e-9):
                 return live
-        for row in range(rows):
-            position = stages[ORIGIN, row, block] + stages[SHIFT, row, block]
-            stages[POSITION, row, block], stages[STAGE, row, block] = position, position
         # `worst` is the square of an error of third or fourth order. Equal steps fill what is left.
         wanted = max(length * min(0.9 * worst ** (-1 / 7), 4.0), SHORTEST * step.length / 2)
         length = (step.length - elapsed) / math.ceil((step.length - elapsed) / wanted)

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from .._jit import Array, compiled, inlined
 from .._simd.lanes import LANES
 from .table import CENTER, WEIGHT, copy_particle, covariance_row, root_row
@@ -12,37 +14,36 @@ PUBLISHED_SIDE_WEIGHT = 0.21921
 
 
 @inlined
-def has_room(table: Array, count: int) -> bool:
+def has_room(count: int, end: int) -> bool:
     """For three more particles and their padding. This bounds the splits in a step."""
-    return bool(count + 3 + LANES <= table.shape[1])
+    return count + 3 + LANES <= end
 
 
 @inlined
-def add_children(
-    table: Array, parent: int, count: int, direction: Array, offset: float, side_weight: float, bounds: Array
-) -> int:
-    """Append three copies of the parent, two of them moved by ± offset direction, and leave a hole."""
-    for child in range(3):
-        copy_particle(table, parent, table, count + child)
-        table[WEIGHT, count + child] *= 1 - 2 * side_weight if child == 1 else side_weight
-        for i in range(len(direction)):
-            center = table[CENTER + i, parent] + (child - 1) * offset * direction[i]
-            table[CENTER + i, count + child] = min(max(center, bounds[i, 0]), bounds[i, 1])
-    table[WEIGHT, parent] = 0
-    return count + 3
+def split_along_parabola(
+    table: Array, parent: int, sides: int, b: Array, c: Array, bent: float, keeps: float, bounds: Array
+) -> None:
+    """Split along the column b z + bent c z², keeping this share of the variance of z in each child.
 
-
-@compiled
-def split_keeping_moments(table: Array, parent: int, count: int, column: Array, keeps: float, bounds: Array) -> int:
-    """Split along a column of the root, keeping this share of its variance in each child.
-
-    The weights 1/6, 2/3, 1/6 are the three-point Gauss-Hermite rule, so five moments stay exact.
+    The middle child takes the parent's place, and the others go to `sides` and the column after it.
+    The weights 1/6, 2/3, 1/6 are the three-point Gauss-Hermite rule, so five moments of z stay exact.
     """
-    d = len(column)
+    d, offset = len(b), math.sqrt(3 * (1 - keeps))
+    weight = table[WEIGHT, parent] / 6
+    table[WEIGHT, sides], table[WEIGHT, sides + 1] = weight, weight
+    table[WEIGHT, parent] -= 2 * weight
     for i in range(d):
+        b_i, c_i = np.float64(b[i]), bent * c[i]
+        middle = table[CENTER + i, parent] - (1 - keeps) * c_i
+        side = middle + offset * offset * c_i
+        for child, center in ((parent, middle), (sides, side - offset * b_i), (sides + 1, side + offset * b_i)):
+            table[CENTER + i, child] = min(max(center, bounds[i, 0]), bounds[i, 1])
         for j in range(i + 1):
-            table[covariance_row(d, i, j), parent] -= (1 - keeps) * column[i] * column[j]
-    return add_children(table, parent, count, column, math.sqrt(3 * (1 - keeps)), 1 / 6, bounds)
+            row, b_j, c_j = covariance_row(d, i, j), np.float64(b[j]), bent * c[j]
+            table[row, parent] -= (1 - keeps) * b_i * b_j + 2 * (1 - keeps * keeps) * c_i * c_j
+            even = table[row, parent] + 4 * keeps * offset * offset * c_i * c_j
+            odd = 2 * keeps * offset * (b_i * c_j + c_i * b_j)
+            table[row, sides], table[row, sides + 1] = even - odd, even + odd
 
 
 @compiled
@@ -61,4 +62,11 @@ def split_square_root(table: Array, parent: int, count: int, column: Array, boun
             overlap += column[i] * table[root_row(d, i, j), parent]
         for i in range(d):
             table[root_row(d, i, j), parent] -= (1 - math.sqrt(0.5)) * overlap / length * column[i]
-    return add_children(table, parent, count, column, PUBLISHED_OFFSET, PUBLISHED_SIDE_WEIGHT, bounds)
+    for child in range(3):
+        copy_particle(table, parent, table, count + child)
+        table[WEIGHT, count + child] *= 1 - 2 * PUBLISHED_SIDE_WEIGHT if child == 1 else PUBLISHED_SIDE_WEIGHT
+        for i in range(d):
+            center = table[CENTER + i, parent] + (child - 1) * PUBLISHED_OFFSET * column[i]
+            table[CENTER + i, count + child] = min(max(center, bounds[i, 0]), bounds[i, 1])
+    table[WEIGHT, parent] = 0
+    return count + 3

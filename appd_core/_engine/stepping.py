@@ -9,6 +9,8 @@ writes the other, so a step that fails, or that was only a look ahead, leaves no
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from .._jit import Array, compiled, inlined, kernel
 from .._simd.lanes import LANES, span
 from .._simd.primitives import double, total
@@ -17,7 +19,8 @@ from .coupling import VALUE, population_slot, set_parameters, tally_means, updat
 from .rule_set import RuleSet
 from .sharing import NUMBER, STOP, claim_part, offer_parts, part_done, read, wait_for_parts
 from .sorting import radix_sort
-from .table import CENTER, WEIGHT, copy_particle, copy_table, covariance_row, pad
+from .table import CENTER, WEIGHT, copy_table, covariance_row, pad
+from .unrolling import shaped
 
 # A summary starts with these. The means, standard deviations and population numbers follow, as in a tally.
 TOTAL_MASS, TOTAL_DROPPED, PARTICLES, COARSENING, PARTS = range(MOMENTS)
@@ -34,7 +37,7 @@ class State(NamedTuple):
     summary: Array
     coupling: Array
     tallies: Array  # (parts + 1, width); the last is the sum
-    order: Array  # (2, particles): key << 32 | part * PART_CAPACITY + column, and the sort's spare
+    order: Array  # (2, particles): key << 32 | the weight's place in a side of `tables`; and the sort's spare
     cuts: Array  # where each part starts in `order`
     keys: Array
     board: Array  # where threads share out the parts
@@ -62,7 +65,7 @@ def deal(rules: RuleSet, d: int, step: Step, state: State, scratch: Scratch) -> 
         count = state.counts[side, part]
         rules.sort_keys(d, step, state.tables[side, part], count, extent, scratch, state.keys)
         for column in range(count):
-            order[filled + column] = int(state.keys[column]) << 32 | part * PART_CAPACITY + column
+            order[filled + column] = int(state.keys[column]) << 32 | part * state.tables[0, 0].size + column
         filled += count
     radix_sort(order[:filled], state.order[1], state.keys)
     parts = (filled + PART_SIZE - 1) // PART_SIZE
@@ -123,9 +126,10 @@ def advance_part(rules: RuleSet, dynamics: Dynamics, state: State, scratch: Scra
     table, tally = state.tables[1 - side, part], state.tallies[part]
     if step.merging:
         count = state.cuts[part + 1] - state.cuts[part]
-        for place in range(count):
-            address = state.order[0, state.cuts[part] + place] & 0xFFFFFFFF
-            copy_particle(state.tables[side, address // PART_CAPACITY], address % PART_CAPACITY, table, place)
+        order, source = state.order[0, state.cuts[part] :], shaped(state.tables[side], (state.tables[side].size,))
+        for row in range(len(table)):
+            for place in range(count):
+                table[row, place] = source[np.uint64((order[place] & 0xFFFFFFFF) + row * PART_CAPACITY)]
     else:
         count = state.counts[side, part]
         copy_table(state.tables[side, part], count, table)

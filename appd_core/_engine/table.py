@@ -5,14 +5,17 @@ rules, its square root. A direct simulation's cells have only a weight and a cen
 A column of weight 0 is a hole.
 """
 
-from .._jit import Array, compiled, inlined
+from numba.extending import register_jitable
+
+from .._jit import HELPER_OPTIONS, Array, inlined
 from .._simd.lanes import LANES, span
-from .._simd.primitives import any_of
+from .._simd.primitives import bits_of, lane_numbers, lowest_bit, single, where
 
 WEIGHT = 0
 CENTER = 1
 
 
+@register_jitable(forceinline=True, **HELPER_OPTIONS)
 def rows_with_covariance(d: int) -> int:
     return CENTER + d + d * (d + 1) // 2
 
@@ -41,24 +44,28 @@ def copy_table(source: Array, count: int, target: Array) -> None:
             target[row, span(start)] = source[row, span(start)]
 
 
-@compiled
+@inlined
 def pad(table: Array, count: int) -> int:
     """Fill the last block of lanes with holes that are safe to compute on. Returns the new count."""
-    while count % LANES:
-        copy_particle(table, count - 1, table, count)
-        table[WEIGHT, count] = 0
-        count += 1
-    return count
+    last, spare = count & -LANES, single(lane_numbers()) >= count % LANES
+    if last == count:
+        return count
+    for row in range(CENTER, len(table)):
+        table[row, span(last)] = where(spare, table[row, count - 1], table[row, span(last)])
+    table[WEIGHT, span(last)] = where(spare, 0.0, table[WEIGHT, span(last)])
+    return last + LANES
 
 
-@compiled
+@inlined
 def close_holes(table: Array, count: int) -> int:
     """Move the last particles into the holes. Returns the number of particles."""
     for start in range(0, count, LANES):
-        if any_of(table[WEIGHT, span(start)] == 0):
-            for column in range(start, start + LANES):
-                while column < count and table[WEIGHT, column] == 0:
-                    count -= 1
-                    if table[WEIGHT, count] > 0:
-                        copy_particle(table, count, table, column)
+        holes = bits_of(table[WEIGHT, span(start)] == 0) if start < count else 0
+        while holes:
+            lane, holes = lowest_bit(holes)
+            while count > start + lane and table[WEIGHT, count - 1] == 0:
+                count -= 1
+            if count > start + lane:
+                count -= 1
+                copy_particle(table, count, table, start + lane)
     return count

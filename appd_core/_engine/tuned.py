@@ -1,24 +1,34 @@
-"""The default rules: the same particles as the paper's, with the effort spent where the weight is."""
+"""The default rules: the same particles as the paper's, with the effort spent where the weight is.
+
+In a step, column j of a particle's root M becomes the parabola b_j z + c_j z², for a standard
+normal z. The b_j are the new root. The bends c_j are what a Gaussian cannot hold, so they decide
+the splits.
+"""
 
 import math
 from typing import NamedTuple
+
+import numpy as np
 
 from .._jit import Array, compiled, inlined
 from .._models.kernel import call_kernel
 from .._simd.functions import exp, log_positive
 from .._simd.lanes import LANES, Lanes, Span, span
-from .._simd.primitives import any_of, double, pick, single, total, unsigned, where, maximum, floor
-from .._simd.random import threefry, uniform
-from .context import DROPPED, Dynamics, Scratch, Step
-from .coupling import tally_fluxes
+from .._simd.primitives import any_of, bits_of, lowest_bit, maximum, pick, single, total, where
+from .context import DROPPED, PART_CAPACITY, WORK_MATRICES, Dynamics, Scratch, Step
+from .coupling import set_time, tally_fluxes
 from .level_set import around, center_row, clamp, place_points, reflect
-from .matrices import cholesky, row_product, solve_lower
+from .matrices import SINGLE_FLOOR, cholesky, row_product, solve_lower
 from .merge import merge_cheap_pairs
-from .solver import ORIGIN, SHIFT, solve
-from .split import has_room, split_keeping_moments
-from .table import CENTER, WEIGHT, close_holes, covariance_row, pad
+from .solver import POSITION, SHIFT, solve
+from .sorting import curve_keys
+from .split import has_room, split_along_parabola
+from .table import CENTER, WEIGHT, close_holes, copy_particle, covariance_row, pad, rows_with_covariance
+from .unrolling import shaped, unrolled
 
-ROOT, NEW_ROOT, BENDS, WHITENER, CENTERS = range(5)  # of `Scratch.matrices`
+ROOT, NEW_ROOT, BENDS, WHITENER, WHITE, CENTER_BEFORE, CENTER_AFTER = range(WORK_MATRICES)
+LIGHTEST_SPLIT = 1e-9
+MOST_KEPT = 0.85
 
 
 class TunedRules(NamedTuple):
@@ -35,41 +45,22 @@ class TunedRules(NamedTuple):
     weight_floor: float
     neighbours: int
     pivot_floor: float
-    rice: float
+    redo: float
+    probe_every: int
+    twist: float
+    split_error: float
     seed: int
 
     def slope(self, dynamics: Dynamics, scratch: Scratch, state: Array, out: Array) -> None:
         call_kernel(dynamics.velocity, state, out, (2 * dynamics.dimension + 1) * LANES, scratch.inputs)
 
-    def sort_keys(self, d: int, step: Step, table: Array, count: int, extent: float, scratch: Scratch, keys: Array) -> None:
-        block, cells = span(0), scratch.points[0]
-        for i in range(d):
-            cells[d + i, block] = uniform(threefry(self.seed, 0, step.number, i)[0])
-        for start in range(0, count, LANES):
-            for i in range(d):
-                place = table[CENTER + i, span(start)] * (1 / extent) + cells[d + i, block]
-                cells[i, block] = place - floor(place)
-            key = single(0.0)
-            i = step.number // self.merge_every % d
-            for _bit in range(24):
-                doubled = 2 * cells[i, block]
-                bit = floor(doubled)
-                cells[i, block] = doubled - bit
-                key = 2 * key + bit
-                i = i + 1 if i + 1 < d else 0
-            keys[span(start)] = unsigned(key)
+    def sort_keys(
+        self, d: int, step: Step, table: Array, count: int, extent: float, scratch: Scratch, keys: Array
+    ) -> None:
+        curve_keys(d, table, count, extent, self.seed, step.number // self.merge_every, scratch.points[0], keys)
 
     def advance(self, dynamics: Dynamics, step: Step, table: Array, count: int, scratch: Scratch, tally: Array) -> int:
-        if step.merging:
-            merge_cheap_pairs(table, count, scratch, self.neighbours, self.merge * step.coarsening, self.merge_radius, self.pivot_floor, self.merge_power)
-            count = close_holes(table, count)
-        start = 0
-        while start < count:  # children join the end, and are advanced and tested in their turn
-            if count < start + LANES:
-                count = pad(table, count)
-            count = advance_block(self, dynamics, step, table, start, count, scratch, tally)
-            start += LANES
-        return close_holes(table, count)
+        return advance_particles(dynamics.dimension, self, dynamics, step, table, count, scratch, tally)
 
 
 @inlined
@@ -78,88 +69,156 @@ def diffuse_to_root(table: Array, lanes: Span, diffusion: Array, length: float, 
     d = len(root)
     for i in range(d):
         for j in range(i + 1):
-            added = diffusion[i, j] * length + (floor**2 if i == j else 0.0)
-            root[i, j, span(0)] = table[covariance_row(d, i, j), lanes] + added
-    cholesky(root)
+            added = diffusion[i, j] * length + (floor * floor if i == j else 0.0)
+            root[i, j, span(0)] = single(table[covariance_row(d, i, j), lanes]) + added
+    cholesky(root, SINGLE_FLOOR)
 
 
-@inlined
+@compiled
 def reflect_points(bounds: Array, points: Array, shift: Array) -> None:
-    """Add to `shift` what mirrors the shifted points back within the bounds."""
+    """Add to `shift` what mirrors the moved points back within the bounds."""
     block, d = span(0), len(bounds)
     for i in range(d):
         low, high = bounds[i, 0], bounds[i, 1]
         if math.isfinite(low) or math.isfinite(high):
             for row in range(center_row(d, i), center_row(d, i + 1)):
-                moved = points[row, block] + shift[row, block]
-                shift[row, block] += reflect(moved, low, high) - moved
+                moved = points[row, block]
+                if any_of((moved < low) | (moved > high)):
+                    shift[row, block] += reflect(moved, low, high) - moved
 
 
 @inlined
-def refit(dynamics: Dynamics, table: Array, lanes: Span, shift: Array, reach: float, matrices: Array) -> None:
-    """Fit y(z) = y₀ + Σ b_j z_j + Σ c_j z_j² through the moved points. Its mean is y₀ + Σ c_j."""
-    block, d = span(0), dynamics.dimension
+def fit_parabolas(shift: Array, reach: float, work: Array) -> None:
+    """b_j and c_j from the points' displacements. The centre moves by its own, plus Σ c_j."""
+    block, d = span(0), work.shape[1]
     for i in range(d):
         moved = shift[center_row(d, i), block]
         for j in range(d):
             behind, middle, ahead = around(shift, d, i, j)
             bend = (ahead - middle + (behind - middle)) * (0.5 / reach**2)
-            matrices[NEW_ROOT, i, j, block] = matrices[ROOT, i, j, block] + (ahead - behind) * (0.5 / reach)
-            matrices[BENDS, i, j, block] = bend
+            work[NEW_ROOT, i, j, block] = work[ROOT, i, j, block] + (ahead - behind) * (0.5 / reach)
+            work[BENDS, i, j, block], work[WHITE, i, j, block] = bend, bend
             moved += bend
-        center = table[CENTER + i, lanes]
-        matrices[CENTERS, 0, i, block] = center
-        matrices[CENTERS + 1, 0, i, block] = clamp(center + moved, dynamics.bounds[i, 0], dynamics.bounds[i, 1])
+        work[CENTER_AFTER, 0, i, block] = moved
+
+
+@compiled
+def probe_twists(dynamics: Dynamics, step: Step, table: Array, lanes: Span, scratch: Scratch, work: Array, twist: float) -> None:
+    """The step's z³ term along each column. At a centre of symmetry it is the only sign of curvature."""
+    block, d, points = span(0), dynamics.dimension, scratch.points
+    set_time(scratch.inputs, dynamics, step, 0.0)
+    for reach in range(1, 3):
+        place_points(points[0], table, lanes, work[ROOT], reach / 2)
+        call_kernel(dynamics.velocity, points[0], points[reach], (2 * d + 1) * LANES, scratch.inputs)
+    for i in range(d):
+        for j in range(d):
+            near_behind, _, near_ahead = around(points[1], d, i, j)
+            behind, _, ahead = around(points[2], d, i, j)
+            work[WHITE, i, j, block] = (ahead - behind - 2 * (near_ahead - near_behind)) * (step.length * twist * 2 / 3)
 
 
 @inlined
-def worst_bend(bends: Array, whitener: Array) -> tuple[Lanes, Lanes]:
-    """The largest |W⁻¹ c_j|², and its j."""
-    block, d = span(0), len(bends)
-    solve_lower(whitener, bends)
-    worst, column = single(0.0), single(0.0)
+def longest_white_column(work: Array, worst: Lanes, column: Lanes) -> tuple[Lanes, Lanes]:
+    """The largest |W⁻¹ c_j|² and its j, unless `worst` is larger."""
+    block, d = span(0), work.shape[1]
+    solve_lower(work[WHITENER], work[WHITE])
     for j in range(d):
         size = single(0.0)
         for i in range(d):
-            size += single(bends[i, j, block] * bends[i, j, block])
+            size += work[WHITE, i, j, block] * work[WHITE, i, j, block]
         worst, column = maximum(worst, size), where(size > worst, j, column)
     return worst, column
 
 
 @inlined
+def store_flowed(dynamics: Dynamics, step: Step, table: Array, lanes: Span, work: Array) -> None:
+    """The new covariance is Σ (b_j b_jᵀ + 2 c_j c_jᵀ), and the second half of the diffusion."""
+    block, d = span(0), work.shape[1]
+    for i in range(d):
+        center = table[CENTER + i, lanes]
+        moved = clamp(center + work[CENTER_AFTER, 0, i, block], dynamics.bounds[i, 0], dynamics.bounds[i, 1])
+        work[CENTER_BEFORE, 0, i, block], work[CENTER_AFTER, 0, i, block] = center, moved
+        table[CENTER + i, lanes] = moved
+        for j in range(i + 1):
+            flowed = row_product(work[NEW_ROOT], i, work[NEW_ROOT], j) + 2 * row_product(work[BENDS], i, work[BENDS], j)
+            table[covariance_row(d, i, j), lanes] = flowed + dynamics.diffusion[i, j] * step.length
+
+
+@inlined
+def variance_kept(rules: TunedRules, weight: float) -> float:
+    """A split errs in the sixth moment, by weight (1 - kept)³. So a heavy particle is split gently."""
+    if weight * (1 - rules.split_keeps) ** 3 <= rules.split_error:
+        return rules.split_keeps
+    return min(1 - float((rules.split_error / weight) ** (1 / 3)), max(MOST_KEPT, rules.split_keeps))
+
+
+@inlined
 def advance_block(
-    rules: TunedRules, dynamics: Dynamics, step: Step, table: Array, start: int, count: int, scratch: Scratch, tally: Array
-) -> int:
-    block, lanes, d = span(0), span(start), dynamics.dimension
-    matrices, points, shift = scratch.matrices, scratch.stages[ORIGIN], scratch.stages[SHIFT]
-    root, new_root, bends, whitener = matrices[ROOT], matrices[NEW_ROOT], matrices[BENDS], matrices[WHITENER]
+    d: int, rules: TunedRules, dynamics: Dynamics, step: Step, table: Array, start: int, ends: tuple[int, int], scratch: Scratch, tally: Array
+) -> tuple[int, int]:
+    lanes, (waiting, born) = span(start), ends
+    work = shaped(scratch.work, (WORK_MATRICES, d, d, LANES))
+    points = shaped(scratch.stages[POSITION], (center_row(d, d), LANES))
+    shift = shaped(scratch.stages[SHIFT], (center_row(d, d), LANES))
     weights = table[WEIGHT, lanes]
 
-    diffuse_to_root(table, lanes, dynamics.diffusion, step.length, 0.0, root)
-    diffuse_to_root(table, lanes, dynamics.diffusion, step.length, rules.width_floor, whitener)
-    place_points(points, table, lanes, root, rules.reach)
-    arrived = solve(rules, dynamics, step, scratch, center_row(d, d), weights > 0, tally)
+    diffuse_to_root(table, lanes, dynamics.diffusion, step.length, 0.0, work[ROOT])
+    diffuse_to_root(table, lanes, dynamics.diffusion, step.length, rules.width_floor, work[WHITENER])
+    place_points(points, table, lanes, work[ROOT], rules.reach)
+    arrived = solve(rules, dynamics, step, scratch, len(points), weights > 0, tally)
     reflect_points(dynamics.bounds, points, shift)
-    refit(dynamics, table, lanes, shift, rules.reach, matrices)
-    tally[DROPPED] += total(where(arrived, 0.0, weights))
-    table[WEIGHT, lanes] = where(arrived, weights, 0.0)
+    fit_parabolas(shift, rules.reach, work)
+    if any_of(~arrived):
+        tally[DROPPED] += total(where(arrived, 0.0, weights))
+        table[WEIGHT, lanes] = where(arrived, weights, 0.0)
 
-    for i in range(d):
-        for j in range(i + 1):
-            flowed = row_product(new_root, i, new_root, j) + 2 * row_product(bends, i, bends, j)
-            matrices[6, i, j, block] = flowed + dynamics.diffusion[i, j] * step.length
-    bend, column = worst_bend(bends, whitener)
-    importance = exp(2 * rules.split_power * log_positive(single(weights + rules.weight_floor)))
-    splitting = arrived & (importance * bend > (rules.split * step.coarsening * step.length) ** 2) & (weights > 1e-9)
-    if any_of(splitting):
-        for lane in range(LANES):
-            if pick(splitting, lane) and has_room(table, count):
-                direction = root[:, int(pick(column, lane)), lane]
-                count = split_keeping_moments(table, start + lane, count, direction, rules.split_keeps, dynamics.bounds)
+    bend, column = longest_white_column(work, single(0.0), single(0.0))
+    if step.number % rules.probe_every == 0:
+        probe_twists(dynamics, step, table, lanes, scratch, work, rules.twist)
+        bend, column = longest_white_column(work, bend, column)
+    importance = exp(2 * rules.split_power * log_positive(single(weights) + rules.weight_floor))
+    excess = where(arrived & (single(weights) > LIGHTEST_SPLIT), importance * bend, 0.0)
+    limit = (rules.split * step.coarsening * step.length) ** 2
 
-    tally_fluxes(dynamics, table[WEIGHT, lanes], matrices[CENTERS : CENTERS + 2], root, new_root, tally, rules.rice)
-    for i in range(d):
-        table[CENTER + i, lanes] = matrices[CENTERS + 1, 0, i, block]
-        for j in range(i + 1):
-            table[covariance_row(d, i, j), lanes] = matrices[6, i, j, block]
-    return count
+    # Far over the limit, the parabola is not to be trusted: split as it was, and take the step again.
+    again = bits_of(excess > limit * rules.redo**2)
+    while again and has_room(waiting + LANES, born):
+        lane, again = lowest_bit(again)
+        copy_particle(table, start + lane, table, waiting)
+        table[WEIGHT, start + lane] = 0
+        j = int(pick(column, lane))
+        split_along_parabola(table, waiting, waiting + 1, work[ROOT, :, j, lane], work[BENDS, :, j, lane], 0.0, variance_kept(rules, pick(weights, lane)), dynamics.bounds)
+        waiting += 3
+
+    store_flowed(dynamics, step, table, lanes, work)
+    weights = table[WEIGHT, lanes]
+    tally_fluxes(dynamics, weights, work[CENTER_BEFORE:], work[ROOT], work[NEW_ROOT], tally)
+    splitting = bits_of((excess > limit) & (weights > 0))
+    while splitting and has_room(waiting + LANES, born):
+        lane, splitting = lowest_bit(splitting)
+        born -= 2
+        j = int(pick(column, lane))
+        split_along_parabola(table, start + lane, born, work[NEW_ROOT, :, j, lane], work[BENDS, :, j, lane], 1.0, variance_kept(rules, pick(weights, lane)), dynamics.bounds)
+    return waiting, born
+
+
+@unrolled
+def advance_particles(
+    d: int, rules: TunedRules, dynamics: Dynamics, step: Step, part: Array, count: int, scratch: Scratch, tally: Array
+) -> int:
+    """Particles that wait for their step fill the table from the left, and children that have had it from the right."""
+    table = shaped(part, (rows_with_covariance(d), PART_CAPACITY))
+    if step.merging:
+        merge_cheap_pairs(d, table, count, scratch, rules.neighbours, rules.merge * step.coarsening, rules.merge_radius, rules.pivot_floor, rules.merge_power)
+        count = close_holes(table, count)
+    start, born = np.intp(0), np.intp(PART_CAPACITY)
+    while start < count:
+        if count < start + LANES:
+            count = pad(table, count)
+        count, born = advance_block(d, rules, dynamics, step, table, start, (count, born), scratch, tally)
+        start += LANES
+    count = close_holes(table, count)
+    for row in range(len(table)):
+        for child in range(0, PART_CAPACITY - born):
+            table[row, count + child] = table[row, born + child]
+    return count + PART_CAPACITY - born

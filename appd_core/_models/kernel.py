@@ -35,7 +35,16 @@ class Kernel(NamedTuple):
     means_are_affine: bool
 
 
+_kernels: dict[str, Kernel] = {}
+
+
 def compile_kernel(spec: Spec) -> Kernel:
+    if spec.text not in _kernels:
+        _kernels[spec.text] = _new_kernel(spec)
+    return _kernels[spec.text]
+
+
+def _new_kernel(spec: Spec) -> Kernel:
     source = kernel_source(spec)
     with _compile_lock:
         functions = compile_source(source.text)

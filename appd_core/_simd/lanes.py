@@ -26,7 +26,7 @@ from numba.extending import (
     type_callable,
 )
 
-from .._jit import OPTIONS, Array
+from .._jit import HELPER_OPTIONS, Array
 
 LANES = 16
 Lanes: TypeAlias = Any  # sixteen numbers or truth values
@@ -219,7 +219,7 @@ def _store(typing: Any, array: Any, index: Any, value: Any) -> Any:
     return types.none(array, index, value), emit
 
 
-_INLINE = {**OPTIONS, "forceinline": True}
+_INLINE = {**HELPER_OPTIONS, "forceinline": True}
 
 
 @overload(operator.getitem, jit_options=_INLINE, strict=False)

@@ -105,6 +105,27 @@ def any_of(typing: Any, mask: Any) -> Any:
 
 
 @intrinsic
+def bits_of(typing: Any, mask: Any) -> Any:
+    """A whole number with a bit set for each true lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.zext(builder.bitcast(args[0], ir.IntType(LANES)), cgutils.intp_t)
+
+    return (types.intp(MASK), emit) if mask == MASK else None
+
+
+@intrinsic
+def lowest_bit(typing: Any, bits: Any) -> Any:
+    """The position of the lowest set bit, and the number without it."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        rest = builder.and_(args[0], builder.sub(args[0], cgutils.intp_t(1)))
+        return context.make_tuple(builder, signature.return_type, [builder.cttz(args[0], cgutils.true_bit), rest])
+
+    return types.UniTuple(types.intp, 2)(types.intp), emit
+
+
+@intrinsic
 def pick(typing: Any, value: Any, lane: Any) -> Any:
     """The scalar in one lane."""
     if not isinstance(value, LanesType):
