@@ -3,13 +3,15 @@
 import functools
 import hashlib
 import os
+import sys
 import tempfile
 from pathlib import Path
 
+import numba
 import platformdirs
 
 PACKAGE = Path(__file__).parent
-COMPILED_SOURCES = ("_engine/*.py", "_simd/*.py", "_jit.py", "_linking.py", "_models/kernel.py")
+COMPILED_SOURCES = ("_engine/*.py", "_simd/*.py", "_jit.py", "_linking.py", "_models/kernel.py", "_live/raster.py")
 
 # A wheel carries the assets inside the package; a checkout has them beside it.
 ASSETS = PACKAGE / "assets" if (PACKAGE / "assets").is_dir() else PACKAGE.parent / "assets"
@@ -21,7 +23,7 @@ def cache_folder() -> Path:
 
     numba does not notice when a callee in another file changes, hence the hash in the name.
     """
-    digest = hashlib.sha256()
+    digest = hashlib.sha256(f"{sys.version} {numba.__version__}".encode())
     for source in sorted(path for pattern in COMPILED_SOURCES for path in PACKAGE.glob(pattern)):
         digest.update(source.read_bytes())
     root = os.environ.get("APPD_CACHE_DIR") or platformdirs.user_cache_dir("appd", appauthor=False)
@@ -30,5 +32,6 @@ def cache_folder() -> Path:
         folder.mkdir(parents=True, exist_ok=True)
         tempfile.TemporaryFile(dir=folder).close()
     except OSError:
-        return Path(tempfile.mkdtemp(prefix="appd-"))
+        folder = Path(tempfile.mkdtemp(prefix="appd-")) / folder.name
+        folder.mkdir()
     return folder

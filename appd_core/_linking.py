@@ -28,7 +28,11 @@ class _LinkOnlyLibrary(JITCodeLibrary):
     def add_ir_module(self, module: Any) -> None:
         for function in module.functions:
             # Most loops here turn a few times, so unrolling one of unknown length only adds code.
-            if not function.is_declaration and not {"alwaysinline"} & function.attributes and "unrolled" not in function.name:
+            if (
+                not function.is_declaration
+                and not {"alwaysinline"} & function.attributes
+                and "unrolled" not in function.name
+            ):
                 function.attributes.add("optsize")
         super().add_ir_module(module)
 

@@ -12,7 +12,7 @@ from ._engine.driver import Driver
 from ._engine.published import PublishedRules
 from ._engine.rule_set import RuleSet
 from ._engine.table import CENTER, WEIGHT, rows_with_covariance
-from ._engine.tuned import TunedRules
+from ._engine.tuned import GRAIN, TunedRules
 from ._jit import Array
 from ._mixture import Mixture
 from ._models.kernel import compile_kernel
@@ -69,23 +69,29 @@ def make_dynamics(spec: Spec, parameters: Mapping[str, float], step: float) -> D
 
 def make_rules(spec: Spec, settings: Settings) -> RuleSet:
     tuning, tolerance = spec.tuning, settings.tolerance
+    key, stream = np.random.SeedSequence(settings.seed).generate_state(2)
+    solver_error = tuning.solver_error * min(tolerance, 1.0)
     if settings.method == "direct":
-        key, stream = np.random.SeedSequence(settings.seed).generate_state(2)
         return CellRules(int(key), int(stream))
     if settings.method == "published":
         return PublishedRules(
-            solver_error=tuning.solver_error * min(tolerance, 1.0),
+            solver_error=solver_error,
             linearity=PUBLISHED_LINEARITY * tolerance,
             speed_floor=tuning.published_speed_floor,
             bucket=tuning.published_bucket * math.sqrt(tolerance),  # ε grows as the square of a width
             along_eigenvectors=tuning.published_split_along == "eigenvector",
         )
-    values = {name: kind(getattr(tuning, name)) for name, kind in TunedRules.__annotations__.items()}
-    values["split"] *= tolerance
-    values["merge"] *= tolerance
-    values["split_error"] *= tolerance
-    values["seed"] = settings.seed
-    return TunedRules(**values)
+    return TunedRules(
+        grain=GRAIN * tolerance,
+        seed=int(key),
+        solver_error=solver_error,
+        split=tuning.split,
+        split_keeps=tuning.split_keeps,
+        width_floor=tuning.width_floor,
+        merge=tuning.merge,
+        merge_radius=tuning.merge_radius,
+        merge_every=tuning.merge_every,
+    )
 
 
 def _particle_table(spec: Spec, start: Mixture, with_roots: bool) -> Array:

@@ -39,7 +39,9 @@ def _checked_start(spec: Spec, start: Mixture | str | None) -> Mixture:
     for (name, variable), values in zip(spec.variables.items(), start.centers[start.weights > 0].T, strict=True):
         low, high = variable.bounds
         if (outside := values[(values < low) | (values > high)]).size:
-            raise ValueError(f"the start has a centre at {name} = {outside[0]:g}, outside its bounds [{low:g}, {high:g}]")
+            raise ValueError(
+                f"the start has a centre at {name} = {outside[0]:g}, outside its bounds [{low:g}, {high:g}]"
+            )
     return start
 
 
@@ -95,7 +97,7 @@ class Simulation:
         time = finite_number(time, "the end time")
         if time < self._time - ON_GRID * self._step:
             raise ValueError(f"the end time must not be before the run's time, {self._time:g}, but it is {time:g}")
-        if time / self._record_every > MAX_RECORDS:
+        if (time - self._time) / self._record_every > MAX_RECORDS:
             raise ValueError(f"that would record over {MAX_RECORDS:,} times; raise record_every, or end sooner")
         last = math.floor((time + ON_GRID * min(self._step, self._record_every)) / self._record_every)
         times = np.arange(self._recorded, last + 1) * self._record_every
@@ -149,6 +151,11 @@ class Simulation:
         if ahead:
             self._look_ahead(float(self._place(self._time)[1]))
         return self._driver.summary(ahead), read_mixture(self._spec, self._driver.table(ahead))
+
+    def _take_records(self) -> tuple[Array, Array]:
+        """Hand over the times and summaries recorded so far, and forget them. `result` is then unusable."""
+        summaries, self._records = np.vstack(self._records), [self._records[0][:0]]
+        return np.arange(self._recorded - len(summaries), self._recorded) * self._record_every, summaries
 
     def _record(self, summaries: Array) -> None:
         self._records.append(summaries)

@@ -10,7 +10,7 @@ from .table import rows_with_covariance
 
 PART_SIZE = 512  # particles that one thread takes at a time; they fit in its cache
 PART_CAPACITY = 4 * PART_SIZE + LANES  # room to split; the odd block keeps rows out of one cache set
-MAX_NEIGHBOURS = 32
+NEIGHBOURS = 4  # how far ahead in the order a particle looks for one to merge with
 WORK_MATRICES = 7
 
 # What a part adds up in a step. Behind these come the means, the spreads and the population numbers.
@@ -60,6 +60,6 @@ def new_scratch(dynamics: Dynamics) -> Scratch:
         stages=aligned_zeros((7, point_rows, LANES), np.float32),
         points=aligned_zeros((3, point_rows, LANES), np.float32),
         matrices=aligned_zeros((7, d, d, LANES)),
-        pairing=aligned_zeros((rows_with_covariance(d) + 3 + MAX_NEIGHBOURS, PART_CAPACITY), np.float32),
+        pairing=aligned_zeros((rows_with_covariance(d) + 1 + NEIGHBOURS, PART_CAPACITY), np.float32),
         work=aligned_zeros((WORK_MATRICES, d, d, LANES), np.float32),
     )

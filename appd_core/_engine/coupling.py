@@ -88,7 +88,9 @@ def upward_crossing(gap: Lanes, new_gap: Lanes, variance: Lanes, new_variance: L
 
 
 @inlined
-def tally_fluxes(dynamics: Dynamics, weights: Lanes, centers: Array, root: Array, new_root: Array, tally: Array) -> None:
+def tally_fluxes(
+    dynamics: Dynamics, weights: Lanes, centers: Array, root: Array, new_root: Array, tally: Array
+) -> None:
     """`centers` holds a block's centres before and after the flow."""
     block = span(0)
     for index in range(len(dynamics.fluxes)):

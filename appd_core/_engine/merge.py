@@ -2,14 +2,16 @@
 
 import math
 
-from .._jit import Array, compiled, inlined
-from .._simd.functions import log_positive, exp
+from .._jit import Array, inlined
+from .._simd.functions import exp, log_positive
 from .._simd.lanes import LANES, Lanes, Span, span
-from .._simd.primitives import bits_of, lane_numbers, lowest_bit, maximum, minimum, single, where
-from .context import PART_CAPACITY, Scratch
+from .._simd.primitives import bits_of, lane_numbers, lowest_bit, maximum, minimum, pick, single, where
+from .context import NEIGHBOURS, PART_CAPACITY, Scratch
 from .table import CENTER, WEIGHT, copy_table, covariance_row
 from .unrolling import shaped
 
+WEIGHT_POWER = 0.85
+PIVOT_FLOOR = 1e-10
 TYPICAL_VARIANCE = 1e-4  # the unit of pivots, which keeps their product within single precision
 
 
@@ -31,19 +33,19 @@ def combine(table: Array, d: int, kept: int, absorbed: int) -> None:
 
 @inlined
 def share_bucket(table: Array, d: int, first: int, second: int, side: float) -> bool:
-    for row in range(CENTER, CENTER + d):  # noqa: SIM110 - numba has no generator expressions
+    for row in range(CENTER, CENTER + d):
         if math.floor(table[row, first] / side) != math.floor(table[row, second] / side):
             return False
     return True
 
 
 @inlined
-def log_determinant(matrix: Array, d: int, pivot_floor: float) -> Lanes:
+def log_determinant(matrix: Array, d: int) -> Lanes:
     """Up to a constant, by LDLᵀ on the lower triangle, which is overwritten."""
     block = span(0)
     logarithm, product = single(0.0), single(1.0)
     for j in range(d):
-        pivot = maximum(matrix[j, j, block], pivot_floor)
+        pivot = maximum(matrix[j, j, block], PIVOT_FLOOR)
         product *= pivot * (1 / TYPICAL_VARIANCE)
         if j % 4 == 3 or j == d - 1:
             logarithm, product = logarithm + log_positive(product), single(1.0)
@@ -56,10 +58,11 @@ def log_determinant(matrix: Array, d: int, pivot_floor: float) -> Lanes:
 
 
 @inlined
-def merge_cost(pairing: Array, first: Span, second: Span, work: Array, radius: float, pivot_floor: float, power: float) -> Lanes:
-    """A bound on the information that a merge loses: ½[w log det Σ - w_a log det Σ_a - w_b log det Σ_b].
+def merge_cost(pairing: Array, first: Span, second: Span, work: Array, radius: float) -> Lanes:
+    """½ w^p [log det Σ - a log det Σ_a - b log det Σ_b], with w the pair's weight and a, b its shares.
 
-    Runnalls, "Kullback-Leibler approach to Gaussian mixture reduction" (2007).
+    With p = 1 it bounds the information that a merge loses: Runnalls, "Kullback-Leibler approach to
+    Gaussian mixture reduction" (2007).
     """
     block, d = span(0), work.shape[1]
     distance = single(0.0)
@@ -75,10 +78,8 @@ def merge_cost(pairing: Array, first: Span, second: Span, work: Array, radius: f
             row = covariance_row(d, i, j)
             work[i, j, block] = a * pairing[row, first] + b * pairing[row, second] + along_i * work[d, j, block]
     own = covariance_row(d, d, 0)
-    loss = log_determinant(work, d, pivot_floor) - a * pairing[own, first] - b * pairing[own, second]
-    if power != 1:
-        weight = exp(power * log_positive(weight))
-    return where(distance < radius**2, 0.5 * weight * loss, math.inf)
+    loss = log_determinant(work, d) - a * pairing[own, first] - b * pairing[own, second]
+    return where(distance < radius * radius, 0.5 * exp(WEIGHT_POWER * log_positive(weight)) * loss, math.inf)
 
 
 @inlined
@@ -92,31 +93,32 @@ def cheapest_free(table: Array, first: int, costs: Array, limit: float) -> int:
 
 
 @inlined
-def merge_cheap_pairs(d: int, table: Array, count: int, scratch: Scratch, neighbours: int, limit: float, radius: float, pivot_floor: float, power: float) -> None:
+def merge_cheap_pairs(
+    d: int, table: Array, count: int, scratch: Scratch, grain: float, limit: float, radius: float
+) -> None:
     """In turn, each particle takes the cheapest of the next few that is still free, if under the limit."""
     block, own = span(0), covariance_row(d, d, 0)
-    cheapest, nearest, costs = own + 1, own + 2, own + 3
-    pairing = shaped(scratch.pairing, (costs + neighbours, PART_CAPACITY))
+    costs, limit = own + 1, limit * grain**WEIGHT_POWER
+    pairing = shaped(scratch.pairing, (costs + NEIGHBOURS, PART_CAPACITY))
     work = shaped(scratch.work, (d + 1, d, LANES))
     copy_table(table, count, pairing)
     for start in range(0, count, LANES):
         for i in range(d):
             for j in range(i + 1):
                 work[i, j, block] = pairing[covariance_row(d, i, j), span(start)]
-        pairing[own, span(start)] = log_determinant(work, d, pivot_floor)
+        pairing[own, span(start)] = log_determinant(work, d)
     for start in range(0, count, LANES):
         lowest, best = single(limit), single(0.0)
-        for ahead in range(1, neighbours + 1):
-            cost = merge_cost(pairing, span(start), span(start + ahead), work, radius, pivot_floor, power)
+        for ahead in range(1, NEIGHBOURS + 1):
+            cost = merge_cost(pairing, span(start), span(start + ahead), work, radius)
             cost = where(single(lane_numbers()) < count - start - ahead, cost, math.inf)
             pairing[costs + ahead - 1, span(start)] = cost
             lowest, best = minimum(lowest, cost), where(cost < lowest, ahead, best)
-        pairing[nearest, span(start)] = best
         wanting = bits_of(best > 0)
         while wanting:
             lane, wanting = lowest_bit(wanting)
             first = start + lane
-            partner = first + int(pairing[nearest, first])
+            partner = first + int(pick(best, lane))
             if table[WEIGHT, first] > 0 and table[WEIGHT, partner] == 0:
                 partner = cheapest_free(table, first, pairing[costs:], limit)
             if table[WEIGHT, first] > 0 and partner != first:

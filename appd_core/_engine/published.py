@@ -10,7 +10,15 @@ from .._simd.primitives import any_of, double, maximum, pick, single, total, whe
 from .context import DROPPED, PART_CAPACITY, Dynamics, Scratch, Step
 from .coupling import set_time, tally_fluxes
 from .level_set import around, center_row, clamp, place_coordinate, place_points
-from .matrices import DOUBLE_FLOOR, cholesky, load_covariance, orthogonalise_columns, row_product, solve_lower, solve_upper
+from .matrices import (
+    DOUBLE_FLOOR,
+    cholesky,
+    load_covariance,
+    orthogonalise_columns,
+    row_product,
+    solve_lower,
+    solve_upper,
+)
 from .merge import combine, share_bucket
 from .solver import POSITION, SHIFT, solve
 from .sorting import KEY_BITS
@@ -213,7 +221,9 @@ def update_particles(
             new_root[i, j, block] = root[i, j, block] + shift[i * (d + 1) + 1 + j, block]
             table[root_row(d, i, j), lanes] = new_root[i, j, block]
             # Diffuse the old root too, so that the flux counts only what the drift carries.
-            root[i, j, block] += where(regular, step.length * spreading(dynamics.diffusion, matrices[INVERSE], i, j), 0.0)
+            root[i, j, block] += where(
+                regular, step.length * spreading(dynamics.diffusion, matrices[INVERSE], i, j), 0.0
+            )
     tally_fluxes(dynamics, table[WEIGHT, lanes], matrices[CENTERS : CENTERS + 2], root, new_root, tally)
 
 
@@ -258,5 +268,7 @@ def split_particles(
     splitting = (error > rules.linearity**2) & (table[WEIGHT, lanes] > LIGHTEST_SPLIT * step.coarsening)
     for lane in range(LANES):
         if pick(splitting, lane) and has_room(count, PART_CAPACITY):
-            count = split_square_root(table, start + lane, count, root[:, int(pick(column, lane)), lane], dynamics.bounds)
+            count = split_square_root(
+                table, start + lane, count, root[:, int(pick(column, lane)), lane], dynamics.bounds
+            )
     return count

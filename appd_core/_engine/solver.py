@@ -9,7 +9,7 @@ rounds only what moved, never where it is.
 import math
 from typing import Any
 
-from .._jit import Array, compiled, inlined
+from .._jit import Array, compiled
 from .._simd.lanes import LANES, Lanes, span
 from .._simd.primitives import any_of, largest, pick, single, where
 from .context import CULPRIT, CULPRIT_SIZE, EFFORT, Dynamics, Scratch, Step

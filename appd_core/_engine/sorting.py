@@ -12,7 +12,9 @@ DIGITS = 1 << DIGIT_BITS
 
 
 @compiled
-def curve_keys(d: int, table: Array, count: int, extent: float, seed: int, turn: int, cells: Array, keys: Array) -> None:
+def curve_keys(
+    d: int, table: Array, count: int, extent: float, seed: int, turn: int, cells: Array, keys: Array
+) -> None:
     """Each centre's place on a Z-order curve through a box of this extent, repeated through space.
 
     The box shifts at random on every turn, so that no seam of the curve stays in one place.

@@ -120,7 +120,9 @@ def clear(values: Array) -> None:
 
 
 @compiled
-def advance_part(rules: RuleSet, dynamics: Dynamics, state: State, scratch: Scratch, number: int, length: float, part: int) -> None:
+def advance_part(
+    rules: RuleSet, dynamics: Dynamics, state: State, scratch: Scratch, number: int, length: float, part: int
+) -> None:
     side = number % 2
     step = describe_step(rules, dynamics, state, number, length, part)
     table, tally = state.tables[1 - side, part], state.tallies[part]
@@ -176,7 +178,9 @@ def finish_step(rules: RuleSet, dynamics: Dynamics, state: State, number: int, l
     summary[COARSENING] = min(before[COARSENING] * 1.25, 1e12) if crowded else max(before[COARSENING] / 1.02, 1.0)
 
     first = population_slot(dynamics, 0)
-    update_coupling(dynamics, describe_step(rules, dynamics, state, number, length, 0), sums[first:], state.coupling[side])
+    update_coupling(
+        dynamics, describe_step(rules, dynamics, state, number, length, 0), sums[first:], state.coupling[side]
+    )
     for index in range(state.coupling.shape[1]):
         summary[first + index] = state.coupling[side, index, VALUE]
     sound = summary[TOTAL_DROPPED] <= MOST_DROPPED
@@ -197,7 +201,14 @@ def advance_parts(rules: RuleSet, dynamics: Dynamics, state: State, scratch: Scr
 
 @kernel
 def run_steps(
-    rules: RuleSet, dynamics: Dynamics, state: State, scratch: Scratch, first: int, length: float, log: Array, helper: bool
+    rules: RuleSet,
+    dynamics: Dynamics,
+    state: State,
+    scratch: Scratch,
+    first: int,
+    length: float,
+    log: Array,
+    helper: bool,
 ) -> tuple[int, int]:
     """Take up to a step for each row of the log, and write its summary there. Returns how many, and why no more.
 

@@ -27,29 +27,30 @@ from .table import CENTER, WEIGHT, close_holes, copy_particle, covariance_row, p
 from .unrolling import shaped, unrolled
 
 ROOT, NEW_ROOT, BENDS, WHITENER, WHITE, CENTER_BEFORE, CENTER_AFTER = range(WORK_MATRICES)
-LIGHTEST_SPLIT = 1e-9
+
+# The rules count weight in grains. One is a typical particle's weight, so it sets how many there are.
+GRAIN = 0.003  # at tolerance 1
+LIGHTEST_SPLIT = 1e-6
+WEIGHT_FLOOR = 0.1  # so that a stray splits too, before it grows into a stiff region
+WEIGHT_POWER = 1.2
+SPLIT_ERROR = 0.7
 MOST_KEPT = 0.85
+
+REACH = 1.27  # of the level-set points, in standard deviations
+PROBE_EVERY = 8  # steps
+FAR_OVER = 8.0  # times the limit on a bend
 
 
 class TunedRules(NamedTuple):
-    merge_every: int
+    grain: float
+    seed: int
     solver_error: float
     split: float
     split_keeps: float
     width_floor: float
     merge: float
     merge_radius: float
-    reach: float
-    split_power: float
-    merge_power: float
-    weight_floor: float
-    neighbours: int
-    pivot_floor: float
-    redo: float
-    probe_every: int
-    twist: float
-    split_error: float
-    seed: int
+    merge_every: int
 
     def slope(self, dynamics: Dynamics, scratch: Scratch, state: Array, out: Array) -> None:
         call_kernel(dynamics.velocity, state, out, (2 * dynamics.dimension + 1) * LANES, scratch.inputs)
@@ -88,22 +89,22 @@ def reflect_points(bounds: Array, points: Array, shift: Array) -> None:
 
 
 @inlined
-def fit_parabolas(shift: Array, reach: float, work: Array) -> None:
+def fit_parabolas(shift: Array, work: Array) -> None:
     """b_j and c_j from the points' displacements. The centre moves by its own, plus Σ c_j."""
     block, d = span(0), work.shape[1]
     for i in range(d):
         moved = shift[center_row(d, i), block]
         for j in range(d):
             behind, middle, ahead = around(shift, d, i, j)
-            bend = (ahead - middle + (behind - middle)) * (0.5 / reach**2)
-            work[NEW_ROOT, i, j, block] = work[ROOT, i, j, block] + (ahead - behind) * (0.5 / reach)
+            bend = (ahead - middle + (behind - middle)) * (0.5 / REACH**2)
+            work[NEW_ROOT, i, j, block] = work[ROOT, i, j, block] + (ahead - behind) * (0.5 / REACH)
             work[BENDS, i, j, block], work[WHITE, i, j, block] = bend, bend
             moved += bend
         work[CENTER_AFTER, 0, i, block] = moved
 
 
 @compiled
-def probe_twists(dynamics: Dynamics, step: Step, table: Array, lanes: Span, scratch: Scratch, work: Array, twist: float) -> None:
+def probe_twists(dynamics: Dynamics, step: Step, table: Array, lanes: Span, scratch: Scratch, work: Array) -> None:
     """The step's z³ term along each column. At a centre of symmetry it is the only sign of curvature."""
     block, d, points = span(0), dynamics.dimension, scratch.points
     set_time(scratch.inputs, dynamics, step, 0.0)
@@ -114,7 +115,7 @@ def probe_twists(dynamics: Dynamics, step: Step, table: Array, lanes: Span, scra
         for j in range(d):
             near_behind, _, near_ahead = around(points[1], d, i, j)
             behind, _, ahead = around(points[2], d, i, j)
-            work[WHITE, i, j, block] = (ahead - behind - 2 * (near_ahead - near_behind)) * (step.length * twist * 2 / 3)
+            work[WHITE, i, j, block] = (ahead - behind - 2 * (near_ahead - near_behind)) * (step.length * 2 / 3)
 
 
 @inlined
@@ -145,16 +146,24 @@ def store_flowed(dynamics: Dynamics, step: Step, table: Array, lanes: Span, work
 
 
 @inlined
-def variance_kept(rules: TunedRules, weight: float) -> float:
-    """A split errs in the sixth moment, by weight (1 - kept)³. So a heavy particle is split gently."""
-    if weight * (1 - rules.split_keeps) ** 3 <= rules.split_error:
-        return rules.split_keeps
-    return min(1 - float((rules.split_error / weight) ** (1 / 3)), max(MOST_KEPT, rules.split_keeps))
+def variance_kept(usual: float, grains: float) -> float:
+    """A split errs in the sixth moment, by weight × (1 - kept)³. So a heavy particle is split gently."""
+    if grains * (1 - usual) ** 3 <= SPLIT_ERROR:
+        return usual
+    return max(min(1 - math.pow(SPLIT_ERROR / grains, 1 / 3), MOST_KEPT), usual)
 
 
 @inlined
 def advance_block(
-    d: int, rules: TunedRules, dynamics: Dynamics, step: Step, table: Array, start: int, ends: tuple[int, int], scratch: Scratch, tally: Array
+    d: int,
+    rules: TunedRules,
+    dynamics: Dynamics,
+    step: Step,
+    table: Array,
+    start: int,
+    ends: tuple[int, int],
+    scratch: Scratch,
+    tally: Array,
 ) -> tuple[int, int]:
     lanes, (waiting, born) = span(start), ends
     work = shaped(scratch.work, (WORK_MATRICES, d, d, LANES))
@@ -164,41 +173,43 @@ def advance_block(
 
     diffuse_to_root(table, lanes, dynamics.diffusion, step.length, 0.0, work[ROOT])
     diffuse_to_root(table, lanes, dynamics.diffusion, step.length, rules.width_floor, work[WHITENER])
-    place_points(points, table, lanes, work[ROOT], rules.reach)
+    place_points(points, table, lanes, work[ROOT], REACH)
     arrived = solve(rules, dynamics, step, scratch, len(points), weights > 0, tally)
     reflect_points(dynamics.bounds, points, shift)
-    fit_parabolas(shift, rules.reach, work)
+    fit_parabolas(shift, work)
     if any_of(~arrived):
         tally[DROPPED] += total(where(arrived, 0.0, weights))
         table[WEIGHT, lanes] = where(arrived, weights, 0.0)
 
     bend, column = longest_white_column(work, single(0.0), single(0.0))
-    if step.number % rules.probe_every == 0:
-        probe_twists(dynamics, step, table, lanes, scratch, work, rules.twist)
+    if step.number % PROBE_EVERY == 0:
+        probe_twists(dynamics, step, table, lanes, scratch, work)
         bend, column = longest_white_column(work, bend, column)
-    importance = exp(2 * rules.split_power * log_positive(single(weights) + rules.weight_floor))
-    excess = where(arrived & (single(weights) > LIGHTEST_SPLIT), importance * bend, 0.0)
-    limit = (rules.split * step.coarsening * step.length) ** 2
+    grains = single(weights * (1 / (rules.grain * step.coarsening)))
+    importance = exp(2 * WEIGHT_POWER * log_positive(grains + WEIGHT_FLOOR))
+    excess = where(arrived & (grains > LIGHTEST_SPLIT), importance * bend * (1 / (rules.split * step.length) ** 2), 0.0)
 
     # Far over the limit, the parabola is not to be trusted: split as it was, and take the step again.
-    again = bits_of(excess > limit * rules.redo**2)
+    again = bits_of(excess > FAR_OVER**2)
     while again and has_room(waiting + LANES, born):
         lane, again = lowest_bit(again)
+        j, kept = int(pick(column, lane)), variance_kept(rules.split_keeps, pick(grains, lane))
         copy_particle(table, start + lane, table, waiting)
         table[WEIGHT, start + lane] = 0
-        j = int(pick(column, lane))
-        split_along_parabola(table, waiting, waiting + 1, work[ROOT, :, j, lane], work[BENDS, :, j, lane], 0.0, variance_kept(rules, pick(weights, lane)), dynamics.bounds)
+        b, c = work[ROOT, :, j, lane], work[BENDS, :, j, lane]
+        split_along_parabola(table, waiting, waiting + 1, b, c, 0.0, kept, dynamics.bounds)
         waiting += 3
 
     store_flowed(dynamics, step, table, lanes, work)
     weights = table[WEIGHT, lanes]
     tally_fluxes(dynamics, weights, work[CENTER_BEFORE:], work[ROOT], work[NEW_ROOT], tally)
-    splitting = bits_of((excess > limit) & (weights > 0))
+    splitting = bits_of((excess > 1) & (weights > 0))
     while splitting and has_room(waiting + LANES, born):
         lane, splitting = lowest_bit(splitting)
+        j, kept = int(pick(column, lane)), variance_kept(rules.split_keeps, pick(grains, lane))
         born -= 2
-        j = int(pick(column, lane))
-        split_along_parabola(table, start + lane, born, work[NEW_ROOT, :, j, lane], work[BENDS, :, j, lane], 1.0, variance_kept(rules, pick(weights, lane)), dynamics.bounds)
+        b, c = work[NEW_ROOT, :, j, lane], work[BENDS, :, j, lane]
+        split_along_parabola(table, start + lane, born, b, c, 1.0, kept, dynamics.bounds)
     return waiting, born
 
 
@@ -209,7 +220,15 @@ def advance_particles(
     """Particles that wait for their step fill the table from the left, and children that have had it from the right."""
     table = shaped(part, (rows_with_covariance(d), PART_CAPACITY))
     if step.merging:
-        merge_cheap_pairs(d, table, count, scratch, rules.neighbours, rules.merge * step.coarsening, rules.merge_radius, rules.pivot_floor, rules.merge_power)
+        merge_cheap_pairs(
+            d,
+            table,
+            count,
+            scratch,
+            rules.grain * step.coarsening,
+            rules.merge,
+            rules.merge_radius * step.coarsening ** (1 / d),
+        )
         count = close_holes(table, count)
     start, born = np.intp(0), np.intp(PART_CAPACITY)
     while start < count:
@@ -219,6 +238,6 @@ def advance_particles(
         start += LANES
     count = close_holes(table, count)
     for row in range(len(table)):
-        for child in range(0, PART_CAPACITY - born):
+        for child in range(PART_CAPACITY - born):
             table[row, count + child] = table[row, born + child]
     return count + PART_CAPACITY - born

@@ -72,7 +72,9 @@ class Algebra:
             for inner, part in term.parts if term.kind == kind else [(Fraction(1), term)]:
                 numbers[part] = numbers.get(part, Fraction(0)) + number * inner
         parts = [Value(_manageable(number), term) for term, number in numbers.items()]
-        return sorted((part for part in parts if part.number), key=lambda part: (not part.term.varies, part.term.serial))
+        return sorted(
+            (part for part in parts if part.number), key=lambda part: (not part.term.varies, part.term.serial)
+        )
 
     def add(self, *values: Value) -> Value:
         parts = self._collect("sum", values)

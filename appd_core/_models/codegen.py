@@ -146,7 +146,9 @@ class _FunctionWriter:
             "for start in range(0, count, LANES):",
             *(f"    {line}" for line in ["lanes = span(start)", *loop]),
         ]
-        return f"\n\ndef {name}(points_pointer, out_pointer, count, inputs):\n" + "".join(f"    {line}\n" for line in body)
+        return f"\n\ndef {name}(points_pointer, out_pointer, count, inputs):\n" + "".join(
+            f"    {line}\n" for line in body
+        )
 
 
 def kernel_source(spec: Spec) -> KernelSource:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from .._errors import ModelError, positive_number, unknown
+from .._errors import ModelError, positive_number, unknown, whole_number
 from .._mixture import Mixture
 from .expressions import NAME, Expression, Name, Operation, evaluate, names_in
 from .fields import Fields
@@ -17,9 +17,10 @@ from .spec import Flux, Parameter, Spec, Start, Tuning, Variable
 
 FORMAT = 1
 DEFAULT_STEP = 0.025
+SPLIT_A_STEP = 0.008  # the default limit on a bend
 STEPS_A_SECOND = 80  # the page's pace for a model that sets none
 NAME_TABLES = ("parameters", "variables", "definitions", "population")
-TOP_KEYS = ("format", "name", "description", "time_unit", "step", "pace", "starts", "tuning", *NAME_TABLES)
+TOP_KEYS = ("format", "name", "description", "time_unit", "step", "pace", "plane", "starts", "tuning", *NAME_TABLES)
 PARAMETER_KEYS = ("value", "range", "log", "choices", "label", "unit", "description")
 VARIABLE_KEYS = ("rate", "diffusion", "cross_diffusion", "view", "bounds", "scale", "label", "unit")
 START_KEYS = ("label", "centers", "weights", "sd", "covariances")
@@ -48,6 +49,7 @@ def read_spec(text: str, default_name: str) -> Spec:
         time_unit=top.text("time_unit"),
         step=step,
         pace=top.positive("pace", STEPS_A_SECOND * step),
+        plane=_plane(top, list(variables)),
         parameters={name: _parameter(top.table("parameters"), name) for name in top.table("parameters")},
         definitions=_definitions(top.table("definitions"), known),
         variables=variables,
@@ -55,7 +57,7 @@ def read_spec(text: str, default_name: str) -> Spec:
         means=means,
         fluxes=fluxes,
         starts=_starts(top.table("starts"), variables),
-        tuning=_tuning(top),
+        tuning=_tuning(top, step),
     )
     _check_dependencies(spec)
     return spec
@@ -71,6 +73,16 @@ def _declared_names(top: Fields) -> list[str]:
                 raise ModelError(f"{table}: `{name}` is already used for {owners[name]}; rename it")
             owners[name] = f"one of the {table}"
     return list(owners)
+
+
+def _plane(top: Fields, variables: list[str]) -> tuple[int, int]:
+    if "plane" not in top:
+        return 0, min(1, len(variables) - 1)
+    with top.blame("plane"):
+        match top.values["plane"]:
+            case [first, second] if first != second and first in variables and second in variables:
+                return variables.index(first), variables.index(second)
+        raise ValueError(f"write a list of two of the variables {', '.join(variables)}, not {top.values['plane']!r}")
 
 
 def _parameter(parameters: Fields, name: str) -> Parameter:
@@ -129,9 +141,7 @@ def _definitions(table: Fields, known: list[str]) -> dict[str, Expression]:
         raise ModelError(f"definitions: these go in a circle: {' -> '.join(error.args[1])}") from None
 
 
-def _population(
-    table: Fields, known: list[str], variables: list[str]
-) -> tuple[dict[str, Expression], dict[str, Flux]]:
+def _population(table: Fields, known: list[str], variables: list[str]) -> tuple[dict[str, Expression], dict[str, Flux]]:
     means, fluxes = {}, {}
     for name in table:
         call = table.expression(name, known, coupling=True)
@@ -174,12 +184,14 @@ def _start(starts: Fields, name: str, dimension: int) -> Start:
         return Start(label, Mixture(table.values.get("weights", [1] * len(centers)), centers, covariances))
 
 
-def _tuning(top: Fields) -> Tuning:
+def _tuning(top: Fields, step: float) -> Tuning:
     table = top.table("tuning", [each.name for each in dataclasses.fields(Tuning)])
     values: dict[str, Any] = {
         key: table.text(key) if key == "published_split_along" else table.positive(key, 1.0) for key in table
     }
-    tuning = Tuning(**values)
+    with table.blame("merge_every"):
+        values["merge_every"] = whole_number(values.get("merge_every", 1), "the value", 1)
+    tuning = Tuning(**{"split": SPLIT_A_STEP / step, **values})
     if tuning.published_split_along not in ("column", "eigenvector"):
         raise ModelError('tuning.published_split_along must be "column" or "eigenvector"')
     if tuning.split_keeps >= 1:

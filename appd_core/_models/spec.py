@@ -49,24 +49,13 @@ class Start:
 class Tuning:
     """The rules' constants, in scaled coordinates. docs/model-files.md explains each."""
 
-    split: float = 3e-5
-    split_keeps: float = 0.5
+    split: float
+    split_keeps: float = 0.3
     width_floor: float = 0.01
-    merge: float = 5e-4
-    merge_radius: float = 1.0
-    solver_error: float = 1e-3
-    reach: float = 1.0
-    split_power: float = 1.0
-    merge_power: float = 1.0
-    weight_floor: float = 1e-4
-    merge_every: float = 2
-    neighbours: float = 8
-    pivot_floor: float = 1e-10
-    redo: float = 8
-    probe_every: float = 8
-    twist: float = 1.0
-    split_error: float = 5e-3
-    seed: float = 0
+    merge: float = 0.25
+    merge_radius: float = 0.3
+    merge_every: int = 1
+    solver_error: float = 2e-3
     published_step: float | None = None
     published_bucket: float = 0.1
     published_speed_floor: float = 0.1
@@ -81,6 +70,7 @@ class Spec:
     time_unit: str
     step: float
     pace: float
+    plane: tuple[int, int]  # the variables that the page shows first
     parameters: dict[str, Parameter]
     definitions: dict[str, Expression]  # each after those that it uses
     variables: dict[str, Variable]

@@ -1,0 +1,1 @@
+"""A run that goes on in the background, and the frames that show it."""
