@@ -36,7 +36,7 @@ class Controls(param.Parameterized):
 
     axes = param.Tuple((0, 1), doc="The plane's variables, by their positions in the state.")
     layers = param.ListSelector(default=LAYERS, objects=LAYERS)
-    log_scale = param.Selector(objects={"Linear": False, "Log": True})
+    log_scale = param.Selector(default=True, objects={"Linear": False, "Log": True})
 
     problem = param.String(doc="What went wrong last, as plain text.")
 

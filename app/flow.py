@@ -1,33 +1,38 @@
 """Keep one frame in flight, so that a slow browser skips frames and never falls behind."""
 
 import time
+from collections.abc import Callable
 
-from bokeh.models import ColumnDataSource, CustomJS, Plot
+from bokeh.models import ColumnDataSource, CustomJS, Div
+
+from .style import page_asset
 
 GONE_SECONDS = 3.0
 
-# Bokeh paints in the next animation frame, so the one after it sees the work done. A hidden tab has none.
-ACKNOWLEDGE = "requestAnimationFrame(() => requestAnimationFrame(() => { drawn.tags = [...sent.tags] }))"
-
 
 class FlowControl:
-    def __init__(self, plot: Plot) -> None:
+    def __init__(self, clock: Div, on_drawn: Callable[[], None]) -> None:
         self._sent = ColumnDataSource(name="sent", tags=[0])
         self._drawn = ColumnDataSource(name="drawn", tags=[0])
-        acknowledge = CustomJS(code=ACKNOWLEDGE, args={"sent": self._sent, "drawn": self._drawn})
-        self._sent.js_on_change("tags", acknowledge)
-        plot.js_on_event("reset", acknowledge)  # this also makes the two sources part of the document
+        models = {"sent": self._sent, "drawn": self._drawn, "clock": clock}
+        self._sent.js_on_change("tags", CustomJS(code=page_asset("frame.js"), args=models, module=True))
+        self._drawn.on_change("tags", lambda attr, old, new: on_drawn())
+        clock.tags = [self._sent]  # which makes the two sources part of the document
         self._sent_at = time.monotonic()
 
     @property
+    def frames_sent(self) -> int:
+        return int(self._sent.tags[0])
+
+    @property
     def ready(self) -> bool:
-        return self._drawn.tags == self._sent.tags
+        return self._drawn.tags[0] == self.frames_sent
 
     @property
     def watched(self) -> bool:
         """False while the tab is hidden, and soon after it closes."""
         return self.ready or time.monotonic() - self._sent_at < GONE_SECONDS
 
-    def sent(self) -> None:
-        self._sent.tags = [self._sent.tags[0] + 1]
+    def send(self, clock_text: str, title: str) -> None:
+        self._sent.tags = [self.frames_sent + 1, clock_text, title]
         self._sent_at = time.monotonic()

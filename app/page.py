@@ -12,11 +12,13 @@ from .bars import plane_switches, side_bar, transport
 from .controls import Controls
 from .flow import FlowControl
 from .plane import Plane
-from .status import Status
-from .style import STYLE_SHEET
+from .status import Status, clock_text
+from .style import page_asset
 from .traces import Traces
 
 TICK_MS = 33
+FRAMES_A_TRACE = 2
+STYLE_SHEET = page_asset("style.css")
 
 pn.extension()
 if STYLE_SHEET not in pn.config.raw_css:
@@ -31,7 +33,7 @@ class Page:
         self._plane = Plane(controls, self._look)
         self._traces = Traces()
         self._status = Status(controls)
-        self._flow = FlowControl(self._plane.plot)
+        self._flow = FlowControl(self._status.clock, self._send_frame)
         self._traces.reset(controls.spec, controls.method)
         self.layout = self._lay_out()
 
@@ -61,8 +63,8 @@ class Page:
     def _open(self) -> None:
         controls = self._controls
         self._runner = runner = Runner(controls.setup, self._plane.view)
-        controls.param.watch(lambda event: setattr(runner, event.name, event.new), ["playing"])
-        controls.param.watch(lambda event: setattr(runner, event.name, event.new), ["speed"])
+        controls.param.watch(lambda event: runner.play(event.new), "playing")
+        controls.param.watch(lambda event: setattr(runner, "speed", event.new), "speed")
         controls.param.watch(lambda _: runner.step(), "step")
         runner.playing, runner.speed = controls.playing, controls.speed
         self._document.add_periodic_callback(lambda: self._tick(runner), TICK_MS)
@@ -84,7 +86,6 @@ class Page:
                 if self._runner and value != changed["values"].old[name]:
                     self._runner.perturb(name, value)
             return
-        self._document.title = self.title
         self._traces.reset(controls.spec, controls.method)
         if self._runner:
             self._runner.restart(controls.setup, self._plane.view)
@@ -96,7 +97,10 @@ class Page:
         self._status.show_compiling(runner.compiling)
         if failure := runner.take_failure():
             self._controls.param.update(playing=False, problem=f"Paused: {failure}")
-        if self._flow.ready and (frame := runner.take_frame()):
+        self._send_frame()
+
+    def _send_frame(self) -> None:
+        if self._runner and self._flow.ready and (frame := self._runner.take_frame()):
             self._draw(frame)
 
     def _draw(self, frame: Frame) -> None:
@@ -109,6 +113,8 @@ class Page:
             return  # made just before a change
         with pn.io.hold(self._document):
             self._plane.draw(frame.picture)
-            self._traces.draw(frame)
+            # Each plot costs a browser as much as the plane does, and traces move slowly.
+            if not controls.playing or self._flow.frames_sent % FRAMES_A_TRACE == 0:
+                self._traces.draw(frame)
             self._status.draw(frame)
-            self._flow.sent()
+            self._flow.send(clock_text(frame), self.title)

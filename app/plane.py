@@ -21,13 +21,14 @@ from .controls import Controls
 from .style import FONT, INK, SKY, new_figure, style_ticks, with_unit
 
 COLUMNS = ("x", "y", "major_x", "major_y", "minor_x", "minor_y", "weight", "size", "opacity")
-WHOLE_WEIGHT_DIAMETER = 60  # pixels; a dot's area is in proportion to its weight
+SOLID_WEIGHT = 0.003
+WHOLE_WEIGHT_DIAMETER = 50  # pixels; a dot's area is in proportion to its weight
 SMALLEST_DOT = 1.5
 
 # The browser traces centre + major cos θ + minor sin θ in data space, which is right at any zoom and aspect.
 OUTLINES = """
 const [centers, majors, minors] = [axis, "major_" + axis, "minor_" + axis].map((name) => this.data[name])
-const angles = Float64Array.from({length: 41}, (_, i) => i * Math.PI / 20)
+const angles = Float64Array.from({length: 33}, (_, i) => i * Math.PI / 16)
 const [cos, sin] = [angles.map(Math.cos), angles.map(Math.sin)]
 return Array.from(centers, (center, n) => cos.map((c, i) => center + c * majors[n] + sin[i] * minors[n]))
 """
@@ -42,13 +43,15 @@ class Plane:
     def __init__(self, controls: Controls, on_view: Callable[[View], None]) -> None:
         self._controls = controls
         self.plot = plot = new_figure(
-            name="plane", tools="pan,wheel_zoom,box_zoom,reset", active_scroll="wheel_zoom", toolbar_location="above"
+            name="plane", tools="pan,wheel_zoom,box_zoom,reset", active_scroll="wheel_zoom", toolbar_location="left"
         )
-        plot.update(background_fill_color=Inferno256[0], toolbar_inner=True, min_border_left=62)
+        plot.update(background_fill_color=Inferno256[0], min_border_left=62)
         plot.grid.visible = False
         self._density = ColumnDataSource({name: [] for name in ("image", "x", "y", "dw", "dh")}, name="density")
         self._particles = ColumnDataSource({name: [] for name in COLUMNS}, name="particles")
         self._layers = self._add_layers()
+        for renderer in plot.renderers:
+            renderer.level = "overlay"  # a canvas of its own, so a frame does not repaint the axes
         self._bars = {log: self._add_bar(log) for log in (False, True)}
 
         self.reset_axes()
@@ -85,7 +88,8 @@ class Plane:
 
         weights = picture.weights
         sizes = np.maximum(WHOLE_WEIGHT_DIAMETER * np.sqrt(weights), SMALLEST_DOT)
-        opacities = 0.06 + 0.64 * (weights / weights.max()) ** 0.75 * min(1, (150 / len(weights)) ** 0.5)
+        # Light particles are faint, and so are those in a crowd, or they would hide the density.
+        opacities = np.clip(weights / SOLID_WEIGHT, 0.02, 1) ** 0.4 * np.clip(picture.shares, 0.01, 0.7) ** 0.55
         columns = [*picture.centers.T, *picture.half_axes[:, :, 0].T, *picture.half_axes[:, :, 1].T]
         rows = np.array([*columns, weights, sizes, opacities], np.float32, order="C")
         self._particles.data = dict(zip(COLUMNS, rows, strict=True))
@@ -93,7 +97,7 @@ class Plane:
     def _add_layers(self) -> dict[str, list[Any]]:
         plot, source = self.plot, self._particles
         shades = LinearColorMapper(Inferno256, low=-0.5, high=255.5)
-        density = plot.image("image", "x", "y", "dw", "dh", source=self._density, color_mapper=shades)
+        density = plot.image("image", "x", "y", "dw", "dh", source=self._density, color_mapper=shades, name="heat")
         outlines = (_computed(OUTLINES, axis=axis) for axis in "xy")
         ellipses = plot.multi_line(*outlines, source=source, line_color="white", line_alpha="opacity", name="ellipses")
         eigenvectors = [
@@ -107,7 +111,14 @@ class Plane:
             for which, color in (("major", SKY), ("minor", "#6fe3b4"))
         ]
         weights = plot.scatter(
-            "x", "y", size="size", source=source, fill_color="white", fill_alpha=0.7, line_color=None, name="weights"
+            "x",
+            "y",
+            size="size",
+            source=source,
+            fill_color="white",
+            fill_alpha="opacity",
+            line_color=None,
+            name="weights",
         )
         return {"Density": [density], "Ellipses": [ellipses], "Eigenvectors": eigenvectors, "Weights": [weights]}
 

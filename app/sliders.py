@@ -6,6 +6,7 @@ from typing import Any
 import panel as pn
 
 from .controls import Controls
+from .style import number_text
 
 SLIDER_STEPS = 200
 
@@ -50,7 +51,7 @@ class ParameterControl:
         self._showing = True
         try:
             if self._box is not None:
-                self._box.value = f"{value:.12g}".replace("e-0", "e-")
+                self._box.value = number_text(value, 12)
             if self._choices is not None and value in self._parameter.choices.values():
                 self._choices.value = value
             # A slider that already stands for the value is left alone: it may be under the user's hand.

@@ -11,7 +11,14 @@ from appd_core._live.recording import Frame
 from .controls import Controls
 
 COMPILING = "Compiling the kernels for this computer. This happens once, and takes up to a minute."
+CLOCK_STYLE = {"text-align": "right", "font-size": "15px", "font-variant-numeric": "tabular-nums"}
 COARSENED = "The run has reached its limit on particles, so they are coarser than usual."
+
+
+def clock_text(frame: Frame) -> str:
+    things = "cell" if frame.setup.method == "direct" else "particle"
+    count = f"{frame.particles:,} {things}{'s' * (frame.particles != 1)}"
+    return f"{count} · t = {frame.time:.2f} {frame.setup.spec.time_unit}"
 
 
 class Status:
@@ -19,8 +26,7 @@ class Status:
         self._controls = controls
         self._compiling = self._coarsened = False
         self.heading = pn.pane.HTML(css_classes=["heading"], sizing_mode="stretch_width", align="center", margin=0)
-        self._clock = Div(name="clock", render_as_text=True, width=260, height=22, styles={"text-align": "right"})
-        self.clock = pn.pane.Bokeh(self._clock, align="center", margin=(0, 12))
+        self.clock = Div(name="clock", width=270, height=20, margin=(0, 14), align="center", styles=CLOCK_STYLE)
         self.notice = pn.pane.HTML(css_classes=["notice"], sizing_mode="stretch_width", visible=False)
         self._show_heading()
         controls.param.watch(lambda _: self._show_heading(), "model")
@@ -32,9 +38,6 @@ class Status:
             self._show_notice()
 
     def draw(self, frame: Frame) -> None:
-        things = "cell" if frame.setup.method == "direct" else "particle"
-        count = f"{frame.particles:,} {things}{'s' * (frame.particles != 1)}"
-        self._clock.text = f"{count} · t = {frame.time:.2f} {frame.setup.spec.time_unit}"
         if frame.coarsened != self._coarsened:
             self._coarsened = frame.coarsened
             self._show_notice()

@@ -7,11 +7,18 @@ from bokeh.plotting import figure
 
 from appd_core._folders import ASSETS
 
-STYLE_SHEET = (ASSETS / "page" / "style.css").read_text(encoding="utf-8")
 FONT = "system-ui, sans-serif"
 INK, MUTED, RULE = "#1b2433", "#556070", "#d9dee6"
 # From the palette of Okabe and Ito, which colour-blind viewers can tell apart.
 BLUE, GREEN, VERMILION, SKY = "#0072b2", "#009e73", "#d55e00", "#56b4e9"
+
+
+def page_asset(name: str) -> str:
+    return (ASSETS / "page" / name).read_text(encoding="utf-8")
+
+
+def number_text(value: float, digits: int) -> str:
+    return f"{value:.{digits}g}".replace("e-0", "e-")
 
 
 def with_unit(label: str, unit: str) -> str:

@@ -10,7 +10,7 @@ from appd_core._live.picture import round_top
 from appd_core._live.recording import Frame, Mark, trace_window
 from appd_core._models.spec import Spec
 
-from .style import BLUE, FONT, GREEN, INK, MUTED, RULE, VERMILION, new_figure, with_unit
+from .style import BLUE, FONT, GREEN, INK, MUTED, RULE, VERMILION, new_figure, number_text, with_unit
 
 LABEL_ROWS = 3  # neighbouring marks' labels take turns, so that they do not overlap
 
@@ -43,14 +43,15 @@ class Traces:
         self._panes = [
             pn.pane.Bokeh(plot, sizing_mode="stretch_both") for plot in (self._mean, self._rate, self._count)
         ]
-        self.layout = pn.Column(*self._panes, sizing_mode="stretch_both", css_classes=["traces"])
+        self.layout = pn.Column(sizing_mode="stretch_both", css_classes=["traces"])
 
     def reset(self, spec: Spec, method: str) -> None:
         variable = next(iter(spec.variables.values()))
         self._mean.title.text = with_unit(f"Mean {variable.label} ± 1 sd", variable.unit)
         self._mean.y_range.update(start=variable.view[0], end=variable.view[1])
         self._rate.title.text = f"Firing rate (per cell per {spec.time_unit or 'unit of time'})"
-        self._panes[1].visible = bool(spec.fluxes)
+        # Taken out, not hidden: Bokeh would lay a hidden plot out again on every frame.
+        self.layout.objects = self._panes if spec.fluxes else self._panes[::2]
         self._count.title.text = "Cells" if method == "direct" else "Particles"
         self._count.xaxis.axis_label = PlainText(with_unit("Time", spec.time_unit))
         self._time.update(start=0, end=trace_window(spec))
@@ -78,7 +79,7 @@ class Traces:
         data: dict[str, Any] = {
             "time": [mark.time for mark in marks],
             "height": [high - (high - low) * (0.01 + 0.1 * (index % LABEL_ROWS)) for index in range(len(marks))],
-            "label": [f"{spec.parameters[mark.parameter].label} = {mark.value:.3g}" for mark in marks],
+            "label": [f"{spec.parameters[mark.parameter].label} = {number_text(mark.value, 3)}" for mark in marks],
         }
         if data != self._marks.data:
             self._marks.data = data

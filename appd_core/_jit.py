@@ -15,6 +15,7 @@ Array: TypeAlias = Any  # a NumPy array, as compiled code sees it
 
 # Without its run-time (_nrt) numba counts no references, and refuses to compile an allocation.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+ENTRY_OPTIONS = {**_OPTIONS, "nogil": True, "pipeline_class": EntryCompiler}
 HELPER_OPTIONS = {**_OPTIONS, "no_cpython_wrapper": True, "pipeline_class": HelperCompiler}
 
 _config_lock = threading.RLock()
@@ -35,7 +36,7 @@ def own_cache() -> Iterator[None]:
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It is cached with all that it calls in turn."""
     with own_cache():
-        return cast(Function, numba.njit(nogil=True, cache=True, pipeline_class=EntryCompiler, **_OPTIONS)(function))
+        return cast(Function, numba.njit(cache=True, **ENTRY_OPTIONS)(function))
 
 
 def compiled(function: Function) -> Function:

@@ -92,6 +92,14 @@ def test_a_bound_reflects(model_from, method):
     assert final.covariance()[0, 0] ** 0.5 == pytest.approx(stats.halfnorm.std(scale=0.1), rel=0.05)
 
 
+@pytest.mark.parametrize("variable", ['rate = "-0.5"\nbounds = [0, inf]', 'rate = "-0.5*sign(x)"'])
+def test_a_kink_is_resolved_with_a_bounded_number_of_particles(model_from, variable):
+    model = model_from(f"[variables.x]\ndiffusion = 0.1\n{variable}")
+    result = appd.simulate(model, 10, start=point(0.2), step=0.005)
+    assert result.traces["particles"].max() < 5000
+    assert result.final.covariance()[0, 0] + result.final.mean()[0] ** 2 == pytest.approx(2 * 0.2**2, rel=0.05)
+
+
 def test_a_symmetric_start_still_splits_in_a_double_well(model_from):
     model = model_from('[variables.x]\nrate = "x - x^3"\ndiffusion = 0.1')
     x = np.linspace(-2.5, 2.5, 501)

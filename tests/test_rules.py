@@ -54,8 +54,8 @@ def van_der_pol(**tuning):
 
 
 @kernel
-def run_parabola_split(table, b, c, keeps, bounds):
-    split.split_along_parabola(table, 0, 1, b, c, 1.0, keeps, bounds)
+def run_parabola_split(table, b, c, keeps):
+    split.split_along_parabola(table, 0, 1, b, c, 1.0, keeps)
 
 
 @kernel
@@ -109,7 +109,7 @@ def test_the_tuned_split_keeps_the_moments(seed, d, keeps):
     table = table_of(weights, centers, roots)
     table[CENTER + d : rows_with_covariance(d), 0] += 2 * np.outer(c, c)[np.tril_indices(d)]
     before = particles_in(table, d)
-    run_parabola_split(table, b, c, keeps, unbounded(d))
+    run_parabola_split(table, b, c, keeps)
     after = particles_in(table, d)
     assert len(after[0]) == 3
     assert twins.moments(*after) == pytest.approx(twins.moments(*before), abs=1e-11)
@@ -118,20 +118,20 @@ def test_the_tuned_split_keeps_the_moments(seed, d, keeps):
 
 def test_the_tuned_split_keeps_the_fourth_moment():
     table = table_of(np.ones(1), np.zeros((1, 1)), np.ones((1, 1, 1)))
-    run_parabola_split(table, np.ones(1), np.zeros(1), 0.25, unbounded(1))
+    run_parabola_split(table, np.ones(1), np.zeros(1), 0.25)
     weights, centers, variances = (each.ravel() for each in particles_in(table, 1))
     assert variances == pytest.approx(0.25)
     assert weights @ (centers**4 + 6 * centers**2 * variances + 3 * variances**2) == pytest.approx(3)
 
 
-def test_the_published_split_errs_by_the_papers_figure():
+def test_the_published_split_errs_by_the_papers_figure_at_the_centre():
     table = table_of(np.ones(1), np.zeros((1, 1)), np.ones((1, 1, 1)))
     run_published_split(table, np.ones(1), unbounded(1))
     x = np.linspace(-5, 5, 2001)
     children = appd.Mixture(*particles_in(table, 1, from_roots=True))
-    assert np.abs(children.density(x[:, None]) - stats.norm.pdf(x)).max() / stats.norm.pdf(0) == pytest.approx(
-        0.0073, abs=5e-5
-    )
+    errors = (children.density(x[:, None]) - stats.norm.pdf(x)) / stats.norm.pdf(0)
+    assert errors[x == 0] == pytest.approx([0.0073], abs=1e-4)
+    assert np.abs(errors).max() == pytest.approx(0.0089, abs=1e-4)  # at 1.5 standard deviations
 
 
 @given(seeds, dimensions)

@@ -97,6 +97,7 @@ def test_a_noiseless_result_is_a_valid_start(method):
 def test_the_limit_on_particles_holds_and_is_reported():
     with pytest.warns(RuntimeWarning, match="max_particles"):
         traces = appd.simulate("van_der_pol", 10, tolerance=0.001, max_particles=1000).traces
+    assert traces["particles"].max() < 2000
     assert traces["particles"][50:].mean() < 1200
 
 

@@ -37,6 +37,8 @@ class Step(NamedTuple):
     time: float
     length: float  # shorter than `Dynamics.step` only to look at a time between two steps
     coarsening: float  # 1, or more where the limit on particles forces cruder rules
+    particles: float  # in all parts, before the step
+    growth: float  # the factor by which that limit lets a part grow
     merging: bool
     coupling: Array
 

@@ -3,11 +3,13 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from .._jit import Array, compiled, inlined
 from .._models.kernel import call_kernel
 from .._simd.lanes import LANES, Lanes, Span, span
 from .._simd.primitives import any_of, double, maximum, pick, single, total, where
-from .context import DROPPED, PART_CAPACITY, Dynamics, Scratch, Step
+from .context import DROPPED, Dynamics, Scratch, Step
 from .coupling import set_time, tally_fluxes
 from .level_set import around, center_row, clamp, place_coordinate, place_points
 from .matrices import (
@@ -22,7 +24,7 @@ from .matrices import (
 from .merge import combine, share_bucket
 from .solver import POSITION, SHIFT, solve
 from .sorting import KEY_BITS
-from .split import has_room, split_square_root
+from .split import has_room, room, split_square_root
 from .table import CENTER, WEIGHT, close_holes, copy_particle, covariance_row, pad, root_row
 
 ROOT, STAGE_ROOT, FACTOR, INVERSE, REGULAR, CENTERS = range(6)  # of `Scratch.matrices`
@@ -62,11 +64,11 @@ class PublishedRules(NamedTuple):
             update_particles(self, dynamics, step, table, span(start), scratch, tally)
         count = close_holes(table, count)
         set_time(scratch.inputs, dynamics, step, step.length)
-        start = 0
+        start, end = np.intp(0), room(step, count)
         while start < count:  # children join the end, and are tested in their turn
             if count < start + LANES:
                 count = pad(table, count)
-            count = split_particles(self, dynamics, step, table, start, count, scratch)
+            count = split_particles(self, dynamics, step, table, start, count, end, scratch)
             start += LANES
         return close_holes(table, count)
 
@@ -252,7 +254,14 @@ def linearity_error(
 
 @compiled
 def split_particles(
-    rules: PublishedRules, dynamics: Dynamics, step: Step, table: Array, start: int, count: int, scratch: Scratch
+    rules: PublishedRules,
+    dynamics: Dynamics,
+    step: Step,
+    table: Array,
+    start: int,
+    count: int,
+    end: int,
+    scratch: Scratch,
 ) -> int:
     """Algorithm 2 or 3, on those of a block that fail the linearity test."""
     block, lanes, d, root = span(0), span(start), dynamics.dimension, scratch.matrices[ROOT]
@@ -267,7 +276,7 @@ def split_particles(
     error, column = linearity_error(dynamics, table, lanes, root, rules.speed_floor, scratch)
     splitting = (error > rules.linearity**2) & (table[WEIGHT, lanes] > LIGHTEST_SPLIT * step.coarsening)
     for lane in range(LANES):
-        if pick(splitting, lane) and has_room(count, PART_CAPACITY):
+        if pick(splitting, lane) and has_room(count, end):
             count = split_square_root(
                 table, start + lane, count, root[:, int(pick(column, lane)), lane], dynamics.bounds
             )

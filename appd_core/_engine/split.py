@@ -6,11 +6,18 @@ import numpy as np
 
 from .._jit import Array, compiled, inlined
 from .._simd.lanes import LANES
+from .context import PART_CAPACITY, Step
 from .table import CENTER, WEIGHT, copy_particle, covariance_row, root_row
 
 # The paper's split, which halves the variance and minimises the largest error in the density.
 PUBLISHED_OFFSET = 1.03332
 PUBLISHED_SIDE_WEIGHT = 0.21921
+
+
+@inlined
+def room(step: Step, count: int) -> int:
+    """How many columns a part of this many particles may fill in this step."""
+    return int(min(count * step.growth + 2 * LANES, PART_CAPACITY))
 
 
 @inlined
@@ -20,9 +27,7 @@ def has_room(count: int, end: int) -> bool:
 
 
 @inlined
-def split_along_parabola(
-    table: Array, parent: int, sides: int, b: Array, c: Array, bent: float, keeps: float, bounds: Array
-) -> None:
+def split_along_parabola(table: Array, parent: int, sides: int, b: Array, c: Array, bent: float, keeps: float) -> None:
     """Split along the column b z + bent c z², keeping this share of the variance of z in each child.
 
     The middle child takes the parent's place, and the others go to `sides` and the column after it.
@@ -36,8 +41,8 @@ def split_along_parabola(
         b_i, c_i = np.float64(b[i]), bent * c[i]
         middle = table[CENTER + i, parent] - (1 - keeps) * c_i
         side = middle + offset * offset * c_i
-        for child, center in ((parent, middle), (sides, side - offset * b_i), (sides + 1, side + offset * b_i)):
-            table[CENTER + i, child] = min(max(center, bounds[i, 0]), bounds[i, 1])
+        table[CENTER + i, parent] = middle
+        table[CENTER + i, sides], table[CENTER + i, sides + 1] = side - offset * b_i, side + offset * b_i
         for j in range(i + 1):
             row, b_j, c_j = covariance_row(d, i, j), np.float64(b[j]), bent * c[j]
             table[row, parent] -= (1 - keeps) * b_i * b_j + 2 * (1 - keeps * keeps) * c_i * c_j

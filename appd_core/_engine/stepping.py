@@ -25,6 +25,7 @@ from .unrolling import shaped
 # A summary starts with these. The means, standard deviations and population numbers follow, as in a tally.
 TOTAL_MASS, TOTAL_DROPPED, PARTICLES, COARSENING, PARTS = range(MOMENTS)
 DONE, NEEDS_ROOM, BLOWN_UP = range(3)
+OVERSHOOT = 1.25  # of max_particles, while the rules coarsen
 MOST_DROPPED = 5e-4  # of the mass, over a whole run
 EFFORT_A_CALL = 20_000  # solver steps of a block; then Python gets control back, for Ctrl-C and commands
 
@@ -48,8 +49,11 @@ class State(NamedTuple):
 def describe_step(rules: RuleSet, dynamics: Dynamics, state: State, number: int, length: float, part: int) -> Step:
     side = number % 2
     merging = rules.merge_every > 0 and number > 0 and number % rules.merge_every == 0
-    coarsening = state.summary[side, COARSENING]
-    return Step(number, part, number * dynamics.step, length, coarsening, merging, state.coupling[side])
+    coarsening, particles = state.summary[side, COARSENING], state.summary[side, PARTICLES]
+    growth = max(OVERSHOOT * state.max_particles / particles, 1.0)
+    return Step(
+        number, part, number * dynamics.step, length, coarsening, particles, growth, merging, state.coupling[side]
+    )
 
 
 @inlined

@@ -17,14 +17,15 @@ from .._simd.lanes import LANES, Lanes, Span, span
 from .._simd.primitives import any_of, bits_of, lowest_bit, maximum, pick, single, total, where
 from .context import DROPPED, PART_CAPACITY, WORK_MATRICES, Dynamics, Scratch, Step
 from .coupling import set_time, tally_fluxes
-from .level_set import around, center_row, clamp, place_points, reflect
+from .level_set import around, center_row, place_points
 from .matrices import SINGLE_FLOOR, cholesky, row_product, solve_lower
 from .merge import merge_cheap_pairs
 from .solver import POSITION, SHIFT, solve
 from .sorting import curve_keys
-from .split import has_room, split_along_parabola
+from .split import has_room, room, split_along_parabola
 from .table import CENTER, WEIGHT, close_holes, copy_particle, covariance_row, pad, rows_with_covariance
 from .unrolling import shaped, unrolled
+from .walls import meet_walls, mirror_centers
 
 ROOT, NEW_ROOT, BENDS, WHITENER, WHITE, CENTER_BEFORE, CENTER_AFTER = range(WORK_MATRICES)
 
@@ -32,6 +33,7 @@ ROOT, NEW_ROOT, BENDS, WHITENER, WHITE, CENTER_BEFORE, CENTER_AFTER = range(WORK
 GRAIN = 0.003  # at tolerance 1
 LIGHTEST_SPLIT = 1e-6
 WEIGHT_FLOOR = 0.1  # so that a stray splits too, before it grows into a stiff region
+CROWD = 3.0  # times the typical count, beyond which the floor sinks; or a kink would be split without end
 WEIGHT_POWER = 1.2
 SPLIT_ERROR = 0.7
 MOST_KEPT = 0.85
@@ -73,19 +75,6 @@ def diffuse_to_root(table: Array, lanes: Span, diffusion: Array, length: float, 
             added = diffusion[i, j] * length + (floor * floor if i == j else 0.0)
             root[i, j, span(0)] = single(table[covariance_row(d, i, j), lanes]) + added
     cholesky(root, SINGLE_FLOOR)
-
-
-@compiled
-def reflect_points(bounds: Array, points: Array, shift: Array) -> None:
-    """Add to `shift` what mirrors the moved points back within the bounds."""
-    block, d = span(0), len(bounds)
-    for i in range(d):
-        low, high = bounds[i, 0], bounds[i, 1]
-        if math.isfinite(low) or math.isfinite(high):
-            for row in range(center_row(d, i), center_row(d, i + 1)):
-                moved = points[row, block]
-                if any_of((moved < low) | (moved > high)):
-                    shift[row, block] += reflect(moved, low, high) - moved
 
 
 @inlined
@@ -137,7 +126,7 @@ def store_flowed(dynamics: Dynamics, step: Step, table: Array, lanes: Span, work
     block, d = span(0), work.shape[1]
     for i in range(d):
         center = table[CENTER + i, lanes]
-        moved = clamp(center + work[CENTER_AFTER, 0, i, block], dynamics.bounds[i, 0], dynamics.bounds[i, 1])
+        moved = center + work[CENTER_AFTER, 0, i, block]
         work[CENTER_BEFORE, 0, i, block], work[CENTER_AFTER, 0, i, block] = center, moved
         table[CENTER + i, lanes] = moved
         for j in range(i + 1):
@@ -175,19 +164,23 @@ def advance_block(
     diffuse_to_root(table, lanes, dynamics.diffusion, step.length, rules.width_floor, work[WHITENER])
     place_points(points, table, lanes, work[ROOT], REACH)
     arrived = solve(rules, dynamics, step, scratch, len(points), weights > 0, tally)
-    reflect_points(dynamics.bounds, points, shift)
+    width, wide_column = meet_walls(
+        dynamics.bounds, dynamics.diffusion, step.length, rules.width_floor, work[ROOT], points, shift
+    )
     fit_parabolas(shift, work)
     if any_of(~arrived):
         tally[DROPPED] += total(where(arrived, 0.0, weights))
         table[WEIGHT, lanes] = where(arrived, weights, 0.0)
 
-    bend, column = longest_white_column(work, single(0.0), single(0.0))
+    limit = (rules.split * step.length) ** 2
+    bend, column = longest_white_column(work, width * limit, wide_column)
     if step.number % PROBE_EVERY == 0:
         probe_twists(dynamics, step, table, lanes, scratch, work)
         bend, column = longest_white_column(work, bend, column)
     grains = single(weights * (1 / (rules.grain * step.coarsening)))
-    importance = exp(2 * WEIGHT_POWER * log_positive(grains + WEIGHT_FLOOR))
-    excess = where(arrived & (grains > LIGHTEST_SPLIT), importance * bend * (1 / (rules.split * step.length) ** 2), 0.0)
+    floor = WEIGHT_FLOOR * min(CROWD / (rules.grain * step.particles), 1.0) ** 2
+    importance = exp(2 * WEIGHT_POWER * log_positive(grains + floor))
+    excess = where(arrived & (grains > LIGHTEST_SPLIT), importance * bend * (1 / limit), 0.0)
 
     # Far over the limit, the parabola is not to be trusted: split as it was, and take the step again.
     again = bits_of(excess > FAR_OVER**2)
@@ -197,7 +190,7 @@ def advance_block(
         copy_particle(table, start + lane, table, waiting)
         table[WEIGHT, start + lane] = 0
         b, c = work[ROOT, :, j, lane], work[BENDS, :, j, lane]
-        split_along_parabola(table, waiting, waiting + 1, b, c, 0.0, kept, dynamics.bounds)
+        split_along_parabola(table, waiting, waiting + 1, b, c, 0.0, kept)
         waiting += 3
 
     store_flowed(dynamics, step, table, lanes, work)
@@ -209,7 +202,7 @@ def advance_block(
         j, kept = int(pick(column, lane)), variance_kept(rules.split_keeps, pick(grains, lane))
         born -= 2
         b, c = work[NEW_ROOT, :, j, lane], work[BENDS, :, j, lane]
-        split_along_parabola(table, start + lane, born, b, c, 1.0, kept, dynamics.bounds)
+        split_along_parabola(table, start + lane, born, b, c, 1.0, kept)
     return waiting, born
 
 
@@ -219,6 +212,7 @@ def advance_particles(
 ) -> int:
     """Particles that wait for their step fill the table from the left, and children that have had it from the right."""
     table = shaped(part, (rows_with_covariance(d), PART_CAPACITY))
+    end = room(step, count)
     if step.merging:
         merge_cheap_pairs(
             d,
@@ -230,7 +224,7 @@ def advance_particles(
             rules.merge_radius * step.coarsening ** (1 / d),
         )
         count = close_holes(table, count)
-    start, born = np.intp(0), np.intp(PART_CAPACITY)
+    start, born = np.intp(0), end
     while start < count:
         if count < start + LANES:
             count = pad(table, count)
@@ -238,6 +232,8 @@ def advance_particles(
         start += LANES
     count = close_holes(table, count)
     for row in range(len(table)):
-        for child in range(PART_CAPACITY - born):
+        for child in range(end - born):
             table[row, count + child] = table[row, born + child]
-    return count + PART_CAPACITY - born
+    count += end - born
+    mirror_centers(dynamics.bounds, table, count)
+    return count

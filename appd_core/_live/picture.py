@@ -7,10 +7,10 @@ import numpy as np
 
 from .._jit import Array
 from .._mixture import Mixture
-from .raster import CELL_BLUR, PARTICLE_BLUR, density_image
+from .raster import CELL_BLUR, PARTICLE_BLUR, PIXELS, density_image
 
 MOST_DRAWN = 1500  # the heaviest particles; the density always has them all
-LOG_DECADES = 4
+LOG_DECADES = 3
 
 
 class View(NamedTuple):
@@ -25,6 +25,7 @@ class Picture(NamedTuple):
     shades: Array  # 0 to 255
     top: float  # the density of the last shade
     weights: Array
+    shares: Array  # of the density at its own centre, for each particle: small in a crowd
     centers: Array  # (n, 2)
     half_axes: Array  # (n, 2, 2): a column an eigenvector, one standard deviation long, the major first
 
@@ -47,9 +48,19 @@ def half_axes(covariances: Array, scales: Array) -> Array:
     return np.moveaxis(rotation * lengths, -1, 0) * scales[:, None]
 
 
+def local_shares(plane: Mixture, density: Array, view: View, blur: float) -> Array:
+    low, high = np.transpose([view.x_range, view.y_range])
+    pixel = (high - low) / PIXELS
+    columns, rows = np.clip((plane.centers - low) / pixel, 0, PIXELS - 1).astype(int).T
+    blurred = plane.covariances + np.diag((blur * pixel) ** 2)
+    area = 2 * np.pi * np.sqrt(np.abs(blurred[:, 0, 0] * blurred[:, 1, 1] - blurred[:, 1, 0] ** 2))
+    return plane.weights / np.maximum(density[rows, columns] * area, plane.weights)
+
+
 def take_picture(population: Mixture, scales: Array, view: View, cells: bool, last: Picture | None) -> Picture:
     plane = population.marginal(view.axes)
-    density = density_image(plane, view.x_range, view.y_range, CELL_BLUR if cells else PARTICLE_BLUR)
+    blur = CELL_BLUR if cells else PARTICLE_BLUR
+    density = density_image(plane, view.x_range, view.y_range, blur)
     top = round_top(float(density.max()), last.top if last else 0.0)
     share = density / np.float32(top)
     if view.log:
@@ -60,6 +71,7 @@ def take_picture(population: Mixture, scales: Array, view: View, cells: bool, la
         shades=np.minimum(share * 256, 255).astype(np.uint8),
         top=top,
         weights=plane.weights[drawn],
+        shares=local_shares(plane, density, view, blur)[drawn],
         centers=plane.centers[drawn],
         half_axes=half_axes(plane.covariances[drawn], scales[list(view.axes)]),
     )

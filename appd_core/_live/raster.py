@@ -31,8 +31,8 @@ def _paint(weights: Array, centers: Array, covariances: Array, blur: float, imag
         low, high = min(max(y - REACH * sd_y, 0.0), PIXELS), min(max(y + REACH * sd_y + 1, 0.0), PIXELS)
         for row in range(int(low), int(high)):
             middle, height = x + slope * (row - y), peak * math.exp(-0.5 * (row - y) ** 2 / variance_y)
-            left = min(max(middle - REACH * sd_x, 0.0), PIXELS)
-            right = min(max(middle + REACH * sd_x + 1, 0.0), PIXELS)
+            half_width = sd_x * math.sqrt(max(REACH**2 - (row - y) ** 2 / variance_y, 0.0))
+            left, right = min(max(middle - half_width, 0.0), PIXELS), min(max(middle + half_width + 1, 0.0), PIXELS)
             for start in range(int(left) & -LANES, int(right), LANES):
                 z = (single(lane_numbers()) + (start - middle)) * (1 / sd_x)
                 image[row, span(start)] += height * exp(-0.5 * minimum(z * z, 50.0))

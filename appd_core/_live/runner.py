@@ -46,6 +46,10 @@ class Runner:
     def perturb(self, parameter: str, value: float) -> None:
         self._commands.append(lambda: self._recording.perturb(parameter, value) if self._recording else None)
 
+    def play(self, playing: bool) -> None:
+        self.playing = playing
+        self._commands.append(lambda: None)  # so that a frame shows where it stopped
+
     def step(self) -> None:
         self._commands.append(lambda: self._recording.advance(1) if self._recording else None)
 
@@ -75,26 +79,31 @@ class Runner:
         self._owed, self._paced = 0.0, time.monotonic()
 
     def _turn(self) -> None:
+        commanded = bool(self._commands)
+        self._guarded(self._obey_and_advance)
+        # While a frame waits for the page, a newer one is worth making only if something happened.
+        if commanded or not self.playing or not self._frames:
+            self._guarded(self._make_frame)
+        watched = time.monotonic() - self._ticked < UNWATCHED_SECONDS
+        if self.playing and self._owed >= 1 and watched and not self.compiling:
+            _pool.submit(self._turn)  # behind the other runs' turns
+        else:
+            self._busy = False
+
+    def _guarded(self, work: Callable[[], None]) -> None:
         try:
-            self._obey_and_advance()
+            work()
         except ValueError as error:
-            self._fail(str(error))
+            self.playing = False
+            self._failures.append(str(error))
         except Exception as error:
             logging.getLogger(__name__).exception("a run failed")
-            self._fail(f"the run failed: {error!r}. Try a restart.")
-        try:
-            if self._recording:
-                self._frames.append(self._recording.frame(self._view))
-        finally:
-            watched = time.monotonic() - self._ticked < UNWATCHED_SECONDS
-            if self.playing and self._owed >= 1 and watched and not self.compiling:
-                _pool.submit(self._turn)  # behind the other runs' turns
-            else:
-                self._busy = False
+            self.playing = False
+            self._failures.append(f"the run failed: {error!r}. Try a restart.")
 
-    def _fail(self, message: str) -> None:
-        self.playing = False
-        self._failures.append(message)
+    def _make_frame(self) -> None:
+        if self._recording:
+            self._frames.append(self._recording.frame(self._view))
 
     def _obey_and_advance(self) -> None:
         while self._commands and not self.compiling:

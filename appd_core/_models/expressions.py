@@ -130,9 +130,9 @@ class _Parser:
             return self.call(token)
         if token.text in self.known:
             return Name(token.text)
-        if token.text == "pi":
-            return math.pi
-        self.fail(unknown("name", token.text, self.known), token)
+        if token.text != "pi":
+            self.fail(unknown("name", token.text, self.known), token)
+        return math.pi
 
     def call(self, function: Token) -> Expression:
         if function.text not in self.functions:

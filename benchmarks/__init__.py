@@ -1,0 +1,1 @@
+"""Speed, error and memory, measured side by side: `python -m benchmarks --help`."""

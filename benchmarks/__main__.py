@@ -1,0 +1,53 @@
+"""Print every figure of docs/performance.md as a table, and draw its picture. Run it on an idle machine."""
+
+import argparse
+import platform
+import sys
+from pathlib import Path
+
+import numba
+from llvmlite.binding import get_host_cpu_name
+
+from appd_core._settings import usable_cores
+
+from .assembly import assembly
+from .curves import curves
+from .scaling import scaling
+from .speed import accuracy, published, speed
+from .starting import starting
+from .timing import Baseline, warm_up
+
+SECTIONS = ["speed", "accuracy", "published", "scaling", "starting", "assembly", "curves"]
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
+    parser.add_argument("--baseline", type=Path, help='hh_direct.c; without it, method="direct" stands in')
+    parser.add_argument("--brian2-python", default=sys.executable, help="a Python that can import brian2")
+    parser.add_argument("--picture", type=Path, default=Path("docs/error-against-time.png"))
+    parser.add_argument("--only", nargs="+", choices=SECTIONS, default=SECTIONS)
+    options = parser.parse_args()
+    if options.baseline and not options.baseline.is_file():
+        parser.error(f"there is no file {options.baseline}")
+    baseline = Baseline(options.baseline) if options.baseline else None
+    sections = {
+        "speed": speed(baseline),
+        "accuracy": accuracy(),
+        "published": published(),
+        "scaling": scaling(),
+        "starting": starting(),
+        "assembly": assembly(),
+        "curves": curves(baseline, options.brian2_python, options.picture),
+    }
+    print(
+        f"{get_host_cpu_name()}, {usable_cores()} cores, Python {platform.python_version()}, numba {numba.__version__}"
+    )
+    warm_up()
+    for name in options.only:
+        print(f"\n| {name.capitalize()} | Measured |\n| --- | --- |")
+        for what, measured in sections[name]:
+            print(f"| {what} | {measured} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,36 @@
+"""Count the vector instructions in the hot loops' machine code."""
+
+import re
+from typing import Any
+
+import numba
+import numpy as np
+
+import appd_core as appd
+from appd_core._engine.stepping import run_steps
+from appd_core._jit import ENTRY_OPTIONS
+from appd_core._models.codegen import kernel_source
+from appd_core._models.kernel import SIGNATURE
+
+from .speed import Rows
+
+ARITHMETIC = r"\tv?(?:add|sub|mul|div|sqrt|fn?m(?:add|sub)\d*)"
+
+
+def _describe(assembly: str) -> str:
+    packed, scalar = (len(re.findall(rf"{ARITHMETIC}{kind}[sd]\t", assembly)) for kind in "ps")
+    calls = sorted(set(re.findall(r"\$(exp|log|pow|sin|cos)f?\b", assembly)))
+    return f"{packed:,} vector and {scalar:,} scalar x86 instructions of arithmetic; C library: {', '.join(calls) or 'none'}"
+
+
+def assembly() -> Rows:
+    """Compiled afresh, because numba cannot show code that came from its cache."""
+    namespace: dict[str, Any] = {}
+    exec(kernel_source(appd.load_model("hodgkin_huxley")._spec).text, namespace)
+    velocity = numba.njit(SIGNATURE, error_model="numpy")(namespace["velocity"])
+    yield "The Hodgkin-Huxley kernel", _describe(velocity.inspect_asm(velocity.signatures[0]))
+
+    driver = appd.Simulation("hodgkin_huxley")._driver
+    steps = numba.njit(**ENTRY_OPTIONS)(vars(run_steps)["py_func"])
+    steps(driver.rules, driver.dynamics, driver.state, driver.scratches[0], 0, 0.05, np.empty((0, 0)), False)
+    yield "The tuned engine", _describe(steps.inspect_asm(steps.signatures[0]))
