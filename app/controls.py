@@ -2,6 +2,7 @@
 
 import functools
 import math
+from typing import Any
 
 import param
 
@@ -23,20 +24,20 @@ def specs() -> dict[str, Spec]:
 
 
 class Controls(param.Parameterized):
-    model = param.Selector(objects={spec.name: name for name, spec in specs().items()})
-    start = param.Selector(check_on_set=False)
-    method = param.Selector(objects=METHODS)
+    model: Any = param.Selector(objects={spec.name: name for name, spec in specs().items()})
+    start: Any = param.Selector(check_on_set=False)
+    method: Any = param.Selector(objects=METHODS)
     values = param.Dict(doc="The model's parameters.")
-    on_change = param.Selector(objects={"Perturbs the run": "perturb", "Restarts it": "restart"})
+    on_change: Any = param.Selector(objects={"Perturbs the run": "perturb", "Restarts it": "restart"})
 
     playing = param.Boolean(True)
-    speed = param.Selector(default=1.0, objects=SPEEDS)
+    speed: Any = param.Selector(default=1.0, objects=SPEEDS)
     step = param.Event()
     restart = param.Event()
 
     axes = param.Tuple((0, 1), doc="The plane's variables, by their positions in the state.")
     layers = param.ListSelector(default=LAYERS, objects=LAYERS)
-    log_scale = param.Selector(default=True, objects={"Linear": False, "Log": True})
+    log_scale: Any = param.Selector(default=True, objects={"Linear": False, "Log": True})
 
     problem = param.String(doc="What went wrong last, as plain text.")
 

@@ -24,7 +24,9 @@ class ParameterControl:
     def __init__(self, controls: Controls, name: str) -> None:
         self._controls, self._name = controls, name
         self._parameter = parameter = controls.spec.parameters[name]
-        self._box = self._slider = self._choices = None
+        self._box: Any = None
+        self._slider: Any = None
+        self._choices: Any = None
         caption = f"{parameter.description} {parameter.label}".strip()
         if parameter.choices:
             self._choices = pn.widgets.RadioButtonGroup(options=parameter.choices, sizing_mode="stretch_width")

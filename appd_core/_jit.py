@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numba
+import numba.extending
 
 from ._folders import cache_folder
 from ._linking import EntryCompiler, HelperCompiler
@@ -16,7 +17,7 @@ Array: TypeAlias = Any  # a NumPy array, as compiled code sees it
 # Without its run-time (_nrt) numba counts no references, and refuses to compile an allocation.
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 ENTRY_OPTIONS = {**_OPTIONS, "nogil": True, "pipeline_class": EntryCompiler}
-HELPER_OPTIONS = {**_OPTIONS, "no_cpython_wrapper": True, "pipeline_class": HelperCompiler}
+HELPER_OPTIONS: Any = {**_OPTIONS, "no_cpython_wrapper": True, "pipeline_class": HelperCompiler}
 
 _config_lock = threading.RLock()
 
@@ -42,6 +43,11 @@ def kernel(function: Function) -> Function:
 def compiled(function: Function) -> Function:
     """Compile a function that only compiled code may call."""
     return cast(Function, numba.njit(**HELPER_OPTIONS)(function))
+
+
+def intrinsic(definition: Callable[..., Any]) -> Any:
+    """numba's own, but without its type hint, which counts an argument that callers do not pass."""
+    return numba.extending.intrinsic(definition)
 
 
 def inlined(function: Function) -> Function:

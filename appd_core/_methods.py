@@ -70,7 +70,7 @@ def make_dynamics(spec: Spec, parameters: Mapping[str, float], step: float) -> D
 def make_rules(spec: Spec, settings: Settings) -> RuleSet:
     tuning, tolerance = spec.tuning, settings.tolerance
     key, stream = np.random.SeedSequence(settings.seed).generate_state(2)
-    solver_error = tuning.solver_error * min(tolerance, 1.0)
+    solver_error = tuning.solver_error * min(max(tolerance, 0.1), 1.0) ** 0.5
     if settings.method == "direct":
         return CellRules(int(key), int(stream))
     if settings.method == "published":

@@ -107,7 +107,7 @@ class Simulation:
             self._take_steps(numbers[between], numbers[done:between])
             self._look_ahead(rests[between])
             self._record(self._driver.summary(ahead=True)[None])
-            self._time, done = float(times[between]), between + 1
+            self._time, done = float(times[between]), int(between) + 1
         number, rest = self._place(time)
         self._take_steps(int(number), numbers[done:])
         if rest:
@@ -164,7 +164,7 @@ class Simulation:
     def _take_steps(self, until: int, recorded: Array) -> None:
         """Go on to step number `until`, and record after the steps with these numbers."""
         driver = self._driver
-        self._record(np.tile(driver.summary(), (np.count_nonzero(recorded == driver.number), 1)))
+        self._record(np.tile(driver.summary(), (int(np.sum(recorded == driver.number)), 1)))
         while driver.number < until:
             before = driver.number
             log, sound = driver.take_steps(min(until - before, STEPS_A_CALL))

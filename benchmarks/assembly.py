@@ -20,7 +20,7 @@ ARITHMETIC = r"\tv?(?:add|sub|mul|div|sqrt|fn?m(?:add|sub)\d*)"
 def _describe(assembly: str) -> str:
     packed, scalar = (len(re.findall(rf"{ARITHMETIC}{kind}[sd]\t", assembly)) for kind in "ps")
     calls = sorted(set(re.findall(r"\$(exp|log|pow|sin|cos)f?\b", assembly)))
-    return f"{packed:,} vector and {scalar:,} scalar x86 instructions of arithmetic; C library: {', '.join(calls) or 'none'}"
+    return f"x86 arithmetic: {packed:,} vector, {scalar:,} scalar; C library: {', '.join(calls) or 'none'}"
 
 
 def assembly() -> Rows:

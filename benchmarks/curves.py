@@ -39,8 +39,8 @@ def _draw(series: dict[str, dict[float, Run]], picture: Path) -> None:
         setting = "tolerance" if name in ("tuned", "published") else "cells"
         axes.loglog(seconds, errors, "o-", color=COLORS[name], label=f"{name} ({setting})")
         offset = (-38, -10) if name == "C baseline" else (5, 4)
-        for value, *point in zip(runs, seconds, errors, strict=True):
-            axes.annotate(f"{value:,}", point, xytext=offset, textcoords="offset points", size=8, color=COLORS[name])
+        for value, run in runs.items():
+            axes.annotate(f"{value:,}", run[:2], xytext=offset, textcoords="offset points", size=8, color=COLORS[name])
     axes.axhspan(0.01, 0.03, color="0.92", label="below the reference's own error")
     axes.set(xlabel="Seconds on one core, for 100 ms", ylabel="Error in mean V (mV)", ylim=(0.01, 20))
     axes.set_title("Hodgkin-Huxley at k = 2e-5, c = 0.2", loc="left")

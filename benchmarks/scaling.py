@@ -2,24 +2,25 @@
 
 import multiprocessing
 import os
-import statistics
 import time
 from concurrent.futures import ProcessPoolExecutor
 
+import numpy as np
 import psutil
 
 import appd_core as appd
 
 from .speed import Rows
 
-TOLERANCES = (0.35, 0.03, 0.0027)  # about 1,000, 10,000 and 100,000 particles
+THOUSAND = 0.65
+TOLERANCES = (1, THOUSAND, 0.06, 0.0055)  # the default; then about 1,000, 10,000 and 100,000 particles
 PARAMETERS = {"k": 4e-5, "c": 0.1}
-SETTLED, END = 30, 44  # ms: one cycle, once the population has spread
+SETTLED, END = 16, 20  # ms: the second volley, in which the population is spread round its cycle
 REPEATS = 5
 
 
-def _cycle(tolerance: float, threads: int) -> tuple[float, appd.Result]:
-    """The seconds that the cycle takes."""
+def _volley(tolerance: float, threads: int) -> tuple[float, appd.Result]:
+    """The seconds that the volley takes."""
     simulation = appd.Simulation("hodgkin_huxley", PARAMETERS, None, 0.05, tolerance=tolerance, threads=threads)
     simulation.run_until(SETTLED)
     began = time.perf_counter()
@@ -30,7 +31,7 @@ def _cycle(tolerance: float, threads: int) -> tuple[float, appd.Result]:
 def _peak_megabytes(tolerance: float) -> float:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         process, peak = psutil.Process(pool.submit(os.getpid).result()), 0
-        run = pool.submit(_cycle, tolerance, 1)
+        run = pool.submit(_volley, tolerance, 1)
         while not run.done():
             peak = max(peak, process.memory_info().rss)
             time.sleep(0.005)
@@ -39,14 +40,17 @@ def _peak_megabytes(tolerance: float) -> float:
 
 
 def scaling() -> Rows:
-    for tolerance in (1, *TOLERANCES):
-        pairs = [(_cycle(tolerance, 1), _cycle(tolerance, 2)) for _ in range(REPEATS)]
-        counts = pairs[0][0][1].traces["particles"].sel(time=slice(SETTLED + 0.01, END))
-        cost = statistics.median(one[0] for one, _ in pairs) / float(counts.sum())
-        gain = statistics.median(one[0] / two[0] for one, two in pairs)
-        same = all(one[1].traces.identical(two[1].traces) for one, two in pairs)
+    """Every round runs all sizes, so that each ratio is of runs that met the same machine."""
+    rounds = [[(_volley(each, 1), _volley(each, 2)) for each in TOLERANCES] for _ in range(REPEATS)]
+    seconds = np.array([[(one[0], two[0]) for one, two in sizes] for sizes in rounds])
+    counts = [one[1].traces["particles"].sel(time=slice(SETTLED + 0.01, END)).values for one, _ in rounds[0]]
+    costs = seconds[:, :, 0] / [count.sum() for count in counts]
+    relative = np.median(costs / costs[:, [TOLERANCES.index(THOUSAND)]], axis=0)
+    gains = np.median(seconds[:, :, 0] / seconds[:, :, 1], axis=0)
+    for index, (one, two) in enumerate(rounds[0]):
+        bits = "the same" if one[1].traces.identical(two[1].traces) else "DIFFERENT"
         yield (
-            f"{float(counts.mean()):,.0f} particles (at most {int(counts.max()):,})",
-            f"{cost * 1e9:.0f} ns a particle and step; process {_peak_megabytes(tolerance):.0f} MB; "
-            f"two threads {gain:.2f}×, {'same' if same else 'DIFFERENT'} bits",
+            f"{counts[index].mean():,.0f} particles",
+            f"{np.median(costs[:, index]) * 1e9:.0f} ns a particle and step ({relative[index]:.2f}×); "
+            f"process {_peak_megabytes(TOLERANCES[index]):.0f} MB; two threads {gains[index]:.2f}×, {bits} bits",
         )

@@ -3,8 +3,6 @@
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from .._jit import Array, compiled, inlined
 from .._models.kernel import call_kernel
 from .._simd.lanes import LANES, Lanes, Span, span
@@ -64,7 +62,7 @@ class PublishedRules(NamedTuple):
             update_particles(self, dynamics, step, table, span(start), scratch, tally)
         count = close_holes(table, count)
         set_time(scratch.inputs, dynamics, step, step.length)
-        start, end = np.intp(0), room(step, count)
+        start, end = 0, room(step, count)
         while start < count:  # children join the end, and are tested in their turn
             if count < start + LANES:
                 count = pad(table, count)

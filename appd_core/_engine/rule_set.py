@@ -27,7 +27,7 @@ class RuleSet(Protocol):
         """Take a part through one step, in place. Returns its new count."""
 
 
-_method = {"jit_options": HELPER_OPTIONS, "strict": False}
+_method: Any = {"jit_options": HELPER_OPTIONS, "strict": False}
 
 
 @overload_method(types.BaseNamedTuple, "sort_keys", **_method)

@@ -8,9 +8,8 @@ from typing import Any
 
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
-from .._jit import Array, inlined
+from .._jit import Array, inlined, intrinsic
 
 UNCLAIMED, FINISHED, NUMBER, STOP = range(4)
 BOARD_SIZE = 4

@@ -6,7 +6,7 @@ the splits.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -224,7 +224,8 @@ def advance_particles(
             rules.merge_radius * step.coarsening ** (1 / d),
         )
         count = close_holes(table, count)
-    start, born = np.intp(0), end
+    start: Any = np.intp(0)  # for a literal 0, numba would compile the block a second time
+    born = end
     while start < count:
         if count < start + LANES:
             count = pad(table, count)

@@ -5,10 +5,9 @@ from typing import Any, cast
 import numpy as np
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 from numba.np.arrayobj import populate_array
 
-from .._jit import Function, compiled, inlined
+from .._jit import Function, compiled, inlined, intrinsic
 
 
 def unrolled(function: Function) -> Function:

@@ -22,9 +22,9 @@ WALL = 16.0  # at this, a particle of one grain that is centred on a wall splits
 def meet_walls(
     bounds: Array, diffusion: Array, length: float, width_floor: float, root: Array, points: Array, shift: Array
 ) -> tuple[Lanes, Lanes]:
-    """Turn round the images that moved outward. Returns how far too wide each particle is, squared, and along which column.
+    """Turn round the images that moved outward: `points` are where they arrived, `shift` how far they came.
 
-    `points` are where the level-set points arrived, and `shift` is how far they moved.
+    Returns how many times too wide each particle is, squared, and along which column.
     """
     block, d = span(0), len(bounds)
     worst, column = single(0.0), single(0.0)

@@ -79,7 +79,8 @@ class _FunctionWriter:
     def product(self, term: Term) -> str:
         code = "1.0"
         for varies in (False, True):
-            above, below = [] if code == "1.0" else [code], []
+            above = [] if code == "1.0" else [code]
+            below: list[str] = []
             for exponent, factor in term.parts:
                 if factor.varies != varies:
                     continue

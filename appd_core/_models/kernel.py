@@ -16,10 +16,9 @@ import numba
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
 from .._folders import cache_folder
-from .._jit import own_cache
+from .._jit import intrinsic, own_cache
 from .codegen import kernel_source
 from .spec import Spec
 

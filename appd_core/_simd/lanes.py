@@ -17,7 +17,6 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import (
-    intrinsic,
     lower_builtin,
     lower_cast,
     models,
@@ -26,7 +25,7 @@ from numba.extending import (
     type_callable,
 )
 
-from .._jit import HELPER_OPTIONS, Array
+from .._jit import HELPER_OPTIONS, Array, intrinsic
 
 LANES = 16
 Lanes: TypeAlias = Any  # sixteen numbers or truth values
@@ -185,7 +184,7 @@ def span(typing: Any, start: Any) -> Any:
 
 
 def _ends_in_span(array: Any, index: Any) -> bool:
-    indices = tuple(index) if isinstance(index, types.BaseTuple) else (index,)
+    indices = index.types if isinstance(index, types.BaseTuple) else (index,)
     whole = isinstance(array, types.Array) and array.layout == "C" and len(indices) == array.ndim
     return whole and isinstance(indices[-1], SpanType)
 
@@ -195,7 +194,9 @@ def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     indices = [args[1]]
     if isinstance(index_type, types.BaseTuple):
         *rows, start = cgutils.unpack_tuple(builder, args[1])
-        indices = [context.cast(builder, *row, types.intp) for row in zip(rows, index_type, strict=False)] + [start]
+        indices = [context.cast(builder, *row, types.intp) for row in zip(rows, index_type.types, strict=False)] + [
+            start
+        ]
     array = context.make_array(array_type)(context, builder, args[0])
     pointer = cgutils.get_item_pointer(context, builder, array_type, array, indices)
     return builder.bitcast(pointer, context.get_value_type(LanesType(array_type.dtype)).as_pointer())
@@ -219,7 +220,7 @@ def _store(typing: Any, array: Any, index: Any, value: Any) -> Any:
     return types.none(array, index, value), emit
 
 
-_INLINE = {**HELPER_OPTIONS, "forceinline": True}
+_INLINE: Any = {**HELPER_OPTIONS, "forceinline": True}
 
 
 @overload(operator.getitem, jit_options=_INLINE, strict=False)

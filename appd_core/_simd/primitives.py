@@ -5,8 +5,8 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic
 
+from .._jit import intrinsic
 from .lanes import LANES, MASK, LanesType, call_llvm, common_type
 
 
