@@ -66,6 +66,7 @@ class Page:
         controls.param.watch(lambda event: runner.play(event.new), "playing")
         controls.param.watch(lambda event: setattr(runner, "speed", event.new), "speed")
         controls.param.watch(lambda _: runner.step(), "step")
+        controls.param.watch(lambda event: event.new and controls.param.update(problem=""), "playing")
         runner.playing, runner.speed = controls.playing, controls.speed
         self._document.add_periodic_callback(lambda: self._tick(runner), TICK_MS)
 

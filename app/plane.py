@@ -23,7 +23,7 @@ from .style import FONT, INK, SKY, new_figure, style_ticks, with_unit
 COLUMNS = ("x", "y", "major_x", "major_y", "minor_x", "minor_y", "weight", "size", "opacity")
 SOLID_WEIGHT = 0.003
 WHOLE_WEIGHT_DIAMETER = 50  # pixels; a dot's area is in proportion to its weight
-SMALLEST_DOT = 1.5
+SMALLEST_DOT, CELL_DOT = 1.5, 2.0
 
 # The browser traces centre + major cos θ + minor sin θ in data space, which is right at any zoom and aspect.
 OUTLINES = """
@@ -56,7 +56,7 @@ class Plane:
 
         self.reset_axes()
         self._show_layers()
-        controls.param.watch(lambda *_: self._show_layers(), ["layers", "log_scale"])
+        controls.param.watch(lambda *_: self._show_layers(), ["layers", "log_scale", "method"])
         controls.param.watch(lambda _: on_view(self.view), "log_scale")
         for limits in (plot.x_range, plot.y_range):
             for end in ("start", "end"):
@@ -89,7 +89,9 @@ class Plane:
         weights = picture.weights
         sizes = np.maximum(WHOLE_WEIGHT_DIAMETER * np.sqrt(weights), SMALLEST_DOT)
         # Light particles are faint, and so are those in a crowd, or they would hide the density.
-        opacities = np.clip(weights / SOLID_WEIGHT, 0.02, 1) ** 0.4 * np.clip(picture.shares, 0.01, 0.7) ** 0.55
+        opacities = np.clip(weights / SOLID_WEIGHT, 0.001, 1) ** 0.4 * np.clip(picture.shares, 0.01, 0.7) ** 0.55
+        if self._controls.method == "direct":
+            sizes, opacities = np.full_like(weights, CELL_DOT), np.full_like(weights, 0.5)
         columns = [*picture.centers.T, *picture.half_axes[:, :, 0].T, *picture.half_axes[:, :, 1].T]
         rows = np.array([*columns, weights, sizes, opacities], np.float32, order="C")
         self._particles.data = dict(zip(COLUMNS, rows, strict=True))
@@ -131,8 +133,9 @@ class Plane:
         return bar
 
     def _show_layers(self) -> None:
+        absent = ("Ellipses", "Eigenvectors") if self._controls.method == "direct" else ()  # a cell is a point
         for name, renderers in self._layers.items():
             for renderer in renderers:
-                renderer.visible = name in self._controls.layers
+                renderer.visible = name in self._controls.layers and name not in absent
         for log, bar in self._bars.items():
             bar.visible = log == self._controls.log_scale and "Density" in self._controls.layers

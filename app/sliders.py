@@ -76,7 +76,7 @@ class ParameterControl:
             number = _number(value, self._parameter.label) if isinstance(value, str) else value
             self._controls.set_value(self._name, number)
         except ValueError as error:
-            self._controls.problem = f"{error}. {self._parameter.label} keeps its value."
+            self._controls.problem = f"Not changed: {error}."
             self.show()
 
 

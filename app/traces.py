@@ -15,6 +15,12 @@ from .style import BLUE, FONT, GREEN, INK, MUTED, RULE, VERMILION, new_figure, n
 LABEL_ROWS = 3  # neighbouring marks' labels take turns, so that they do not overlap
 
 
+def _mark_label(spec: Spec, mark: Mark) -> str:
+    parameter = spec.parameters[mark.parameter]
+    named = {value: label for label, value in parameter.choices.items()}
+    return named.get(mark.value, f"{parameter.label} = {number_text(mark.value, 3)}")
+
+
 class Traces:
     def __init__(self) -> None:
         self._time = Range1d()
@@ -79,7 +85,7 @@ class Traces:
         data: dict[str, Any] = {
             "time": [mark.time for mark in marks],
             "height": [high - (high - low) * (0.01 + 0.1 * (index % LABEL_ROWS)) for index in range(len(marks))],
-            "label": [f"{spec.parameters[mark.parameter].label} = {number_text(mark.value, 3)}" for mark in marks],
+            "label": [_mark_label(spec, mark) for mark in marks],
         }
         if data != self._marks.data:
             self._marks.data = data

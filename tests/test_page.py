@@ -163,7 +163,7 @@ def test_hodgkin_huxley_and_its_marginals(tab):
     assert np.linalg.norm(white, axis=0) == pytest.approx(1, abs=0.01)
 
     tab.click("Inhibitory")
-    tab.wait("named('marks').data.label[0] == 'Vc = -35'")
+    tab.wait("named('marks').data.label[0] == 'Inhibitory'")
 
 
 @pytest.mark.parametrize(
@@ -221,13 +221,18 @@ def test_a_blow_up_pauses_with_advice(tab):
     expect(tab.page.get_by_role("alert")).to_be_hidden()
 
 
-def test_everything_is_in_sight_on_a_laptop(tab):
+@pytest.mark.parametrize("height", [768, 640])
+def test_everything_is_in_sight_on_a_laptop_even_with_a_notice(tab, height):
     to_hodgkin_huxley(tab)
+    tab.page.set_viewport_size({"width": 1366, "height": height})
+    tab.type("Noise k", "-1")
+    expect(tab.page.get_by_role("alert")).to_be_visible()
+    tab.pause()
     plots = tab.read("""['plane', 'mean', 'rate', 'count'].map(
-        (name) => Bokeh.index.find_one(named(name)).el.getBoundingClientRect().toJSON())""")
+        (name) => Bokeh.index.find_one(named(name)).canvas_view.primary.el.getBoundingClientRect().toJSON())""")
     boxes = plots + [each.bounding_box() for each in tab.page.locator(".noUi-handle").all()]
     assert len(boxes) == 7
-    assert all(box["x"] + box["width"] <= 1366 and box["y"] + box["height"] <= 768 for box in boxes)
+    assert all(box["x"] + box["width"] <= 1366 and box["y"] + box["height"] <= height for box in boxes)
     assert plots[0]["height"] > 2 * max(plot["height"] for plot in plots[1:])
 
 

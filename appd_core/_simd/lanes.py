@@ -184,7 +184,7 @@ def span(typing: Any, start: Any) -> Any:
 
 
 def _ends_in_span(array: Any, index: Any) -> bool:
-    indices = index.types if isinstance(index, types.BaseTuple) else (index,)
+    indices = getattr(index, "types", [index])
     whole = isinstance(array, types.Array) and array.layout == "C" and len(indices) == array.ndim
     return whole and isinstance(indices[-1], SpanType)
 
@@ -192,11 +192,9 @@ def _ends_in_span(array: Any, index: Any) -> bool:
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     array_type, index_type = signature.args[:2]
     indices = [args[1]]
-    if isinstance(index_type, types.BaseTuple):
+    if not isinstance(index_type, SpanType):
         *rows, start = cgutils.unpack_tuple(builder, args[1])
-        indices = [context.cast(builder, *row, types.intp) for row in zip(rows, index_type.types, strict=False)] + [
-            start
-        ]
+        indices = [context.cast(builder, *row, types.intp) for row in zip(rows, index_type, strict=False)] + [start]
     array = context.make_array(array_type)(context, builder, args[0])
     pointer = cgutils.get_item_pointer(context, builder, array_type, array, indices)
     return builder.bitcast(pointer, context.get_value_type(LanesType(array_type.dtype)).as_pointer())
