@@ -12,16 +12,18 @@ import appd_core as appd
 
 from .speed import Rows
 
-THOUSAND = 0.65
-TOLERANCES = (1, THOUSAND, 0.06, 0.0055)  # the default; then about 1,000, 10,000 and 100,000 particles
+THOUSAND = 0.72
+TOLERANCES = (1, THOUSAND, 0.055, 0.0048)  # the default; then about 1,000, 10,000 and 100,000 particles
 PARAMETERS = {"k": 4e-5, "c": 0.1}
 SETTLED, END = 16, 20  # ms: the second volley, in which the population is spread round its cycle
-REPEATS = 5
+REPEATS = 9
 
 
 def _volley(tolerance: float, threads: int) -> tuple[float, appd.Result]:
     """The seconds that the volley takes."""
-    simulation = appd.Simulation("hodgkin_huxley", PARAMETERS, None, 0.05, tolerance=tolerance, threads=threads)
+    simulation = appd.Simulation(
+        "hodgkin_huxley", PARAMETERS, None, 0.05, tolerance=tolerance, threads=threads, max_particles=10**6
+    )
     simulation.run_until(SETTLED)
     began = time.perf_counter()
     simulation.run_until(END)

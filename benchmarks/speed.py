@@ -46,7 +46,7 @@ def speed(baseline: Baseline | None) -> Rows:
     shares = [timed(name).seconds / slow(MIDDLE_CASE).seconds for name in VAN_DER_POL[:2]]
     yield "Van der Pol, 100 time units", ", ".join(f"{share:.3f}" for share in shares) + f" of a run of {label}"
     if baseline:
-        ratios = [timed(name, method="direct", cells=CELLS).seconds / baseline(name).seconds for name in GRID[::6]]
+        ratios = [timed(name, method="direct", cells=CELLS).seconds / baseline(name).seconds for name in GRID[::3]]
         yield 'method="direct", same cells and step', f"{statistics.median(ratios):.2f}× the baseline's time"
 
 

@@ -5,15 +5,16 @@ from typing import NamedTuple
 
 from .._jit import Array, inlined
 from .._models.kernel import call_kernel
-from .._simd.lanes import LANES, Lanes, span
+from .._simd.lanes import LANES, span
 from .._simd.primitives import any_of, lane_numbers, single, total, where
 from .._simd.random import normal_pair
 from .context import PART_CAPACITY, Dynamics, Scratch, Step
 from .coupling import population_slot, set_time
 from .level_set import reflect
 from .table import CENTER, WEIGHT, pad
+from .unrolling import shaped
 
-POSITION, KICK, SLOPE, END_SLOPE = range(4)  # of `Scratch.stages`
+POSITION, NORMAL, KICK, SLOPE, END_SLOPE = range(5)  # of `Scratch.stages`
 
 
 class CellRules(NamedTuple):
@@ -35,18 +36,22 @@ class CellRules(NamedTuple):
 
 
 @inlined
-def draw_kicks(rules: CellRules, dynamics: Dynamics, step: Step, cells: Lanes, normals: Array) -> None:
-    """Leave √(2K h) z in normals[1]. A cell's z depends only on the seed, the cell and the step."""
+def draw_kicks(rules: CellRules, dynamics: Dynamics, step: Step, first: int, blocks: int, stages: Array) -> None:
+    """Leave √(2K h) z in stages[KICK]. A cell's z depends only on the seed, the cell and the step."""
     block, d = span(0), dynamics.dimension
     for i in range(0, d, 2):
-        second, first = normal_pair(rules.key, rules.stream + i, cells, step.number)
-        normals[0, min(i + 1, d - 1), block] = second
-        normals[0, i, block] = first
+        for b in range(blocks):
+            cells = lane_numbers() + (step.part * PART_CAPACITY + first + b * LANES)
+            spare, normal = normal_pair(rules.key, rules.stream + i, cells, step.number)
+            stages[NORMAL, min(i + 1, d - 1) * blocks + b, block] = spare
+            stages[NORMAL, i * blocks + b, block] = normal
+    for row in range(d * blocks):
+        stages[KICK, row, block] = 0.0
     for i in range(d):
-        kick = single(0.0)
         for j in range(d):
-            kick += dynamics.noise[i, j] * normals[0, j, block]
-        normals[1, i, block] = kick * math.sqrt(step.length)
+            size = dynamics.noise[i, j] * math.sqrt(step.length)
+            for b in range(blocks if size else 0):
+                stages[KICK, i * blocks + b, block] += size * stages[NORMAL, j * blocks + b, block]
 
 
 @inlined
@@ -60,13 +65,12 @@ def heun_step(
     scratch: Scratch,
     tally: Array,
 ) -> None:
-    block, d, stages = span(0), dynamics.dimension, scratch.stages
-    for b in range(blocks):
-        start = first + b * LANES
-        draw_kicks(rules, dynamics, step, lane_numbers() + (step.part * PART_CAPACITY + start), scratch.points[:2])
-        for i in range(d):
-            stages[POSITION, i * blocks + b, block] = table[CENTER + i, span(start)]
-            stages[KICK, i * blocks + b, block] = scratch.points[1, i, block]
+    block, d = span(0), dynamics.dimension
+    stages = shaped(scratch.stages, (END_SLOPE + 1, d * blocks, LANES))
+    draw_kicks(rules, dynamics, step, first, blocks, stages)
+    for i in range(d):
+        for b in range(blocks):
+            stages[POSITION, i * blocks + b, block] = table[CENTER + i, span(first + b * LANES)]
     set_time(scratch.inputs, dynamics, step, 0.0)
     call_kernel(dynamics.velocity, stages[POSITION], stages[SLOPE], blocks * LANES, scratch.inputs)
     for row in range(d * blocks):
@@ -80,20 +84,18 @@ def heun_step(
             row, lanes = i * blocks + b, span(first + b * LANES)
             drift = step.length / 2 * (stages[SLOPE, row, block] + stages[END_SLOPE, row, block])
             old = table[CENTER + i, lanes]
-            new = reflect(old + (drift + stages[KICK, row, block]), low, high)
+            new = old + (drift + stages[KICK, row, block])
+            if any_of((new < low) | (new > high)):
+                new = reflect(new, low, high)
             table[CENTER + i, lanes] = new
-            count_crossings(dynamics, i, old, new, drift > 0, table[WEIGHT, lanes], tally)
-
-
-@inlined
-def count_crossings(
-    dynamics: Dynamics, i: int, old: Lanes, new: Lanes, rising: Lanes, weights: Lanes, tally: Array
-) -> None:
-    """Net crossings where the drift points up, so that the noise's chatter at the threshold cancels."""
+            stages[POSITION, row, block], stages[SLOPE, row, block] = old, drift
     for index in range(len(dynamics.fluxes)):
-        if dynamics.fluxes[index, 0] == i:
-            above = new >= dynamics.fluxes[index, 1]
-            crossed = rising & (above ^ (old >= dynamics.fluxes[index, 1]))
+        i, threshold = int(dynamics.fluxes[index, 0]), dynamics.fluxes[index, 1]
+        for b in range(blocks):
+            row, lanes = i * blocks + b, span(first + b * LANES)
+            # Net crossings where the drift points up, so that the noise's chatter at the threshold cancels.
+            above = single(table[CENTER + i, lanes]) >= threshold
+            crossed = (stages[SLOPE, row, block] > 0) & (above ^ (stages[POSITION, row, block] >= threshold))
             if any_of(crossed):
-                share = total(where(crossed, where(above, weights, -weights), 0.0))
+                share = total(where(crossed, where(above, 1.0, -1.0), 0.0) * table[WEIGHT, lanes])
                 tally[population_slot(dynamics, dynamics.means + index)] += share

@@ -16,12 +16,19 @@ from .._settings import usable_cores
 from .compiling import is_compiled
 from .picture import View
 from .recording import Frame, Recording, Setup
+from .warm_up import warm_up
 
 TURN_SECONDS = 0.025
 MOST_ARREARS = 0.25  # seconds; a run that cannot keep up slows down, and never rushes to catch up
 UNWATCHED_SECONDS = 0.5  # without a tick, after which a run takes no more turns
 
 _pool = ThreadPoolExecutor(usable_cores(), "appd-run")
+
+
+def preload(setup: Setup) -> None:
+    """Start to compile or load a run's kernels, so that the first page does not wait for all of that."""
+    if is_compiled(setup.spec, setup.method):
+        _pool.submit(warm_up, setup.spec, setup.method)
 
 
 class Runner:

@@ -1,15 +1,21 @@
-"""The child process of `compiling`: run each kernel that a page needs once, and leave a receipt."""
+"""Run each kernel that a page needs once. As a program, it is the child process of `compiling`."""
 
 import sys
 from pathlib import Path
 
-from .._mixture import Mixture
-from .._simulation import Simulation
-from .raster import PARTICLE_BLUR, density_image
+from .._model import load_model
+from .._models.spec import Spec
+from .picture import View
+from .recording import Recording, Setup
+
+
+def warm_up(spec: Spec, method: str) -> None:
+    recording = Recording(Setup(spec, next(iter(spec.starts)), method, spec.defaults))
+    recording.advance(1)
+    recording.frame(View(spec.plane, (0, 1), (0, 1), log=False))
+
 
 if __name__ == "__main__":
     model_file, method, receipt = sys.argv[1:]
-    simulation = Simulation(model_file, method=method)
-    density_image(Mixture([1], [[0, 0]], [[[1, 0], [0, 1]]]), (0, 1), (0, 1), PARTICLE_BLUR)
-    simulation.run_until(simulation._step)
+    warm_up(load_model(model_file)._spec, method)
     Path(receipt).touch()

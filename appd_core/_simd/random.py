@@ -9,22 +9,34 @@ from .functions import log_positive, sin_pi
 from .lanes import Lanes
 from .primitives import single, sqrt, unsigned
 
-ROTATIONS = ((13, 15, 26, 6), (17, 29, 16, 24))
+EVEN_ROTATIONS, ODD_ROTATIONS = (13, 15, 26, 6), (17, 29, 16, 24)
 KEY_PARITY = 0x1BD11BDA
 
 
 @inlined
+def _mix(x: Lanes, y: Lanes, bits: int) -> tuple[Lanes, Lanes]:
+    x += y
+    return x, ((y << bits) | (y >> (32 - bits))) ^ x
+
+
+@inlined
+def _four_rounds(x: Lanes, y: Lanes, rotations: tuple[int, ...], first: int, second: int) -> tuple[Lanes, Lanes]:
+    x, y = _mix(x, y, rotations[0])
+    x, y = _mix(x, y, rotations[1])
+    x, y = _mix(x, y, rotations[2])
+    x, y = _mix(x, y, rotations[3])
+    return x + first, y + second
+
+
+@inlined
 def threefry(key0: int, key1: int, counter0: Lanes, counter1: Lanes) -> tuple[Lanes, Lanes]:
-    first, second, third = key0, key1, key0 ^ key1 ^ KEY_PARITY
-    x, y = unsigned(counter0) + first, unsigned(counter1) + second
-    for group in range(5):
-        for bits in ROTATIONS[group % 2]:
-            x += y
-            y = ((y << bits) | (y >> (32 - bits))) ^ x
-        first, second, third = second, third, first
-        x += first
-        y += second + group + 1
-    return x, y
+    """Written out, because as a loop it takes twice as long."""
+    key2 = key0 ^ key1 ^ KEY_PARITY
+    x, y = _four_rounds(unsigned(counter0) + key0, unsigned(counter1) + key1, EVEN_ROTATIONS, key1, key2 + 1)
+    x, y = _four_rounds(x, y, ODD_ROTATIONS, key2, key0 + 2)
+    x, y = _four_rounds(x, y, EVEN_ROTATIONS, key0, key1 + 3)
+    x, y = _four_rounds(x, y, ODD_ROTATIONS, key1, key2 + 4)
+    return _four_rounds(x, y, EVEN_ROTATIONS, key2, key0 + 5)
 
 
 @inlined
