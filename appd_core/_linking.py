@@ -27,12 +27,10 @@ class _WithoutEnvironments:
 class _LinkOnlyLibrary(JITCodeLibrary):
     def add_ir_module(self, module: Any) -> None:
         for function in module.functions:
-            # Most loops here turn a few times, so unrolling one of unknown length only adds code.
-            if (
-                not function.is_declaration
-                and not {"alwaysinline"} & function.attributes
-                and "unrolled" not in function.name
-            ):
+            # Most loops turn a few times, so unrolling one of unknown length only adds code. The
+            # copies from `unrolling.unrolled` know their lengths, and are left to grow.
+            may_grow = "alwaysinline" in function.attributes or "unrolled" in function.name
+            if not function.is_declaration and not may_grow:
                 function.attributes.add("optsize")
         super().add_ir_module(module)
 

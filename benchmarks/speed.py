@@ -8,7 +8,6 @@ from tests.reference import GRID, PHENOMENA, VAN_DER_POL, density_error
 from .timing import CELLS, MIDDLE_CASE, Baseline, Run, timed
 
 Rows = Iterator[tuple[str, str]]
-SEEDS = range(8)
 
 
 def _errors(runs: list[Run]) -> str:
@@ -52,9 +51,13 @@ def speed(baseline: Baseline | None) -> Rows:
 
 def accuracy() -> Rows:
     yield from _accuracy("Default")
-    for label, names in {"the 25 cases": GRID, "the phenomena": PHENOMENA, "Van der Pol": VAN_DER_POL}.items():
-        worst = max(timed(name, seed=seed).error for name in names for seed in SEEDS)
-        yield f"Worst of {len(SEEDS)} seeds: {label}", f"{worst:.3g}"
+    groups = {"the 25 cases": (GRID, 4), "the phenomena": (PHENOMENA, 32), "Van der Pol": (VAN_DER_POL, 32)}
+    for label, (names, seeds) in groups.items():
+        worst = [max(timed(name, seed=seed).error for name in names) for seed in range(1, seeds + 1)]
+        yield (
+            f"{seeds} other seeds: the worst of {label}",
+            f"median {statistics.median(worst):.2g}, at most {max(worst):.2g}",
+        )
     yield from _accuracy("tolerance=0.1", tolerance=0.1)
     yield from _accuracy("tolerance=10", tolerance=10)
 

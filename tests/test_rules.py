@@ -195,9 +195,9 @@ def test_upward_crossing():
 @given(st.lists(st.integers(0, 2**sorting.KEY_BITS - 1), max_size=300))
 def test_the_sort_is_stable(keys):
     items = np.array(keys, np.int64) << 32 | np.arange(len(keys))
-    expected = np.sort(items)
-    run_sort(items, np.zeros_like(items), np.zeros(sorting.DIGITS, np.uint32))
-    assert (items == expected).all()
+    ordered = np.zeros_like(items)
+    run_sort(items.copy(), ordered, np.zeros(3 * sorting.DIGITS, np.uint32))
+    assert (ordered == np.sort(items)).all()
 
 
 @given(seeds, st.integers(2, 6), st.integers(0, 100))

@@ -1,13 +1,13 @@
 """Put particles in an order in which those that may merge are neighbours."""
 
-from .._jit import Array, compiled
+from .._jit import Array, compiled, inlined
 from .._simd.lanes import LANES, span
 from .._simd.primitives import floor, single, unsigned
 from .._simd.random import threefry, uniform
 from .table import CENTER
 
-KEY_BITS = 24
 DIGIT_BITS = 8
+KEY_BITS = 3 * DIGIT_BITS
 DIGITS = 1 << DIGIT_BITS
 
 
@@ -36,22 +36,34 @@ def curve_keys(
         keys[span(start)] = unsigned(key)
 
 
+@inlined
+def _digit(item: int, position: int) -> int:
+    """Its slot in `places`."""
+    return position * DIGITS + (item >> 32 + position * DIGIT_BITS & DIGITS - 1)
+
+
+@inlined
+def _scatter(source: Array, target: Array, count: int, places: Array, position: int) -> None:
+    for index in range(count):
+        slot = _digit(source[index], position)
+        target[places[slot]] = source[index]
+        places[slot] += 1
+
+
 @compiled
-def radix_sort(items: Array, spare: Array, places: Array) -> None:
-    """A stable sort by the key in bits 32 to 32 + KEY_BITS. `places` needs room for DIGITS counts."""
-    source, target = items, spare
-    for shift in range(32, 32 + KEY_BITS, DIGIT_BITS):
-        for digit in range(DIGITS):
-            places[digit] = 0
-        for index in range(len(items)):
-            places[source[index] >> shift & DIGITS - 1] += 1
-        before = 0
-        for digit in range(DIGITS):
-            places[digit], before = before, before + places[digit]
-        for index in range(len(items)):
-            digit = source[index] >> shift & DIGITS - 1
-            target[places[digit]] = source[index]
-            places[digit] += 1
-        source, target = target, source
-    for index in range(len(items)):
-        items[index] = source[index]
+def radix_sort(items: Array, ordered: Array, places: Array) -> None:
+    """A stable sort into `ordered`, by the key in bits 32 to 55. It spoils `items`, and 3 DIGITS of `places`."""
+    for slot in range(0, 3 * DIGITS, LANES):
+        places[span(slot)] = 0
+    for item in items:
+        places[_digit(item, 0)] += 1
+        places[_digit(item, 1)] += 1
+        places[_digit(item, 2)] += 1
+    low = middle = high = 0
+    for digit in range(DIGITS):
+        places[digit], low = low, low + places[digit]
+        places[DIGITS + digit], middle = middle, middle + places[DIGITS + digit]
+        places[2 * DIGITS + digit], high = high, high + places[2 * DIGITS + digit]
+    _scatter(items, ordered, len(items), places, 0)
+    _scatter(ordered, items, len(items), places, 1)
+    _scatter(items, ordered, len(items), places, 2)

@@ -38,7 +38,7 @@ class State(NamedTuple):
     summary: Array
     coupling: Array
     tallies: Array  # (parts + 1, width); the last is the sum
-    order: Array  # (2, particles): key << 32 | the weight's place in a side of `tables`; and the sort's spare
+    order: Array  # (2, particles): key << 32 | the weight's place in a side of `tables`; sorted, and unsorted
     cuts: Array  # where each part starts in `order`
     keys: Array
     board: Array  # where threads share out the parts
@@ -60,7 +60,7 @@ def describe_step(rules: RuleSet, dynamics: Dynamics, state: State, number: int,
 def deal(rules: RuleSet, d: int, step: Step, state: State, scratch: Scratch) -> int:
     """Sort the particles so that those which may merge are neighbours, and cut them into parts."""
     side = step.number % 2
-    order, summary = state.order[0], state.summary[side]
+    order, unsorted, summary = state.order[0], state.order[1], state.summary[side]
     extent = 1e-3
     for i in range(d):
         extent = max(extent, 8 * summary[MOMENTS + d + i])
@@ -69,9 +69,9 @@ def deal(rules: RuleSet, d: int, step: Step, state: State, scratch: Scratch) -> 
         count = state.counts[side, part]
         rules.sort_keys(d, step, state.tables[side, part], count, extent, scratch, state.keys)
         for column in range(count):
-            order[filled + column] = int(state.keys[column]) << 32 | part * state.tables[0, 0].size + column
+            unsorted[filled + column] = int(state.keys[column]) << 32 | part * state.tables[0, 0].size + column
         filled += count
-    radix_sort(order[:filled], state.order[1], state.keys)
+    radix_sort(unsorted[:filled], order, state.keys)
     parts = (filled + PART_SIZE - 1) // PART_SIZE
     for part in range(1, parts + 1):
         cut = filled * part // parts
@@ -124,6 +124,16 @@ def clear(values: Array) -> None:
 
 
 @compiled
+def gather(tables: Array, order: Array, count: int, table: Array) -> None:
+    """Copy the particles that `order` names. Unsigned indices spare numba's test for negative ones."""
+    source, target = shaped(tables, (tables.size,)), shaped(table, (table.size,))
+    for place in range(count):
+        address = order[place] & 0xFFFFFFFF
+        for row in range(len(table)):
+            target[np.uint64(place + row * PART_CAPACITY)] = source[np.uint64(address + row * PART_CAPACITY)]
+
+
+@compiled
 def advance_part(
     rules: RuleSet, dynamics: Dynamics, state: State, scratch: Scratch, number: int, length: float, part: int
 ) -> None:
@@ -132,10 +142,7 @@ def advance_part(
     table, tally = state.tables[1 - side, part], state.tallies[part]
     if step.merging:
         count = state.cuts[part + 1] - state.cuts[part]
-        order, source = state.order[0, state.cuts[part] :], shaped(state.tables[side], (state.tables[side].size,))
-        for row in range(len(table)):
-            for place in range(count):
-                table[row, place] = source[np.uint64((order[place] & 0xFFFFFFFF) + row * PART_CAPACITY)]
+        gather(state.tables[side], state.order[0, state.cuts[part] :], count, table)
     else:
         count = state.counts[side, part]
         copy_table(state.tables[side, part], count, table)
