@@ -12,8 +12,8 @@ import appd_core as appd
 
 from .speed import Rows
 
-THOUSAND = 0.72
-TOLERANCES = (1, THOUSAND, 0.055, 0.0048)  # the default; then about 1,000, 10,000 and 100,000 particles
+THOUSAND = 0.62
+TOLERANCES = (1, THOUSAND, 0.047, 0.0041)  # the default; then about 1,000, 10,000 and 100,000 particles
 PARAMETERS = {"k": 4e-5, "c": 0.1}
 SETTLED, END = 16, 20  # ms: the second volley, in which the population is spread round its cycle
 REPEATS = 9

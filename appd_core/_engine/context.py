@@ -58,7 +58,7 @@ def new_scratch(dynamics: Dynamics) -> Scratch:
     d = dynamics.dimension
     point_rows = max(d, dynamics.means) * (2 * d + 1)
     return Scratch(
-        inputs=np.zeros(1 + dynamics.means + len(dynamics.fluxes) + len(dynamics.parameters)),
+        inputs=aligned_zeros((1 + dynamics.means + len(dynamics.fluxes) + len(dynamics.parameters),)),
         stages=aligned_zeros((7, point_rows, LANES), np.float32),
         points=aligned_zeros((3, point_rows, LANES), np.float32),
         matrices=aligned_zeros((7, d, d, LANES)),

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from .._jit import Array
-from .._simd.lanes import aligned_zeros
+from .._simd.lanes import aligned_zeros, padded
 from .context import CULPRIT, CULPRIT_SIZE, MOMENTS, PART_CAPACITY, Dynamics, new_scratch
 from .rule_set import RuleSet
 from .sharing import BOARD_SIZE, STOP
@@ -33,7 +33,7 @@ def _new_state(dynamics: Dynamics, parts: int, rows: int, max_particles: int) ->
         counts=np.zeros((2, parts), np.int64),
         summary=np.zeros((2, width)),
         coupling=np.zeros((2, population, 4)),
-        tallies=np.zeros((parts + 1, width)),
+        tallies=aligned_zeros((parts + 1, padded(width))),  # so that threads share no cache line
         order=np.zeros((2, parts * PART_CAPACITY), np.int64),
         cuts=np.zeros(parts + 1, np.int64),
         keys=np.zeros(PART_CAPACITY, np.uint32),
