@@ -52,8 +52,8 @@ def test_half_axes_span_the_covariance():
 
 def test_a_recording_keeps_one_window_of_the_same_run():
     recording = Recording(SETUP)
-    for _ in range(30):
-        recording.advance(100)
+    recording.advance(100)
+    recording.advance(2900)
     frame = recording.frame(VIEW)
     assert frame.time == 75
     assert frame.times[0] == pytest.approx(75 - trace_window(SPEC), abs=0.06)

@@ -71,9 +71,8 @@ class Recording:
         finally:  # a run that blows up keeps what it had
             times, summaries = self._simulation._take_records()
             oldest = self._simulation.time - self._window
-            recent = self._times >= oldest
-            self._times = np.concatenate([self._times[recent], times])
-            self._summaries = np.vstack([self._summaries[recent], summaries])
+            times, summaries = np.concatenate([self._times, times]), np.vstack([self._summaries, summaries])
+            self._times, self._summaries = times[times >= oldest], summaries[times >= oldest]
             self._marks = [mark for mark in self._marks if mark.time >= oldest]
 
     def perturb(self, parameter: str, value: float) -> None:
