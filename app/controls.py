@@ -56,7 +56,7 @@ class Controls(param.Parameterized):
     def choose_model(self, model: str) -> None:
         """All at once, so that no watcher sees one model with another's start or parameters."""
         spec = specs()[model]
-        self.param.update(model=model, start=next(iter(spec.starts)), values=spec.defaults, axes=spec.plane)
+        self.param.update(model=model, start=spec.default_start, values=spec.defaults, axes=spec.plane)
 
     def set_value(self, name: str, value: float) -> None:
         """Raises ValueError, and changes nothing, if the model cannot run with it."""

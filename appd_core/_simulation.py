@@ -24,7 +24,7 @@ MAX_RECORDS = 10_000_000
 
 def _checked_start(spec: Spec, start: Mixture | str | None) -> Mixture:
     if start is None:
-        start = next(iter(spec.starts))
+        start = spec.default_start
     if isinstance(start, str):
         if start not in spec.starts:
             raise ValueError(unknown("start", start, spec.starts))

@@ -7,7 +7,7 @@ import numpy as np
 
 from .._jit import Array
 from .._mixture import Mixture
-from .raster import CELL_BLUR, PARTICLE_BLUR, PIXELS, density_image
+from .raster import CELL_BLUR, PARTICLE_BLUR, PIXELS, density_image, pixel_grid
 
 MOST_DRAWN = 1500  # the heaviest particles; the density always has them all
 LOG_DECADES = 3
@@ -49,8 +49,7 @@ def half_axes(covariances: Array, scales: Array) -> Array:
 
 
 def local_shares(plane: Mixture, density: Array, view: View, blur: float) -> Array:
-    low, high = np.transpose([view.x_range, view.y_range])
-    pixel = (high - low) / PIXELS
+    low, pixel = pixel_grid(view.x_range, view.y_range)
     columns, rows = np.clip((plane.centers - low) / pixel, 0, PIXELS - 1).astype(int).T
     blurred = plane.covariances + np.diag((blur * pixel) ** 2)
     area = 2 * np.pi * np.sqrt(np.abs(blurred[:, 0, 0] * blurred[:, 1, 1] - blurred[:, 1, 0] ** 2))

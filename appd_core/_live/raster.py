@@ -38,10 +38,15 @@ def _paint(weights: Array, centers: Array, covariances: Array, blur: float, imag
                 image[row, span(start)] += height * exp(-0.5 * minimum(z * z, 50.0))
 
 
+def pixel_grid(x_range: tuple[float, float], y_range: tuple[float, float]) -> tuple[Array, Array]:
+    """The image's lower left corner, and a pixel's width and height."""
+    low, high = np.transpose([x_range, y_range])
+    return low, (high - low) / PIXELS
+
+
 def density_image(plane: Mixture, x_range: tuple[float, float], y_range: tuple[float, float], blur: float) -> Array:
     """The density at the pixels' centres, with the first row at the bottom."""
-    low, high = np.transpose([x_range, y_range])
-    pixel = (high - low) / PIXELS
+    low, pixel = pixel_grid(x_range, y_range)
     image = np.zeros((PIXELS, PIXELS), np.float32)
     centers = np.ascontiguousarray((plane.centers - low) / pixel - 0.5)
     covariances = np.ascontiguousarray(plane.covariances / np.outer(pixel, pixel))

@@ -66,7 +66,8 @@ class Runner:
     def tick(self) -> None:
         """Call this for every frame. A run that is no longer ticked stops, and holds no thread."""
         self._ticked = time.monotonic()
-        self.compiling = not is_compiled(self._setup.spec, self._setup.method)
+        if self.compiling:
+            self.compiling = not is_compiled(self._setup.spec, self._setup.method)
         if not self._busy and not self.compiling and (self._commands or self.playing):
             self._busy = True
             _pool.submit(self._turn)

@@ -10,7 +10,7 @@ from .recording import Recording, Setup
 
 
 def warm_up(spec: Spec, method: str) -> None:
-    recording = Recording(Setup(spec, next(iter(spec.starts)), method, spec.defaults))
+    recording = Recording(Setup(spec, spec.default_start, method, spec.defaults))
     recording.advance(1)
     recording.frame(View(spec.plane, (0, 1), (0, 1), log=False))
 

@@ -97,6 +97,10 @@ class Spec:
     def defaults(self) -> dict[str, float]:
         return {name: parameter.value for name, parameter in self.parameters.items()}
 
+    @property
+    def default_start(self) -> str:
+        return next(iter(self.starts))
+
     def checked(self, parameters: Mapping[str, object]) -> dict[str, float]:
         if not isinstance(parameters, Mapping):
             raise ValueError(f"parameters must be a dict of names and numbers, not {parameters!r}")
