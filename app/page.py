@@ -54,8 +54,9 @@ class Page:
                 return action
         raise ValueError(f"there is no action `{name}`")
 
-    def _open(self) -> None:
-        self._opened, self._loop = True, asyncio.get_running_loop()
+    async def _open(self) -> None:
+        """A coroutine, since from Bokeh 3.10 on a plain callback runs on a worker thread, which has no event loop."""
+        self._loop = asyncio.get_running_loop()
         self._socket = Socket(self._document, self._wire.take_drawn)
         self._loop.call_later(TICK_SECONDS, self._tick)
         self._runner.tick(want_frame=True)
@@ -66,7 +67,8 @@ class Page:
             if not hosting.admit(self._document):
                 self._wire.tell(full=hosting.MOST_TABS)
                 return
-            self._open()
+            self._opened = True
+            self._document.add_next_tick_callback(self._open)
         self._attempt(lambda: self._action(name)(*map(str, arguments)))
         self._runner.tick()
         self._send_state(obeyed=serial)
