@@ -3,12 +3,12 @@
 import math
 from typing import Any
 
-from appd_core._changes import Change, Pulse, Shift, TimedChange, checked_change
-from appd_core._drawing.display import LAYERS, TRACES, with_axes
-from appd_core._errors import one_of
-from appd_core._recording.setup import default_setup
-from appd_core._settings import METHODS
-from appd_core._text import parse_number
+from appd_core._engine.settings import METHODS
+from appd_core._model.checks import one_of
+from appd_core._model.text import parse_number
+from appd_core._run.changes import Change, Pulse, Shift, TimedChange, checked_change
+from appd_core._view.frames.display import LAYERS, TRACES, with_axes
+from appd_core._view.recording.setup import default_setup
 
 from . import hosting
 from .lessons import lessons

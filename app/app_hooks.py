@@ -1,8 +1,7 @@
 """What `panel serve app` runs once, as the server starts."""
 
-from appd_core._live.runner import preload
-
-from .controls import Controls
+from appd_core.app.controls import Controls
+from appd_core.app.live.runner import preload
 
 
 def on_server_loaded(server_context: object) -> None:

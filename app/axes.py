@@ -9,8 +9,8 @@ from bokeh.models import ColorBar, LinearColorMapper, LogColorMapper, PlainText,
 from bokeh.palettes import Inferno256
 from bokeh.plotting import figure
 
-from appd_core._drawing.display import TRACES, Display
-from appd_core._drawing.scene import Plot, Range
+from appd_core._view.frames.display import TRACES, Display
+from appd_core._view.frames.scene import Plot, Range
 
 silence(MISSING_RENDERERS)
 

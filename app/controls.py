@@ -4,10 +4,10 @@ from typing import Any
 
 import param
 
-from appd_core._drawing.display import default_display
-from appd_core._models.spec import Spec
-from appd_core._recording.setup import default_setup
-from appd_core._settings import DEFAULT_CELLS
+from appd_core._engine.settings import DEFAULT_CELLS
+from appd_core._model.spec import Spec
+from appd_core._view.frames.display import default_display
+from appd_core._view.recording.setup import default_setup
 
 from .models import FIRST_MODEL, built_in_specs
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any, NamedTuple
 
-from appd_core._children import Child
+from .live.children import Child
 
 
 class Progress(NamedTuple):
@@ -35,10 +35,10 @@ class Errands:
         self._waiting[future] = then
 
     def start(self, label: str, then: Callable[[Any], None], kind: str, task: str, *arguments: object) -> None:
-        """`task` names a function of appd_core/_live/tasks.py."""
+        """`task` names a function of live/tasks.py."""
         if self.progress:
             raise ValueError(f"still {self.label.lower()}; wait for that, or cancel it")
-        self._child, self.label = Child(kind, f"_live.tasks:{task}", *arguments), label
+        self._child, self.label = Child(kind, task, *arguments), label
         self.add(self._child.future, then)
 
     def cancel(self) -> None:

@@ -9,9 +9,9 @@ from bokeh.core.validation.warnings import EMPTY_LAYOUT
 from bokeh.events import Tap
 from bokeh.models import ColorBar, Column, CustomJS
 
-from appd_core._jit import Array
-from appd_core._sweeps.measures import color_limits
-from appd_core._sweeps.values import value_labels
+from appd_core._model.arrays import Array
+from appd_core._studies.measures import color_limits
+from appd_core._studies.values import value_labels
 
 ON_TAP = "export default async (args, event) => (await import('sweep')).tapped(event)"
 
@@ -22,7 +22,7 @@ silence(EMPTY_LAYOUT)
 def _figure(vary: dict[str, list[float]], measure: str) -> Any:
     import holoviews as hv  # it takes a second or two
 
-    from appd_core._plots import heat_map
+    from appd_core._view.plots import heat_map
 
     figure = hv.render(heat_map(vary, np.zeros([len(each) for each in vary.values()]), measure), backend="bokeh")
     figure.update(sizing_mode="stretch_both", width=None, height=None, toolbar_location=None)

@@ -4,8 +4,8 @@ import os
 import weakref
 from typing import Any
 
-from appd_core._errors import one_of, whole_number
-from appd_core._text import parse_number
+from appd_core._model.checks import one_of, whole_number
+from appd_core._model.text import parse_number
 
 LARGEST_UPLOAD = 10_000_000  # bytes; in base64 it fits a Bokeh message
 MOST_TABS = whole_number(parse_number(os.environ.get("APPD_MAX_TABS", "60"), "APPD_MAX_TABS"), "APPD_MAX_TABS", 1)

@@ -7,10 +7,10 @@ import os
 from pathlib import Path
 from typing import NamedTuple
 
-from appd_core._folders import ASSETS
-from appd_core._models.document import read_document
-from appd_core._models.fields import Fields
-from appd_core._text import decode
+from appd_core._model.document import read_document
+from appd_core._model.fields import Fields
+from appd_core._model.text import decode
+from appd_core._system.folders import ASSETS
 
 from .links import read_fields, split_link
 

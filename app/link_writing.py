@@ -4,10 +4,10 @@ import functools
 import math
 from urllib.parse import urlencode
 
-from appd_core._changes import Pulse, Shift, TimedChange
-from appd_core._drawing.display import LAYERS, TRACES, default_display
-from appd_core._drawing.labels import number_text
-from appd_core._models.spec import Spec, Start
+from appd_core._model.spec import Spec, Start
+from appd_core._run.changes import Pulse, Shift, TimedChange
+from appd_core._view.frames.display import LAYERS, TRACES, default_display
+from appd_core._view.frames.labels import number_text
 
 from .models import model_name
 from .scenario import FIELDS, FORMAT, PARAMETER_PREFIX, Fields, Scenario, packed

@@ -7,19 +7,19 @@ from collections.abc import Callable
 from typing import Any
 from urllib.parse import parse_qsl
 
-from appd_core._changes import Change, Pulse, Shift, TimedChange, checked_change
-from appd_core._drawing.display import LAYERS, LONGEST_SPAN, TRACES, default_display, with_axes
-from appd_core._errors import one_of, positive_number, whole_number
-from appd_core._live.compiling import check_room
-from appd_core._mixture import Mixture
-from appd_core._models.reader import read_spec
-from appd_core._models.spec import Spec, Start
-from appd_core._recording.setup import check_cells, default_setup, page_numerics, trace_window
-from appd_core._settings import METHODS
-from appd_core._simulation import checked_start
-from appd_core._text import parse_number
+from appd_core._engine.settings import METHODS
+from appd_core._model.checks import one_of, positive_number, whole_number
+from appd_core._model.mixture import Mixture
+from appd_core._model.reader import read_spec
+from appd_core._model.spec import Spec, Start
+from appd_core._model.text import parse_number
+from appd_core._run.changes import Change, Pulse, Shift, TimedChange, checked_change
+from appd_core._run.simulation import checked_start
+from appd_core._view.frames.display import LAYERS, LONGEST_SPAN, TRACES, default_display, with_axes
+from appd_core._view.recording.setup import check_cells, default_setup, page_numerics, trace_window
 
 from .link_writing import model_field
+from .live.compiling import check_room
 from .models import FIRST_MODEL, built_in_specs
 from .scenario import FIELDS, FORMAT, MOST_FIELDS, PARAMETER_PREFIX, READERS, Fields, Scenario, unpacked
 

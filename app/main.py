@@ -1,8 +1,7 @@
 """What `panel serve app` runs for each tab."""
 
+from appd_core.app.page import Page
 from bokeh.io import curdoc
-
-from .page import Page
 
 page = Page()
 with curdoc().models.freeze():  # or Bokeh walks the whole document for each figure that is added

@@ -3,8 +3,8 @@
 import functools
 
 from appd_core import load_model
-from appd_core._model import built_in_models
-from appd_core._models.spec import Spec
+from appd_core._model.model import built_in_models
+from appd_core._model.spec import Spec
 
 FIRST_MODEL = "van_der_pol"
 PAPERS_MODELS = (FIRST_MODEL, "hodgkin_huxley")

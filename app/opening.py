@@ -4,19 +4,19 @@ import base64
 import re
 from pathlib import PurePosixPath
 
-from appd_core._errors import ModelError
-from appd_core._estimates.values import completed, needs_flight
-from appd_core._files.run import SavedRun
-from appd_core._live.compiling import check_room, receipt
-from appd_core._mixture import Mixture
-from appd_core._models.document import find_place
-from appd_core._models.reader import read_spec
-from appd_core._models.spec import Spec, Start
-from appd_core._recording.setup import default_setup, saved_setup
-from appd_core._text import decode, plain_lines
+from appd_core._model.document import find_place
+from appd_core._model.errors import ModelError
+from appd_core._model.mixture import Mixture
+from appd_core._model.reader import read_spec
+from appd_core._model.spec import Spec, Start
+from appd_core._model.text import decode, plain_lines
+from appd_core._run.estimates import completed, needs_flight
+from appd_core._run.saved import SavedRun
+from appd_core._view.recording.setup import default_setup, saved_setup
 
 from . import hosting
 from .errands import Errands
+from .live.compiling import check_room, receipt
 from .models import built_in_specs
 from .steering import Steering
 from .wire import Wire

@@ -9,15 +9,15 @@ from typing import Any
 
 import panel as pn
 
-from appd_core._drawing.display import with_axes
-from appd_core._drawing.scene import Frame, Range
-from appd_core._live.runner import Runner
+from appd_core._view.frames.display import with_axes
+from appd_core._view.frames.scene import Frame, Range
 
 from . import hosting
 from .actions import Actions
 from .axes import Axes
 from .controls import Controls
 from .errands import Errands
+from .live.runner import Runner
 from .opening import Opening
 from .sharing import Sharing
 from .sockets import Socket

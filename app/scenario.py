@@ -6,8 +6,8 @@ import math
 import zlib
 from typing import Any, NamedTuple
 
-from appd_core._drawing.display import Display
-from appd_core._recording.setup import Setup
+from appd_core._view.frames.display import Display
+from appd_core._view.recording.setup import Setup
 
 FORMAT = 1
 MOST_FIELDS = 5000

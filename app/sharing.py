@@ -4,11 +4,11 @@ import math
 import re
 from typing import Any
 
-from appd_core._drawing.palette import THEMES
-from appd_core._errors import one_of
-from appd_core._export.table import traces_csv
-from appd_core._models.spec import Spec
-from appd_core._recording.recording import Recording
+from appd_core._model.checks import one_of
+from appd_core._model.spec import Spec
+from appd_core._view.export.table import traces_csv
+from appd_core._view.frames.palette import THEMES
+from appd_core._view.recording.recording import Recording
 
 from .errands import Errands
 from .link_writing import join_fields, write_fields

@@ -4,11 +4,11 @@ import functools
 import math
 from typing import Any
 
-from appd_core._drawing.display import LONGEST_SPAN, senseless
-from appd_core._drawing.labels import METHOD_LABELS, number_text, with_unit
-from appd_core._models.mathml import equations
-from appd_core._models.spec import Parameter, Spec
-from appd_core._recording.setup import trace_window
+from appd_core._model.mathml import equations
+from appd_core._model.spec import Parameter, Spec
+from appd_core._view.frames.display import LONGEST_SPAN, senseless
+from appd_core._view.frames.labels import METHOD_LABELS, number_text, with_unit
+from appd_core._view.recording.setup import trace_window
 
 from .controls import Controls
 from .link_writing import join_fields, model_field, write_fields

@@ -2,12 +2,12 @@
 
 import math
 
-from appd_core._drawing.display import default_display
-from appd_core._files.run import SavedRun
-from appd_core._live.runner import Runner
-from appd_core._recording.setup import Setup
+from appd_core._run.saved import SavedRun
+from appd_core._view.frames.display import default_display
+from appd_core._view.recording.setup import Setup
 
 from .controls import Controls
+from .live.runner import Runner
 from .models import model_name
 from .scenario import Scenario
 

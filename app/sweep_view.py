@@ -5,15 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from appd_core._children import Child
-from appd_core._drawing.labels import values_text, with_unit
-from appd_core._live.tasks import Point
-from appd_core._sweeps.measures import MEASURES, measure_units
-from appd_core._sweeps.point import Index, Plan
-from appd_core._sweeps.values import value_labels
+from appd_core._studies.measures import MEASURES, measure_units
+from appd_core._studies.point import Index, Plan
+from appd_core._studies.values import value_labels
+from appd_core._view.frames.labels import values_text, with_unit
 
 from .errands import Errands
 from .heat_map import HeatMap, lay_out
+from .live.children import Child
+from .live.tasks import Point
 from .wire import Wire
 
 
@@ -62,7 +62,7 @@ class SweepView:
 
     def begin(self, plan: Plan, cells: int, form: tuple[str, ...]) -> None:
         self.stop()
-        self._child = Child("sweep", "_live.tasks:run_sweep", plan, cells)
+        self._child = Child("sweep", "run_sweep", plan, cells)
         usual = "synchrony" if len(plan.spec.variables) > 1 else "level"  # one variable cannot cycle by itself
         measure = self._measure if self.plan and self.plan.spec == plan.spec else usual
         self.plan, self._measures, self.file = plan, {}, b""

@@ -2,14 +2,14 @@
 
 import math
 
-from appd_core._errors import one_of, positive_number
-from appd_core._recording.recording import record_spacing
-from appd_core._recording.setup import Setup, default_setup, trace_window
-from appd_core._sweeps.measures import MEASURES
-from appd_core._sweeps.point import Plan
-from appd_core._sweeps.sweep import checked_vary
-from appd_core._sweeps.values import parse_values
-from appd_core._text import parse_number
+from appd_core._model.checks import one_of, positive_number
+from appd_core._model.text import parse_number
+from appd_core._studies.measures import MEASURES
+from appd_core._studies.point import Plan
+from appd_core._studies.sweep import checked_vary
+from appd_core._studies.values import parse_values
+from appd_core._view.recording.recording import record_spacing
+from appd_core._view.recording.setup import Setup, default_setup, trace_window
 
 from .models import built_in_specs
 from .sharing import file_name

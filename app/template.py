@@ -12,9 +12,9 @@ from bokeh.models import CustomJS
 from bokeh.palettes import Inferno256
 from panel.io.resources import get_env
 
-from appd_core._drawing.display import TRACES
-from appd_core._drawing.palette import THEMES
-from appd_core._folders import ASSETS
+from appd_core._system.folders import ASSETS
+from appd_core._view.frames.display import TRACES
+from appd_core._view.frames.palette import THEMES
 
 from . import hosting
 from .lessons import lessons

@@ -10,7 +10,7 @@ import numpy as np
 from bokeh.core.properties import Bytes, Int, Nullable, String
 from bokeh.model import DataModel
 
-from appd_core._drawing.scene import Frame
+from appd_core._view.frames.scene import Frame
 
 from .sockets import Socket
 

@@ -3,14 +3,18 @@
 These names are the whole public interface.
 """
 
-from ._changes import Change, Pulse, Shift
-from ._errors import BlowUpError, ModelError
-from ._files.start import load_start
-from ._mixture import Mixture
-from ._model import Model, load_model
-from ._result import Result
-from ._simulation import Simulation, load_run, simulate
-from ._sweeps.sweep import load_sweep, sweep
+from ._model.errors import BlowUpError, ModelError
+from ._model.mixture import Mixture
+from ._model.model import Model
+from ._run.changes import Change, Pulse, Shift
+from ._run.loading import load_model, load_start
+from ._run.result import Result
+from ._run.simulation import Simulation, load_run, simulate
+from ._studies.sweep import load_sweep, sweep
+from ._system import folders as _folders
+
+if _folders.ASSETS.parent != _folders.PACKAGE:  # a wheel has `app` inside this package, and a checkout beside it
+    __path__.append(str(_folders.ASSETS.parent))
 
 __all__ = [
     "BlowUpError",

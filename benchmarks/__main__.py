@@ -8,7 +8,7 @@ from pathlib import Path
 import numba
 from llvmlite.binding import get_host_cpu_name
 
-from appd_core._settings import usable_cores
+from appd_core._system.resources import usable_cores
 
 from .assembly import assembly
 from .curves import curves

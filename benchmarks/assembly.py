@@ -7,11 +7,11 @@ import numba
 import numpy as np
 
 import appd_core as appd
+from appd_core._compile.codegen import kernel_source
+from appd_core._compile.jit import ENTRY_OPTIONS
+from appd_core._compile.kernel import SIGNATURE
 from appd_core._engine.marginal import NO_MARGINALS
 from appd_core._engine.stepping import run_steps
-from appd_core._jit import ENTRY_OPTIONS
-from appd_core._models.codegen import kernel_source
-from appd_core._models.kernel import SIGNATURE
 
 from .speed import Rows
 

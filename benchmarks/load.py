@@ -4,7 +4,7 @@ import time
 
 import numpy as np
 
-from appd_core._model import built_in_models
+from appd_core._model.model import built_in_models
 from tests.browser import Tab, chromium
 
 from .classroom import NOISES, PAUSE, classroom, dismiss, seat

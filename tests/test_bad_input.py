@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import appd_core as appd
-from appd_core._model import built_in_models
+from appd_core._model.model import built_in_models
 
 X = '[variables.x]\nrate = "-x"\n'
 

@@ -10,7 +10,7 @@ from scipy.integrate import solve_ivp
 
 import appd_core as appd
 from app.scenario import packed
-from appd_core._model import built_in_models
+from appd_core._model.model import built_in_models
 
 from .monkey import Monkey
 

@@ -13,12 +13,12 @@ from app.links import read_fields, split_link
 from app.scenario import FIELDS, packed
 from app.state import _model
 from appd_core import ModelError
-from appd_core._model import built_in_models
-from appd_core._models.document import find_place
-from appd_core._models.expressions import FUNCTIONS, evaluate, parse
-from appd_core._models.mathml import equations
-from appd_core._models.reader import read_spec
-from appd_core._text import decode
+from appd_core._model.document import find_place
+from appd_core._model.expressions import FUNCTIONS, evaluate, parse
+from appd_core._model.mathml import equations
+from appd_core._model.model import built_in_models
+from appd_core._model.reader import read_spec
+from appd_core._model.text import decode
 
 FUZZ = settings(max_examples=max(300, settings().max_examples))
 TEXTS = [path.read_text("utf-8") for path in built_in_models().values()]

@@ -8,10 +8,10 @@ from playwright.sync_api import expect
 from scipy.io import savemat
 
 import appd_core as appd
+from app.live import compiling
 from app.scenario import packed
-from appd_core import _folders
-from appd_core._live import compiling
-from appd_core._models.reader import read_spec
+from appd_core._compile import cache
+from appd_core._model.reader import read_spec
 
 from .browser import APPD, ROOT, Tab, serve
 from .test_docs import examples
@@ -89,13 +89,13 @@ def test_the_limit_on_a_servers_models(monkeypatch):
 
 
 def test_a_full_cache_drops_its_oldest_kernels_and_says_so(monkeypatch, tmp_path, caplog):
-    monkeypatch.setattr(_folders, "cache_folder", lambda: tmp_path)
-    monkeypatch.setattr(_folders, "MOST_CACHED_KERNELS", 3)
+    monkeypatch.setattr(cache, "cache_folder", lambda: tmp_path)
+    monkeypatch.setattr(cache, "MOST_CACHED_KERNELS", 3)
     for age, name in enumerate("abcd"):
         for ending in ("py", "tuned.compiled"):
             (path := tmp_path / f"appd_kernel_{name}.{ending}").touch()
             os.utime(path, (1000 - age, 1000 - age))
     with caplog.at_level("INFO"):
-        _folders.trim_cache()
+        cache.trim_cache()
     assert sorted(path.name[12] for path in tmp_path.iterdir()) == [*"aabb"]
     assert "holds 3 kernels" in caplog.text

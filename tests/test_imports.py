@@ -10,7 +10,7 @@ from collections import defaultdict
 from .browser import ROOT
 
 # Results and mixtures plot themselves, so they fetch their plots at the call.
-UPWARD = "appd_core._plots"
+UPWARD = "appd_core._view.plots"
 
 
 def imports():
@@ -29,7 +29,7 @@ def test_the_engine_does_not_import_the_app():
     page = {"app", "panel", "bokeh", "param"}
     found = {(user, used) for user, used in imports() if user.startswith("appd_core") and used.split(".")[0] in page}
     assert found == {("appd_core._command.serve", "panel.command")}
-    code = f"import sys, appd_core._live.runner; sys.exit(bool({page | {'xarray'}} & set(sys.modules)))"
+    code = f"import sys, appd_core.app.live.runner; sys.exit(bool({page | {'xarray'}} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", code], cwd=ROOT).returncode == 0
 
 
@@ -38,6 +38,6 @@ def test_no_modules_and_no_folders_import_each_other():
         graph = defaultdict(set)
         for pair in imports():
             user, used = (".".join(name.split(".")[:depth]) for name in pair)
-            graph[user] |= {used} - {user, UPWARD}
+            graph[user] |= {used} - {user} if pair[1] != UPWARD else set()
         order = list(graphlib.TopologicalSorter(graph).static_order())
-        assert order.index("appd_core._simulation") < order.index("app.page")
+        assert order.index(".".join(["appd_core", "_run", "simulation"][:depth])) < order.index("app.page")

@@ -9,7 +9,7 @@ import pytest
 from playwright.sync_api import expect
 
 import appd_core as appd
-from appd_core._folders import cache_folder
+from appd_core._compile.cache import cache_folder
 
 from .browser import APPD, ROOT, Tab, serve
 

@@ -9,14 +9,14 @@ import pytest
 from scipy import stats
 
 import appd_core as appd
-from appd_core._jit import kernel
-from appd_core._model import built_in_models
-from appd_core._models.codegen import kernel_source
-from appd_core._models.expressions import evaluate
-from appd_core._models.kernel import SIGNATURE, compile_kernel
-from appd_core._simd import random
-from appd_core._simd.lanes import LANES, span
-from appd_core._simd.primitives import lane_numbers
+from appd_core._compile.codegen import kernel_source
+from appd_core._compile.jit import kernel
+from appd_core._compile.kernel import SIGNATURE, compile_kernel
+from appd_core._compile.simd import random
+from appd_core._compile.simd.lanes import LANES, span
+from appd_core._compile.simd.primitives import lane_numbers
+from appd_core._model.expressions import evaluate
+from appd_core._model.model import built_in_models
 
 
 def compiled_rates(spec, states, inputs):

@@ -9,10 +9,10 @@ import pytest
 import appd_core as appd
 from app.lessons import lessons, read_lesson
 from app.links import read_fields, split_link
-from appd_core._drawing.composer import Composer
-from appd_core._folders import ASSETS
-from appd_core._recording.recording import Recording
-from appd_core._recording.track import SYNCHRONY
+from appd_core._system.folders import ASSETS
+from appd_core._view.frames.composer import Composer
+from appd_core._view.recording.recording import Recording
+from appd_core._view.recording.track import SYNCHRONY
 from tools.split_figures import SKEWED, densities
 
 approx = pytest.approx

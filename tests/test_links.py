@@ -9,8 +9,8 @@ from app.link_writing import join_fields, write_fields
 from app.links import read_fields, split_link
 from app.models import built_in_specs
 from app.scenario import Scenario
-from appd_core._drawing.display import default_display
-from appd_core._recording.setup import Setup
+from appd_core._view.frames.display import default_display
+from appd_core._view.recording.setup import Setup
 
 SPEC = built_in_specs()["hodgkin_huxley"]
 

@@ -7,17 +7,17 @@ import numpy as np
 import pytest
 
 import appd_core as appd
-from appd_core._drawing import flow
-from appd_core._drawing.composer import Composer
-from appd_core._drawing.display import default_display
-from appd_core._drawing.glyphs import glyphs
-from appd_core._drawing.labels import marks
-from appd_core._live.runner import Runner
-from appd_core._raster import PARTICLE_BLUR, PIXELS, ROUGH_PIXELS, bin_masses, density_image, shades
-from appd_core._recording import recording as recording_module
-from appd_core._recording.recording import Recording
-from appd_core._recording.setup import default_setup
-from appd_core._recording.track import KEPT_RECORDS, SYNCHRONY
+from app.live.runner import Runner
+from appd_core._view.frames import flow
+from appd_core._view.frames.composer import Composer
+from appd_core._view.frames.display import default_display
+from appd_core._view.frames.glyphs import glyphs
+from appd_core._view.frames.labels import marks
+from appd_core._view.frames.raster import PARTICLE_BLUR, PIXELS, ROUGH_PIXELS, bin_masses, density_image, shades
+from appd_core._view.recording import recording as recording_module
+from appd_core._view.recording.recording import Recording
+from appd_core._view.recording.setup import default_setup
+from appd_core._view.recording.track import KEPT_RECORDS, SYNCHRONY
 
 SPEC = appd.load_model("van_der_pol")._spec
 SETUP, DISPLAY = default_setup(SPEC), default_display(SPEC)

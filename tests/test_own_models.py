@@ -5,8 +5,8 @@ import pytest
 from scipy.optimize import brentq
 
 import appd_core as appd
-from appd_core._models.document import find_place
-from appd_core._models.reader import read_spec
+from appd_core._model.document import find_place
+from appd_core._model.reader import read_spec
 
 CLEAN = """name = "Forced"
 [parameters]

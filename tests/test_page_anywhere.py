@@ -8,7 +8,7 @@ import pytest
 from PIL import Image
 from playwright.sync_api import expect
 
-from appd_core._drawing.palette import THEMES
+from appd_core._view.frames.palette import THEMES
 
 # Machado, Oliveira and Fernandes (2009), at full severity, on linear RGB
 VISIONS = {

@@ -9,10 +9,11 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import appd_core as appd
-from appd_core._engine import coupling, matrices, merge, sorting, split, tuned
-from appd_core._engine.table import CENTER, WEIGHT, close_holes, rows_with_covariance
-from appd_core._jit import kernel
-from appd_core._simd.lanes import LANES, span
+from appd_core._compile.jit import kernel
+from appd_core._compile.simd.lanes import LANES, span
+from appd_core._engine import coupling, matrices, merge, sorting, split
+from appd_core._engine.layout import CENTER, WEIGHT, close_holes, rows_with_covariance
+from appd_core._engine.rules import tuned
 
 from . import twins
 

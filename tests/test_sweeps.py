@@ -11,7 +11,7 @@ import xarray
 from distributed import Client, LocalCluster
 
 import appd_core as appd
-from appd_core._sweeps.values import parse_values
+from appd_core._studies.values import parse_values
 
 GRID = {"alpha": [0, 0.5], "k": [0.05, 0.1, 0.2]}
 # A ring of radius 1 turns at the angular frequency w, and a = -1 makes it fly apart.

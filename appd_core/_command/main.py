@@ -8,7 +8,7 @@ import warnings
 from importlib.metadata import version
 from typing import NoReturn
 
-from .._errors import BlowUpError
+from .._model.errors import BlowUpError
 from . import run, serve, sweep
 from .options import BAD_INPUT, FAILED, INTERRUPTED
 

@@ -6,12 +6,12 @@ from typing import Any
 
 from tqdm import tqdm
 
-from .._errors import unknown
-from .._files.start import load_start
-from .._mixture import Mixture
-from .._model import Model, built_in_models
-from .._settings import METHODS
-from .._text import parse_number
+from .._engine.settings import METHODS
+from .._model.checks import unknown
+from .._model.mixture import Mixture
+from .._model.model import Model, built_in_models
+from .._model.text import parse_number
+from .._run.loading import load_start
 
 DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 SETTINGS = ("method", "record_every", "tolerance", "step", "cells", "seed", "max_particles")

@@ -7,14 +7,15 @@ import threading
 from collections.abc import Iterator
 from pathlib import Path
 
-from .._atomic import check_target, replacing
-from .._drawing.display import default_display
-from .._errors import BlowUpError, positive_number
-from .._export.table import result_csv
-from .._model import load_model
-from .._models.spec import Start
-from .._recording.setup import Setup, unusual
-from .._simulation import Simulation, load_run
+from .._model.checks import positive_number
+from .._model.errors import BlowUpError
+from .._model.spec import Start
+from .._run.loading import load_model
+from .._run.simulation import Simulation, load_run
+from .._system.atomic import check_target, replacing
+from .._view.export.table import result_csv
+from .._view.frames.display import default_display
+from .._view.recording.setup import Setup, unusual
 from . import options as shared
 
 EXAMPLES = """\
@@ -66,7 +67,7 @@ def _advance(simulation: Simulation, options: argparse.Namespace) -> None:
 
 
 def _film(simulation: Simulation, options: argparse.Namespace) -> None:
-    from .._export.render import write_movie  # Matplotlib is slow to import
+    from .._view.export.render import write_movie  # Matplotlib is slow to import
 
     run = simulation._saved()
     setup = Setup(

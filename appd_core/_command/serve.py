@@ -6,8 +6,8 @@ import socket
 import sys
 from pathlib import Path
 
-from .._errors import whole_number
-from .._folders import ASSETS
+from .._model.checks import whole_number
+from .._system.folders import ASSETS
 from .options import DONE
 
 EXAMPLES = """\

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from .._model import load_model
-from .._sweeps.sweep import sweep
-from .._sweeps.values import parse_values
+from .._run.loading import load_model
+from .._studies.sweep import sweep
+from .._studies.values import parse_values
 from . import options as shared
 
 EXAMPLES = """\

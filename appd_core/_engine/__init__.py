@@ -1,1 +1,1 @@
-"""The compiled engine. All lengths in it are in scaled coordinates."""
+"""One step of a population."""

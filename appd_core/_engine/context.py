@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._jit import Array
-from .._simd.lanes import LANES, aligned_zeros
-from .table import rows_with_covariance
+from .._compile.simd.lanes import LANES, aligned_zeros
+from .._model.arrays import Array
+from .layout import rows_with_covariance
 
 PART_SIZE = 512  # particles that one thread takes at a time; they fit in its cache
 PART_CAPACITY = 4 * PART_SIZE + LANES  # room to split; the odd block keeps rows out of one cache set

@@ -6,15 +6,16 @@ it is extrapolated through the next step. A flux holds its value for one window 
 
 import math
 
-from .._jit import Array, compiled, inlined
-from .._models.kernel import call_kernel
-from .._simd.functions import normal_density, normal_tail
-from .._simd.lanes import LANES, Lanes, span
-from .._simd.primitives import any_of, double, maximum, single, sqrt, total, where
+from .._compile.jit import compiled, inlined
+from .._compile.kernel import call_kernel
+from .._compile.simd.functions import normal_density, normal_tail
+from .._compile.simd.lanes import LANES, Lanes, span
+from .._compile.simd.primitives import any_of, double, maximum, single, sqrt, total, where
+from .._model.arrays import Array
 from .context import MOMENTS, Dynamics, Scratch, Step
+from .layout import CENTER, WEIGHT
 from .level_set import around, place_points
 from .matrices import DOUBLE_FLOOR, cholesky, load_covariance, row_product
-from .table import CENTER, WEIGHT
 
 VALUE, DIFFERENCE, SECOND_DIFFERENCE, GATHERED = range(4)
 FAR = 5.5  # standard deviations beyond which no mass is near a threshold

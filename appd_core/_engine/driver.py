@@ -7,14 +7,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._jit import Array
-from .._simd.lanes import aligned_zeros, padded
+from .._compile.simd.lanes import aligned_zeros, padded
+from .._model.arrays import Array
 from .context import CULPRIT, CULPRIT_SIZE, MOMENTS, PART_CAPACITY, Dynamics, new_scratch
+from .layout import WEIGHT
 from .marginal import NO_MARGINALS, Marginals
-from .rule_set import RuleSet
+from .rules.rule_set import RuleSet
 from .sharing import BOARD_SIZE, STOP
 from .stepping import BLOWN_UP, COARSENING, NEEDS_ROOM, PARTICLES, PARTS, State, run_steps, survey
-from .table import WEIGHT
 
 PARTS_A_THREAD = 3  # with fewer, a helper costs more than it gives
 

@@ -1,9 +1,10 @@
 """The 2d + 1 points that stand for a particle: its centre x, and x ± reach M_j for each column of M."""
 
-from .._jit import Array, inlined
-from .._simd.lanes import Lanes, Span, span
-from .._simd.primitives import maximum, minimum
-from .table import CENTER
+from .._compile.jit import inlined
+from .._compile.simd.lanes import Lanes, Span, span
+from .._compile.simd.primitives import maximum, minimum
+from .._model.arrays import Array
+from .layout import CENTER
 
 
 @inlined

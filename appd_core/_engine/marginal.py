@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._jit import Array, compiled, inlined
-from .._simd.functions import exp
-from .._simd.lanes import LANES, span
-from .._simd.primitives import lane_numbers, minimum, single
-from .table import CENTER, WEIGHT
+from .._compile.jit import compiled, inlined
+from .._compile.simd.functions import exp
+from .._compile.simd.lanes import LANES, span
+from .._compile.simd.primitives import lane_numbers, minimum, single
+from .._model.arrays import Array
+from .layout import CENTER, WEIGHT
 
 REACH = 5.0  # standard deviations, at which a particle has 4e-6 of its peak
 BLUR = 0.5  # bins; a thinner particle could fall between their centres

@@ -1,9 +1,10 @@
 """Small-matrix algebra on a block of particles. A matrix has shape (d, d, LANES)."""
 
-from .._jit import Array, compiled, inlined
-from .._simd.lanes import Lanes, Span, span
-from .._simd.primitives import any_of, double, maximum, sqrt, where
-from .table import covariance_row
+from .._compile.jit import compiled, inlined
+from .._compile.simd.lanes import Lanes, Span, span
+from .._compile.simd.primitives import any_of, double, maximum, sqrt, where
+from .._model.arrays import Array
+from .layout import covariance_row
 
 # A pivot is kept above these, so that a singular covariance has a root that can be inverted.
 SINGLE_FLOOR, DOUBLE_FLOOR = 1e-6, 1e-12  # of its diagonal entry, by precision

@@ -2,12 +2,13 @@
 
 import math
 
-from .._jit import Array, inlined
-from .._simd.functions import exp, log_positive
-from .._simd.lanes import LANES, Lanes, Span, span
-from .._simd.primitives import bits_of, lane_numbers, lowest_bit, maximum, minimum, pick, single, where
+from .._compile.jit import inlined
+from .._compile.simd.functions import exp, log_positive
+from .._compile.simd.lanes import LANES, Lanes, Span, span
+from .._compile.simd.primitives import bits_of, lane_numbers, lowest_bit, maximum, minimum, pick, single, where
+from .._model.arrays import Array
 from .context import NEIGHBOURS, PART_CAPACITY, Scratch
-from .table import CENTER, WEIGHT, copy_table, covariance_row
+from .layout import CENTER, WEIGHT, copy_table, covariance_row
 from .unrolling import shaped
 
 WEIGHT_POWER = 0.85

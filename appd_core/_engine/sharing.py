@@ -9,7 +9,8 @@ from typing import Any
 from numba import types
 from numba.core import cgutils
 
-from .._jit import Array, inlined, intrinsic
+from .._compile.jit import inlined, intrinsic
+from .._model.arrays import Array
 
 UNCLAIMED, FINISHED, NUMBER, STOP = range(4)
 BOARD_SIZE = 4

@@ -9,9 +9,10 @@ rounds only what moved, never where it is.
 import math
 from typing import Any
 
-from .._jit import Array, compiled
-from .._simd.lanes import LANES, Lanes, span
-from .._simd.primitives import any_of, largest, pick, single, where
+from .._compile.jit import compiled
+from .._compile.simd.lanes import LANES, Lanes, span
+from .._compile.simd.primitives import any_of, largest, pick, single, where
+from .._model.arrays import Array
 from .context import CULPRIT, CULPRIT_SIZE, EFFORT, Dynamics, Scratch, Step
 from .coupling import set_time
 from .unrolling import shaped

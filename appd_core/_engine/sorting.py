@@ -1,10 +1,11 @@
 """Put particles in an order in which those that may merge are neighbours."""
 
-from .._jit import Array, compiled, inlined
-from .._simd.lanes import LANES, span
-from .._simd.primitives import floor, single, unsigned
-from .._simd.random import threefry, uniform
-from .table import CENTER
+from .._compile.jit import compiled, inlined
+from .._compile.simd.lanes import LANES, span
+from .._compile.simd.primitives import floor, single, unsigned
+from .._compile.simd.random import threefry, uniform
+from .._model.arrays import Array
+from .layout import CENTER
 
 DIGIT_BITS = 8
 KEY_BITS = 3 * DIGIT_BITS

@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
-from .._jit import Array, compiled, inlined
-from .._simd.lanes import LANES
+from .._compile.jit import compiled, inlined
+from .._compile.simd.lanes import LANES
+from .._model.arrays import Array
 from .context import PART_CAPACITY, Step
-from .table import CENTER, WEIGHT, copy_particle, covariance_row, root_row
+from .layout import CENTER, WEIGHT, copy_particle, covariance_row, root_row
 
 # The paper's split, which halves the variance and minimises the largest error in the density.
 PUBLISHED_OFFSET = 1.03332

@@ -11,16 +11,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._jit import Array, compiled, inlined, kernel
-from .._simd.lanes import LANES, span
-from .._simd.primitives import double, total
+from .._compile.jit import compiled, inlined, kernel
+from .._compile.simd.lanes import LANES, span
+from .._compile.simd.primitives import double, total
+from .._model.arrays import Array
 from .context import DROPPED, EFFORT, MASS, MOMENTS, PART_CAPACITY, PART_SIZE, Dynamics, Scratch, Step
 from .coupling import VALUE, population_slot, set_parameters, tally_means, update_coupling
+from .layout import CENTER, WEIGHT, copy_table, covariance_row, pad
 from .marginal import Marginals, take_marginal
-from .rule_set import RuleSet
+from .rules.rule_set import RuleSet
 from .sharing import NUMBER, STOP, claim_part, offer_parts, part_done, read, wait_for_parts
 from .sorting import radix_sort
-from .table import CENTER, WEIGHT, copy_table, covariance_row, pad
 from .unrolling import shaped
 
 # A summary starts with these. The means, standard deviations and population numbers follow, as in a tally.

@@ -7,7 +7,7 @@ from numba import types
 from numba.core import cgutils
 from numba.np.arrayobj import populate_array
 
-from .._jit import Function, compiled, inlined, intrinsic
+from .._compile.jit import Function, compiled, inlined, intrinsic
 
 
 def unrolled(function: Function) -> Function:

@@ -1,0 +1,1 @@
+"""Paced runs on a shared pool, their history, and child processes."""

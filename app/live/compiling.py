@@ -1,0 +1,44 @@
+"""Have a child process fill the kernel cache, before a page loads from it."""
+
+from pathlib import Path
+
+from appd_core._compile.cache import cache_folder
+from appd_core._compile.codegen import kernel_source
+from appd_core._compile.kernel import loaded_kernels
+from appd_core._model.spec import Spec
+
+from .children import Child, TooSlowError
+
+MOST_MODELS = 200  # that one server loads, since machine code is never unloaded
+
+_compilers: dict[Path, Child] = {}
+
+
+def receipt(spec: Spec, method: str) -> Path:
+    return cache_folder() / f"{kernel_source(spec).name}.{method}.compiled"
+
+
+def check_room(spec: Spec) -> None:
+    met = {*loaded_kernels(), *(path.name.partition(".")[0] for path in list(_compilers))}
+    if kernel_source(spec).name not in met and len(met) >= MOST_MODELS:
+        raise ValueError(f"this server has reached its limit of {MOST_MODELS} compiled models; restart it to add more")
+
+
+def is_compiled(spec: Spec, method: str) -> bool:
+    """Never waits: the first call starts the compiler, and later ones look at it.
+
+    If the child fails, this is true too. The run then compiles for itself, and reports the cause.
+    """
+    path = receipt(spec, method)
+    if path not in _compilers:
+        if path.exists():
+            return True
+        _compilers[path] = Child("compile", "compile_model", spec, method)
+    return _compilers[path].future.done()
+
+
+def check_compiled(spec: Spec, method: str) -> None:
+    """What was too slow for a child must not be tried in the server."""
+    child = _compilers.get(receipt(spec, method))
+    if child and child.future.done() and isinstance(error := child.future.exception(), TooSlowError):
+        raise ValueError(f"the model was not compiled: {error}")

@@ -1,0 +1,266 @@
+"""Keep a run going at the wall clock's pace, in short turns on a pool that all runs share.
+
+One thread, the page's, calls the public methods. They leave commands and return at once; only the
+pool touches the simulation, one turn at a time.
+"""
+
+import functools
+import logging
+import math
+import threading
+import time
+from collections import deque
+from collections.abc import Callable
+from concurrent.futures import Future
+from typing import TypeVar
+
+from appd_core._run.changes import LAST_STEP, TimedChange, boundary
+from appd_core._run.saved import SavedRun
+from appd_core._system.resources import usable_cores
+from appd_core._view.frames.composer import Composer
+from appd_core._view.frames.display import Display
+from appd_core._view.frames.raster import ROUGH_PIXELS
+from appd_core._view.frames.scene import Frame
+from appd_core._view.recording.ghost import Ghost, pin
+from appd_core._view.recording.recording import Recording
+from appd_core._view.recording.setup import Setup
+
+from .compiling import check_compiled, is_compiled
+from .turns import Turns
+from .warm_up import warm_up
+
+Answer = TypeVar("Answer")
+
+TURN_SECONDS = 0.025
+SLOW_RATE = 25  # steps a second, below which single steps would show
+MOST_ARREARS = 0.5  # seconds; a run that cannot keep up slows down, and never rushes to catch up
+UNWATCHED_SECONDS = 0.6  # without a tick, after which a run takes no more turns
+
+_turns = Turns(usable_cores())
+
+
+def preload(setup: Setup) -> None:
+    """Start to compile or load a run's kernels, so that the first page does not wait for all of that."""
+    if is_compiled(setup.spec, setup.method):
+        _turns.submit(setup, functools.partial(warm_up, setup.spec, setup.method))
+
+
+class Runner:
+    """`show` is called on the pool with each frame that was wanted, and with the number of commands that it shows."""
+
+    def __init__(self, show: Callable[[Frame, int], None]) -> None:
+        self._show = show
+        self.playing = True
+        self.speed = 1.0  # times the model's pace; infinite for as fast as possible
+        self.ghost: Ghost | None = None
+        self._setup: Setup | None = None
+        self._uncompiled: list[tuple[Setup, str]] = []
+        self._commands: deque[Callable[[], None]] = deque()
+        self.commands_given = self._obeyed = 0
+        self._pauses: deque[str] = deque(maxlen=1)
+        self._recording: Recording | None = None
+        self._ghost_run: Recording | None = None  # while a ghost is being computed
+        self._busy = self._frame_wanted = self._moved = False
+        self._handover = threading.Lock()  # between a tick and the end of a turn
+        self._owed = 0.0  # steps
+        self._last_cost = 0.0  # of a turn, in the processor's seconds
+        self._ticked = self._paced = time.monotonic()
+
+    @property
+    def compiling(self) -> bool:
+        return bool(self._uncompiled)
+
+    @property
+    def paused_itself(self) -> bool:
+        return bool(self._pauses)
+
+    def restart(self, setup: Setup, display: Display, until: float = math.inf, saved: SavedRun | None = None) -> None:
+        """It pauses by itself at the time `until`. With `saved`, it begins where that run stopped."""
+        self._uncompiled = [each for each in self._uncompiled if each[0] is not self._setup]
+        self._setup = setup
+        self._need(setup)
+        self._give(functools.partial(self._begin, setup, display, until, saved))
+
+    def set_cells(self, cells: int) -> None:
+        """Cells must live through the same changes, so the run begins again and hurries to where it was."""
+
+        def replay(recording: Recording) -> None:
+            self._recording = Recording(recording.setup._replace(cells=cells))
+            self._recording.seek(recording.goal * recording.step)
+
+        if self._setup:
+            self._need(self._setup._replace(cells=cells))
+        self._tell(replay)
+
+    def change(self, change: TimedChange) -> None:
+        """Make it now, whatever its own time."""
+        self._tell(lambda recording: recording.change(change))
+
+    def play(self, playing: bool) -> None:
+        self.playing = playing
+        self._tell(lambda recording: None)  # so that a frame shows where it stopped
+
+    def step(self) -> None:
+        self._tell(lambda recording: recording.seek((recording.goal + 1) * recording.step))
+
+    def seek(self, time: float) -> None:
+        self._tell(
+            lambda recording: recording.seek(min(time, max(recording.frontier, recording.goal) * recording.step))
+        )
+
+    def look(self, display: Display) -> None:
+        self._give(functools.partial(setattr, self, "_display", display))
+
+    def pin_ghost(self) -> None:
+        self._tell(lambda recording: self._haunt(pin(recording), None))
+
+    def set_ghost(self, setup: Setup | None, until: float = 0) -> None:
+        """Compute a ghost beside the run, or clear it."""
+
+        def begin() -> None:
+            if setup:
+                check_compiled(setup.spec, setup.method)
+            self._haunt(None, Recording(setup) if setup else None)
+            if self._ghost_run:
+                self._ghost_run.seek(until)
+
+        if setup:
+            self._need(setup)
+        self._give(begin)
+
+    def ask(self, question: Callable[[Recording], Answer]) -> Future[Answer]:
+        """It is answered after the commands given so far."""
+        future: Future[Answer] = Future()
+
+        def answer() -> None:
+            try:
+                if not self._recording:
+                    raise ValueError("there is no run")
+                future.set_result(question(self._recording))
+            except Exception as error:
+                future.set_exception(error)
+
+        self._give(answer)
+        return future
+
+    def still(self) -> Future[Frame]:
+        """The run as it stands, at full resolution even on a crowded server."""
+        return self.ask(lambda recording: self._composer.frame(recording, self._display, self.ghost))
+
+    def tick(self, want_frame: bool = False) -> None:
+        """A run that is no longer ticked stops, and holds no thread. A wanted frame comes when there is news."""
+        self._ticked = time.monotonic()
+        self._uncompiled = [
+            (setup, method) for setup, method in self._uncompiled if not is_compiled(setup.spec, method)
+        ]
+        with self._handover:
+            self._frame_wanted |= want_frame
+            if not self._busy and not self.compiling and (self.playing or self._has_work):
+                self._busy = True
+                self._queue_up()
+
+    def take_pause(self) -> str | None:
+        """Once, if the run paused itself: what went wrong, or "" at its planned end."""
+        return self._pauses.pop() if self._pauses else None
+
+    @property
+    def _hurrying(self) -> list[Recording]:
+        return [each for each in (self._recording, self._ghost_run) if each and each.number < each.goal]
+
+    @property
+    def _has_work(self) -> bool:
+        due = self.playing and self._recording and (self._owed >= 1 or self._frame_wanted)
+        return bool(self._commands or self._hurrying or due or (self._frame_wanted and self._moved))
+
+    def _need(self, setup: Setup) -> None:
+        methods = [setup.method, *["direct"] * bool(setup.cells)]
+        self._uncompiled += [(setup, method) for method in methods if not is_compiled(setup.spec, method)]
+
+    def _give(self, command: Callable[[], None]) -> None:
+        self.commands_given += 1
+        self._commands.append(command)
+
+    def _tell(self, command: Callable[[Recording], None]) -> None:
+        self._give(lambda: command(self._recording) if self._recording else None)
+
+    def _haunt(self, ghost: Ghost | None, run: Recording | None) -> None:
+        self.ghost, self._ghost_run = ghost, run
+
+    def _begin(self, setup: Setup, display: Display, until: float, saved: SavedRun | None) -> None:
+        self._recording, self._display, self._until, self._composer = None, display, until, Composer()
+        if self.ghost and self.ghost.setup.spec != setup.spec:
+            self._haunt(None, None)
+        if setup is self._setup:  # or a later restart replaces this one
+            check_compiled(setup.spec, setup.method)
+            self._recording = Recording.resumed(setup, saved) if saved else Recording(setup)
+        self._owed, self._paced = 0.0, time.monotonic()
+
+    def _queue_up(self) -> None:
+        _turns.submit(self, self._turn, 0.0 if self._commands else self._last_cost)
+
+    def _turn(self) -> None:
+        began = time.thread_time()
+        self._moved |= bool(self._commands or self.playing or self._hurrying)
+        self._guarded(self._obey_and_advance)
+        if self._frame_wanted and self._moved:
+            self._moved = False
+            self._guarded(self._make_frame)
+        self._last_cost = time.thread_time() - began
+        with self._handover:
+            self._busy = self._has_work and not self.compiling and time.monotonic() - self._ticked < UNWATCHED_SECONDS
+            if self._busy:
+                self._queue_up()
+
+    def _guarded(self, work: Callable[[], None]) -> None:
+        try:
+            work()
+        except ValueError as error:
+            self._pause(str(error))
+        except Exception as error:
+            logging.getLogger(__name__).exception("a run failed")
+            self._pause(f"the run failed: {error!r}. Try a restart.")
+
+    def _pause(self, cause: str) -> None:
+        self.playing = False
+        self._pauses.append(cause)
+
+    def _make_frame(self) -> None:
+        if self._recording:
+            ahead = self._owed if self.playing and self._rate(self._recording) < SLOW_RATE and self._owed < 1 else 0.0
+            display = self._display._replace(pixels=ROUGH_PIXELS) if self.playing and _turns.crowded else self._display
+            frame = self._composer.frame(self._recording, display, self.ghost, ahead)
+            self._frame_wanted = False
+            self._show(frame, self._obeyed)
+
+    def _obey_and_advance(self) -> None:
+        while self._commands and not self.compiling:
+            self._obeyed += 1
+            self._commands.popleft()()
+        began = time.monotonic()
+        waited, self._paced = min(began - self._paced, MOST_ARREARS), began
+        deadline, recording = began + TURN_SECONDS, self._recording
+        if recording and recording.number < recording.goal:
+            recording.advance(recording.goal - recording.number, deadline)
+        elif recording and self.playing:
+            self._keep_pace(recording, waited, deadline)
+        else:
+            self._owed = 0.0
+        if ghost_run := self._ghost_run:
+            try:
+                ghost_run.advance(ghost_run.goal - ghost_run.number, time.monotonic() + TURN_SECONDS)
+            finally:
+                self._haunt(pin(ghost_run), ghost_run if ghost_run.number < ghost_run.goal else None)
+
+    def _rate(self, recording: Recording) -> float:
+        return self.speed * recording.setup.spec.pace / recording.step
+
+    def _keep_pace(self, recording: Recording, waited: float, deadline: float) -> None:
+        rate = self._rate(recording)
+        self._owed = min(self._owed + waited * rate, 1 + MOST_ARREARS * rate) if rate < math.inf else rate
+        to_the_end = boundary(self._until, recording.step) - recording.number
+        before = recording.number
+        recording.advance(int(min(self._owed, to_the_end if to_the_end > 0 else LAST_STEP)), deadline)
+        taken = recording.number - before
+        self._owed -= taken
+        if 0 < to_the_end == taken:
+            self._pause("")

@@ -1,0 +1,104 @@
+"""What a page has its child processes do."""
+
+import contextlib
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from appd_core._io.netcdf import write_dataset
+from appd_core._model.mixture import Mixture
+from appd_core._model.model import Model
+from appd_core._model.spec import Spec
+from appd_core._run.estimates import completed
+from appd_core._run.loading import load_start
+from appd_core._run.saved import SavedRun, read_run
+from appd_core._run.simulation import Simulation, checked_start
+from appd_core._studies.point import Index, Plan
+from appd_core._studies.running import run_points
+from appd_core._view.recording.setup import CELL_SEED, check_particles, saved_setup
+from appd_core._view.recording.track import KEPT_RECORDS
+
+from .children import Workplace
+from .compiling import receipt
+from .warm_up import warm_up
+
+
+class Point(NamedTuple):
+    """Of a sweep, as a page needs it."""
+
+    place: Index
+    of_cells: bool  # from the direct simulation that goes with the sweep
+    measures: dict[str, float]
+    mean: list[float]
+    seconds: float
+    reason: str
+    coarsened: bool
+
+
+def compile_model(_: Workplace, spec: Spec, method: str) -> None:
+    warm_up(spec, method)
+    receipt(spec, method).touch()
+
+
+def prepare_model(workplace: Workplace, spec: Spec, method: str) -> Spec:
+    spec = completed(spec)
+    compile_model(workplace, spec, method)
+    return spec
+
+
+def open_run(workplace: Workplace, name: str, data: bytes, allowed: list[Spec] | None) -> SavedRun:
+    (path := workplace.folder / name).write_bytes(data)
+    saved = read_run(path)
+    if allowed is not None and saved.spec not in allowed:
+        raise ValueError("the run is of a model of its own, and this server has the model editor switched off")
+    compile_model(workplace, saved.spec, saved_setup(saved).method)
+    Simulation._resumed(saved)  # which checks the checkpoint
+    return saved._replace(records=saved.records[-KEPT_RECORDS:])
+
+
+def open_start(workplace: Workplace, name: str, data: bytes, spec: Spec) -> Mixture:
+    (path := workplace.folder / name).write_bytes(data)
+    start = checked_start(spec, load_start(Model(spec), path))
+    check_particles(len(start))
+    return start
+
+
+def save_run(workplace: Workplace, saved: SavedRun) -> bytes:
+    Simulation._resumed(saved).save(path := workplace.folder / "run.nc")
+    return path.read_bytes()
+
+
+def make_picture(workplace: Workplace, suffix: str, *arguments: Any) -> bytes:
+    """A still or a moving one."""
+    from appd_core._view.export.render import (
+        write_movie,
+        write_picture,  # Matplotlib is slow to import
+    )
+
+    path = workplace.folder / f"picture{suffix}"
+    if suffix == ".png":
+        write_picture(path, *arguments)
+    else:
+        write_movie(path, workplace.report, *arguments)
+    return path.read_bytes()
+
+
+def run_sweep(workplace: Workplace, plan: Plan, cells: int) -> bytes:
+    """With cells, a direct simulation of each point follows. The file holds the sweep itself."""
+    from appd_core._studies.dataset import (
+        empty_dataset,
+        enter,  # xarray is slow to import
+    )
+
+    dataset = empty_dataset(plan)
+    direct = plan._replace(settings=plan.settings._replace(method="direct", step=None, cells=cells, seed=CELL_SEED))
+    for of_cells, each in enumerate([plan, direct] if cells else [plan]):
+        with contextlib.closing(run_points(each, np.ndindex(plan.shape))) as outcomes:
+            for index, outcome in outcomes:
+                mean = [float(f"{value:.5g}") for value in outcome.traces["mean"][:, 0]] if outcome.traces else []
+                notes = outcome.seconds, outcome.reason, outcome.coarsened
+                workplace.report(Point(index, bool(of_cells), outcome.measures, mean, *notes))
+                if not of_cells:
+                    enter(dataset, index, outcome)
+    write_dataset(path := workplace.folder / "sweep.nc", dataset)
+    return path.read_bytes()

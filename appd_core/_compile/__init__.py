@@ -1,0 +1,1 @@
+"""From a model to machine code, and the cache that keeps it."""

@@ -1,0 +1,1 @@
+"""The methods: tuned particles, the published rules, and direct simulation."""

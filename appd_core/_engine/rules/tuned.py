@@ -1,0 +1,241 @@
+"""The default rules: the same particles as the paper's, with the effort spent where the weight is.
+
+In a step, column j of a particle's root M becomes the parabola b_j z + c_j z², for a standard
+normal z. The b_j are the new root. The bends c_j are what a Gaussian cannot hold, so they decide
+the splits.
+"""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._compile.jit import compiled, inlined
+from ..._compile.kernel import call_kernel
+from ..._compile.simd.functions import exp, log_positive
+from ..._compile.simd.lanes import LANES, Lanes, Span, span
+from ..._compile.simd.primitives import any_of, bits_of, lowest_bit, maximum, pick, single, total, where
+from ..._model.arrays import Array
+from ..context import DROPPED, PART_CAPACITY, WORK_MATRICES, Dynamics, Scratch, Step
+from ..coupling import set_time, tally_fluxes
+from ..domain import meet_walls, mirror_centers
+from ..layout import CENTER, WEIGHT, close_holes, copy_particle, covariance_row, pad, rows_with_covariance
+from ..level_set import around, center_row, place_points
+from ..matrices import SINGLE_FLOOR, cholesky, row_product, solve_lower
+from ..merge import merge_cheap_pairs
+from ..solver import POSITION, SHIFT, solve
+from ..sorting import curve_keys
+from ..split import has_room, room, split_along_parabola
+from ..unrolling import shaped, unrolled
+
+ROOT, NEW_ROOT, BENDS, WHITENER, WHITE, CENTER_BEFORE, CENTER_AFTER = range(WORK_MATRICES)
+
+# The rules count weight in grains. One is a typical particle's weight, so it sets how many there are.
+GRAIN = 0.003  # at tolerance 1
+LIGHTEST_SPLIT = 1e-6
+WEIGHT_FLOOR = 0.1  # so that a stray splits too, before it grows into a stiff region
+CROWD = 3.0  # times the typical count, beyond which the floor sinks; or a kink would be split without end
+WEIGHT_POWER = 1.2
+SPLIT_ERROR = 0.7
+MOST_KEPT = 0.85
+
+REACH = 1.27  # of the level-set points, in standard deviations
+PROBE_EVERY = 8  # steps
+FAR_OVER = 8.0  # times the limit on a bend
+
+
+class TunedRules(NamedTuple):
+    grain: float
+    seed: int
+    solver_error: float
+    split: float
+    split_keeps: float
+    width_floor: float
+    merge: float
+    merge_radius: float
+    merge_every: int
+
+    def slope(self, dynamics: Dynamics, scratch: Scratch, state: Array, out: Array) -> None:
+        call_kernel(dynamics.velocity, state, out, (2 * dynamics.dimension + 1) * LANES, scratch.inputs)
+
+    def sort_keys(
+        self, d: int, step: Step, table: Array, count: int, extent: float, scratch: Scratch, keys: Array
+    ) -> None:
+        curve_keys(d, table, count, extent, self.seed, step.number // self.merge_every, scratch.points[0], keys)
+
+    def advance(self, dynamics: Dynamics, step: Step, table: Array, count: int, scratch: Scratch, tally: Array) -> int:
+        return advance_particles(dynamics.dimension, self, dynamics, step, table, count, scratch, tally)
+
+
+@inlined
+def diffuse_to_root(table: Array, lanes: Span, diffusion: Array, length: float, floor: float, root: Array) -> None:
+    """The Cholesky root of Σ + K h + floor² I. Half a step's diffusion adds K h."""
+    d = len(root)
+    for i in range(d):
+        for j in range(i + 1):
+            added = diffusion[i, j] * length + (floor * floor if i == j else 0.0)
+            root[i, j, span(0)] = single(table[covariance_row(d, i, j), lanes]) + added
+    cholesky(root, SINGLE_FLOOR)
+
+
+@inlined
+def fit_parabolas(shift: Array, work: Array) -> None:
+    """b_j and c_j from the points' displacements. The centre moves by its own, plus Σ c_j."""
+    block, d = span(0), work.shape[1]
+    for i in range(d):
+        moved = shift[center_row(d, i), block]
+        for j in range(d):
+            behind, middle, ahead = around(shift, d, i, j)
+            bend = (ahead - middle + (behind - middle)) * (0.5 / REACH**2)
+            work[NEW_ROOT, i, j, block] = work[ROOT, i, j, block] + (ahead - behind) * (0.5 / REACH)
+            work[BENDS, i, j, block], work[WHITE, i, j, block] = bend, bend
+            moved += bend
+        work[CENTER_AFTER, 0, i, block] = moved
+
+
+@compiled
+def probe_twists(dynamics: Dynamics, step: Step, table: Array, lanes: Span, scratch: Scratch, work: Array) -> None:
+    """The step's z³ term along each column. At a centre of symmetry it is the only sign of curvature."""
+    block, d, points = span(0), dynamics.dimension, scratch.points
+    set_time(scratch.inputs, dynamics, step, 0.0)
+    for reach in range(1, 3):
+        place_points(points[0], table, lanes, work[ROOT], reach / 2)
+        call_kernel(dynamics.velocity, points[0], points[reach], (2 * d + 1) * LANES, scratch.inputs)
+    for i in range(d):
+        for j in range(d):
+            near_behind, _, near_ahead = around(points[1], d, i, j)
+            behind, _, ahead = around(points[2], d, i, j)
+            work[WHITE, i, j, block] = (ahead - behind - 2 * (near_ahead - near_behind)) * (step.length * 2 / 3)
+
+
+@inlined
+def longest_white_column(work: Array, worst: Lanes, column: Lanes) -> tuple[Lanes, Lanes]:
+    """The largest |W⁻¹ c_j|² and its j, unless `worst` is larger."""
+    block, d = span(0), work.shape[1]
+    solve_lower(work[WHITENER], work[WHITE])
+    for j in range(d):
+        size = single(0.0)
+        for i in range(d):
+            size += work[WHITE, i, j, block] * work[WHITE, i, j, block]
+        worst, column = maximum(worst, size), where(size > worst, j, column)
+    return worst, column
+
+
+@inlined
+def store_flowed(dynamics: Dynamics, step: Step, table: Array, lanes: Span, work: Array) -> None:
+    """The new covariance is Σ (b_j b_jᵀ + 2 c_j c_jᵀ), and the second half of the diffusion."""
+    block, d = span(0), work.shape[1]
+    for i in range(d):
+        center = table[CENTER + i, lanes]
+        moved = center + work[CENTER_AFTER, 0, i, block]
+        work[CENTER_BEFORE, 0, i, block], work[CENTER_AFTER, 0, i, block] = center, moved
+        table[CENTER + i, lanes] = moved
+        for j in range(i + 1):
+            flowed = row_product(work[NEW_ROOT], i, work[NEW_ROOT], j) + 2 * row_product(work[BENDS], i, work[BENDS], j)
+            table[covariance_row(d, i, j), lanes] = flowed + dynamics.diffusion[i, j] * step.length
+
+
+@inlined
+def variance_kept(usual: float, grains: float) -> float:
+    """A split errs in the sixth moment, by weight × (1 - kept)³. So a heavy particle is split gently."""
+    if grains * (1 - usual) ** 3 <= SPLIT_ERROR:
+        return usual
+    return max(min(1 - math.pow(SPLIT_ERROR / grains, 1 / 3), MOST_KEPT), usual)
+
+
+@inlined
+def advance_block(
+    d: int,
+    rules: TunedRules,
+    dynamics: Dynamics,
+    step: Step,
+    table: Array,
+    start: int,
+    ends: tuple[int, int],
+    scratch: Scratch,
+    tally: Array,
+) -> tuple[int, int]:
+    lanes, (waiting, born) = span(start), ends
+    work = shaped(scratch.work, (WORK_MATRICES, d, d, LANES))
+    points = shaped(scratch.stages[POSITION], (center_row(d, d), LANES))
+    shift = shaped(scratch.stages[SHIFT], (center_row(d, d), LANES))
+    weights = table[WEIGHT, lanes]
+
+    diffuse_to_root(table, lanes, dynamics.diffusion, step.length, 0.0, work[ROOT])
+    diffuse_to_root(table, lanes, dynamics.diffusion, step.length, rules.width_floor, work[WHITENER])
+    place_points(points, table, lanes, work[ROOT], REACH)
+    arrived = solve(rules, dynamics, step, scratch, len(points), weights > 0, tally)
+    width, wide_column = meet_walls(
+        dynamics.bounds, dynamics.diffusion, step.length, rules.width_floor, work[ROOT], points, shift
+    )
+    fit_parabolas(shift, work)
+    if any_of(~arrived):
+        tally[DROPPED] += total(where(arrived, 0.0, weights))
+        table[WEIGHT, lanes] = where(arrived, weights, 0.0)
+
+    limit = (rules.split * step.length) ** 2
+    bend, column = longest_white_column(work, width * limit, wide_column)
+    if step.number % PROBE_EVERY == 0:
+        probe_twists(dynamics, step, table, lanes, scratch, work)
+        bend, column = longest_white_column(work, bend, column)
+    grains = single(weights * (1 / (rules.grain * step.coarsening)))
+    floor = WEIGHT_FLOOR * min(CROWD / (rules.grain * step.particles), 1.0) ** 2
+    importance = exp(2 * WEIGHT_POWER * log_positive(grains + floor))
+    excess = where(arrived & (grains > LIGHTEST_SPLIT), importance * bend * (1 / limit), 0.0)
+
+    # Far over the limit, the parabola is not to be trusted: split as it was, and take the step again.
+    again = bits_of(excess > FAR_OVER**2)
+    while again and has_room(waiting + LANES, born):
+        lane, again = lowest_bit(again)
+        j, kept = int(pick(column, lane)), variance_kept(rules.split_keeps, pick(grains, lane))
+        copy_particle(table, start + lane, table, waiting)
+        table[WEIGHT, start + lane] = 0
+        b, c = work[ROOT, :, j, lane], work[BENDS, :, j, lane]
+        split_along_parabola(table, waiting, waiting + 1, b, c, 0.0, kept)
+        waiting += 3
+
+    store_flowed(dynamics, step, table, lanes, work)
+    weights = table[WEIGHT, lanes]
+    tally_fluxes(dynamics, weights, work[CENTER_BEFORE:], work[ROOT], work[NEW_ROOT], tally)
+    splitting = bits_of((excess > 1) & (weights > 0))
+    while splitting and has_room(waiting + LANES, born):
+        lane, splitting = lowest_bit(splitting)
+        j, kept = int(pick(column, lane)), variance_kept(rules.split_keeps, pick(grains, lane))
+        born -= 2
+        b, c = work[NEW_ROOT, :, j, lane], work[BENDS, :, j, lane]
+        split_along_parabola(table, start + lane, born, b, c, 1.0, kept)
+    return waiting, born
+
+
+@unrolled
+def advance_particles(
+    d: int, rules: TunedRules, dynamics: Dynamics, step: Step, part: Array, count: int, scratch: Scratch, tally: Array
+) -> int:
+    """Particles that wait for their step fill the table from the left, and children that have had it from the right."""
+    table = shaped(part, (rows_with_covariance(d), PART_CAPACITY))
+    end = room(step, count)
+    if step.merging:
+        merge_cheap_pairs(
+            d,
+            table,
+            count,
+            scratch,
+            rules.grain * step.coarsening,
+            rules.merge,
+            rules.merge_radius * step.coarsening ** (1 / d),
+        )
+        count = close_holes(table, count)
+    start: Any = np.intp(0)  # for a literal 0, numba would compile the block a second time
+    born = end
+    while start < count:
+        if count < start + LANES:
+            count = pad(table, count)
+        count, born = advance_block(d, rules, dynamics, step, table, start, (count, born), scratch, tally)
+        start += LANES
+    count = close_holes(table, count)
+    for row in range(len(table)):
+        for child in range(end - born):
+            table[row, count + child] = table[row, born + child]
+    count += end - born
+    mirror_centers(dynamics.bounds, table, count)
+    return count

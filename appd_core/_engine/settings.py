@@ -1,0 +1,54 @@
+"""A run's numerical settings, checked."""
+
+from typing import Any, NamedTuple
+
+from .._model.checks import positive_number, unknown, whole_number
+from .._system.resources import usable_cores
+
+METHODS = ("tuned", "published", "direct")
+DEFAULT_CELLS = 10_000
+DEFAULT_MAX_PARTICLES = 200_000
+
+
+class Settings(NamedTuple):
+    method: str
+    step: float | None
+    tolerance: float
+    cells: int
+    seed: int
+    threads: int
+    max_particles: int
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """As keyword arguments of `Simulation`."""
+        return self._asdict() | {"cells": self.cells if self.method == "direct" else None}
+
+    @property
+    def stored(self) -> dict[str, Any]:
+        """Those that decide a result."""
+        return {name: value for name, value in self.options.items() if name != "threads"}
+
+
+def checked_settings(
+    method: str = "tuned",
+    step: float | None = None,
+    tolerance: float = 1.0,
+    cells: int | None = None,
+    seed: int = 0,
+    threads: int | None = None,
+    max_particles: int = DEFAULT_MAX_PARTICLES,
+) -> Settings:
+    if method not in METHODS:
+        raise ValueError(unknown("method", method, METHODS))
+    if cells is not None and method != "direct":
+        raise ValueError(f'`cells` is for method="direct"; the {method} method chooses its own number of particles')
+    return Settings(
+        method=method,
+        step=None if step is None else positive_number(step, "step"),
+        tolerance=positive_number(tolerance, "tolerance"),
+        cells=DEFAULT_CELLS if cells is None else whole_number(cells, "cells", 1),
+        seed=whole_number(seed, "seed", 0),
+        threads=usable_cores() if threads is None else whole_number(threads, "threads", 1),
+        max_particles=whole_number(max_particles, "max_particles", 1),
+    )

@@ -1,1 +1,0 @@
-"""Sensible values for what a model file leaves out."""

@@ -1,1 +1,0 @@
-"""The files that users keep and bring: saved runs, sweeps, and starts."""

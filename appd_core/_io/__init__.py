@@ -1,0 +1,1 @@
+"""Datasets to and from NetCDF, tables of cells, and particle files."""

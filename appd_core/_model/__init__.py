@@ -1,0 +1,1 @@
+"""What a model says: reading, checking, simplifying and typesetting it."""

@@ -1,0 +1,154 @@
+"""A normal form for expressions, in which equal parts are one object and common factors cancel.
+
+Coefficients are exact fractions, so `2.5 - 0.1*V` is recognised as a multiple of `V - 25`. Since
+e^u - 1 is rewritten as u exprel(u), the 0/0 in a textbook's x/(e^x - 1) cancels with the rest.
+"""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from fractions import Fraction
+from typing import NamedTuple
+
+from .errors import ModelError
+from .expressions import Expression, Name, Operation
+
+MAX_WHOLE_POWER = 32
+MAX_TERMS = 2000
+MAX_PARTS = 30_000  # of sums and products, with the definitions written out
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    """A `state` or `input` by its index, a `sum`, a `product`, or a function of its parts.
+
+    In a product each part's number is its exponent; elsewhere it is its coefficient.
+    """
+
+    kind: str
+    parts: tuple["Value", ...]
+    index: int
+    varies: bool  # from cell to cell
+    serial: int
+
+
+class Value(NamedTuple):
+    number: Fraction
+    term: Term
+
+
+def _manageable(number: Fraction) -> Fraction:
+    """Round a fraction whose digits have got out of hand."""
+    try:
+        rounded = Fraction(float(number))
+    except OverflowError:
+        raise ModelError("a constant in the equations is too large") from None
+    return rounded if number.denominator.bit_length() > 512 else number
+
+
+class Algebra:
+    def __init__(self) -> None:
+        self.terms: dict[object, Term] = {}
+        self._parts = 0
+        self.one = self.term("product")
+
+    def term(self, kind: str, parts: Iterable[Value] = (), index: int = 0) -> Term:
+        parts = tuple(parts)
+        if len(self.terms) > MAX_TERMS:
+            raise ModelError(f"the equations have more than {MAX_TERMS} distinct terms")
+        varies = kind == "state" or any(part.term.varies for part in parts)
+        return self.terms.setdefault((kind, parts, index), Term(kind, parts, index, varies, len(self.terms)))
+
+    def constant(self, number: float) -> Value:
+        return Value(Fraction(repr(float(number))), self.one)
+
+    def symbol(self, kind: str, index: int) -> Value:
+        return Value(Fraction(1), self.term(kind, index=index))
+
+    def call(self, function: str, *arguments: Value) -> Value:
+        return Value(Fraction(1), self.term(function, arguments))
+
+    def _collect(self, kind: str, values: Iterable[Value]) -> list[Value]:
+        """Open nested terms of this kind and add up the numbers of equal terms."""
+        numbers: dict[Term, Fraction] = {}
+        for number, term in values:
+            self._parts += len(term.parts) if term.kind == kind else 1
+            if self._parts > MAX_PARTS:
+                raise ModelError(f"written out, the equations have more than {MAX_PARTS:,} terms")
+            for inner, part in term.parts if term.kind == kind else [(Fraction(1), term)]:
+                numbers[part] = numbers.get(part, Fraction(0)) + number * inner
+        parts = [Value(_manageable(number), term) for term, number in numbers.items()]
+        return sorted(
+            (part for part in parts if part.number), key=lambda part: (not part.term.varies, part.term.serial)
+        )
+
+    def add(self, *values: Value) -> Value:
+        parts = self._collect("sum", values)
+        if len(parts) < 2:
+            return parts[0] if parts else self.constant(0)
+        lead = parts[0].number
+        parts = [Value(_manageable(number / lead), term) for number, term in parts]
+        by_kind = {part.term.kind: part for part in parts}
+        if len(parts) == 2 and "exp" in by_kind and Value(-by_kind["exp"].number, self.one) in parts:
+            size, exponential = by_kind["exp"]
+            (exponent,) = exponential.parts
+            return self.multiply(Value(lead * size, self.one), exponent, self.call("exprel", exponent))
+        return Value(lead, self.term("sum", parts))
+
+    def _product(self, coefficient: Fraction, powers: Iterable[Value]) -> Value:
+        parts = self._collect("product", powers) if coefficient else []
+        alone = len(parts) == 1 and parts[0].number == 1
+        return Value(_manageable(coefficient), parts[0].term if alone else self.term("product", parts))
+
+    def multiply(self, *values: Value) -> Value:
+        coefficient = Fraction(1)
+        for value in values:
+            coefficient = _manageable(coefficient * value.number)
+        return self._product(coefficient, (Value(Fraction(1), value.term) for value in values))
+
+    def power(self, base: Value, exponent: Value) -> Value:
+        whole = exponent.term is self.one and exponent.number.denominator == 1
+        if not whole or abs(exponent.number) > MAX_WHOLE_POWER:
+            return self.call("power", base, exponent)
+        if base.number == 0 and exponent.number < 0:
+            raise ModelError("the equations divide by zero")
+        return self._product(base.number ** int(exponent.number), [Value(exponent.number, base.term)])
+
+    def convert(self, expression: Expression, names: Mapping[str, Value]) -> Value:
+        if isinstance(expression, Name):
+            return names[expression.text]
+        if not isinstance(expression, Operation):
+            return self.constant(expression)
+        operands = [self.convert(operand, names) for operand in expression.operands]
+        match expression.operator:
+            case "add":
+                return self.add(*operands)
+            case "multiply":
+                return self.multiply(*operands)
+            case "negate":
+                return self.multiply(self.constant(-1), *operands)
+            case "invert":
+                return self.power(operands[0], self.constant(-1))
+            case "power":
+                return self.power(*operands)
+        return self.call(expression.operator, *operands)
+
+
+def reachable(values: Iterable[Value]) -> list[Term]:
+    """The terms that these values need, each after its parts."""
+    found: set[Term] = set()
+    waiting = [value.term for value in values]
+    while waiting:
+        term = waiting.pop()
+        if term not in found:
+            found.add(term)
+            waiting.extend(part.term for part in term.parts)
+    return sorted(found, key=lambda term: term.serial)
+
+
+def is_affine(value: Value) -> bool:
+    """In the state variables."""
+    for term in reachable([value]):
+        exponents = [part.number for part in term.parts if part.term.varies]
+        if exponents and term.kind != "sum" and (term.kind != "product" or exponents != [1]):
+            return False
+    return True

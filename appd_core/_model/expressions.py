@@ -1,0 +1,222 @@
+"""Parse textbook arithmetic into a tree, and evaluate a tree with NumPy.
+
+The grammar is the allow-list: numbers, names, + - * / ^ **, brackets and the functions below.
+"""
+
+import math
+import re
+import unicodedata
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any, NamedTuple, NoReturn
+
+import numpy as np
+
+from .checks import unknown
+from .errors import ModelError
+from .text import SIGNS, SUPERSCRIPTS
+
+MAX_LENGTH = 2000
+MAX_NESTING = 40
+QUOTED = 50  # characters on each side of a mistake
+
+FUNCTIONS: dict[str, np.ufunc] = {
+    "abs": np.abs,
+    "cos": np.cos,
+    "cosh": np.cosh,
+    "exp": np.exp,
+    "log": np.log,
+    "max": np.maximum,
+    "min": np.minimum,
+    "sign": np.sign,
+    "sin": np.sin,
+    "sinh": np.sinh,
+    "sqrt": np.sqrt,
+    "tan": np.tan,
+    "tanh": np.tanh,
+}
+ARGUMENT_COUNTS = {name: function.nin for name, function in FUNCTIONS.items()}
+COUPLING_ARGUMENT_COUNTS = {"mean": 1, "flux": 3}
+
+SYNONYMS = {"ln": "log", "π": "pi"}
+
+NAME = rf"[^\W\d{SUPERSCRIPTS}][^\W{SUPERSCRIPTS}]*"
+NUMBER = r"([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-−–+]?[0-9]+)?"
+TOKEN = re.compile(rf"(?P<number>{NUMBER})|(?P<name>{NAME})|(?P<raised>[{SUPERSCRIPTS}]+)|\*\*|[^\s\u200b]")
+
+
+@dataclass(frozen=True)
+class Name:
+    text: str
+
+
+@dataclass(frozen=True)
+class Operation:
+    """`operator` is add, multiply, negate, invert, power, or a function's name."""
+
+    operator: str
+    operands: tuple["Expression", ...]
+
+
+Expression = float | Name | Operation
+
+
+class Token(NamedTuple):
+    kind: str | None
+    text: str
+    position: int
+
+
+def _tokens(text: str, known: Collection[str]) -> Iterator[Token]:
+    """With plain signs for pasted ones. The micro sign is μ, unless the model has both."""
+    lookalikes = SYNONYMS | {unicodedata.normalize("NFKC", name): name for name in known}
+    for each in TOKEN.finditer(text):
+        word, position = each[0].translate(SIGNS), each.start()
+        if each.lastgroup == "raised":
+            yield Token(None, "^", position)
+            yield from (token._replace(position=position) for token in _tokens(word, ()))
+        elif each.lastgroup == "name" and word not in known:
+            yield Token("name", lookalikes.get(unicodedata.normalize("NFKC", word), word), position)
+        else:
+            yield Token(each.lastgroup, word, position)
+
+
+class _Parser:
+    def __init__(self, text: str, known: Collection[str], coupling: bool) -> None:
+        self.text = re.sub(r"\s", " ", text)
+        self.known = known
+        self.tokens = [*_tokens(text, known), Token(None, "", len(text))]
+        self.functions = ARGUMENT_COUNTS | (COUPLING_ARGUMENT_COUNTS if coupling else {})
+        self.index = 0
+        self.depth = 0
+
+    def fail(self, message: str, token: Token) -> NoReturn:
+        first = max(token.position - QUOTED, 0)
+        carets = " " * (token.position - first) + "^" * min(len(token.text) or 1, QUOTED)
+        raise ModelError(f"{message}\n    {self.text[first : token.position + QUOTED]}\n    {carets}")
+
+    def accept(self, *symbols: str) -> str | None:
+        text = self.tokens[self.index].text
+        if text not in symbols:
+            return None
+        self.index += 1
+        return text
+
+    def expect(self, symbol: str) -> None:
+        token = self.tokens[self.index]
+        if self.accept(symbol) is not None:
+            return
+        if token.text == "," and self.tokens[self.index - 1].kind == "number":
+            self.fail("unexpected `,`; write decimals with a point", token)
+        if token.kind or token.text == "(":
+            self.fail(f"an operator such as `*` is missing before `{token.text}`", token)
+        self.fail(f"unexpected `{token.text}`" if token.text else f"a `{symbol}` is missing", token)
+
+    def chain(self, operand: Callable[[], Expression], symbols: str, operator: str, inverse: str) -> Expression:
+        operands = [operand()]
+        while symbol := self.accept(*symbols):
+            operands.append(operand() if symbol == symbols[0] else Operation(inverse, (operand(),)))
+        return operands[0] if len(operands) == 1 else Operation(operator, tuple(operands))
+
+    def sum(self) -> Expression:
+        return self.chain(self.product, "+-", "add", "negate")
+
+    def product(self) -> Expression:
+        return self.chain(self.signed, "*/", "multiply", "invert")
+
+    def signed(self) -> Expression:
+        self.depth += 1
+        if self.depth > MAX_NESTING:
+            self.fail(f"nested more than {MAX_NESTING} deep", self.tokens[self.index])
+        if symbol := self.accept("+", "-"):
+            value = self.signed() if symbol == "+" else Operation("negate", (self.signed(),))
+        else:
+            value = self.atom()
+            if self.accept("^", "**"):
+                value = Operation("power", (value, self.signed()))
+        self.depth -= 1
+        return value
+
+    def atom(self) -> Expression:
+        if self.accept("("):
+            value = self.sum()
+            self.expect(")")
+            return value
+        token = self.tokens[self.index]
+        if token.kind is None:
+            self.fail(f"unexpected `{token.text}`" if token.text else "the expression ends too early", token)
+        self.index += 1
+        if token.kind == "number":
+            if math.isinf(float(token.text)):
+                self.fail("this number is too large", token)
+            return float(token.text)
+        is_value = token.text in self.known or token.text == "pi"
+        if (token.text in self.functions or not is_value) and self.accept("("):
+            return self.call(token)
+        if token.text in self.known:
+            return Name(token.text)
+        if token.text in self.functions:
+            self.fail(f"`{token.text}` is a function, so write {token.text}(...)", token)
+        if token.text == "e":
+            self.fail("unknown name `e`; for a power of e, write exp(...)", token)
+        if token.text != "pi":
+            self.fail(unknown("name", token.text, self.known), token)
+        return math.pi
+
+    def call(self, function: Token) -> Expression:
+        if function.text not in self.functions:
+            if function.text in COUPLING_ARGUMENT_COUNTS:
+                self.fail(f"`{function.text}(...)` belongs in the [population] table", function)
+            self.fail(unknown("function", function.text, self.functions), function)
+        arguments = [self.sum()]
+        while self.accept(","):
+            arguments.append(self.sum())
+        self.expect(")")
+        count = self.functions[function.text]
+        if len(arguments) != count:
+            self.fail(f"`{function.text}` takes {count} argument(s), not {len(arguments)}", function)
+        return Operation(function.text, tuple(arguments))
+
+
+def parse(text: str, known: Collection[str], coupling: bool = False) -> Expression:
+    """With `coupling`, the text is one call of `mean` or `flux`."""
+    if len(text) > MAX_LENGTH:
+        raise ModelError(f"an expression may have {MAX_LENGTH} characters, and this one has {len(text)}")
+    parser = _Parser(text, known, coupling)
+    expression = parser.sum()
+    parser.expect("")
+    if coupling:
+        calls = [each for each in walk(expression) if getattr(each, "operator", "") in COUPLING_ARGUMENT_COUNTS]
+        if calls != [expression]:
+            raise ModelError(f"write `mean(expression)` or `flux(variable, threshold, window)`, not `{text}`")
+    return expression
+
+
+def walk(expression: Expression) -> Iterator[Expression]:
+    yield expression
+    if isinstance(expression, Operation):
+        for operand in expression.operands:
+            yield from walk(operand)
+
+
+def names_in(expression: Expression) -> set[str]:
+    return {each.text for each in walk(expression) if isinstance(each, Name)}
+
+
+_OPERATORS: dict[str, Callable[..., Any]] = {
+    "add": lambda *terms: sum(terms),
+    "multiply": lambda *factors: math.prod(factors),
+    "negate": np.negative,
+    "invert": lambda value: np.divide(1.0, value),
+    "power": np.float_power,
+    **FUNCTIONS,
+}
+
+
+def evaluate(expression: Expression, values: Mapping[str, Any]) -> Any:
+    if isinstance(expression, Name):
+        return values[expression.text]
+    if isinstance(expression, Operation):
+        with np.errstate(all="ignore"):
+            return _OPERATORS[expression.operator](*(evaluate(each, values) for each in expression.operands))
+    return expression

@@ -1,0 +1,95 @@
+"""Typed access to a TOML table, with errors that say where the fault is."""
+
+import contextlib
+import math
+from collections.abc import Collection, Iterator
+from typing import Any
+
+from .checks import finite_number, positive_number, unknown
+from .errors import ModelError
+from .expressions import Expression, parse
+
+LARGEST = 1e30  # well within single precision
+
+
+class Fields:
+    def __init__(self, table: Any, place: str, keys: Collection[str] | None = None) -> None:
+        """`keys` are those that the table may have; None allows any."""
+        self.place = place
+        if not isinstance(table, dict):
+            raise ModelError(f"{place} must be a table, not {table!r}")
+        self.values: dict[str, Any] = {}
+        for written, value in table.items():
+            key = written if keys is None or written in keys else written.lower()
+            if keys is not None and key not in keys:
+                raise ModelError(f"{place or 'top level'}: {unknown('key', written, keys)}")
+            if key in self.values:
+                raise ModelError(f"{self.path(key)} is given twice, in different letter cases")
+            self.values[key] = value
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.values)
+
+    def path(self, key: str) -> str:
+        return f"{self.place}.{key}" if self.place else key
+
+    @contextlib.contextmanager
+    def blame(self, key: str) -> Iterator[None]:
+        try:
+            yield
+        except ValueError as error:
+            raise ModelError(f"{self.path(key)}: {error}") from None
+
+    def required(self, key: str) -> Any:
+        if key not in self.values:
+            raise ModelError(f"{self.path(key)} is missing")
+        return self.values[key]
+
+    def table(self, key: str, keys: Collection[str] | None = None) -> "Fields":
+        return Fields(self.values.get(key, {}), self.path(key), keys)
+
+    def text(self, key: str, default: str = "") -> str:
+        value = self.values.get(key, default)
+        if not isinstance(value, str):
+            raise ModelError(f"{self.path(key)} must be text in quotes, not {value!r}")
+        return value
+
+    def flag(self, key: str) -> bool:
+        value = self.values.get(key, False)
+        if not isinstance(value, bool):
+            raise ModelError(f"{self.path(key)} must be true or false, not {value!r}")
+        return value
+
+    def number(self, key: str) -> float:
+        value = self.required(key)
+        with self.blame(key):
+            return finite_number(value, "the value")
+
+    def positive(self, key: str, default: float) -> float:
+        with self.blame(key):
+            value = positive_number(self.values.get(key, default), "the value")
+            if not 1 / LARGEST <= value <= LARGEST:
+                raise ValueError(f"the value must be from {1 / LARGEST:g} to {LARGEST:g}; choose other units")
+            return value
+
+    def interval(self, key: str, open_ended: bool = False) -> tuple[float, float] | None:
+        if key not in self.values:
+            return None
+        with self.blame(key):
+            match self.values[key]:
+                case [_, _] as ends:
+                    low, high = (
+                        end if open_ended and end in (-math.inf, math.inf) else finite_number(end, "each end")
+                        for end in ends
+                    )
+                    if any(LARGEST < abs(end) < math.inf for end in (low, high)):
+                        raise ValueError(f"each end must be within ±{LARGEST:g}; choose other units")
+                    if low < high:
+                        return low, high
+            raise ValueError(f"write [low, high] with low < high, not {self.values[key]!r}")
+
+    def expression(self, key: str, known: Collection[str], coupling: bool = False) -> Expression:
+        value = self.required(key)
+        with self.blame(key):
+            text = value if isinstance(value, str) else repr(finite_number(value, "a value without quotes"))
+            return parse(text, known, coupling)

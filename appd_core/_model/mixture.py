@@ -1,0 +1,151 @@
+"""A population's density, as a weighted sum of Gaussians."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+
+ROUNDING = 1e-6  # how far a correlation matrix may be from symmetric or semi-definite
+PAIRS_AT_ONCE = 2**19  # of a particle and a point, to bound the memory that `density` takes
+
+
+def _finite_array(values: ArrayLike, what: str) -> Floats:
+    try:
+        array = np.array(values)
+        if array.dtype.kind not in "iufO":
+            raise TypeError
+        array = array.astype(np.float64)
+    except (TypeError, ValueError, OverflowError):
+        raise ValueError(f"{what} must be real numbers, in an array of regular shape") from None
+    if not np.isfinite(array).all():
+        place = ", ".join(map(str, np.argwhere(~np.isfinite(np.atleast_1d(array)))[0]))
+        raise ValueError(f"{what}[{place}] is NaN or infinite; it must be finite")
+    return array
+
+
+def _correlations(covariances: Floats) -> tuple[Floats, Floats]:
+    """Scale to a unit diagonal, so that tests of rank do not depend on the variables' units."""
+    sd = np.sqrt(np.abs(np.einsum("nii->ni", covariances)))
+    sd[sd == 0] = 1
+    return covariances / sd[:, :, None] / sd[:, None, :], sd
+
+
+def _checked_covariances(covariances: Floats) -> Floats:
+    """Refuse what is no covariance, and mend what only rounding keeps from being one."""
+    correlations, sd = _correlations(covariances)
+    asymmetric = np.abs(correlations - correlations.transpose(0, 2, 1)).max(axis=(1, 2)) > ROUNDING
+    if asymmetric.any():
+        raise ValueError(f"covariances[{asymmetric.argmax()}] is not symmetric")
+    lowest = np.linalg.eigvalsh(correlations)[:, 0]
+    indefinite = lowest < -ROUNDING
+    if indefinite.any():
+        index = indefinite.argmax()
+        raise ValueError(
+            f"covariances[{index}] is not positive semi-definite: "
+            f"it has the eigenvalue {np.linalg.eigvalsh(covariances[index])[0]:.3g}"
+        )
+    lift = np.maximum(-lowest, 0)[:, None] * sd**2
+    return (covariances + covariances.transpose(0, 2, 1)) / 2 + lift[:, :, None] * np.eye(sd.shape[1])
+
+
+class Mixture:
+    """Gaussian particles in physical units: weights (n,), centers (n, d), covariances (n, d, d).
+
+    The weights are scaled to sum to 1. A covariance may be singular, or zero. The arrays are read-only.
+    """
+
+    def __init__(self, weights: ArrayLike, centers: ArrayLike, covariances: ArrayLike) -> None:
+        weights = _finite_array(weights, "weights")
+        centers = _finite_array(centers, "centers")
+        covariances = _finite_array(covariances, "covariances")
+        if weights.ndim != 1 or not weights.size:
+            raise ValueError(f"weights must have shape (n,) with n at least 1, not {weights.shape}")
+        count = len(weights)
+        if centers.ndim != 2 or len(centers) != count or not centers.size:
+            raise ValueError(f"centers must have shape ({count}, d), a row for each weight, not {centers.shape}")
+        expected = (*centers.shape, centers.shape[1])
+        if covariances.shape != expected:
+            raise ValueError(f"covariances must have shape {expected} to match the centers, not {covariances.shape}")
+        if (weights < 0).any():
+            raise ValueError(f"weights[{weights.argmin()}] is negative ({weights.min():g})")
+        if not weights.any():
+            raise ValueError("all weights are zero; at least one must be positive")
+        weights = np.ldexp(weights, -np.frexp(weights.max())[1])  # exact, and the sum cannot overflow
+        self._set(weights / weights.sum(), centers, _checked_covariances(covariances))
+
+    def _set(self, weights: Floats, centers: Floats, covariances: Floats) -> None:
+        for array in (weights, centers, covariances):
+            array.flags.writeable = False
+        self.weights, self.centers, self.covariances = weights, centers, covariances
+
+    @classmethod
+    def _unchecked(cls, weights: Floats, centers: Floats, covariances: Floats) -> Self:
+        mixture = cls.__new__(cls)
+        mixture._set(weights, centers, covariances)
+        return mixture
+
+    @classmethod
+    def _exactly(cls, weights: ArrayLike, centers: ArrayLike, covariances: ArrayLike) -> Self:
+        """Checked, but not rounded anew: a stored start must give the same bits."""
+        cls(weights, centers, covariances)
+        arrays = [np.array(each, float) for each in (weights, centers, covariances)]
+        return cls._unchecked(*arrays) if abs(arrays[0].sum() - 1) < 1e-9 else cls(*arrays)
+
+    def _same(self, other: "Mixture") -> bool:
+        return all(np.array_equal(values, vars(other)[name]) for name, values in vars(self).items())
+
+    def __len__(self) -> int:
+        return len(self.weights)
+
+    def __repr__(self) -> str:
+        return f"<Mixture of {len(self)} particles in {self.centers.shape[1]} dimensions>"
+
+    def mean(self) -> Floats:
+        """The whole population's mean, shape (d,)."""
+        return self.weights @ self.centers
+
+    def covariance(self) -> Floats:
+        """The whole population's covariance, shape (d, d)."""
+        offsets = self.centers - self.mean()
+        return np.tensordot(self.weights, self.covariances, 1) + (offsets.T * self.weights) @ offsets
+
+    def marginal(self, axes: Sequence[int]) -> "Mixture":
+        """The exact distribution of the variables at these positions in the state vector."""
+        chosen, dimension = np.atleast_1d(axes), self.centers.shape[1]
+        if chosen.dtype.kind not in "iu" or chosen.ndim != 1 or ((chosen < 0) | (chosen >= dimension)).any():
+            raise ValueError(f"axes must be a list of whole numbers from 0 to {dimension - 1}, not {axes!r}")
+        return self._unchecked(self.weights, self.centers[:, chosen], self.covariances[:, chosen[:, None], chosen])
+
+    def density(self, points: ArrayLike) -> Floats:
+        """The density at points of shape (..., d). Particles without volume have none, and add nothing."""
+        points = _finite_array(points, "points")
+        dimension = self.centers.shape[1]
+        if points.shape[-1:] != (dimension,):
+            raise ValueError(f"points must have shape (..., {dimension}), not {points.shape}")
+        correlations, sd = _correlations(self.covariances)
+        variances, axes = np.linalg.eigh(correlations)
+        solid = variances[:, 0] > 1e-14
+        variances, axes, sd, centers = variances[solid], axes[solid], sd[solid], self.centers[solid]
+        whitening = axes / sd[:, :, None] / np.sqrt(variances)[:, None, :]
+        peaks = self.weights[solid] / np.prod(sd * np.sqrt(2 * np.pi * variances), axis=1)
+        flat = points.reshape(-1, dimension)
+        density = np.zeros(len(flat))
+        batch = max(1, PAIRS_AT_ONCE // max(1, len(flat)))
+        for first in range(0, len(peaks), batch):
+            some = slice(first, first + batch)
+            white = (flat - centers[some, None]) @ whitening[some]
+            density += peaks[some] @ np.exp(-0.5 * np.einsum("npi,npi->np", white, white))
+        return density.reshape(points.shape[:-1])
+
+    def plot(self, axes: Sequence[int] | None = None, labels: Sequence[str] | None = None) -> Any:
+        """The density of one variable or of two, by default the first two, as a HoloViews element."""
+        from .._view.plots import mixture_plot  # HoloViews takes seconds to import
+
+        axes = range(min(self.centers.shape[1], 2)) if axes is None else np.atleast_1d(axes).tolist()
+        return mixture_plot(self.marginal(axes), labels or [f"variable {axis}" for axis in axes])
+
+    def _repr_mimebundle_(self, **options: Any) -> Any:
+        return self.plot()._repr_mimebundle_(**options)

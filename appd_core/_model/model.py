@@ -1,0 +1,40 @@
+"""A model as users hold it, and the built-in ones."""
+
+from pathlib import Path
+
+from .._system.folders import ASSETS
+from .mixture import Mixture
+from .spec import Spec
+
+
+class Model:
+    """A population's equations. Get one from `load_model`."""
+
+    def __init__(self, spec: Spec) -> None:
+        self._spec = spec
+
+    @property
+    def name(self) -> str:
+        return self._spec.name
+
+    @property
+    def variables(self) -> tuple[str, ...]:
+        """The variables' names, in the order of the state vector."""
+        return tuple(self._spec.variables)
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The parameters' default values."""
+        return self._spec.defaults
+
+    @property
+    def starts(self) -> dict[str, Mixture]:
+        """The named starts. The first is the default."""
+        return {name: start.mixture for name, start in self._spec.starts.items()}
+
+    def __repr__(self) -> str:
+        return f"<Model {self.name!r} of {', '.join(self.variables)}>"
+
+
+def built_in_models() -> dict[str, Path]:
+    return {path.stem: path for path in sorted((ASSETS / "models").glob("*.toml"))}

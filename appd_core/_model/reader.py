@@ -1,0 +1,254 @@
+"""Read the text of a model file into a `Spec`, and check it."""
+
+import dataclasses
+import graphlib
+import math
+import re
+from typing import Any
+
+import numpy as np
+
+from .checks import LONGEST_NAME, positive_number, unknown, whole_number
+from .document import find_place, read_document
+from .equations import simplified
+from .errors import ModelError
+from .expressions import NAME, Expression, Name, Operation, evaluate, names_in
+from .fields import LARGEST, Fields
+from .mixture import Mixture
+from .spec import Flux, Parameter, Spec, Start, Tuning, Variable
+
+FORMAT = 1
+DEFAULT_STEP = 0.025
+SPLIT_A_STEP = 0.008  # the default limit on a bend
+STEPS_A_SECOND = 80  # the page's pace for a model that sets none
+MOST_ENTRIES = {"variables": 8, "parameters": 100, "definitions": 200, "population": 20, "starts": 50}
+MOST_SLIDERS = 8  # that a file without ranges gets
+NAME_TABLES = ("parameters", "variables", "definitions", "population")
+TOP_KEYS = ("format", "name", "description", "time_unit", "step", "pace", "plane", "starts", "tuning", *NAME_TABLES)
+PARAMETER_KEYS = ("value", "range", "log", "choices", "label", "unit", "description", "help", "pulse")
+VARIABLE_KEYS = ("rate", "diffusion", "cross_diffusion", "view", "bounds", "scale", "label", "unit")
+START_KEYS = ("label", "centers", "weights", "sd", "covariances")
+TRACE_NAMES = ("time", "variable", "mean", "sd", "particles", "mass", "dropped")
+
+
+def read_spec(text: str, default_name: str, estimates: str = "") -> Spec:
+    try:
+        spec = _read(text, default_name, estimates)
+        _check_dependencies(spec)
+        simplified(spec)  # whose algebra may find a fault too
+    except ValueError as error:
+        place = None if "(at line" in str(error) else find_place(text, str(error))
+        line = f"line {text.count(chr(10), 0, place.start) + 1}: " if place else ""
+        raise ModelError(f"{line}{error}") from None
+    return spec
+
+
+def _fill_in(top: Fields, variables: dict[str, Fields], estimates: Fields) -> frozenset[str]:
+    """Add the estimates where the file is silent, and say where that is."""
+    unstated = {key for key in ("step", "pace", "starts") if not top.values.get(key)}
+    top.values |= {key: estimates.values[key] for key in unstated if key in estimates and top.values.get(key, {}) == {}}
+    for name, table in variables.items():
+        unstated |= {f"{name}.{key}" for key in ("scale", "view") if key not in table}
+        table.values = estimates.table("variables").table(name, ("scale", "view")).values | table.values
+    if "tuning" in top:  # its constants were chosen for the default scale
+        unstated -= {f"{name}.scale" for name in variables}
+    return frozenset(unstated)
+
+
+def _read(text: str, default_name: str, estimates: str) -> Spec:
+    top = read_document(text, FORMAT, TOP_KEYS)
+    known = _declared_names(top)
+    tables = {name: top.table("variables").table(name, VARIABLE_KEYS) for name in top.table("variables")}
+    if not tables:
+        raise ModelError('a model needs a variable: add a table such as [variables.x] with rate = "-x"')
+    unstated = _fill_in(top, tables, read_document(estimates, FORMAT, ("step", "pace", "starts", "variables")))
+    variables = {name: _variable(name, table, known) for name, table in tables.items()}
+    means, fluxes = _population(top.table("population"), known, list(variables))
+    step = top.positive("step", DEFAULT_STEP)
+    return Spec(
+        text=text,
+        estimates=estimates,
+        name=top.text("name", default_name),
+        description=top.text("description"),
+        time_unit=top.text("time_unit"),
+        step=step,
+        pace=top.positive("pace", min(STEPS_A_SECOND * step, LARGEST)),
+        plane=_plane(top, list(variables)),
+        parameters=_parameters(top.table("parameters")),
+        definitions=_definitions(top.table("definitions"), known),
+        variables=variables,
+        diffusion=_diffusion(tables, known),
+        means=means,
+        fluxes=fluxes,
+        starts=_starts(top.table("starts"), variables),
+        tuning=_tuning(top, step),
+        unstated=unstated,
+    )
+
+
+def _declared_names(top: Fields) -> list[str]:
+    for table, most in MOST_ENTRIES.items():
+        if (count := len(top.table(table).values)) > most:
+            raise ModelError(f"{table}: a model may have {most}, and this one has {count}")
+    owners = {"t": "time"}
+    for table in NAME_TABLES:
+        for name in top.table(table):
+            if not re.fullmatch(NAME, name):
+                raise ModelError(f"{table}: `{name}` is no name; use letters, then digits or _")
+            if len(name) > LONGEST_NAME:
+                raise ModelError(f"{table}: a name may have {LONGEST_NAME} characters, and one has {len(name)}")
+            if name in owners:
+                raise ModelError(f"{table}: `{name}` is already used for {owners[name]}; rename it")
+            owners[name] = f"one of the {table}"
+    return list(owners)
+
+
+def _plane(top: Fields, variables: list[str]) -> tuple[int, int]:
+    if "plane" not in top:
+        return 0, min(1, len(variables) - 1)
+    with top.blame("plane"):
+        match top.values["plane"]:
+            case [first, second] if first != second and first in variables and second in variables:
+                return variables.index(first), variables.index(second)
+        raise ValueError(f"write a list of two of the variables {', '.join(variables)}, not {top.values['plane']!r}")
+
+
+def _parameters(table: Fields) -> dict[str, Parameter]:
+    parameters = {name: _parameter(table, name) for name in table}
+    if not any(each.in_sight for each in parameters.values()):
+        for name, each in list(parameters.items())[:MOST_SLIDERS]:
+            far = 2 * each.value if 1 / LARGEST < abs(each.value) < LARGEST else 1.0
+            parameters[name] = dataclasses.replace(each, range=(min(far, 0), max(far, 0)))
+    return parameters
+
+
+def _parameter(parameters: Fields, name: str) -> Parameter:
+    if not isinstance(parameters.values[name], dict):
+        return Parameter(parameters.number(name), name)
+    table = parameters.table(name, PARAMETER_KEYS)
+    choices = table.table("choices")
+    parameter = Parameter(
+        value=table.number("value"),
+        label=table.text("label", name),
+        description=table.text("description"),
+        help=table.text("help"),
+        unit=table.text("unit"),
+        range=table.interval("range"),
+        log=table.flag("log"),
+        pulse=table.number("pulse") if "pulse" in table else None,
+        choices={label: choices.number(label) for label in choices},
+    )
+    if parameter.log and (parameter.range is None or parameter.range[0] <= 0):
+        raise ModelError(f"{table.place}: a logarithmic slider needs a range above zero")
+    return parameter
+
+
+def _variable(name: str, table: Fields, known: list[str]) -> Variable:
+    scale = table.positive("scale", 1.0)
+    low, high = table.interval("bounds", open_ended=True) or (-math.inf, math.inf)
+    view_low = low if math.isfinite(low) else min(-3 * scale, high - 3 * scale)
+    view_high = high if math.isfinite(high) else max(3 * scale, low + 3 * scale)
+    return Variable(
+        rate=table.expression("rate", known),
+        label=table.text("label", name),
+        unit=table.text("unit"),
+        scale=scale,
+        view=table.interval("view") or (view_low, view_high),
+        bounds=(low, high),
+    )
+
+
+def _diffusion(variables: dict[str, Fields], known: list[str]) -> dict[tuple[str, str], Expression]:
+    entries = {}
+    for name, table in variables.items():
+        if "diffusion" in table:
+            entries[name, name] = table.expression("diffusion", known)
+        cross = table.table("cross_diffusion", [other for other in variables if other != name])
+        for other in cross:
+            if (other, name) in entries:
+                raise ModelError(f"{cross.path(other)}: K is symmetric, so give this entry under one variable only")
+            entries[name, other] = cross.expression(other, known)
+    return entries
+
+
+def _definitions(table: Fields, known: list[str]) -> dict[str, Expression]:
+    definitions = {name: table.expression(name, known) for name in table}
+    uses = {name: sorted(names_in(each) & definitions.keys()) for name, each in definitions.items()}
+    try:
+        return {name: definitions[name] for name in graphlib.TopologicalSorter(uses).static_order()}
+    except graphlib.CycleError as error:
+        raise ModelError(f"definitions: these go in a circle: {' -> '.join(error.args[1])}") from None
+
+
+def _population(table: Fields, known: list[str], variables: list[str]) -> tuple[dict[str, Expression], dict[str, Flux]]:
+    means, fluxes = {}, {}
+    for name in table:
+        call = table.expression(name, known, coupling=True)
+        with table.blame(name):
+            if name in TRACE_NAMES:
+                raise ValueError("every result already has a trace of this name; rename it")
+            match call:
+                case Operation("mean", (expression,)):
+                    means[name] = expression
+                case Operation("flux", (Name(variable), threshold, window)) if not names_in(window):
+                    if variable not in variables:
+                        raise ValueError(unknown("variable", variable, variables))
+                    fluxes[name] = Flux(variable, threshold, positive_number(evaluate(window, {}), "the window"))
+                case _:
+                    raise ValueError("in flux(variable, threshold, window), name one variable and a number as window")
+    return means, fluxes
+
+
+def _starts(starts: Fields, variables: dict[str, Variable]) -> dict[str, Start]:
+    views = np.array([variable.view for variable in variables.values()])
+    if not starts.values:
+        # Off the middle of the view, where a symmetric model has its fixed point.
+        center, sd = views @ [1 / 3, 2 / 3], views @ [-0.02, 0.02]
+        return {"default": Start("Default", Mixture([1], [center], [np.diag(sd**2)]))}
+    return {name: _start(starts, name, len(variables)) for name in starts}
+
+
+def _start(starts: Fields, name: str, dimension: int) -> Start:
+    table = starts.table(name, START_KEYS)
+    centers, label = table.required("centers"), table.text("label", name)
+    with starts.blame(name):
+        if not isinstance(centers, list) or any(np.shape(center) != (dimension,) for center in centers):
+            raise ValueError(f"centers must be a list of points, each a list of {dimension} number(s)")
+        if "sd" in table and "covariances" in table:
+            raise ValueError("give sd or covariances, not both")
+        sd = np.asarray(table.values.get("sd", [0] * dimension))
+        if sd.shape != (dimension,) or sd.dtype.kind not in "if" or not ((sd >= 0) & (sd <= LARGEST)).all():
+            raise ValueError(f"sd must be a list of {dimension} number(s), each from 0 to {LARGEST:g}")
+        covariances = table.values.get("covariances", [np.diag(sd.astype(float) ** 2)] * len(centers))
+        return Start(label, Mixture(table.values.get("weights", [1] * len(centers)), centers, covariances))
+
+
+def _tuning(top: Fields, step: float) -> Tuning:
+    table = top.table("tuning", [each.name for each in dataclasses.fields(Tuning)])
+    values: dict[str, Any] = {
+        key: table.text(key) if key == "published_split_along" else table.positive(key, 1.0) for key in table
+    }
+    with table.blame("merge_every"):
+        values["merge_every"] = whole_number(values.get("merge_every", 1), "the value", 1)
+    tuning = Tuning(**{"split": SPLIT_A_STEP / step, **values})
+    if tuning.published_split_along not in ("column", "eigenvector"):
+        raise ModelError('tuning.published_split_along must be "column" or "eigenvector"')
+    if tuning.split_keeps >= 1:
+        raise ModelError("tuning.split_keeps is a share of the variance, so it must be under 1")
+    return tuning
+
+
+def _check_dependencies(spec: Spec) -> None:
+    for (row, column), entry in spec.diffusion.items():
+        if others := sorted(spec.dependencies(entry) - spec.parameters.keys()):
+            key = "diffusion" if row == column else "cross_diffusion"
+            raise ModelError(
+                f"variables.{row}.{key} depends on `{others[0]}`. Noise that depends on the state or on time is not "
+                "supported: the diffusion must be constant, so use parameters only"
+            )
+    for name, flux in spec.fluxes.items():
+        if others := sorted(spec.dependencies(flux.threshold) - spec.parameters.keys()):
+            raise ModelError(f"population.{name}: the threshold depends on `{others[0]}`; use parameters only")
+    for name, expression in spec.means.items():
+        if others := sorted(spec.dependencies(expression) & set(spec.population_names)):
+            raise ModelError(f"population.{name} depends on `{others[0]}`; a mean cannot use a population number")

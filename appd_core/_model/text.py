@@ -1,0 +1,46 @@
+"""Read text as people's editors save it, and as they paste it from papers."""
+
+import re
+
+from .checks import LONGEST_NAME, finite_number
+
+SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺"
+SIGNS = str.maketrans(SUPERSCRIPTS + "−–‐‑×·⋅∙∗÷∕", "0123456789-+" + "----*****//")
+TIMES_TEN = rf"\s?[×·⋅*x]\s?10(?:\^([-−–+]?[0-9]+)|([{SUPERSCRIPTS}]+))"  # as in 4×10^-5
+
+
+def _encoding(data: bytes) -> str:
+    if data[:4] in (b"\xff\xfe\0\0", b"\0\0\xfe\xff"):
+        return "utf-32"
+    if data[:2] in (b"\xff\xfe", b"\xfe\xff"):
+        return "utf-16"
+    if 0 in data[:2]:  # half of an ASCII character, in UTF-16 without a mark
+        return "utf-16-le" if data[0] else "utf-16-be"
+    return "utf-8-sig"
+
+
+def plain_lines(text: str) -> str:
+    """The DOS mark for the end of a file goes too."""
+    return "\n".join(text.lstrip("\ufeff").rstrip("\x1a").splitlines()) + "\n"
+
+
+def decode(data: bytes) -> str:
+    """Editors on Windows add a byte-order mark, and PowerShell writes UTF-16. A code page cannot be told apart."""
+    try:
+        return plain_lines(data.decode(_encoding(data)))
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise ValueError(f"line {line} is not UTF-8 text; save the file as UTF-8") from None
+
+
+def plain_number(text: str) -> str:
+    """−4×10⁻⁵ becomes -4e-5."""
+    return re.sub(TIMES_TEN, lambda power: f"e{power[1] or power[2]}", text.strip()).translate(SIGNS)
+
+
+def parse_number(text: str, what: str) -> float:
+    try:  # a link turns the + of 1e+3 into a space
+        number = float(plain_number(text).replace("e ", "e+"))
+    except ValueError:
+        raise ValueError(f"{what} must be a number such as 0.25 or 4e-5, not “{text[:LONGEST_NAME]}”") from None
+    return finite_number(number, what)

@@ -1,1 +1,0 @@
-"""A run with its past, which can be replayed, taken back and changed."""

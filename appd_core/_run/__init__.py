@@ -1,0 +1,1 @@
+"""One run through time: its model, its changes and its result."""

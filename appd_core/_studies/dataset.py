@@ -1,0 +1,101 @@
+"""A sweep as an xarray Dataset. docs/files.md gives its layout."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray
+
+from .._io.netcdf import identity, read_dataset
+from .._run.saved import changes_json
+from .measures import MEASURES, measure_units
+from .point import Index, Outcome, Plan
+
+TAKEN = {*MEASURES, "time", "variable", "mean", "sd", "particles", "status", "reason", "seconds", "coarsened"}
+DEFINITION = ("model_text", "model_estimates", "vary", "parameters", "settings", "changes", "start_digest")
+
+
+@xarray.register_dataset_accessor("appd")
+class SweepAccessor:
+    def __init__(self, dataset: xarray.Dataset) -> None:
+        self._dataset = dataset
+
+    def plot(self, measure: str = "synchrony") -> Any:
+        """A heat map of the measure, and the traces as small multiples, as a HoloViews layout."""
+        from .._view.plots import sweep_plot  # HoloViews takes seconds to import
+
+        return sweep_plot(self._dataset, measure)
+
+
+def _free(name: str) -> str:
+    """A model's name that is also one of ours gets a prefix."""
+    return f"model.{name}" if name in TAKEN else name
+
+
+def _definition(plan: Plan) -> dict[str, object]:
+    start = plan.start
+    return identity("sweep", plan.spec) | {
+        "vary": json.dumps(plan.vary),
+        "parameters": json.dumps(plan.parameters),
+        "settings": json.dumps(plan.settings.stored | {"t_end": plan.t_end, "record_every": plan.record_every}),
+        "changes": changes_json(plan.changes),
+        "start_digest": hashlib.sha256(np.r_[start.weights, start.centers.flat, start.covariances.flat]).hexdigest(),
+    }
+
+
+def empty_dataset(plan: Plan) -> xarray.Dataset:
+    spec, axes = plan.spec, tuple(map(_free, plan.vary))
+    sizes = {"time": len(plan.times), "variable": len(spec.variables)}
+
+    def unit(text: str) -> dict[str, str]:
+        return {"units": text} if text else {}
+
+    def blank(*more: str, fill: object = np.nan, units: str = "") -> tuple[Any, ...]:
+        shape = plan.shape + tuple(sizes[axis] for axis in more)
+        return axes + more, np.full(shape, fill, object if isinstance(fill, str) else None), unit(units)
+
+    return xarray.Dataset(
+        {
+            **{name: blank(units=units) for name, units in measure_units(spec).items()},
+            **{name: blank("time", "variable") for name in ("mean", "sd")},
+            **{name: blank("time") for name in ("particles", *map(_free, spec.population_names))},
+            "status": blank(fill="pending"),
+            "reason": blank(fill=""),
+            "seconds": blank(),
+            "coarsened": blank(fill=False),
+        },
+        coords={
+            **{
+                _free(name): (_free(name), values, unit(spec.parameters[name].unit))
+                for name, values in plan.vary.items()
+            },
+            "time": ("time", plan.times, unit(spec.time_unit)),
+            "variable": list(spec.variables),
+        },
+        attrs=_definition(plan),
+    )
+
+
+def read_sweep(path: Path) -> xarray.Dataset:
+    dataset = read_dataset(path, "sweep")
+    return dataset.assign({name: dataset[name].astype(object) for name in ("status", "reason")})
+
+
+def resumed_dataset(plan: Plan, path: Path) -> xarray.Dataset:
+    dataset, wanted = read_sweep(path), _definition(plan)
+    if differing := [key for key in DEFINITION if dataset.attrs.get(key) != wanted[key]]:
+        raise ValueError(
+            f"{path.name} holds a sweep with another `{differing[0]}`; delete it, or write to another file"
+        )
+    return dataset
+
+
+def enter(dataset: xarray.Dataset, index: Index, outcome: Outcome) -> None:
+    for name, values in outcome.traces.items():
+        if (key := name if name in ("mean", "sd", "particles") else _free(name)) in dataset.data_vars:
+            dataset.variables[key].values[index][: len(values)] = values
+    notes = {key: getattr(outcome, key) for key in ("seconds", "coarsened", "reason")}
+    for name, value in (outcome.measures | notes | {"status": "failed" if outcome.reason else "done"}).items():
+        dataset.variables[name].values[index] = value

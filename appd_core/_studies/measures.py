@@ -1,0 +1,59 @@
+"""One number for a run, taken over its second half."""
+
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from .._model.arrays import Array
+from .._model.spec import Spec
+
+MEASURES = {
+    "synchrony": "Synchrony",
+    "amplitude": "Amplitude",
+    "frequency": "Frequency",
+    "firing_rate": "Firing rate",
+    "particle_count": "Particle count",
+    "level": "Mean level",
+}
+FAINT = 0.01  # of the cells' spread: a smaller swing of the mean has no frequency
+
+
+def measure_units(spec: Spec) -> dict[str, str]:
+    """Of the measures that this model has."""
+    rate = f"1/{spec.time_unit}" if spec.time_unit else ""
+    units = {"synchrony": "", "amplitude": next(iter(spec.variables.values())).unit, "frequency": rate}
+    return units | ({"firing_rate": rate} if spec.fluxes else {}) | {"particle_count": "", "level": units["amplitude"]}
+
+
+def _frequency(times: Array, mean: Array) -> float:
+    """Of the rises through the middle of the swing that come from its lowest quarter."""
+    level = (mean - mean.min()) / np.ptp(mean)
+    decided = np.flatnonzero((level < 0.25) | (level >= 0.5))
+    rises = decided[1:][np.diff((level[decided] >= 0.5).astype(int)) > 0]
+    if len(rises) < 2:
+        return math.nan
+    first, last = (np.interp(0.5, level[[n - 1, n]], times[[n - 1, n]]) for n in rises[[0, -1]])
+    return float((len(rises) - 1) / (last - first))
+
+
+def measure(spec: Spec, times: Array, traces: Mapping[str, Array]) -> dict[str, float]:
+    late = times >= times[-1] / 2
+    mean, spread = traces["mean"][late, 0], float(np.mean(traces["sd"][late, 0] ** 2))
+    swings = np.ptp(mean) > FAINT * math.sqrt(spread) + 1e-6 * np.abs(mean).max()
+    return {
+        "synchrony": math.sqrt(mean.var() / (mean.var() + spread)) if spread else 1.0,
+        "amplitude": float(np.ptp(mean)) / 2,
+        "frequency": _frequency(times[late], mean) if swings else math.nan,
+        **({"firing_rate": float(traces[next(iter(spec.fluxes))][late].mean())} if spec.fluxes else {}),
+        "particle_count": float(traces["particles"][late].mean()),
+        "level": float(mean.mean()),
+    }
+
+
+def color_limits(values: Array, name: str) -> tuple[float, float]:
+    known = values[np.isfinite(values)]
+    if name == "synchrony" or not known.size:
+        return 0, 1
+    low, high = float(known.min()), float(known.max())
+    return low, high if high > low else low + (abs(low) or 1)

@@ -1,0 +1,73 @@
+"""What a sweep asks for, and the run at one of its points. Both travel to other processes and computers."""
+
+import threading
+import time
+from typing import NamedTuple
+
+import numpy as np
+
+from .._engine.settings import Settings
+from .._engine.starting import choose_step
+from .._model.arrays import Array
+from .._model.mixture import Mixture
+from .._model.model import Model
+from .._model.spec import Spec
+from .._run.changes import TimedChange
+from .._run.result import named_traces
+from .._run.simulation import Simulation, record_times
+from .measures import measure
+
+Index = tuple[int, ...]
+
+
+class Plan(NamedTuple):
+    spec: Spec
+    t_end: float
+    vary: dict[str, list[float]]
+    parameters: dict[str, float]  # the others
+    start: Mixture
+    record_every: float
+    settings: Settings
+    changes: tuple[TimedChange, ...] = ()
+
+    @property
+    def shape(self) -> Index:
+        return tuple(map(len, self.vary.values()))
+
+    @property
+    def times(self) -> Array:
+        return record_times(self.t_end, self.record_every, choose_step(self.spec, self.settings))
+
+    def values_at(self, index: Index) -> dict[str, float]:
+        return {name: values[place] for (name, values), place in zip(self.vary.items(), index, strict=True)}
+
+
+class Outcome(NamedTuple):
+    """A point that failed has a `reason`, no measures, and its traces as far as it came."""
+
+    traces: dict[str, Array]
+    measures: dict[str, float]
+    seconds: float = np.nan  # of the processor
+    coarsened: bool = False
+    reason: str = ""
+
+
+def run_point(plan: Plan, index: Index, stop: threading.Event | None = None) -> Outcome:
+    arguments = Model(plan.spec), plan.parameters | plan.values_at(index), plan.start, plan.record_every
+    try:
+        run = Simulation(*arguments, **plan.settings.options, changes=plan.changes)
+    except ValueError as error:
+        return Outcome({}, {}, reason=str(error))
+    run._load_kernels()
+    began, reason = time.thread_time(), ""
+    try:
+        for _ in run._run_in_pieces(plan.t_end):
+            if stop and stop.is_set():
+                return Outcome({}, {}, reason="the sweep was stopped")
+    except ValueError as error:
+        reason = str(error)
+    seconds, records = time.thread_time() - began, run._take_records()[1]
+    if not reason and len(records) < len(plan.times):
+        records = np.vstack([records, run._present()[0]])
+    traces = named_traces(plan.spec, records)
+    return Outcome(traces, {} if reason else measure(plan.spec, plan.times, traces), seconds, run._coarsened, reason)

@@ -1,0 +1,1 @@
+"""What the computer offers: folders, files, cores and memory."""

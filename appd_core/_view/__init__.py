@@ -1,0 +1,1 @@
+"""A run as frames, pictures, movies and HoloViews plots."""

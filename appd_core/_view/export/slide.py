@@ -1,0 +1,181 @@
+"""Paint a frame with Matplotlib, laid out as a 16:9 slide."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import matplotlib as mpl
+import numpy as np
+from matplotlib.backends.backend_agg import FigureCanvasAgg
+from matplotlib.cm import ScalarMappable
+from matplotlib.collections import LineCollection
+from matplotlib.colors import LogNorm, Normalize, to_rgb
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import NullFormatter
+
+from ..._model.arrays import Array
+from ..frames.labels import METHOD_LABELS, values_text
+from ..frames.palette import THEMES
+from ..frames.scene import Frame, Layer, Plot
+
+INCHES = (12.8, 7.2)
+POINTS_A_PIXEL = 0.72
+ANGLES = np.linspace(0, 2 * np.pi, 33)
+LABEL_ROWS = 3
+
+
+def _style(palette: dict[str, str]) -> dict[Any, Any]:
+    return {
+        "text.parse_math": False,  # a user's $ is a dollar
+        "font.size": 13,
+        **dict.fromkeys(("figure.facecolor", "axes.facecolor"), palette["paper"]),
+        **dict.fromkeys(("text.color", "axes.labelcolor", "xtick.labelcolor", "ytick.labelcolor"), palette["ink"]),
+        **dict.fromkeys(("axes.edgecolor", "xtick.color", "ytick.color", "grid.color"), palette["rule"]),
+    }
+
+
+def _heading(frame: Frame) -> str:
+    spec, readings = frame.setup.spec, frame.readings
+    shown = spec.worth_telling(frame.parameters)
+    parts = [
+        values_text(spec, shown),
+        METHOD_LABELS[frame.setup.method],
+        f"t = {readings['time']:.1f} {spec.time_unit}",
+    ]
+    return "  ·  ".join(filter(None, parts))
+
+
+def _paint(axes: Any, layer: Layer, palette: dict[str, str]) -> Iterator[Any]:
+    data, color = layer.data, palette[layer.color]
+    pen: dict[str, Any] = {"linewidth": layer.width * POINTS_A_PIXEL, "linestyle": "--" if layer.dashed else "-"}
+    fading = np.c_[np.tile(to_rgb(color), (len(data["x"]), 1)), data["opacity"]] if "opacity" in data else None
+
+    def point(x: str, y: str) -> Array:
+        return np.c_[data[x], data[y]][:, None]
+
+    match layer.kind:
+        case "image":
+            pixels = mpl.colormaps["inferno"](data["shades"], bytes=True)
+            yield axes.imshow(pixels, origin="lower", extent=data["extent"], aspect="auto", interpolation="bilinear")
+        case "line":
+            yield from axes.plot(data["x"], data["y"], color=color, alpha=layer.opacity, **pen)
+        case "band":
+            yield axes.fill_between(data["x"], data["low"], data["high"], color=color, alpha=layer.opacity, lw=0)
+        case "ellipses":
+            major, minor = point("major_x", "major_y"), point("minor_x", "minor_y")
+            outlines = point("x", "y") + major * np.cos(ANGLES)[:, None] + minor * np.sin(ANGLES)[:, None]
+            yield axes.add_collection(LineCollection(outlines, colors=fading, **pen), autolim=False)
+        case "segments":
+            ends = point("x", "y") + point("dx", "dy") * [[-1], [1]]
+            yield axes.add_collection(LineCollection(ends, colors=fading, **pen), autolim=False)
+        case "dots":
+            yield axes.scatter(data["x"], data["y"], (data["size"] * POINTS_A_PIXEL) ** 2, fading, linewidths=0)
+        case "arrows":
+            dx, dy = data["dx"] / np.ptp(axes.get_xlim()), data["dy"] / np.ptp(axes.get_ylim())
+            angles = np.degrees(np.arctan2(dy * axes.bbox.height, dx * axes.bbox.width))
+            yield axes.quiver(
+                data["x"], data["y"], 1, 0, angles=angles, pivot="mid", color=color, scale=36, width=0.003
+            )
+        case "marks":
+            yield from (axes.axvline(x, color=color, **pen) for x in data["x"])
+            yield from _labels(axes, layer, palette)
+
+
+def _labels(axes: Any, layer: Layer, palette: dict[str, str]) -> Iterator[Any]:
+    backing = {"facecolor": palette["paper"], "alpha": 0.8, "linewidth": 0, "pad": 1}
+    for index, (x, label) in enumerate(zip(layer.data["x"], layer.labels, strict=False)):
+        side = 1 if x < np.mean(axes.get_xlim()) else -1
+        offset, align = (4 * side, -4 - 14 * (index % LABEL_ROWS)), "left" if side > 0 else "right"
+        place = {"xycoords": ("data", "axes fraction"), "textcoords": "offset points"}
+        yield axes.annotate(label, (x, 1), offset, ha=align, va="top", size=11, bbox=backing, **place)
+
+
+class Slide:
+    def __init__(self, theme: str, dots_an_inch: int) -> None:
+        self._palette = THEMES[theme]
+        self._figure = Figure(INCHES, dots_an_inch, facecolor=self._palette["paper"])
+        self._canvas = FigureCanvasAgg(self._figure)
+        self._drawn_for: object = None
+
+    def paint(self, frame: Frame) -> Array:
+        """The pixels, as rows of RGBA. The axes are drawn again only when they change."""
+        with mpl.rc_context(_style(self._palette)):
+            still = [
+                (plot._replace(layers=[]), [each.legend for each in plot.layers if each.legend]) for plot in frame.plots
+            ]
+            if still != self._drawn_for:
+                self._draw_axes(frame)
+                self._drawn_for, self._background = still, self._canvas.copy_from_bbox(self._figure.bbox)
+            self._canvas.restore_region(self._background)
+            artists = [self._figure.text(0.98, 0.94, _heading(frame), ha="right", color=self._palette["muted"])]
+            for axes, plot in zip(self._axes, frame.plots, strict=True):
+                artists += [
+                    each for layer in plot.layers if layer.opacity for each in _paint(axes, layer, self._palette)
+                ]
+            for artist in artists:
+                self._figure.draw_artist(artist)
+                artist.remove()
+        return np.asarray(self._canvas.buffer_rgba())
+
+    def _draw_axes(self, frame: Frame) -> None:
+        figure, (plane, *traces) = self._figure, frame.plots
+        figure.clear()
+        figure.text(0.02, 0.94, frame.setup.spec.name, size=20, weight="bold")
+        right = 0.49 if traces else 0.88
+        self._axes = [figure.add_axes((0.07, 0.09, right - 0.07, 0.77))]
+        grid = figure.add_gridspec(
+            len(traces) or 1, 1, left=0.63, right=0.975, bottom=0.09, top=0.86, hspace=0.12 * len(traces)
+        )
+        self._axes += [figure.add_subplot(grid[row]) for row in range(len(traces))]
+        for axes, plot in zip(self._axes, frame.plots, strict=True):
+            self._dress(axes, plot)
+        if plane.colors:
+            norm = (LogNorm if plane.colors.log else Normalize)(plane.colors.low, plane.colors.high)
+            bar = figure.colorbar(
+                ScalarMappable(norm, "inferno"), figure.add_axes((right + 0.01, 0.09, 0.012, 0.77)), format="%g"
+            )
+            bar.ax.yaxis.set_minor_formatter(NullFormatter())
+            bar.ax.set_xlabel("Density", loc="left", labelpad=22)
+        self._canvas.draw()
+
+    def _dress(self, axes: Any, plot: Plot) -> None:
+        palette, dark = self._palette, plot.name in ("plane", "distribution")
+        axes.set(xlim=plot.x_range, ylim=plot.y_range, xlabel=plot.x_label, ylabel=plot.y_label, autoscale_on=False)
+        axes.set_title(plot.title, loc="left", size=13)
+        axes.set_facecolor(palette["plane" if dark else "paper"])
+        axes.tick_params(labelbottom=bool(plot.x_label))
+        axes.grid(not dark)
+        keys = [
+            Line2D(
+                [],
+                [],
+                color=palette[each.color],
+                label=each.legend,
+                linewidth=2,
+                linestyle="--" if each.dashed else "-",
+            )
+            if each.kind == "line"
+            else Line2D([], [], color=palette[each.color], label=each.legend, linestyle="", marker=".")
+            for each in plot.layers
+            if each.legend
+        ]
+        if keys:
+            colors = {
+                "facecolor": palette["plane" if dark else "paper"],
+                "labelcolor": palette["flow" if dark else "ink"],
+            }
+            place = {
+                "loc": "lower left",
+                "bbox_to_anchor": (0, 1.005 if dark else 1 + 28 / (axes.bbox.height / axes.figure.dpi * 100)),
+            }
+            axes.legend(
+                handles=keys,
+                ncols=4,
+                fontsize=10,
+                framealpha=1,
+                edgecolor="none",
+                borderaxespad=0,
+                columnspacing=1,
+                **colors,
+                **place,
+            )

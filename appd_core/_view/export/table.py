@@ -1,0 +1,44 @@
+"""Traces as CSV, with the units in the header."""
+
+import csv
+import io
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..._model.arrays import Array
+from ..._model.spec import Spec
+from ..._run.synchrony import samples_in, synchrony
+from ..frames.labels import with_unit
+from ..recording.track import SYNCHRONY
+
+
+def trace_columns(spec: Spec, traces: Mapping[str, Array], prefix: str = "") -> dict[str, Array]:
+    """Every heading starts with a word of ours or with a name, so a spreadsheet never takes one for a formula."""
+    columns = {}
+    for moment in ("mean", "sd"):
+        for index, (name, variable) in enumerate(spec.variables.items()):
+            columns[with_unit(f"{moment} {name}", variable.unit)] = traces[moment][:, index]
+    columns |= {name: traces[name] for name in spec.means}
+    columns |= {with_unit(name, f"per {spec.time_unit or 'unit of time'}"): traces[name] for name in spec.fluxes}
+    columns |= {"synchrony (0 to 1)": traces[SYNCHRONY], "particles (count)": traces["particles"]}
+    return {prefix + heading: values for heading, values in columns.items()}
+
+
+def traces_csv(spec: Spec, traces: Mapping[str, Array], cells: Mapping[str, Array] | None = None) -> bytes:
+    columns = {with_unit("time", spec.time_unit): traces["time"], **trace_columns(spec, traces)}
+    if cells:
+        columns |= trace_columns(spec, cells, "cells: ")
+    count = min(map(len, columns.values()))
+    header, body = io.StringIO(), io.StringIO()
+    csv.writer(header, lineterminator="\n").writerow(columns)
+    np.savetxt(body, np.transpose([values[:count] for values in columns.values()]), fmt="%.10g", delimiter=",")
+    text = header.getvalue() + body.getvalue().replace("nan", "")
+    return text.encode("ascii" if text.isascii() else "utf-8-sig")  # Excel needs the mark to read a µ
+
+
+def result_csv(spec: Spec, dataset: Any) -> bytes:
+    traces = {str(name): values.values for name, values in dataset.variables.items()}
+    samples = samples_in(spec.synchrony_window, traces["time"])
+    return traces_csv(spec, traces | {SYNCHRONY: synchrony(traces["mean"][:, 0], traces["sd"][:, 0], samples)})

@@ -1,0 +1,74 @@
+"""Put a run's plots and readings together into a frame."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from ..._engine.stepping import PARTICLES
+from ..._run.changes import TimedChange
+from ..recording.ghost import Ghost
+from ..recording.recording import Recording
+from .display import Display
+from .flow import kernel_inputs
+from .labels import ghost_text, marks
+from .plane import plane_plot
+from .profile import profile_plot
+from .scene import Frame, Scales
+from .traces import Companion, Traces, between, trace_plots
+
+
+def _comparison(recording: Recording, cells: Traces, past: Traces) -> dict[str, Any]:
+    """The gap is the root mean square difference of the first variable's means, over the times in view."""
+    count = min(len(cells["time"]), len(past["time"]))
+    differences = cells["mean"][:count, 0] - past["mean"][:count, 0]
+    return {
+        "gap": math.sqrt(np.sum(differences**2) / max(count, 1)),
+        "seconds": [track.seconds for track in (recording.run, recording.cells) if track],
+    }
+
+
+class Composer:
+    def __init__(self) -> None:
+        self._scales = Scales()
+        self._marked: tuple[TimedChange, ...] = ()
+        self._marks: list[tuple[float, str]] = []
+
+    def frame(self, recording: Recording, display: Display, ghost: Ghost | None, ahead: float = 0.0) -> Frame:
+        """The particles are drawn `ahead` by this share of a step, so that slow motion is smooth."""
+        setup, now, simulation = recording.setup, recording.time, recording.run.simulation
+        spec, parameters = setup.spec, recording.parameters
+        if setup.changes is not self._marked:
+            self._marked, self._marks = setup.changes, marks(spec, setup.changes)
+        times = self._scales.time_range(now, display.span)
+        with_synchrony = "synchrony" in display.traces
+        traces = recording.run.traces(*times, with_synchrony)
+        summary, population = simulation._driver.summary(), recording.run.population(ahead)
+        synchrony = recording.run.synchrony_now()
+        readings = {
+            "time": now,
+            "earliest": recording.earliest,
+            "latest": max(recording.frontier, recording.goal) * recording.step,
+            "step": recording.step,
+            "count": int(summary[PARTICLES]),
+            "method": setup.method,
+            "synchrony": synchrony if math.isfinite(synchrony) else None,
+            "coarsened": simulation._coarsened,
+            "ghost": bool(ghost),
+        }
+        companions = []
+        if recording.cells:
+            cells = between(recording.cells.traces(times[0], now, with_synchrony), times[0], now)
+            companions.append(Companion("cells", f"{setup.cells:,} cells", cells))
+            readings |= _comparison(recording, cells, between(traces, times[0], now))
+        if ghost:
+            companions.append(Companion("ghost", ghost_text(ghost, setup, parameters), between(ghost.traces, *times)))
+        shared = summary[len(summary) - len(spec.population_names) :]
+        inputs = kernel_inputs(spec, now, shared, simulation.parameters)
+        plots = [
+            (plane_plot if len(spec.variables) > 1 else profile_plot)(
+                recording, population, inputs, display, self._scales
+            ),
+            *trace_plots(recording, traces, companions, self._marks, times, display, self._scales),
+        ]
+        return Frame(setup, parameters, readings, plots)

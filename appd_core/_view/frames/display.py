@@ -1,0 +1,50 @@
+"""What a viewer has chosen to see of a run."""
+
+from typing import NamedTuple
+
+from ..._model.spec import Spec
+from ..recording.setup import trace_window
+from .raster import PIXELS
+
+LAYERS = ("density", "ellipses", "eigenvectors", "weights", "nullclines", "arrows", "cycle")
+TRACES = ("mean", "distribution", "rate", "synchrony", "count")
+LONGEST_SPAN = 4  # windows
+
+
+class Display(NamedTuple):
+    axes: tuple[int, int]  # the plane's variables, by their positions in the state
+    x_range: tuple[float, float]
+    y_range: tuple[float, float]
+    span: float  # of the time axis
+    layers: tuple[str, ...] = LAYERS[:4]
+    traces: tuple[str, ...] = ("mean", "rate", "count")
+    log: bool = True
+    pixels: int = PIXELS  # on a side of the density's image
+
+
+def default_display(spec: Spec) -> Display:
+    display = with_axes(Display(spec.plane, (0, 1), (0, 1), trace_window(spec)), spec, spec.plane)
+    return display if len(spec.variables) > 1 else display._replace(traces=("mean", "distribution", "rate", "count"))
+
+
+def with_axes(display: Display, spec: Spec, axes: tuple[int, int]) -> Display:
+    views = [variable.view for variable in spec.variables.values()]
+    return display._replace(axes=axes, x_range=views[axes[0]], y_range=views[axes[1]])
+
+
+def senseless(spec: Spec, method: str) -> dict[str, str]:
+    """The layers and traces that this run cannot have, and why."""
+    reasons: dict[str, str] = {}
+    if method == "direct":
+        reasons |= dict.fromkeys(("ellipses", "eigenvectors"), "A cell is a point, with no ellipse.")
+    if len(spec.variables) > 2:
+        reasons |= dict.fromkeys(("nullclines", "arrows"), "Here the flow depends on variables outside the plane.")
+    if len(spec.variables) == 1:
+        reasons |= dict.fromkeys(
+            ("eigenvectors", "weights", "nullclines", "linear", "log"), "This needs two variables."
+        )
+    if spec.forced or len(spec.variables) < 2:
+        reasons["cycle"] = "A cycle needs two variables, and rates that do not depend on time."
+    if not spec.fluxes:
+        reasons["rate"] = "This model counts no firing."
+    return reasons

@@ -1,0 +1,101 @@
+"""The flow without noise: its arrows, its nullclines and its cycle."""
+
+import functools
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import contourpy
+import numpy as np
+
+from ..._compile.kernel import compile_kernel
+from ..._compile.simd.lanes import LANES, aligned_zeros, padded
+from ..._model.arrays import Array
+from ..._model.spec import Spec
+from ..recording.setup import trace_window
+from .display import Display
+from .orbit import STAGES, follow, velocities
+from .scene import Layer
+
+NULLCLINE_GRID, ARROW_GRID = 80, 16  # points on a side
+SUBSTEPS = 4
+CYCLE_WINDOWS = 3  # of time to settle; the last one is searched for a cycle
+SMALLEST_CYCLE = 0.01  # of the views
+CLOSED = 0.01  # of the cycle's size
+
+
+def kernel_inputs(spec: Spec, time: float, population: Array, parameters: Mapping[str, float]) -> Array:
+    return np.array([time, *population, *(parameters[name] for name in spec.parameters)], float)
+
+
+def rates(spec: Spec, inputs: Array, points: Array) -> Array:
+    """Both have shape (d, n), and physical units."""
+    count = points.shape[1]
+    scaled, out = aligned_zeros((2, len(points), padded(count)), np.float32)
+    scaled[:, :count] = np.clip(points / spec.scales[:, None], -1e30, 1e30)
+    velocities(compile_kernel(spec).velocity, scaled, inputs, out)
+    return out[:, :count] * spec.scales[:, None]
+
+
+def _on_grid(spec: Spec, inputs: Array, display: Display, shares: Array) -> tuple[Array, Array]:
+    """Points across the plane of a model of two variables, and their rates: each of shape (2, rows, columns)."""
+    order = list(display.axes)  # which is its own inverse
+    grid = np.array(np.meshgrid(*(low + shares * (high - low) for low, high in (display.x_range, display.y_range))))
+    return grid, rates(spec, inputs, grid[order].reshape(2, -1))[order].reshape(grid.shape)
+
+
+def nullclines(spec: Spec, inputs: Array, display: Display) -> list[Layer]:
+    grid, flow = _on_grid(spec, inputs, display, np.linspace(0, 1, NULLCLINE_GRID))
+    labels, layers = [variable.label for variable in spec.variables.values()], []
+    for side, (name, color) in enumerate((("x_nullcline", "major"), ("y_nullcline", "minor"))):
+        contours: Any = contourpy.contour_generator(grid[0], grid[1], flow[side], line_type="ChunkCombinedNan")
+        lines = contours.lines(0)[0][0]
+        x, y = np.empty((2, 0)) if lines is None else np.transpose(lines)
+        legend = f"d{labels[display.axes[side]]}/dt = 0"
+        layers.append(Layer(name, "line", {"x": x, "y": y}, color, width=2.5, dashed=bool(side), legend=legend))
+    return layers
+
+
+def arrows(spec: Spec, inputs: Array, display: Display) -> Layer:
+    grid, flow = _on_grid(spec, inputs, display, (np.arange(ARROW_GRID) + 0.5) / ARROW_GRID)
+    data = dict(zip(("x", "y", "dx", "dy"), np.vstack([grid, flow]).reshape(4, -1), strict=True))
+    return Layer("arrows", "arrows", data, "flow", width=1.2, opacity=0.8)
+
+
+def _last_loop(path: Array) -> Array | None:
+    """The rows that make one closed loop at the end of a path, if there is one."""
+    size = np.ptp(path[len(path) // 2 :], axis=0).max()
+    if not SMALLEST_CYCLE < size < math.inf:
+        return None
+    # From where it is slowest, since the samples lie closest there.
+    strides = np.linalg.norm(np.diff(path, axis=0), axis=1)
+    end = len(path) // 2 + int(strides[len(path) // 2 :].argmin())
+    distances = np.linalg.norm(path[:end] - path[end], axis=1)
+    away = np.flatnonzero(distances > size / 4)
+    back = np.flatnonzero(distances[: away[-1]] < CLOSED * size + strides[end]) if away.size else away
+    return np.r_[back[-1] : end + 1, back[-1]] if back.size else None
+
+
+@functools.lru_cache(maxsize=64)
+def _cycle(velocity: int, inputs: tuple[float, ...], views: tuple[float, ...], step: float, steps: int) -> Array | None:
+    low, high = np.reshape(views, (-1, 2)).T[:, :, None]
+    points, *_ = memory = aligned_zeros((1 + STAGES, len(low), LANES), np.float32)
+    points[:] = low + (high - low) * np.random.default_rng(0).uniform(0.1, 0.9, points.shape)
+    path = aligned_zeros((steps, len(low), LANES), np.float32)
+    for _ in range(CYCLE_WINDOWS):
+        follow(velocity, points, np.array(inputs), step, SUBSTEPS, memory[1:], path)
+    for lane in np.flatnonzero((np.abs(path) < 1e6).all(axis=(0, 1))):
+        if (rows := _last_loop(path[:, :, lane] / (high - low).T)) is not None:
+            return path[rows, :, lane]
+    return None
+
+
+def cycle(spec: Spec, parameters: Mapping[str, float], display: Display) -> Layer:
+    """Of a cell without noise, with every population number at zero."""
+    inputs = kernel_inputs(spec, 0, np.zeros(len(spec.population_names)), parameters)
+    views = np.array([variable.view for variable in spec.variables.values()]) / spec.scales[:, None]
+    steps = min(max(round(trace_window(spec) / spec.step), 100), 20_000)
+    loop = _cycle(compile_kernel(spec).velocity, tuple(inputs), tuple(views.flat), spec.step, steps)
+    x, y = np.empty((2, 0)) if loop is None else (loop * spec.scales).T[list(display.axes)]
+    legend = "No noise-free cycle found" if loop is None else "Noise-free cycle"
+    return Layer("cycle", "line", {"x": x, "y": y}, "particle", width=1.2, opacity=0.8, legend=legend)

@@ -1,0 +1,60 @@
+"""Numbers, changes and runs in words."""
+
+from collections.abc import Iterable, Mapping
+
+from ..._model.spec import Spec
+from ..._run.changes import Change, Pulse, TimedChange
+from ..recording.ghost import Ghost
+from ..recording.setup import Setup, trace_window
+
+METHOD_LABELS = {"tuned": "Tuned particles", "published": "Published rules", "direct": "Direct: every cell"}
+ONE_GESTURE = 0.02  # of the window: changes of a parameter closer than this share a mark
+LONGEST_GESTURE = 0.1
+
+
+def number_text(value: float, digits: int = 3) -> str:
+    return f"{value:.{digits}g}".replace("e-0", "e-").replace("e+0", "e").replace("e+", "e")
+
+
+def with_unit(label: str, unit: str) -> str:
+    return f"{label} ({unit})" if unit else label
+
+
+def values_text(spec: Spec, values: Mapping[str, float]) -> str:
+    def text(name: str, value: float) -> str:
+        choices = {choice: label for label, choice in spec.parameters[name].choices.items()}
+        return choices.get(value, f"{spec.parameters[name].label} = {number_text(value)}")
+
+    return ", ".join(text(name, value) for name, value in values.items())
+
+
+def change_text(spec: Spec, change: TimedChange) -> str:
+    if isinstance(change, Change):
+        return values_text(spec, change.parameters)
+    if isinstance(change, Pulse):
+        return f"pulse {values_text(spec, change.parameters)}"
+    return "shift " + ", ".join(f"{spec.variables[name].label} {by:+.2g}" for name, by in change.offsets.items() if by)
+
+
+def marks(spec: Spec, changes: Iterable[TimedChange]) -> list[tuple[float, str]]:
+    """The drag of a slider is many changes, and one mark with its last value."""
+    found: list[tuple[float, TimedChange]] = []
+    gap, length = (share * trace_window(spec) for share in (ONE_GESTURE, LONGEST_GESTURE))
+    for change in changes:
+        match found[-1:], change:
+            case [(began, Change(time, before))], Change(now, after) if (
+                before.keys() == after.keys() and now - time < gap and now - began < length
+            ):
+                found[-1] = began, change
+            case _:
+                found.append((change.time, change))
+    return [(time, change_text(spec, change)) for time, change in found]
+
+
+def ghost_text(ghost: Ghost, setup: Setup, parameters: Mapping[str, float]) -> str:
+    """Named by how it differs from the run."""
+    differences = [
+        values_text(setup.spec, {name: value for name, value in ghost.parameters.items() if value != parameters[name]}),
+        METHOD_LABELS[ghost.setup.method].lower() if ghost.setup.method != setup.method else "",
+    ]
+    return ", ".join(["Ghost", *filter(None, differences)]).replace(",", ":", 1)

@@ -1,0 +1,33 @@
+"""Call a model's kernel on single cells without noise: for the flow, and for its orbits."""
+
+from ..._compile.jit import kernel
+from ..._compile.kernel import call_kernel
+from ..._compile.simd.lanes import LANES, span
+from ..._model.arrays import Array
+
+STAGES = 3
+
+
+@kernel
+def velocities(velocity: int, points: Array, inputs: Array, out: Array) -> None:
+    call_kernel(velocity, points, out, points.shape[1], inputs)
+
+
+@kernel
+def follow(velocity: int, points: Array, inputs: Array, step: float, substeps: int, work: Array, path: Array) -> None:
+    """Classical Runge-Kutta on one block of points, which it writes to a row of `path` after each `step`."""
+    block, length = span(0), step / substeps
+    trial, slope, total = work[0], work[1], work[2]
+    for row in range(len(path)):
+        for _ in range(substeps):
+            for i in range(len(points)):
+                trial[i, block], total[i, block] = points[i, block], 0.0
+            for weight, reach in ((1.0, 0.5), (2.0, 0.5), (2.0, 1.0), (1.0, 0.0)):
+                call_kernel(velocity, trial, slope, LANES, inputs)
+                for i in range(len(points)):
+                    total[i, block] += weight * slope[i, block]
+                    trial[i, block] = points[i, block] + reach * length * slope[i, block]
+            for i in range(len(points)):
+                points[i, block] += length / 6 * total[i, block]
+        for i in range(len(points)):
+            path[row, i, block] = points[i, block]

@@ -1,0 +1,60 @@
+"""A population of one variable: its density as a curve, over its particles."""
+
+import numpy as np
+
+from ..._model.arrays import Array
+from ..._model.mixture import Mixture
+from ..recording.recording import Recording
+from . import flow
+from .display import Display, senseless
+from .labels import with_unit
+from .raster import PARTICLE_BLUR, PIXELS, bin_masses
+from .scene import Layer, Plot, Range, Scales
+
+CELL_BINS = 80
+MOST_BELLS = 80  # the heaviest particles
+BELL = np.r_[np.linspace(-3.5, 3.5, 29), np.nan]  # in standard deviations; NaN lifts the pen
+ARROWS, ARROW_HEIGHT = 20, 0.9
+
+
+def _curve(population: Mixture, view: Range, bins: int) -> dict[str, Array]:
+    width = (view[1] - view[0]) / bins
+    masses = bin_masses(population.weights, population.centers[:, 0], population.covariances[:, 0, 0], view, bins)
+    return {"x": view[0] + (np.arange(bins) + 0.5) * width, "y": masses / width}
+
+
+def _bells(population: Mixture, view: Range) -> Layer:
+    drawn = np.argsort(-population.weights, kind="stable")[:MOST_BELLS]
+    sd = np.sqrt(population.covariances[drawn, 0] + (PARTICLE_BLUR * (view[1] - view[0]) / PIXELS) ** 2)
+    heights = population.weights[drawn, None] / (sd * np.sqrt(2 * np.pi)) * np.exp(-(BELL**2) / 2)
+    data = {"x": (population.centers[drawn] + sd * BELL).ravel(), "y": heights.ravel()}
+    return Layer("bells", "line", data, "particle", opacity=0.6, legend="Particles")
+
+
+def profile_plot(recording: Recording, population: Mixture, inputs: Array, display: Display, scales: Scales) -> Plot:
+    spec, method, view = recording.setup.spec, recording.setup.method, display.x_range
+    shown = set(display.layers) - senseless(spec, method).keys()
+    density = _curve(population, view, CELL_BINS if method == "direct" else PIXELS)
+    top, layers = scales.top("profile", 1.15 * float(density["y"].max())), []
+    if "density" in shown:
+        area = {"x": density["x"], "low": np.zeros_like(density["y"]), "high": density["y"]}
+        layers += [
+            Layer("area", "band", area, "glow", opacity=0.3),
+            Layer("density", "line", density, "glow", 2.5, legend="Density"),
+        ]
+    if "ellipses" in shown:
+        layers.append(_bells(population, view))
+    if recording.cells:
+        cells, legend = _curve(recording.cells.population(), view, CELL_BINS), f"{recording.setup.cells:,} cells"
+        layers.append(Layer("cells", "line", cells, "cell", 2, dashed=True, legend=legend))
+    if "arrows" in shown:
+        x = view[0] + (np.arange(ARROWS) + 0.5) / ARROWS * (view[1] - view[0])
+        data = {
+            "x": x,
+            "y": np.full_like(x, ARROW_HEIGHT * top),
+            "dx": flow.rates(spec, inputs, x[None])[0],
+            "dy": 0 * x,
+        }
+        layers.append(Layer("arrows", "arrows", data, "flow", width=1.5))
+    (variable,) = spec.variables.values()
+    return Plot("plane", "", with_unit(variable.label, variable.unit), "Density", view, (0, top), layers)

@@ -1,0 +1,95 @@
+"""The words in which a picture is described, and the scales that keep it steady."""
+
+import math
+from typing import Any, NamedTuple
+
+from ..._model.arrays import Array
+from ..recording.setup import Setup
+
+Range = tuple[float, float]
+
+
+class Layer(NamedTuple):
+    """Arrays are in the plot's units, and sizes in pixels. By kind, `data` holds:
+
+    image     shades (0 to 255, the first row at the bottom), extent (left, right, bottom, top)
+    line      x, y; NaN lifts the pen
+    band      x, low, high
+    ellipses  x, y, opacity, and two half axes: major_x, major_y, minor_x, minor_y
+    segments  x, y, opacity, and half of each: dx, dy
+    dots      x, y, opacity, size
+    arrows    x, y, and a direction: dx, dy
+    marks     x, with `labels`
+    """
+
+    name: str
+    kind: str
+    data: dict[str, Array]
+    color: str = "ink"  # a name in the palette
+    width: float = 1.0
+    opacity: float = 1.0
+    dashed: bool = False
+    legend: str = ""
+    labels: tuple[str, ...] = ()
+
+
+class ColorScale(NamedTuple):
+    low: float
+    high: float
+    log: bool
+
+
+class Plot(NamedTuple):
+    name: str
+    title: str
+    x_label: str
+    y_label: str
+    x_range: Range
+    y_range: Range
+    layers: list[Layer]
+    colors: ColorScale | None = None
+
+
+class Frame(NamedTuple):
+    setup: Setup
+    parameters: dict[str, float]
+    readings: dict[str, Any]  # plain numbers and texts
+    plots: list[Plot]  # the plane, and then the traces
+
+
+def round_top(peak: float, top: float) -> float:
+    """A round upper end for a scale. It stays while the peak fits it, so the scale does not flicker."""
+    if not 0 < peak < math.inf or top / 3 < peak <= top:
+        return top or 1.0
+    decade = 10.0 ** math.floor(math.log10(peak))
+    return next(decade * mantissa for mantissa in (1, 1.5, 2, 3, 5, 7, 10, 15) if decade * mantissa >= peak)
+
+
+class Scales:
+    """The scales of the last frame. The next one keeps them if it can."""
+
+    def __init__(self) -> None:
+        self._tops: dict[str, float] = {}
+        self._fitted: tuple[object, float] = None, 0.0
+        self._quarter = 0
+
+    def top(self, name: str, peak: float) -> float:
+        self._tops[name] = round_top(peak, self._tops.get(name, 0.0))
+        return self._tops[name]
+
+    def log_top(self, peak: float, view: object, now: float, patience: float) -> float:
+        """A logarithmic scale has room to wait out a dip of the peak that is shorter than `patience`."""
+        top, (fitted_view, fitted_at) = self._tops.get("log", 0.0), self._fitted
+        if top / 30 < peak <= top / 3 and view == fitted_view and 0 <= now - fitted_at < patience:
+            return top
+        self._fitted = view, now
+        return self.top("log", peak)
+
+    def time_range(self, now: float, span: float) -> Range:
+        """It moves by quarters of its span, and only when the present would leave it."""
+        place = 4 * now / span
+        if place > self._quarter + 4 + 1e-9:
+            self._quarter = math.ceil(place - 4)
+        elif place < self._quarter:
+            self._quarter = max(math.floor(place) - 1, 0)
+        return self._quarter * span / 4, (self._quarter + 4) * span / 4

@@ -1,0 +1,114 @@
+"""The population over time, with the cells beside it and a ghost behind it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._model.arrays import Array
+from ..._model.spec import Spec
+from ..recording.recording import Recording
+from ..recording.track import SYNCHRONY
+from .display import TRACES, Display, senseless
+from .labels import with_unit
+from .scene import Layer, Plot, Range, Scales
+
+BEYOND = 0.3  # the opacity of what lies after the present
+Traces = dict[str, Array]
+
+
+class Companion(NamedTuple):
+    name: str  # "cells" or "ghost"
+    legend: str
+    traces: Traces
+
+
+def between(traces: Traces, first: float, last: float) -> Traces:
+    slack = 1e-9 * max(abs(last), 1e-9)
+    rows = slice(*np.searchsorted(traces["time"], [first - slack, last + slack]))
+    return {name: values[rows] for name, values in traces.items()}
+
+
+def _values(spec: Spec, name: str, traces: Traces) -> Array:
+    if name == "rate":
+        return traces[next(iter(spec.fluxes))]
+    return traces["mean"][:, 0] if name == "mean" else traces[SYNCHRONY if name == "synchrony" else "particles"]
+
+
+def _lines(spec: Spec, name: str, past: Traces, future: Traces, companions: list[Companion]) -> list[Layer]:
+    def line(traces: Traces) -> dict[str, Array]:
+        return {"x": traces["time"], "y": _values(spec, name, traces)}
+
+    color = "count" if name == "count" else "trace"
+    layers = [Layer("future", "line", line(future), color, 2, BEYOND), Layer("run", "line", line(past), color, 2)]
+    if name == "mean":
+        mean, sd = past["mean"][:, 0], past["sd"][:, 0]
+        band = {"x": past["time"], "low": mean - sd, "high": mean + sd}
+        layers.insert(0, Layer("spread", "band", band, color, opacity=0.18))
+    for each in companions:
+        if each.name == "ghost":
+            layers.insert(0, Layer("ghost", "line", line(each.traces), "ghost", 1.5, legend=each.legend))
+        elif name != "count":
+            layers.append(Layer("cells", "line", line(each.traces), "cells", 2, dashed=True, legend=each.legend))
+    return layers
+
+
+def _distribution(recording: Recording, times: Range, view: Range) -> list[Layer]:
+    width = recording.column_steps * recording.step
+    numbers, columns = recording.marginals.read(math.floor(times[0] / width), math.ceil(times[1] / width) + 1)
+    if not len(numbers):
+        return []
+    extent = np.r_[(numbers[0] - 0.5) * width, (numbers[-1] + 0.5) * width, view]
+    return [Layer("distribution", "image", {"shades": columns.T, "extent": extent})]
+
+
+def _y_range(name: str, layers: list[Layer], view: Range, scales: Scales) -> Range:
+    if name in ("synchrony", "distribution"):
+        return (0, 1.02) if name == "synchrony" else view
+    values = np.concatenate([values for layer in layers for key, values in layer.data.items() if key != "x"])
+    if name != "mean":
+        return 0, scales.top(name, 1.05 * float(values.max(initial=0)))
+    low, high = view
+    reach = max(low - values.min(initial=low), values.max(initial=high) - high) / (high - low)
+    margin = (high - low) * math.ceil(4 * reach) / 4
+    return low - margin, high + margin
+
+
+def trace_plots(
+    recording: Recording,
+    traces: Traces,
+    companions: list[Companion],
+    marks: list[tuple[float, str]],
+    times: Range,
+    display: Display,
+    scales: Scales,
+) -> list[Plot]:
+    spec, method, now = recording.setup.spec, recording.setup.method, recording.time
+    variable = next(iter(spec.variables.values()))
+    titles = {
+        "mean": with_unit(f"Mean {variable.label} ± 1 sd", variable.unit),
+        "distribution": with_unit(f"Distribution of {variable.label}", variable.unit),
+        "rate": f"Firing rate (per cell per {spec.time_unit or 'unit of time'})",
+        "synchrony": "Synchrony",
+        "count": "Cells" if method == "direct" else "Particles",
+    }
+    past, future = between(traces, times[0], now), between(traces, now, times[1])
+    marks = [mark for mark in marks if times[0] <= mark[0] <= times[1]]
+    names = [name for name in TRACES if name in display.traces and name not in senseless(spec, method)]
+    plots: list[Plot] = []
+    for name in names:
+        dark = name == "distribution"
+        layers = (
+            _distribution(recording, times, variable.view) if dark else _lines(spec, name, past, future, companions)
+        )
+        y_range = _y_range(name, layers, variable.view, scales)
+        moments = {"x": np.array([time for time, _ in marks])}
+        labels = () if plots else tuple(label for _, label in marks)
+        layers.append(Layer("marks", "marks", moments, "flow" if dark else "muted", dashed=True, labels=labels))
+        if recording.number < recording.frontier:
+            layers.append(Layer("now", "marks", {"x": np.array([now])}, "particle" if dark else "ink", 1.5))
+        if any(layer.legend for plot in plots for layer in plot.layers):
+            layers = [layer._replace(legend="") for layer in layers]
+        x_label = with_unit("Time", spec.time_unit) if name == names[-1] else ""
+        plots.append(Plot(name, titles[name], x_label, "", times, y_range, layers))
+    return plots

@@ -1,0 +1,110 @@
+"""HoloViews plots of mixtures, results and sweeps. Labels hold checked names only, never a model's free text."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import holoviews as hv
+import holoviews.plotting.bokeh
+import numpy as np
+import xarray
+
+from .._model.arrays import Array
+from .._model.checks import unknown
+from .._model.mixture import Mixture
+from .._model.spec import Spec
+from .._studies.measures import MEASURES, color_limits
+from .._studies.values import value_labels
+from .frames.palette import THEMES
+from .frames.raster import CELL_BLUR, PARTICLE_BLUR, PIXELS, bin_masses, density_image
+
+COLORS = THEMES["light"]
+TAIL = 1e-3  # of the weight, at each end, that may lie outside a plot
+BOKEH = {"backend": "bokeh"}
+
+
+def _activate() -> None:
+    """A notebook needs Bokeh's script, which the extension loads."""
+    if not getattr(hv.extension, "_loaded", False):
+        hv.extension("bokeh", logo=False)
+
+
+def _extent(mixture: Mixture, axis: int) -> tuple[float, float]:
+    reach = 3.5 * np.sqrt(mixture.covariances[:, axis, axis])
+    low, high = (
+        float(
+            np.quantile(mixture.centers[:, axis] + side * reach, share, weights=mixture.weights, method="inverted_cdf")
+        )
+        for side, share in ((-1, TAIL), (1, 1 - TAIL))
+    )
+    margin = 0.05 * ((high - low) or abs(high) or 1)
+    return low - margin, high + margin
+
+
+def mixture_plot(mixture: Mixture, labels: Sequence[Any]) -> Any:
+    _activate()
+    dimension = mixture.centers.shape[1]
+    if dimension > 2 or len(labels) != dimension:
+        raise ValueError("plot one or two variables, with a label for each")
+    views = [_extent(mixture, axis) for axis in range(dimension)]
+    middles = [low + (np.arange(PIXELS) + 0.5) * (high - low) / PIXELS for low, high in views]
+    if dimension == 1:
+        masses = bin_masses(mixture.weights, mixture.centers[:, 0], mixture.covariances[:, 0, 0], views[0], PIXELS)
+        area = hv.Area((middles[0], masses * PIXELS / np.ptp(views[0])), list(labels), "Density")
+        return area.opts(color=COLORS["trace"], width=460, **BOKEH)
+    density = density_image(mixture, views[0], views[1], PARTICLE_BLUR if mixture.covariances.any() else CELL_BLUR)
+    image = hv.Image((*middles, density), list(labels), "Density")
+    return image.opts(cmap="inferno", colorbar=True, width=460, height=380, **BOKEH)
+
+
+def result_plot(traces: xarray.Dataset, final: Mixture, spec: Spec | None) -> Any:
+    names, times = traces["variable"].values.tolist(), traces["time"].values
+    axes = list(dict.fromkeys(spec.plane)) if spec else list(range(len(names)))[:2]
+    plots = [mixture_plot(final.marginal(axes), [names[axis] for axis in axes]).opts(title=f"At t = {times[-1]:g}")]
+    for name, mean, sd in zip(names, traces["mean"].values.T, traces["sd"].values.T, strict=True):
+        band = hv.Spread((times, mean, sd), "time", [f"mean {name}", f"sd {name}"])
+        line = hv.Curve((times, mean), "time", f"mean {name}").opts(color=COLORS["trace"], width=460, **BOKEH)
+        plots.append(band.opts(color=COLORS["trace"], alpha=0.2, line_alpha=0, **BOKEH) * line)
+    count = hv.Curve((times, traces["particles"].values), "time", "particles")
+    return hv.Layout([*plots, count.opts(color=COLORS["count"], width=460, ylim=(0, None), **BOKEH)]).cols(2)
+
+
+def heat_map(vary: Mapping[str, Sequence[float]], values: Array, measure: str) -> Any:
+    """The first parameter goes across, and the second down."""
+    names, labels = list(vary), [value_labels(each) for each in vary.values()]
+    across, down = labels[0], labels[1] if len(labels) > 1 else [""]
+    grid = np.reshape(values, (len(across), len(down)))
+    cells = [(x, y, grid[i, j]) for i, x in enumerate(across) for j, y in enumerate(down)]
+    axes = [hv.Dimension("x", label=names[0]), hv.Dimension("y", label=names[1] if len(names) > 1 else "row")]
+    return hv.HeatMap(cells, axes, hv.Dimension("value", label=MEASURES[measure])).opts(
+        cmap="viridis",
+        clim=color_limits(values, measure),
+        clipping_colors={"NaN": "#80808026"},
+        colorbar=True,
+        invert_yaxis=True,
+        yaxis="left" if len(names) > 1 else None,
+        xrotation=45 * (len(across) > 7),
+        tools=["hover"],
+        **BOKEH,
+    )
+
+
+def sweep_plot(sweep: xarray.Dataset, measure: str) -> Any:
+    _activate()
+    if measure not in MEASURES or measure not in sweep:
+        raise ValueError(unknown("measure", measure, [name for name in MEASURES if name in sweep]))
+    sweep = sweep.sortby(list(sweep[measure].dims))  # as the multiples are
+    vary = {str(name): sweep[name].values.tolist() for name in sweep[measure].dims}
+    if len(vary) not in (1, 2):
+        raise ValueError(f"a plot needs one or two parameters, and this sweep has {len(vary)}; choose with .sel(...)")
+    means, label = sweep["mean"].isel(variable=0).values, f"mean {sweep['variable'].values[0]}"
+    curves = {
+        tuple(values[place] for values, place in zip(vary.values(), index, strict=True)): hv.Curve(
+            (sweep["time"].values, means[index]), "time", label
+        ).opts(color=COLORS["trace"], line_width=1, xticks=3, yticks=3, **BOKEH)
+        for index in np.ndindex(means.shape[:-1])
+    }
+    size = max(40, math.floor(500 / max(means.shape[:-1])))
+    multiples = hv.GridSpace(curves, list(vary)).opts(plot_size=size, shared_xaxis=True, shared_yaxis=True, **BOKEH)
+    shades = heat_map(vary, sweep[measure].values, measure)
+    return shades.opts(title=MEASURES[measure], width=460, height=380, invert_yaxis=False) + multiples

@@ -1,0 +1,1 @@
+"""A run with its recent traces, from which frames are drawn."""
