@@ -43,7 +43,7 @@ def _run_fields(scenario: Scenario) -> Fields:
     fields = [_start_field(setup.start), ("method", setup.method)]
     if setup.numerics:
         fields.append(("numerics", ":".join(f"{name}:{_exact(value)}" for name, value in setup.numerics)))
-    for name, value in setup.spec.worth_telling(setup.parameters).items():
+    for name, value in setup.spec.notable(setup.parameters).items():
         fields.append((PARAMETER_PREFIX * (name in FIELDS) + name, _exact(value)))
     fields += [("cells", str(setup.cells))] * bool(setup.cells)
     fields += [("until", _exact(scenario.until))] if scenario.until < math.inf else []

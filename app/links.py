@@ -9,17 +9,18 @@ from urllib.parse import parse_qsl
 
 from appd_core._engine.settings import METHODS
 from appd_core._model.checks import one_of, positive_number, whole_number
-from appd_core._model.mixture import Mixture
+from appd_core._model.mixture import exact_mixture
 from appd_core._model.reader import read_spec
 from appd_core._model.spec import Spec, Start
 from appd_core._model.text import parse_number
 from appd_core._run.changes import Change, Pulse, Shift, TimedChange, checked_change
-from appd_core._run.simulation import checked_start
-from appd_core._view.frames.display import LAYERS, LONGEST_SPAN, TRACES, default_display, with_axes
-from appd_core._view.recording.setup import check_cells, default_setup, page_numerics, trace_window
+from appd_core._run.loading import checked_start
+from appd_core._view.frames.display import LAYERS, TRACES, default_display, with_axes
+from appd_core._view.recording.setup import default_setup, trace_window
 
 from .link_writing import model_field
 from .live.compiling import check_room
+from .live.limits import LONGEST_SPAN, check_cells, page_numerics
 from .models import FIRST_MODEL, built_in_specs
 from .scenario import FIELDS, FORMAT, MOST_FIELDS, PARAMETER_PREFIX, READERS, Fields, Scenario, unpacked
 
@@ -94,7 +95,7 @@ class _Reader:
         self.begin(_source_spec(value))
 
     def read_mixture(self, value: str) -> None:
-        mixture = Mixture._exactly(*unpacked(value, weights=list, centers=list, covariances=list))
+        mixture = exact_mixture(*unpacked(value, weights=list, centers=list, covariances=list))
         self.set_up(start=Start("The link's", checked_start(self.spec, mixture)))
 
     def read_numerics(self, value: str) -> None:

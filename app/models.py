@@ -3,7 +3,7 @@
 import functools
 
 from appd_core import load_model
-from appd_core._model.model import built_in_models
+from appd_core._model.model import built_in_models, spec_of
 from appd_core._model.spec import Spec
 
 FIRST_MODEL = "van_der_pol"
@@ -12,7 +12,7 @@ PAPERS_MODELS = (FIRST_MODEL, "hodgkin_huxley")
 
 @functools.cache
 def built_in_specs() -> dict[str, Spec]:
-    return {name: load_model(name)._spec for name in dict.fromkeys([*PAPERS_MODELS, *built_in_models()])}
+    return {name: spec_of(load_model(name)) for name in dict.fromkeys([*PAPERS_MODELS, *built_in_models()])}
 
 
 def model_name(spec: Spec) -> str:

@@ -10,13 +10,14 @@ from appd_core._model.mixture import Mixture
 from appd_core._model.reader import read_spec
 from appd_core._model.spec import Spec, Start
 from appd_core._model.text import decode, plain_lines
-from appd_core._run.estimates import completed, needs_flight
+from appd_core._run.estimates import completed, needs_trial
 from appd_core._run.saved import SavedRun
-from appd_core._view.recording.setup import default_setup, saved_setup
+from appd_core._view.recording.setup import default_setup
 
 from . import hosting
 from .errands import Errands
 from .live.compiling import check_room, receipt
+from .live.limits import saved_setup
 from .models import built_in_specs
 from .steering import Steering
 from .wire import Wire
@@ -73,7 +74,7 @@ class Opening:
         if self._errands.progress and self._errands.label == COMPILING:
             self._errands.cancel()
         method = self._controls.setup.method
-        if not needs_flight(spec) and receipt(spec := completed(spec), method).exists():
+        if not needs_trial(spec) and receipt(spec := completed(spec), method).exists():
             self._adopt(spec)
         else:
             check_room(spec)

@@ -125,9 +125,9 @@ class Page:
             self._axes.look(controls.display, with_axes(controls.display, controls.spec, controls.display.axes))
         self._wire.send_state(describe(controls) | extra)
 
-    def _pack_frame(self, frame: Frame, obeyed: int) -> None:
+    def _pack_frame(self, frame: Frame, readings: dict[str, Any], obeyed: int) -> None:
         """On the run's thread. It leaves the document alone: Bokeh keeps the current one in a global."""
-        self._loop.call_soon_threadsafe(self._deliver, frame, obeyed, self._wire.pack_next(frame))
+        self._loop.call_soon_threadsafe(self._deliver, frame, obeyed, self._wire.pack_next(frame, readings))
 
     def _deliver(self, frame: Frame, obeyed: int, packed: bytes) -> None:
         setup = self._controls.setup

@@ -12,6 +12,7 @@ from appd_core._view.recording.recording import Recording
 
 from .errands import Errands
 from .link_writing import join_fields, write_fields
+from .live.history import History
 from .scenario import MOST_FIELDS, Scenario
 from .state import lesson_fields
 from .steering import Steering
@@ -53,7 +54,7 @@ class Sharing:
         self._errands.add(self._runner.ask(_table), lambda data: self._wire.send_file(name, data))
 
     def save(self) -> None:
-        self._errands.add(self._runner.ask(Recording.saved), lambda saved: self._make(".nc", "save_run", saved))
+        self._errands.add(self._runner.ask(History.saved), lambda saved: self._make(".nc", "save_run", saved))
 
     def picture(self, theme: str) -> None:
         one_of("theme", theme, THEMES)

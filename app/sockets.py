@@ -3,6 +3,7 @@
 Bokeh awaits a write for each of a message's parts, and Nagle's algorithm holds the last parts back for 40 ms. It also
 locks and walks the document for each change. There is no public way to the socket. If this one goes, frames slow.
 """
+# ruff: noqa: SLF001
 
 import contextlib
 import json

@@ -6,12 +6,13 @@ from typing import Any
 
 from appd_core._model.mathml import equations
 from appd_core._model.spec import Parameter, Spec
-from appd_core._view.frames.display import LONGEST_SPAN, senseless
+from appd_core._view.frames.display import unavailable
 from appd_core._view.frames.labels import METHOD_LABELS, number_text, with_unit
 from appd_core._view.recording.setup import trace_window
 
 from .controls import Controls
 from .link_writing import join_fields, model_field, write_fields
+from .live.limits import LONGEST_SPAN
 from .models import built_in_specs, model_name
 from .scenario import Fields, Scenario
 
@@ -129,7 +130,7 @@ def describe(controls: Controls) -> dict[str, Any]:
                 "cells": ["on"] * bool(setup.cells),
                 "equations": ["on"] * controls.equations,
             },
-            "senseless": senseless(spec, setup.method),
+            "unavailable": unavailable(spec, setup.method),
         },
         "numerics": ", ".join(f"{name} = {value:g}" for name, value in setup.numerics),
         "cells": controls.cell_count,

@@ -25,7 +25,7 @@ def _plain(point: Point) -> dict[str, Any]:
 
 def _outline(plan: Plan, cells: int) -> dict[str, Any]:
     spec, variable = plan.spec, next(iter(plan.spec.variables.values()))
-    fixed = values_text(spec, spec.worth_telling(plan.parameters))
+    fixed = values_text(spec, spec.notable(plan.parameters))
     return {
         "title": " · ".join(filter(None, [spec.name, fixed])),
         "trace": with_unit(f"Mean {variable.label}", variable.unit),

@@ -34,7 +34,7 @@ def pack(header: dict[str, Any], blocks: list[bytes]) -> bytes:
 
 
 @np.errstate(over="ignore")
-def pack_frame(frame: Frame, number: int) -> bytes:
+def pack_frame(frame: Frame, readings: dict[str, Any], number: int) -> bytes:
     """Each array is sent once, and layers name it by its place. The images come first, deflated together."""
     places: dict[tuple[int, float], int] = {}
     arrays: list[tuple[bool, tuple[int, ...], float]] = []
@@ -60,7 +60,7 @@ def pack_frame(frame: Frame, number: int) -> bytes:
         ]
         plots.append(plot._asdict() | {"layers": layers})
     deflated = zlib.compress(b"".join(images), 1)
-    header = {"number": number, "readings": frame.readings, "plots": plots, "arrays": arrays, "deflated": len(deflated)}
+    header = {"number": number, "readings": readings, "plots": plots, "arrays": arrays, "deflated": len(deflated)}
     return pack(header, [deflated, *numbers])
 
 
@@ -94,8 +94,8 @@ class Wire:
         if self._ready:
             self._on_drawn()
 
-    def pack_next(self, frame: Frame) -> bytes:
-        return pack_frame(frame, self._frames + 1)
+    def pack_next(self, frame: Frame, readings: dict[str, Any]) -> bytes:
+        return pack_frame(frame, readings, self._frames + 1)
 
     def send_frame(self, packed: bytes, socket: Socket | None = None) -> None:
         """With an idle socket, it needs no lock on the document."""

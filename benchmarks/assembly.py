@@ -12,6 +12,8 @@ from appd_core._compile.jit import ENTRY_OPTIONS
 from appd_core._compile.kernel import SIGNATURE
 from appd_core._engine.marginal import NO_MARGINALS
 from appd_core._engine.stepping import run_steps
+from appd_core._model.model import spec_of
+from appd_core._run.simulation import stepper_of
 
 from .speed import Rows
 
@@ -27,11 +29,11 @@ def _describe(assembly: str) -> str:
 def assembly() -> Rows:
     """Compiled afresh, because numba cannot show code that came from its cache."""
     namespace: dict[str, Any] = {}
-    exec(kernel_source(appd.load_model("hodgkin_huxley")._spec).text, namespace)
+    exec(kernel_source(spec_of(appd.load_model("hodgkin_huxley"))).text, namespace)
     velocity = numba.njit(SIGNATURE, error_model="numpy")(namespace["velocity"])
     yield "The Hodgkin-Huxley kernel", _describe(velocity.inspect_asm(velocity.signatures[0]))
 
-    driver = appd.Simulation("hodgkin_huxley")._driver
+    driver = stepper_of(appd.Simulation("hodgkin_huxley")).driver
     steps = numba.njit(**ENTRY_OPTIONS)(vars(run_steps)["py_func"])
     run = driver.rules, driver.dynamics, driver.state, driver.scratches[0]
     steps(*run, 0, 0.05, np.empty((0, 0)), NO_MARGINALS, False)

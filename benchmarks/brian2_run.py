@@ -45,7 +45,8 @@ def main() -> None:
     b2.Network(cells, pool, spikes, average, monitor).run((case["t_end"] + 0.05) * b2.ms, namespace=namespace)
     with tempfile.TemporaryDirectory() as folder:
         b2.device.build(directory=folder, with_output=False)
-        print(json.dumps({"seconds": b2.device._last_run_time, "mean": monitor.mean_v[0, 1:].tolist()}))
+        seconds = b2.device._last_run_time  # noqa: SLF001 (Brian2 has no public figure without the compiling)
+        print(json.dumps({"seconds": seconds, "mean": monitor.mean_v[0, 1:].tolist()}))
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import appd_core as appd
+from appd_core._model.model import spec_of
 from tests import reference
 
 CELLS = 41_080  # as in the paper
@@ -47,7 +48,7 @@ class Baseline:
 
     def __call__(self, name: str) -> Run:
         case, model = reference.CASES[name], appd.load_model("hodgkin_huxley")
-        start, scales = model.starts[case["start"]], model._spec.scales
+        start, scales = model.starts[case["start"]], spec_of(model).scales
         root = np.linalg.cholesky(start.covariances[0]) / scales[:, None]
         np.savetxt(self._start, np.r_[start.centers[0] / scales, root.ravel()])
         parameters = [case["parameters"][each] for each in ("k", "c", "v_coupling", "i_app")]

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import appd_core as appd
-from appd_core._model.model import built_in_models
+from appd_core._model.model import built_in_models, spec_of
 
 X = '[variables.x]\nrate = "-x"\n'
 
@@ -92,7 +92,7 @@ def test_bad_model_files(model_from, text, cause):
 def test_a_model_file_saved_on_windows(tmp_path, encoding):
     text = built_in_models()["van_der_pol"].read_text(encoding="utf-8")
     (tmp_path / "saved.toml").write_bytes(text.replace("\n", "\r\n").encode(encoding))
-    assert appd.load_model(tmp_path / "saved.toml")._spec.text == text
+    assert spec_of(appd.load_model(tmp_path / "saved.toml")).text == text
 
 
 @pytest.mark.parametrize("method", ["tuned", "published", "direct"])

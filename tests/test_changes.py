@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import appd_core as appd
+from appd_core._run.simulation import stepper_of
 
 METHODS = ["tuned", "published", "direct"]
 DRIFT = '[parameters]\nv = 0\n[variables.x]\nrate = "v"\n'
@@ -64,14 +65,14 @@ def test_changes_made_on_the_way_replay_from_their_list_and_from_a_checkpoint(me
     checkpoints = []
     for change in CHANGES:
         run.run_until(change.time)
-        checkpoints.append((run._checkpoint(), np.vstack(run._records)))
+        checkpoints.append(stepper_of(run).saved())
         run.schedule(change)
     run.run_until(6)
     expected = run.result().traces
     assert appd.simulate("hodgkin_huxley", 6, method=method, changes=run.changes).traces.equals(expected)
-    for checkpoint in checkpoints:
+    for saved in checkpoints:
         for target in (run, appd.Simulation("hodgkin_huxley", method=method, changes=run.changes)):
-            target._restore(*checkpoint)
+            stepper_of(target).restore(saved.checkpoint, saved.records)
             target.run_until(6)
             assert target.result().traces.equals(expected)
 

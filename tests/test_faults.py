@@ -10,7 +10,7 @@ from scipy.integrate import solve_ivp
 
 import appd_core as appd
 from app.scenario import packed
-from appd_core._model.model import built_in_models
+from appd_core._model.model import built_in_models, spec_of
 
 from .monkey import Monkey
 
@@ -18,7 +18,7 @@ RUNAWAY = 3000  # particles
 
 
 def corners(model):
-    sliders = {name: each for name, each in model._spec.parameters.items() if each.in_sight}
+    sliders = {name: each for name, each in spec_of(model).parameters.items() if each.in_sight}
     ends = [each.choices.values() or each.range for each in sliders.values()]
     return [dict(zip(sliders, values, strict=True)) for values in itertools.product(*ends)]
 

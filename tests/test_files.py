@@ -12,6 +12,7 @@ import xarray
 from scipy.io import savemat
 
 import appd_core as appd
+from appd_core._model.mixture import same_mixture
 
 CHANGES = [appd.Change(1, {"c": 0.3}), appd.Pulse(4, {"i_app": 30}, 2), appd.Shift(7, {"V": 5})]
 CELLS = np.random.default_rng(0).normal([-1, 0.5], [0.8, 0.3], (300, 2)).round(4)
@@ -110,7 +111,7 @@ SPELLINGS = {
 
 @pytest.mark.parametrize("spelling", SPELLINGS)
 def test_cells_as_people_save_them(start_from, spelling):
-    assert start_from(SPELLINGS[spelling])._same(start_from(CSV))
+    assert same_mixture(start_from(SPELLINGS[spelling]), start_from(CSV))
 
 
 @pytest.mark.parametrize(

@@ -11,6 +11,7 @@ import appd_core as appd
 from app.live import compiling
 from app.scenario import packed
 from appd_core._compile import cache
+from appd_core._model.model import spec_of
 from appd_core._model.reader import read_spec
 
 from .browser import APPD, ROOT, Tab, serve
@@ -83,7 +84,7 @@ def test_the_limit_on_a_servers_models(monkeypatch):
     known = appd.load_model("van_der_pol")
     appd.simulate(known, 0)
     monkeypatch.setattr(compiling, "MOST_MODELS", 1)
-    compiling.check_room(known._spec)
+    compiling.check_room(spec_of(known))
     with pytest.raises(ValueError, match="limit of 1 compiled models; restart"):
         compiling.check_room(read_spec(OWN, "Mine"))
 

@@ -16,7 +16,7 @@ from appd_core._compile.simd import random
 from appd_core._compile.simd.lanes import LANES, span
 from appd_core._compile.simd.primitives import lane_numbers
 from appd_core._model.expressions import evaluate
-from appd_core._model.model import built_in_models
+from appd_core._model.model import built_in_models, spec_of
 
 
 def compiled_rates(spec, states, inputs):
@@ -43,7 +43,7 @@ def assert_kernel_matches_numpy(spec, states):
 
 @pytest.mark.parametrize("name", built_in_models())
 def test_built_in_kernels(name):
-    spec = appd.load_model(name)._spec
+    spec = spec_of(appd.load_model(name))
     low, high = np.transpose([np.clip(each.view, *each.bounds) for each in spec.variables.values()])
     assert_kernel_matches_numpy(spec, np.random.default_rng(0).uniform(low, high, (512, len(low))).T)
 
@@ -67,16 +67,16 @@ def test_every_function_and_operator(model_from):
     states = np.random.default_rng(0).uniform(-6, 6, (8, 256)).astype(np.float32).astype(float)
     for eight in np.reshape(rates, (-1, 8)):
         text = "".join(f'[variables.x{i}]\nrate = "{rate}"\n' for i, rate in enumerate(eight))
-        assert_kernel_matches_numpy(model_from(f"{text}[parameters]\na = 0.6")._spec, states)
+        assert_kernel_matches_numpy(spec_of(model_from(f"{text}[parameters]\na = 0.6")), states)
 
 
 def test_a_removable_singularity_takes_its_limit(model_from):
-    spec = model_from('[variables.v]\nrate = "0.1*(25 - v)/(exp(2.5 - 0.1*v) - 1)"')._spec
+    spec = spec_of(model_from('[variables.v]\nrate = "0.1*(25 - v)/(exp(2.5 - 0.1*v) - 1)"'))
     assert compiled_rates(spec, np.full((1, LANES), 25.0), [0]) == pytest.approx(1)
 
 
 def test_hodgkin_huxley_shares_its_exponentials_and_calls_no_library():
-    source = kernel_source(appd.load_model("hodgkin_huxley")._spec).text
+    source = kernel_source(spec_of(appd.load_model("hodgkin_huxley"))).text
     assert source.count("functions.exp(") == 2
     namespace = {}
     exec(source, namespace)

@@ -9,9 +9,11 @@ import pytest
 import appd_core as appd
 from app.lessons import lessons, read_lesson
 from app.links import read_fields, split_link
+from app.live.history import History
+from app.live.readings import readings
+from appd_core._run.simulation import stepper_of
 from appd_core._system.folders import ASSETS
 from appd_core._view.frames.composer import Composer
-from appd_core._view.recording.recording import Recording
 from appd_core._view.recording.track import SYNCHRONY
 from tools.split_figures import SKEWED, densities
 
@@ -26,11 +28,11 @@ def scenario(lesson, step):
 class Run:
     def __init__(self, scenario):
         self.setup, self.end = scenario.setup, scenario.until
-        recording = Recording(scenario.setup)
+        recording = History(scenario.setup)
         recording.advance(round(self.end / recording.step))
         self.traces = recording.run.traces(0, self.end)
-        self.final = recording.run.simulation._present()[1]
-        self.readings = Composer().frame(recording, scenario.display, None).readings
+        self.final = recording.run.population()
+        self.readings = readings(recording, Composer().frame(recording, scenario.display, None), None)
         self.synchrony, self.gap = self.readings["synchrony"], self.readings.get("gap")
         self.widths = np.sqrt(np.linalg.eigvalsh(self.final.covariance()))
 
@@ -61,7 +63,7 @@ class Run:
         voltages = []
         for time in np.arange(20, 40, 0.5):
             cells.run_until(time)
-            voltages.append(cells._present()[1].centers[:, 0])
+            voltages.append(stepper_of(cells).present()[1].centers[:, 0])
         return np.max(voltages, axis=0)
 
 

@@ -7,25 +7,27 @@ import numpy as np
 import pytest
 
 import appd_core as appd
-from app.live.runner import Runner
+from app.live import history as history_module
+from app.live.history import History
+from app.live.readings import readings
+from app.live.runner import ROUGH_PIXELS, Runner
+from appd_core._model.model import spec_of
 from appd_core._view.frames import flow
 from appd_core._view.frames.composer import Composer
 from appd_core._view.frames.display import default_display
 from appd_core._view.frames.glyphs import glyphs
 from appd_core._view.frames.labels import marks
-from appd_core._view.frames.raster import PARTICLE_BLUR, PIXELS, ROUGH_PIXELS, bin_masses, density_image, shades
-from appd_core._view.recording import recording as recording_module
-from appd_core._view.recording.recording import Recording
+from appd_core._view.raster import PARTICLE_BLUR, PIXELS, bin_masses, density_image, shades
 from appd_core._view.recording.setup import default_setup
 from appd_core._view.recording.track import KEPT_RECORDS, SYNCHRONY
 
-SPEC = appd.load_model("van_der_pol")._spec
+SPEC = spec_of(appd.load_model("van_der_pol"))
 SETUP, DISPLAY = default_setup(SPEC), default_display(SPEC)
 
 
 def started():
     times = []
-    runner = Runner(lambda frame, obeyed: times.append(frame.readings["time"]))
+    runner = Runner(lambda frame, *_: times.append(frame.time))
     runner.restart(SETUP, DISPLAY)
     return runner, times
 
@@ -85,8 +87,8 @@ def test_half_axes_span_the_covariance():
 
 
 def test_history_stays_within_its_limits_and_every_time_in_it_comes_back(monkeypatch):
-    monkeypatch.setattr(recording_module, "CHECKPOINT_BYTES", 200_000)
-    recording = Recording(SETUP._replace(cells=200))
+    monkeypatch.setattr(history_module, "CHECKPOINT_BYTES", 200_000)
+    recording = History(SETUP._replace(cells=200))
     recording.advance(48_000)
     assert recording.checkpoints.size <= 200_000
     assert recording.earliest == pytest.approx(1200 - 0.05 * (KEPT_RECORDS - 1))
@@ -98,27 +100,27 @@ def test_history_stays_within_its_limits_and_every_time_in_it_comes_back(monkeyp
         expected[moment] = run.result().final.centers.tolist()
     for moment in (777.7, 200.5, 1200):
         assert go_to(recording, moment) == expected[moment]
-        assert recording.cells.simulation.time == recording.time
+        assert recording.cells.stepper.time == recording.time
     assert recording.run.traces(0, 1200)["mean"].tolist() == whole
 
 
 def test_a_change_in_the_past_replaces_what_was_seen_and_keeps_what_was_only_planned():
     seen, planned = appd.Change(5, {"k": 0.3}), appd.Change(9, {"mu": 2})
-    recording = Recording(SETUP._replace(changes=(seen, planned), cells=100))
+    recording = History(SETUP._replace(changes=(seen, planned), cells=100))
     recording.advance(280)
     recording.seek(3.1)  # and the change comes before the replay has got there
     recording.change(appd.Shift(0, {"x1": 1}))
     changes = (appd.Shift(3.1, {"x1": 1}), planned)
-    assert recording.setup.changes == recording.cells.simulation.changes == changes
+    assert recording.setup.changes == recording.cells.stepper.changes == changes
     assert go_to(recording, 10) == appd.simulate("van_der_pol", 10, changes=changes).final.centers.tolist()
-    fresh = Recording(recording.setup)
+    fresh = History(recording.setup)
     fresh.advance(400)
     assert np.array_equal(fresh.marginals.read(0, 200)[1], recording.marginals.read(0, 200)[1])
     assert np.array_equal(fresh.cells.records.read(0, 400)[1], recording.cells.records.read(0, 400)[1])
 
 
 def test_slow_motion_draws_between_steps_and_leaves_the_run_alone():
-    recording = Recording(SETUP._replace(start="single", method="published", parameters=SPEC.defaults | {"k": 0}))
+    recording = History(SETUP._replace(start="single", method="published", parameters=SPEC.defaults | {"k": 0}))
     places = [Composer().frame(recording, DISPLAY, None, share).plots[0].layers[1].data["y"][0] for share in (0, 0.5)]
     recording.advance(1)
     assert places[1] == pytest.approx((places[0] + recording.run.population().centers[0, 1]) / 2, abs=1e-3)
@@ -134,7 +136,7 @@ def test_one_drag_leaves_one_mark():
 
 @pytest.mark.parametrize(("current", "fires"), [(5, False), (6, False), (6.5, True), (20, True)])
 def test_the_noise_free_cycle_is_there_only_where_a_neuron_can_keep_firing(current, fires):
-    spec = appd.load_model("hodgkin_huxley")._spec
+    spec = spec_of(appd.load_model("hodgkin_huxley"))
     voltages = flow.cycle(spec, spec.defaults | {"i_app": current}, default_display(spec)).data["x"]
     assert (voltages.max(initial=0) > 80) == fires == bool(len(voltages))
 
@@ -149,15 +151,16 @@ def test_a_run_that_is_not_ticked_stops():
     runner.speed = math.inf
     tick_until(runner, times, 10)
     time.sleep(1.5)
-    stopped = runner._recording.time
+    recording = runner._history  # noqa: SLF001 (asking would wake it)
+    stopped = recording.time
     time.sleep(0.3)
-    assert runner._recording.time == stopped
+    assert recording.time == stopped
 
 
 @pytest.mark.parametrize("method", ["tuned", "direct"])
 def test_a_column_of_the_distribution_and_the_synchrony_reading_are_of_their_moment(method):
-    spec = appd.load_model("hodgkin_huxley")._spec
-    recording = Recording(default_setup(spec, method))
+    spec = spec_of(appd.load_model("hodgkin_huxley"))
+    recording = History(default_setup(spec, method))
     for steps in (100 * recording.column_steps, 300 * recording.column_steps):
         recording.advance(steps)
         now, view = recording.run.population(), spec.variables["V"].view
@@ -165,4 +168,6 @@ def test_a_column_of_the_distribution_and_the_synchrony_reading_are_of_their_mom
         (column,) = recording.marginals.read(recording.number // recording.column_steps, 10**6)[1]
         assert column.max() > 100
         assert np.abs(column - shades(masses, 0.25, log=True).astype(int)).max() <= 1
-        assert recording.run.synchrony_now() == pytest.approx(recording.run.traces(0, 1e3)[SYNCHRONY][-1])
+        assert readings(recording, None, None)["synchrony"] == pytest.approx(
+            recording.run.traces(0, 1e3)[SYNCHRONY][-1]
+        )

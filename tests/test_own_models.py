@@ -6,6 +6,7 @@ from scipy.optimize import brentq
 
 import appd_core as appd
 from appd_core._model.document import find_place
+from appd_core._model.model import spec_of
 from appd_core._model.reader import read_spec
 
 CLEAN = """name = "Forced"
@@ -56,17 +57,17 @@ def gap_to_cells(model, t_end, cells, **options):
     options["record_every"] = t_end / 100
     run = appd.simulate(model, t_end, **options).traces
     direct = appd.simulate(model, t_end, method="direct", cells=cells, **options).traces
-    widths = np.array([np.ptp(each.view) for each in model._spec.variables.values()])
+    widths = np.array([np.ptp(each.view) for each in spec_of(model).variables.values()])
     return max(float((abs(run[name] - direct[name]) / widths).max()) for name in ("mean", "sd")), run
 
 
 @pytest.mark.parametrize("name", BARE)
 def test_a_file_of_rates_alone_gets_sensible_values(model_from, name):
     model = model_from(BARE[name])
-    gap, run = gap_to_cells(model, 10 * model._spec.pace, 30_000)
+    gap, run = gap_to_cells(model, 10 * spec_of(model).pace, 30_000)
     assert gap < 0.015
     assert run["particles"].max() < 3000
-    for mean, sd, variable in zip(run["mean"].T, run["sd"].T, model._spec.variables.values(), strict=True):
+    for mean, sd, variable in zip(run["mean"].T, run["sd"].T, spec_of(model).variables.values(), strict=True):
         assert variable.view[0] < mean.min() < mean.max() < variable.view[1]
         assert (mean + sd).max() - (mean - sd).min() > 0.1 * np.ptp(variable.view)
 
@@ -83,7 +84,7 @@ def test_a_file_of_rates_alone_gets_sensible_values(model_from, name):
 )
 def test_a_built_in_model_agrees_with_its_cells(name, options):
     model = appd.load_model(name)
-    assert gap_to_cells(model, 15 * model._spec.pace, 200_000, **options)[0] < 0.01
+    assert gap_to_cells(model, 15 * spec_of(model).pace, 200_000, **options)[0] < 0.01
 
 
 def test_the_double_well_changes_phase_where_theory_says():

@@ -14,6 +14,8 @@ from appd_core._compile.simd.lanes import LANES, span
 from appd_core._engine import coupling, matrices, merge, sorting, split
 from appd_core._engine.layout import CENTER, WEIGHT, close_holes, rows_with_covariance
 from appd_core._engine.rules import tuned
+from appd_core._model.model import spec_of
+from appd_core._run.simulation import stepper_of
 
 from . import twins
 
@@ -50,7 +52,7 @@ def unbounded(d):
 
 
 def van_der_pol(**tuning):
-    spec = appd.load_model("van_der_pol")._spec
+    spec = spec_of(appd.load_model("van_der_pol"))
     return appd.Model(dataclasses.replace(spec, tuning=dataclasses.replace(spec.tuning, **tuning)))
 
 
@@ -244,7 +246,7 @@ def test_published_particles_split_until_they_pass_the_linearity_test(along):
     start = appd.Mixture([1], [[2, 0]], [[[0.09, 0.03], [0.03, 0.04]]])
     simulation = appd.Simulation(van_der_pol(published_split_along=along), {"alpha": 0}, start, method="published")
     simulation.run_until(0.05)
-    table = simulation._driver.table()
+    table = stepper_of(simulation).driver.table()
     roots = table[rows_with_covariance(2) :].T.reshape(-1, 2, 2)
     errors = [twins.linearity_error(twins.van_der_pol, *each, 0.1) for each in zip(table[1:3].T, roots, strict=True)]
     assert len(errors) > 1

@@ -12,25 +12,27 @@ import time
 from collections import deque
 from collections.abc import Callable
 from concurrent.futures import Future
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from appd_core._run.changes import LAST_STEP, TimedChange, boundary
 from appd_core._run.saved import SavedRun
 from appd_core._system.resources import usable_cores
 from appd_core._view.frames.composer import Composer
 from appd_core._view.frames.display import Display
-from appd_core._view.frames.raster import ROUGH_PIXELS
 from appd_core._view.frames.scene import Frame
-from appd_core._view.recording.ghost import Ghost, pin
-from appd_core._view.recording.recording import Recording
+from appd_core._view.raster import PIXELS
+from appd_core._view.recording.ghost import Ghost
 from appd_core._view.recording.setup import Setup
 
 from .compiling import check_compiled, is_compiled
+from .history import History
+from .readings import readings
 from .turns import Turns
 from .warm_up import warm_up
 
 Answer = TypeVar("Answer")
 
+ROUGH_PIXELS = PIXELS // 2  # of the density's image, on a crowded server
 TURN_SECONDS = 0.025
 SLOW_RATE = 25  # steps a second, below which single steps would show
 MOST_ARREARS = 0.5  # seconds; a run that cannot keep up slows down, and never rushes to catch up
@@ -48,7 +50,7 @@ def preload(setup: Setup) -> None:
 class Runner:
     """`show` is called on the pool with each frame that was wanted, and with the number of commands that it shows."""
 
-    def __init__(self, show: Callable[[Frame, int], None]) -> None:
+    def __init__(self, show: Callable[[Frame, dict[str, Any], int], None]) -> None:
         self._show = show
         self.playing = True
         self.speed = 1.0  # times the model's pace; infinite for as fast as possible
@@ -58,8 +60,8 @@ class Runner:
         self._commands: deque[Callable[[], None]] = deque()
         self.commands_given = self._obeyed = 0
         self._pauses: deque[str] = deque(maxlen=1)
-        self._recording: Recording | None = None
-        self._ghost_run: Recording | None = None  # while a ghost is being computed
+        self._history: History | None = None
+        self._ghost_run: History | None = None  # while a ghost is being computed
         self._busy = self._frame_wanted = self._moved = False
         self._handover = threading.Lock()  # between a tick and the end of a turn
         self._owed = 0.0  # steps
@@ -84,9 +86,9 @@ class Runner:
     def set_cells(self, cells: int) -> None:
         """Cells must live through the same changes, so the run begins again and hurries to where it was."""
 
-        def replay(recording: Recording) -> None:
-            self._recording = Recording(recording.setup._replace(cells=cells))
-            self._recording.seek(recording.goal * recording.step)
+        def replay(history: History) -> None:
+            self._history = History(history.setup._replace(cells=cells))
+            self._history.seek(history.goal * history.step)
 
         if self._setup:
             self._need(self._setup._replace(cells=cells))
@@ -94,25 +96,23 @@ class Runner:
 
     def change(self, change: TimedChange) -> None:
         """Make it now, whatever its own time."""
-        self._tell(lambda recording: recording.change(change))
+        self._tell(lambda history: history.change(change))
 
     def play(self, playing: bool) -> None:
         self.playing = playing
-        self._tell(lambda recording: None)  # so that a frame shows where it stopped
+        self._tell(lambda history: None)  # so that a frame shows where it stopped
 
     def step(self) -> None:
-        self._tell(lambda recording: recording.seek((recording.goal + 1) * recording.step))
+        self._tell(lambda history: history.seek((history.goal + 1) * history.step))
 
     def seek(self, time: float) -> None:
-        self._tell(
-            lambda recording: recording.seek(min(time, max(recording.frontier, recording.goal) * recording.step))
-        )
+        self._tell(lambda history: history.seek(min(time, history.latest)))
 
     def look(self, display: Display) -> None:
         self._give(functools.partial(setattr, self, "_display", display))
 
     def pin_ghost(self) -> None:
-        self._tell(lambda recording: self._haunt(pin(recording), None))
+        self._tell(lambda history: self._keep_ghost(history.ghost(), None))
 
     def set_ghost(self, setup: Setup | None, until: float = 0) -> None:
         """Compute a ghost beside the run, or clear it."""
@@ -120,7 +120,7 @@ class Runner:
         def begin() -> None:
             if setup:
                 check_compiled(setup.spec, setup.method)
-            self._haunt(None, Recording(setup) if setup else None)
+            self._keep_ghost(None, History(setup) if setup else None)
             if self._ghost_run:
                 self._ghost_run.seek(until)
 
@@ -128,15 +128,15 @@ class Runner:
             self._need(setup)
         self._give(begin)
 
-    def ask(self, question: Callable[[Recording], Answer]) -> Future[Answer]:
+    def ask(self, question: Callable[[History], Answer]) -> Future[Answer]:
         """It is answered after the commands given so far."""
         future: Future[Answer] = Future()
 
         def answer() -> None:
             try:
-                if not self._recording:
+                if not self._history:
                     raise ValueError("there is no run")
-                future.set_result(question(self._recording))
+                future.set_result(question(self._history))
             except Exception as error:
                 future.set_exception(error)
 
@@ -145,7 +145,7 @@ class Runner:
 
     def still(self) -> Future[Frame]:
         """The run as it stands, at full resolution even on a crowded server."""
-        return self.ask(lambda recording: self._composer.frame(recording, self._display, self.ghost))
+        return self.ask(lambda history: self._composer.frame(history, self._display, self.ghost))
 
     def tick(self, want_frame: bool = False) -> None:
         """A run that is no longer ticked stops, and holds no thread. A wanted frame comes when there is news."""
@@ -164,12 +164,12 @@ class Runner:
         return self._pauses.pop() if self._pauses else None
 
     @property
-    def _hurrying(self) -> list[Recording]:
-        return [each for each in (self._recording, self._ghost_run) if each and each.number < each.goal]
+    def _hurrying(self) -> list[History]:
+        return [each for each in (self._history, self._ghost_run) if each and each.number < each.goal]
 
     @property
     def _has_work(self) -> bool:
-        due = self.playing and self._recording and (self._owed >= 1 or self._frame_wanted)
+        due = self.playing and self._history and (self._owed >= 1 or self._frame_wanted)
         return bool(self._commands or self._hurrying or due or (self._frame_wanted and self._moved))
 
     def _need(self, setup: Setup) -> None:
@@ -180,19 +180,19 @@ class Runner:
         self.commands_given += 1
         self._commands.append(command)
 
-    def _tell(self, command: Callable[[Recording], None]) -> None:
-        self._give(lambda: command(self._recording) if self._recording else None)
+    def _tell(self, command: Callable[[History], None]) -> None:
+        self._give(lambda: command(self._history) if self._history else None)
 
-    def _haunt(self, ghost: Ghost | None, run: Recording | None) -> None:
+    def _keep_ghost(self, ghost: Ghost | None, run: History | None) -> None:
         self.ghost, self._ghost_run = ghost, run
 
     def _begin(self, setup: Setup, display: Display, until: float, saved: SavedRun | None) -> None:
-        self._recording, self._display, self._until, self._composer = None, display, until, Composer()
+        self._history, self._display, self._until, self._composer = None, display, until, Composer()
         if self.ghost and self.ghost.setup.spec != setup.spec:
-            self._haunt(None, None)
+            self._keep_ghost(None, None)
         if setup is self._setup:  # or a later restart replaces this one
             check_compiled(setup.spec, setup.method)
-            self._recording = Recording.resumed(setup, saved) if saved else Recording(setup)
+            self._history = History.resumed(setup, saved) if saved else History(setup)
         self._owed, self._paced = 0.0, time.monotonic()
 
     def _queue_up(self) -> None:
@@ -225,12 +225,12 @@ class Runner:
         self._pauses.append(cause)
 
     def _make_frame(self) -> None:
-        if self._recording:
-            ahead = self._owed if self.playing and self._rate(self._recording) < SLOW_RATE and self._owed < 1 else 0.0
+        if self._history:
+            ahead = self._owed if self.playing and self._rate(self._history) < SLOW_RATE and self._owed < 1 else 0.0
             display = self._display._replace(pixels=ROUGH_PIXELS) if self.playing and _turns.crowded else self._display
-            frame = self._composer.frame(self._recording, display, self.ghost, ahead)
+            frame = self._composer.frame(self._history, display, self.ghost, ahead)
             self._frame_wanted = False
-            self._show(frame, self._obeyed)
+            self._show(frame, readings(self._history, frame, self.ghost), self._obeyed)
 
     def _obey_and_advance(self) -> None:
         while self._commands and not self.compiling:
@@ -238,29 +238,29 @@ class Runner:
             self._commands.popleft()()
         began = time.monotonic()
         waited, self._paced = min(began - self._paced, MOST_ARREARS), began
-        deadline, recording = began + TURN_SECONDS, self._recording
-        if recording and recording.number < recording.goal:
-            recording.advance(recording.goal - recording.number, deadline)
-        elif recording and self.playing:
-            self._keep_pace(recording, waited, deadline)
+        deadline, history = began + TURN_SECONDS, self._history
+        if history and history.number < history.goal:
+            history.advance(history.goal - history.number, deadline)
+        elif history and self.playing:
+            self._keep_pace(history, waited, deadline)
         else:
             self._owed = 0.0
         if ghost_run := self._ghost_run:
             try:
                 ghost_run.advance(ghost_run.goal - ghost_run.number, time.monotonic() + TURN_SECONDS)
             finally:
-                self._haunt(pin(ghost_run), ghost_run if ghost_run.number < ghost_run.goal else None)
+                self._keep_ghost(ghost_run.ghost(), ghost_run if ghost_run.number < ghost_run.goal else None)
 
-    def _rate(self, recording: Recording) -> float:
-        return self.speed * recording.setup.spec.pace / recording.step
+    def _rate(self, history: History) -> float:
+        return self.speed * history.setup.spec.pace / history.step
 
-    def _keep_pace(self, recording: Recording, waited: float, deadline: float) -> None:
-        rate = self._rate(recording)
+    def _keep_pace(self, history: History, waited: float, deadline: float) -> None:
+        rate = self._rate(history)
         self._owed = min(self._owed + waited * rate, 1 + MOST_ARREARS * rate) if rate < math.inf else rate
-        to_the_end = boundary(self._until, recording.step) - recording.number
-        before = recording.number
-        recording.advance(int(min(self._owed, to_the_end if to_the_end > 0 else LAST_STEP)), deadline)
-        taken = recording.number - before
+        to_the_end = boundary(self._until, history.step) - history.number
+        before = history.number
+        history.advance(int(min(self._owed, to_the_end if to_the_end > 0 else LAST_STEP)), deadline)
+        taken = history.number - before
         self._owed -= taken
         if 0 < to_the_end == taken:
             self._pause("")

@@ -10,16 +10,17 @@ from appd_core._model.mixture import Mixture
 from appd_core._model.model import Model
 from appd_core._model.spec import Spec
 from appd_core._run.estimates import completed
-from appd_core._run.loading import load_start
+from appd_core._run.loading import checked_start, load_start
 from appd_core._run.saved import SavedRun, read_run
-from appd_core._run.simulation import Simulation, checked_start
+from appd_core._run.stepper import Stepper
 from appd_core._studies.point import Index, Plan
 from appd_core._studies.running import run_points
-from appd_core._view.recording.setup import CELL_SEED, check_particles, saved_setup
+from appd_core._view.recording.setup import CELL_SEED
 from appd_core._view.recording.track import KEPT_RECORDS
 
 from .children import Workplace
 from .compiling import receipt
+from .limits import check_particles, saved_setup
 from .warm_up import warm_up
 
 
@@ -52,7 +53,7 @@ def open_run(workplace: Workplace, name: str, data: bytes, allowed: list[Spec] |
     if allowed is not None and saved.spec not in allowed:
         raise ValueError("the run is of a model of its own, and this server has the model editor switched off")
     compile_model(workplace, saved.spec, saved_setup(saved).method)
-    Simulation._resumed(saved)  # which checks the checkpoint
+    Stepper.resumed(saved)  # which checks the checkpoint
     return saved._replace(records=saved.records[-KEPT_RECORDS:])
 
 
@@ -64,7 +65,7 @@ def open_start(workplace: Workplace, name: str, data: bytes, spec: Spec) -> Mixt
 
 
 def save_run(workplace: Workplace, saved: SavedRun) -> bytes:
-    Simulation._resumed(saved).save(path := workplace.folder / "run.nc")
+    Stepper.resumed(saved).result().save(path := workplace.folder / "run.nc")
     return path.read_bytes()
 
 

@@ -11,7 +11,9 @@ from .._model.checks import positive_number
 from .._model.errors import BlowUpError
 from .._model.spec import Start
 from .._run.loading import load_model
-from .._run.simulation import Simulation, load_run
+from .._run.saved import read_run
+from .._run.simulation import Simulation, stepper_of
+from .._run.stepper import Stepper
 from .._system.atomic import check_target, replacing
 from .._view.export.table import result_csv
 from .._view.frames.display import default_display
@@ -33,16 +35,17 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--out", type=Path, metavar="FILE", help=f"ending in {', '.join(ENDINGS)}")
 
 
-def _simulation(options: argparse.Namespace) -> Simulation:
+def _stepper(options: argparse.Namespace) -> Stepper:
     if Path(options.model).suffix.lower() != ".nc":
         model = load_model(options.model)
-        return Simulation(model, shared.parameters(options), shared.start(options, model), **shared.settings(options))
+        run = Simulation(model, shared.parameters(options), shared.start(options, model), **shared.settings(options))
+        return stepper_of(run)
     if given := [*shared.settings(options), *["start"] * bool(options.start)]:
         raise ValueError(f"a saved run keeps its own settings, so leave out --{given[0].replace('_', '-')}")
-    simulation = load_run(options.model)
+    stepper = Stepper.resumed(read_run(Path(options.model)))
     if options.set:
-        simulation.set_parameters(shared.parameters(options))
-    return simulation
+        stepper.set_parameters(shared.parameters(options))
+    return stepper
 
 
 @contextlib.contextmanager
@@ -56,20 +59,20 @@ def _held_interrupt() -> Iterator[threading.Event]:
         signal.signal(signal.SIGINT, usual)
 
 
-def _advance(simulation: Simulation, options: argparse.Namespace) -> None:
-    bar = shared.progress_bar(options, "t = {n:.6g} of {total:g}", options.t_end, min(simulation.time, options.t_end))
+def _advance(stepper: Stepper, options: argparse.Namespace) -> None:
+    bar = shared.progress_bar(options, "t = {n:.6g} of {total:g}", options.t_end, min(stepper.time, options.t_end))
     with bar, _held_interrupt() as pressed:
-        for _ in simulation._run_in_pieces(options.t_end):
-            bar.update(min(simulation.time, options.t_end * (1 - 1e-12)) - bar.n)
+        for _ in stepper.run_in_pieces(options.t_end):
+            bar.update(min(stepper.time, options.t_end * (1 - 1e-12)) - bar.n)
             if pressed.is_set():
                 raise KeyboardInterrupt
         bar.n = options.t_end
 
 
-def _film(simulation: Simulation, options: argparse.Namespace) -> None:
+def _film(stepper: Stepper, options: argparse.Namespace) -> None:
     from .._view.export.render import write_movie  # Matplotlib is slow to import
 
-    run = simulation._saved()
+    run = stepper.saved()
     setup = Setup(
         run.spec, Start("", run.start), run.settings.method, run.parameters, run.changes, 0, unusual(run.settings)
     )
@@ -83,15 +86,16 @@ def _film(simulation: Simulation, options: argparse.Namespace) -> None:
         )
 
 
-def _report(simulation: Simulation, path: Path | None) -> None:
-    result, spec = simulation.result(), simulation._spec
+def _report(stepper: Stepper, path: Path | None) -> None:
+    stepper.warn()
+    result, spec = stepper.result(), stepper.spec
     if path and path.suffix.lower() == ".nc":
         result.save(path)
     elif path:
         with replacing(path) as draft:
             draft.write_bytes(result_csv(spec, result.traces))
     last = result.traces.isel(time=-1)
-    print(f"t = {simulation.time:g}, {int(last['particles']):,} particles" + f"; written to {path}" * bool(path))
+    print(f"t = {stepper.time:g}, {int(last['particles']):,} particles" + f"; written to {path}" * bool(path))
     for name, mean, sd in zip(spec.variables, last["mean"].values, last["sd"].values, strict=True):
         print(f"{name}: mean {mean:.6g}, sd {sd:.6g}")
 
@@ -102,16 +106,16 @@ def main(options: argparse.Namespace) -> int:
         if options.out.suffix.lower() not in ENDINGS:
             raise ValueError(f"--out must end in one of {', '.join(ENDINGS)}, and `{options.out}` does not")
         check_target(options.out)
-    simulation = _simulation(options)
+    stepper = _stepper(options)
     if options.out and options.out.suffix.lower() in MOVIES:
-        _film(simulation, options)
+        _film(stepper, options)
         print(f"written to {options.out}")
         return shared.DONE
-    simulation._load_kernels()  # while Ctrl-C still acts at once
+    stepper.load_kernels()  # while Ctrl-C still acts at once
     try:
-        _advance(simulation, options)
+        _advance(stepper, options)
     except (BlowUpError, KeyboardInterrupt):
-        _report(simulation, options.out)
+        _report(stepper, options.out)
         raise
-    _report(simulation, options.out)
+    _report(stepper, options.out)
     return shared.DONE

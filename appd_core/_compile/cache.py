@@ -23,7 +23,9 @@ MOST_CACHED_VERSIONS = 4  # of the engine
 COMPILED_SOURCES = (
     "_compile/**/*.py",
     "_engine/**/*.py",
-    *(f"_view/frames/{name}.py" for name in ("raster", "glyphs", "orbit")),
+    "_view/raster.py",
+    "_view/frames/glyphs.py",
+    "_view/frames/orbit.py",
 )
 
 

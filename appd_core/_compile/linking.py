@@ -54,7 +54,7 @@ class _EntryLibrary(JITCodeLibrary):
         for function in self._final_module.functions:
             if function.linkage == Linkage.linkonce_odr:
                 function.linkage = Linkage.internal
-        passes, builder = self.codegen._module_pass_manager(loop_vectorize=False, slp_vectorize=False)
+        passes, builder = self.codegen._module_pass_manager(loop_vectorize=False, slp_vectorize=False)  # noqa: SLF001
         passes.run(self._final_module, builder)
 
 

@@ -14,7 +14,7 @@ NEIGHBOURS = 4  # how far ahead in the order a particle looks for one to merge w
 WORK_MATRICES = 7
 
 # What a part adds up in a step. Behind these come the means, the spreads and the population numbers.
-MASS, DROPPED, EFFORT, CULPRIT, CULPRIT_SIZE, MOMENTS = range(6)
+MASS, DROPPED, EFFORT, FAILING_VARIABLE, FAILING_RATE, MOMENTS = range(6)
 
 
 class Dynamics(NamedTuple):

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._compile.simd.lanes import aligned_zeros, padded
 from .._model.arrays import Array
-from .context import CULPRIT, CULPRIT_SIZE, MOMENTS, PART_CAPACITY, Dynamics, new_scratch
+from .context import FAILING_RATE, FAILING_VARIABLE, MOMENTS, PART_CAPACITY, Dynamics, new_scratch
 from .layout import WEIGHT
 from .marginal import NO_MARGINALS, Marginals
 from .rules.rule_set import RuleSet
@@ -118,12 +118,12 @@ class Driver:
         """Compute the state `ahead`, part of a step from now. The run itself does not notice."""
         return self._run(1, length, NO_MARGINALS)[1]
 
-    def culprit(self) -> tuple[int, float] | None:
+    def failing_variable(self) -> tuple[int, float] | None:
         """After a blow-up: the variable at fault and the size of its rate, if that is known."""
         d, summary = self.dynamics.dimension, self.summary(ahead=True)
         for tally in self.state.tallies[: int(summary[PARTS])]:
-            if tally[CULPRIT_SIZE] != 0:
-                return int(tally[CULPRIT]), float(tally[CULPRIT_SIZE])
+            if tally[FAILING_RATE] != 0:
+                return int(tally[FAILING_VARIABLE]), float(tally[FAILING_RATE])
         moments = summary[MOMENTS : MOMENTS + 2 * d]
         broken = np.flatnonzero(~np.isfinite(moments))
         return (int(broken[0]) % d, float(moments[broken[0]])) if broken.size else None

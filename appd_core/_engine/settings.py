@@ -20,14 +20,10 @@ class Settings(NamedTuple):
     max_particles: int
 
     @property
-    def options(self) -> dict[str, Any]:
-        """As keyword arguments of `Simulation`."""
-        return self._asdict() | {"cells": self.cells if self.method == "direct" else None}
-
-    @property
     def stored(self) -> dict[str, Any]:
         """Those that decide a result."""
-        return {name: value for name, value in self.options.items() if name != "threads"}
+        values = self._asdict() | {"cells": self.cells if self.method == "direct" else None}
+        return {name: value for name, value in values.items() if name != "threads"}
 
 
 def checked_settings(

@@ -13,7 +13,7 @@ from .._compile.jit import compiled
 from .._compile.simd.lanes import LANES, Lanes, span
 from .._compile.simd.primitives import any_of, largest, pick, single, where
 from .._model.arrays import Array
-from .context import CULPRIT, CULPRIT_SIZE, EFFORT, Dynamics, Scratch, Step
+from .context import EFFORT, FAILING_RATE, FAILING_VARIABLE, Dynamics, Scratch, Step
 from .coupling import set_time
 from .unrolling import shaped
 
@@ -24,7 +24,7 @@ LARGE = 100.0  # scales, beyond which the allowed error is relative
 
 
 @compiled
-def name_culprit(slopes: Array, rows: int, failing: Lanes, d: int, tally: Array) -> None:
+def note_failing_variable(slopes: Array, rows: int, failing: Lanes, d: int, tally: Array) -> None:
     """Note the variable whose rate was first not finite, or else the largest."""
     largest_size = 0.0
     for stage in range(len(slopes)):
@@ -32,7 +32,7 @@ def name_culprit(slopes: Array, rows: int, failing: Lanes, d: int, tally: Array)
             for lane in range(LANES):
                 size = abs(slopes[stage, row, lane])
                 if pick(failing, lane) and not size <= largest_size:
-                    tally[CULPRIT], tally[CULPRIT_SIZE], largest_size = row // (rows // d), size, size
+                    tally[FAILING_VARIABLE], tally[FAILING_RATE], largest_size = row // (rows // d), size, size
                     if not math.isfinite(size):
                         return
 
@@ -64,7 +64,7 @@ def solve(rules: Any, dynamics: Dynamics, step: Step, scratch: Scratch, rows: in
         excess = error * (length / (6 * rules.solver_error)) ** 2 / (rows + size * (1 / LARGE**2))
         failing = live & ~(excess <= 1)
         if any_of(failing) and length <= SHORTEST * step.length:
-            name_culprit(stages[SLOPES:], rows, failing, dynamics.dimension, tally)
+            note_failing_variable(stages[SLOPES:], rows, failing, dynamics.dimension, tally)
             live &= ~failing
         worst = largest(where(live, where(excess < 1e6, excess, 1e6), 0.0))
 

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from .._model.arrays import Array
-from .._model.mixture import Mixture
+from .._model.mixture import Mixture, unchecked_mixture
 from .._model.spec import Spec
 from .layout import CENTER, WEIGHT, rows_with_covariance
 
@@ -63,8 +63,8 @@ def read_mixture(spec: Spec, table: Array) -> Mixture:
     d, count = len(spec.scales), table.shape[1]
     centers = table[CENTER : CENTER + d].T * spec.scales
     if len(table) == CENTER + d:
-        return Mixture._unchecked(table[WEIGHT].copy(), centers, np.broadcast_to(0.0, (count, d, d)))
+        return unchecked_mixture(table[WEIGHT].copy(), centers, np.broadcast_to(0.0, (count, d, d)))
     covariances = np.empty((count, d, d))
     rows, columns = _lower_triangle(d)
     covariances[:, rows, columns] = covariances[:, columns, rows] = table[CENTER + d : rows_with_covariance(d)].T
-    return Mixture._unchecked(table[WEIGHT].copy(), centers, covariances * np.outer(spec.scales, spec.scales))
+    return unchecked_mixture(table[WEIGHT].copy(), centers, covariances * np.outer(spec.scales, spec.scales))

@@ -40,6 +40,6 @@ def shaped(typing: Any, array: Any, shape: Any) -> Any:
             strides.insert(0, builder.mul(strides[0], length))
         view = context.make_array(result)(context, builder)
         populate_array(view, source.data, lengths, strides, strides[-1], meminfo=None)
-        return view._getvalue()
+        return view._getvalue()  # noqa: SLF001
 
     return result(array, types.UniTuple(types.intp, len(shape))), emit

@@ -1,7 +1,7 @@
 """A population's density, as a weighted sum of Gaussians."""
 
 from collections.abc import Sequence
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -51,6 +51,12 @@ def _checked_covariances(covariances: Floats) -> Floats:
     return (covariances + covariances.transpose(0, 2, 1)) / 2 + lift[:, :, None] * np.eye(sd.shape[1])
 
 
+def _read_only(*arrays: Floats) -> tuple[Floats, ...]:
+    for array in arrays:
+        array.flags.writeable = False
+    return arrays
+
+
 class Mixture:
     """Gaussian particles in physical units: weights (n,), centers (n, d), covariances (n, d, d).
 
@@ -74,28 +80,9 @@ class Mixture:
         if not weights.any():
             raise ValueError("all weights are zero; at least one must be positive")
         weights = np.ldexp(weights, -np.frexp(weights.max())[1])  # exact, and the sum cannot overflow
-        self._set(weights / weights.sum(), centers, _checked_covariances(covariances))
-
-    def _set(self, weights: Floats, centers: Floats, covariances: Floats) -> None:
-        for array in (weights, centers, covariances):
-            array.flags.writeable = False
-        self.weights, self.centers, self.covariances = weights, centers, covariances
-
-    @classmethod
-    def _unchecked(cls, weights: Floats, centers: Floats, covariances: Floats) -> Self:
-        mixture = cls.__new__(cls)
-        mixture._set(weights, centers, covariances)
-        return mixture
-
-    @classmethod
-    def _exactly(cls, weights: ArrayLike, centers: ArrayLike, covariances: ArrayLike) -> Self:
-        """Checked, but not rounded anew: a stored start must give the same bits."""
-        cls(weights, centers, covariances)
-        arrays = [np.array(each, float) for each in (weights, centers, covariances)]
-        return cls._unchecked(*arrays) if abs(arrays[0].sum() - 1) < 1e-9 else cls(*arrays)
-
-    def _same(self, other: "Mixture") -> bool:
-        return all(np.array_equal(values, vars(other)[name]) for name, values in vars(self).items())
+        self.weights, self.centers, self.covariances = _read_only(
+            weights / weights.sum(), centers, _checked_covariances(covariances)
+        )
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -117,7 +104,7 @@ class Mixture:
         chosen, dimension = np.atleast_1d(axes), self.centers.shape[1]
         if chosen.dtype.kind not in "iu" or chosen.ndim != 1 or ((chosen < 0) | (chosen >= dimension)).any():
             raise ValueError(f"axes must be a list of whole numbers from 0 to {dimension - 1}, not {axes!r}")
-        return self._unchecked(self.weights, self.centers[:, chosen], self.covariances[:, chosen[:, None], chosen])
+        return unchecked_mixture(self.weights, self.centers[:, chosen], self.covariances[:, chosen[:, None], chosen])
 
     def density(self, points: ArrayLike) -> Floats:
         """The density at points of shape (..., d). Particles without volume have none, and add nothing."""
@@ -149,3 +136,20 @@ class Mixture:
 
     def _repr_mimebundle_(self, **options: Any) -> Any:
         return self.plot()._repr_mimebundle_(**options)
+
+
+def unchecked_mixture(weights: Floats, centers: Floats, covariances: Floats) -> Mixture:
+    mixture = Mixture.__new__(Mixture)
+    mixture.weights, mixture.centers, mixture.covariances = _read_only(weights, centers, covariances)
+    return mixture
+
+
+def exact_mixture(weights: ArrayLike, centers: ArrayLike, covariances: ArrayLike) -> Mixture:
+    """Checked, but not rounded anew: a stored start must give the same bits."""
+    checked = Mixture(weights, centers, covariances)
+    arrays = [np.array(each, float) for each in (weights, centers, covariances)]
+    return unchecked_mixture(*arrays) if abs(arrays[0].sum() - 1) < 1e-9 else checked
+
+
+def same_mixture(first: Mixture, second: Mixture) -> bool:
+    return all(np.array_equal(values, vars(second)[name]) for name, values in vars(first).items())

@@ -36,5 +36,9 @@ class Model:
         return f"<Model {self.name!r} of {', '.join(self.variables)}>"
 
 
+def spec_of(model: Model) -> Spec:
+    return model._spec  # noqa: SLF001 (this is the package's one way in)
+
+
 def built_in_models() -> dict[str, Path]:
     return {path.stem: path for path in sorted((ASSETS / "models").glob("*.toml"))}

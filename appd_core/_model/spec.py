@@ -149,7 +149,7 @@ class Spec:
             self.constant(flux.threshold, parameters, f"the threshold of `{name}`")
         return parameters
 
-    def worth_telling(self, parameters: Mapping[str, float]) -> dict[str, float]:
+    def notable(self, parameters: Mapping[str, float]) -> dict[str, float]:
         """Those in sight on the page, and those that differ from their defaults."""
         usual = {name: parameter.value for name, parameter in self.parameters.items() if not parameter.in_sight}
         return {name: value for name, value in parameters.items() if value != usual.get(name)}

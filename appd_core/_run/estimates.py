@@ -1,4 +1,4 @@
-"""Choose scales, views, a step, a pace and a start from a pilot flight."""
+"""Choose scales, views, a step, a pace and a start from a trial run."""
 
 import math
 
@@ -8,15 +8,15 @@ from .._model.arrays import Array
 from .._model.mixture import Mixture
 from .._model.reader import DEFAULT_STEP, read_spec
 from .._model.spec import Spec
-from .trial import CELLS, SAMPLES, Flight, survey
+from .trial import CELLS, SAMPLES, Trial, run_trial
 
 FIRST_SIZES = (1, 0.01, -1, -0.01, 1e-6)  # of the cells' first states, tried until none blows up
 VIEW_SCALES = 6
 MARGIN = 0.15
-RUNAWAY_VIEW = 40  # time constants, for a variable that never settles
+DRIFT_VIEW = 40  # time constants, for a variable that never settles
 START_WIDTH = 0.015  # of the view
-STEPS_A_MEMORY = 40
-SECONDS_A_MEMORY = 0.6  # a sine forgets in a sixth of its cycle, which then takes 3.6 s
+STEPS_A_CORRELATION_TIME = 40
+SECONDS_A_CORRELATION_TIME = 0.6  # a sine decorrelates in a sixth of its cycle, which then takes 3.6 s
 STEPS_A_SECOND = (20, 2000)
 
 
@@ -44,35 +44,35 @@ def _scattered(spec: Spec, sizes: Array) -> Mixture:
     return Mixture(np.ones(CELLS), points.T, np.zeros((CELLS, len(sizes), len(sizes))))
 
 
-def _explore(spec: Spec) -> tuple[Flight, Array] | None:
-    """A flight, and the late states of another from the mirrored start if that finds a second attractor nearby."""
+def _explore(spec: Spec) -> tuple[Trial, Array] | None:
+    """A trial, and the late states of another from the mirrored start if that finds a second attractor nearby."""
     if "starts" not in spec.unstated:
-        flight = survey(spec, spec.starts[spec.default_start].mixture)
-        return (flight, flight.late) if flight else None
+        trial = run_trial(spec, spec.starts[spec.default_start].mixture)
+        return (trial, trial.late) if trial else None
     for size in FIRST_SIZES:
         sizes = np.full(len(spec.variables), float(size))
-        if flight := survey(spec, _scattered(spec, sizes)):
+        if trial := run_trial(spec, _scattered(spec, sizes)):
             break
     else:
         return None
-    found = np.abs(flight.late).max(axis=(0, 2))
-    if (small := flight.lasting & (found < 0.2 * np.abs(sizes) * spec.scales)).any():
-        sizes = np.where(small, np.copysign(found / spec.scales, flight.late.mean(axis=(0, 2))), sizes)
-        flight = survey(spec, _scattered(spec, sizes)) or flight
-    mirrored = None if flight.runaway.any() else survey(spec, _scattered(spec, -sizes))
-    nearby = mirrored and (np.abs(mirrored.late).max(axis=(0, 2)) <= 1.5 * np.abs(flight.states).max(axis=(0, 2))).all()
-    return flight, mirrored.late if mirrored and nearby else flight.late
+    found = np.abs(trial.late).max(axis=(0, 2))
+    if (small := trial.lasting & (found < 0.2 * np.abs(sizes) * spec.scales)).any():
+        sizes = np.where(small, np.copysign(found / spec.scales, trial.late.mean(axis=(0, 2))), sizes)
+        trial = run_trial(spec, _scattered(spec, sizes)) or trial
+    mirrored = None if trial.drifting.any() else run_trial(spec, _scattered(spec, -sizes))
+    nearby = mirrored and (np.abs(mirrored.late).max(axis=(0, 2)) <= 1.5 * np.abs(trial.states).max(axis=(0, 2))).all()
+    return trial, mirrored.late if mirrored and nearby else trial.late
 
 
-def _views(spec: Spec, flight: Flight, others: Array) -> Array:
+def _views(spec: Spec, trial: Trial, others: Array) -> Array:
     """Where the cells end up, and their way there unless it leads from far off."""
-    low, high = np.percentile(np.concatenate([flight.late, others]), [0.02, 99.98], axis=(0, 2))
-    lively = flight.lasting & (high - low > 0.5 * np.maximum(-low, high))
-    reach = np.where(lively, 0.1 * (high - low), np.inf)
-    first_low, first_high = flight.states.min(axis=(0, 2)), flight.states.max(axis=(0, 2))
+    low, high = np.percentile(np.concatenate([trial.late, others]), [0.02, 99.98], axis=(0, 2))
+    oscillating = trial.lasting & (high - low > 0.5 * np.maximum(-low, high))
+    reach = np.where(oscillating, 0.1 * (high - low), np.inf)
+    first_low, first_high = trial.states.min(axis=(0, 2)), trial.states.max(axis=(0, 2))
     low, high = np.clip(first_low, low - reach, low), np.clip(first_high, high, high + reach)
-    early = flight.states[flight.times * np.median(flight.speeds) <= RUNAWAY_VIEW]
-    low, high = np.where(flight.runaway, [early.min(axis=(0, 2)), early.max(axis=(0, 2))], [low, high])
+    early = trial.states[trial.times * np.median(trial.speeds) <= DRIFT_VIEW]
+    low, high = np.where(trial.drifting, [early.min(axis=(0, 2)), early.max(axis=(0, 2))], [low, high])
     margin = np.maximum(MARGIN * (high - low), 0.02 * np.maximum(-low, high))
     views = np.clip(np.transpose([low - margin, high + margin]), spec.bounds[:, :1], spec.bounds[:, 1:])
     for row, (name, variable) in enumerate(spec.variables.items()):
@@ -83,27 +83,27 @@ def _views(spec: Spec, flight: Flight, others: Array) -> Array:
     return views
 
 
-def _timing(flight: Flight) -> tuple[float, float]:
+def _timing(trial: Trial) -> tuple[float, float]:
     """The step, which a direct simulation can take half of, and the pace."""
-    usual, fastest = np.percentile(flight.speeds, [50, 99.8]) + 1e-20
-    memories = flight.memories[np.isfinite(flight.memories) & ~flight.runaway]
-    memories = memories if memories.size else np.array([1 / usual])
-    step = min(memories.min() / STEPS_A_MEMORY, 0.25 / usual, 2 / fastest)
+    usual, fastest = np.percentile(trial.speeds, [50, 99.8]) + 1e-20
+    correlation_times = trial.correlation_times[np.isfinite(trial.correlation_times) & ~trial.drifting]
+    correlation_times = correlation_times if correlation_times.size else np.array([1 / usual])
+    step = min(correlation_times.min() / STEPS_A_CORRELATION_TIME, 0.25 / usual, 2 / fastest)
     step = DEFAULT_STEP if 0.6 <= step / DEFAULT_STEP < 2 and DEFAULT_STEP * fastest < 2 else _round_down(1.2 * step)
-    pace = np.clip(memories.max() / SECONDS_A_MEMORY, *np.multiply(STEPS_A_SECOND, step))
+    pace = np.clip(correlation_times.max() / SECONDS_A_CORRELATION_TIME, *np.multiply(STEPS_A_SECOND, step))
     return step, _round_down(1.5 * pace)
 
 
-def _start(flight: Flight, views: Array) -> tuple[Array, Array]:
-    """On the attractor if the cells keep swinging across the view, or else where a flight came into view for good."""
-    swings = np.ptp(flight.late[:, :, 0], axis=0) / np.ptp(views, axis=1)
-    on_attractor = (swings > 0.3).all() and not flight.runaway.any()
-    middles = np.median(flight.states[: SAMPLES // 2], axis=2)
-    outside = ((middles < views[:, 0]) | (middles > views[:, 1]))[:, ~flight.runaway].any(axis=1)
-    states = flight.late[:, :, 0] if on_attractor else flight.states[np.flatnonzero(outside).max(initial=-1) + 1].T
+def _start(trial: Trial, views: Array) -> tuple[Array, Array]:
+    """On the attractor if the cells keep swinging across the view, or else where a trial came into view for good."""
+    swings = np.ptp(trial.late[:, :, 0], axis=0) / np.ptp(views, axis=1)
+    on_attractor = (swings > 0.3).all() and not trial.drifting.any()
+    middles = np.median(trial.states[: SAMPLES // 2], axis=2)
+    outside = ((middles < views[:, 0]) | (middles > views[:, 1]))[:, ~trial.drifting].any(axis=1)
+    states = trial.late[:, :, 0] if on_attractor else trial.states[np.flatnonzero(outside).max(initial=-1) + 1].T
     sd = START_WIDTH * np.ptp(views, axis=1)
     center = np.clip(states[np.argsort(states[:, 0])[len(states) * 3 // 4]], views[:, 0] + 3 * sd, views[:, 1] - 3 * sd)
-    positive = flight.states.min(axis=(0, 2)) > 0  # and perhaps under a root
+    positive = trial.states.min(axis=(0, 2)) > 0  # and perhaps under a root
     return center, np.where(positive, np.minimum(sd, center / 6), sd)
 
 
@@ -111,15 +111,15 @@ def _listed(values: Array, digits: int) -> str:
     return str([float(f"{value:.{digits}g}") for value in values])
 
 
-def needs_flight(spec: Spec) -> bool:
+def needs_trial(spec: Spec) -> bool:
     return any(not key.endswith(".scale") and key != "pace" for key in spec.unstated)
 
 
 @np.errstate(all="ignore")
 def estimate(spec: Spec) -> str:
-    """As TOML. It is empty where the flight tells nothing, and the fixed defaults then stand."""
+    """As TOML. It is empty where the trial tells nothing, and the fixed defaults then stand."""
     try:
-        explored = _explore(spec) if needs_flight(spec) else None
+        explored = _explore(spec) if needs_trial(spec) else None
     except ValueError:  # the file's own parameters cannot run, which a run will say
         explored = None
     views = _views(spec, *explored) if explored else np.array([each.view for each in spec.variables.values()])
@@ -128,7 +128,7 @@ def estimate(spec: Spec) -> str:
         step, pace = _timing(explored[0])
         lines += [f"step = {step:g}", *[f"pace = {pace:g}"] * ("pace" in spec.unstated)]
     for row, name in enumerate(spec.variables):
-        scale = 1.0 if explored and explored[0].runaway[row] else _scale(views[row])
+        scale = 1.0 if explored and explored[0].drifting[row] else _scale(views[row])
         values = {"view": _listed(views[row], 12) if explored else "", "scale": f"{scale:g}" * (scale != 1)}
         lines += [
             f'variables."{name}".{key} = {text}'

@@ -10,8 +10,9 @@ from .._io.particles import read_particles
 from .._model.checks import unknown
 from .._model.errors import ModelError
 from .._model.mixture import Mixture
-from .._model.model import Model, built_in_models
+from .._model.model import Model, built_in_models, spec_of
 from .._model.reader import read_spec
+from .._model.spec import Spec
 from .._model.text import decode
 from .estimates import completed
 
@@ -40,7 +41,7 @@ def as_model(model: Model | str | os.PathLike[str]) -> Model:
 
 def load_start(model: Model | str | os.PathLike[str], path: str | os.PathLike[str]) -> Mixture:
     """From a CSV of cell states, or from a particle file of the paper's program. docs/files.md gives both formats."""
-    spec, path = as_model(model)._spec, Path(path)
+    spec, path = spec_of(as_model(model)), Path(path)
     try:
         data = path.read_bytes()
         if path.suffix.lower() in PARTICLE_ENDINGS or data.startswith((HDF5_MARK, b"MATLAB")):
@@ -52,3 +53,26 @@ def load_start(model: Model | str | os.PathLike[str], path: str | os.PathLike[st
         raise ValueError(f"cannot read `{path}`: {error.strerror}") from None
     except ValueError as error:
         raise ValueError(f"{path.name}: {error}") from None
+
+
+def checked_start(spec: Spec, start: Mixture | str | None) -> Mixture:
+    if start is None:
+        start = spec.default_start
+    if isinstance(start, str):
+        if start not in spec.starts:
+            raise ValueError(unknown("start", start, spec.starts))
+        start = spec.starts[start].mixture
+    if not isinstance(start, Mixture):
+        raise ValueError(f"start must be a Mixture or the name of a start, not a {type(start).__name__}")
+    if start.centers.shape[1] != len(spec.variables):
+        raise ValueError(
+            f"the start has dimension {start.centers.shape[1]}, "
+            f"but the model has {len(spec.variables)} variable(s): {', '.join(spec.variables)}"
+        )
+    for (name, variable), values in zip(spec.variables.items(), start.centers[start.weights > 0].T, strict=True):
+        low, high = variable.bounds
+        if (outside := values[(values < low) | (values > high)]).size:
+            raise ValueError(
+                f"the start has a centre at {name} = {outside[0]:g}, outside its bounds [{low:g}, {high:g}]"
+            )
+    return start

@@ -15,9 +15,10 @@ from .._engine.settings import Settings, checked_settings
 from .._io.netcdf import identity, read_dataset, stored_spec, write_dataset
 from .._model.arrays import Array
 from .._model.checks import finite_number, positive_number, whole_number
-from .._model.mixture import Mixture
+from .._model.mixture import Mixture, exact_mixture
 from .._model.spec import Spec
 from .changes import Change, Pulse, Shift, TimedChange, checked_change
+from .loading import checked_start
 
 if TYPE_CHECKING:
     import xarray
@@ -62,7 +63,7 @@ def mixture_variables(prefix: str, mixture: Mixture) -> dict[str, Any]:
 
 
 def stored_mixture(dataset: xarray.Dataset, prefix: str) -> Mixture:
-    return Mixture._exactly(*(dataset[f"{prefix}.{name}"].values for name in MIXTURE_AXES))
+    return exact_mixture(*(dataset[f"{prefix}.{name}"].values for name in MIXTURE_AXES))
 
 
 def changes_json(changes: Iterable[TimedChange]) -> str:
@@ -106,8 +107,8 @@ def _run_in(dataset: xarray.Dataset) -> SavedRun:
         spec=spec,
         record_every=positive_number(settings.pop("record_every"), "record_every"),
         settings=checked_settings(**settings),
-        parameters=spec.checked(parameters),
-        start=stored_mixture(dataset, "start"),
+        parameters=spec.defaults | spec.checked(parameters),
+        start=checked_start(spec, stored_mixture(dataset, "start")),
         changes=tuple(checked_change(spec, CHANGES[each.pop("kind")](**each)) for each in changes),
         checkpoint=Checkpoint(snapshot, finite_number(place["time"], "time"), recorded, applied, place["coarsened"]),
         records=dataset["checkpoint.records"].values,

@@ -1,7 +1,6 @@
 """How far a population moves as one: the measure χ of Golomb and Rinzel, over a sliding window."""
 
 import functools
-import math
 
 import numpy as np
 
@@ -33,12 +32,3 @@ def synchrony(mean: Array, sd: Array, samples: int) -> Array:
     share = np.divide(together, together + apart, out=np.ones(len(mean)), where=apart > 0)
     share[: samples // 2] = np.nan
     return np.sqrt(share)
-
-
-def last_synchrony(mean: Array, sd: Array, samples: int) -> float:
-    """Of at most a window's records."""
-    if len(mean) <= samples // 2:
-        return math.nan
-    weights = _hann(samples)[: len(mean)][::-1]
-    together, apart = weights @ (mean - weights @ mean / weights.sum()) ** 2, weights @ sd**2
-    return math.sqrt(together / (together + apart)) if apart > 0 else 1.0

@@ -1,4 +1,4 @@
-"""Let a few cells fly, to learn where a model goes and how fast."""
+"""Run a few cells, to learn where a model goes and how fast."""
 
 import math
 from typing import NamedTuple
@@ -14,14 +14,14 @@ from .._model.mixture import Mixture
 from .._model.spec import Spec
 
 CELLS, SAMPLES = 64, 1000
-STRIDES = (1, 4, 16, 64, 256)  # steps between samples, each tried until the flight is long enough
-ENOUGH = 20  # samples: a cell forgets within this many, in a flight that is long enough
+STRIDES = (1, 4, 16, 64, 256)  # steps between samples, each tried until the trial is long enough
+ENOUGH = 20  # samples: a cell decorrelates within this many, in a trial that is long enough
 STEP_TRIES = 6
 REST = 1e-4  # of a variable's size: less motion is none
 TINY = 1e-25
 
 
-class Flight(NamedTuple):
+class Trial(NamedTuple):
     times: Array
     states: Array  # (samples, variables, cells)
     speeds: Array  # of the fastest change near some of the later states, per unit time
@@ -31,7 +31,7 @@ class Flight(NamedTuple):
         return self.states[SAMPLES // 2 :]
 
     @property
-    def memories(self) -> Array:
+    def correlation_times(self) -> Array:
         """For each variable, the time in which a cell's autocorrelation falls to a half. NaN at rest."""
         swings = self.late - self.late.mean(axis=0)
         power = np.abs(np.fft.rfft(swings, SAMPLES, axis=0)) ** 2
@@ -49,8 +49,8 @@ class Flight(NamedTuple):
         return after > before / 3 + TINY
 
     @property
-    def runaway(self) -> Array:
-        """Whether each variable is still on its way one way, as a phase is."""
+    def drifting(self) -> Array:
+        """Whether each variable keeps moving in one direction, as a phase is."""
         means = np.array([part.mean(axis=(0, 2)) for part in np.split(self.states, 8)])
         moves = np.diff(means, axis=0) * np.sign(means[-1] - means[0])
         return moves.min(axis=0) > 0.05 * np.ptp(self.states, axis=(0, 2))
@@ -89,7 +89,7 @@ def _speeds(spec: Spec, times: Array, states: Array, shared: Array) -> Array:
     return radii if radii.size else np.zeros(1)
 
 
-def _fly(spec: Spec, start: Mixture, step: float, stride: int) -> Flight | None:
+def _run_cells(spec: Spec, start: Mixture, step: float, stride: int) -> Trial | None:
     driver = start_driver(spec, spec.defaults, start, Settings("direct", step, 1, CELLS, 0, 1, CELLS))
     if driver.dynamics.step < step:  # to fit a flux's window
         stride = min(round(stride * step / driver.dynamics.step), STRIDES[-1])
@@ -106,30 +106,30 @@ def _fly(spec: Spec, start: Mixture, step: float, stride: int) -> Flight | None:
     )
     rows = np.arange(SAMPLES // 10, SAMPLES)
     shared = np.array(summaries)[rows, len(summaries[0]) - len(spec.population_names) :]
-    return Flight(times, states, _speeds(spec, times[rows], states[rows, :, rows % CELLS].T, shared.T))
+    return Trial(times, states, _speeds(spec, times[rows], states[rows, :, rows % CELLS].T, shared.T))
 
 
-def _steady_flight(spec: Spec, start: Mixture, step: float, stride: int) -> tuple[Flight, float] | None:
+def _stable_trial(spec: Spec, start: Mixture, step: float, stride: int) -> tuple[Trial, float] | None:
     """With the step at which Heun's method can be trusted."""
     for _ in range(STEP_TRIES):
-        flight = _fly(spec, start, step, stride)
-        fastest = float(np.percentile(flight.speeds, 99.8)) if flight else math.inf
-        if flight and step * fastest <= 1:
-            return flight, fastest
+        trial = _run_cells(spec, start, step, stride)
+        fastest = float(np.percentile(trial.speeds, 99.8)) if trial else math.inf
+        if trial and step * fastest <= 1:
+            return trial, fastest
         step = max(0.4 / fastest, step / 10)
     return None
 
 
-def survey(spec: Spec, start: Mixture) -> Flight | None:
-    """A flight that is long enough to show the model's ways. None if the cells blow up."""
+def run_trial(spec: Spec, start: Mixture) -> Trial | None:
+    """A trial that is long enough to show how the model behaves. None if the cells blow up."""
     shared = np.zeros((len(spec.population_names), len(start)))
     at_start = float(_speeds(spec, np.zeros(len(start)), start.centers.T, shared).max())
-    step, flight = 0.4 / at_start if at_start > TINY else spec.step, None
+    step, trial = 0.4 / at_start if at_start > TINY else spec.step, None
     for stride in STRIDES:
-        if not (found := _steady_flight(spec, start, step, stride)):
+        if not (found := _stable_trial(spec, start, step, stride)):
             return None
-        flight, fastest = found
-        if fastest < TINY or not (flight.memories > ENOUGH * flight.times[1]).any():
+        trial, fastest = found
+        if fastest < TINY or not (trial.correlation_times > ENOUGH * trial.times[1]).any():
             break
         step = min(0.4 / fastest, 0.4 / at_start if at_start > TINY else 4 * step)
-    return None if flight and flight.exploding else flight
+    return None if trial and trial.exploding else trial

@@ -10,11 +10,10 @@ from .._engine.settings import Settings
 from .._engine.starting import choose_step
 from .._model.arrays import Array
 from .._model.mixture import Mixture
-from .._model.model import Model
 from .._model.spec import Spec
 from .._run.changes import TimedChange
 from .._run.result import named_traces
-from .._run.simulation import Simulation, record_times
+from .._run.stepper import Stepper, record_times
 from .measures import measure
 
 Index = tuple[int, ...]
@@ -53,21 +52,21 @@ class Outcome(NamedTuple):
 
 
 def run_point(plan: Plan, index: Index, stop: threading.Event | None = None) -> Outcome:
-    arguments = Model(plan.spec), plan.parameters | plan.values_at(index), plan.start, plan.record_every
+    parameters = plan.parameters | plan.values_at(index)
     try:
-        run = Simulation(*arguments, **plan.settings.options, changes=plan.changes)
+        run = Stepper(plan.spec, parameters, plan.start, plan.record_every, plan.settings, plan.changes)
     except ValueError as error:
         return Outcome({}, {}, reason=str(error))
-    run._load_kernels()
+    run.load_kernels()
     began, reason = time.thread_time(), ""
     try:
-        for _ in run._run_in_pieces(plan.t_end):
+        for _ in run.run_in_pieces(plan.t_end):
             if stop and stop.is_set():
                 return Outcome({}, {}, reason="the sweep was stopped")
     except ValueError as error:
         reason = str(error)
-    seconds, records = time.thread_time() - began, run._take_records()[1]
+    seconds, records = time.thread_time() - began, run.take_records()[1]
     if not reason and len(records) < len(plan.times):
-        records = np.vstack([records, run._present()[0]])
+        records = np.vstack([records, run.present()[0]])
     traces = named_traces(plan.spec, records)
-    return Outcome(traces, {} if reason else measure(plan.spec, plan.times, traces), seconds, run._coarsened, reason)
+    return Outcome(traces, {} if reason else measure(plan.spec, plan.times, traces), seconds, run.coarsened, reason)

@@ -18,11 +18,10 @@ from .._engine.settings import DEFAULT_MAX_PARTICLES, checked_settings
 from .._io.netcdf import write_dataset
 from .._model.checks import positive_number
 from .._model.mixture import Mixture
-from .._model.model import Model
+from .._model.model import Model, spec_of
 from .._model.spec import Spec
 from .._run.changes import TimedChange, checked_changes
-from .._run.loading import as_model
-from .._run.simulation import checked_start
+from .._run.loading import as_model, checked_start
 from .._system.atomic import check_target
 from .point import Plan
 from .running import run_points
@@ -104,7 +103,7 @@ def sweep(
     changes: Iterable[TimedChange] = (),
 ) -> xarray.Dataset:
     """Run the model at every combination of the values in `vary`. docs/python.md explains each argument."""
-    spec = as_model(model)._spec
+    spec = spec_of(as_model(model))
     varied, fixed = checked_vary(spec, vary), spec.checked({} if parameters is None else parameters)
     if both := sorted(varied.keys() & fixed.keys()):
         raise ValueError(f"`{both[0]}` is both varied and set; leave one out")

@@ -16,7 +16,7 @@ from .._model.spec import Spec
 from .._studies.measures import MEASURES, color_limits
 from .._studies.values import value_labels
 from .frames.palette import THEMES
-from .frames.raster import CELL_BLUR, PARTICLE_BLUR, PIXELS, bin_masses, density_image
+from .raster import CELL_BLUR, PARTICLE_BLUR, PIXELS, bin_masses, density_image
 
 COLORS = THEMES["light"]
 TAIL = 1e-3  # of the weight, at each end, that may lie outside a plot

@@ -41,7 +41,7 @@ addEventListener("keydown", (event) => {
 for (const kind of ["pointerover", "focusin"]) {
   addEventListener(kind, ({target}) => {
     const control = (target.closest("label")?.control ?? target).closest("[aria-description]")
-    if (control) setText(byId("help"), control.dataset.senseless || control.getAttribute("aria-description"))
+    if (control) setText(byId("help"), control.dataset.unavailable || control.getAttribute("aria-description"))
   })
 }
 
@@ -66,10 +66,10 @@ on("menus", (menus) => {
   }
 })
 
-on("switches", ({on: lit, senseless}) => {
+on("switches", ({on: lit, unavailable}) => {
   for (const control of document.querySelectorAll("[aria-pressed][data-do], [type=checkbox][data-do]")) {
-    const reason = senseless[control.value] ?? "", isOn = !reason && lit[control.dataset.do].includes(control.value)
-    Object.assign(control, {disabled: Boolean(reason)}).dataset.senseless = reason
+    const reason = unavailable[control.value] ?? "", isOn = !reason && lit[control.dataset.do].includes(control.value)
+    Object.assign(control, {disabled: Boolean(reason)}).dataset.unavailable = reason
     if (control.type === "checkbox") control.checked = isOn
     else control.setAttribute("aria-pressed", isOn)
   }

@@ -50,7 +50,7 @@ def write_movie(
     writer.send(None)
     try:
         for done, number in enumerate(numbers, 1):
-            recording.advance(number - recording.number)
+            recording.advance_to(int(number))
             writer.send(slide.paint(composer.frame(recording, display, ghost)))
             report(done / len(numbers))
     finally:

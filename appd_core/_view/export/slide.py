@@ -35,12 +35,12 @@ def _style(palette: dict[str, str]) -> dict[Any, Any]:
 
 
 def _heading(frame: Frame) -> str:
-    spec, readings = frame.setup.spec, frame.readings
-    shown = spec.worth_telling(frame.parameters)
+    spec = frame.setup.spec
+    shown = spec.notable(frame.parameters)
     parts = [
         values_text(spec, shown),
         METHOD_LABELS[frame.setup.method],
-        f"t = {readings['time']:.1f} {spec.time_unit}",
+        f"t = {frame.time:.1f} {spec.time_unit}",
     ]
     return "  ·  ".join(filter(None, parts))
 

@@ -1,11 +1,5 @@
-"""Put a run's plots and readings together into a frame."""
+"""Put a run's plots together into a frame."""
 
-import math
-from typing import Any
-
-import numpy as np
-
-from ..._engine.stepping import PARTICLES
 from ..._run.changes import TimedChange
 from ..recording.ghost import Ghost
 from ..recording.recording import Recording
@@ -15,17 +9,7 @@ from .labels import ghost_text, marks
 from .plane import plane_plot
 from .profile import profile_plot
 from .scene import Frame, Scales
-from .traces import Companion, Traces, between, trace_plots
-
-
-def _comparison(recording: Recording, cells: Traces, past: Traces) -> dict[str, Any]:
-    """The gap is the root mean square difference of the first variable's means, over the times in view."""
-    count = min(len(cells["time"]), len(past["time"]))
-    differences = cells["mean"][:count, 0] - past["mean"][:count, 0]
-    return {
-        "gap": math.sqrt(np.sum(differences**2) / max(count, 1)),
-        "seconds": [track.seconds for track in (recording.run, recording.cells) if track],
-    }
+from .traces import Companion, between, trace_plots
 
 
 class Composer:
@@ -36,39 +20,26 @@ class Composer:
 
     def frame(self, recording: Recording, display: Display, ghost: Ghost | None, ahead: float = 0.0) -> Frame:
         """The particles are drawn `ahead` by this share of a step, so that slow motion is smooth."""
-        setup, now, simulation = recording.setup, recording.time, recording.run.simulation
+        setup, now, stepper = recording.setup, recording.time, recording.run.stepper
         spec, parameters = setup.spec, recording.parameters
         if setup.changes is not self._marked:
             self._marked, self._marks = setup.changes, marks(spec, setup.changes)
         times = self._scales.time_range(now, display.span)
         with_synchrony = "synchrony" in display.traces
         traces = recording.run.traces(*times, with_synchrony)
-        summary, population = simulation._driver.summary(), recording.run.population(ahead)
-        synchrony = recording.run.synchrony_now()
-        readings = {
-            "time": now,
-            "earliest": recording.earliest,
-            "latest": max(recording.frontier, recording.goal) * recording.step,
-            "step": recording.step,
-            "count": int(summary[PARTICLES]),
-            "method": setup.method,
-            "synchrony": synchrony if math.isfinite(synchrony) else None,
-            "coarsened": simulation._coarsened,
-            "ghost": bool(ghost),
-        }
+        summary, population = stepper.driver.summary(), recording.run.population(ahead)
         companions = []
         if recording.cells:
             cells = between(recording.cells.traces(times[0], now, with_synchrony), times[0], now)
             companions.append(Companion("cells", f"{setup.cells:,} cells", cells))
-            readings |= _comparison(recording, cells, between(traces, times[0], now))
         if ghost:
             companions.append(Companion("ghost", ghost_text(ghost, setup, parameters), between(ghost.traces, *times)))
         shared = summary[len(summary) - len(spec.population_names) :]
-        inputs = kernel_inputs(spec, now, shared, simulation.parameters)
+        inputs = kernel_inputs(spec, now, shared, stepper.parameters)
         plots = [
             (plane_plot if len(spec.variables) > 1 else profile_plot)(
                 recording, population, inputs, display, self._scales
             ),
             *trace_plots(recording, traces, companions, self._marks, times, display, self._scales),
         ]
-        return Frame(setup, parameters, readings, plots)
+        return Frame(setup, parameters, now, times, plots)

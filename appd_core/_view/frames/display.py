@@ -3,12 +3,11 @@
 from typing import NamedTuple
 
 from ..._model.spec import Spec
+from ..raster import PIXELS
 from ..recording.setup import trace_window
-from .raster import PIXELS
 
 LAYERS = ("density", "ellipses", "eigenvectors", "weights", "nullclines", "arrows", "cycle")
 TRACES = ("mean", "distribution", "rate", "synchrony", "count")
-LONGEST_SPAN = 4  # windows
 
 
 class Display(NamedTuple):
@@ -32,7 +31,7 @@ def with_axes(display: Display, spec: Spec, axes: tuple[int, int]) -> Display:
     return display._replace(axes=axes, x_range=views[axes[0]], y_range=views[axes[1]])
 
 
-def senseless(spec: Spec, method: str) -> dict[str, str]:
+def unavailable(spec: Spec, method: str) -> dict[str, str]:
     """The layers and traces that this run cannot have, and why."""
     reasons: dict[str, str] = {}
     if method == "direct":

@@ -7,7 +7,7 @@ import numpy as np
 from ..._compile.jit import kernel
 from ..._model.arrays import Array
 from ..._model.mixture import Mixture
-from .raster import PARTICLE_BLUR
+from ..raster import PARTICLE_BLUR
 
 MOST_DRAWN = 1500  # the heaviest particles; the density always has them all
 SOLID_WEIGHT = 0.003

@@ -4,12 +4,12 @@ import numpy as np
 
 from ..._model.arrays import Array
 from ..._model.mixture import Mixture
+from ..raster import CELL_BLUR, LOG_DECADES, PARTICLE_BLUR, PIXELS, density_image, pixel_grid, shades
 from ..recording.recording import Recording
 from . import flow
-from .display import Display, senseless
+from .display import Display, unavailable
 from .glyphs import MOST_DRAWN, glyphs
 from .labels import with_unit
-from .raster import CELL_BLUR, LOG_DECADES, PARTICLE_BLUR, PIXELS, density_image, pixel_grid, shades
 from .scene import ColorScale, Layer, Plot, Scales
 
 CELL_DOT = 2.4  # pixels
@@ -39,7 +39,7 @@ def _cell_layer(name: str, plane: Mixture, color: str, legend: str = "") -> Laye
 def plane_plot(recording: Recording, population: Mixture, inputs: Array, display: Display, scales: Scales) -> Plot:
     """`inputs` are the kernel's, as they stand."""
     spec, direct = recording.setup.spec, recording.setup.method == "direct"
-    shown = set(display.layers) - senseless(spec, recording.setup.method).keys()
+    shown = set(display.layers) - unavailable(spec, recording.setup.method).keys()
     plane = population.marginal(display.axes)
     blur = CELL_BLUR * display.pixels / PIXELS if direct else PARTICLE_BLUR
     density = density_image(plane, display.x_range, display.y_range, blur, display.pixels)

@@ -4,11 +4,11 @@ import numpy as np
 
 from ..._model.arrays import Array
 from ..._model.mixture import Mixture
+from ..raster import PARTICLE_BLUR, PIXELS, bin_masses
 from ..recording.recording import Recording
 from . import flow
-from .display import Display, senseless
+from .display import Display, unavailable
 from .labels import with_unit
-from .raster import PARTICLE_BLUR, PIXELS, bin_masses
 from .scene import Layer, Plot, Range, Scales
 
 CELL_BINS = 80
@@ -33,7 +33,7 @@ def _bells(population: Mixture, view: Range) -> Layer:
 
 def profile_plot(recording: Recording, population: Mixture, inputs: Array, display: Display, scales: Scales) -> Plot:
     spec, method, view = recording.setup.spec, recording.setup.method, display.x_range
-    shown = set(display.layers) - senseless(spec, method).keys()
+    shown = set(display.layers) - unavailable(spec, method).keys()
     density = _curve(population, view, CELL_BINS if method == "direct" else PIXELS)
     top, layers = scales.top("profile", 1.15 * float(density["y"].max())), []
     if "density" in shown:

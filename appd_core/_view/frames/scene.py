@@ -1,7 +1,7 @@
 """The words in which a picture is described, and the scales that keep it steady."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ..._model.arrays import Array
 from ..recording.setup import Setup
@@ -53,7 +53,8 @@ class Plot(NamedTuple):
 class Frame(NamedTuple):
     setup: Setup
     parameters: dict[str, float]
-    readings: dict[str, Any]  # plain numbers and texts
+    time: float
+    times: Range  # that the traces show
     plots: list[Plot]  # the plane, and then the traces
 
 

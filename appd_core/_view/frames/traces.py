@@ -9,7 +9,7 @@ from ..._model.arrays import Array
 from ..._model.spec import Spec
 from ..recording.recording import Recording
 from ..recording.track import SYNCHRONY
-from .display import TRACES, Display, senseless
+from .display import TRACES, Display, unavailable
 from .labels import with_unit
 from .scene import Layer, Plot, Range, Scales
 
@@ -94,7 +94,7 @@ def trace_plots(
     }
     past, future = between(traces, times[0], now), between(traces, now, times[1])
     marks = [mark for mark in marks if times[0] <= mark[0] <= times[1]]
-    names = [name for name in TRACES if name in display.traces and name not in senseless(spec, method)]
+    names = [name for name in TRACES if name in display.traces and name not in unavailable(spec, method)]
     plots: list[Plot] = []
     for name in names:
         dark = name == "distribution"

@@ -1,19 +1,17 @@
-"""One simulation of a live run, with its recent records and the processor time that it took."""
+"""One stepper of a recording, with its recent records and the processor time that it took."""
 
 import math
 import time
 
 import numpy as np
 
-from ..._engine.context import MOMENTS
 from ..._engine.marginal import NO_MARGINALS, Marginals
 from ..._engine.tables import read_mixture
 from ..._model.arrays import Array
 from ..._model.mixture import Mixture
 from ..._run.result import named_traces
-from ..._run.saved import Checkpoint
-from ..._run.simulation import Simulation
-from ..._run.synchrony import last_synchrony, synchrony
+from ..._run.stepper import Stepper
+from ..._run.synchrony import synchrony
 from .ring import Ring
 
 KEPT_RECORDS = 20_000
@@ -21,38 +19,31 @@ SYNCHRONY = "synchrony χ"  # which no model can have as a name
 
 
 class Track:
-    def __init__(self, simulation: Simulation) -> None:
-        self.simulation, self.seconds = simulation, 0.0
-        self.spacing = simulation._record_every
-        simulation._load_kernels()
-        number, summaries = simulation._take_records()
+    def __init__(self, stepper: Stepper) -> None:
+        self.stepper, self.seconds = stepper, 0.0
+        self.spacing = stepper.record_every
+        stepper.load_kernels()
+        number, summaries = stepper.take_records()
         self.records = Ring(KEPT_RECORDS, summaries.shape[1])
         self.records.extend(number, summaries)
 
     def run_to_step(self, number: int, marginals: Marginals = NO_MARGINALS) -> None:
         began = time.thread_time()
         try:
-            self.simulation._run_to_step(number, marginals)
+            self.stepper.run_to_step(number, marginals)
         finally:  # a run that blows up keeps what it had
             self.seconds += time.thread_time() - began
-            self.records.extend(*self.simulation._take_records())
+            self.records.extend(*self.stepper.take_records())
 
     def population(self, share: float = 0.0) -> Mixture:
         """As it will be this share of a step from now. The run does not notice."""
-        driver = self.simulation._driver
+        driver = self.stepper.driver
         ahead = share > 0 and driver.look_ahead(share * driver.dynamics.step)
-        return read_mixture(self.simulation._spec, driver.table(ahead))
-
-    def save(self) -> tuple[Checkpoint, float]:
-        return self.simulation._checkpoint(), self.seconds
-
-    def restore(self, checkpoint: Checkpoint, seconds: float) -> None:
-        self.simulation._restore(checkpoint, self.records.read(0, 0)[1])
-        self.seconds = seconds
+        return read_mixture(self.stepper.spec, driver.table(ahead))
 
     def traces(self, since: float, until: float, with_synchrony: bool = True) -> dict[str, Array]:
         """Those of `named_traces`, with the time and the first variable's synchrony."""
-        spec = self.simulation._spec
+        spec = self.stepper.spec
         first, samples = math.floor(since / self.spacing), round(spec.synchrony_window / self.spacing)
         end = math.floor(min(until / self.spacing + 1e-6, self.records.end)) + 1
         numbers, summaries = self.records.read(first - samples * with_synchrony, end)
@@ -64,10 +55,3 @@ class Track:
         )
         lead = numbers.searchsorted(first)
         return {name: values[lead:] for name, values in traces.items()}
-
-    def synchrony_now(self) -> float:
-        """The last value of that trace, at a fraction of its cost."""
-        spec, end = self.simulation._spec, self.simulation._recorded
-        samples = round(spec.synchrony_window / self.spacing)
-        summaries = self.records.read(end - max(samples, 2), end)[1]
-        return last_synchrony(summaries[:, MOMENTS], summaries[:, MOMENTS + len(spec.variables)], samples)

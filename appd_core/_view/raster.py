@@ -4,16 +4,15 @@ import math
 
 import numpy as np
 
-from ..._compile.jit import kernel
-from ..._compile.simd.functions import exp, log_positive
-from ..._compile.simd.lanes import LANES, padded, span
-from ..._compile.simd.primitives import lane_numbers, maximum, minimum, single
-from ..._engine.marginal import BLUR, REACH, add_bell
-from ..._model.arrays import Array
-from ..._model.mixture import Mixture
+from .._compile.jit import kernel
+from .._compile.simd.functions import exp, log_positive
+from .._compile.simd.lanes import LANES, padded, span
+from .._compile.simd.primitives import lane_numbers, maximum, minimum, single
+from .._engine.marginal import BLUR, REACH, add_bell
+from .._model.arrays import Array
+from .._model.mixture import Mixture
 
 PIXELS = 20 * LANES  # on a side
-ROUGH_PIXELS = PIXELS // 2
 PARTICLE_BLUR, CELL_BLUR = BLUR, 2.0  # pixels
 LOG_DECADES = 3
 

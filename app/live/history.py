@@ -1,0 +1,131 @@
+"""A recording that can be changed, and taken back to an earlier time."""
+
+import math
+import time
+from dataclasses import replace
+from typing import Self
+
+import numpy as np
+
+from appd_core._engine.starting import choose_step
+from appd_core._run.changes import TimedChange, boundary, on_steps
+from appd_core._run.saved import Checkpoint, SavedRun
+from appd_core._view.recording.ghost import Ghost
+from appd_core._view.recording.recording import MARGINAL_BINS, Recording, record_spacing
+from appd_core._view.recording.setup import Setup, trace_window
+from appd_core._view.recording.track import Track
+
+from .checkpoints import Checkpoints
+
+COLUMNS_A_CHECKPOINT = 20
+CHECKPOINT_BYTES = 12_000_000
+SPACING_LEEWAY = 8
+STRIDE_SECONDS = 0.01  # between two looks at the clock, about
+
+
+class History(Recording):
+    """`goal` is the number of the step that it is on its way to, after a jump in time."""
+
+    def __init__(self, setup: Setup, spacing: float | None = None) -> None:
+        super().__init__(setup, spacing)
+        self.goal, self._stride = 0, 1
+        self.checkpoints: Checkpoints[list[tuple[Checkpoint, float]]] = Checkpoints(CHECKPOINT_BYTES)
+        self._add_checkpoint()
+
+    @classmethod
+    def resumed(cls, setup: Setup, saved: SavedRun) -> Self:
+        """From its checkpoint. If its records are spaced as the page's cannot be, it is replayed instead."""
+        steps = saved.record_every / choose_step(setup.spec, setup.settings)
+        ratio = saved.record_every / record_spacing(setup, trace_window(setup.spec))
+        fits = math.isclose(steps, round(steps)) and 1 / SPACING_LEEWAY <= ratio <= SPACING_LEEWAY
+        history, checkpoint = cls(setup, saved.record_every if fits else None), saved.checkpoint
+        number = checkpoint.snapshot.number
+        if fits and number:
+            _restore(history.run, checkpoint._replace(time=number * history.step), 0.0)
+            history.run.records.extend(checkpoint.recorded - len(saved.records), saved.records)
+            history.marginals.extend(number // history.column_steps + 1, np.empty((0, MARGINAL_BINS)))
+            history.frontier = number
+            history._add_checkpoint()
+        history.goal = number
+        return history
+
+    def saved(self) -> SavedRun:
+        if self.behind:
+            raise ValueError("the run is still catching up; try again when it has")
+        saved = self.run.stepper.saved()
+        return saved._replace(records=self.run.records.read(0, saved.checkpoint.recorded)[1])
+
+    def ghost(self) -> Ghost:
+        until = self.frontier * self.step
+        parameters = self.run.stepper.timetable.parameters_at(self.frontier, pulses=False)
+        return Ghost(self.setup._replace(cells=0), until, parameters, self.run.traces(0, until))
+
+    @property
+    def behind(self) -> int:
+        """The steps that are left to the goal."""
+        return self.goal - self.number
+
+    @property
+    def earliest(self) -> float:
+        return max(self.run.records.first * self.run.spacing, self.checkpoints.first * self.step)
+
+    @property
+    def latest(self) -> float:
+        return max(self.frontier, self.goal) * self.step
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """As they stand at the goal, pulses aside."""
+        return self.run.stepper.timetable.parameters_at(self.goal, pulses=False)
+
+    def advance(self, steps: int, deadline: float = math.inf) -> None:
+        """Take as many of these steps as there is time for on the monotonic clock, and at least one."""
+        first, end = self.number, self.number + steps
+        try:
+            while self.number < end and (self.number == first or time.monotonic() < deadline):
+                before, began = self.number, time.thread_time()
+                self.advance_to(min(end, before + self._stride, max(self._next_checkpoint, before + 1)))
+                if self.number >= self._next_checkpoint:
+                    self._add_checkpoint()
+                affordable = (self.number - before) * STRIDE_SECONDS / max(time.thread_time() - began, 1e-4)
+                self._stride = max(min(int(affordable), 4 * self._stride), 1)
+        except ValueError:
+            self.goal = self.number
+            raise
+        finally:
+            self.goal = max(self.goal, self.number)
+
+    def seek(self, moment: float) -> None:
+        """Go back to a checkpoint if that is nearer, and leave the rest of the way to `advance`."""
+        self.goal = boundary(max(moment, self.earliest), self.step)
+        number, saved = self.checkpoints.before(self.goal)
+        if not number <= self.number <= self.goal:
+            for track, (checkpoint, seconds) in zip(self.tracks, saved, strict=True):
+                _restore(track, checkpoint, seconds)
+
+    def change(self, change: TimedChange) -> None:
+        """Make it at the goal, whatever its own time. It replaces the future, as far as the run has been."""
+        change = on_steps(replace(change, time=self.goal * self.step), self.step)
+        for track in self.tracks:
+            stepper, steps = track.stepper, self.steps_in_one(track)
+            stepper.schedule(change)
+            stepper.timetable = stepper.timetable.without(self.goal * steps, self.frontier * steps)
+            track.records.cut(math.floor(change.time / track.spacing + 1e-6) + 1)
+        self.marginals.cut(self.goal // self.column_steps + 1)
+        self.checkpoints.keep(0, self.goal)
+        self.frontier, self._stride = min(self.frontier, self.goal), 1
+        self.setup = self.setup._replace(changes=self.run.stepper.changes)
+
+    @property
+    def _next_checkpoint(self) -> int:
+        return self.checkpoints.last + COLUMNS_A_CHECKPOINT * self.column_steps
+
+    def _add_checkpoint(self) -> None:
+        saved = [(track.stepper.checkpoint(), track.seconds) for track in self.tracks]
+        self.checkpoints.add(self.number, saved, sum(checkpoint.snapshot.table.nbytes for checkpoint, _ in saved))
+        self.checkpoints.keep(boundary(self.earliest, self.step), self.number)
+
+
+def _restore(track: Track, checkpoint: Checkpoint, seconds: float) -> None:
+    track.stepper.restore(checkpoint, track.records.read(0, 0)[1])
+    track.seconds = seconds

@@ -1,0 +1,43 @@
+"""What a live run may ask of the server."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from appd_core._engine.settings import checked_settings
+from appd_core._model.checks import one_of
+from appd_core._model.mixture import same_mixture
+from appd_core._model.spec import Start
+from appd_core._run.saved import SavedRun
+from appd_core._view.recording.setup import MOST_PARTICLES, NUMERICS, Setup, unusual
+
+LONGEST_SPAN = 4  # windows
+MOST_CELLS = 100_000
+
+
+def check_cells(count: int) -> None:
+    if count > MOST_CELLS:
+        raise ValueError(f"the page follows at most {MOST_CELLS:,} cells, not {count:,}")
+
+
+def check_particles(count: int) -> None:
+    if count > MOST_PARTICLES:
+        raise ValueError(f"the page follows at most {MOST_PARTICLES:,} particles, not {count:,}")
+
+
+def page_numerics(method: str, wanted: Mapping[str, Any]) -> tuple[tuple[str, Any], ...]:
+    """Checked, and within the page's limits."""
+    for name in wanted:
+        one_of("setting", name, NUMERICS)
+    settings = checked_settings(method, **wanted)
+    check_cells(settings.cells)
+    return unusual(settings._replace(max_particles=min(settings.max_particles, MOST_PARTICLES)))
+
+
+def saved_setup(saved: SavedRun) -> Setup:
+    """As the page can run it."""
+    method, stored = saved.settings.method, saved.settings.stored
+    numerics = page_numerics(method, {name: stored[name] for name in NUMERICS})
+    check_particles(max(len(saved.start), saved.checkpoint.snapshot.table.shape[1] * (method != "direct")))
+    named = [name for name, each in saved.spec.starts.items() if same_mixture(each.mixture, saved.start)]
+    start = named[0] if named else Start("The saved run's", saved.start)
+    return Setup(saved.spec, start, method, saved.spec.defaults | saved.parameters, saved.changes, 0, numerics)

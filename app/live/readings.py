@@ -1,0 +1,48 @@
+"""What the page says of a run in numbers, beside its plots."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from appd_core._engine.stepping import PARTICLES
+from appd_core._run.result import named_traces
+from appd_core._run.synchrony import synchrony
+from appd_core._view.frames.scene import Frame
+from appd_core._view.frames.traces import between
+from appd_core._view.recording.ghost import Ghost
+from appd_core._view.recording.track import Track
+
+from .history import History
+
+
+def _synchrony(history: History) -> float | None:
+    """The last value of that trace, from one window of records."""
+    run, spec = history.run, history.setup.spec
+    samples, end = round(spec.synchrony_window / run.spacing), run.stepper.recorded
+    traces = named_traces(spec, run.records.read(end - max(samples, 2), end)[1])
+    value = float(synchrony(traces["mean"][:, 0], traces["sd"][:, 0], samples)[-1]) if len(traces["mean"]) else math.nan
+    return value if math.isfinite(value) else None
+
+
+def _comparison(run: Track, cells: Track, first: float, last: float) -> dict[str, Any]:
+    """The gap is the root mean square difference of the first variable's means, between these times."""
+    means = [between(track.traces(first, last, False), first, last)["mean"][:, 0] for track in (run, cells)]
+    count = min(map(len, means))
+    gap = math.sqrt(np.sum((means[0][:count] - means[1][:count]) ** 2) / max(count, 1))
+    return {"gap": gap, "seconds": [run.seconds, cells.seconds]}
+
+
+def readings(history: History, frame: Frame, ghost: Ghost | None) -> dict[str, Any]:
+    stepper = history.run.stepper
+    return {
+        "time": history.time,
+        "earliest": history.earliest,
+        "latest": history.latest,
+        "step": history.step,
+        "count": int(stepper.driver.summary()[PARTICLES]),
+        "method": history.setup.method,
+        "synchrony": _synchrony(history),
+        "coarsened": stepper.coarsened,
+        "ghost": bool(ghost),
+    } | (_comparison(history.run, history.cells, frame.times[0], history.time) if history.cells else {})

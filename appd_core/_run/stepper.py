@@ -1,0 +1,249 @@
+"""Take a population through time: its steps, its timed changes, its records and its checkpoints."""
+
+import math
+import warnings
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Self
+
+import numpy as np
+
+from .._engine.marginal import NO_MARGINALS, Marginals
+from .._engine.settings import Settings
+from .._engine.starting import make_dynamics, start_driver
+from .._engine.stepping import COARSENING
+from .._engine.tables import read_mixture, shift_table
+from .._model.arrays import Array
+from .._model.checks import finite_number
+from .._model.errors import BlowUpError
+from .._model.mixture import Mixture
+from .._model.spec import Spec
+from .changes import ON_GRID, Change, Shift, TimedChange, Timetable, boundary, checked_changes
+from .result import Result, trace_dataset
+from .saved import Checkpoint, SavedRun
+
+STEPS_A_CALL = 4096
+MAX_RECORDS = 10_000_000
+
+
+def _last_record(time: float, spacing: float, step: float) -> int:
+    return math.floor((time + ON_GRID * min(step, spacing)) / spacing)
+
+
+def record_times(end: float, spacing: float, step: float, first: int = 0) -> Array:
+    """Multiples of the spacing from the first, and the end."""
+    times = np.arange(first, _last_record(end, spacing, step) + 1) * spacing
+    times = np.round(times[times < end - ON_GRID * min(step, spacing)], 12 - math.floor(math.log10(spacing)))
+    return np.append(times, end)  # rounded so that 3 * 0.1 is 0.3
+
+
+class Stepper:
+    """The arguments must have been checked. `parameters` are all of the model's, at time 0."""
+
+    def __init__(
+        self,
+        spec: Spec,
+        parameters: Mapping[str, float],
+        start: Mixture,
+        record_every: float,
+        settings: Settings,
+        changes: Iterable[TimedChange] = (),
+    ) -> None:
+        self.spec, self.start, self.record_every, self.settings = spec, start, record_every, settings
+        self.driver = start_driver(spec, parameters, start, settings)
+        self.timetable = Timetable(parameters, self.step)
+        self.time, self.coarsened = 0.0, False
+        self.recorded, self._records = 1, [self.driver.summary()[None]]
+        self._applied = 0  # of the timetable's entries
+        self.schedule(*changes)
+
+    @property
+    def number(self) -> int:
+        """Of the steps taken."""
+        return self.driver.number
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        return self.timetable.parameters_at(self.number)
+
+    @property
+    def changes(self) -> tuple[TimedChange, ...]:
+        return self.timetable.changes
+
+    def set_parameters(self, changes: Mapping[str, float]) -> None:
+        """A step that is under way is finished first."""
+        self.schedule(Change(self.time, changes))
+        if self._between_steps:
+            self.run_until((self.number + 1) * self.step)
+
+    def schedule(self, *changes: TimedChange) -> None:
+        """If one is refused, none is taken."""
+        changes = checked_changes(self.spec, changes)
+        if not changes:
+            return
+        earliest = min(change.time for change in changes)
+        if earliest < self.time - ON_GRID * self.step:
+            raise ValueError(f"a change must not be before the run's time, {self.time:g}, but one is at {earliest:g}")
+        timetable = self.timetable.with_changes(changes)
+        for number in timetable.stops:
+            if number >= boundary(earliest, self.step):
+                self.spec.runnable(timetable.parameters_at(number))
+        self.timetable = timetable
+        if timetable.begun(self.number) > self._applied:
+            self._apply_changes()
+
+    def run_until(self, time: float) -> None:
+        for _ in self.run_in_pieces(time):
+            pass
+
+    def run_in_pieces(self, time: float) -> Iterator[None]:
+        """It yields a few times a second, at step boundaries where the run may be left or saved."""
+        time = finite_number(time, "the end time")
+        if time < self.time - ON_GRID * self.step:
+            raise ValueError(f"the end time must not be before the run's time, {self.time:g}, but it is {time:g}")
+        if (time - self.time) / self.record_every > MAX_RECORDS:
+            raise ValueError(f"that would record over {MAX_RECORDS:,} times; raise record_every, or end sooner")
+        times = np.arange(self.recorded, _last_record(time, self.record_every, self.step) + 1) * self.record_every
+        numbers, rests = self._place(times)
+        done = 0
+        for between in np.flatnonzero(rests):
+            yield from self._take_steps(numbers[between], numbers[done:between])
+            self._look_ahead(rests[between])
+            self._record(self.driver.summary(ahead=True)[None])
+            self.time, done = float(times[between]), int(between) + 1
+        number, rest = self._place(time)
+        yield from self._take_steps(int(number), numbers[done:])
+        if rest:
+            self._look_ahead(float(rest))
+        self.time = time
+
+    def warn(self) -> None:
+        """Of what makes the result less accurate than was asked for. The warning points at the caller's caller."""
+        if self.coarsened:
+            warnings.warn(
+                f"the run reached max_particles = {self.settings.max_particles:,}, so it used coarser particles "
+                "than the tolerance asks for",
+                RuntimeWarning,
+                stacklevel=3,
+            )
+
+    def result(self) -> Result:
+        summary, final = self.present()
+        saved = self.saved()
+        summaries = saved.records
+        times = record_times(self.time, self.record_every, self.step, self.recorded - len(summaries))
+        summaries = np.vstack([summaries, summary])[: len(times)]
+        return Result(trace_dataset(self.spec, times, summaries, self.settings.method, self.coarsened), final, saved)
+
+    @classmethod
+    def resumed(cls, saved: SavedRun) -> Self:
+        stepper = cls(saved.spec, saved.parameters, saved.start, saved.record_every, saved.settings, saved.changes)
+        if not stepper._fits(saved.checkpoint, saved.records):
+            raise ValueError("the saved run is damaged: its checkpoint does not fit its model and settings")
+        stepper.restore(saved.checkpoint, saved.records)
+        return stepper
+
+    def saved(self) -> SavedRun:
+        arguments = self.spec, self.settings, self.record_every, self.timetable.initial, self.start, self.changes
+        return SavedRun(*arguments, self.checkpoint(), np.vstack(self._records))
+
+    @property
+    def step(self) -> float:
+        return self.driver.dynamics.step
+
+    @property
+    def _between_steps(self) -> bool:
+        return bool(self._place(self.time)[1])
+
+    def _place(self, times: Array) -> tuple[Array, Array]:
+        """The number of whole steps before each time, and what is left of it."""
+        numbers = np.floor(np.divide(times, self.step) + ON_GRID).astype(int)
+        rests = times - numbers * self.step
+        return numbers, np.where(rests > ON_GRID * self.step, rests, 0.0)
+
+    def load_kernels(self) -> None:
+        """Before a run is timed, since that is no part of its cost."""
+        self.driver.look_ahead(self.step)
+
+    def present(self) -> tuple[Array, Mixture]:
+        ahead = self._between_steps
+        if ahead:
+            self._look_ahead(float(self._place(self.time)[1]))
+        return self.driver.summary(ahead), read_mixture(self.spec, self.driver.table(ahead))
+
+    def take_records(self) -> tuple[int, Array]:
+        """Hand over the summaries recorded so far, with the first one's number. `result` is then unusable."""
+        summaries, self._records = np.concatenate(self._records), [self._records[0][:0]]
+        return self.recorded - len(summaries), summaries
+
+    def checkpoint(self) -> Checkpoint:
+        return Checkpoint(self.driver.snapshot(), self.time, self.recorded, self._applied, self.coarsened)
+
+    def restore(self, checkpoint: Checkpoint, summaries: Array) -> None:
+        """Go to a checkpoint of this run. `summaries` are the records up to it, or as many of the last as are kept."""
+        snapshot, self.time, self.recorded, self._applied, self.coarsened = checkpoint
+        self._records = [summaries]
+        parameters = self.timetable.parameters_at(snapshot.number)
+        self.driver.restore(snapshot, make_dynamics(self.spec, parameters, self.step))
+        if self.timetable.begun(snapshot.number) > self._applied:
+            self._apply_changes()
+
+    def _fits(self, checkpoint: Checkpoint, records: Array) -> bool:
+        return bool(
+            self.driver.fits(checkpoint.snapshot)
+            and self._place(checkpoint.time)[0] == checkpoint.snapshot.number
+            and records.shape[1:] == checkpoint.snapshot.summary.shape
+            and 0 < len(records) <= checkpoint.recorded <= checkpoint.time / self.record_every + 2
+        )
+
+    def _apply_changes(self) -> None:
+        driver, begun = self.driver, self.timetable.begun(self.number)
+        for entry in self.timetable.entries[self._applied : begun]:
+            if isinstance(entry.change, Shift):
+                snapshot = driver.snapshot()
+                shift_table(self.spec, snapshot.table, entry.change.offsets)
+                driver.restore(snapshot, driver.dynamics)
+        self._applied = begun
+        driver.set_dynamics(make_dynamics(self.spec, self.parameters, self.step))
+
+    def _record(self, summaries: Array) -> None:
+        self._records.append(summaries)
+        self.recorded += len(summaries)
+
+    def run_to_step(self, number: int, marginals: Marginals) -> None:
+        """A cheaper `run_until`, for a run whose records all fall on steps."""
+        every = round(self.record_every / self.step)
+        for _ in self._take_steps(number, np.arange(self.recorded * every, number + 1, every), marginals):
+            pass
+
+    def _take_steps(self, until: int, recorded: Array, marginals: Marginals = NO_MARGINALS) -> Iterator[None]:
+        """Go on to step number `until`, and record after the steps with these numbers."""
+        driver = self.driver
+        if due := int(recorded.searchsorted(driver.number, "right")):
+            self._record(np.tile(driver.summary(), (due, 1)))
+        while driver.number < until:
+            before, stop = driver.number, self.timetable.next_stop(driver.number)
+            log, sound = driver.take_steps(min(until - before, stop - before, STEPS_A_CALL), marginals)
+            first, last = recorded.searchsorted((before, driver.number), "right")
+            self._record(log[recorded[first:last] - (before + 1)])
+            self.time = max(self.time, driver.number * self.step)
+            self.coarsened |= bool((log[:, COARSENING] > 1).any())
+            if not sound:
+                raise self._blow_up()
+            if driver.number == stop:
+                self._apply_changes()
+            yield
+
+    def _look_ahead(self, length: float) -> None:
+        if not self.driver.look_ahead(length):
+            raise self._blow_up()
+
+    def _blow_up(self) -> BlowUpError:
+        cause = "a population number is not finite"
+        if failing := self.driver.failing_variable():
+            name = list(self.spec.variables)[failing[0]]
+            cause = f"the rate of `{name}` is not a number" if math.isnan(failing[1]) else f"`{name}` changes too fast"
+        remedy = "a smaller step" if self.settings.method != "direct" else "a smaller step, the tuned method"
+        return BlowUpError(
+            f"the run blew up after t = {self.time:g}: {cause}. Try {remedy} or milder parameters, "
+            "and check that the equations stay finite where the population goes."
+        )
