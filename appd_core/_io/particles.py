@@ -8,6 +8,7 @@ from .._model.arrays import Array
 from .._model.mixture import Mixture
 from .._model.reader import read_spec
 from .._model.spec import Spec
+from .matlab import read_arrays
 
 NAMES = ("w_array", "x_array", "sigma_array")
 MOST_NUMBERS = 50_000_000
@@ -16,16 +17,15 @@ MOST_NUMBERS = 50_000_000
 def _arrays(path: Path) -> dict[str, Array]:
     """With the particle's index first. A .mat of version 7.3 is HDF5, whose axes are MATLAB's reversed."""
     import h5py
-    from scipy.io import loadmat
 
     try:
         if not h5py.is_hdf5(path):
-            return {name: values.T for name, values in loadmat(path, variable_names=NAMES).items() if name in NAMES}
+            return {name: values.T for name, values in read_arrays(path.read_bytes(), NAMES).items()}
         with h5py.File(path) as file:
             inside = [name for name in NAMES if isinstance(file.get(name, getlink=True), h5py.HardLink)]
             plain = [name for name in inside if not file[name].external and not file[name].is_virtual]
             return {name: np.asarray(file[name]) for name in plain if file[name].size <= MOST_NUMBERS}
-    except Exception:  # both libraries raise errors of many kinds
+    except Exception:  # both readers raise errors of many kinds
         raise ValueError("it is not a .mat or HDF5 file, or it is truncated or damaged") from None
 
 
