@@ -68,7 +68,7 @@ def read_lesson(path: Path) -> Lesson:
         title=top.text("title", path.stem),
         summary=top.text("summary"),
         order=top.number("order") if "order" in top else math.inf,
-        steps=tuple(_step(Fields(each, f"step {n}", STEP_KEYS), path.parent) for n, each in enumerate(steps, 1)),
+        steps=tuple(_step(Fields(each, (f"step {n}",), STEP_KEYS), path.parent) for n, each in enumerate(steps, 1)),
     )
 
 

@@ -4,7 +4,6 @@ import base64
 import re
 from pathlib import PurePosixPath
 
-from appd_core._model.document import find_place
 from appd_core._model.errors import ModelError
 from appd_core._model.mixture import Mixture
 from appd_core._model.reader import read_spec
@@ -67,7 +66,7 @@ class Opening:
             spec = read_spec(text, name)
             spec.runnable(spec.defaults)
         except ValueError as error:
-            place = find_place(text, str(error)) if isinstance(error, ModelError) else None
+            place = error.span if isinstance(error, ModelError) else None
             self._wire.tell(mistake={"message": str(error), "place": place})
             return
         self._wire.tell(mistake=None)

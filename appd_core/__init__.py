@@ -1,6 +1,9 @@
 """Populations of coupled, noisy oscillators, evolved as a few hundred Gaussian particles.
 
-These names are the whole public interface.
+The names in `__all__` are the whole public interface. Each has an example, which begins with this import:
+
+    >>> import appd_core as appd
+    >>> result = appd.simulate("van_der_pol", t_end=10)
 """
 
 from ._model.errors import BlowUpError, ModelError

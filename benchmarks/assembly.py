@@ -11,6 +11,7 @@ from appd_core._compile.codegen import kernel_source
 from appd_core._compile.jit import ENTRY_OPTIONS
 from appd_core._compile.kernel import SIGNATURE
 from appd_core._engine.marginal import NO_MARGINALS
+from appd_core._engine.sharing import Board
 from appd_core._engine.stepping import run_steps
 from appd_core._model.model import spec_of
 from appd_core._run.simulation import stepper_of
@@ -36,5 +37,6 @@ def assembly() -> Rows:
     driver = stepper_of(appd.Simulation("hodgkin_huxley")).driver
     steps = numba.njit(**ENTRY_OPTIONS)(vars(run_steps)["py_func"])
     run = driver.rules, driver.dynamics, driver.state, driver.scratches[0]
-    steps(*run, 0, 0.05, np.empty((0, 0)), NO_MARGINALS, False)
+    board = Board(1)
+    steps(*run, 0, 0.05, np.empty((0, 0)), NO_MARGINALS, board.slots, 0)
     yield "The tuned engine", _describe(steps.inspect_asm(steps.signatures[0]))

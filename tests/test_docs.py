@@ -1,5 +1,7 @@
 """The examples in the docs run."""
 
+import doctest
+import inspect
 import re
 from pathlib import Path
 
@@ -40,3 +42,18 @@ def test_every_link_between_pages_leads_somewhere():
             assert target.exists(), (page, name)
             headings = re.findall(r"(?m)^#+ (.*)", target.read_text("utf-8")) if anchor else [""]
             assert anchor in [each.lower().replace("`", "").replace(" ", "-") for each in headings], (page, anchor)
+
+
+@pytest.mark.parametrize("name", appd.__all__)
+def test_help_names_every_argument_and_has_an_example_that_runs(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    public = getattr(appd, name)
+    own = {key: each for key, each in vars(public).items() if key[0] != "_" and inspect.isclass(public)}
+    for each in [public, *(each for each in own.values() if inspect.isfunction(each) or isinstance(each, property))]:
+        assert each.__doc__, each
+        made_by_users = callable(each) and each not in (appd.Model, appd.ModelError, appd.BlowUpError)
+        for argument in inspect.signature(each).parameters if made_by_users else ():
+            assert argument[0] == "_" or argument == "self" or f" {argument}: " in each.__doc__, (each, argument)
+    example = doctest.DocTestParser().get_doctest(public.__doc__, {"appd": appd}, name, None, None)
+    failed, attempted = doctest.DocTestRunner().run(example)
+    assert (failed, bool(attempted)) == (0, True)

@@ -9,9 +9,12 @@ import holoviews as hv
 import numpy as np
 import pytest
 import xarray
+from scipy.cluster.vq import kmeans2
 from scipy.io import savemat
 
 import appd_core as appd
+from appd_core._io.clusters import k_means
+from appd_core._io.matlab import read_arrays
 from appd_core._model.mixture import same_mixture
 
 CHANGES = [appd.Change(1, {"c": 0.3}), appd.Pulse(4, {"i_app": 30}, 2), appd.Shift(7, {"V": 5})]
@@ -46,7 +49,7 @@ def test_a_run_saved_in_a_pulse_and_between_steps_carries_on_to_the_same_bits(tm
 
 def test_plain_xarray_opens_a_saved_run(saved):
     dataset = xarray.load_dataset(saved)
-    assert dataset.attrs["format_version"] == 1
+    assert dataset.attrs["format_version"] == 2
     assert "x1/mu" in dataset.attrs["model_text"]
     assert json.loads(dataset.attrs["settings"])["method"] == "tuned"
     assert np.array_equal(dataset["mean"], appd.simulate("van_der_pol", 1).traces["mean"])
@@ -74,7 +77,7 @@ def test_a_truncated_run_is_named_as_such(saved, share):
 @pytest.mark.parametrize(
     ("attributes", "cause"),
     [
-        ({"format_version": 2}, "newer format 2"),
+        ({"format_version": 3}, "newer format 3"),
         ({"kind": "sweep"}, "a saved sweep, not a saved run"),
         ({"settings": "{"}, "damaged"),
         ({"model_text": '[variables.x]\nrate = "-x"\n[parameters]\nmu = 1\nalpha = 1\nk = 1'}, "dimension"),
@@ -160,6 +163,39 @@ def test_the_papers_particle_files(tmp_path, ending, count):
     assert start.covariances == pytest.approx(covariances * np.outer(scales, scales))
     with pytest.raises(ValueError, match="the model's 2 variable"):
         appd.load_start("van_der_pol", path)
+
+
+@pytest.mark.parametrize("options", [{}, {"do_compression": True}, {"format": "4"}])
+@pytest.mark.parametrize("kind", ["f8", "f4", "u1", "i2", "i4"])
+def test_the_mat_reader_agrees_with_scipy(tmp_path, options, kind):
+    shape = (2, 3) if "format" in options else (2, 3, 5)
+    arrays = {"a": np.arange(np.prod(shape), dtype=kind).reshape(shape), "longer_name": np.full((1, 1), 7, kind)}
+    others = {"text": "words", "wave": np.array([[1j]])} | ({} if "format" in options else {"record": {"field": 1}})
+    savemat(tmp_path / "arrays.mat", {"unwanted": np.ones((3, 3))} | others | arrays, **options)
+    data = (tmp_path / "arrays.mat").read_bytes()
+    found = read_arrays(data, [*arrays, *others])
+    assert {name: each.tolist() for name, each in found.items()} == dict.fromkeys(others) | {
+        name: each.tolist() for name, each in arrays.items()
+    }
+    (tmp_path / "arrays.mat").write_bytes(data[:-9])
+    with pytest.raises(ValueError, match="truncated or damaged"):
+        appd.load_start("van_der_pol", tmp_path / "arrays.mat")
+
+
+@pytest.mark.parametrize(("count", "d"), [(50, 1), (300, 2), (3000, 6)])
+def test_k_means_agrees_with_scipy(count, d):
+    points = np.random.default_rng(d).normal(size=(count, d))
+    assert np.array_equal(k_means(points, count // 30), kmeans2(points, count // 30, minit="++", rng=0)[1])
+
+
+def test_means_and_sds_carry_their_units(model_from, tmp_path):
+    text = '[parameters]\na = 1\n[variables.x]\nrate = "-x"\nunit = "mV"\n[variables.y]\nrate = "-y"\nunit = "{}"'
+    for unit, expected in {"mV": "mV", "µM": "x: mV, y: µM", "": "x: mV"}.items():
+        result = appd.simulate(model := model_from(text.format(unit)), 1)
+        result.save(tmp_path / "run.nc")
+        for dataset in (result.traces, xarray.load_dataset(tmp_path / "run.nc"), appd.sweep(model, 1, {"a": [1]})):
+            assert dataset["mean"].attrs == dataset["sd"].attrs == {"units": expected}
+    assert result.synchrony(0.5).attrs == {}
 
 
 def test_a_result_a_mixture_and_a_sweep_plot_themselves():

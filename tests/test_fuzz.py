@@ -13,7 +13,6 @@ from app.links import read_fields, split_link
 from app.scenario import FIELDS, packed
 from app.state import _model
 from appd_core import ModelError
-from appd_core._model.document import find_place
 from appd_core._model.expressions import FUNCTIONS, evaluate, parse
 from appd_core._model.mathml import equations
 from appd_core._model.model import built_in_models
@@ -66,8 +65,8 @@ def check_model(text):
     try:
         spec = read_spec(text, "fuzzed")
     except ModelError as error:
-        place = find_place(text, str(error))
-        assert place is None or 0 <= place.start <= place.end <= len(text)
+        start, end = error.span or (0, 0)
+        assert 0 <= start <= end <= len(text)
     else:
         assert json.dumps([_model(spec), equations(spec, spec.defaults)], allow_nan=False)
 

@@ -93,10 +93,10 @@ def test_a_full_cache_drops_its_oldest_kernels_and_says_so(monkeypatch, tmp_path
     monkeypatch.setattr(cache, "cache_folder", lambda: tmp_path)
     monkeypatch.setattr(cache, "MOST_CACHED_KERNELS", 3)
     for age, name in enumerate("abcd"):
-        for ending in ("py", "tuned.compiled"):
+        for ending in ("velocity.0.code", "tuned.0.compiled"):
             (path := tmp_path / f"appd_kernel_{name}.{ending}").touch()
             os.utime(path, (1000 - age, 1000 - age))
     with caplog.at_level("INFO"):
         cache.trim_cache()
-    assert sorted(path.name[12] for path in tmp_path.iterdir()) == [*"aabb"]
+    assert sorted(path.name[12] for path in tmp_path.iterdir()) == [*"aabbcc"]
     assert "holds 3 kernels" in caplog.text

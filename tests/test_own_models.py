@@ -5,7 +5,6 @@ import pytest
 from scipy.optimize import brentq
 
 import appd_core as appd
-from appd_core._model.document import find_place
 from appd_core._model.model import spec_of
 from appd_core._model.reader import read_spec
 
@@ -148,7 +147,8 @@ def test_a_mistake_has_its_place(right, wrong, place, cause):
     text = CLEAN.replace(right, wrong)
     with pytest.raises(appd.ModelError, match=cause) as caught:
         read_spec(text, "")
-    assert text[slice(*find_place(text, str(caught.value)))] == place
+    assert text[slice(*caught.value.span)] == place
+    assert place in text.splitlines()[caught.value.line - 1]
 
 
 @pytest.mark.parametrize(

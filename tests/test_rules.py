@@ -12,8 +12,9 @@ import appd_core as appd
 from appd_core._compile.jit import kernel
 from appd_core._compile.simd.lanes import LANES, span
 from appd_core._engine import coupling, matrices, merge, sorting, split
-from appd_core._engine.layout import CENTER, WEIGHT, close_holes, rows_with_covariance
+from appd_core._engine.layout import CENTER, WEIGHT, rows_with_covariance
 from appd_core._engine.rules import tuned
+from appd_core._engine.table import close_holes
 from appd_core._model.model import spec_of
 from appd_core._run.simulation import stepper_of
 

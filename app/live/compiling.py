@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from appd_core._compile.cache import cache_folder
+from appd_core._compile.cache import cache_folder, processor
 from appd_core._compile.codegen import kernel_source
 from appd_core._compile.kernel import loaded_kernels
 from appd_core._model.spec import Spec
@@ -15,7 +15,7 @@ _compilers: dict[Path, Child] = {}
 
 
 def receipt(spec: Spec, method: str) -> Path:
-    return cache_folder() / f"{kernel_source(spec).name}.{method}.compiled"
+    return cache_folder() / f"{kernel_source(spec).name}.{method}.{processor()}.compiled"
 
 
 def check_room(spec: Spec) -> None:

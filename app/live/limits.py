@@ -5,8 +5,8 @@ from typing import Any
 
 from appd_core._engine.settings import checked_settings
 from appd_core._model.checks import one_of
-from appd_core._model.mixture import same_mixture
 from appd_core._model.spec import Start
+from appd_core._run.loading import start_name
 from appd_core._run.saved import SavedRun
 from appd_core._view.recording.setup import MOST_PARTICLES, NUMERICS, Setup, unusual
 
@@ -38,6 +38,5 @@ def saved_setup(saved: SavedRun) -> Setup:
     method, stored = saved.settings.method, saved.settings.stored
     numerics = page_numerics(method, {name: stored[name] for name in NUMERICS})
     check_particles(max(len(saved.start), saved.checkpoint.snapshot.table.shape[1] * (method != "direct")))
-    named = [name for name, each in saved.spec.starts.items() if same_mixture(each.mixture, saved.start)]
-    start = named[0] if named else Start("The saved run's", saved.start)
+    start = start_name(saved.spec, saved.start) or Start("The saved run's", saved.start)
     return Setup(saved.spec, start, method, saved.spec.defaults | saved.parameters, saved.changes, 0, numerics)

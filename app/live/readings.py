@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from appd_core._engine.stepping import PARTICLES
-from appd_core._run.result import named_traces
+from appd_core._engine.summary import PARTICLES
+from appd_core._run.records import named_traces
 from appd_core._run.synchrony import synchrony
 from appd_core._view.frames.scene import Frame
 from appd_core._view.frames.traces import between

@@ -1,14 +1,16 @@
 """How the engine is compiled: without the GIL, without allocation, and cached on disk."""
 
-import contextlib
-import threading
-from collections.abc import Callable, Iterator
+import hashlib
+import inspect
+from collections.abc import Callable
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numba.extending
+from numba.core.ccallback import CFunc
 
-from .cache import cache_folder
+from .cache import DiskCache
 from .linking import EntryCompiler, HelperCompiler
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -17,26 +19,23 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
 ENTRY_OPTIONS = {**_OPTIONS, "nogil": True, "pipeline_class": EntryCompiler}
 HELPER_OPTIONS: Any = {**_OPTIONS, "no_cpython_wrapper": True, "pipeline_class": HelperCompiler}
-
-_config_lock = threading.RLock()
-
-
-@contextlib.contextmanager
-def own_cache() -> Iterator[None]:
-    """Point functions decorated in here at our cache, and leave other libraries' alone."""
-    config: Any = numba.config
-    with _config_lock:
-        previous, config.CACHE_DIR = config.CACHE_DIR, str(cache_folder())
-        try:
-            yield
-        finally:
-            config.CACHE_DIR = previous
+INLINE_OPTIONS: Any = {**HELPER_OPTIONS, "forceinline": True}
 
 
 def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It is cached with all that it calls in turn."""
-    with own_cache():
-        return cast(Function, numba.njit(cache=True, **ENTRY_OPTIONS)(function))
+    entry: Any = numba.njit(**ENTRY_OPTIONS)(function)
+    source = hashlib.sha256(Path(inspect.getfile(function)).read_bytes()).hexdigest()
+    entry._cache = DiskCache(function.__name__, f"{function.__module__} {source}")  # noqa: SLF001
+    return cast(Function, entry)
+
+
+def callback(function: Callable[..., Any], signature: Any, name: str) -> Any:
+    """Compile a function that is called by its `address`. `name` must change whenever its source does."""
+    result: Any = CFunc(function, (signature.args, signature.return_type), {}, {"error_model": "numpy"})
+    result._cache = DiskCache(name, "")  # noqa: SLF001
+    result.compile()
+    return result
 
 
 def compiled(function: Function) -> Function:
@@ -51,4 +50,9 @@ def intrinsic(definition: Callable[..., Any]) -> Any:
 
 def inlined(function: Function) -> Function:
     """As `compiled`, for a function so small that a call would cost more than its body."""
-    return cast(Function, numba.njit(forceinline=True, **HELPER_OPTIONS)(function))
+    return cast(Function, numba.njit(**INLINE_OPTIONS)(function))
+
+
+def also_compiled(function: Function) -> Function:
+    """As `inlined`, for a function that Python calls too."""
+    return cast(Function, numba.extending.register_jitable(**INLINE_OPTIONS)(function))

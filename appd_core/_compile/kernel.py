@@ -3,22 +3,20 @@
 The engine holds only the kernel's address, so it compiles once for all models.
 """
 
-import importlib.util
 import sys
 import threading
 from collections.abc import Collection
+from types import ModuleType
 from typing import Any, NamedTuple
 
-import numba
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
 from .._model.spec import Spec
-from .._system.atomic import replacing
-from .cache import cache_folder, trim_cache
+from .cache import trim_cache
 from .codegen import kernel_source
-from .jit import intrinsic, own_cache
+from .jit import callback, intrinsic
 
 _SINGLES = types.CPointer(types.float32)
 SIGNATURE = types.void(_SINGLES, _SINGLES, types.intp, types.CPointer(types.float64))
@@ -44,25 +42,20 @@ def compile_kernel(spec: Spec) -> Kernel:
     name = source.name
     if name not in _loaded:
         with _compile_lock:
-            _loaded[name] = _loaded.get(name) or compile_source(name, source.text)
+            _loaded[name] = _loaded.get(name) or _compile_source(name, source.text)
     observe = _loaded[name]["observe"].address if spec.means else 0
     return Kernel(_loaded[name]["velocity"].address, observe, source.means_are_affine)
 
 
-def compile_source(name: str, text: str) -> dict[str, Any]:
-    # numba caches only functions from a real file, and finds their module again by its name.
-    path = cache_folder() / f"{name}.py"
-    if not path.exists():
-        path.parent.mkdir(parents=True, exist_ok=True)
+def _compile_source(name: str, text: str) -> dict[str, Any]:
+    """The text is codegen's own, with none of the user's in it. numba finds its module again by the name."""
+    module = sys.modules[name] = ModuleType(name)
+    exec(compile(text, f"<{name}>", "exec"), vars(module))
+    functions = [each for each in ("velocity", "observe") if hasattr(module, each)]
+    loaded = {each: callback(getattr(module, each), SIGNATURE, f"{name}.{each}") for each in functions}
+    if not loaded["velocity"].cache_hits:
         trim_cache()
-        with replacing(path) as draft:
-            draft.write_text(text, encoding="utf-8")
-    module_spec: Any = importlib.util.spec_from_file_location(name, path)
-    module = sys.modules[name] = importlib.util.module_from_spec(module_spec)
-    module_spec.loader.exec_module(module)
-    with own_cache():
-        compiler = numba.cfunc(SIGNATURE, cache=True, error_model="numpy")
-        return {each: compiler(getattr(module, each)) for each in ("velocity", "observe") if hasattr(module, each)}
+    return loaded
 
 
 @intrinsic

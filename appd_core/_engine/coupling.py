@@ -13,11 +13,12 @@ from .._compile.simd.lanes import LANES, Lanes, span
 from .._compile.simd.primitives import any_of, double, maximum, single, sqrt, total, where
 from .._model.arrays import Array
 from .context import MOMENTS, Dynamics, Scratch, Step
-from .layout import CENTER, WEIGHT
+from .layout import CENTER, WEIGHT, has_covariances
 from .level_set import around, place_points
 from .matrices import DOUBLE_FLOOR, cholesky, load_covariance, row_product
 
-VALUE, DIFFERENCE, SECOND_DIFFERENCE, GATHERED = range(4)
+MEMORY = ("value", "difference", "second_difference", "gathered")  # a row's entries, as files name them
+VALUE, DIFFERENCE, SECOND_DIFFERENCE, GATHERED = range(len(MEMORY))
 FAR = 5.5  # standard deviations beyond which no mass is near a threshold
 
 
@@ -49,7 +50,7 @@ def tally_means(dynamics: Dynamics, table: Array, count: int, scratch: Scratch, 
     """Σ w E[f]. Where f is curved, E[f] is the three-point Gauss-Hermite rule along each column of M."""
     d, block = dynamics.dimension, span(0)
     points, values, root = scratch.points[0], scratch.points[1], scratch.matrices[0]
-    centers_suffice = dynamics.means_are_affine or len(table) == CENTER + d
+    centers_suffice = dynamics.means_are_affine or not has_covariances(table, d)
     for start in range(0, count, LANES):
         lanes = span(start)
         if centers_suffice:

@@ -9,19 +9,22 @@ import numpy as np
 
 from .._compile.simd.lanes import aligned_zeros, padded
 from .._model.arrays import Array
+from .._system.resources import usable_cores
 from .context import FAILING_RATE, FAILING_VARIABLE, MOMENTS, PART_CAPACITY, Dynamics, new_scratch
+from .coupling import MEMORY
 from .layout import WEIGHT
 from .marginal import NO_MARGINALS, Marginals
-from .rules.rule_set import RuleSet
-from .sharing import BOARD_SIZE, STOP
-from .stepping import BLOWN_UP, COARSENING, NEEDS_ROOM, PARTICLES, PARTS, State, run_steps, survey
+from .rule_set import RuleSet
+from .sharing import Board, dismiss_helpers
+from .stepping import BLOWN_UP, NEEDS_ROOM, State, run_steps, survey
+from .summary import COARSENING, PARTICLES, PARTS
 
 PARTS_A_THREAD = 3  # with fewer, a helper costs more than it gives
 
 
 @functools.cache
 def _helpers() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(os.cpu_count(), "appd-helper")
+    return ThreadPoolExecutor(usable_cores(), "appd-helper")
 
 
 if hasattr(os, "register_at_fork"):  # a forked child has the pool, but not its threads
@@ -45,12 +48,11 @@ def _new_state(dynamics: Dynamics, parts: int, rows: int, max_particles: int) ->
         tables=aligned_zeros((2, parts, rows, PART_CAPACITY)),
         counts=np.zeros((2, parts), np.int64),
         summary=np.zeros((2, width)),
-        coupling=np.zeros((2, population, 4)),
+        coupling=np.zeros((2, population, len(MEMORY))),
         tallies=aligned_zeros((parts + 1, padded(width))),  # so that threads share no cache line
         order=np.zeros((2, parts * PART_CAPACITY), np.int64),
         cuts=np.zeros(parts + 1, np.int64),
         keys=np.zeros(PART_CAPACITY, np.uint32),
-        board=np.zeros(BOARD_SIZE, np.int64),
         max_particles=max_particles,
     )
 
@@ -66,7 +68,7 @@ class Driver:
         self.state = _new_state(dynamics, len(parts), len(table), max_particles)
         self._fill(parts)
         self.state.summary[0, [PARTS, COARSENING]] = len(parts), 1
-        self.scratches = [new_scratch(dynamics)]
+        self.scratches, self._board = [new_scratch(dynamics)], Board(1)
         self.set_dynamics(dynamics)
 
     def set_dynamics(self, dynamics: Dynamics) -> None:
@@ -142,22 +144,25 @@ class Driver:
             self._grow()
 
     def _run_with_helpers(self, length: float, log: Array, marginals: Marginals) -> tuple[int, int]:
-        threads = min(self.threads, int(self.state.summary[self.number % 2, PARTS]) // PARTS_A_THREAD)
+        threads = max(min(self.threads, int(self.state.summary[self.number % 2, PARTS]) // PARTS_A_THREAD), 1)
+        board = Board(threads) if threads > 1 else self._board
         while len(self.scratches) < threads:
             self.scratches.append(new_scratch(self.dynamics))
 
         def work(thread: int) -> tuple[int, int]:
             run = self.rules, self.dynamics, self.state, self.scratches[thread]
-            return run_steps(*run, self.number, length, log, marginals, thread > 0)
+            return run_steps(*run, self.number, length, log, marginals, board.slots, thread)
 
-        self.state.board[STOP] = 0
+        if threads == 1:
+            return work(0)
+        dismiss_helpers(self._board.slots)  # loads it now: Ctrl-C must not come between the helpers and their end
         helpers = []
         try:
             for thread in range(1, threads):
                 helpers.append(_helpers().submit(work, thread))
             return work(0)
         finally:
-            self.state.board[STOP] = 1
+            dismiss_helpers(board.slots)
             for helper in helpers:
                 if not helper.cancel():
                     helper.result()

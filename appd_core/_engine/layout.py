@@ -1,72 +1,68 @@
-"""A table of particles: a row a quantity, a column a particle.
+"""The rows of a particle's column, by name. No other file knows their order.
 
-The rows are the weight, the centre, the lower triangle of the covariance and, under the published
-rules, its square root. A direct simulation's cells have only a weight and a centre.
-A column of weight 0 is a hole.
+A table has a row a quantity and a column a particle. The rows are the weight, the centre, the lower triangle of the
+covariance and, under the published rules, its square root. A direct simulation's cells have only the first two.
 """
 
-from numba.extending import register_jitable
+import functools
+from typing import NamedTuple
 
-from .._compile.jit import HELPER_OPTIONS, inlined
-from .._compile.simd.lanes import LANES, span
-from .._compile.simd.primitives import bits_of, lane_numbers, lowest_bit, single, where
+import numpy as np
+
+from .._compile.jit import also_compiled, inlined
 from .._model.arrays import Array
 
 WEIGHT = 0
-CENTER = 1
+CENTER = 1  # and the next d - 1
+
+_lower_triangle = functools.cache(np.tril_indices)
 
 
-@register_jitable(forceinline=True, **HELPER_OPTIONS)
-def rows_with_covariance(d: int) -> int:
-    return CENTER + d + d * (d + 1) // 2
-
-
-@inlined
+@also_compiled
 def covariance_row(d: int, i: int, j: int) -> int:
     """For i >= j."""
     return CENTER + d + (i * (i + 1) >> 1) + j
 
 
+@also_compiled
+def rows_with_covariance(d: int) -> int:
+    return covariance_row(d, d, 0)
+
+
 @inlined
 def root_row(d: int, i: int, j: int) -> int:
-    return covariance_row(d, d, 0) + i * d + j
+    return rows_with_covariance(d) + i * d + j
 
 
-@inlined
-def copy_particle(source: Array, column: int, target: Array, place: int) -> None:
-    for row in range(len(source)):
-        target[row, place] = source[row, column]
+@also_compiled
+def has_covariances(table: Array, d: int) -> bool:
+    return len(table) > CENTER + d
 
 
-@inlined
-def copy_table(source: Array, count: int, target: Array) -> None:
-    for row in range(len(source)):
-        for start in range(0, count, LANES):
-            target[row, span(start)] = source[row, span(start)]
+class Particles(NamedTuple):
+    """A table's contents, with the particle's index first."""
+
+    weights: Array
+    centers: Array
+    covariances: Array = None
+    roots: Array = None
 
 
-@inlined
-def pad(table: Array, count: int) -> int:
-    """Fill the last block of lanes with holes that are safe to compute on. Returns the new count."""
-    last, spare = count & -LANES, single(lane_numbers()) >= count % LANES
-    if last == count:
-        return count
-    for row in range(CENTER, len(table)):
-        table[row, span(last)] = where(spare, table[row, count - 1], table[row, span(last)])
-    table[WEIGHT, span(last)] = where(spare, 0.0, table[WEIGHT, span(last)])
-    return last + LANES
+def to_table(particles: Particles) -> Array:
+    weights, centers, covariances, roots = particles
+    columns = [weights[:, None], centers]
+    if covariances is not None:
+        columns.append(covariances[:, *_lower_triangle(centers.shape[1])])
+    if roots is not None:
+        columns.append(roots.reshape(len(roots), -1))
+    return np.hstack(columns).T
 
 
-@inlined
-def close_holes(table: Array, count: int) -> int:
-    """Move the last particles into the holes. Returns the number of particles."""
-    for start in range(0, count, LANES):
-        holes = bits_of(table[WEIGHT, span(start)] == 0) if start < count else 0
-        while holes:
-            lane, holes = lowest_bit(holes)
-            while count > start + lane and table[WEIGHT, count - 1] == 0:
-                count -= 1
-            if count > start + lane:
-                count -= 1
-                copy_particle(table, count, table, start + lane)
-    return count
+def from_table(table: Array, d: int) -> Particles:
+    weights, centers = table[WEIGHT], table[CENTER : CENTER + d].T
+    if not has_covariances(table, d):
+        return Particles(weights, centers)
+    covariances, (i, j) = np.empty((len(weights), d, d)), _lower_triangle(d)
+    covariances[:, i, j] = covariances[:, j, i] = table[covariance_row(d, 0, 0) : rows_with_covariance(d)].T
+    roots = table[rows_with_covariance(d) :].T
+    return Particles(weights, centers, covariances, roots.reshape(-1, d, d) if roots.size else None)

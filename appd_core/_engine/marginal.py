@@ -10,7 +10,7 @@ from .._compile.simd.functions import exp
 from .._compile.simd.lanes import LANES, span
 from .._compile.simd.primitives import lane_numbers, minimum, single
 from .._model.arrays import Array
-from .layout import CENTER, WEIGHT
+from .layout import CENTER, WEIGHT, covariance_row, has_covariances
 
 REACH = 5.0  # standard deviations, at which a particle has 4e-6 of its peak
 BLUR = 0.5  # bins; a thinner particle could fall between their centres
@@ -51,5 +51,5 @@ def take_marginal(marginals: Marginals, number: int, d: int, tables: Array, coun
         table = tables[part]
         for column in range(counts[part]):
             center = (table[CENTER, column] - marginals.low) / width - 0.5
-            variance = table[CENTER + d, column] / width**2 if len(table) > CENTER + d else 0.0
+            variance = table[covariance_row(d, 0, 0), column] / width**2 if has_covariances(table, d) else 0.0
             add_bell(marginals.masses[row], table[WEIGHT, column], center, variance)

@@ -8,7 +8,8 @@ from .._compile.simd.lanes import LANES, Lanes, Span, span
 from .._compile.simd.primitives import bits_of, lane_numbers, lowest_bit, maximum, minimum, pick, single, where
 from .._model.arrays import Array
 from .context import NEIGHBOURS, PART_CAPACITY, Scratch
-from .layout import CENTER, WEIGHT, copy_table, covariance_row
+from .layout import CENTER, WEIGHT, covariance_row, rows_with_covariance
+from .table import copy_table
 from .unrolling import shaped
 
 WEIGHT_POWER = 0.85
@@ -78,7 +79,7 @@ def merge_cost(pairing: Array, first: Span, second: Span, work: Array, radius: f
         for j in range(i + 1):
             row = covariance_row(d, i, j)
             work[i, j, block] = a * pairing[row, first] + b * pairing[row, second] + along_i * work[d, j, block]
-    own = covariance_row(d, d, 0)
+    own = rows_with_covariance(d)
     loss = log_determinant(work, d) - a * pairing[own, first] - b * pairing[own, second]
     return where(distance < radius * radius, 0.5 * exp(WEIGHT_POWER * log_positive(weight)) * loss, math.inf)
 
@@ -98,7 +99,7 @@ def merge_cheap_pairs(
     d: int, table: Array, count: int, scratch: Scratch, grain: float, limit: float, radius: float
 ) -> None:
     """In turn, each particle takes the cheapest of the next few that is still free, if under the limit."""
-    block, own = span(0), covariance_row(d, d, 0)
+    block, own = span(0), rows_with_covariance(d)
     costs, limit = own + 1, limit * grain**WEIGHT_POWER
     pairing = shaped(scratch.pairing, (costs + NEIGHBOURS, PART_CAPACITY))
     work = shaped(scratch.work, (d + 1, d, LANES))

@@ -15,6 +15,7 @@ from .._compile.simd.primitives import any_of, largest, pick, single, where
 from .._model.arrays import Array
 from .context import EFFORT, FAILING_RATE, FAILING_VARIABLE, Dynamics, Scratch, Step
 from .coupling import set_time
+from .rule_set import slope
 from .unrolling import shaped
 
 POSITION, SHIFT, STAGE, SLOPES = range(4)  # of `Scratch.stages`
@@ -51,7 +52,7 @@ def solve(rules: Any, dynamics: Dynamics, step: Step, scratch: Scratch, rows: in
                 ahead = NODES[stage] * length * stages[SLOPES + stage - 1, row, block]
                 stages[STAGE, row, block] = stages[POSITION, row, block] + ahead
             set_time(scratch.inputs, dynamics, step, elapsed + NODES[stage] * length)
-            rules.slope(dynamics, scratch, stages[STAGE if stage else POSITION], stages[SLOPES + stage])
+            slope(rules, dynamics, scratch, stages[STAGE if stage else POSITION], stages[SLOPES + stage])
         tally[EFFORT] += 1
 
         error, size = single(0.0), single(0.0)

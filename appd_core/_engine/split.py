@@ -8,7 +8,8 @@ from .._compile.jit import compiled, inlined
 from .._compile.simd.lanes import LANES
 from .._model.arrays import Array
 from .context import PART_CAPACITY, Step
-from .layout import CENTER, WEIGHT, copy_particle, covariance_row, root_row
+from .layout import CENTER, WEIGHT, covariance_row, root_row
+from .table import copy_particle
 
 # The paper's split, which halves the variance and minimises the largest error in the density.
 PUBLISHED_OFFSET = 1.03332

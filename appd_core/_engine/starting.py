@@ -10,16 +10,18 @@ from .._compile.kernel import compile_kernel
 from .._compile.simd.lanes import LANES
 from .._model.mixture import Mixture
 from .._model.spec import Spec
+from .._system.resources import free_memory
 from .context import PART_CAPACITY, PART_SIZE, Dynamics
 from .driver import Driver
+from .mixtures import cell_table, eigen_roots, particle_table
+from .rule_set import RuleSet
 from .rules.direct import CellRules
 from .rules.published import PublishedRules
-from .rules.rule_set import RuleSet
 from .rules.tuned import GRAIN, TunedRules
 from .settings import Settings
-from .tables import cell_table, eigen_roots, particle_table
 
 PUBLISHED_LINEARITY = 0.05
+CELL_BYTES, CELL_BYTES_A_VARIABLE = 32, 48  # measured at the peak, as a result is saved
 
 
 def choose_step(spec: Spec, settings: Settings) -> float:
@@ -88,7 +90,21 @@ def make_rules(spec: Spec, settings: Settings) -> RuleSet:
     )
 
 
+def check_memory(spec: Spec, settings: Settings, runs: int = 1) -> None:
+    """Of this many runs at once. The system would grant the memory, and kill the process when it came to use it."""
+    if settings.method != "direct":
+        return
+    each, free = runs * (CELL_BYTES + CELL_BYTES_A_VARIABLE * len(spec.variables)), free_memory()
+    if settings.cells * each > free:
+        raise ValueError(
+            f"{settings.cells:,} cells need about {settings.cells / 1e9 * each:,.1f} GB of memory"
+            + f" in {runs} runs at once" * (runs > 1)
+            + f", and {free / 1e9:,.1f} GB is free; use at most {float(f'{0.9 * free / each:.2g}'):,.0f} cells"
+        )
+
+
 def start_driver(spec: Spec, parameters: Mapping[str, float], start: Mixture, settings: Settings) -> Driver:
+    check_memory(spec, settings)
     dynamics = make_dynamics(spec, parameters, choose_step(spec, settings))
     rules = make_rules(spec, settings)
     if settings.method == "direct":  # cells need no room to split

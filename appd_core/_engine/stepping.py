@@ -17,15 +17,15 @@ from .._compile.simd.primitives import double, total
 from .._model.arrays import Array
 from .context import DROPPED, EFFORT, MASS, MOMENTS, PART_CAPACITY, PART_SIZE, Dynamics, Scratch, Step
 from .coupling import VALUE, population_slot, set_parameters, tally_means, update_coupling
-from .layout import CENTER, WEIGHT, copy_table, covariance_row, pad
+from .layout import CENTER, WEIGHT, covariance_row, has_covariances
 from .marginal import Marginals, take_marginal
-from .rules.rule_set import RuleSet
-from .sharing import NUMBER, STOP, claim_part, offer_parts, part_done, read, wait_for_parts
+from .rule_set import RuleSet, advance, sort_keys
+from .sharing import NUMBER, STOP, claim_part, offer_parts, part_done, read, wait
 from .sorting import radix_sort
+from .summary import COARSENING, PARTICLES, PARTS, TOTAL_DROPPED, TOTAL_MASS
+from .table import copy_table, pad
 from .unrolling import shaped
 
-# A summary starts with these. The means, standard deviations and population numbers follow, as in a tally.
-TOTAL_MASS, TOTAL_DROPPED, PARTICLES, COARSENING, PARTS = range(MOMENTS)
 DONE, NEEDS_ROOM, BLOWN_UP = range(3)
 OVERSHOOT = 1.25  # of max_particles, while the rules coarsen
 MOST_DROPPED = 5e-4  # of the mass, over a whole run
@@ -43,7 +43,6 @@ class State(NamedTuple):
     order: Array  # (2, particles): key << 32 | the weight's place in a side of `tables`; sorted, and unsorted
     cuts: Array  # where each part starts in `order`
     keys: Array
-    board: Array  # where threads share out the parts
     max_particles: int
 
 
@@ -69,7 +68,7 @@ def deal(rules: RuleSet, d: int, step: Step, state: State, scratch: Scratch) -> 
     filled = 0
     for part in range(int(summary[PARTS])):
         count = state.counts[side, part]
-        rules.sort_keys(d, step, state.tables[side, part], count, extent, scratch, state.keys)
+        sort_keys(rules, d, step, state.tables[side, part], count, extent, scratch, state.keys)
         for column in range(count):
             unsorted[filled + column] = int(state.keys[column]) << 32 | part * state.tables[0, 0].size + column
         filled += count
@@ -112,7 +111,7 @@ def measure(dynamics: Dynamics, table: Array, count: int, scratch: Scratch, tall
         mean = total(sums) / tally[MASS]
         for start in range(0, count, LANES):
             offset = table[CENTER + i, span(start)] - mean
-            variance = table[covariance_row(d, i, i), span(start)] if len(table) > CENTER + d else double(0.0)
+            variance = table[covariance_row(d, i, i), span(start)] if has_covariances(table, d) else double(0.0)
             squares += table[WEIGHT, span(start)] * (offset * offset + variance)
         tally[MOMENTS + i], tally[MOMENTS + d + i] = mean, total(squares)
     if dynamics.means:
@@ -150,7 +149,7 @@ def advance_part(
         copy_table(state.tables[side, part], count, table)
     clear(tally)
     set_parameters(scratch.inputs, dynamics)
-    count = rules.advance(dynamics, step, table, count, scratch, tally)
+    count = advance(rules, dynamics, step, table, count, scratch, tally)
     state.counts[1 - side, part] = count
     scratch.inputs[0] = step.time + length
     measure(dynamics, table, count, scratch, tally)
@@ -203,13 +202,15 @@ def finish_step(rules: RuleSet, dynamics: Dynamics, state: State, number: int, l
 
 
 @compiled
-def advance_parts(rules: RuleSet, dynamics: Dynamics, state: State, scratch: Scratch, length: float) -> None:
+def advance_parts(
+    rules: RuleSet, dynamics: Dynamics, state: State, scratch: Scratch, length: float, board: Array
+) -> None:
     while True:
-        part = claim_part(state.board)
+        part = claim_part(board)
         if part < 0:
             return
-        advance_part(rules, dynamics, state, scratch, read(state.board, NUMBER), length, part)
-        part_done(state.board)
+        advance_part(rules, dynamics, state, scratch, read(board, NUMBER), length, part)
+        part_done(board)
 
 
 @kernel
@@ -222,15 +223,17 @@ def run_steps(
     length: float,
     log: Array,
     marginals: Marginals,
-    helper: bool,
+    board: Array,
+    thread: int,
 ) -> tuple[int, int]:
     """Take up to a step for each row of the log, and write its summary there. Returns how many, and why no more.
 
     A helper thread only takes parts off the board. It shares this entry so that the rules compile once.
     """
-    if helper:
-        while not read(state.board, STOP):
-            advance_parts(rules, dynamics, state, scratch, length)
+    if thread:
+        while not read(board, STOP):
+            advance_parts(rules, dynamics, state, scratch, length, board)
+            wait(board, thread)
         return 0, DONE
     effort = 0.0
     for taken in range(len(log)):
@@ -240,9 +243,9 @@ def run_steps(
         parts = begin_step(rules, dynamics, state, scratch, number, length)
         if not parts:
             return taken, NEEDS_ROOM
-        offer_parts(state.board, number, parts)
-        advance_parts(rules, dynamics, state, scratch, length)
-        wait_for_parts(state.board, parts)
+        offer_parts(board, number, parts)
+        advance_parts(rules, dynamics, state, scratch, length, board)
+        wait(board, thread)
         if not finish_step(rules, dynamics, state, number, length, parts):
             return taken, BLOWN_UP
         side = 1 - number % 2

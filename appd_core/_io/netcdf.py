@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import contextlib
+from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .._model.reader import read_spec
 from .._model.spec import Spec
 from .._system.atomic import replacing
+from .migrations import MIGRATIONS
 
 if TYPE_CHECKING:
     import xarray
 
-FORMAT = 1
+FORMAT = 2
 HDF5_MARK = b"\x89HDF\r\n\x1a\n"
 
 
@@ -44,7 +47,19 @@ def write_dataset(path: Path, dataset: xarray.Dataset) -> None:
         raise ValueError(f"cannot write `{path}`: {error.strerror or error}") from None
 
 
+@contextlib.contextmanager
+def damage_named(path: Path) -> Iterator[None]:
+    """For work on a file's contents that fails only if they are not as they were written."""
+    try:
+        yield
+    except KeyError as error:
+        raise ValueError(f"{path.name} is damaged: it lacks {str(error)[:80]}") from None
+    except (ValueError, TypeError, AttributeError, IndexError) as error:
+        raise ValueError(f"{path.name} is damaged: {error}") from None
+
+
 def read_dataset(path: Path, kind: str) -> xarray.Dataset:
+    """In today's format, whichever it was written in."""
     import xarray
 
     try:
@@ -59,12 +74,18 @@ def read_dataset(path: Path, kind: str) -> xarray.Dataset:
             path, engine="h5netcdf", decode_times=False, decode_timedelta=False, phony_dims="sort"
         ) as dataset:
             version, found = (dataset.attrs.get(key) for key in ("format_version", "kind"))
-            if str(version) == str(FORMAT) and str(found) == kind:
-                return dataset.load()
+            known = str(version) in map(str, range(1, FORMAT + 1))
+            if known and str(found) == kind:
+                dataset.load()
     except Exception:  # HDF5's errors are of many kinds
         raise ValueError(f"{path.name} is truncated or damaged; copy it again from its source") from None
     if version is None:
         raise ValueError(f"{path.name} is not a saved {kind}: it has no format_version")
-    if str(version) != str(FORMAT):
-        raise ValueError(f"{path.name} has the newer format {version}, and this version reads format {FORMAT}; upgrade")
-    raise ValueError(f"{path.name} is a saved {found}, not a saved {kind}")
+    if not known:
+        raise ValueError(f"{path.name} has the newer format {version}, and this version reads up to {FORMAT}; upgrade")
+    if str(found) != kind:
+        raise ValueError(f"{path.name} is a saved {found}, not a saved {kind}")
+    with damage_named(path):
+        for older in range(int(version), FORMAT):
+            dataset = MIGRATIONS[kind, older](dataset).assign_attrs(format_version=older + 1)
+    return dataset

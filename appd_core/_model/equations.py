@@ -4,7 +4,7 @@ import functools
 from typing import NamedTuple
 
 from .algebra import Algebra, Value
-from .errors import ModelError
+from .errors import blaming
 from .expressions import Expression, Operation
 from .spec import Spec
 
@@ -23,17 +23,15 @@ def simplified(spec: Spec) -> Equations:
     for index, (name, variable) in enumerate(spec.variables.items()):
         names[name] = algebra.multiply(algebra.constant(variable.scale), algebra.symbol("state", index))
 
-    def convert(expression: Expression, place: str) -> Value:
-        try:
+    def convert(expression: Expression, *keys: str) -> Value:
+        with blaming(*keys):
             return algebra.convert(expression, names)
-        except ModelError as error:
-            raise ModelError(f"{place}: {error}") from None
 
     for name, definition in spec.definitions.items():
-        names[name] = convert(definition, f"definitions.{name}")
+        names[name] = convert(definition, "definitions", name)
     rates = [
-        convert(Operation("multiply", (each.rate, Operation("invert", (each.scale,)))), f"variables.{name}.rate")
+        convert(Operation("multiply", (each.rate, Operation("invert", (each.scale,)))), "variables", name, "rate")
         for name, each in spec.variables.items()
     ]
-    means = [convert(expression, f"population.{name}") for name, expression in spec.means.items()]
+    means = [convert(expression, "population", name) for name, expression in spec.means.items()]
     return Equations(rates, means)

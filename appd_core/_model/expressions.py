@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, NoReturn
 import numpy as np
 
 from .checks import unknown
-from .errors import ModelError
+from .errors import EntryError, Excerpt, ModelError
 from .text import SIGNS, SUPERSCRIPTS
 
 MAX_LENGTH = 2000
@@ -92,8 +92,10 @@ class _Parser:
 
     def fail(self, message: str, token: Token) -> NoReturn:
         first = max(token.position - QUOTED, 0)
-        carets = " " * (token.position - first) + "^" * min(len(token.text) or 1, QUOTED)
-        raise ModelError(f"{message}\n    {self.text[first : token.position + QUOTED]}\n    {carets}")
+        start, width = token.position - first, min(len(token.text) or 1, QUOTED)
+        excerpt = Excerpt(self.text[first : token.position + QUOTED], start, start + width)
+        message += f"\n    {excerpt.text}\n    {' ' * start}{'^' * width}"
+        raise EntryError(message, word=token.text, excerpt=excerpt)
 
     def accept(self, *symbols: str) -> str | None:
         text = self.tokens[self.index].text

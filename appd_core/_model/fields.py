@@ -6,58 +6,58 @@ from collections.abc import Collection, Iterator
 from typing import Any
 
 from .checks import finite_number, positive_number, unknown
-from .errors import ModelError
+from .errors import EntryError, blaming
 from .expressions import Expression, parse
 
 LARGEST = 1e30  # well within single precision
 
 
 class Fields:
-    def __init__(self, table: Any, place: str, keys: Collection[str] | None = None) -> None:
-        """`keys` are those that the table may have; None allows any."""
-        self.place = place
+    def __init__(self, table: Any, place: tuple[str, ...] = (), keys: Collection[str] | None = None) -> None:
+        """`place` has the keys that lead to the table. `keys` are those that it may have; None allows any."""
+        self.place, self.name = place, ".".join(place) or "top level"
         if not isinstance(table, dict):
-            raise ModelError(f"{place} must be a table, not {table!r}")
+            raise EntryError(f"{self.name} must be a table, not {table!r}", place)
         self.values: dict[str, Any] = {}
         for written, value in table.items():
             key = written if keys is None or written in keys else written.lower()
             if keys is not None and key not in keys:
-                raise ModelError(f"{place or 'top level'}: {unknown('key', written, keys)}")
+                raise self.bad_key(written, unknown("key", written, keys))
             if key in self.values:
-                raise ModelError(f"{self.path(key)} is given twice, in different letter cases")
+                raise self.fault(key, "is given twice, in different letter cases")
             self.values[key] = value
+
+    def bad_key(self, key: str, cause: str) -> EntryError:
+        return EntryError(f"{self.name}: {cause}", (*self.place, key), key)
+
+    def fault(self, key: str, predicate: str, word: str = "") -> EntryError:
+        """The message is a sentence about the entry."""
+        return EntryError(f"{'.'.join([*self.place, key])} {predicate}", (*self.place, key), word)
+
+    def blame(self, key: str) -> contextlib.AbstractContextManager[None]:
+        return blaming(*self.place, key)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.values)
 
-    def path(self, key: str) -> str:
-        return f"{self.place}.{key}" if self.place else key
-
-    @contextlib.contextmanager
-    def blame(self, key: str) -> Iterator[None]:
-        try:
-            yield
-        except ValueError as error:
-            raise ModelError(f"{self.path(key)}: {error}") from None
-
     def required(self, key: str) -> Any:
         if key not in self.values:
-            raise ModelError(f"{self.path(key)} is missing")
+            raise self.fault(key, "is missing")
         return self.values[key]
 
     def table(self, key: str, keys: Collection[str] | None = None) -> "Fields":
-        return Fields(self.values.get(key, {}), self.path(key), keys)
+        return Fields(self.values.get(key, {}), (*self.place, key), keys)
 
     def text(self, key: str, default: str = "") -> str:
         value = self.values.get(key, default)
         if not isinstance(value, str):
-            raise ModelError(f"{self.path(key)} must be text in quotes, not {value!r}")
+            raise self.fault(key, f"must be text in quotes, not {value!r}")
         return value
 
     def flag(self, key: str) -> bool:
         value = self.values.get(key, False)
         if not isinstance(value, bool):
-            raise ModelError(f"{self.path(key)} must be true or false, not {value!r}")
+            raise self.fault(key, f"must be true or false, not {value!r}")
         return value
 
     def number(self, key: str) -> float:

@@ -58,9 +58,20 @@ def _read_only(*arrays: Floats) -> tuple[Floats, ...]:
 
 
 class Mixture:
-    """Gaussian particles in physical units: weights (n,), centers (n, d), covariances (n, d, d).
+    """A population as n Gaussian particles in d variables, in the model's physical units.
 
-    The weights are scaled to sum to 1. A covariance may be singular, or zero. The arrays are read-only.
+    Args:
+        weights: Of shape (n,). They are scaled to sum to 1, and may be zero.
+        centers: Of shape (n, d).
+        covariances: Of shape (n, d, d). One may be singular, or zero.
+
+    The attributes of the same names are read-only arrays.
+
+    Example:
+        >>> start = appd.Mixture([1, 3], [[2, 0], [-2, 0]], [[[0.01, 0], [0, 0.01]]] * 2)
+        >>> start.mean().tolist()
+        [-1.0, 0.0]
+        >>> result = appd.simulate("van_der_pol", 5, start=start)
     """
 
     def __init__(self, weights: ArrayLike, centers: ArrayLike, covariances: ArrayLike) -> None:
@@ -84,6 +95,9 @@ class Mixture:
             weights / weights.sum(), centers, _checked_covariances(covariances)
         )
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return unchecked_mixture, (self.weights, self.centers, self.covariances)  # or a copy would be writable
+
     def __len__(self) -> int:
         return len(self.weights)
 
@@ -100,14 +114,22 @@ class Mixture:
         return np.tensordot(self.weights, self.covariances, 1) + (offsets.T * self.weights) @ offsets
 
     def marginal(self, axes: Sequence[int]) -> "Mixture":
-        """The exact distribution of the variables at these positions in the state vector."""
+        """The exact distribution of some of the variables, as a mixture.
+
+        Args:
+            axes: Their positions in the state vector, as in `mixture.marginal([0, 2])`.
+        """
         chosen, dimension = np.atleast_1d(axes), self.centers.shape[1]
         if chosen.dtype.kind not in "iu" or chosen.ndim != 1 or ((chosen < 0) | (chosen >= dimension)).any():
             raise ValueError(f"axes must be a list of whole numbers from 0 to {dimension - 1}, not {axes!r}")
         return unchecked_mixture(self.weights, self.centers[:, chosen], self.covariances[:, chosen[:, None], chosen])
 
     def density(self, points: ArrayLike) -> Floats:
-        """The density at points of shape (..., d). Particles without volume have none, and add nothing."""
+        """The probability density. Particles without volume have none, and add nothing.
+
+        Args:
+            points: Of shape (..., d), as in `mixture.density([[0, 1], [2, 0]])`. The result has the shape (...).
+        """
         points = _finite_array(points, "points")
         dimension = self.centers.shape[1]
         if points.shape[-1:] != (dimension,):
@@ -128,7 +150,12 @@ class Mixture:
         return density.reshape(points.shape[:-1])
 
     def plot(self, axes: Sequence[int] | None = None, labels: Sequence[str] | None = None) -> Any:
-        """The density of one variable or of two, by default the first two, as a HoloViews element."""
+        """The density of one variable or of two, as a HoloViews element.
+
+        Args:
+            axes: Their positions in the state vector, as in `mixture.plot([0, 2])`. By default the first two.
+            labels: A name for each of them.
+        """
         from .._view.plots import mixture_plot  # HoloViews takes seconds to import
 
         axes = range(min(self.centers.shape[1], 2)) if axes is None else np.atleast_1d(axes).tolist()

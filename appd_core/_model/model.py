@@ -5,16 +5,24 @@ from pathlib import Path
 from .._system.folders import ASSETS
 from .mixture import Mixture
 from .spec import Spec
+from .text import decode
 
 
 class Model:
-    """A population's equations. Get one from `load_model`."""
+    """A population's equations. Get one from `load_model`; it is not made directly.
+
+    Example:
+        >>> model = appd.load_model("van_der_pol")
+        >>> model.variables, model.parameters["mu"]
+        (('x1', 'x2'), 1.5)
+    """
 
     def __init__(self, spec: Spec) -> None:
         self._spec = spec
 
     @property
     def name(self) -> str:
+        """The title that its file gives, or else the file's name."""
         return self._spec.name
 
     @property
@@ -42,3 +50,8 @@ def spec_of(model: Model) -> Spec:
 
 def built_in_models() -> dict[str, Path]:
     return {path.stem: path for path in sorted((ASSETS / "models").glob("*.toml"))}
+
+
+def built_in_name(spec: Spec) -> str:
+    """Empty for a user's own model."""
+    return next((name for name, path in built_in_models().items() if decode(path.read_bytes()) == spec.text), "")

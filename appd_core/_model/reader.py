@@ -4,17 +4,19 @@ import dataclasses
 import graphlib
 import math
 import re
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 
 from .checks import LONGEST_NAME, positive_number, unknown, whole_number
-from .document import find_place, read_document
+from .document import read_document
 from .equations import simplified
-from .errors import ModelError
+from .errors import EntryError, ModelError, located
 from .expressions import NAME, Expression, Name, Operation, evaluate, names_in
 from .fields import LARGEST, Fields
 from .mixture import Mixture
+from .places import find_span
 from .spec import Flux, Parameter, Spec, Start, Tuning, Variable
 
 FORMAT = 1
@@ -36,10 +38,10 @@ def read_spec(text: str, default_name: str, estimates: str = "") -> Spec:
         spec = _read(text, default_name, estimates)
         _check_dependencies(spec)
         simplified(spec)  # whose algebra may find a fault too
-    except ValueError as error:
-        place = None if "(at line" in str(error) else find_place(text, str(error))
-        line = f"line {text.count(chr(10), 0, place.start) + 1}: " if place else ""
-        raise ModelError(f"{line}{error}") from None
+    except EntryError as error:
+        span = find_span(text, error)
+        line = f"line {text.count(chr(10), 0, span[0]) + 1}: " if span else ""
+        raise located(f"{line}{error}", text, span) from None
     return spec
 
 
@@ -89,16 +91,18 @@ def _read(text: str, default_name: str, estimates: str) -> Spec:
 def _declared_names(top: Fields) -> list[str]:
     for table, most in MOST_ENTRIES.items():
         if (count := len(top.table(table).values)) > most:
-            raise ModelError(f"{table}: a model may have {most}, and this one has {count}")
+            raise EntryError(f"{table}: a model may have {most}, and this one has {count}", (table,))
     owners = {"t": "time"}
     for table in NAME_TABLES:
         for name in top.table(table):
             if not re.fullmatch(NAME, name):
-                raise ModelError(f"{table}: `{name}` is no name; use letters, then digits or _")
+                raise top.table(table).bad_key(name, f"`{name}` is no name; use letters, then digits or _")
             if len(name) > LONGEST_NAME:
-                raise ModelError(f"{table}: a name may have {LONGEST_NAME} characters, and one has {len(name)}")
+                raise top.table(table).bad_key(
+                    name, f"a name may have {LONGEST_NAME} characters, and one has {len(name)}"
+                )
             if name in owners:
-                raise ModelError(f"{table}: `{name}` is already used for {owners[name]}; rename it")
+                raise top.table(table).bad_key(name, f"`{name}` is already used for {owners[name]}; rename it")
             owners[name] = f"one of the {table}"
     return list(owners)
 
@@ -139,7 +143,7 @@ def _parameter(parameters: Fields, name: str) -> Parameter:
         choices={label: choices.number(label) for label in choices},
     )
     if parameter.log and (parameter.range is None or parameter.range[0] <= 0):
-        raise ModelError(f"{table.place}: a logarithmic slider needs a range above zero")
+        raise EntryError(f"{table.name}: a logarithmic slider needs a range above zero", table.place)
     return parameter
 
 
@@ -166,7 +170,8 @@ def _diffusion(variables: dict[str, Fields], known: list[str]) -> dict[tuple[str
         cross = table.table("cross_diffusion", [other for other in variables if other != name])
         for other in cross:
             if (other, name) in entries:
-                raise ModelError(f"{cross.path(other)}: K is symmetric, so give this entry under one variable only")
+                with cross.blame(other):
+                    raise ValueError("K is symmetric, so give this entry under one variable only")
             entries[name, other] = cross.expression(other, known)
     return entries
 
@@ -177,7 +182,7 @@ def _definitions(table: Fields, known: list[str]) -> dict[str, Expression]:
     try:
         return {name: definitions[name] for name in graphlib.TopologicalSorter(uses).static_order()}
     except graphlib.CycleError as error:
-        raise ModelError(f"definitions: these go in a circle: {' -> '.join(error.args[1])}") from None
+        raise table.bad_key(error.args[1][0], f"these go in a circle: {' -> '.join(error.args[1])}") from None
 
 
 def _population(table: Fields, known: list[str], variables: list[str]) -> tuple[dict[str, Expression], dict[str, Flux]]:
@@ -192,7 +197,7 @@ def _population(table: Fields, known: list[str], variables: list[str]) -> tuple[
                     means[name] = expression
                 case Operation("flux", (Name(variable), threshold, window)) if not names_in(window):
                     if variable not in variables:
-                        raise ValueError(unknown("variable", variable, variables))
+                        raise EntryError(unknown("variable", variable, variables), word=variable)
                     fluxes[name] = Flux(variable, threshold, positive_number(evaluate(window, {}), "the window"))
                 case _:
                     raise ValueError("in flux(variable, threshold, window), name one variable and a number as window")
@@ -232,23 +237,27 @@ def _tuning(top: Fields, step: float) -> Tuning:
         values["merge_every"] = whole_number(values.get("merge_every", 1), "the value", 1)
     tuning = Tuning(**{"split": SPLIT_A_STEP / step, **values})
     if tuning.published_split_along not in ("column", "eigenvector"):
-        raise ModelError('tuning.published_split_along must be "column" or "eigenvector"')
+        raise table.fault("published_split_along", 'must be "column" or "eigenvector"')
     if tuning.split_keeps >= 1:
-        raise ModelError("tuning.split_keeps is a share of the variance, so it must be under 1")
+        raise table.fault("split_keeps", "is a share of the variance, so it must be under 1")
     return tuning
 
 
 def _check_dependencies(spec: Spec) -> None:
+    def refuse(used: Collection[str], keys: tuple[str, ...], predicate: str) -> None:
+        if used:
+            raise EntryError(".".join(keys) + predicate.format(min(used)), keys, min(used))
+
     for (row, column), entry in spec.diffusion.items():
-        if others := sorted(spec.dependencies(entry) - spec.parameters.keys()):
-            key = "diffusion" if row == column else "cross_diffusion"
-            raise ModelError(
-                f"variables.{row}.{key} depends on `{others[0]}`. Noise that depends on the state or on time is not "
-                "supported: the diffusion must be constant, so use parameters only"
-            )
+        refuse(
+            spec.dependencies(entry) - spec.parameters.keys(),
+            ("variables", row, "diffusion" if row == column else "cross_diffusion"),
+            " depends on `{}`. Noise that depends on the state or on time is not supported: "
+            "the diffusion must be constant, so use parameters only",
+        )
     for name, flux in spec.fluxes.items():
-        if others := sorted(spec.dependencies(flux.threshold) - spec.parameters.keys()):
-            raise ModelError(f"population.{name}: the threshold depends on `{others[0]}`; use parameters only")
+        used = spec.dependencies(flux.threshold) - spec.parameters.keys()
+        refuse(used, ("population", name), ": the threshold depends on `{}`; use parameters only")
     for name, expression in spec.means.items():
-        if others := sorted(spec.dependencies(expression) & set(spec.population_names)):
-            raise ModelError(f"population.{name} depends on `{others[0]}`; a mean cannot use a population number")
+        used = spec.dependencies(expression) & set(spec.population_names)
+        refuse(used, ("population", name), " depends on `{}`; a mean cannot use a population number")

@@ -15,7 +15,15 @@ LAST_STEP = 2**62
 
 @dataclass(frozen=True)
 class Change:
-    """From `time` on, these parameters have these values."""
+    """New values of parameters, from a time on.
+
+    Args:
+        time: When it happens.
+        parameters: The new values, by name.
+
+    Example:
+        >>> result = appd.simulate("van_der_pol", 10, changes=[appd.Change(5, {"alpha": 0})])
+    """
 
     time: float
     parameters: Mapping[str, float]
@@ -23,7 +31,16 @@ class Change:
 
 @dataclass(frozen=True)
 class Pulse:
-    """From `time` on, these parameters have these values for `duration`; then they go back."""
+    """Other values of parameters for a while, after which they go back.
+
+    Args:
+        time: When it begins.
+        parameters: The values during the pulse, by name.
+        duration: How long it lasts.
+
+    Example:
+        >>> result = appd.simulate("hodgkin_huxley", 10, changes=[appd.Pulse(5, {"i_app": 40}, duration=1)])
+    """
 
     time: float
     parameters: Mapping[str, float]
@@ -32,7 +49,15 @@ class Pulse:
 
 @dataclass(frozen=True)
 class Shift:
-    """At `time`, every cell moves by these offsets in these variables."""
+    """A jump of every cell by the same amount. It reflects at the bounds, and does not count as firing.
+
+    Args:
+        time: When it happens.
+        offsets: How far each variable moves, by name. The others stay.
+
+    Example:
+        >>> result = appd.simulate("van_der_pol", 10, changes=[appd.Shift(5, {"x1": 1.5})])
+    """
 
     time: float
     offsets: Mapping[str, float]

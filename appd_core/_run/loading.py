@@ -2,6 +2,7 @@
 
 import os
 from pathlib import Path
+from typing import cast
 
 from .._io.cells import read_cells
 from .._io.clusters import fit_mixture
@@ -9,7 +10,7 @@ from .._io.netcdf import HDF5_MARK
 from .._io.particles import read_particles
 from .._model.checks import unknown
 from .._model.errors import ModelError
-from .._model.mixture import Mixture
+from .._model.mixture import Mixture, same_mixture
 from .._model.model import Model, built_in_models, spec_of
 from .._model.reader import read_spec
 from .._model.spec import Spec
@@ -20,7 +21,19 @@ PARTICLE_ENDINGS = (".mat", ".h5", ".hdf5")
 
 
 def load_model(source: str | os.PathLike[str]) -> Model:
-    """Read a built-in model by its name, or a model file by its path."""
+    """Read a model. What its file leaves out is chosen from a short trial run.
+
+    Args:
+        source: A model file's path, or one of circadian, double_well, fitzhugh_nagumo, hodgkin_huxley, rossler
+            and van_der_pol.
+
+    Raises:
+        ModelError: If it cannot be found, read or understood.
+
+    Example:
+        >>> appd.load_model("hodgkin_huxley")
+        <Model 'Hodgkin-Huxley' of V, m, n, h>
+    """
     if not isinstance(source, str | os.PathLike):
         raise ModelError(f"a model is given by its name or its file's path, not by {source!r}")
     built_in = built_in_models()
@@ -32,7 +45,10 @@ def load_model(source: str | os.PathLike[str]) -> Model:
             raise ModelError(unknown("model", source, built_in)) from None
         raise ModelError(f"cannot read the model file `{path}`: {error.strerror}") from None
     except ValueError as error:
-        raise ModelError(f"{path.name}: {error}") from None
+        named = ModelError(f"{path.name}: {error}")
+        if isinstance(error, ModelError):
+            named.line, named.span = error.line, error.span
+        raise named from None
 
 
 def as_model(model: Model | str | os.PathLike[str]) -> Model:
@@ -40,7 +56,19 @@ def as_model(model: Model | str | os.PathLike[str]) -> Model:
 
 
 def load_start(model: Model | str | os.PathLike[str], path: str | os.PathLike[str]) -> Mixture:
-    """From a CSV of cell states, or from a particle file of the paper's program. docs/files.md gives both formats."""
+    """Read a population to start from, as a `Mixture`.
+
+    Args:
+        model: A `Model`, or what `load_model` takes.
+        path: A CSV with a row for each cell and a column headed by each variable. Or a particle file of Wang and
+            Forger's program, in .mat or HDF5.
+
+    Example:
+        >>> from pathlib import Path
+        >>> _ = Path("cells.csv").write_text("x1,x2\\n1,0\\n2,1\\n")
+        >>> appd.load_start("van_der_pol", "cells.csv").mean().tolist()
+        [1.5, 0.5]
+    """
     spec, path = spec_of(as_model(model)), Path(path)
     try:
         data = path.read_bytes()
@@ -76,3 +104,9 @@ def checked_start(spec: Spec, start: Mixture | str | None) -> Mixture:
                 f"the start has a centre at {name} = {outside[0]:g}, outside its bounds [{low:g}, {high:g}]"
             )
     return start
+
+
+def start_name(spec: Spec, start: object) -> str | None:
+    """If it is a mixture that is one of the model's own starts."""
+    starts = spec.starts.items() if isinstance(start, Mixture) else ()
+    return next((name for name, each in starts if same_mixture(each.mixture, cast(Mixture, start))), None)

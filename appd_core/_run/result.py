@@ -9,12 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._engine.context import MOMENTS
-from .._engine.stepping import PARTICLES, TOTAL_DROPPED, TOTAL_MASS
-from .._model.arrays import Array
 from .._model.checks import positive_number
 from .._model.mixture import Mixture
-from .._model.spec import Spec
 from .saved import SavedRun, write_run
 from .synchrony import samples_in, synchrony
 
@@ -24,7 +20,19 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Result:
-    """`traces` is over `time` and `variable`; `final` is the population at the last time."""
+    """What `simulate` and `Simulation.result` give back.
+
+    Attributes:
+        traces: An xarray Dataset over `time` and `variable`. It has each variable's `mean` and `sd`, the number of
+            `particles`, the total `mass`, the share of it `dropped`, and the model's population numbers.
+        final: The population at the last time, as a `Mixture`.
+
+    Example:
+        >>> result = appd.simulate("hodgkin_huxley", 10)
+        >>> voltage = result.traces["mean"].sel(variable="V")
+        >>> voltage.shape, voltage.attrs["units"]
+        ((101,), 'V: mV')
+    """
 
     traces: xarray.Dataset
     final: Mixture
@@ -36,7 +44,11 @@ class Result:
         return bool(self.traces.attrs.get("coarsened"))
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the run as NetCDF, for `load_run` or the page to carry on from."""
+        """Write the run as NetCDF, for `load_run` or the page to carry on from.
+
+        Args:
+            path: The file, as in `result.save("run.nc")`. One that exists is replaced.
+        """
         if not self._saved:
             raise ValueError("only a result that comes from a run can be saved")
         write_run(Path(path), self._saved, self.traces, self.final)
@@ -51,43 +63,16 @@ class Result:
         return self.plot()._repr_mimebundle_(**options)
 
     def synchrony(self, window: float | None = None) -> xarray.DataArray:
-        """From 0 to 1, of each variable, over the `window` before each time. docs/method.md defines it."""
+        """Golomb and Rinzel's χ of each variable: 0 where the cells' swings cancel, and 1 where they move as one.
+
+        Args:
+            window: How far back it looks from each time, as in `result.synchrony(20)`. By default about two cycles.
+                It is NaN until half a window has passed.
+        """
         window = positive_number(self.traces.attrs["synchrony_window"] if window is None else window, "window")
         times, mean, sd = self.traces["time"].values, self.traces["mean"], self.traces["sd"]
         samples = samples_in(window, times)
         if samples < 2:
             raise ValueError(f"a window of {window:g} holds too few records; widen it, or lower record_every")
         columns = [synchrony(*pair, samples) for pair in zip(mean.values.T, sd.values.T, strict=True)]
-        return mean.copy(data=np.transpose(columns)).rename("synchrony")
-
-
-def named_traces(spec: Spec, summaries: Array) -> dict[str, Array]:
-    """The engine's summaries, a row a time, by name and in physical units."""
-    d = len(spec.variables)
-    return {
-        "mean": summaries[:, MOMENTS : MOMENTS + d] * spec.scales,
-        "sd": summaries[:, MOMENTS + d : MOMENTS + 2 * d] * spec.scales,
-        "particles": summaries[:, PARTICLES].astype(int),
-        "mass": summaries[:, TOTAL_MASS],
-        "dropped": summaries[:, TOTAL_DROPPED],
-        **dict(zip(spec.population_names, summaries[:, MOMENTS + 2 * d :].T, strict=True)),
-    }
-
-
-def trace_dataset(spec: Spec, times: Array, summaries: Array, method: str, coarsened: bool) -> xarray.Dataset:
-    import xarray  # it takes longer to import than all the rest
-
-    traces = named_traces(spec, summaries)
-    return xarray.Dataset(
-        {name: (("time", "variable")[: values.ndim], values) for name, values in traces.items()},
-        coords={
-            "time": ("time", times, {"units": spec.time_unit} if spec.time_unit else {}),
-            "variable": list(spec.variables),
-        },
-        attrs={
-            "model": spec.name,
-            "method": method,
-            "synchrony_window": spec.synchrony_window,
-            "coarsened": int(coarsened),
-        },
-    )
+        return mean.copy(data=np.transpose(columns)).rename("synchrony").drop_attrs(deep=False)

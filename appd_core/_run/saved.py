@@ -4,34 +4,33 @@ from __future__ import annotations
 
 import dataclasses
 import json
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from .._engine.coupling import MEMORY, VALUE
 from .._engine.driver import Snapshot
+from .._engine.layout import Particles, from_table, to_table
 from .._engine.settings import Settings, checked_settings
-from .._io.netcdf import identity, read_dataset, stored_spec, write_dataset
+from .._engine.summary import Summary
+from .._io.netcdf import damage_named, identity, read_dataset, stored_spec, write_dataset
 from .._model.arrays import Array
 from .._model.checks import finite_number, positive_number, whole_number
 from .._model.mixture import Mixture, exact_mixture
 from .._model.spec import Spec
 from .changes import Change, Pulse, Shift, TimedChange, checked_change
 from .loading import checked_start
+from .records import records_of
 
 if TYPE_CHECKING:
     import xarray
 
+# No name in a model has a dot, so none can collide with those that have one here.
+MATRIX = ("variable", "other.variable")
+PARTICLE_AXES = {"weights": (), "centers": ("variable",), "covariances": MATRIX, "roots": MATRIX}
 CHANGES = {"change": Change, "pulse": Pulse, "shift": Shift}
-MIXTURE_AXES = {"weights": (), "centers": ("variable",), "covariances": ("variable", "other.variable")}
-# No name in a model has a dot, so none can collide with these.
-SNAPSHOT_AXES = {
-    "table": ("checkpoint.row", "checkpoint.particle"),
-    "counts": ("checkpoint.part",),
-    "summary": ("checkpoint.slot",),
-    "coupling": ("checkpoint.population", "checkpoint.memory"),
-}
 
 
 class Checkpoint(NamedTuple):
@@ -52,74 +51,87 @@ class SavedRun(NamedTuple):
     start: Mixture
     changes: tuple[TimedChange, ...]
     checkpoint: Checkpoint
-    records: Array  # the engine's summaries, of which the last is the checkpoint's last
-
-
-def mixture_variables(prefix: str, mixture: Mixture) -> dict[str, Any]:
-    return {
-        f"{prefix}.{name}": ((f"{prefix}.particle", *axes), getattr(mixture, name))
-        for name, axes in MIXTURE_AXES.items()
-    }
-
-
-def stored_mixture(dataset: xarray.Dataset, prefix: str) -> Mixture:
-    return exact_mixture(*(dataset[f"{prefix}.{name}"].values for name in MIXTURE_AXES))
+    records: Array  # up to the checkpoint; the oldest may be missing
 
 
 def changes_json(changes: Iterable[TimedChange]) -> str:
     return json.dumps([{"kind": type(each).__name__.lower(), **dataclasses.asdict(each)} for each in changes])
 
 
+def _particle_variables(prefix: str, arrays: Mapping[str, Array]) -> dict[str, Any]:
+    return {
+        f"{prefix}.{name}": ((f"{prefix}.particle", *PARTICLE_AXES[name]), values)
+        for name, values in arrays.items()
+        if values is not None
+    }
+
+
+def _stored_particles(dataset: xarray.Dataset, prefix: str) -> dict[str, Array]:
+    names = [name for name in PARTICLE_AXES if f"{prefix}.{name}" in dataset]
+    return {name: dataset[f"{prefix}.{name}"].values.astype(float) for name in names}
+
+
+def _snapshot_variables(spec: Spec, snapshot: Snapshot) -> dict[str, Any]:
+    d = len(spec.variables)
+    summary, memories = Summary.of(snapshot.summary, d), zip(spec.population_names, snapshot.coupling, strict=True)
+    return {
+        **_particle_variables("checkpoint", from_table(snapshot.table, d)._asdict()),
+        "checkpoint.part_sizes": ("checkpoint.part", snapshot.counts),
+        **{f"checkpoint.{name}": ((), getattr(summary, name)) for name in ("mass", "dropped", "coarsening")},
+        **{f"checkpoint.{name}": ("variable", getattr(summary, name)) for name in ("mean", "sd")},
+        **{f"checkpoint.population.{name}": ("checkpoint.memory", memory) for name, memory in memories},
+        "checkpoint.memory": list(MEMORY),
+    }
+
+
+def _stored_snapshot(spec: Spec, dataset: xarray.Dataset, number: int) -> Snapshot:
+    table, counts = to_table(Particles(**_stored_particles(dataset, "checkpoint"))), dataset["checkpoint.part_sizes"]
+    memories = [dataset[f"checkpoint.population.{name}"].loc[list(MEMORY)] for name in spec.population_names]
+    coupling = np.array(memories, float).reshape(-1, len(MEMORY))
+    stored = {name: dataset[f"checkpoint.{name}"].values for name in ("mass", "dropped", "coarsening", "mean", "sd")}
+    summary = Summary(**stored, particles=table.shape[1], parts=len(counts), population=coupling[:, VALUE])
+    return Snapshot(number, table, counts.values.astype(np.int64), summary.rows(), coupling)
+
+
 def write_run(path: Path, run: SavedRun, traces: xarray.Dataset, final: Mixture) -> None:
     snapshot, time, recorded, applied, coarsened = run.checkpoint
-    arrays = {f"checkpoint.{name}": (axes, getattr(snapshot, name)) for name, axes in SNAPSHOT_AXES.items()}
-    arrays["checkpoint.records"] = ("checkpoint.record", "checkpoint.slot"), run.records
-    place = {
-        "step": int(snapshot.number),
-        "time": time,
-        "recorded": recorded,
-        "applied": applied,
-        "coarsened": coarsened,
+    counts = {"step": int(snapshot.number), "recorded": recorded, "kept": len(run.records), "applied": applied}
+    mixtures = _particle_variables("start", vars(run.start)) | _particle_variables("final", vars(final))
+    dataset = traces.assign(_snapshot_variables(run.spec, snapshot) | mixtures)
+    dataset.attrs = {
+        **traces.attrs,
+        **identity("run", run.spec),
+        "settings": json.dumps(run.settings.stored | {"record_every": run.record_every}),
+        "parameters": json.dumps(run.parameters),
+        "changes": changes_json(run.changes),
+        "checkpoint": json.dumps(counts | {"time": time, "coarsened": coarsened}),
     }
-    dataset = traces.assign(arrays | mixture_variables("start", run.start) | mixture_variables("final", final))
-    dataset.attrs = (
-        traces.attrs
-        | identity("run", run.spec)
-        | {
-            "settings": json.dumps(run.settings.stored | {"record_every": run.record_every}),
-            "parameters": json.dumps(run.parameters),
-            "changes": changes_json(run.changes),
-            "checkpoint": json.dumps(place),
-        }
-    )
     write_dataset(path, dataset)
 
 
 def _run_in(dataset: xarray.Dataset) -> SavedRun:
     spec = stored_spec(dataset)
+    start = checked_start(spec, exact_mixture(**_stored_particles(dataset, "start")))
     settings, parameters, changes, place = (
         json.loads(dataset.attrs[key]) for key in ("settings", "parameters", "changes", "checkpoint")
     )
-    table, counts, summary, coupling = (dataset[f"checkpoint.{name}"].values for name in SNAPSHOT_AXES)
-    number, recorded, applied = (whole_number(place[key], key, 0) for key in ("step", "recorded", "applied"))
-    snapshot = Snapshot(number, table.astype(float), counts.astype(np.int64), summary, coupling)
+    number, recorded, kept, applied = (
+        whole_number(place[key], key, 0) for key in ("step", "recorded", "kept", "applied")
+    )
+    snapshot = _stored_snapshot(spec, dataset, number)
     return SavedRun(
         spec=spec,
         record_every=positive_number(settings.pop("record_every"), "record_every"),
         settings=checked_settings(**settings),
         parameters=spec.defaults | spec.checked(parameters),
-        start=checked_start(spec, stored_mixture(dataset, "start")),
+        start=start,
         changes=tuple(checked_change(spec, CHANGES[each.pop("kind")](**each)) for each in changes),
         checkpoint=Checkpoint(snapshot, finite_number(place["time"], "time"), recorded, applied, place["coarsened"]),
-        records=dataset["checkpoint.records"].values,
+        records=records_of(spec, dataset)[:kept],
     )
 
 
 def read_run(path: Path) -> SavedRun:
     dataset = read_dataset(path, "run")
-    try:
+    with damage_named(path):
         return _run_in(dataset)
-    except KeyError as error:
-        raise ValueError(f"{path.name} is damaged: it lacks {str(error)[:80]}") from None
-    except (ValueError, TypeError, AttributeError) as error:
-        raise ValueError(f"{path.name} is damaged: {error}") from None

@@ -17,9 +17,30 @@ from .stepper import Stepper
 
 
 class Simulation:
-    """A run that can be continued, and changed on the way.
+    """A run that can be continued, and changed on the way. Running in pieces gives the same bits as running whole.
 
-    The arguments are those of `simulate`. Running in pieces gives the same bits as running whole.
+    It can be copied and pickled, and then carries on as the original would.
+
+    Args:
+        model: A `Model`, a built-in model's name, or a model file's path.
+        parameters: The values that differ from the model's, by name.
+        start: A `Mixture`, or the name of one of the model's starts. By default its first.
+        record_every: The traces' spacing in time. It never changes the run.
+        method: "tuned" particles, the "published" rules of the paper, or "direct" for every cell.
+        tolerance: The accuracy setting. Lower is more accurate, and takes more particles.
+        step: The time step. By default the model's, and half of that for "direct".
+        cells: How many, for "direct" only. By default 10,000.
+        seed: Chooses the cells' noise, and the order in which particles meet to merge.
+        threads: By default all cores. They never change a result.
+        max_particles: Beyond this many the particles get coarser, with a warning.
+        changes: A list of `Change`, `Pulse` and `Shift`.
+
+    Example:
+        >>> run = appd.Simulation("van_der_pol", {"alpha": 0})
+        >>> run.run_until(10)
+        >>> run.set_parameters({"alpha": 0.5})
+        >>> run.run_until(20)
+        >>> traces = run.result().traces
     """
 
     def __init__(
@@ -49,11 +70,15 @@ class Simulation:
             checked_changes(spec, changes),
         )
 
+    def __getstate__(self) -> SavedRun:
+        return self._stepper.saved()  # and not the engine, which holds addresses of this process
+
     def __setstate__(self, saved: SavedRun) -> None:
         self._stepper = Stepper.resumed(saved)
 
     @property
     def time(self) -> float:
+        """How far the run has come."""
         return self._stepper.time
 
     @property
@@ -67,14 +92,28 @@ class Simulation:
         return self._stepper.changes
 
     def set_parameters(self, changes: Mapping[str, float]) -> None:
-        """The population carries on under the new values. A step that is under way is finished first."""
+        """The population carries on under new values. A step that is under way is finished first.
+
+        Args:
+            changes: The values by name, as in `run.set_parameters({"k": 0.2})`.
+        """
         self._stepper.set_parameters(changes)
 
     def schedule(self, *changes: TimedChange) -> None:
-        """Each happens at the first step boundary from its time on. If one is refused, none is taken."""
+        """Plan timed changes. If one is refused, none is taken.
+
+        Args:
+            changes: Each a `Change`, `Pulse` or `Shift` that is not in the past, as in
+                `run.schedule(appd.Shift(45, {"x1": 1}))`.
+        """
         self._stepper.schedule(*changes)
 
     def run_until(self, time: float) -> None:
+        """Carry the run on. After a `BlowUpError` it stays at its last good step.
+
+        Args:
+            time: Where to stop, as in `run.run_until(run.time + 10)`.
+        """
         self._stepper.run_until(time)
 
     def result(self) -> Result:
@@ -83,7 +122,11 @@ class Simulation:
         return self._stepper.result()
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the run so far as NetCDF, for `load_run` or the page to carry on from."""
+        """Write the run so far as NetCDF, for `load_run` or the page to carry on from.
+
+        Args:
+            path: The file, as in `run.save("run.nc")`. One that exists is replaced.
+        """
         self._stepper.result().save(path)
 
 
@@ -92,7 +135,16 @@ def stepper_of(simulation: Simulation) -> Stepper:
 
 
 def load_run(path: str | os.PathLike[str]) -> Simulation:
-    """Reopen a saved run. It carries on as if it had never stopped."""
+    """Reopen a saved run as a `Simulation`. It carries on as if it had never stopped.
+
+    Args:
+        path: A file from `save`, `appd run` or the page, of this version or an earlier one.
+
+    Example:
+        >>> appd.simulate("van_der_pol", 5).save("run.nc")
+        >>> run = appd.load_run("run.nc")
+        >>> run.run_until(10)
+    """
     simulation = Simulation.__new__(Simulation)
     simulation.__setstate__(read_run(Path(path)))
     return simulation
@@ -114,7 +166,31 @@ def simulate(
     max_particles: int = DEFAULT_MAX_PARTICLES,
     changes: Iterable[TimedChange] = (),
 ) -> Result:
-    """Evolve a population from time 0 to `t_end`. docs/python.md explains each argument."""
+    """Evolve a population from time 0 to `t_end`, and give its `Result`.
+
+    Args:
+        model: A `Model`, a built-in model's name, or a model file's path.
+        t_end: The time at which the run ends.
+        parameters: The values that differ from the model's, by name.
+        start: A `Mixture`, or the name of one of the model's starts. By default its first.
+        record_every: The traces' spacing in time. It never changes the run.
+        method: "tuned" particles, the "published" rules of the paper, or "direct" for every cell.
+        tolerance: The accuracy setting. Lower is more accurate, and takes more particles.
+        step: The time step. By default the model's, and half of that for "direct".
+        cells: How many, for "direct" only. By default 10,000.
+        seed: Chooses the cells' noise, and the order in which particles meet to merge.
+        threads: By default all cores. They never change a result.
+        max_particles: Beyond this many the particles get coarser, with a warning.
+        changes: A list of `Change`, `Pulse` and `Shift`.
+
+    Raises:
+        BlowUpError: If the run cannot go on. Its `result` holds the run so far.
+
+    Example:
+        >>> result = appd.simulate("van_der_pol", t_end=20, parameters={"k": 0.05})
+        >>> result.traces["mean"].shape
+        (201, 2)
+    """
     if finite_number(t_end, "t_end") < 0:
         raise ValueError(f"t_end must not be negative, but it is {t_end:g}")
     simulation = Simulation(

@@ -8,32 +8,22 @@ from typing import Self
 import numpy as np
 
 from .._engine.marginal import NO_MARGINALS, Marginals
+from .._engine.mixtures import read_mixture, shifted_table
 from .._engine.settings import Settings
 from .._engine.starting import make_dynamics, start_driver
-from .._engine.stepping import COARSENING
-from .._engine.tables import read_mixture, shift_table
+from .._engine.summary import COARSENING
 from .._model.arrays import Array
 from .._model.checks import finite_number
 from .._model.errors import BlowUpError
 from .._model.mixture import Mixture
 from .._model.spec import Spec
 from .changes import ON_GRID, Change, Shift, TimedChange, Timetable, boundary, checked_changes
-from .result import Result, trace_dataset
+from .records import last_record, record_times, record_units, trace_dataset
+from .result import Result
 from .saved import Checkpoint, SavedRun
 
 STEPS_A_CALL = 4096
 MAX_RECORDS = 10_000_000
-
-
-def _last_record(time: float, spacing: float, step: float) -> int:
-    return math.floor((time + ON_GRID * min(step, spacing)) / spacing)
-
-
-def record_times(end: float, spacing: float, step: float, first: int = 0) -> Array:
-    """Multiples of the spacing from the first, and the end."""
-    times = np.arange(first, _last_record(end, spacing, step) + 1) * spacing
-    times = np.round(times[times < end - ON_GRID * min(step, spacing)], 12 - math.floor(math.log10(spacing)))
-    return np.append(times, end)  # rounded so that 3 * 0.1 is 0.3
 
 
 class Stepper:
@@ -52,7 +42,8 @@ class Stepper:
         self.driver = start_driver(spec, parameters, start, settings)
         self.timetable = Timetable(parameters, self.step)
         self.time, self.coarsened = 0.0, False
-        self.recorded, self._records = 1, [self.driver.summary()[None]]
+        self._units = record_units(spec)
+        self.recorded, self._records = 1, [self.driver.summary()[None] * self._units]
         self._applied = 0  # of the timetable's entries
         self.schedule(*changes)
 
@@ -102,7 +93,7 @@ class Stepper:
             raise ValueError(f"the end time must not be before the run's time, {self.time:g}, but it is {time:g}")
         if (time - self.time) / self.record_every > MAX_RECORDS:
             raise ValueError(f"that would record over {MAX_RECORDS:,} times; raise record_every, or end sooner")
-        times = np.arange(self.recorded, _last_record(time, self.record_every, self.step) + 1) * self.record_every
+        times = np.arange(self.recorded, last_record(time, self.record_every, self.step) + 1) * self.record_every
         numbers, rests = self._place(times)
         done = 0
         for between in np.flatnonzero(rests):
@@ -127,12 +118,11 @@ class Stepper:
             )
 
     def result(self) -> Result:
-        summary, final = self.present()
+        last, final = self.present()
         saved = self.saved()
-        summaries = saved.records
-        times = record_times(self.time, self.record_every, self.step, self.recorded - len(summaries))
-        summaries = np.vstack([summaries, summary])[: len(times)]
-        return Result(trace_dataset(self.spec, times, summaries, self.settings.method, self.coarsened), final, saved)
+        times = record_times(self.time, self.record_every, self.step, self.recorded - len(saved.records))
+        records = np.vstack([saved.records, last])[: len(times)]
+        return Result(trace_dataset(self.spec, times, records, self.settings.method, self.coarsened), final, saved)
 
     @classmethod
     def resumed(cls, saved: SavedRun) -> Self:
@@ -165,23 +155,24 @@ class Stepper:
         self.driver.look_ahead(self.step)
 
     def present(self) -> tuple[Array, Mixture]:
+        """The record and the population of this moment, which may lie between two steps."""
         ahead = self._between_steps
         if ahead:
             self._look_ahead(float(self._place(self.time)[1]))
-        return self.driver.summary(ahead), read_mixture(self.spec, self.driver.table(ahead))
+        return self.driver.summary(ahead) * self._units, read_mixture(self.spec, self.driver.table(ahead))
 
     def take_records(self) -> tuple[int, Array]:
-        """Hand over the summaries recorded so far, with the first one's number. `result` is then unusable."""
-        summaries, self._records = np.concatenate(self._records), [self._records[0][:0]]
-        return self.recorded - len(summaries), summaries
+        """Hand over the records so far, with the first one's number. `result` is then unusable."""
+        records, self._records = np.concatenate(self._records), [self._records[0][:0]]
+        return self.recorded - len(records), records
 
     def checkpoint(self) -> Checkpoint:
         return Checkpoint(self.driver.snapshot(), self.time, self.recorded, self._applied, self.coarsened)
 
-    def restore(self, checkpoint: Checkpoint, summaries: Array) -> None:
-        """Go to a checkpoint of this run. `summaries` are the records up to it, or as many of the last as are kept."""
+    def restore(self, checkpoint: Checkpoint, records: Array) -> None:
+        """Go to a checkpoint of this run. `records` are those up to it, or as many of the last as are kept."""
         snapshot, self.time, self.recorded, self._applied, self.coarsened = checkpoint
-        self._records = [summaries]
+        self._records = [records]
         parameters = self.timetable.parameters_at(snapshot.number)
         self.driver.restore(snapshot, make_dynamics(self.spec, parameters, self.step))
         if self.timetable.begun(snapshot.number) > self._applied:
@@ -200,13 +191,13 @@ class Stepper:
         for entry in self.timetable.entries[self._applied : begun]:
             if isinstance(entry.change, Shift):
                 snapshot = driver.snapshot()
-                shift_table(self.spec, snapshot.table, entry.change.offsets)
-                driver.restore(snapshot, driver.dynamics)
+                table = shifted_table(self.spec, snapshot.table, entry.change.offsets)
+                driver.restore(snapshot._replace(table=table), driver.dynamics)
         self._applied = begun
         driver.set_dynamics(make_dynamics(self.spec, self.parameters, self.step))
 
     def _record(self, summaries: Array) -> None:
-        self._records.append(summaries)
+        self._records.append(summaries * self._units)
         self.recorded += len(summaries)
 
     def run_to_step(self, number: int, marginals: Marginals) -> None:

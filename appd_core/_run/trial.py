@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._engine.layout import CENTER
+from .._engine.layout import from_table
 from .._engine.settings import Settings
 from .._engine.starting import start_driver
+from .._engine.summary import Summary
 from .._model.arrays import Array
 from .._model.expressions import evaluate
 from .._model.mixture import Mixture
@@ -98,14 +99,14 @@ def _run_cells(spec: Spec, start: Mixture, step: float, stride: int) -> Trial | 
         while driver.number < sample * stride:
             if not driver.take_steps(sample * stride - driver.number)[1]:
                 return None
-        tables.append(driver.table())
+        tables.append(from_table(driver.table(), len(spec.scales)).centers.T)
         summaries.append(driver.summary())
     times, states = (
         np.arange(SAMPLES) * stride * driver.dynamics.step,
-        np.array(tables)[:, CENTER:] * spec.scales[:, None],
+        np.array(tables) * spec.scales[:, None],
     )
     rows = np.arange(SAMPLES // 10, SAMPLES)
-    shared = np.array(summaries)[rows, len(summaries[0]) - len(spec.population_names) :]
+    shared = Summary.of(np.array(summaries)[rows], len(spec.scales)).population
     return Trial(times, states, _speeds(spec, times[rows], states[rows, :, rows % CELLS].T, shared.T))
 
 

@@ -12,8 +12,8 @@ from .._model.arrays import Array
 from .._model.mixture import Mixture
 from .._model.spec import Spec
 from .._run.changes import TimedChange
-from .._run.result import named_traces
-from .._run.stepper import Stepper, record_times
+from .._run.records import named_traces, record_times
+from .._run.stepper import Stepper
 from .measures import measure
 
 Index = tuple[int, ...]

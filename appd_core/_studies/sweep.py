@@ -15,14 +15,16 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._engine.settings import DEFAULT_MAX_PARTICLES, checked_settings
+from .._engine.starting import check_memory
 from .._io.netcdf import write_dataset
 from .._model.checks import positive_number
 from .._model.mixture import Mixture
 from .._model.model import Model, spec_of
 from .._model.spec import Spec
 from .._run.changes import TimedChange, checked_changes
-from .._run.loading import as_model, checked_start
+from .._run.loading import as_model, checked_start, start_name
 from .._system.atomic import check_target
+from .._system.resources import usable_cores
 from .point import Plan
 from .running import run_points
 
@@ -61,11 +63,14 @@ def _check_size(plan: Plan) -> None:
 
 
 def _fill(
-    plan: Plan, executor: Executor | None, out: Path | None, progress: Callable[[int, int], object]
+    dataset: xarray.Dataset,
+    plan: Plan,
+    executor: Executor | None,
+    out: Path | None,
+    progress: Callable[[int, int], object],
 ) -> xarray.Dataset:
-    from .dataset import empty_dataset, enter, resumed_dataset  # xarray takes longer to import than all the rest
+    from .dataset import enter
 
-    dataset = resumed_dataset(plan, out) if out and out.exists() else empty_dataset(plan)
     left = [tuple(index) for index in np.argwhere(dataset["status"].values != "done").tolist()]
     total, write_at = math.prod(plan.shape), 0.0
     progress(total - len(left), total)
@@ -102,8 +107,43 @@ def sweep(
     max_particles: int = DEFAULT_MAX_PARTICLES,
     changes: Iterable[TimedChange] = (),
 ) -> xarray.Dataset:
-    """Run the model at every combination of the values in `vary`. docs/python.md explains each argument."""
-    spec = spec_of(as_model(model))
+    """Run a model at every combination of the values of some parameters.
+
+    It gives an xarray Dataset with a dimension for each of them. That has each point's traces, its `status`, and
+    measures such as `synchrony`, `amplitude` and `frequency`. A point that fails does not stop the rest.
+
+    Args:
+        model: A `Model`, a built-in model's name, or a model file's path.
+        t_end: The time at which each run ends.
+        vary: The values of each parameter to vary, by name.
+        parameters: The values that differ from the model's, by name.
+        start: A `Mixture`, or the name of one of the model's starts. By default its first.
+        record_every: The traces' spacing in time. It never changes the run.
+        method: "tuned" particles, the "published" rules of the paper, or "direct" for every cell.
+        executor: A `concurrent.futures` executor or a Dask client. By default, threads on all cores.
+        out: A file that is written as points end. If it exists, the sweep resumes from it.
+        progress: A function that is called with the numbers of points done and in all.
+        tolerance: The accuracy setting. Lower is more accurate, and takes more particles.
+        step: The time step. By default the model's, and half of that for "direct".
+        cells: How many, for "direct" only. By default 10,000.
+        seed: Chooses the cells' noise, and the order in which particles meet to merge.
+        max_particles: Beyond this many the particles get coarser, with a warning.
+        changes: A list of `Change`, `Pulse` and `Shift`.
+
+    Example:
+        >>> grid = appd.sweep("van_der_pol", 10, {"alpha": [0, 0.5], "k": [0.05, 0.1, 0.2]})
+        >>> grid["synchrony"].shape
+        (2, 3)
+    """
+    from .dataset import check_same_sweep, empty_dataset, read_sweep, spec_to_resume  # xarray is slow to import
+
+    spec, path, begun = spec_of(as_model(model)), None if out is None else Path(out), None
+    if path:
+        check_target(path)
+    if path and path.exists():
+        begun = read_sweep(path)
+        asked, spec = spec, spec_to_resume(spec, begun, path)
+        start = name if (name := start_name(asked, start)) in spec.starts else start
     varied, fixed = checked_vary(spec, vary), spec.checked({} if parameters is None else parameters)
     if both := sorted(varied.keys() & fixed.keys()):
         raise ValueError(f"`{both[0]}` is both varied and set; leave one out")
@@ -122,16 +162,29 @@ def sweep(
         executor = executor.get_executor(pure=False)
     if executor is not None and not hasattr(executor, "submit"):
         raise ValueError(f"executor must be a concurrent.futures executor or a Dask client, not {executor!r}")
-    if out is not None:
-        check_target(Path(out))
-    dataset = _fill(plan, executor, None if out is None else Path(out), progress or (lambda done, total: None))
+    if executor is None:
+        check_memory(spec, plan.settings, min(usable_cores(), math.prod(plan.shape)))
+    if path and begun is not None:
+        check_same_sweep(plan, begun, path)
+    dataset = _fill(
+        empty_dataset(plan) if begun is None else begun, plan, executor, path, progress or (lambda done, total: None)
+    )
     if coarse := int(dataset["coarsened"].sum()):
         warnings.warn(f"{coarse} point(s) reached max_particles, and used coarser ones", RuntimeWarning, stacklevel=2)
     return dataset
 
 
 def load_sweep(path: str | os.PathLike[str]) -> xarray.Dataset:
-    """A sweep from its file, finished or not."""
+    """Read a sweep, finished or not, as the Dataset that `sweep` gives.
+
+    Args:
+        path: The `out` of `sweep`, or a file from `appd sweep` or the page.
+
+    Example:
+        >>> _ = appd.sweep("van_der_pol", 5, {"k": [0.1, 0.2]}, out="sweep.nc")
+        >>> appd.load_sweep("sweep.nc")["status"].values.tolist()
+        ['done', 'done']
+    """
     from .dataset import read_sweep
 
     return read_sweep(Path(path))

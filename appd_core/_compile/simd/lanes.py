@@ -26,7 +26,7 @@ from numba.extending import (
 )
 
 from ..._model.arrays import Array
-from ..jit import HELPER_OPTIONS, intrinsic
+from ..jit import INLINE_OPTIONS, intrinsic
 
 LANES = 16
 Lanes: TypeAlias = Any  # sixteen numbers or truth values
@@ -186,7 +186,7 @@ def span(typing: Any, start: Any) -> Any:
 
 def _ends_in_span(array: Any, index: Any) -> bool:
     indices = getattr(index, "types", [index])
-    whole = isinstance(array, types.Array) and array.layout == "C" and len(indices) == array.ndim
+    whole = isinstance(array, types.Array) and array.layout == "C" and len(indices) == array.ndim > 0
     return whole and isinstance(indices[-1], SpanType)
 
 
@@ -219,14 +219,11 @@ def _store(typing: Any, array: Any, index: Any, value: Any) -> Any:
     return types.none(array, index, value), emit
 
 
-_INLINE: Any = {**HELPER_OPTIONS, "forceinline": True}
-
-
-@overload(operator.getitem, jit_options=_INLINE, strict=False)
+@overload(operator.getitem, jit_options=INLINE_OPTIONS, strict=False)
 def _getitem(array: Any, index: Any) -> Any:
     return (lambda array, index: _load(array, index)) if _ends_in_span(array, index) else None
 
 
-@overload(operator.setitem, jit_options=_INLINE, strict=False)
+@overload(operator.setitem, jit_options=INLINE_OPTIONS, strict=False)
 def _setitem(array: Any, index: Any, value: Any) -> Any:
     return (lambda array, index, value: _store(array, index, value)) if _ends_in_span(array, index) else None

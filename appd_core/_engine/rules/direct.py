@@ -11,8 +11,9 @@ from ..._compile.simd.random import normal_pair
 from ..._model.arrays import Array
 from ..context import PART_CAPACITY, Dynamics, Scratch, Step
 from ..coupling import population_slot, set_time
-from ..layout import CENTER, WEIGHT, pad
+from ..layout import CENTER, WEIGHT
 from ..level_set import reflect
+from ..table import pad
 from ..unrolling import shaped
 
 POSITION, NORMAL, KICK, SLOPE, END_SLOPE = range(5)  # of `Scratch.stages`

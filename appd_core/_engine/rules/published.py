@@ -10,7 +10,7 @@ from ..._compile.simd.primitives import any_of, double, maximum, pick, single, t
 from ..._model.arrays import Array
 from ..context import DROPPED, Dynamics, Scratch, Step
 from ..coupling import set_time, tally_fluxes
-from ..layout import CENTER, WEIGHT, close_holes, copy_particle, covariance_row, pad, root_row
+from ..layout import CENTER, WEIGHT, covariance_row, root_row
 from ..level_set import around, center_row, clamp, place_coordinate, place_points
 from ..matrices import (
     DOUBLE_FLOOR,
@@ -25,6 +25,7 @@ from ..merge import combine, share_bucket
 from ..solver import POSITION, SHIFT, solve
 from ..sorting import KEY_BITS
 from ..split import has_room, room, split_square_root
+from ..table import close_holes, copy_particle, pad
 
 ROOT, STAGE_ROOT, FACTOR, INVERSE, REGULAR, CENTERS = range(6)  # of `Scratch.matrices`
 MERGED = 0  # the row of `Scratch.pairing` that marks particles whose M is out of date

@@ -19,13 +19,14 @@ from ..._model.arrays import Array
 from ..context import DROPPED, PART_CAPACITY, WORK_MATRICES, Dynamics, Scratch, Step
 from ..coupling import set_time, tally_fluxes
 from ..domain import meet_walls, mirror_centers
-from ..layout import CENTER, WEIGHT, close_holes, copy_particle, covariance_row, pad, rows_with_covariance
+from ..layout import CENTER, WEIGHT, covariance_row, rows_with_covariance
 from ..level_set import around, center_row, place_points
 from ..matrices import SINGLE_FLOOR, cholesky, row_product, solve_lower
 from ..merge import merge_cheap_pairs
 from ..solver import POSITION, SHIFT, solve
 from ..sorting import curve_keys
 from ..split import has_room, room, split_along_parabola
+from ..table import close_holes, copy_particle, pad
 from ..unrolling import shaped, unrolled
 
 ROOT, NEW_ROOT, BENDS, WHITENER, WHITE, CENTER_BEFORE, CENTER_AFTER = range(WORK_MATRICES)

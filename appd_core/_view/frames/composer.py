@@ -1,5 +1,6 @@
 """Put a run's plots together into a frame."""
 
+from ..._engine.summary import Summary
 from ..._run.changes import TimedChange
 from ..recording.ghost import Ghost
 from ..recording.recording import Recording
@@ -34,7 +35,7 @@ class Composer:
             companions.append(Companion("cells", f"{setup.cells:,} cells", cells))
         if ghost:
             companions.append(Companion("ghost", ghost_text(ghost, setup, parameters), between(ghost.traces, *times)))
-        shared = summary[len(summary) - len(spec.population_names) :]
+        shared = Summary.of(summary, len(spec.variables)).population
         inputs = kernel_inputs(spec, now, shared, stepper.parameters)
         plots = [
             (plane_plot if len(spec.variables) > 1 else profile_plot)(

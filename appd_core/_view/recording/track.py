@@ -6,10 +6,10 @@ import time
 import numpy as np
 
 from ..._engine.marginal import NO_MARGINALS, Marginals
-from ..._engine.tables import read_mixture
+from ..._engine.mixtures import read_mixture
 from ..._model.arrays import Array
 from ..._model.mixture import Mixture
-from ..._run.result import named_traces
+from ..._run.records import named_traces
 from ..._run.stepper import Stepper
 from ..._run.synchrony import synchrony
 from .ring import Ring
@@ -23,9 +23,9 @@ class Track:
         self.stepper, self.seconds = stepper, 0.0
         self.spacing = stepper.record_every
         stepper.load_kernels()
-        number, summaries = stepper.take_records()
-        self.records = Ring(KEPT_RECORDS, summaries.shape[1])
-        self.records.extend(number, summaries)
+        number, records = stepper.take_records()
+        self.records = Ring(KEPT_RECORDS, records.shape[1])
+        self.records.extend(number, records)
 
     def run_to_step(self, number: int, marginals: Marginals = NO_MARGINALS) -> None:
         began = time.thread_time()
@@ -46,8 +46,8 @@ class Track:
         spec = self.stepper.spec
         first, samples = math.floor(since / self.spacing), round(spec.synchrony_window / self.spacing)
         end = math.floor(min(until / self.spacing + 1e-6, self.records.end)) + 1
-        numbers, summaries = self.records.read(first - samples * with_synchrony, end)
-        traces = {"time": numbers * self.spacing, **named_traces(spec, summaries)}
+        numbers, records = self.records.read(first - samples * with_synchrony, end)
+        traces = {"time": numbers * self.spacing, **named_traces(spec, records)}
         if not with_synchrony:
             return traces
         traces[SYNCHRONY] = (

@@ -1,0 +1,67 @@
+"""Bring a stored run or sweep from one format to the next. What is here describes old files, so it never changes."""
+
+from __future__ import annotations
+
+import json
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._model.reader import read_spec
+
+if TYPE_CHECKING:
+    import xarray
+
+BUILT_IN_TITLES_1 = {
+    "Circadian clock": "circadian",
+    "Double well": "double_well",
+    "FitzHugh-Nagumo": "fitzhugh_nagumo",
+    "Hodgkin-Huxley": "hodgkin_huxley",
+    "Rössler": "rossler",
+    "Van der Pol": "van_der_pol",
+}
+
+
+def _particles_1(table: Any, d: int) -> dict[str, Any]:
+    """A column held the weight, the centre, the covariance's lower triangle and the root, as far as it had them."""
+    weights, centers, triangles, roots = np.split(table.T, np.cumsum([1, d, d * (d + 1) // 2]), axis=1)
+    axes = "checkpoint.particle", "variable", "other.variable"
+    found = {"weights": weights[:, 0], "centers": centers}
+    if triangles.size:
+        found["covariances"], (i, j) = np.empty((len(centers), d, d)), np.tril_indices(d)
+        found["covariances"][:, i, j] = found["covariances"][:, j, i] = triangles
+    if roots.size:
+        found["roots"] = roots.reshape(-1, d, d)
+    return {name: (axes[: values.ndim], values) for name, values in found.items()}
+
+
+def _run_1(old: xarray.Dataset) -> xarray.Dataset:
+    """Format 1 held the engine's memory as it lay, and the traces a second time."""
+    table, counts, summary, coupling, records = (
+        old[f"checkpoint.{name}"].values for name in ("table", "counts", "summary", "coupling", "records")
+    )
+    d, names = old.sizes["variable"], read_spec(str(old.attrs["model_text"]), "").population_names
+    named = {
+        **_particles_1(table, d),
+        "part_sizes": ("checkpoint.part", counts),
+        "mass": summary[0],
+        "dropped": summary[1],
+        "coarsening": summary[3],
+        "mean": ("variable", summary[5 : 5 + d]),
+        "sd": ("variable", summary[5 + d : 5 + 2 * d]),
+        **{f"population.{name}": ("checkpoint.memory", row) for name, row in zip(names, coupling, strict=True)},
+        "memory": ["value", "difference", "second_difference", "gathered"],
+    }
+    new = old.drop_vars([name for name in old.variables if str(name).startswith("checkpoint.")])
+    place = json.loads(old.attrs["checkpoint"]) | {"kept": len(records)}
+    return new.assign({f"checkpoint.{name}": each for name, each in named.items()}).assign_attrs(
+        checkpoint=json.dumps(place)
+    )
+
+
+def _sweep_1(old: xarray.Dataset) -> xarray.Dataset:
+    """Format 1 did not say whether its model was a built-in one. The title is the best sign."""
+    return old.assign_attrs(built_in=BUILT_IN_TITLES_1.get(str(old.attrs["model"]), ""))
+
+
+MIGRATIONS = {("run", 1): _run_1, ("sweep", 1): _sweep_1}

@@ -1,0 +1,86 @@
+"""A run's records: the engine's summaries in physical units, a row a time."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._engine.summary import Summary
+from .._model.arrays import Array
+from .._model.spec import Spec
+from .changes import ON_GRID
+
+if TYPE_CHECKING:
+    import xarray
+
+
+def last_record(time: float, spacing: float, step: float) -> int:
+    return math.floor((time + ON_GRID * min(step, spacing)) / spacing)
+
+
+def record_times(end: float, spacing: float, step: float, first: int = 0) -> Array:
+    """Multiples of the spacing from the first, and the end."""
+    times = np.arange(first, last_record(end, spacing, step) + 1) * spacing
+    times = np.round(times[times < end - ON_GRID * min(step, spacing)], 12 - math.floor(math.log10(spacing)))
+    return np.append(times, end)  # rounded so that 3 * 0.1 is 0.3
+
+
+def record_units(spec: Spec) -> Array:
+    """What a summary is multiplied by, to become a record."""
+    return Summary(1, 1, 1, 1, 1, spec.scales, spec.scales, np.ones(len(spec.population_names))).rows()
+
+
+def named_traces(spec: Spec, records: Array) -> dict[str, Array]:
+    summary = Summary.of(records, len(spec.variables))
+    return {
+        "mean": summary.mean,
+        "sd": summary.sd,
+        "particles": summary.particles.astype(int),
+        "mass": summary.mass,
+        "dropped": summary.dropped,
+        **dict(zip(spec.population_names, summary.population.T, strict=True)),
+    }
+
+
+def records_of(spec: Spec, traces: Mapping[Any, Any]) -> Array:
+    """The inverse of `named_traces`."""
+    mass, dropped, particles, mean, sd = (
+        np.asarray(traces[name]) for name in ("mass", "dropped", "particles", "mean", "sd")
+    )
+    population = np.reshape([traces[name] for name in spec.population_names], (-1, len(mass))).T
+    return Summary(mass, dropped, particles, 1, 1, mean, sd, population).rows()
+
+
+def trace_attributes(spec: Spec, name: str) -> dict[str, str]:
+    """A trace's `units`. Where its variables differ in them, each is named, as in "V: mV, Ca: µM"."""
+    units = {key: variable.unit for key, variable in spec.variables.items()} if name in ("mean", "sd") else {}
+    if name in spec.fluxes and spec.time_unit:
+        return {"units": f"1/{spec.time_unit}"}
+    if not any(units.values()):
+        return {}
+    first, *others = set(units.values())
+    return {"units": ", ".join(f"{key}: {unit}" for key, unit in units.items() if unit) if others else first}
+
+
+def trace_dataset(spec: Spec, times: Array, records: Array, method: str, coarsened: bool) -> xarray.Dataset:
+    import xarray  # it takes longer to import than all the rest
+
+    return xarray.Dataset(
+        {
+            name: (("time", "variable")[: values.ndim], values.copy(), trace_attributes(spec, name))
+            for name, values in named_traces(spec, records).items()
+        },
+        coords={
+            "time": ("time", times, {"units": spec.time_unit} if spec.time_unit else {}),
+            "variable": list(spec.variables),
+        },
+        attrs={
+            "model": spec.name,
+            "method": method,
+            "synchrony_window": spec.synchrony_window,
+            "coarsened": int(coarsened),
+        },
+    )
