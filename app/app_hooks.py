@@ -1,8 +1,13 @@
 """What `panel serve app` runs once, as the server starts."""
 
-from appd_core.app.controls import Controls
-from appd_core.app.live.runner import preload
+import logging
 
 
 def on_server_loaded(server_context: object) -> None:
-    preload(Controls().setup)
+    """A fault here must not stop the server, since each tab meets it too, and shows it."""
+    try:
+        from appd_core.app.page import prepare
+
+        prepare()
+    except Exception:
+        logging.getLogger("appd").exception("the page cannot start")

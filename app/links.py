@@ -3,7 +3,7 @@
 import difflib
 import functools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 from urllib.parse import parse_qsl
 
@@ -34,6 +34,13 @@ def checked_cells(text: str) -> int:
     cells = whole_number(parse_number(text, "the number of cells"), "the number of cells", 0)
     check_cells(cells)
     return cells
+
+
+def checked_view(texts: Iterable[str]) -> dict[str, tuple[float, ...]]:
+    ends = [parse_number(text, "each end") for text in texts]
+    if len(ends) != 4 or not all(1e-40 < high - low < 1e40 for low, high in (ends[:2], ends[2:])):
+        raise ValueError("give left, right, bottom and top")
+    return {"x_range": tuple(ends[:2]), "y_range": tuple(ends[2:])}
 
 
 @functools.lru_cache(maxsize=16)
@@ -118,10 +125,7 @@ class _Reader:
         self.scenario = self.scenario._replace(display=with_axes(self.scenario.display, self.spec, (axes[0], axes[1])))
 
     def read_view(self, value: str) -> None:
-        ends = [parse_number(text, "each end") for text in value.split(",")]
-        if len(ends) != 4 or not all(1e-12 < high - low < 1e12 for low, high in (ends[:2], ends[2:])):
-            raise ValueError("give left, right, bottom and top")
-        self.show(x_range=tuple(ends[:2]), y_range=tuple(ends[2:]))
+        self.show(**checked_view(value.split(",")))
 
     def read_layers(self, value: str) -> None:
         self.show(layers=tuple(one_of("layer", name, LAYERS) for name in value.split(",") if name))

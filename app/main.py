@@ -1,8 +1,18 @@
-"""What `panel serve app` runs for each tab."""
+"""What `panel serve app` runs for each tab. It imports the package only where it can catch a fault in it."""
 
-from appd_core.app.page import Page
-from bokeh.io import curdoc
+import html
+import logging
 
-page = Page()
-with curdoc().models.freeze():  # or Bokeh walks the whole document for each figure that is added
-    page.template.servable(title="APPD", location=False)
+import panel as pn
+
+FAILURE = """<div role="alert" style="font: 1.1rem system-ui; max-width: 40rem; margin: 20vh auto; padding: 1rem">
+<h1>APPD cannot start</h1><p>{}</p><p>The server's log has the details.</p></div>"""
+
+try:
+    from appd_core.app.page import page
+
+    page().servable(title="APPD", location=False)
+except Exception as error:
+    logging.getLogger("appd").exception("the page cannot start")
+    cause = html.escape(f"{type(error).__name__}: {error}")
+    pn.pane.HTML(FAILURE.format(cause), sizing_mode="stretch_width").servable(title="APPD", location=False)

@@ -1,4 +1,4 @@
-"""The actions that bring something in: a model from the editor, or a file. The run goes on until it is ready."""
+"""The actions that bring something in: a model, a file, or the typesetter. The run goes on meanwhile."""
 
 import base64
 import re
@@ -11,14 +11,14 @@ from appd_core._model.spec import Spec, Start
 from appd_core._model.text import decode, plain_lines
 from appd_core._run.estimates import completed, needs_trial
 from appd_core._run.saved import SavedRun
-from appd_core._view.recording.setup import default_setup
 
 from . import hosting
-from .errands import Errands
-from .live.compiling import check_room, receipt
+from .controls import Controls
+from .frontend import deflated_mathjax
+from .jobs import Jobs
+from .live.compiling import check_room, compiled_marker
 from .live.limits import saved_setup
 from .models import built_in_specs
-from .steering import Steering
 from .wire import Wire
 
 UNNAMED = "My model"
@@ -26,12 +26,16 @@ COMPILING = "Compiling the model"
 
 
 class Opening:
-    def __init__(self, steering: Steering, wire: Wire, errands: Errands) -> None:
-        self._steering, self._controls, self._wire, self._errands = steering, steering.controls, wire, errands
+    def __init__(self, controls: Controls, wire: Wire, jobs: Jobs) -> None:
+        self._controls, self._wire, self._jobs = controls, wire, jobs
 
     def editor(self, choice: str) -> None:
         hosting.check_editor()
         self._controls.editor_open = choice == "open"
+
+    def mathjax(self) -> None:
+        """A notebook has no address from which to fetch it."""
+        self._wire.send_script("mathjax", deflated_mathjax())
 
     def apply(self, text: str) -> None:
         self._apply(plain_lines(text), UNNAMED)
@@ -47,7 +51,7 @@ class Opening:
             self._open_model(path, data)
         elif path.suffix.lower() == ".nc":
             allowed = None if hosting.EDITOR else list(built_in_specs().values())
-            self._errands.start("Opening the run", self._resume, "file", "open_run", path.name, data, allowed)
+            self._jobs.start("Opening the run", self._resume, "file", "open_run", path.name, data, allowed)
         else:
             self._open_start(path.name, data)
 
@@ -57,7 +61,7 @@ class Opening:
             text = decode(data)
         except ValueError as error:
             raise ValueError(f"{path.name}: {error}") from None
-        self._wire.tell(draft=text)
+        self._wire.reply(draft=text)
         self._apply(text, path.stem)
 
     def _apply(self, text: str, name: str) -> None:
@@ -67,31 +71,30 @@ class Opening:
             spec.runnable(spec.defaults)
         except ValueError as error:
             place = error.span if isinstance(error, ModelError) else None
-            self._wire.tell(mistake={"message": str(error), "place": place})
+            self._wire.reply(mistake={"message": str(error), "place": place})
             return
-        self._wire.tell(mistake=None)
-        if self._errands.progress and self._errands.label == COMPILING:
-            self._errands.cancel()
+        self._wire.reply(mistake=None)
+        if self._jobs.progress and self._jobs.label == COMPILING:
+            self._jobs.cancel()
         method = self._controls.setup.method
-        if not needs_trial(spec) and receipt(spec := completed(spec), method).exists():
+        if not needs_trial(spec) and compiled_marker(spec := completed(spec), method).exists():
             self._adopt(spec)
         else:
             check_room(spec)
-            self._errands.start(COMPILING, self._adopt, "compile", "prepare_model", spec, method)
+            self._jobs.start(COMPILING, self._adopt, "compile", "prepare_model", spec, method)
 
     def _adopt(self, spec: Spec) -> None:
         check_room(spec)
-        setup = self._controls.setup
         self._controls.sweep_open = False
-        self._steering.switch(default_setup(spec, setup.method)._replace(cells=setup.cells))
+        self._controls.switch_model(spec)
         self._controls.equations = True
-        self._steering.play(True)
+        self._controls.play(True)
 
     def _resume(self, saved: SavedRun) -> None:
         check_room(saved.spec)
         self._controls.sweep_open = False
-        self._steering.switch(saved_setup(saved), saved)
-        self._steering.play(False)
+        self._controls.switch(saved_setup(saved), saved)
+        self._controls.play(False)
 
     def _open_start(self, name: str, data: bytes) -> None:
         spec = self._controls.spec
@@ -99,6 +102,6 @@ class Opening:
         def begin(mixture: Mixture) -> None:
             if self._controls.spec != spec:
                 raise ValueError(f"{name} was read for {spec.name}, and the model has changed since")
-            self._steering.restart(self._controls.setup._replace(start=Start(name, mixture)))
+            self._controls.restart(self._controls.setup._replace(start=Start(name, mixture)))
 
-        self._errands.start("Reading the start", begin, "file", "open_start", name, data, spec)
+        self._jobs.start("Reading the start", begin, "file", "open_start", name, data, spec)

@@ -6,7 +6,7 @@ from typing import Any
 
 from appd_core._model.mathml import equations
 from appd_core._model.spec import Parameter, Spec
-from appd_core._view.frames.display import unavailable
+from appd_core._view.frames.display import unavailable, with_axes
 from appd_core._view.frames.labels import METHOD_LABELS, number_text, with_unit
 from appd_core._view.recording.setup import trace_window
 
@@ -58,7 +58,7 @@ def _sweep_values(parameter: Parameter) -> str:
 
 
 @functools.lru_cache(maxsize=64)
-def _model(spec: Spec) -> dict[str, Any]:
+def describe_model(spec: Spec) -> dict[str, Any]:
     return {
         "title": spec.name,
         "description": spec.description,
@@ -93,6 +93,13 @@ def _menus(controls: Controls) -> dict[str, Any]:
     }
 
 
+def _view(controls: Controls) -> dict[str, Any]:
+    """The reset tool goes back to `home`."""
+    display = controls.display
+    home = with_axes(display, controls.spec, display.axes)
+    return {"now": [display.x_range, display.y_range], "home": [home.x_range, home.y_range]}
+
+
 def _lesson(controls: Controls) -> dict[str, Any] | None:
     if not controls.lesson:
         return None
@@ -118,7 +125,7 @@ def lesson_fields(controls: Controls) -> Fields:
 def describe(controls: Controls) -> dict[str, Any]:
     spec, setup, display = controls.spec, controls.setup, controls.display
     return {
-        "model": _model(spec),
+        "model": describe_model(spec),
         "menus": _menus(controls),
         "values": {name: number_text(value, 12) for name, value in setup.parameters.items()},
         "switches": {
@@ -132,15 +139,22 @@ def describe(controls: Controls) -> dict[str, Any]:
             },
             "unavailable": unavailable(spec, setup.method),
         },
+        "view": _view(controls),
         "numerics": ", ".join(f"{name} = {value:g}" for name, value in setup.numerics),
         "cells": controls.cell_count,
         "views": {"editor": controls.editor_open, "sweep": controls.sweep_open},
         "source": {"text": spec.text, "estimates": spec.estimates} if controls.editor_open else None,
-        "modelLink": "=".join(model_field(spec)),
-        "settingsLink": join_fields(_settings_link(controls)),
         "playing": controls.playing,
         "equations": equations(spec, setup.parameters) if controls.equations else [],
-        "lesson": _lesson(controls),
         "notice": {"problem": controls.problem, "compiling": controls.compiling},
         "progress": controls.progress,
+    }
+
+
+def describe_page(controls: Controls) -> dict[str, Any]:
+    """What only the served page has."""
+    return {
+        "lesson": _lesson(controls),
+        "modelLink": "=".join(model_field(controls.spec)),
+        "settingsLink": join_fields(_settings_link(controls)),
     }

@@ -1,17 +1,17 @@
-"""A tab's sweep. It runs in a child process, and `poll` passes its points to the browser and the heat map."""
+"""A dashboard's sweep. It runs in a child process, and `poll` passes its points to the browser and the heat map."""
 
 import math
 from typing import Any
 
 import numpy as np
 
-from appd_core._studies.measures import MEASURES, measure_units
-from appd_core._studies.point import Index, Plan
+from appd_core._studies.measures import MEASURES, color_limits, measure_units
+from appd_core._studies.point import Plan
 from appd_core._studies.values import value_labels
 from appd_core._view.frames.labels import values_text, with_unit
 
-from .errands import Errands
-from .heat_map import HeatMap, lay_out
+from .heat_map import lay_out
+from .jobs import Jobs
 from .live.children import Child
 from .live.tasks import Point
 from .wire import Wire
@@ -47,33 +47,40 @@ def _stage(child: Child) -> str:
 
 
 class SweepView:
-    def __init__(self, wire: Wire, errands: Errands) -> None:
-        self._wire, self._errands = wire, errands
-        self.heat_map, self._measure = HeatMap(), "synchrony"
+    def __init__(self, wire: Wire, jobs: Jobs) -> None:
+        self._wire, self._jobs = wire, jobs
         self.plan: Plan | None = None
         self.file = b""  # once it is done
         self._child: Child | None = None
-        self._measures: dict[Index, dict[str, float]] = {}
-        self._layouts = 0
+        self._outline: dict[str, Any] = {}
+        self._points: list[Point] = []
+        self._measure, self._stage, self._layouts = "synchrony", "", 0
 
     @property
     def under_way(self) -> bool:
         return bool(self._child)
 
     def begin(self, plan: Plan, cells: int, form: tuple[str, ...]) -> None:
-        self.stop()
+        self.cancel()
         self._child = Child("sweep", "run_sweep", plan, cells)
-        usual = "synchrony" if len(plan.spec.variables) > 1 else "level"  # one variable cannot cycle by itself
-        measure = self._measure if self.plan and self.plan.spec == plan.spec else usual
-        self.plan, self._measures, self.file = plan, {}, b""
-        self._wire.tell(sweep=_outline(plan, cells) | {"form": form, "measure": measure})
-        self._wire.send_state({"sweeping": "running"})
-        self.show(measure)
+        if not self.plan or self.plan.spec != plan.spec:  # one variable cannot cycle by itself
+            self._measure = "synchrony" if len(plan.spec.variables) > 1 else "level"
+        self.plan, self._points, self.file, self._stage = plan, [], b"", "running"
+        self._outline = _outline(plan, cells) | {"form": form}
+        self.replay()
 
-    def stop(self) -> None:
+    def replay(self) -> None:
+        """Tell the browsers all that there is so far."""
+        if self.plan:
+            self._wire.tell(sweep=self._outline | {"measure": self._measure})
+            self._tell_progress(self._points)
+            self.show(self._measure)
+
+    def cancel(self) -> None:
         if self._child:
             self._child.cancel()
-            self._child = None
+            self._child, self._stage = None, "cancelled"
+            self._tell_progress([])
 
     def show(self, measure: str) -> None:
         self._measure = measure
@@ -81,31 +88,34 @@ class SweepView:
 
         def put_up(figure: Any) -> None:
             if number == self._layouts:
-                self.heat_map.show(figure)
-                self._fill()
-                self._wire.tell(heatMap=number)
+                self._wire.tell(heatMap=figure, shades=self._shades())
 
-        self.heat_map.show()
+        self._wire.tell(heatMap=None)
         if self.plan:
-            self._errands.add(lay_out(self.plan.vary, measure), put_up)
+            self._jobs.add(lay_out(self.plan.vary, measure), put_up)
 
     def poll(self) -> None:
         """Raises what the child raised."""
         if not (child := self._child):
             return
-        stage, points = _stage(child), [child.news.popleft() for _ in range(len(child.news))]
-        if points:
-            self._measures |= {point.place: point.measures for point in points if not point.of_cells}
-            self._wire.tell(points=[_plain(point) for point in points])
-            self._fill()
-        self._wire.send_state({"sweeping": stage})
-        if stage in ("cancelled", "done"):
+        self._stage, points = _stage(child), [child.news.popleft() for _ in range(len(child.news))]
+        self._points += points
+        self._tell_progress(points)
+        if self._stage in ("cancelled", "done"):
             self._child = None
             self.file = child.future.result()
 
-    def _fill(self) -> None:
-        if self.plan:
-            values = np.full(self.plan.shape, np.nan)
-            for index, measures in self._measures.items():
-                values[index] = measures.get(self._measure, np.nan)
-            self.heat_map.fill(self.plan.vary, values, self._measure)
+    def _tell_progress(self, points: list[Point]) -> None:
+        if points:
+            self._wire.tell(points=[_plain(point) for point in points], shades=self._shades())
+        self._wire.send_state({"sweeping": self._stage})
+
+    def _shades(self) -> dict[str, Any]:
+        """The heat map's numbers, by their places along its axes."""
+        assert self.plan
+        values = np.full(self.plan.shape, np.nan)
+        for point in self._points:
+            if not point.of_cells:
+                values[point.place] = point.measures.get(self._measure, np.nan)
+        known = np.where(np.isfinite(values), values.astype(object), np.array(None))
+        return {"values": known.tolist(), "limits": color_limits(values, self._measure)}

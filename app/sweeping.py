@@ -11,10 +11,10 @@ from appd_core._studies.values import parse_values
 from appd_core._view.recording.recording import record_spacing
 from appd_core._view.recording.setup import Setup, default_setup, trace_window
 
+from .controls import Controls
 from .models import built_in_specs
 from .sharing import file_name
 from .state import describe
-from .steering import Steering
 from .sweep_view import SweepView
 from .wire import Wire
 
@@ -41,8 +41,8 @@ def _plan(setup: Setup, across: str, across_values: str, down: str, down_values:
 
 
 class Sweeping:
-    def __init__(self, steering: Steering, wire: Wire, view: SweepView) -> None:
-        self._steering, self._controls, self._wire, self._view = steering, steering.controls, wire, view
+    def __init__(self, controls: Controls, wire: Wire, view: SweepView) -> None:
+        self._controls, self._wire, self._view = controls, wire, view
 
     def sweep_view(self, choice: str) -> None:
         self._controls.sweep_open = choice == "open"
@@ -52,13 +52,11 @@ class Sweeping:
 
     def papers_figure(self) -> None:
         setup = default_setup(built_in_specs()["hodgkin_huxley"])
-        self._steering.switch(setup)
+        self._controls.switch(setup)
         self._begin(setup, PAPERS_CELLS, PAPERS_FIGURE)
 
     def sweep_cancel(self) -> None:
-        if self._view.under_way:
-            self._view.stop()
-            self._wire.send_state({"sweeping": "cancelled"})
+        self._view.cancel()
 
     def measure(self, name: str) -> None:
         self._view.show(one_of("measure", name, MEASURES))
@@ -69,9 +67,9 @@ class Sweeping:
             sides = zip(places, plan.shape, strict=False)
             index = tuple(int(one_of("place", text, [*map(str, range(size))])) for text, size in sides)
             parameters = plan.spec.runnable(self._setup.parameters | plan.values_at(index))
-            self._steering.switch(self._setup._replace(parameters=parameters))
+            self._controls.switch(self._setup._replace(parameters=parameters))
             self._controls.sweep_open = False
-            self._steering.play(True)
+            self._controls.play(True)
 
     def sweep_save(self) -> None:
         if not self._view.plan or not self._view.file:
@@ -81,6 +79,6 @@ class Sweeping:
     def _begin(self, setup: Setup, cells: int, form: tuple[str, ...]) -> None:
         *fields, with_cells = form
         plan, self._setup = _plan(setup, *fields), setup
-        self._controls.param.update(sweep_open=True, problem="")
+        self._controls.sweep_open, self._controls.problem = True, ""
         self._wire.send_state(describe(self._controls))  # first, since a new model resets the form
         self._view.begin(plan, cells * bool(with_cells), form)

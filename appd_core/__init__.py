@@ -6,6 +6,8 @@ The names in `__all__` are the whole public interface. Each has an example, whic
     >>> result = appd.simulate("van_der_pol", t_end=10)
 """
 
+import typing as _typing
+
 from ._model.errors import BlowUpError, ModelError
 from ._model.mixture import Mixture
 from ._model.model import Model
@@ -16,12 +18,16 @@ from ._run.simulation import Simulation, load_run, simulate
 from ._studies.sweep import load_sweep, sweep
 from ._system import folders as _folders
 
+if _typing.TYPE_CHECKING:
+    from .app.dashboard import Dashboard
+
 if _folders.ASSETS.parent != _folders.PACKAGE:  # a wheel has `app` inside this package, and a checkout beside it
     __path__.append(str(_folders.ASSETS.parent))
 
 __all__ = [
     "BlowUpError",
     "Change",
+    "Dashboard",
     "Mixture",
     "Model",
     "ModelError",
@@ -36,3 +42,18 @@ __all__ = [
     "simulate",
     "sweep",
 ]
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})
+
+
+if not _typing.TYPE_CHECKING:  # or a type checker would let any name pass
+
+    def __getattr__(name: str) -> object:
+        """Panel takes seconds to import, so the dashboard comes only when it is asked for."""
+        if name != "Dashboard":
+            raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+        from .app.dashboard import Dashboard
+
+        return Dashboard

@@ -13,15 +13,15 @@ from bokeh.protocol.receiver import Receiver
 from tornado.httpclient import AsyncHTTPClient
 from tornado.websocket import websocket_connect
 
-FRAME_SECONDS = 0.033  # as in assets/page/wire.js
+FRAMES_AN_ACKNOWLEDGEMENT = 2  # as in assets/page/wire.js
 PATIENCE = 600  # seconds
 
 
-def _find_line(node: Any) -> str | None:
-    if isinstance(node, dict) and node.get("attributes", {}).get("name") == "line":
+def _find_dashboard(node: Any) -> str | None:
+    if isinstance(node, dict) and "esm" in node.get("attributes", {}):
         return str(node["id"])
     children = node.values() if isinstance(node, dict) else node if isinstance(node, list) else ()
-    return next(filter(None, map(_find_line, children)), None)
+    return next(filter(None, map(_find_dashboard, children)), None)
 
 
 class Client:
@@ -31,7 +31,7 @@ class Client:
         self.frame: dict[str, Any] = {}
         self.state: dict[str, Any] = {}
         self.files = 0
-        self._serial, self._asked_at = 0, 0.0
+        self._serial = 0
         self._news = asyncio.Event()
 
     async def open(self, url: str, link: str) -> None:
@@ -45,9 +45,10 @@ class Client:
         self._write("PULL-DOC-REQ", {})
         while (message := await self._next_message()).msgtype != "PULL-DOC-REPLY":
             pass
-        self._line = _find_line(message.content["doc"]["roots"])
+        self._dashboard = _find_dashboard(message.content["doc"]["roots"])
         self.keep_doing(self._listen())
-        self.send("open", link)
+        self._event("document_ready")
+        self._post(0, "hello", link)
         await self.until(lambda: self.frame)
 
     def keep_doing(self, work: Coroutine[Any, Any, None]) -> None:
@@ -62,7 +63,7 @@ class Client:
 
     def send(self, *command: object) -> None:
         self._serial += 1
-        self._set("command", json.dumps([self._serial, *command]))
+        self._post(self._serial, *command)
 
     async def until(self, condition: Any) -> None:
         async with asyncio.timeout(PATIENCE):
@@ -88,10 +89,15 @@ class Client:
         for part in ({"msgid": str(time.monotonic_ns()), "msgtype": kind}, {}, content):
             self._socket.write_message(json.dumps(part))
 
-    def _set(self, name: str, value: object) -> None:
+    def _event(self, name: str, **values: object) -> None:
+        event = {"type": "event", "name": name, "values": {"type": "map", "entries": list(values.items())}}
         if self._tasks:
-            change = {"kind": "ModelChanged", "model": {"id": self._line}, "attr": name, "new": value}
-            self._write("PATCH-DOC", {"events": [change]})
+            self._write(
+                "PATCH-DOC", {"events": [{"kind": "MessageSent", "msg_type": "bokeh_event", "msg_data": event}]}
+            )
+
+    def _post(self, *command: object) -> None:
+        self._event("data_event", model={"id": self._dashboard}, data=json.dumps(["client", *command]))
 
     async def _next_message(self) -> Any:
         while fragment := await self._socket.read_message():
@@ -99,22 +105,17 @@ class Client:
                 return message
         raise ConnectionError("the server closed the socket")
 
-    def _acknowledge(self) -> None:
-        self._asked_at = time.monotonic()
-        self._set("drawn", self.frame["number"])
-
     async def _listen(self) -> None:
         while message := await self._next_message():
             for event in message.content.get("events", ()):
-                match event.get("attr"), event.get("new"):
-                    case "state", text:
-                        self.state |= json.loads(text)[1]
-                    case "frame", {"data": {"id": key}}:
+                match dict(event["msg_data"]["values"]["entries"])["data"] if "msg_data" in event else None:
+                    case "state", _, text:
+                        self.state |= json.loads(text)
+                    case "frame", _, number, {"data": {"id": key}}:
                         (data,) = (each.to_bytes() for each in message.buffers if each.id == key)
-                        self.frame = json.loads(data[4 : 4 + int.from_bytes(data[:4], "little")])
-                        early = self._asked_at + FRAME_SECONDS - time.monotonic()
-                        asyncio.get_running_loop().call_later(early, self._acknowledge)
-                    case "file", dict():
+                        self.frame = json.loads(data[4 : 4 + int.from_bytes(data[:4], "little")]) | {"number": number}
+                        if number % FRAMES_AN_ACKNOWLEDGEMENT == 0:
+                            self._post(0, "drawn", number)
+                    case "file", *_:
                         self.files += 1
-                        self.send("saved")
             self._news.set()

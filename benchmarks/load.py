@@ -45,9 +45,9 @@ def _watch(clients: list[Client], tab: Tab) -> str:
     for client in clients:
         client.delays.clear()
     before = [(client.frame["number"], client.frame["readings"]["time"]) for client in clients]
-    began, drawn = time.monotonic(), tab.read("state.frame.number")
+    began, drawn = time.monotonic(), tab.read("state.frame.count")
     delays = np.array(slider_delays(tab, SECONDS // PAUSE, PAUSE)) / 1000
-    seconds, drawn = time.monotonic() - began, tab.read("state.frame.number") - drawn
+    seconds, drawn = time.monotonic() - began, tab.read("state.frame.count") - drawn
     frames, times = (np.array([(each.frame["number"], each.frame["readings"]["time"]) for each in clients]) - before).T
     paces = times / seconds / [float(client.state["model"]["window"]) / 25 for client in clients]
     theirs = np.percentile([delay for client in clients for delay in client.delays], 95)

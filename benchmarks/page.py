@@ -15,7 +15,7 @@ SECONDS = 20
 MOVES = 60
 # From a slider's input event until the animation frame after the one that painted its mark.
 SLIDER_DELAY = """async (share) => {
-    const slider = document.querySelector("#sliders [data-name=k] [type=range]")
+    const slider = $("#sliders [data-name=k] [type=range]")
     const began = performance.now()
     slider.value = Number(slider.min) + share * (slider.max - slider.min)
     slider.dispatchEvent(new Event("input"))
@@ -43,9 +43,9 @@ def slider_delays(tab: Tab, moves: int, pause: float) -> list[float]:
 
 
 def frames_drawn(tab: Tab, seconds: float) -> int:
-    before = tab.read("state.frame.number")
+    before = tab.read("state.frame.count")
     time.sleep(seconds)
-    return int(tab.read("state.frame.number") - before)
+    return int(tab.read("state.frame.count") - before)
 
 
 def page() -> Rows:

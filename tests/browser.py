@@ -67,18 +67,22 @@ def serve(log, command=PANEL, port=0, folder=ROOT, **environment):
 
 
 class Tab:
-    """In the JavaScript given to `read` and `wait`, `state` is what the server has told the page."""
+    """In the JavaScript given to `read` and `wait`, `state` is what the server has told the first dashboard,
+    and `$` finds an element in it. `use(n)` turns to another.
+    """
 
     def __init__(self, browser, url, width=1366, height=768, **options):
         self.page = page = browser.new_page(viewport={"width": width, "height": height}, **options)
         self.faults = []
-        origin = url.partition("/app")[0]
+        origin = "/".join(url.split("/")[:3])
         page.on("console", lambda message: message.type == "error" and self.faults.append(message.text))
         page.on("pageerror", lambda error: self.faults.append(str(error)))
         page.on("request", lambda sent: sent.url.startswith((origin, "data:", "blob:")) or self.faults.append(sent.url))
         page.add_init_script("""
-            window.state = {}
-            addEventListener("DOMContentLoaded", async () => { window.state = (await import("wire")).state })
+            Object.assign(window, {state: {}, dashboards: []})
+            addEventListener("appd-dashboard", ({detail}) => { if (detail && dashboards.push(detail) === 1) use(0) })
+            window.use = (n) => { Object.assign(window, {page: dashboards[n], state: dashboards[n].state}) }
+            window.$ = (selector) => page.root.querySelector(selector)
             window.clock = () => state.frame?.readings.time
             window.plot = (name) => state.frame?.plots.find((each) => each.name === name)
             window.layer = (inside, name) => plot(inside)?.layers.find((each) => each.name === name)
@@ -94,16 +98,16 @@ class Tab:
 
     def pixels(self, plot):
         """What is painted, as rows of RGBA."""
-        address = self.read(f"document.querySelector('#{plot} canvas').toDataURL()")
+        address = self.read(f"$('#{plot} canvas').toDataURL()")
         return np.asarray(Image.open(io.BytesIO(base64.b64decode(address.partition(",")[2]))).convert("RGBA"), int)
 
     def point(self, x, y):
         """Where this point of the plane is in the window."""
-        return self.read(f"""import("plots").then(({{viewOf}}) => {{
-            const {{left, top}} = document.querySelector("#plane canvas").getBoundingClientRect()
-            const view = viewOf("plane")
+        return self.read(f"""() => {{
+            const {{left, top}} = $("#plane canvas").getBoundingClientRect()
+            const view = page.viewOf("plane")
             return [left + view.x({x}), top + view.y({y})]
-        }})""")
+        }}""")
 
     def wait(self, condition):
         self.page.wait_for_function(condition, timeout=COMPILE_MS, polling=20)

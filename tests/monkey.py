@@ -15,10 +15,10 @@ FILES = ("tests/format_1/run.nc", "tests/format_1/model.toml", "assets/lessons/c
 PICK = """(share) => {
     const reachable = (control) => {
         const {left, top, width, height} = control.getBoundingClientRect()
-        return !control.disabled && control.contains(document.elementFromPoint(left + width / 2, top + height / 2))
+        return !control.disabled && control.contains(page.root.elementFromPoint(left + width / 2, top + height / 2))
     }
     const kinds = "button, input, select, textarea, summary, .plot"
-    const all = [...(document.querySelector(":popover-open") ?? document).querySelectorAll(kinds)].filter(reachable)
+    const all = [...($(":popover-open") ?? page.root).querySelectorAll(kinds)].filter(reachable)
     return all[Math.floor(share * all.length)] ?? document.body
 }"""
 DESCRIBE = "(control) => [control.type ?? control.className, control.options?.length, control.getBoundingClientRect()]"

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from app.link_writing import join_fields, write_fields
 from app.links import read_fields, split_link
 from app.scenario import FIELDS, packed
-from app.state import _model
+from app.state import describe_model
 from appd_core import ModelError
 from appd_core._model.expressions import FUNCTIONS, evaluate, parse
 from appd_core._model.mathml import equations
@@ -68,7 +68,7 @@ def check_model(text):
         start, end = error.span or (0, 0)
         assert 0 <= start <= end <= len(text)
     else:
-        assert json.dumps([_model(spec), equations(spec, spec.defaults)], allow_nan=False)
+        assert json.dumps([describe_model(spec), equations(spec, spec.defaults)], allow_nan=False)
 
 
 def check_link(fields):

@@ -60,7 +60,7 @@ def test_after_a_restart_the_page_says_so_and_comes_back_with_its_settings(brows
         tab.wait("clock() > 0")
         tab.type("Noise k", "3e-5")
         tab.explore("Edit the model")
-        tab.wait("source.value && state.values.k == 3e-5")
+        tab.wait("$('#source').value && state.values.k == 3e-5")
         tab.box("Model file").fill("# half a thought")
     expect(tab.page.locator("#connection")).to_contain_text("connection to the server is lost")
     with serve(tmp_path / "log", port=server.port):

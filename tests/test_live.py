@@ -10,7 +10,7 @@ import appd_core as appd
 from app.live import history as history_module
 from app.live.history import History
 from app.live.readings import readings
-from app.live.runner import ROUGH_PIXELS, Runner
+from app.live.run import ROUGH_PIXELS, LiveRun
 from appd_core._model.model import spec_of
 from appd_core._view.frames import flow
 from appd_core._view.frames.composer import Composer
@@ -27,7 +27,7 @@ SETUP, DISPLAY = default_setup(SPEC), default_display(SPEC)
 
 def started():
     times = []
-    runner = Runner(lambda frame, *_: times.append(frame.time))
+    runner = LiveRun(lambda frame, *_: times.append(frame.time))
     runner.restart(SETUP, DISPLAY)
     return runner, times
 

@@ -7,6 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 import appd_core as appd
+from app.wire import FRAMES_IN_FLIGHT
 
 
 def expected_mean(t_end, **arguments):
@@ -83,11 +84,16 @@ def test_two_tabs_are_independent(open_tab):
 
 
 def test_a_browser_that_draws_nothing_is_sent_nothing_and_its_run_stops(tab):
+    sent = []
+    tab.page.on(
+        "websocket", lambda socket: socket.on("framereceived", lambda each: type(each) is bytes and sent.append(1))
+    )
+    tab.page.reload()
+    tab.wait("clock() > 0")
     tab.read("window.held = []; window.real = requestAnimationFrame; requestAnimationFrame = (f) => held.push(f); 0")
     stalled = tab.settle()
     tab.page.wait_for_timeout(9000)
-    waiting = "new TextDecoder().decode(Bokeh.documents[0].get_model_by_name('line').frame.slice(4, 30))"
-    assert tab.read(waiting).startswith(f'{{"number":{tab.read("state.frame.number") + 1},')
+    assert 0 < len(sent) - tab.read("state.frame.number") <= FRAMES_IN_FLIGHT
     tab.read("window.requestAnimationFrame = real; held.forEach((f) => f())")
     tab.wait(f"clock() > {stalled + 1}")
     assert stalled + 4 < tab.read("clock()") < stalled + 14  # it skipped 3 s of frames, then stood still
@@ -113,7 +119,7 @@ def test_hodgkin_huxley_and_its_marginals(tab):
     tab.page.mouse.move(600, 400)
     tab.page.mouse.wheel(0, -300)
     tab.settle()
-    span = tab.read("Bokeh.documents[0].get_model_by_name('plane').x_range.span")
+    span = tab.read("page.figures.plane.x_range.span")
     assert np.diff(tab.array("plane", "density", "extent"))[0] == pytest.approx(span, rel=1e-5)
     assert span < 140
     plane = appd.simulate("hodgkin_huxley", now).final.marginal([0, 3])

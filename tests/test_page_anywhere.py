@@ -43,12 +43,12 @@ def test_keys(tab):
 def test_every_control_has_a_name_a_line_of_help_and_a_place_in_the_tab_order(open_tab):
     tab = open_tab("?lesson=clusters&step=2&equations=show")
     tab.pause()
-    unexplained = tab.read("""[...document.querySelectorAll("#page :is(button, input, select, summary, textarea)")]
+    unexplained = tab.read("""[...page.root.querySelectorAll("#page :is(button, input, select, summary, textarea)")]
         .filter((each) => !each.ariaDescription
             || !(each.ariaLabel || each.labels?.length || (each.textContent && !each.options)))
         .map((each) => each.outerHTML)""")
     assert unexplained == []
-    tab.read("addEventListener('focusin', ({target}) => { target.dataset.visited = true })")
+    tab.read("page.root.addEventListener('focusin', ({target}) => { target.dataset.visited = true })")
     for _ in range(60):
         tab.page.keyboard.press("Tab")
     assert tab.page.locator(":is(button, input, select, summary):visible:not(:disabled, [data-visited])").count() == 0
@@ -70,7 +70,7 @@ def test_dark_follows_the_browser_and_presentation_enlarges_the_type(open_tab):
     tab.settle()
     assert boxes(tab, "#play")[0]["height"] > 1.35 * small["height"]
     assert boxes(tab, "#plane canvas")[0]["height"] > 0.85 * plane["height"]
-    assert tab.read("document.documentElement.scrollHeight") == 768
+    assert tab.read("$('#scroller').scrollHeight") == 768
 
 
 @pytest.mark.parametrize("height", [768, 640])
@@ -92,7 +92,7 @@ def test_a_phone(open_tab):
         tab.page.get_by_role("button", name=menu, exact=True).tap()
         seen = boxes(tab, ":is(button, input, select, img, .plot > canvas)")
         assert all(box["x"] >= 0 and box["x"] + box["width"] <= 390 for box in seen)
-    assert tab.read("document.documentElement.scrollWidth") == 390
+    assert tab.read("$('#scroller').scrollWidth") == 390
     assert boxes(tab, "#plane canvas")[0]["width"] > 200
     tab.page.keyboard.press("Escape")
     tab.page.get_by_role("slider", name="Noise k").tap()

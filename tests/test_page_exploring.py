@@ -6,7 +6,7 @@ from playwright.sync_api import expect
 
 import appd_core as appd
 
-MAP = "Bokeh.documents[0].get_model_by_name('sweep_map').children[0]"
+MAP = "page.heatMap"
 CELLS_OF_THE_MAP = f"""(({{x, y, value}}) => Array.from(value, (each, n) => [Number(x[n]), Number(y[n]), each]))
     ({MAP}.renderers[0].data_source.data)"""
 MARKUP = "<img src=x onerror=alert(1)>"
@@ -57,7 +57,7 @@ def test_the_papers_figure_has_cells_and_timing_and_can_be_cancelled(tab):
     start_sweep(tab, ("Coupling α", "0:1:30"), ("Noise k", "0:1:30"), "20")
     expect(tab.page.get_by_role("alert")).to_contain_text("at most 150 points, not 900")
     tab.click("The paper's figure")
-    tab.wait("document.querySelector('#multiples path.cells')")
+    tab.wait("$('#multiples path.cells')")
     assert tab.page.locator("#multiples path.run").count() == 25
     expect(tab.page.locator("#timing")).to_contain_text("41,080 cells")
     tab.click("Cancel the sweep")
@@ -70,11 +70,11 @@ def test_a_model_is_mended_applied_downloaded_and_linked_and_stays_text(open_tab
     tab = open_tab()
     tab.explore("Edit the model")
     source = tab.box("Model file")
-    tab.wait("source.value.includes('alpha*X')")
+    tab.wait("$('#source').value.includes('alpha*X')")
     source.fill(source.input_value().replace("alpha*X", "aplha*X"))
     tab.click("Apply")
     expect(tab.page.locator("#mistake")).to_contain_text("unknown name aplha; did you mean alpha?")
-    assert tab.read("source.value.slice(source.selectionStart, source.selectionEnd)") == "aplha"
+    assert tab.read("$('#source').value.slice($('#source').selectionStart, $('#source').selectionEnd)") == "aplha"
     tab.wait(f"clock() > {tab.read('clock()') + 0.2}")
 
     source.fill(MODEL)

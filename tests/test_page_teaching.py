@@ -35,7 +35,7 @@ def test_every_step_of_every_lesson_sets_its_run_up(open_tab):
             expect(tab.page.get_by_role("heading", name=step.title)).to_be_visible()
             tab.wait(f"state.frame.readings.method == '{setup.method}' && clock() > 0")
             assert {name: float(text) for name, text in tab.read("state.values").items()} == setup.parameters
-            assert tab.read("document.getElementById('lesson-picture').checkVisibility()") == bool(step.picture)
+            assert tab.read("$('#lesson-picture').checkVisibility()") == bool(step.picture)
             expect(tab.page.get_by_role("alert")).to_be_hidden()
 
 
@@ -203,9 +203,7 @@ def test_the_picture_the_movies_and_the_table(open_tab, tmp_path):
     tab.click("Share")
     with tab.page.expect_download(timeout=120_000) as download:
         tab.click("Movie (MP4)")
-        tab.wait(
-            "document.getElementById('progress').checkVisibility() && document.getElementById('progress').value > 0"
-        )
+        tab.wait("$('#progress').checkVisibility() && $('#progress').value > 0")
     download.value.save_as(tmp_path / "run.mp4")
     about, *frames = imageio_ffmpeg.read_frames(tmp_path / "run.mp4")
     assert (about["size"], len(frames), len(set(frames))) == ((1280, 720), 16, 16)

@@ -1,6 +1,6 @@
 """Work in a child process at low priority. Compiling, drawing and reading files hold the GIL, and would stall pages.
 
-As a program it is that child. It takes its orders from standard input, and ends when that closes.
+As a program it is that child. It takes its commands from standard input, and ends when that closes.
 """
 
 import contextlib
@@ -31,7 +31,7 @@ class TooSlowError(ValueError):
     """A child was stopped at its limit of time."""
 
 
-class Workplace(NamedTuple):
+class Workspace(NamedTuple):
     """What a child's function is given first."""
 
     folder: Path  # its own, which goes when it ends
@@ -47,7 +47,7 @@ class Child:
         self._kind = kind
         self._process: subprocess.Popen[bytes] | None = None
         self._stopped_by: ValueError | None = None
-        threading.Thread(target=self._attend, args=(task, arguments), name="appd-child", daemon=True).start()
+        threading.Thread(target=self._supervise, args=(task, arguments), name="appd-child", daemon=True).start()
 
     @property
     def waiting(self) -> bool:
@@ -62,7 +62,7 @@ class Child:
         if self._process:
             self._process.kill()
 
-    def _attend(self, task: str, arguments: tuple[object, ...]) -> None:
+    def _supervise(self, task: str, arguments: tuple[object, ...]) -> None:
         turn, seconds = _turns[self._kind], MOST_SECONDS[self._kind]
         while not turn.acquire(timeout=0.5):
             if self.future.cancelled():
@@ -96,8 +96,8 @@ class Child:
                         raise ValueError(value)
                     self.news.append(value)
             process.kill()
-        last_words = (folder / "log").read_text(errors="replace").strip().rpartition("\n")[2]
-        raise self._stopped_by or ValueError(f"it failed: {last_words or 'its process was ended'}")
+        last_line = (folder / "log").read_text(errors="replace").strip().rpartition("\n")[2]
+        raise self._stopped_by or ValueError(f"it failed: {last_line or 'its process was ended'}")
 
 
 def child_environment() -> dict[str, str]:
@@ -121,17 +121,17 @@ def _start(log: IO[bytes]) -> subprocess.Popen[bytes]:
     return process
 
 
-def _end_with_parent(orders: IO[bytes]) -> None:
-    orders.read()
+def _end_with_parent(commands: IO[bytes]) -> None:
+    commands.read()
     os._exit(0)
 
 
-def _serve() -> None:
-    orders, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
+def _run_task() -> None:
+    commands, answers = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)  # so that a library's print cannot garble the answers
-    folder, task, arguments = pickle.load(orders)
-    threading.Thread(target=_end_with_parent, args=(orders,), daemon=True).start()
+    folder, task, arguments = pickle.load(commands)
+    threading.Thread(target=_end_with_parent, args=(commands,), daemon=True).start()
 
     def send(kind: str, value: object) -> None:
         answers.write(pickle.dumps((kind, value)))
@@ -139,10 +139,10 @@ def _serve() -> None:
 
     function = getattr(importlib.import_module(f"{__package__}.tasks"), task)
     try:
-        send("result", function(Workplace(folder, lambda news: send("news", news)), *arguments))
+        send("result", function(Workspace(folder, lambda news: send("news", news)), *arguments))
     except ValueError as error:
         send("refusal", str(error))
 
 
 if __name__ == "__main__":
-    _serve()
+    _run_task()

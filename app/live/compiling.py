@@ -14,7 +14,7 @@ MOST_MODELS = 200  # that one server loads, since machine code is never unloaded
 _compilers: dict[Path, Child] = {}
 
 
-def receipt(spec: Spec, method: str) -> Path:
+def compiled_marker(spec: Spec, method: str) -> Path:
     return cache_folder() / f"{kernel_source(spec).name}.{method}.{processor()}.compiled"
 
 
@@ -29,7 +29,7 @@ def is_compiled(spec: Spec, method: str) -> bool:
 
     If the child fails, this is true too. The run then compiles for itself, and reports the cause.
     """
-    path = receipt(spec, method)
+    path = compiled_marker(spec, method)
     if path not in _compilers:
         if path.exists():
             return True
@@ -39,6 +39,6 @@ def is_compiled(spec: Spec, method: str) -> bool:
 
 def check_compiled(spec: Spec, method: str) -> None:
     """What was too slow for a child must not be tried in the server."""
-    child = _compilers.get(receipt(spec, method))
+    child = _compilers.get(compiled_marker(spec, method))
     if child and child.future.done() and isinstance(error := child.future.exception(), TooSlowError):
         raise ValueError(f"the model was not compiled: {error}")

@@ -18,8 +18,8 @@ from appd_core._studies.running import run_points
 from appd_core._view.recording.setup import CELL_SEED
 from appd_core._view.recording.track import KEPT_RECORDS
 
-from .children import Workplace
-from .compiling import receipt
+from .children import Workspace
+from .compiling import compiled_marker
 from .limits import check_particles, saved_setup
 from .warm_up import warm_up
 
@@ -36,55 +36,55 @@ class Point(NamedTuple):
     coarsened: bool
 
 
-def compile_model(_: Workplace, spec: Spec, method: str) -> None:
+def compile_model(_: Workspace, spec: Spec, method: str) -> None:
     warm_up(spec, method)
-    receipt(spec, method).touch()
+    compiled_marker(spec, method).touch()
 
 
-def prepare_model(workplace: Workplace, spec: Spec, method: str) -> Spec:
+def prepare_model(workspace: Workspace, spec: Spec, method: str) -> Spec:
     spec = completed(spec)
-    compile_model(workplace, spec, method)
+    compile_model(workspace, spec, method)
     return spec
 
 
-def open_run(workplace: Workplace, name: str, data: bytes, allowed: list[Spec] | None) -> SavedRun:
-    (path := workplace.folder / name).write_bytes(data)
+def open_run(workspace: Workspace, name: str, data: bytes, allowed: list[Spec] | None) -> SavedRun:
+    (path := workspace.folder / name).write_bytes(data)
     saved = read_run(path)
     if allowed is not None and saved.spec not in allowed:
         raise ValueError("the run is of a model of its own, and this server has the model editor switched off")
-    compile_model(workplace, saved.spec, saved_setup(saved).method)
+    compile_model(workspace, saved.spec, saved_setup(saved).method)
     Stepper.resumed(saved)  # which checks the checkpoint
     return saved._replace(records=saved.records[-KEPT_RECORDS:])
 
 
-def open_start(workplace: Workplace, name: str, data: bytes, spec: Spec) -> Mixture:
-    (path := workplace.folder / name).write_bytes(data)
+def open_start(workspace: Workspace, name: str, data: bytes, spec: Spec) -> Mixture:
+    (path := workspace.folder / name).write_bytes(data)
     start = checked_start(spec, load_start(Model(spec), path))
     check_particles(len(start))
     return start
 
 
-def save_run(workplace: Workplace, saved: SavedRun) -> bytes:
-    Stepper.resumed(saved).result().save(path := workplace.folder / "run.nc")
+def save_run(workspace: Workspace, saved: SavedRun) -> bytes:
+    Stepper.resumed(saved).result().save(path := workspace.folder / "run.nc")
     return path.read_bytes()
 
 
-def make_picture(workplace: Workplace, suffix: str, *arguments: Any) -> bytes:
+def make_picture(workspace: Workspace, suffix: str, *arguments: Any) -> bytes:
     """A still or a moving one."""
     from appd_core._view.export.render import (
         write_movie,
         write_picture,  # Matplotlib is slow to import
     )
 
-    path = workplace.folder / f"picture{suffix}"
+    path = workspace.folder / f"picture{suffix}"
     if suffix == ".png":
         write_picture(path, *arguments)
     else:
-        write_movie(path, workplace.report, *arguments)
+        write_movie(path, workspace.report, *arguments)
     return path.read_bytes()
 
 
-def run_sweep(workplace: Workplace, plan: Plan, cells: int) -> bytes:
+def run_sweep(workspace: Workspace, plan: Plan, cells: int) -> bytes:
     """With cells, a direct simulation of each point follows. The file holds the sweep itself."""
     from appd_core._studies.dataset import (
         empty_dataset,
@@ -98,8 +98,8 @@ def run_sweep(workplace: Workplace, plan: Plan, cells: int) -> bytes:
             for index, outcome in outcomes:
                 mean = [float(f"{value:.5g}") for value in outcome.traces["mean"][:, 0]] if outcome.traces else []
                 notes = outcome.seconds, outcome.reason, outcome.coarsened
-                workplace.report(Point(index, bool(of_cells), outcome.measures, mean, *notes))
+                workspace.report(Point(index, bool(of_cells), outcome.measures, mean, *notes))
                 if not of_cells:
                     enter(dataset, index, outcome)
-    write_dataset(path := workplace.folder / "sweep.nc", dataset)
+    write_dataset(path := workspace.folder / "sweep.nc", dataset)
     return path.read_bytes()

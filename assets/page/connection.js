@@ -1,18 +1,9 @@
-// When the server is full or gone, say so. When it is back, reload with the settings as they were.
+// When the server is silent, full or gone, say so. The served page comes back with its settings when the server does.
 
-import {byId, setText} from "dom"
-import {unsavedText} from "editor"
-import {storage} from "looks"
-import {on, state} from "wire"
+import {setText, storage} from "appd/dom"
 
-const POLL_MS = 1000, FULL_MS = 10_000
+const POLL_MS = 1000, FULL_MS = 10_000, SILENT_MS = 15_000
 const KEPT = "appd-comeback"
-
-function block(text) {
-  byId("page").inert = true
-  byId("connection").hidden = false
-  setText(byId("connection"), text)
-}
 
 // A script of Bokeh's own, since asking for the page would start a session.
 async function serverAnswers() {
@@ -20,25 +11,55 @@ async function serverAnswers() {
   return fetch(src, {method: "HEAD", cache: "no-store"}).then(({ok}) => ok, () => false)
 }
 
-async function comeBack() {
-  block("The connection to the server is lost. The page comes back with its settings when the server does.")
-  do await new Promise((done) => setTimeout(done, POLL_MS)); while (!await serverAnswers())
-  if (state.settingsLink) {
-    history.replaceState(null, "", `${location.pathname}#${state.modelLink}&${state.settingsLink}`)
-    storage("sessionStorage")?.setItem(KEPT, JSON.stringify({draft: unsavedText()}))
+export function setUpConnection(page, bokehDocument) {
+  const {root, byId, listen, on, publish, send, state} = page
+
+  function block(text) {
+    byId("page").inert = Boolean(text)
+    byId("connection").hidden = !text
+    setText(byId("connection"), text)
   }
-  location.reload()
-}
 
-// Returns what was kept, if this is such a reload.
-export function watchConnection(bokehDocument) {
-  bokehDocument.on_event("connection_lost", comeBack)
-  const kept = JSON.parse(storage("sessionStorage")?.getItem(KEPT) ?? "null")
-  storage("sessionStorage")?.removeItem(KEPT)
-  return kept
-}
+  async function comeBack() {
+    block("The connection to the server is lost. The page comes back with its settings when the server does.")
+    do await new Promise((done) => setTimeout(done, POLL_MS)); while (!await serverAnswers())
+    history.replaceState(null, "", `${location.pathname}#${state.modelLink}&${state.settingsLink}`)
+    storage("sessionStorage")?.setItem(KEPT, JSON.stringify({draft: page.unsavedText()}))
+    location.reload()
+  }
 
-on("full", (most) => {
-  block(`This server is at its limit of ${most} tabs. The page tries again every ${FULL_MS / 1000} seconds.`)
-  setTimeout(() => location.reload(), FULL_MS)
-})
+  function restoreDraft() {
+    const kept = JSON.parse(storage("sessionStorage")?.getItem(KEPT) ?? "null")
+    storage("sessionStorage")?.removeItem(KEPT)
+    if (kept) publish({cameBack: true})
+    if (!kept?.draft) return
+    send("editor", "open")
+    publish({draft: kept.draft})
+  }
+
+  const silence = setTimeout(block, SILENT_MS, "Python does not answer. In a notebook, wait for the running cell, or run this one again.")
+  on("model", () => {
+    clearTimeout(silence)
+    block("")
+    if (page.alone) restoreDraft()
+  })
+
+  // Only the served page has lessons.
+  on("lessons", () => {
+    page.alone = true
+    byId("frame").classList.add("alone")
+    for (const control of root.querySelectorAll(".served")) control.hidden = false
+    listen("hashchange", () => send("open", location.href))
+  })
+
+  on("full", (most) => {
+    clearTimeout(silence)
+    block(`This server is at its limit of ${most} tabs. The page tries again every ${FULL_MS / 1000} seconds.`)
+    setTimeout(() => location.reload(), FULL_MS)
+  })
+
+  bokehDocument.on_event("connection_lost", () => {
+    if (page.alone && state.settingsLink) comeBack()
+    else block("The connection to the server is lost. Reload the page when it is back.")
+  })
+}

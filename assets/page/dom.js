@@ -1,7 +1,5 @@
 // Small helpers. Text always goes in as text, never as HTML.
 
-export const byId = (id) => document.getElementById(id)
-
 export function element(tag, attributes = {}, ...children) {
   const made = document.createElement(tag)
   for (const [name, value] of Object.entries(attributes)) made.setAttribute(name, value)
@@ -34,4 +32,12 @@ export function download(name, content) {
   const href = URL.createObjectURL(new Blob([content]))
   element("a", {href, download: name}).click()
   setTimeout(() => URL.revokeObjectURL(href), 60_000)
+}
+
+export function storage(kind = "localStorage") {
+  try {
+    return window[kind]
+  } catch {
+    return null  // the browser may forbid it
+  }
 }

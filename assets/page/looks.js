@@ -1,33 +1,28 @@
 // Light or dark, and presentation. The browser remembers the theme.
 
-import {byId} from "dom"
+import {storage} from "appd/dom"
 
-const root = document.documentElement
 const PRESENTATION_ZOOM = 1.4
-let colors = {}
 
-export const color = (name) => colors[name] ??= getComputedStyle(root).getPropertyValue(`--${name}`)
-export const zoom = () => byId("presenting").checked ? PRESENTATION_ZOOM : 1
-export const theme = () => root.dataset.theme
+export function setUpLooks(page) {
+  const {byId} = page, frame = byId("frame")
+  let colors = {}
 
-function apply() {
-  root.dataset.theme = byId("dark").checked ? "dark" : "light"
-  root.classList.toggle("presenting", byId("presenting").checked)
-  root.style.setProperty("--zoom", zoom())
-  colors = {}
-  dispatchEvent(new Event("looks"))
-}
+  page.color = (name) => colors[name] ||= getComputedStyle(frame).getPropertyValue(`--${name}`)
+  page.zoom = () => byId("presenting").checked ? PRESENTATION_ZOOM : 1
+  page.theme = () => frame.dataset.theme
 
-export function storage(kind = "localStorage") {
-  try {
-    return window[kind]
-  } catch {
-    return null  // the browser may forbid it
+  function apply() {
+    frame.dataset.theme = byId("dark").checked ? "dark" : "light"
+    frame.classList.toggle("presenting", byId("presenting").checked)
+    frame.style.setProperty("--zoom", page.zoom())
+    colors = {}
+    page.publish({looks: [page.theme(), page.zoom()]})
   }
-}
 
-const remembered = storage()?.getItem("appd-theme")
-byId("dark").checked = remembered ? remembered === "dark" : matchMedia("(prefers-color-scheme: dark)").matches
-for (const id of ["dark", "presenting"]) byId(id).addEventListener("change", apply)
-byId("dark").addEventListener("change", () => storage()?.setItem("appd-theme", theme()))
-apply()
+  const remembered = storage()?.getItem("appd-theme")
+  byId("dark").checked = remembered ? remembered === "dark" : matchMedia("(prefers-color-scheme: dark)").matches
+  for (const id of ["dark", "presenting"]) byId(id).addEventListener("change", apply)
+  byId("dark").addEventListener("change", () => storage()?.setItem("appd-theme", page.theme()))
+  apply()
+}

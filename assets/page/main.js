@@ -1,28 +1,59 @@
-// Runs once Bokeh has built the figures.
+// Build one dashboard. Each script adds its part to `page`, which is all that they share.
 
-import "controls"
-import "equations"
-import "lesson"
-import "parameters"
-import "pointer"
-import "readings"
-import "sweep"
-import {watchConnection} from "connection"
-import {byId} from "dom"
-import {watchFigures} from "plots"
-import {connect, on, publish, send} from "wire"
+import {setUpConnection} from "appd/connection"
+import {markup} from "appd/constants"
+import {setUpControls} from "appd/controls"
+import {element} from "appd/dom"
+import {setUpEditor} from "appd/editor"
+import {setUpEquations} from "appd/equations"
+import {setUpHeatMap} from "appd/heat_map"
+import {setUpLessons} from "appd/lesson"
+import {setUpLooks} from "appd/looks"
+import {setUpParameters} from "appd/parameters"
+import {setUpPlots} from "appd/plots"
+import {setUpPointer} from "appd/pointer"
+import {setUpReadings} from "appd/readings"
+import {setUpSweep} from "appd/sweep"
+import {connect} from "appd/wire"
 
-export function start({line, figures}) {
-  const open = () => send("open", location.href)
-  connect(line)
-  watchFigures(figures)
-  on("model", () => { byId("page").inert = false })
-  addEventListener("hashchange", open)
-  open()
-  const kept = watchConnection(line.document)
-  if (kept) publish({cameBack: true})
-  if (kept?.draft) {
-    send("editor", "open")
-    publish({draft: kept.draft})
+const PARTS = [setUpControls, setUpEquations, setUpLessons, setUpParameters, setUpPointer, setUpReadings, setUpSweep, setUpHeatMap, setUpEditor]
+const lives = new WeakMap()  // by Panel's view, which may render again
+
+// Bokeh embeds only into what is in the page, and a notebook or a tab may add it later.
+function inPage(target) {
+  return new Promise((done) => {
+    const observer = new ResizeObserver(() => target.isConnected && done(observer.disconnect()))
+    observer.observe(target)
+  })
+}
+
+async function start(frame, model, signal) {
+  await inPage(frame)
+  const root = frame.getRootNode()
+  const page = {
+    root,
+    signal,
+    alone: false,  // in its window
+    byId: (id) => root.getElementById(id),
+    listen: (kind, listener, capture = false) => addEventListener(kind, listener, {capture, signal}),
+    ...connect(model, signal),
   }
+  setUpLooks(page)
+  await setUpPlots(page)
+  for (const setUp of PARTS) setUp(page)
+  setUpConnection(page, model.document)
+  page.greet()
+  return page
+}
+
+export function render({model, view}) {
+  const frame = Object.assign(element("div", {id: "frame", tabindex: -1}), {innerHTML: markup}), life = new AbortController()
+  lives.get(view)?.abort()
+  lives.set(view, life)
+  model.on("remove", () => life.abort())
+  start(frame, model, life.signal).catch((error) => {
+    frame.replaceChildren(element("p", {id: "connection", role: "alert"}, `APPD cannot start in this browser. ${error}`))
+    console.error(error)
+  }).then((detail) => dispatchEvent(new CustomEvent("appd-dashboard", {detail})))
+  return frame
 }

@@ -1,6 +1,6 @@
-// Paint the layers of appd_core/_drawing/scene.py.
+// Paint the layers of appd_core/_view/frames/scene.py.
 
-import inferno from "inferno"
+import {inferno} from "appd/constants"
 
 const OPACITIES = 12  // particles are drawn in this many batches
 const ARROW = 8  // half its length, in pixels

@@ -1,70 +1,72 @@
 // A control for each of the model's parameters, and the pulse.
 
-import {byId, element, fillMenu, rounded} from "dom"
-import {on, send, sendLatest, settled, state} from "wire"
+import {element, fillMenu, rounded} from "appd/dom"
 
-let rows = []
+export function setUpParameters(page) {
+  const {byId, on, send, sendLatest, settled, state} = page
+  let rows = []
 
-// A box to type in, with a slider where there is a range; or buttons where there are choices.
-function makeRow({name, caption, help, slider: range, log, choices}) {
-  const described = {"aria-description": help}
-  const row = element("div", {class: "parameter", "data-name": name})
-  if (choices.length) {
-    const buttons = choices.map(([label, value]) => element("button", {value, ...described}, label))
-    for (const button of buttons) button.onclick = () => send("value", name, button.value)
-    row.append(element("div", {class: "joined", role: "group", "aria-label": caption}, ...buttons))
-    const show = (text) => buttons.forEach((button) => button.setAttribute("aria-pressed", Number(button.value) === Number(text)))
+  // A box to type in, with a slider where there is a range; or buttons where there are choices.
+  function makeRow({name, caption, help, slider: range, log, choices}) {
+    const described = {"aria-description": help}
+    const row = element("div", {class: "parameter", "data-name": name})
+    if (choices.length) {
+      const buttons = choices.map(([label, value]) => element("button", {value, ...described}, label))
+      for (const button of buttons) button.onclick = () => send("value", name, button.value)
+      row.append(element("div", {class: "joined", role: "group", "aria-label": caption}, ...buttons))
+      const show = (text) => buttons.forEach((button) => button.setAttribute("aria-pressed", Number(button.value) === Number(text)))
+      return {name, row, show}
+    }
+    const box = element("input", described)
+    box.oninput = () => { box.dataset.typing = true }
+    box.onblur = () => { delete box.dataset.typing }
+    box.onchange = () => {
+      delete box.dataset.typing
+      send("value", name, box.value)
+    }
+    row.append(element("label", {class: "number"}, caption, box))
+    const slider = range && element("input", {type: "range", ...range, "aria-label": caption, ...described})
+    const valueAt = () => log ? rounded(10 ** slider.value, 3) : slider.value
+    if (slider) {
+      slider.oninput = () => sendLatest(["value", name], box.value = valueAt())
+      row.append(slider)
+    }
+    function show(text) {
+      if (!box.dataset.typing) box.value = text
+      if (!slider) return
+      if (Number(valueAt()) !== Number(text)) slider.value = log ? Math.log10(Math.max(text, 1e-300)) : text
+      slider.setAttribute("aria-valuetext", text)
+    }
     return {name, row, show}
   }
-  const box = element("input", described)
-  box.oninput = () => { box.dataset.typing = true }
-  box.onblur = () => { delete box.dataset.typing }
-  box.onchange = () => {
-    delete box.dataset.typing
-    send("value", name, box.value)
-  }
-  row.append(element("label", {class: "number"}, caption, box))
-  const slider = range && element("input", {type: "range", ...range, "aria-label": caption, ...described})
-  const valueAt = () => log ? rounded(10 ** slider.value, 3) : slider.value
-  if (slider) {
-    slider.oninput = () => sendLatest("value", name, box.value = valueAt())
-    row.append(slider)
-  }
-  function show(text) {
-    if (!box.dataset.typing) box.value = text
-    if (!slider) return
-    if (Number(valueAt()) !== Number(text)) slider.value = log ? Math.log10(Math.max(text, 1e-300)) : text
-    slider.setAttribute("aria-valuetext", text)
-  }
-  return {name, row, show}
-}
 
-function offerPulse() {
-  const parameter = state.model.parameters.find(({name}) => name === byId("pulsed").value)
-  if (parameter) [byId("pulse-value").value, byId("pulse-duration").value] = parameter.pulse
-}
-
-// While a command is on its way, the server's values are older than the user's.
-function showValues() {
-  if (settled()) for (const {name, show} of rows) show(state.values[name])
-}
-
-on("model", ({parameters, pulsed}) => {
-  rows = parameters.map(makeRow)
-  for (const [id, inSight] of [["sliders", true], ["boxes", false]]) {
-    byId(id).replaceChildren(...rows.filter((_, n) => parameters[n].inSight === inSight).map(({row}) => row))
+  function offerPulse() {
+    const parameter = state.model.parameters.find(({name}) => name === byId("pulsed").value)
+    if (parameter) [byId("pulse-value").value, byId("pulse-duration").value] = parameter.pulse
   }
-  byId("more").hidden = !byId("boxes").children.length
-  byId("pulse").hidden = !parameters.length
-  fillMenu(byId("pulsed"), parameters.map(({name, caption}) => [name, caption]))
-  if (pulsed) byId("pulsed").value = pulsed
-  offerPulse()
-})
-on("values", showValues)
-on("obeyed", showValues)
 
-byId("pulsed").onchange = offerPulse
-byId("pulse").onsubmit = (event) => {
-  event.preventDefault()
-  send("pulse", ...["pulsed", "pulse-value", "pulse-duration"].map((id) => byId(id).value))
+  // While a command is on its way, the server's values are older than the user's.
+  function showValues() {
+    if (settled()) for (const {name, show} of rows) show(state.values[name])
+  }
+
+  on("model", ({parameters, pulsed}) => {
+    rows = parameters.map(makeRow)
+    for (const [id, inSight] of [["sliders", true], ["boxes", false]]) {
+      byId(id).replaceChildren(...rows.filter((_, n) => parameters[n].inSight === inSight).map(({row}) => row))
+    }
+    byId("more").hidden = !byId("boxes").children.length
+    byId("pulse").hidden = !parameters.length
+    fillMenu(byId("pulsed"), parameters.map(({name, caption}) => [name, caption]))
+    if (pulsed) byId("pulsed").value = pulsed
+    offerPulse()
+  })
+  on("values", showValues)
+  on("obeyed", showValues)
+
+  byId("pulsed").onchange = offerPulse
+  byId("pulse").onsubmit = (event) => {
+    event.preventDefault()
+    send("pulse", ...["pulsed", "pulse-value", "pulse-duration"].map((id) => byId(id).value))
+  }
 }

@@ -1,21 +1,12 @@
 // Keep a canvas behind each Bokeh figure's frame, and paint the newest frame on it.
 
-import {byId, element, setText} from "dom"
-import {color, zoom} from "looks"
-import {paint} from "paint"
-import {on, state} from "wire"
+import {figures as items} from "appd/constants"
+import {element, setText} from "appd/dom"
+import {embed} from "appd/embed"
+import {paint} from "appd/paint"
+import {setUpScales} from "appd/scales"
 
 const TICK_ROOM = 56  // pixels, across and between the ticks of a trace
-export const afterPainting = []  // of functions that take a plot's name, its pen and its view
-let figures, requested = false
-
-export const figureView = (name) => Bokeh.index.find_one(figures[name])
-
-export function viewOf(name) {
-  const {left, top, width, height} = figureView(name).frame.bbox, {x_range: across, y_range: up} = figures[name]
-  const [x0, y0] = [across.start, up.end], [sx, sy] = [width / (across.end - x0), height / (up.start - y0)]
-  return {left, top, width, height, sx, sy, x: (x) => (x - x0) * sx, y: (y) => (y - y0) * sy, color, zoom: zoom()}
-}
 
 function penFor(holder, {left, top, width, height}) {
   const canvas = holder.querySelector("canvas"), place = [left, top, width, height, devicePixelRatio].join()
@@ -38,66 +29,64 @@ function showLegend(holder, layers) {
   legend.replaceChildren(...keys.map(([text, color, look]) => element("span", {class: look, style: `--key: var(--${color})`}, text)))
 }
 
-// The user moves the plane, and its colour bars stand in the order linear, logarithmic.
-function setScales({name, x_range, y_range, colors}) {
-  const figure = figures[name], quietly = {sync: false}
-  if (name !== "plane") {
-    for (const [range, [start, end]] of [[figure.x_range, x_range], [figure.y_range, y_range]]) range.setv({start, end}, quietly)
-    return
+export async function setUpPlots(page) {
+  const {byId, color, on, state, zoom} = page
+  const embedded = Object.entries(items).map(async ([name, item]) => [name, await embed(item, byId(name).querySelector(".axes"), page.signal)])
+  const views = Object.fromEntries(await Promise.all(embedded))
+  const figures = Object.fromEntries(Object.entries(views).map(([name, {model}]) => [name, model]))
+  const afterPainting = []  // of functions that take a plot's name, its pen and its view
+  let requested = false
+
+  function viewOf(name) {
+    const {left, top, width, height} = views[name].frame.bbox, {x_range: across, y_range: up} = figures[name]
+    const [x0, y0] = [across.start, up.end], [sx, sy] = [width / (across.end - x0), height / (up.start - y0)]
+    return {left, top, width, height, sx, sy, x: (x) => (x - x0) * sx, y: (y) => (y - y0) * sy, color, zoom: zoom()}
   }
-  if (state.model.variables.length === 1) figure.y_range.setv({start: y_range[0], end: y_range[1], min_interval: null, max_interval: null}, quietly)
-  const [low, high, log] = colors ?? []
-  figure.right.forEach((bar, isLog) => bar.setv({visible: log === Boolean(isLog)}, quietly))
-  if (colors) figure.right[Number(log)].color_mapper.setv({low, high}, quietly)
-}
 
-function paintAll() {
-  for (const name of Object.keys(figures)) {
-    const holder = byId(name), plot = state.frame.plots.find((each) => each.name === name)
-    if (holder.hidden !== !plot) holder.hidden = !plot
-    if (!plot || byId("plots").hidden) continue
-    if (plot.title) setText(holder.querySelector(".title"), plot.title)
-    showLegend(holder, plot.layers)
-    const view = viewOf(name), pen = penFor(holder, view)
-    if (!(view.width > 0 && view.height > 0)) continue
-    const desired_num_ticks = Math.max(2, Math.min(6, Math.round(view.height / TICK_ROOM / zoom()) + 1))
-    figures[name].left[0].ticker.setv({desired_num_ticks}, {sync: false})
-    paint(pen, plot.layers, view)
-    for (const addition of afterPainting) addition(name, pen, view)
+  function paintAll() {
+    for (const name of Object.keys(figures)) {
+      const holder = byId(name), plot = state.frame.plots.find((each) => each.name === name)
+      if (holder.hidden !== !plot) holder.hidden = !plot
+      if (!plot || byId("plots").hidden) continue
+      if (plot.title) setText(holder.querySelector(".title"), plot.title)
+      showLegend(holder, plot.layers)
+      const view = viewOf(name), pen = penFor(holder, view)
+      if (!(view.width > 0 && view.height > 0)) continue
+      const desired_num_ticks = Math.max(2, Math.min(6, Math.round(view.height / TICK_ROOM / zoom()) + 1))
+      figures[name].left[0].ticker.setv({desired_num_ticks})
+      paint(pen, plot.layers, view)
+      for (const addition of afterPainting) addition(name, pen, view)
+    }
   }
-}
 
-export function repaint() {
-  if (requested || !state.frame) return
-  requested = true
-  requestAnimationFrame(() => {
-    requested = false
-    paintAll()
-  })
-}
-
-// The colour bars alone do not read the style sheet.
-function restyle() {
-  const type = {font: "system-ui, sans-serif", font_size: `${13 * zoom()}px`, color: color("muted")}
-  const entries = ["title", "major_label"].flatMap((part) => Object.entries(type).map(([key, value]) => [`${part}_text_${key}`, value]))
-  for (const bar of figures.plane.right) bar.setv(Object.fromEntries(entries), {sync: false})
-  for (const [name, figure] of Object.entries(figures)) {
-    if (name !== "plane") figure.setv({min_border_left: Math.round(TICK_ROOM * zoom())}, {sync: false})
-    figureView(name).invalidate_layout()
+  function repaint() {
+    if (requested || !state.frame) return
+    requested = true
+    requestAnimationFrame(() => {
+      requested = false
+      paintAll()
+    })
   }
-  repaint()
-}
 
-export function watchFigures(models) {
-  figures = models
+  // The colour bars alone do not read the style sheet.
+  function restyle() {
+    const type = {font: "system-ui, sans-serif", font_size: `${13 * zoom()}px`, color: color("muted")}
+    const entries = ["title", "major_label"].flatMap((part) => Object.entries(type).map(([key, value]) => [`${part}_text_${key}`, value]))
+    for (const bar of figures.plane.right) bar.setv(Object.fromEntries(entries))
+    for (const [name, figure] of Object.entries(figures)) {
+      if (name !== "plane") figure.setv({min_border_left: Math.round(TICK_ROOM * zoom())})
+      views[name].invalidate_layout()
+    }
+    repaint()
+  }
+
+  Object.assign(page, {afterPainting, figures, repaint, viewOf})
   for (const figure of Object.values(figures)) {
     const signals = [figure.properties.inner_width, figure.properties.inner_height, figure.x_range, figure.y_range]
     for (const {change} of signals) change.connect(repaint)
   }
-  addEventListener("looks", restyle)
+  setUpScales(page)
+  on("frame", paintAll)
+  on("looks", restyle)
   restyle()
-  on("frame", ({plots}) => {
-    plots.forEach(setScales)
-    paintAll()
-  })
 }

@@ -1,68 +1,71 @@
 // What the page says of the run in words: the clock, the comparison with cells, and notices.
 
-import {byId, marked, rounded, setText} from "dom"
-import {on, sendLatest, settled, showProblem, state} from "wire"
+import {marked, rounded, setText} from "appd/dom"
 
 const COMPILING = "Compiling the kernels for this computer. This happens once for a model, and takes up to a minute."
 const COARSENED = "The run has reached its limit on particles, so it has used coarser ones than usual."
 const CAME_BACK = "The server is back. The run began again, with your settings.", CAME_BACK_MS = 8000
-const scrub = byId("scrub")
-let scrubbing = false, cameBack = false
 
 const counted = (count, thing) => `${count.toLocaleString("en")} ${thing}${count === 1 ? "" : "s"}`
 
-function showStatus() {
-  const text = state.notice?.compiling ? COMPILING : state.frame?.readings.coarsened ? COARSENED : cameBack ? CAME_BACK : ""
-  setText(byId("status"), text)
-  byId("status").hidden = !text
-}
+export function setUpReadings(page) {
+  const {byId, listen, on, sendLatest, settled, showProblem, state} = page
+  const scrub = byId("scrub")
+  let scrubbing = false, cameBack = false
 
-function showComparison({gap, seconds, method}) {
-  byId("comparison").hidden = !seconds
-  if (!seconds) return
-  const {unit} = state.model.variables[0], [run, cells] = seconds.map((each) => `${each.toFixed(each < 10 ? 2 : 0)} s`)
-  setText(byId("comparison"), `Gap in the mean: ${gap.toPrecision(2)} ${unit}\nComputing time: ${method} ${run}, cells ${cells}`)
-}
-
-on("frame", ({readings}) => {
-  const {time, earliest, latest, step, count, method, synchrony, ghost} = readings
-  const clock = `t = ${time.toFixed(Math.max(2, Math.ceil(-Math.log10(step))))} ${state.model.timeUnit}`.trim()
-  const things = counted(count, method === "direct" ? "cell" : "particle")
-  setText(byId("clock"), `${things} · synchrony ${synchrony?.toFixed(2) ?? "–"} · ${clock}`)
-  if (!scrubbing && settled()) {
-    Object.assign(scrub, {min: earliest, max: latest, value: time}).setAttribute("aria-valuetext", clock)
+  function showStatus() {
+    const text = state.notice?.compiling ? COMPILING : state.frame?.readings.coarsened ? COARSENED : cameBack ? CAME_BACK : ""
+    setText(byId("status"), text)
+    byId("status").hidden = !text
   }
-  byId("unpin").disabled = !ghost
-  showComparison(readings)
-  showStatus()
-})
 
-scrub.oninput = () => sendLatest("seek", rounded(scrub.valueAsNumber, 12))
-scrub.onpointerdown = () => { scrubbing = true }
-for (const kind of ["pointerup", "pointercancel"]) addEventListener(kind, () => { scrubbing = false })
+  function showComparison({gap, seconds, method}) {
+    byId("comparison").hidden = !seconds
+    if (!seconds) return
+    const {unit} = state.model.variables[0], [run, cells] = seconds.map((each) => `${each.toFixed(each < 10 ? 2 : 0)} s`)
+    setText(byId("comparison"), `Gap in the mean: ${gap.toPrecision(2)} ${unit}\nComputing time: ${method} ${run}, cells ${cells}`)
+  }
 
-on("notice", ({problem}) => {
-  byId("problem").hidden = !problem
-  byId("problem").firstElementChild.replaceChildren(...marked(problem))
-  showStatus()
-})
+  on("frame", ({readings}) => {
+    const {time, earliest, latest, step, count, method, synchrony, ghost} = readings
+    const clock = `t = ${time.toFixed(Math.max(2, Math.ceil(-Math.log10(step))))} ${state.model.timeUnit}`.trim()
+    const things = counted(count, method === "direct" ? "cell" : "particle")
+    setText(byId("clock"), `${things} · synchrony ${synchrony?.toFixed(2) ?? "–"} · ${clock}`)
+    if (!scrubbing && settled()) {
+      Object.assign(scrub, {min: earliest, max: latest, value: time}).setAttribute("aria-valuetext", clock)
+    }
+    byId("unpin").disabled = !ghost
+    showComparison(readings)
+    showStatus()
+  })
 
-byId("problem").lastElementChild.addEventListener("click", () => showProblem(""))
+  scrub.oninput = () => sendLatest(["seek"], rounded(scrub.valueAsNumber, 12))
+  scrub.onpointerdown = () => { scrubbing = true }
+  for (const kind of ["pointerup", "pointercancel"]) listen(kind, () => { scrubbing = false })
 
-on("cameBack", () => {
-  cameBack = true
-  setTimeout(() => { cameBack = false }, CAME_BACK_MS)
-})
+  on("notice", ({problem}) => {
+    byId("problem").hidden = !problem
+    byId("problem").firstElementChild.replaceChildren(...marked(problem))
+    showStatus()
+  })
 
-on("progress", (progress) => {
-  const [label, share] = progress ?? ["", null]
-  byId("making").hidden = !progress
-  setText(byId("errand"), label)
-  if (share === null) byId("progress").removeAttribute("value")
-  else byId("progress").value = share
-})
+  byId("problem").lastElementChild.addEventListener("click", () => showProblem(""))
 
-on("numerics", (text) => {
-  byId("numerics").hidden = !text
-  setText(byId("numerics"), `With ${text}, until you choose a method.`)
-})
+  on("cameBack", () => {
+    cameBack = true
+    setTimeout(() => { cameBack = false }, CAME_BACK_MS)
+  })
+
+  on("progress", (progress) => {
+    const [label, share] = progress ?? ["", null]
+    byId("making").hidden = !progress
+    setText(byId("errand"), label)
+    if (share === null) byId("progress").removeAttribute("value")
+    else byId("progress").value = share
+  })
+
+  on("numerics", (text) => {
+    byId("numerics").hidden = !text
+    setText(byId("numerics"), `With ${text}, until you choose a method.`)
+  })
+}

@@ -1,108 +1,94 @@
-// The browser's end of app/wire.py.
+// The browser's end of app/wire.py. `model` is the Panel component's.
 
-import {download} from "dom"
+import {download, element} from "appd/dom"
+import {inflate, unpackFrame} from "appd/unpack"
 
-export const state = {}
-const FRAME_MS = 33
-const listeners = []
-let line, serial = 0, waiting = null, askedAt = 0
+const FRAMES_AN_ACKNOWLEDGEMENT = 2
 
-// `listener` is called with the part of the state of this name, whenever that changes.
-export function on(part, listener) {
-  listeners.push([part, listener])
-}
+export function connect(model, signal) {
+  const view = Math.random().toString(36).slice(2), state = {}, listeners = [], scripts = {}
+  let serial = 0, waiting = null, greeted = false, newest = null, drawing = false, acknowledged = 0
 
-function transmit(command) {
-  line.command = JSON.stringify([++serial, ...command])
-}
+  const post = (number, ...command) => model.send_msg(JSON.stringify([view, number, ...command]))
 
-function flush() {
-  if (waiting) transmit(waiting)
-  waiting = null
-}
-
-export function send(...command) {
-  flush()
-  transmit(command)
-}
-
-// For a drag: while the server is busy with the last command, only the newest value waits.
-export function sendLatest(...command) {
-  if (waiting && String(waiting.slice(0, -1)) !== String(command.slice(0, -1))) flush()
-  waiting = command
-  if (state.obeyed === serial) flush()
-}
-
-export const settled = () => state.obeyed === serial && !waiting
-
-function unpack(buffer) {
-  const length = new DataView(buffer).getUint32(0, true)
-  const header = JSON.parse(new TextDecoder().decode(new Uint8Array(buffer, 4, length)))
-  let offset = 4 + length
-  const take = (Type, count) => {
-    offset += -offset & 3
-    const values = new Type(buffer, offset, count)
-    offset += values.byteLength
-    return values
+  // `listener` is called with the part of the state of this name, whenever that changes.
+  function on(part, listener) {
+    listeners.push([part, listener])
   }
-  return [header, take]
-}
 
-async function unpackFrame(buffer) {
-  const [frame, take] = unpack(buffer)
-  const inflater = new DecompressionStream("deflate"), writer = inflater.writable.getWriter()
-  writer.write(take(Uint8Array, frame.deflated))
-  writer.close()
-  const images = new Uint8Array(await new Response(inflater.readable).arrayBuffer())
-  let used = 0
-  const arrays = frame.arrays.map(([isImage, shape, origin]) => {
-    const count = shape.reduce((a, b) => a * b)
-    const values = isImage ? images.subarray(used, used += count) : take(Float32Array, count)
-    return Object.assign(origin ? new Float64Array(values).map((value) => value + origin) : values, {shape})
-  })
-  for (const {data} of frame.plots.flatMap((plot) => plot.layers)) {
-    for (const key in data) data[key] = arrays[data[key]]
+  function publish(parts) {
+    Object.assign(state, parts)
+    for (const [part, listener] of listeners) if (part in parts) listener(parts[part])
   }
-  return frame
-}
 
-// The server makes the next frame while this one is painted.
-function askForNext(number) {
-  const early = askedAt + FRAME_MS - performance.now()
-  const ask = () => {
-    askedAt = performance.now()
-    line.drawn = number
+  function flush() {
+    if (waiting) post(++serial, ...waiting.subject, ...waiting.values)
+    waiting = null
   }
-  if (early > 0) setTimeout(ask, early)
-  else ask()
-}
 
-function save(buffer) {
-  if (!buffer) return
-  const [{name, size}, take] = unpack(buffer)
-  download(name, take(Uint8Array, size))
-  send("saved")
-}
+  function send(...command) {
+    flush()
+    post(++serial, ...command)
+  }
 
-export function publish(parts) {
-  Object.assign(state, parts)
-  for (const [part, listener] of listeners) if (part in parts) listener(parts[part])
-}
-
-export const showProblem = (problem) => publish({notice: {...state.notice, problem}})
-
-export function connect(model) {
-  line = model
-  line.properties.state.change.connect(() => {
-    publish(JSON.parse(line.state)[1])
+  // For a drag: while the server is busy with the last command, only the newest values for a subject wait.
+  function sendLatest(subject, ...values) {
+    if (waiting && String(waiting.subject) !== String(subject)) flush()
+    waiting = {subject, values}
     if (state.obeyed === serial) flush()
-  })
-  line.properties.file.change.connect(() => save(line.file))
-  // A hidden tab gets no animation frame, so it is sent no more, and its run stops.
-  line.properties.frame.change.connect(async () => {
-    const frame = await unpackFrame(line.frame)
-    await new Promise(requestAnimationFrame)
-    askForNext(frame.number)
-    publish({frame})
-  })
+  }
+
+  function loadScript(name) {
+    send(name)
+    return new Promise((loaded) => { scripts[name] = loaded })
+  }
+
+  // Only the newest frame is drawn. A hidden tab gets no animation frame, so it is sent no more, and its run stops.
+  async function draw() {
+    drawing = true
+    try {
+      for (let number = 0; number !== newest.number && !signal.aborted;) {
+        const packed = newest.packed
+        number = newest.number
+        const frame = await unpackFrame(packed)
+        await new Promise(requestAnimationFrame)
+        if (number - acknowledged >= FRAMES_AN_ACKNOWLEDGEMENT) post(0, "drawn", acknowledged = number)
+        publish({frame: {...frame, number, count: (state.frame?.count ?? 0) + 1}})
+      }
+    } finally {
+      drawing = false
+    }
+  }
+
+  const RECEIVERS = {
+    state(to, text) {
+      const {obeyedBy, ...parts} = JSON.parse(text)
+      if (obeyedBy && view in obeyedBy) parts.obeyed = obeyedBy[view]
+      greeted ||= "obeyed" in parts
+      if (greeted || to) publish(parts)
+      if (state.obeyed === serial) flush()
+    },
+    frame(_, number, packed) {
+      newest = {number, packed}
+      if (greeted && !drawing) draw()
+    },
+    file: (_, name, content) => download(name, content),
+    async script(_, name, deflated) {
+      const src = URL.createObjectURL(new Blob([await inflate(new Uint8Array(deflated))], {type: "text/javascript"}))
+      document.head.append(Object.assign(element("script", {src}), {onload: scripts[name], onerror: scripts[name]}))
+    },
+  }
+
+  function receive([kind, to, ...contents]) {
+    if (!signal.aborted && (!to || to === view)) RECEIVERS[kind](to, ...contents)
+  }
+
+  model.on("msg:custom", receive)
+  signal.addEventListener("abort", () => model.off("msg:custom", receive))
+  return {
+    state, on, publish, send, sendLatest, loadScript,
+    greet: () => post(0, "hello", location.href),
+    settled: () => state.obeyed === serial && !waiting,
+    showProblem: (problem) => publish({notice: {...state.notice, problem}}),
+  }
 }

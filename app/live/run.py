@@ -1,7 +1,7 @@
 """Keep a run going at the wall clock's pace, in short turns on a pool that all runs share.
 
-One thread, the page's, calls the public methods. They leave commands and return at once; only the
-pool touches the simulation, one turn at a time.
+The public methods are for one thread at a time. They leave commands and return at once; only the pool touches the
+history, one turn at a time.
 """
 
 import functools
@@ -35,7 +35,7 @@ Answer = TypeVar("Answer")
 ROUGH_PIXELS = PIXELS // 2  # of the density's image, on a crowded server
 TURN_SECONDS = 0.025
 SLOW_RATE = 25  # steps a second, below which single steps would show
-MOST_ARREARS = 0.5  # seconds; a run that cannot keep up slows down, and never rushes to catch up
+MOST_LAG = 0.5  # seconds; a run that cannot keep up slows down, and does not make up for it later
 UNWATCHED_SECONDS = 0.6  # without a tick, after which a run takes no more turns
 
 _turns = Turns(usable_cores())
@@ -47,7 +47,7 @@ def preload(setup: Setup) -> None:
         _turns.submit(setup, functools.partial(warm_up, setup.spec, setup.method))
 
 
-class Runner:
+class LiveRun:
     """`show` is called on the pool with each frame that was wanted, and with the number of commands that it shows."""
 
     def __init__(self, show: Callable[[Frame, dict[str, Any], int], None]) -> None:
@@ -64,17 +64,18 @@ class Runner:
         self._ghost_run: History | None = None  # while a ghost is being computed
         self._busy = self._frame_wanted = self._moved = False
         self._handover = threading.Lock()  # between a tick and the end of a turn
-        self._owed = 0.0  # steps
+        self._steps_due = 0.0  # steps
         self._last_cost = 0.0  # of a turn, in the processor's seconds
-        self._ticked = self._paced = time.monotonic()
+        self._ticked, self._paced = -math.inf, time.monotonic()
 
     @property
     def compiling(self) -> bool:
         return bool(self._uncompiled)
 
     @property
-    def paused_itself(self) -> bool:
-        return bool(self._pauses)
+    def active(self) -> bool:
+        """Whether more ticks would do anything, or a pause is yet to be taken."""
+        return bool(self.playing or self._busy or self.compiling or self._has_work or self._pauses)
 
     def restart(self, setup: Setup, display: Display, until: float = math.inf, saved: SavedRun | None = None) -> None:
         """It pauses by itself at the time `until`. With `saved`, it begins where that run stopped."""
@@ -84,7 +85,7 @@ class Runner:
         self._give(functools.partial(self._begin, setup, display, until, saved))
 
     def set_cells(self, cells: int) -> None:
-        """Cells must live through the same changes, so the run begins again and hurries to where it was."""
+        """Cells must live through the same changes, so the run begins again and catches up to where it was."""
 
         def replay(history: History) -> None:
             self._history = History(history.setup._replace(cells=cells))
@@ -150,12 +151,16 @@ class Runner:
     def tick(self, want_frame: bool = False) -> None:
         """A run that is no longer ticked stops, and holds no thread. A wanted frame comes when there is news."""
         self._ticked = time.monotonic()
+        self.wake(want_frame)
+
+    def wake(self, want_frame: bool = False) -> None:
+        """Have the commands obeyed. Without ticks, the run's time stands still."""
         self._uncompiled = [
             (setup, method) for setup, method in self._uncompiled if not is_compiled(setup.spec, method)
         ]
         with self._handover:
             self._frame_wanted |= want_frame
-            if not self._busy and not self.compiling and (self.playing or self._has_work):
+            if not self._busy and not self.compiling and (self._running or self._has_work):
                 self._busy = True
                 self._queue_up()
 
@@ -164,13 +169,21 @@ class Runner:
         return self._pauses.pop() if self._pauses else None
 
     @property
-    def _hurrying(self) -> list[History]:
-        return [each for each in (self._history, self._ghost_run) if each and each.number < each.goal]
+    def _watched(self) -> bool:
+        return time.monotonic() - self._ticked < UNWATCHED_SECONDS
+
+    @property
+    def _running(self) -> bool:
+        return self.playing and self._watched
+
+    @property
+    def _catching_up(self) -> list[History]:
+        return [each for each in (self._history, self._ghost_run) if each and each.behind]
 
     @property
     def _has_work(self) -> bool:
-        due = self.playing and self._history and (self._owed >= 1 or self._frame_wanted)
-        return bool(self._commands or self._hurrying or due or (self._frame_wanted and self._moved))
+        due = self.playing and self._history and (self._steps_due >= 1 or self._frame_wanted)
+        return bool(self._commands or self._catching_up or due or (self._frame_wanted and self._moved))
 
     def _need(self, setup: Setup) -> None:
         methods = [setup.method, *["direct"] * bool(setup.cells)]
@@ -193,21 +206,21 @@ class Runner:
         if setup is self._setup:  # or a later restart replaces this one
             check_compiled(setup.spec, setup.method)
             self._history = History.resumed(setup, saved) if saved else History(setup)
-        self._owed, self._paced = 0.0, time.monotonic()
+        self._steps_due, self._paced = 0.0, time.monotonic()
 
     def _queue_up(self) -> None:
         _turns.submit(self, self._turn, 0.0 if self._commands else self._last_cost)
 
     def _turn(self) -> None:
         began = time.thread_time()
-        self._moved |= bool(self._commands or self.playing or self._hurrying)
+        self._moved |= bool(self._commands or self.playing or self._catching_up)
         self._guarded(self._obey_and_advance)
         if self._frame_wanted and self._moved:
             self._moved = False
             self._guarded(self._make_frame)
         self._last_cost = time.thread_time() - began
         with self._handover:
-            self._busy = self._has_work and not self.compiling and time.monotonic() - self._ticked < UNWATCHED_SECONDS
+            self._busy = self._has_work and not self.compiling and self._watched
             if self._busy:
                 self._queue_up()
 
@@ -226,7 +239,11 @@ class Runner:
 
     def _make_frame(self) -> None:
         if self._history:
-            ahead = self._owed if self.playing and self._rate(self._history) < SLOW_RATE and self._owed < 1 else 0.0
+            ahead = (
+                self._steps_due
+                if self.playing and self._rate(self._history) < SLOW_RATE and self._steps_due < 1
+                else 0.0
+            )
             display = self._display._replace(pixels=ROUGH_PIXELS) if self.playing and _turns.crowded else self._display
             frame = self._composer.frame(self._history, display, self.ghost, ahead)
             self._frame_wanted = False
@@ -237,30 +254,30 @@ class Runner:
             self._obeyed += 1
             self._commands.popleft()()
         began = time.monotonic()
-        waited, self._paced = min(began - self._paced, MOST_ARREARS), began
+        waited, self._paced = min(began - self._paced, MOST_LAG), began
         deadline, history = began + TURN_SECONDS, self._history
-        if history and history.number < history.goal:
-            history.advance(history.goal - history.number, deadline)
-        elif history and self.playing:
+        if history and history.behind:
+            history.advance(history.behind, deadline)
+        elif history and self._running:
             self._keep_pace(history, waited, deadline)
         else:
-            self._owed = 0.0
+            self._steps_due = 0.0
         if ghost_run := self._ghost_run:
             try:
-                ghost_run.advance(ghost_run.goal - ghost_run.number, time.monotonic() + TURN_SECONDS)
+                ghost_run.advance(ghost_run.behind, time.monotonic() + TURN_SECONDS)
             finally:
-                self._keep_ghost(ghost_run.ghost(), ghost_run if ghost_run.number < ghost_run.goal else None)
+                self._keep_ghost(ghost_run.ghost(), ghost_run if ghost_run.behind else None)
 
     def _rate(self, history: History) -> float:
         return self.speed * history.setup.spec.pace / history.step
 
     def _keep_pace(self, history: History, waited: float, deadline: float) -> None:
         rate = self._rate(history)
-        self._owed = min(self._owed + waited * rate, 1 + MOST_ARREARS * rate) if rate < math.inf else rate
+        self._steps_due = min(self._steps_due + waited * rate, 1 + MOST_LAG * rate) if rate < math.inf else rate
         to_the_end = boundary(self._until, history.step) - history.number
         before = history.number
-        history.advance(int(min(self._owed, to_the_end if to_the_end > 0 else LAST_STEP)), deadline)
+        history.advance(int(min(self._steps_due, to_the_end if to_the_end > 0 else LAST_STEP)), deadline)
         taken = history.number - before
-        self._owed -= taken
+        self._steps_due -= taken
         if 0 < to_the_end == taken:
             self._pause("")

@@ -1,4 +1,4 @@
-"""A tab's work that is under way off the event loop."""
+"""A dashboard's work in other threads and processes, and what to do with each result."""
 
 from collections.abc import Callable
 from concurrent.futures import Future
@@ -12,8 +12,8 @@ class Progress(NamedTuple):
     share: float | None  # None where it is not known
 
 
-class Errands:
-    """A tab has one child process at a time, besides its sweep's."""
+class Jobs:
+    """A dashboard has one child process at a time, besides its sweep's."""
 
     def __init__(self) -> None:
         self._waiting: dict[Future[Any], Callable[[Any], None]] = {}
@@ -48,7 +48,7 @@ class Errands:
             self._child = None
 
     def poll(self) -> None:
-        """Raises what an errand raised."""
+        """Raises what a job raised."""
         for future in [each for each in self._waiting if each.done()]:
             if self._child and future is self._child.future:
                 self._child = None

@@ -1,0 +1,203 @@
+"""The dashboard as a Panel component."""
+
+import asyncio
+import functools
+import json
+import os
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar
+
+import panel as pn
+import param
+from panel.custom import JSComponent
+
+from appd_core._model.checks import one_of
+from appd_core._model.mixture import Mixture
+from appd_core._model.model import Model, spec_of
+from appd_core._model.spec import Spec, Start
+from appd_core._model.text import parse_number
+from appd_core._run.changes import Change
+from appd_core._run.loading import as_model, checked_start, start_name
+from appd_core._run.result import Result
+from appd_core._run.stepper import Stepper
+from appd_core._view.recording.setup import Setup, default_setup
+
+from . import frontend
+from .live.limits import check_particles
+from .models import FIRST_MODEL
+from .parameters import attribute_names, make_parameters
+from .session import Session
+
+TALL_MODES = ("stretch_height", "stretch_both")
+HEIGHT, LEAST_HEIGHT = 680, 460  # pixels
+
+_load_notebook_scripts = functools.cache(pn.extension)
+
+
+class _ModelParameter(param.Parameter):
+    def __set__(self, owner: Any, value: Any) -> None:
+        super().__set__(owner, as_model(value))
+
+
+class Dashboard(JSComponent):
+    """A live run with its plots and controls, for `panel serve`, a layout of your own, or a notebook.
+
+    The run goes on while a browser shows it.
+
+    Args:
+        model: A `Model`, a built-in model's name, or a model file's path.
+        parameters: The values that differ from the model's, by name.
+        start: A `Mixture`, or the name of one of the model's starts. By default its first.
+        layout: Panel's own options, such as `height` and `sizing_mode`.
+
+    Attributes:
+        model: The `Model` that runs. Setting it, as the argument is given, begins a new run.
+        parameters: A `param.Parameterized` with the model's parameters. Setting one moves its slider and acts on the
+            run, and a watcher hears the sliders. The object is replaced when the model is, which can be watched too.
+
+    Example:
+        >>> dashboard = appd.Dashboard("van_der_pol", parameters={"k": 0.05})
+        >>> dashboard.parameters.alpha = 0.2
+        >>> traces = dashboard.result().traces
+        >>> _ = dashboard.servable()
+    """
+
+    model: Any = _ModelParameter(precedence=-1)
+    parameters: Any = param.Parameter(constant=True, precedence=-1)
+
+    _shown: Setup  # what `parameters` stands for
+    _attributes: dict[str, str]
+
+    # The names with which Panel asks for a component's parts
+    _esm = frontend.ENTRY
+    _importmap: ClassVar[Any] = {"imports": frontend.modules()}
+    _stylesheets: ClassVar[list[str]] = [frontend.style_sheet()]
+    _rename: ClassVar[Mapping[str, str | None]] = {"model": None, "parameters": None}
+
+    def __init__(
+        self,
+        model: Model | str | os.PathLike[str] = FIRST_MODEL,
+        parameters: Mapping[str, float] | None = None,
+        start: Mixture | str | None = None,
+        **layout: Any,
+    ) -> None:
+        model = as_model(model)
+        setup = _first_setup(spec_of(model), parameters, start)
+        super().__init__(model=model, **_default_size(layout) | layout)
+        self._session = self._new_session(setup)
+        self._replace_parameters(setup)
+        self.param.watch(self._on_model, "model")
+
+    def result(self) -> Result:
+        """The run up to the moment that is shown, with its last 20,000 records. It can be saved and carried on."""
+        stepper = Stepper.resumed(self._session.saved())
+        stepper.warn()
+        return stepper.result()
+
+    def _new_session(self, setup: Setup) -> Session:
+        return Session(setup, self._send_msg, self._follow_run)
+
+    def _repr_mimebundle_(self, include: Any = None, exclude: Any = None) -> Any:
+        _load_notebook_scripts()
+        return super()._repr_mimebundle_(include, exclude)
+
+    # From the browser
+
+    def _handle_msg(self, data: str) -> None:
+        view, serial, name, *arguments = json.loads(data)
+        if name == "drawn":
+            self._session.note_drawn(int(arguments[0]))
+        elif name == "hello":
+            self._greet(str(view), str(arguments[0]))
+        else:
+            own: dict[str, Callable[..., None]] = {"value": self._slide, "reset": self._reset}
+            work = own.get(name) or functools.partial(self._session.act, name)
+            self._session.obey(view, int(serial), functools.partial(work, *map(str, arguments)))
+
+    def _greet(self, view: str, address: str) -> None:
+        async def greet() -> None:
+            """A coroutine, since a plain callback may run on a worker thread, which has no event loop."""
+            self._session.greet(asyncio.get_running_loop(), view, address)
+
+        if (document := pn.state.curdoc) and document.session_context:
+            document.on_event("connection_lost", lambda _: self._session.leave(view))
+        pn.state.execute(greet)
+
+    def _slide(self, name: str, text: str) -> None:
+        known = self._shown.spec.parameters
+        value = parse_number(text, known[one_of("parameter", name, known)].label)
+        self.parameters.param.update({self._attributes[name]: value})
+
+    def _reset(self) -> None:
+        self.parameters.param.update(
+            {self._attributes[name]: value for name, value in self._shown.spec.defaults.items()}
+        )
+
+    # From the parameters to the run
+
+    def _on_parameters(self, *events: Any) -> None:
+        """It is the first watcher, so no other hears a value that the model refuses."""
+        if events[0].obj is not self.parameters:
+            raise ValueError("these are the parameters of an earlier model; use `dashboard.parameters` again")
+        names = {attribute: name for name, attribute in self._attributes.items()}
+        try:
+            with self._session.locked():
+                controls, shown = self._session.controls, self._shown
+                values = {names[each.name]: each.new for each in events}
+                changed = shown.spec.checked(
+                    {name: new for name, new in values.items() if new != shown.parameters[name]}
+                )
+                if not changed or shown.spec != controls.spec:
+                    return
+                setup = controls.setup._replace(parameters=shown.spec.runnable(controls.setup.parameters | changed))
+                self._shown = shown._replace(parameters=shown.parameters | changed)
+                if controls.on_change == "restart":
+                    controls.restart(setup)
+                else:
+                    controls.setup, controls.problem = setup, ""
+                    self._session.run.change(Change(0, changed))
+        except ValueError:
+            with param.parameterized.discard_events(self.parameters):
+                self.parameters.param.update({each.name: each.old for each in events})
+            raise
+
+    def _on_model(self, event: Any) -> None:
+        with self._session.locked():
+            if spec_of(event.new) != self._session.controls.spec:
+                self._session.controls.switch_model(spec_of(event.new))
+
+    # From the run to the parameters
+
+    def _follow_run(self) -> None:
+        """After a timed change, a link, a file or another model."""
+        with self._session.locked():
+            before, self._shown = self._shown, (setup := self._session.controls.setup)
+        if setup.spec != before.spec:
+            with param.parameterized.batch_call_watchers(self):
+                self._replace_parameters(setup)
+                if spec_of(self.model) != setup.spec:
+                    self.model = Model(setup.spec)
+        else:
+            moved = {name: value for name, value in setup.parameters.items() if value != before.parameters[name]}
+            self.parameters.param.update({self._attributes[name]: value for name, value in moved.items()})
+
+    def _replace_parameters(self, setup: Setup) -> None:
+        self._shown, self._attributes = setup, attribute_names(setup.spec)
+        parameters = make_parameters(setup.spec, setup.parameters)
+        parameters.param.watch(self._on_parameters, list(self._attributes.values()))
+        with param.parameterized.edit_constant(self):
+            self.parameters = parameters
+
+
+def _first_setup(spec: Spec, parameters: Mapping[str, float] | None, start: Mixture | str | None) -> Setup:
+    values = spec.runnable(spec.defaults | spec.checked({} if parameters is None else parameters))
+    mixture = checked_start(spec, start)
+    check_particles(len(mixture))
+    name = start if isinstance(start, str) else start_name(spec, mixture)
+    return default_setup(spec)._replace(parameters=values, start=name or Start("Yours", mixture))
+
+
+def _default_size(layout: Mapping[str, Any]) -> dict[str, Any]:
+    """The plots fill whatever room there is, so they have no size of their own."""
+    mode = layout.get("sizing_mode", "fixed" if "width" in layout else "stretch_width")
+    return {"sizing_mode": mode} | ({"min_height": LEAST_HEIGHT} if mode in TALL_MODES else {"height": HEIGHT})

@@ -1,0 +1,57 @@
+// The ranges, labels and colour bars of Bokeh's figures. Frames set them, except that the user moves the plane.
+
+export function setUpScales(page) {
+  const {figures, on, sendLatest, settled, state} = page
+  const ranges = [figures.plane.x_range, figures.plane.y_range], PlainText = figures.plane.left[0].axis_label.constructor
+  let following = false, moved = false
+
+  function follow(change) {
+    following = true
+    change()
+    following = false
+  }
+
+  function label(axis, text) {
+    if (axis.axis_label?.text !== (text || undefined)) axis.axis_label = text ? new PlainText({text}) : null
+  }
+
+  // The plane's colour bars stand in the order linear, logarithmic.
+  function setScales({name, x_label, y_label, x_range, y_range, colors}) {
+    const figure = figures[name]
+    label(figure.below[0], x_label)
+    label(figure.left[0], y_label)
+    figure.below[0].visible = Boolean(x_label)
+    if (name !== "plane") {
+      for (const [range, [start, end]] of [[figure.x_range, x_range], [figure.y_range, y_range]]) range.setv({start, end})
+      return
+    }
+    if (state.model.variables.length === 1) follow(() => figure.y_range.setv({start: y_range[0], end: y_range[1], min_interval: null, max_interval: null}))
+    const [low, high, log] = colors ?? []
+    figure.right.forEach((bar, isLog) => { bar.visible = log === Boolean(isLog) })
+    if (colors) figure.right[Number(log)].color_mapper.setv({low, high})
+  }
+
+  // While a command is on its way, the server's view is older than the user's.
+  function showView() {
+    if (!settled() || moved) return
+    ranges.slice(0, state.model.variables.length).forEach((range, side) => {
+      const [start, end] = state.view.now[side], [low, high] = state.view.home[side]
+      follow(() => range.setv({start, end, reset_start: low, reset_end: high, min_interval: (high - low) / 1e3, max_interval: (high - low) * 1e3}))
+    })
+  }
+
+  // A tool moves the ranges one after the other.
+  async function tellView() {
+    if (following || moved || !state.view) return
+    moved = true
+    await null
+    moved = false
+    const ends = ranges.flatMap(({start, end}) => [start, end])
+    if (ends[0] < ends[1] && ends[2] < ends[3]) sendLatest(["view"], ...ends)
+  }
+
+  for (const range of ranges) range.change.connect(tellView)
+  on("view", showView)
+  on("obeyed", showView)
+  on("frame", ({plots}) => plots.forEach(setScales))
+}
