@@ -1,14 +1,26 @@
 PYTHON ?= python3
 BIN := .venv/bin
 AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo)
+PYTEST := -m pytest --numprocesses 2 --dist loadfile
+SLOW := $(wildcard tests/test_page*.py) $(patsubst %,tests/test_%.py,cache command faults hosting install lessons own_models sweeps)
+INSTALL_PAGE_AND_FILES := $(wildcard tests/test_page*.py) \
+	$(patsubst %,tests/test_%.py,cache dashboard files format_1 hosting install migration neighbours sweeps)
 
-.PHONY: run test lint browser benchmark
+.PHONY: run test quick test-lowest lint browser benchmark
 
 run: .venv/product
 	$(BIN)/appd serve --show
 
 test: .venv/tools browser
-	$(BIN)/pytest --numprocesses 2 --dist loadfile
+	$(BIN)/python $(PYTEST)
+
+quick: .venv/tools
+	$(BIN)/python $(PYTEST) $(addprefix --ignore=,$(SLOW)) -k "not page"
+
+# With every dependency at its lower bound. Give it the oldest Python: make test-lowest OLDEST_PYTHON=python3.11
+OLDEST_PYTHON ?= python3.11
+test-lowest: .venv-lowest/tools browser
+	.venv-lowest/bin/python $(PYTEST) $(INSTALL_PAGE_AND_FILES)
 
 lint: .venv/tools
 	$(BIN)/ruff check .
@@ -31,4 +43,10 @@ browser: .venv/tools
 
 .venv/tools: .venv/product
 	$(BIN)/pip install --editable ".[dev]"
+	touch $@
+
+.venv-lowest/tools: pyproject.toml
+	$(OLDEST_PYTHON) -m venv .venv-lowest
+	.venv-lowest/bin/python tools/lowest_versions.py > .venv-lowest/constraints.txt
+	.venv-lowest/bin/pip install --constraint .venv-lowest/constraints.txt --editable ".[dev]"
 	touch $@

@@ -26,6 +26,7 @@ from . import frontend
 from .live.limits import check_particles
 from .models import FIRST_MODEL
 from .parameters import attribute_names, make_parameters
+from .serving import keep_resources_local
 from .session import Session
 
 TALL_MODES = ("stretch_height", "stretch_both")
@@ -84,6 +85,7 @@ class Dashboard(JSComponent):
         model = as_model(model)
         setup = _first_setup(spec_of(model), parameters, start)
         super().__init__(model=model, **_default_size(layout) | layout)
+        keep_resources_local()
         self._session = self._new_session(setup)
         self._replace_parameters(setup)
         self.param.watch(self._on_model, "model")

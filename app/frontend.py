@@ -47,6 +47,9 @@ def style_sheet() -> str:
 
 @functools.cache
 def deflated_mathjax() -> bytes:
-    """The build that Bokeh ships."""
+    """The build that Bokeh ships. JupyterLab has a MathJax of its own, which is hidden while this one loads."""
     script = Resources(mode="inline", components=["bokeh-mathjax"]).js_raw[0]
+    script = (
+        f"{{const own = self.MathJax; self.MathJax = undefined; try {{\n{script}\n}} finally {{ self.MathJax = own }}}}"
+    )
     return zlib.compress(script.encode(), 1)

@@ -7,7 +7,10 @@ from appd_core._model.text import parse_number
 
 LARGEST_UPLOAD = 10_000_000  # bytes; in base64 it fits a Bokeh message
 MOST_TABS = whole_number(parse_number(os.environ.get("APPD_MAX_TABS", "60"), "APPD_MAX_TABS"), "APPD_MAX_TABS", 1)
-EDITOR = one_of("value of APPD_EDITOR", os.environ.get("APPD_EDITOR", "on"), ("on", "off")) == "on"
+EDITOR, ACCELERATOR = (
+    one_of(f"value of {name}", os.environ.get(name, "on"), ("on", "off")) == "on"
+    for name in ("APPD_EDITOR", "APPD_ACCELERATOR")
+)
 
 
 def check_editor() -> None:

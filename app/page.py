@@ -1,6 +1,8 @@
 """The served page: a dashboard that fills the window, with lessons, links and a limit on tabs."""
 
+import functools
 import weakref
+from collections.abc import Callable
 from typing import Any
 
 import panel as pn
@@ -11,6 +13,7 @@ from appd_core._view.frames.palette import THEMES
 from appd_core._view.recording.setup import Setup, default_setup
 
 from . import hosting
+from .accelerator import accelerate
 from .dashboard import Dashboard
 from .frontend import FOLDER, data_address
 from .lessons import lessons
@@ -27,11 +30,22 @@ _admitted: weakref.WeakSet[Session] = weakref.WeakSet()
 
 
 class PageSession(Session):
+    def __init__(
+        self,
+        setup: Setup,
+        send: Callable[[list[Any]], None],
+        on_change: Callable[[], None],
+        receive: Callable[[str], None],
+    ) -> None:
+        super().__init__(setup, send, on_change)
+        self._accelerate = functools.partial(accelerate, pn.state.curdoc, receive)
+
     def admit(self, address: str) -> bool:
         if self not in _admitted and len(_admitted) >= hosting.MOST_TABS:
             self.wire.reply(full=hosting.MOST_TABS)
             return False
         _admitted.add(self)
+        self.send = self._accelerate() or self.send
         navigation = Navigation(self.controls, self.wire, self.jobs)
         self.actors.append(navigation)
         self.wire.reply(lessons=[(name, each.title, each.summary) for name, each in lessons().items()])
@@ -49,7 +63,7 @@ class PageSession(Session):
 
 class Page(Dashboard):
     def _new_session(self, setup: Setup) -> Session:
-        return PageSession(setup, self._send_msg, self._follow_run)
+        return PageSession(setup, self._send_msg, self._follow_run, self._handle_msg)
 
 
 def page() -> pn.Template:

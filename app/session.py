@@ -41,9 +41,10 @@ class Session:
     """`send` takes a message to the browsers. `on_change` is called, without the lock, when the setup has changed."""
 
     def __init__(self, setup: Setup, send: Callable[[list[Any]], None], on_change: Callable[[], None]) -> None:
+        self.send = send
         self.run = LiveRun(self._pack_frame)
         self.controls = Controls(self.run, setup, default_display(setup.spec))
-        self.wire, self.jobs = Wire(lambda message: self._post(send, message)), Jobs()
+        self.wire, self.jobs = Wire(lambda message: self._post(self.send, message)), Jobs()
         self.sweep = SweepView(self.wire, self.jobs)
         tools = self.controls, self.wire, self.jobs
         self.actors: list[object] = [

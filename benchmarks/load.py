@@ -59,7 +59,9 @@ def _watch(clients: list[Client], tab: Tab) -> str:
 
 def load() -> Rows:
     mixed = [*NOISES] * TABS
-    works = ("nothing else", "a heavy run", "a sweep", "a movie", "compiling")
+    works = ("nothing else", "a heavy run", "a sweep", "a movie", "compiling")[
+        : int(__import__("os").environ.get("N", 5))
+    ]
     with classroom() as (server, call), chromium() as browser:
         tab = Tab(browser, server.url)
         tab.wait("clock() > 0")

@@ -13,11 +13,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import psutil
 from PIL import Image
 from playwright.sync_api import sync_playwright
 
 ROOT = Path(__file__).parent.parent
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
+QUIET += ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]  # a request elsewhere is noted, and goes nowhere
 COMPILE_MS = 180_000
 PANEL = (sys.executable, "-m", "panel", "serve", "app")
 APPD = (sys.executable, "-m", "appd_core")
@@ -45,13 +47,30 @@ def chromium():
         yield playwright.chromium.launch(executable_path=chromium_path(playwright), args=[*QUIET, "--disable-gpu"])
 
 
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+def end(process):
+    """With the processes that it started."""
+    family = psutil.Process(process.pid).children(recursive=True) if process.poll() is None else []
+    process.terminate()
+    for child in family:
+        with contextlib.suppress(psutil.NoSuchProcess):
+            child.kill()
+    try:
+        process.wait(20)
+    except subprocess.TimeoutExpired:
+        process.kill()
+        process.wait()
+
+
 @contextlib.contextmanager
 def serve(log, command=PANEL, port=0, folder=ROOT, **environment):
-    if not port:
-        with socket.create_server(("127.0.0.1", 0)) as probe:
-            port = probe.getsockname()[1]
+    port = port or free_port()
     command = [*command, "--address", "127.0.0.1", "--port", str(port)]
-    command += ["--allow-websocket-origin", f"127.0.0.1:{port}"] * ("panel" in command)
+    command += ["--allow-websocket-origin", f"127.0.0.1:{port}"] * ("serve" in command and "appd_core" not in command)
     with log.open("w") as output:
         server = subprocess.Popen(command, cwd=folder, env=os.environ | environment, stdout=output, stderr=output)
     try:
@@ -62,8 +81,7 @@ def serve(log, command=PANEL, port=0, folder=ROOT, **environment):
             time.sleep(0.05)
         yield Server(f"http://127.0.0.1:{port}/app", server, log, port)
     finally:
-        server.terminate()
-        server.wait()
+        end(server)
 
 
 class Tab:

@@ -1,6 +1,7 @@
 """The page as a class's server offers it: with limits, under a prefix, and across a restart."""
 
 import os
+import sys
 
 import numpy as np
 import pytest
@@ -14,10 +15,20 @@ from appd_core._compile import cache
 from appd_core._model.model import spec_of
 from appd_core._model.reader import read_spec
 
-from .browser import APPD, ROOT, Tab, serve
+from .browser import APPD, PANEL, ROOT, Tab, serve
 from .test_docs import examples
 
 OWN = 'step = 0.1\nvariables.x.rate = "-1.25*x"\nstarts.one.centers = [[1]]'
+
+
+def panel_after(statement):
+    return [
+        sys.executable,
+        "-c",
+        f"import os, sys, bokeh, panel.command; {statement}; panel.command.main()",
+        "serve",
+        "app",
+    ]
 
 
 @pytest.fixture(scope="module")
@@ -68,6 +79,67 @@ def test_after_a_restart_the_page_says_so_and_comes_back_with_its_settings(brows
         tab.wait("clock() > 0 && state.values.k == 3e-5 && state.menus.y[0] == 'h'")
         expect(tab.box("Model file")).to_have_value("# half a thought")
         tab.page.close()
+
+
+def test_several_server_processes_ask_for_nothing_outside(browser, tmp_path):
+    with serve(tmp_path / "log", [*PANEL, "--num-procs", "2", "--prefix", "/course"]) as server:
+        for _ in range(5):  # a page and its socket meet different processes by chance
+            tab = Tab(browser, server.url.replace("/app", "/course/app?equations=show"))
+            tab.wait("clock() > 0 && $('#equations svg')")
+            tab.page.close()
+            assert tab.faults == []
+
+
+@pytest.mark.parametrize(
+    ("setting", "line"),
+    [
+        ("os.environ['APPD_ACCELERATOR'] = 'off'", "is off"),
+        ("bokeh.__version__ = '4.0.0'", "does not know Bokeh 4.0.0"),
+    ],
+)
+def test_without_the_accelerator_the_page_works_and_the_log_says_so(browser, tmp_path, setting, line):
+    with serve(tmp_path / "log", panel_after(setting)) as server:
+        tab = Tab(browser, server.url + "?lesson=clusters")
+        tab.wait("clock() > 1")
+        tab.type("Noise k", "3e-5")
+        tab.wait("marks().labels.at(-1) == 'k = 3e-5'")
+        assert tab.download("Traces (CSV)").path().read_text().startswith("time (ms),mean V (mV)")
+        tab.page.close()
+    assert (tab.faults, server.log.read_text().count(line)) == ([], 1)
+
+
+def test_the_accelerator_knows_the_bokeh_in_use(tab, server):
+    assert "accelerator writes frames straight to the socket" in server.log.read_text()
+
+
+@pytest.mark.parametrize(
+    ("setting", "cause"),
+    [
+        (
+            "os.environ['APPD_MAX_TABS'] = '<b>x</b>'",
+            "APPD_MAX_TABS must be a number such as 0.25 or 4e-5, not “<b>x</b>”",
+        ),
+        ("sys.modules['numba'] = None", "ModuleNotFoundError: import of numba"),
+        (
+            "bokeh.server.views.ws.WSHandler.check_origin = lambda *_: False",
+            "refused the connection. Start it with --origin 127.0.0.1:",
+        ),
+    ],
+    ids=["a setting", "a library", "the origin"],
+)
+def test_a_page_that_cannot_start_says_why(browser, tmp_path, setting, cause):
+    with serve(tmp_path / "log", panel_after(setting)) as server:
+        tab = Tab(browser, server.url)
+        expect(tab.page.get_by_role("alert")).to_contain_text(cause)
+        tab.page.close()
+
+
+def test_a_browser_that_lacks_something_is_told(browser, server):
+    page = browser.new_page()
+    page.add_init_script("delete window.matchMedia")
+    page.goto(server.url)
+    expect(page.get_by_role("alert")).to_contain_text("cannot start in this browser. ReferenceError: matchMedia")
+    page.close()
 
 
 def test_the_limits_on_cells_and_particles(open_tab, tmp_path):

@@ -36,6 +36,16 @@ def test_a_first_start_says_that_it_is_compiling_and_then_runs_a_lesson(site, br
     assert tab.faults == []
 
 
+def test_the_wheel_has_its_types_and_the_component_beside_a_users_own_app(site, tmp_path):
+    (tmp_path / "app.py").write_text("raise SystemExit('this is not the dashboard')")
+    code = "import appd_core as appd, inspect; print(inspect.getfile(appd.Dashboard))"
+    found = subprocess.check_output(
+        [sys.executable, "-c", code], cwd=tmp_path, env=os.environ | {"PYTHONPATH": str(site)}
+    )
+    assert found.decode().startswith(str(site))
+    assert (site / "appd_core" / "py.typed").exists()
+
+
 def test_a_run_on_a_console_without_greek(site, tmp_path):
     (tmp_path / "phase.toml").write_text('step = 0.1\nvariables."θ".rate = "1"\nstarts.one.centers = [[0]]', "utf-8")
     environment = {"PYTHONPATH": str(site), "PYTHONIOENCODING": "cp1252", "APPD_CACHE_DIR": str(cache_folder().parent)}

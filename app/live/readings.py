@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from appd_core._engine.summary import PARTICLES
-from appd_core._run.records import named_traces
+from appd_core._engine.summary import PARTICLES, Summary
 from appd_core._run.synchrony import synchrony
 from appd_core._view.frames.scene import Frame
 from appd_core._view.frames.traces import between
@@ -17,12 +16,12 @@ from .history import History
 
 
 def _synchrony(history: History) -> float | None:
-    """The last value of that trace, from one window of records."""
+    """The last value of that trace."""
     run, spec = history.run, history.setup.spec
     samples, end = round(spec.synchrony_window / run.spacing), run.stepper.recorded
-    traces = named_traces(spec, run.records.read(end - max(samples, 2), end)[1])
-    value = float(synchrony(traces["mean"][:, 0], traces["sd"][:, 0], samples)[-1]) if len(traces["mean"]) else math.nan
-    return value if math.isfinite(value) else None
+    window = Summary.of(run.records.read(end - max(samples, 2), end)[1], len(spec.variables))
+    values = synchrony(window.mean[:, 0], window.sd[:, 0], samples, max(len(window.mean) - 1, 0))
+    return next(filter(math.isfinite, values.tolist()), None)
 
 
 def _comparison(run: Track, cells: Track, first: float, last: float) -> dict[str, Any]:

@@ -16,19 +16,19 @@ def _hann(samples: int) -> Array:
     return np.hanning(max(samples, 2) + 2)[1:-1]
 
 
-def synchrony(mean: Array, sd: Array, samples: int) -> Array:
+def synchrony(mean: Array, sd: Array, samples: int, first: int = 0) -> Array:
     """χ² = var(mean) / (var(mean) + ⟨sd²⟩), over the last `samples` evenly spaced times, under a Hann window.
 
-    The denominator is the variance over both time and cells. χ is NaN until half a window has passed.
+    It is given for the times from number `first` on. The denominator is the variance over both time and cells.
+    χ is NaN until half a window has passed.
     """
-    weights = _hann(samples)[: len(mean)]
-    totals = np.cumsum(weights)[np.minimum(np.arange(len(mean)), len(weights) - 1)]
-
-    def averaged(values: Array) -> Array:
-        return np.convolve(values, weights)[: len(mean)] / totals
-
-    swing = mean - mean.mean()  # against cancellation
-    together, apart = np.maximum(averaged(swing**2) - averaged(swing) ** 2, 0), averaged(sd**2)
-    share = np.divide(together, together + apart, out=np.ones(len(mean)), where=apart > 0)
-    share[: samples // 2] = np.nan
+    if first >= len(mean):
+        return np.empty(0)
+    weights, swing = _hann(samples)[: len(mean)], mean - mean.mean()  # against cancellation
+    values = np.zeros((4, len(weights) - 1 + len(mean)))
+    values[0, -len(mean) :], values[1:, -len(mean) :] = 1, (swing, swing**2, sd**2)
+    total, level, square, apart = (np.convolve(each[first:], weights, "valid") for each in values)
+    together = np.maximum(square - level**2 / total, 0)
+    share = np.divide(together, together + apart, out=np.ones(len(total)), where=apart > 0)
+    share[: max(samples // 2 - first, 0)] = np.nan
     return np.sqrt(share)

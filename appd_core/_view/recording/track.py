@@ -3,8 +3,6 @@
 import math
 import time
 
-import numpy as np
-
 from ..._engine.marginal import NO_MARGINALS, Marginals
 from ..._engine.mixtures import read_mixture
 from ..._model.arrays import Array
@@ -50,8 +48,6 @@ class Track:
         traces = {"time": numbers * self.spacing, **named_traces(spec, records)}
         if not with_synchrony:
             return traces
-        traces[SYNCHRONY] = (
-            synchrony(traces["mean"][:, 0], traces["sd"][:, 0], samples) if len(numbers) else np.empty(0)
-        )
-        lead = numbers.searchsorted(first)
-        return {name: values[lead:] for name, values in traces.items()}
+        lead = int(numbers.searchsorted(first))
+        shown = {name: values[lead:] for name, values in traces.items()}
+        return shown | {SYNCHRONY: synchrony(traces["mean"][:, 0], traces["sd"][:, 0], samples, lead)}
