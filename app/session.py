@@ -60,17 +60,17 @@ class Session:
         self._ticking = self._frame_under_way = False
         self._frame_asked_at = 0.0
         self.controls.restart(setup)
+        self._announced = self.controls.setup  # to `on_change`
 
     @contextlib.contextmanager
     def locked(self) -> Iterator[None]:
         """For any use of the controls or the run. Afterwards the browsers hear what has changed."""
         with self._lock:
-            before = self.controls.setup
             try:
                 yield
             finally:
                 self._follow_up()
-            changed = self.controls.setup is not before
+            changed, self._announced = self.controls.setup is not self._announced, self.controls.setup
         if changed:
             self._on_change()
 
@@ -185,7 +185,8 @@ class Session:
         self._post(self._deliver, frame, obeyed, pack_frame(frame, readings))
 
     def _deliver(self, frame: Frame, obeyed: int, packed: bytes) -> None:
-        controls = self.controls
+        controls, early = self.controls, self._frame_asked_at + FRAME_SECONDS - time.monotonic()
+        asyncio.get_running_loop().call_later(early, self._allow_frame)
         with self.locked():
             if frame.setup.spec != controls.spec:  # made just before a change of model
                 self.run.look(controls.display)
@@ -195,8 +196,6 @@ class Session:
                         parameters=frame.parameters
                     )  # a timed change, or going back
                 self.wire.send_frame(packed)
-        early = self._frame_asked_at + FRAME_SECONDS - time.monotonic()
-        asyncio.get_running_loop().call_later(early, self._allow_frame)
 
     def _allow_frame(self) -> None:
         with self.locked():

@@ -57,18 +57,15 @@ def _watch(clients: list[Client], tab: Tab) -> str:
     )
 
 
-def load() -> Rows:
+def _load(accelerator: str, works: tuple[str, ...]) -> Rows:
     mixed = [*NOISES] * TABS
-    works = ("nothing else", "a heavy run", "a sweep", "a movie", "compiling")[
-        : int(__import__("os").environ.get("N", 5))
-    ]
-    with classroom() as (server, call), chromium() as browser:
+    with classroom(APPD_ACCELERATOR=accelerator) as (server, call), chromium() as browser:
         tab = Tab(browser, server.url)
         tab.wait("clock() > 0")
         began, clients = time.monotonic(), call(seat(server.url, mixed[: TABS - 1]))
         yield f"{TABS - 1} tabs that open at once", f"all running after {time.monotonic() - began:.0f} s"
-        for work in works:
-            heavy = [call(_heavy_user(server.url, work))] if work != works[0] else []
+        for work in ("nothing else", *works):
+            heavy = [call(_heavy_user(server.url, work))] if work in works else []
             time.sleep(PAUSE)
             yield f"{TABS} tabs, half on each of the paper's models, and {work}", _watch(clients, tab)
             call(dismiss(heavy))
@@ -77,3 +74,8 @@ def load() -> Rows:
         time.sleep(PAUSE)
         yield f"{TABS} tabs, the clients all on Hodgkin-Huxley", _watch(clients, tab)
         call(dismiss(clients))
+
+
+def load() -> Rows:
+    for accelerator, works in (("on", ("a heavy run", "a sweep", "a movie", "compiling")), ("off", ("a sweep",))):
+        yield from ((f"Accelerator {accelerator}: {what}", measured) for what, measured in _load(accelerator, works))

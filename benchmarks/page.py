@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from tests.browser import Tab, chromium, serve
+from tests.browser import Server, Tab, chromium, serve
 
 from .speed import Rows
 
@@ -48,21 +48,30 @@ def frames_drawn(tab: Tab, seconds: float) -> int:
     return int(tab.read("state.frame.count") - before)
 
 
+def _alone(server: Server, tab: Tab) -> str:
+    tab.wait("clock() > 5")
+    before = event_loop_seconds(server.process.pid)
+    frames = frames_drawn(tab, SECONDS)
+    cost = 1000 * (event_loop_seconds(server.process.pid) - before) / frames
+    delay = np.percentile(slider_delays(tab, MOVES, 0.3), 95)
+    tab.page.close()
+    return f"{frames / SECONDS:.1f} frames/s, slider {delay:.0f} ms, event loop {cost:.1f} ms a frame"
+
+
 def page() -> Rows:
-    with tempfile.TemporaryDirectory() as folder, chromium() as browser, serve(Path(folder, "log")) as server:
-        for model in ("van_der_pol", "hodgkin_huxley"):
-            tab = Tab(browser, f"{server.url}?model={model}")
-            tab.wait("clock() > 5")
-            before = event_loop_seconds(server.process.pid)
-            frames = frames_drawn(tab, SECONDS)
-            cost = 1000 * (event_loop_seconds(server.process.pid) - before) / frames
-            delay = np.percentile(slider_delays(tab, MOVES, 0.3), 95)
-            yield model, f"{frames / SECONDS:.1f} frames/s, slider {delay:.0f} ms, event loop {cost:.1f} ms a frame"
-            tab.page.close()
-        for step in (1, 2, 3):
-            tab = Tab(browser, f"{server.url}?lesson=particles_and_cells&step={step}&speed=max")
-            tab.ended()
-            readings = tab.read("state.frame.readings")
-            run, cells = readings["seconds"]
-            yield f"The last lesson: {readings['method']}", f"{run / cells:.2f} of the time of its 40,000 cells"
-            tab.page.close()
+    with tempfile.TemporaryDirectory() as folder, chromium() as browser:
+        for accelerator in ("on", "off"):
+            with serve(Path(folder, "log"), APPD_ACCELERATOR=accelerator) as server:
+                for model in ("van_der_pol", "hodgkin_huxley"):
+                    yield (
+                        f"Accelerator {accelerator}: {model}",
+                        _alone(server, Tab(browser, f"{server.url}?model={model}")),
+                    )
+        with serve(Path(folder, "log")) as server:
+            for step in (1, 2, 3):
+                tab = Tab(browser, f"{server.url}?lesson=particles_and_cells&step={step}&speed=max")
+                tab.ended()
+                readings = tab.read("state.frame.readings")
+                run, cells = readings["seconds"]
+                yield f"The last lesson: {readings['method']}", f"{run / cells:.2f} of the time of its 40,000 cells"
+                tab.page.close()

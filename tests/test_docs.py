@@ -24,6 +24,13 @@ def test_python_examples(page, tmp_path, monkeypatch):
     assert namespace["result"].traces["time"][-1] == 100
 
 
+def test_the_dashboards_examples():
+    namespace = {}
+    exec("\n".join(examples("docs/dashboard.md", "python")), namespace)
+    assert namespace["dashboard"].parameters.alpha == 0.2
+    assert namespace["result"].traces["time"].values.tolist() == [0]
+
+
 def test_the_example_model_agrees_with_its_cells_without_tuning(model_from):
     model = model_from(*examples("docs/model-files.md", "toml"))
     particles, cells = appd.simulate(model, 50), appd.simulate(model, 50, method="direct", cells=50_000)

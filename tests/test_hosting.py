@@ -121,7 +121,7 @@ def test_the_accelerator_knows_the_bokeh_in_use(tab, server):
         ),
         ("sys.modules['numba'] = None", "ModuleNotFoundError: import of numba"),
         (
-            "bokeh.server.views.ws.WSHandler.check_origin = lambda *_: False",
+            "bokeh.server.views.ws.WSHandler.get = lambda self: self.set_status(403)",
             "refused the connection. Start it with --origin 127.0.0.1:",
         ),
     ],

@@ -7,7 +7,6 @@ from typing import Any
 from tqdm import tqdm
 
 from .._engine.settings import METHODS
-from .._model.checks import unknown
 from .._model.mixture import Mixture
 from .._model.model import Model, built_in_models
 from .._model.text import parse_number
@@ -59,7 +58,7 @@ def start(options: argparse.Namespace, model: Model) -> Mixture | str | None:
     if options.start is None or options.start in model.starts:
         return options.start
     if not Path(options.start).suffix and not Path(options.start).exists():
-        raise ValueError(unknown("start", options.start, model.starts))
+        return str(options.start)  # which the run refuses, unless it resumes with a model that has it
     return load_start(model, options.start)
 
 

@@ -40,6 +40,8 @@ def write_dataset(path: Path, dataset: xarray.Dataset) -> None:
         for name, each in dataset.items()
         if each.size and each.ndim and each.dtype.kind in "fi"
     }
+    # Beside pandas 3, an older xarray cannot write strings that are objects.
+    dataset = dataset.assign({name: each.astype(str) for name, each in dataset.items() if each.dtype == object})
     try:
         with replacing(path) as draft:
             dataset.to_netcdf(draft, engine="h5netcdf", encoding=checked)

@@ -75,4 +75,6 @@ class Result:
         if samples < 2:
             raise ValueError(f"a window of {window:g} holds too few records; widen it, or lower record_every")
         columns = [synchrony(*pair, samples) for pair in zip(mean.values.T, sd.values.T, strict=True)]
-        return mean.copy(data=np.transpose(columns)).rename("synchrony").drop_attrs(deep=False)
+        values = mean.copy(data=np.transpose(columns)).rename("synchrony")
+        values.attrs = {}  # it has no unit
+        return values
