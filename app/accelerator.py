@@ -20,6 +20,7 @@ from tornado.iostream import StreamClosedError
 
 from . import hosting
 
+ACCELERATED_IN_FLIGHT = 1  # frames; with nothing to hide, more would only delay a slider's mark
 KNOWN_VERSIONS = ("3.7.", "3.8.", "3.9.", "3.10.")  # of Bokeh
 TEXT, BINARY = 0x81, 0x82  # the first byte of a whole WebSocket message, by RFC 6455, section 5.2
 

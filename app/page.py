@@ -13,7 +13,7 @@ from appd_core._view.frames.palette import THEMES
 from appd_core._view.recording.setup import Setup, default_setup
 
 from . import hosting
-from .accelerator import accelerate
+from .accelerator import ACCELERATED_IN_FLIGHT, accelerate
 from .dashboard import Dashboard
 from .frontend import FOLDER, data_address
 from .lessons import lessons
@@ -45,7 +45,8 @@ class PageSession(Session):
             self.wire.reply(full=hosting.MOST_TABS)
             return False
         _admitted.add(self)
-        self.send = self._accelerate() or self.send
+        if send := self._accelerate():
+            self.send, self.wire.most_in_flight = send, ACCELERATED_IN_FLIGHT
         navigation = Navigation(self.controls, self.wire, self.jobs)
         self.actors.append(navigation)
         self.wire.reply(lessons=[(name, each.title, each.summary) for name, each in lessons().items()])

@@ -8,7 +8,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-FRAMES_IN_FLIGHT = 4  # a browser acknowledges every second one
+FRAMES_IN_FLIGHT = 4  # which hides the delays of Panel's way; fewer keep a busy browser more up to date
 GONE_SECONDS = 3.0
 
 
@@ -18,13 +18,14 @@ class Wire:
     def __init__(self, send: Callable[[list[Any]], None]) -> None:
         self._send = send
         self.view = ""  # that gave the last command; a dashboard may be shown more than once
+        self.most_in_flight = FRAMES_IN_FLIGHT
         self._frames = self._drawn = 0
         self._sent_at = time.monotonic()
         self._state: dict[str, Any] = {}
 
     @property
     def has_room(self) -> bool:
-        return self._frames - self._drawn < FRAMES_IN_FLIGHT
+        return self._frames - self._drawn < self.most_in_flight
 
     @property
     def watched(self) -> bool:
@@ -40,7 +41,7 @@ class Wire:
 
     def send_frame(self, packed: bytes) -> None:
         self._frames, self._sent_at = self._frames + 1, time.monotonic()
-        self._send(["frame", "", self._frames, packed])
+        self._send(["frame", "", self._frames, self.most_in_flight, packed])
 
     def send_state(self, state: dict[str, Any], obeyed: int | None = None) -> None:
         """Only the parts that have changed. `obeyed` is the serial number of the view's last command."""

@@ -13,7 +13,6 @@ from bokeh.protocol.receiver import Receiver
 from tornado.httpclient import AsyncHTTPClient
 from tornado.websocket import websocket_connect
 
-FRAMES_AN_ACKNOWLEDGEMENT = 2  # as in assets/page/wire.js
 PATIENCE = 600  # seconds
 
 
@@ -111,10 +110,10 @@ class Client:
                 match dict(event["msg_data"]["values"]["entries"])["data"] if "msg_data" in event else None:
                     case "state", _, text:
                         self.state |= json.loads(text)
-                    case "frame", _, number, {"data": {"id": key}}:
+                    case "frame", _, number, most_in_flight, {"data": {"id": key}}:
                         (data,) = (each.to_bytes() for each in message.buffers if each.id == key)
                         self.frame = json.loads(data[4 : 4 + int.from_bytes(data[:4], "little")]) | {"number": number}
-                        if number % FRAMES_AN_ACKNOWLEDGEMENT == 0:
+                        if number % max(most_in_flight // 2, 1) == 0:
                             self._post(0, "drawn", number)
                     case "file", *_:
                         self.files += 1

@@ -7,7 +7,6 @@ import pytest
 from playwright.sync_api import expect
 
 import appd_core as appd
-from app.wire import FRAMES_IN_FLIGHT
 
 
 def expected_mean(t_end, **arguments):
@@ -93,7 +92,7 @@ def test_a_browser_that_draws_nothing_is_sent_nothing_and_its_run_stops(tab):
     tab.read("window.held = []; window.real = requestAnimationFrame; requestAnimationFrame = (f) => held.push(f); 0")
     stalled = tab.settle()
     tab.page.wait_for_timeout(9000)
-    assert 0 < len(sent) - tab.read("state.frame.number") <= FRAMES_IN_FLIGHT
+    assert len(sent) == tab.read("state.frame.number") + 1
     tab.read("window.requestAnimationFrame = real; held.forEach((f) => f())")
     tab.wait(f"clock() > {stalled + 1}")
     assert stalled + 4 < tab.read("clock()") < stalled + 14  # it skipped 3 s of frames, then stood still

@@ -3,8 +3,6 @@
 import {download, element} from "appd/dom"
 import {inflate, unpackFrame} from "appd/unpack"
 
-const FRAMES_AN_ACKNOWLEDGEMENT = 2
-
 export function connect(model, signal) {
   const view = Math.random().toString(36).slice(2), state = {}, listeners = [], scripts = {}
   let serial = 0, waiting = null, greeted = false, newest = null, drawing = false, acknowledged = 0
@@ -44,20 +42,12 @@ export function connect(model, signal) {
   }
 
   // Only the newest frame is drawn. A hidden tab gets no animation frame, so it is sent no more, and its run stops.
-  async function draw() {
-    drawing = true
-    try {
-      for (let number = 0; number !== newest.number && !signal.aborted;) {
-        const packed = newest.packed
-        number = newest.number
-        const frame = await unpackFrame(packed)
-        await new Promise(requestAnimationFrame)
-        if (number - acknowledged >= FRAMES_AN_ACKNOWLEDGEMENT) post(0, "drawn", acknowledged = number)
-        publish({frame: {...frame, number, count: (state.frame?.count ?? 0) + 1}})
-      }
-    } finally {
-      drawing = false
-    }
+  function draw() {
+    const {number, mostInFlight} = newest
+    drawing = false
+    if (signal.aborted) return
+    if (number - acknowledged >= mostInFlight / 2) post(0, "drawn", acknowledged = number)
+    publish({frame: {...newest, count: (state.frame?.count ?? 0) + 1}})
   }
 
   const RECEIVERS = {
@@ -68,9 +58,12 @@ export function connect(model, signal) {
       if (greeted || to) publish(parts)
       if (state.obeyed === serial) flush()
     },
-    frame(_, number, packed) {
-      newest = {number, packed}
-      if (greeted && !drawing) draw()
+    async frame(_, number, mostInFlight, packed) {
+      const frame = greeted && await unpackFrame(packed)
+      if (!frame || number < newest?.number) return
+      newest = {...frame, number, mostInFlight}
+      if (!drawing) requestAnimationFrame(draw)
+      drawing = true
     },
     file: (_, name, content) => download(name, content),
     async script(_, name, deflated) {
