@@ -1,4 +1,5 @@
 import itertools
+import signal
 
 import pytest
 from hypothesis import settings
@@ -8,6 +9,7 @@ import appd_core as appd
 
 from .browser import Tab, chromium, serve
 
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job ignores it, and so would children
 expect.set_options(timeout=30_000)
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.register_profile("long", deadline=None, database=None, max_examples=3000)
