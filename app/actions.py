@@ -10,7 +10,9 @@ from appd_core._engine.settings import METHODS
 from appd_core._model.checks import one_of
 from appd_core._model.text import parse_number
 from appd_core._run.changes import Pulse, Shift, TimedChange, checked_change
+from appd_core._run.check import FINEST_TOLERANCE, refined
 from appd_core._view.frames.display import LAYERS, TRACES, with_axes
+from appd_core._view.recording.setup import unusual
 
 from .controls import Controls
 from .links import checked_cells, checked_view
@@ -40,6 +42,10 @@ class Actions:
 
     def restart(self) -> None:
         self._controls.restart(self._controls.setup)
+
+    def refine(self) -> None:
+        settings = self._controls.setup.settings
+        self._replay(numerics=unusual(settings._replace(tolerance=max(refined(settings.tolerance), FINEST_TOLERANCE))))
 
     def on_change(self, choice: str) -> None:
         self._controls.on_change = one_of("choice", choice, ("perturb", "restart"))
@@ -77,13 +83,13 @@ class Actions:
     # Comparing
 
     def cells(self, _: str) -> None:
-        self._set_cells(0 if self._controls.setup.cells else self._controls.cell_count)
+        self._replay(cells=0 if self._controls.setup.cells else self._controls.cell_count)
 
     def cell_count(self, text: str) -> None:
         count = checked_cells(text)
         self._controls.cell_count = count or self._controls.cell_count
         if self._controls.setup.cells:
-            self._set_cells(count)
+            self._replay(cells=count)
 
     def pin(self) -> None:
         self._run.pin_ghost()
@@ -124,9 +130,9 @@ class Actions:
         self._controls.problem = ""
         self._run.change(change)
 
-    def _set_cells(self, cells: int) -> None:
-        self._controls.setup = self._controls.setup._replace(cells=cells)
-        self._run.set_cells(cells)
+    def _replay(self, **differences: Any) -> None:
+        self._controls.setup = self._controls.setup._replace(**differences)
+        self._run.replay(**differences)
 
     def _show(self, **values: Any) -> None:
         self._controls.display = self._controls.display._replace(**values)

@@ -8,7 +8,7 @@ The names in `__all__` are the whole public interface. Each has an example, whic
 
 import typing as _typing
 
-from ._model.errors import BlowUpError, ModelError
+from ._model.errors import AccuracyWarning, BlowUpError, ModelError
 from ._model.mixture import Mixture
 from ._model.model import Model
 from ._run.changes import Change, Pulse, Shift
@@ -25,6 +25,7 @@ if _folders.ASSETS.parent != _folders.PACKAGE:  # a wheel has `app` inside this 
     __path__.append(str(_folders.ASSETS.parent))
 
 __all__ = [
+    "AccuracyWarning",
     "BlowUpError",
     "Change",
     "Dashboard",

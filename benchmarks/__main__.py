@@ -15,13 +15,16 @@ from .curves import curves
 from .endurance import memory, monkey, soak
 from .load import load
 from .page import page
+from .reading import reading
 from .scaling import scaling
 from .speed import accuracy, published, speed
 from .starting import starting
 from .sweeping import sweeping
 from .timing import Baseline, warm_up
+from .typed import self_check, tolerances
 
-SECTIONS = ["speed", "accuracy", "published", "scaling", "starting", "page", "assembly", "curves"]
+SECTIONS = ["speed", "accuracy", "published", "tolerances", "self_check", "reading"]
+SECTIONS += ["scaling", "starting", "page", "assembly", "curves"]
 SECTIONS += ["sweeping", "load", "memory", "monkey", "soak"]
 
 
@@ -39,6 +42,9 @@ def main() -> None:
         "speed": speed(baseline),
         "accuracy": accuracy(),
         "published": published(),
+        "tolerances": tolerances(),
+        "self_check": self_check(),
+        "reading": reading(),
         "scaling": scaling(),
         "starting": starting(),
         "page": page(),

@@ -22,7 +22,7 @@ REPEATS = 9
 def _volley(tolerance: float, threads: int) -> tuple[float, appd.Result]:
     """The seconds that the volley takes."""
     simulation = appd.Simulation(
-        "hodgkin_huxley", PARAMETERS, None, 0.05, tolerance=tolerance, threads=threads, max_particles=10**6
+        "hodgkin_huxley", PARAMETERS, None, 0.05, tolerance=tolerance, threads=threads, max_particles=10**6, check=False
     )
     simulation.run_until(SETTLED)
     began = time.perf_counter()

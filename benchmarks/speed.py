@@ -2,6 +2,7 @@
 
 import statistics
 from collections.abc import Iterator
+from typing import Any
 
 from tests.reference import GRID, PHENOMENA, VAN_DER_POL, density_error
 
@@ -15,7 +16,7 @@ def _errors(runs: list[Run]) -> str:
     return f"median {statistics.median(errors):.3f} mV, worst {max(errors):.3f} mV"
 
 
-def _accuracy(label: str, **options: object) -> Rows:
+def _accuracy(label: str, **options: Any) -> Rows:
     grid = [timed(name, **options) for name in GRID]
     counts = [run.particles for run in grid]
     seconds = statistics.geometric_mean(run.seconds for run in grid)

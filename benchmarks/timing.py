@@ -32,9 +32,10 @@ def warm_up() -> None:
             appd.simulate(model, 1, method=method)
 
 
-def timed(name: str, **options: Any) -> Run:
+def timed(name: str, check: bool = False, **options: Any) -> Run:
+    """Without the self-check unless asked, since cells check nothing either."""
     began = time.perf_counter()
-    result = reference.run(name, threads=1, **options)
+    result = reference.run(name, threads=1, check=check, **options)
     return Run(time.perf_counter() - began, reference.mean_error(name, result), result)
 
 

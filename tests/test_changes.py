@@ -26,8 +26,8 @@ def test_a_pulse_ends_on_a_value_that_was_set_during_it(model_from):
     assert position(model_from(DRIFT), changes, [2, 3]) == pytest.approx([2, 1], abs=1e-5)
 
 
-def test_a_pulse_shorter_than_a_step_lasts_one(model_from):
-    assert position(model_from(DRIFT), [appd.Pulse(1, {"v": 40}, 1e-9)], [2]) == pytest.approx([1], abs=1e-5)
+def test_a_pulse_shorter_than_a_step_keeps_its_length(model_from):
+    assert position(model_from(DRIFT), [appd.Pulse(1, {"v": 1e6}, 1e-6)], [2]) == pytest.approx([1], abs=1e-5)
 
 
 @pytest.mark.parametrize("method", METHODS)

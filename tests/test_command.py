@@ -128,3 +128,14 @@ def test_ctrl_c_stops_a_busy_server(browser, tmp_path):
         assert server.process.wait(PROMPTLY) == 0
         tab.page.close()
     assert "Traceback" not in server.log.read_text()
+
+
+def test_a_run_and_a_sweep_say_when_they_may_be_wrong(tmp_path):
+    def errors(line):
+        done = subprocess.run([*APPD, *line.split(), "--quiet"], capture_output=True, text=True, check=True)
+        return done.stderr
+
+    loose = "van_der_pol --t-end 60 --tolerance 300"
+    assert errors(f"run {loose}").count("appd: warning: this run may be wrong") == 1
+    assert errors(f"run {loose} --no-check") == ""
+    assert "At k = 0.1, this run may be wrong" in errors(f"sweep {loose} --vary k=0.1 --out {tmp_path}/sweep.nc")

@@ -58,7 +58,12 @@ def test_help_names_every_argument_and_has_an_example_that_runs(name, tmp_path, 
     own = {key: each for key, each in vars(public).items() if key[0] != "_" and inspect.isclass(public)}
     for each in [public, *(each for each in own.values() if inspect.isfunction(each) or isinstance(each, property))]:
         assert each.__doc__, each
-        made_by_users = callable(each) and each not in (appd.Model, appd.ModelError, appd.BlowUpError)
+        made_by_users = callable(each) and each not in (
+            appd.Model,
+            appd.ModelError,
+            appd.BlowUpError,
+            appd.AccuracyWarning,
+        )
         for argument in inspect.signature(each).parameters if made_by_users else ():
             assert argument[0] == "_" or argument == "self" or f" {argument}: " in each.__doc__, (each, argument)
     example = doctest.DocTestParser().get_doctest(public.__doc__, {"appd": appd}, name, None, None)

@@ -36,9 +36,10 @@ def test_every_corner_of_the_sliders(name, options):
         assert traces["particles"].max() < RUNAWAY, parameters
 
 
-def test_a_stiff_oscillator_follows_a_stiff_solver():
+@pytest.mark.parametrize("options", [{}, {"method": "direct", "cells": 16}], ids=["particles", "cells"])
+def test_a_stiff_model_is_followed(options):
     start = appd.Mixture([1], [[2, 0]], np.zeros((1, 2, 2)))
-    traces = appd.simulate("van_der_pol", 200, {"mu": 100, "k": 0, "alpha": 0}, start, record_every=1).traces
+    traces = appd.simulate("van_der_pol", 200, {"mu": 100, "k": 0, "alpha": 0}, start, record_every=1, **options).traces
     exact = solve_ivp(
         lambda _, x: [100 * (x[0] - x[0] ** 3 / 3 - x[1]), x[0] / 100],
         (0, 200),
@@ -52,16 +53,36 @@ def test_a_stiff_oscillator_follows_a_stiff_solver():
     assert np.percentile(abs(traces["mean"].values - exact.y.T), 98) < 0.01
 
 
-def test_stiff_cells_stop_at_once_and_name_the_variable():
-    with pytest.raises(appd.BlowUpError, match=r"after t = 0\.0.*`x1`.*the tuned method"):
-        appd.simulate("van_der_pol", 100, {"mu": 100}, method="direct")
-
-
 def test_coarser_particles_are_told_on_the_result_and_the_page(open_tab):
     with warnings.catch_warnings(action="ignore"):
         assert appd.simulate("van_der_pol", 5, max_particles=30).coarsened
     assert not appd.simulate("van_der_pol", 5).coarsened
     expect(open_tab("?numerics=max_particles:30").page.locator("#status")).to_contain_text("coarser ones than usual")
+
+
+def test_the_page_doubts_a_coarse_run_and_refines_it(open_tab):
+    tab = open_tab("?numerics=tolerance:300&speed=max&until=60&shift=5:x1:0.5")
+    mark, notice = tab.page.locator("#check"), tab.page.locator("#doubt")
+    assert tab.ended() == 60
+    expect(mark).to_have_text("In doubt")
+    expect(notice).to_contain_text("This run may be wrong: from t = ")
+    tab.click("Refine the run")
+    expect(mark).to_have_text("✓ Checked")
+    assert tab.settle() == 60
+    expect(notice).to_be_hidden()
+    expected = appd.simulate("van_der_pol", 60, changes=[appd.Shift(5, {"x1": 0.5})]).final.mean()[0]
+    assert tab.array("mean", "run", "y")[-1] == pytest.approx(expected, abs=1e-5)
+
+
+def test_the_page_gives_the_published_rules_a_figure_and_cells_nothing(open_tab, tmp_path):
+    tab = open_tab("?model=hodgkin_huxley&method=published&speed=max&until=60")
+    tab.ended()
+    assert 0.3 <= float(tab.page.locator("#check").inner_text().split()[1]) <= 30
+    expect(tab.page.locator("#doubt")).to_be_hidden()
+    tab.download("Run (NetCDF)").save_as(tmp_path / "run.nc")
+    assert appd.load_run(tmp_path / "run.nc").result().accuracy_warning == ""
+    tab.choose("Method", "Direct")
+    expect(tab.page.locator("#check")).to_be_hidden()
 
 
 @pytest.mark.parametrize(("rate", "cause"), [("y^2", "y changes too fast"), ("sqrt(y) - 2", "y is not a number")])

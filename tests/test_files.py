@@ -1,5 +1,6 @@
 """Saved runs, and starts from the files that people bring."""
 
+import io
 import json
 import subprocess
 import sys
@@ -7,6 +8,7 @@ import sys
 import h5py
 import holoviews as hv
 import numpy as np
+import openpyxl
 import pytest
 import xarray
 from scipy.cluster.vq import kmeans2
@@ -99,6 +101,25 @@ def test_a_fitted_start_keeps_the_cells_moments_and_their_future(start_from):
     assert abs(fitted - exact).max() < 0.02
 
 
+def saved_by_numpy(**options):
+    np.savetxt(text := io.StringIO(), np.c_[CELLS, np.arange(len(CELLS))], **options)
+    return text.getvalue()
+
+
+def named_rows(name, delimiter):
+    return "".join(delimiter.join([name.format(row + 1), *map(str, cell)]) + "\n" for row, cell in enumerate(CELLS))
+
+
+def workbook(**sheets):
+    book = openpyxl.Workbook(write_only=True)
+    for title, rows in sheets.items():
+        sheet = book.create_sheet(title)
+        for row in rows:
+            sheet.append(row)
+    book.save(file := io.BytesIO())
+    return file.getvalue()
+
+
 SPELLINGS = {
     "byte-order mark": CSV.encode("utf-8-sig"),
     "UTF-16": CSV.replace(",", "\t").encode("utf-16"),
@@ -109,6 +130,31 @@ SPELLINGS = {
     "letter case": CSV.replace("x1,x2", "X1, X2 (a.u.)"),
     "pasted signs": CSV.replace("-", "−").replace("5\n", "5×10^0\n"),
     "other columns": "id,x2,x1\n" + "".join(f"cell,{x2},{x1}\n" for x1, x2 in CELLS[::-1]),
+    "savetxt": saved_by_numpy(header="x1 x2 cell"),
+    "savetxt with commas": saved_by_numpy(header="x1,x2,cell", delimiter=","),
+    "savetxt with commas in the header only": saved_by_numpy(header="x1, x2, cell"),
+    "savetxt with commas in the rows only": saved_by_numpy(header="x1 x2 cell", delimiter=","),
+    "savetxt with a title": saved_by_numpy(header="Cells in x1 and x2 on day 3\nx1 x2 cell", footer="the end"),
+    "savetxt for MATLAB": saved_by_numpy(header="x1 x2 cell", comments="% "),
+    "units among spaces": saved_by_numpy(header="x1 (a.u.) x2 (a.u.) cell", comments=""),
+    "write.table": '"x1" "x2"\n' + named_rows('"{}"', " "),
+    "write.table with tabs": '"x1"\t"x2"\n' + named_rows('"cell {}"', "\t"),
+    "write.table without quotes": "x1 x2\n" + named_rows("{}", " "),
+    "write.csv": '"","x1","x2"\n' + named_rows('"{}"', ","),
+    "totals": CSV + "{:.3f},{:.3f}\n".format(*CELLS.sum(axis=0)),
+    "labelled totals": "id,x1,x2\n"
+    + named_rows("{}", ",")
+    + ",,\nTotal,{:.2f},{:.2f}\n,,\n".format(*CELLS.sum(axis=0)),
+    "mean and sd": "id,x1,x2\n"
+    + named_rows("{}", ",")
+    + "Mean,{:.3f},{:.3f}\nSD,{:.3f},{:.3f}\n".format(*CELLS.mean(axis=0), *CELLS.std(axis=0, ddof=1)),
+    "a strain called SD": "strain,x1,x2\n" + named_rows("SD", ","),
+    "workbook": workbook(
+        Notes=[["day", 3]], Cells=[["Day 3"], [], [None, "x1", "x2"], *([None, *each] for each in CELLS)]
+    ),
+    "workbook with totals": workbook(
+        Cells=[["id", "x1", "x2"], *([7, *each] for each in CELLS), ["Sum", *CELLS.sum(0)]]
+    ),
 }
 
 
@@ -131,11 +177,32 @@ def test_cells_as_people_save_them(start_from, spelling):
         ("x1;x2\n1.500;2\n", "could be for thousands"),
         (b"x1,x2\n\xb51,2\n", "not UTF-8"),
         (b"PK\3\4", "save the sheet as CSV"),
+        ("x1,x2\n1,5,2\n", "line 2 has more values"),
+        ("x1 x2\n0.5 1 2\n0.7 1 2\n", "line 2 has more values"),
+        ("cell id x1 x2\n1 0.5 0.7\n", "line 2 has 3 value.s. under 4 headings"),
+        ("x1,x2\n1,0.5\n2,0.25\n3,0.75\n", "line 4 is the sum of the rows above"),
+        ("id,x1,x2\na,1.00,0.50\nb,2.00,0.25\nTotal,9.00,9.00\n", "line 4 is marked “Total”"),
+        (workbook(A=[["x1", "x2"], [1, 2]], B=[["x1", "x2"], [3, 4]]), "the sheets “A” and “B” each hold cells"),
+        (workbook(A=[["x1", "x2"], [1, 2], [1, "=A2"]]), "line 3 has “” for `x2`"),
+        (workbook(A=[], B=[["x1", "y"], [1, 2]]), "no column is headed `x2`"),
     ],
+    ids=lambda value: value if isinstance(value, str) else "bytes",
 )
 def test_ambiguous_cells(start_from, content, cause):
     with pytest.raises(ValueError, match=cause):
         start_from(content)
+
+
+@pytest.mark.parametrize(("delimiter", "mark"), [(",", "."), (" ", "."), (";", ",")])
+def test_a_long_table_is_read_as_strictly_as_a_short_one(start_from, delimiter, mark):
+    cells = np.random.default_rng(0).normal(1, 2, (30_000, 2)).round(4)
+    lines = [delimiter.join(map(str, row)).replace(".", mark) for row in [("x1", "x2"), *cells, cells.sum(axis=0)]]
+    start = start_from("\n".join(lines))
+    assert start.mean() == pytest.approx(cells.mean(axis=0), 1e-12)
+    assert start.covariance() == pytest.approx(np.cov(cells.T, bias=True))
+    for bad in ("nan", "1_0", "1e999", '"1,5"' if mark == "." else "1.5", f"1{delimiter}2"):
+        with pytest.raises(ValueError, match="line 20001 "):
+            start_from("\n".join([*lines[:20_000], f"1{delimiter}{bad}", *lines[20_000:-1]]))
 
 
 def test_cells_in_another_unit_or_out_of_bounds(start_from):

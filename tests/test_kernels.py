@@ -1,6 +1,5 @@
 """Generated kernels and vector functions against NumPy."""
 
-import ctypes
 import re
 
 import numba
@@ -11,7 +10,7 @@ from scipy import stats
 import appd_core as appd
 from appd_core._compile.codegen import kernel_source
 from appd_core._compile.jit import kernel
-from appd_core._compile.kernel import SIGNATURE, compile_kernel
+from appd_core._compile.kernel import SIGNATURE, compile_kernel, evaluated
 from appd_core._compile.simd import random
 from appd_core._compile.simd.lanes import LANES, span
 from appd_core._compile.simd.primitives import lane_numbers
@@ -20,11 +19,8 @@ from appd_core._model.model import built_in_models, spec_of
 
 
 def compiled_rates(spec, states, inputs):
-    points = np.ascontiguousarray(states / spec.scales[:, None], np.float32)
-    out, inputs = np.zeros_like(points), np.array(inputs, float)
-    prototype = ctypes.CFUNCTYPE(None, ctypes.c_void_p, ctypes.c_void_p, ctypes.c_ssize_t, ctypes.c_void_p)
-    prototype(compile_kernel(spec).velocity)(points.ctypes.data, out.ctypes.data, points.shape[1], inputs.ctypes.data)
-    return out * spec.scales[:, None]
+    scales = spec.scales[:, None]
+    return evaluated(compile_kernel(spec).velocity, len(scales), states / scales, np.array(inputs, float)) * scales
 
 
 def assert_kernel_matches_numpy(spec, states):

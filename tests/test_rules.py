@@ -73,8 +73,10 @@ def run_combine(table, d):
 
 
 @kernel
-def run_merge_cost(pairing, work, out):
-    out[span(0)] = merge.merge_cost(pairing, span(0), span(1), work, np.inf)
+def run_merge_cost(pairing, work, none, out):
+    out[span(0)] = merge.merge_cost(
+        pairing, span(0), span(1), work, merge.MergeLimits(0.0, np.inf, 0.0, np.inf), none, none
+    )
 
 
 @kernel
@@ -166,10 +168,10 @@ def test_merge_cost(seed, d):
     roots = np.linalg.cholesky(squared(roots) + np.eye(d))
     pairing, costs = table_of(weights, centers, roots).astype(np.float32), np.zeros(LANES)
     pairing[rows_with_covariance(d), : LANES + 1] = np.linalg.slogdet(squared(roots) / merge.TYPICAL_VARIANCE)[1]
-    run_merge_cost(pairing, np.zeros((d + 1, d, LANES), np.float32), costs)
+    run_merge_cost(pairing, np.zeros((d + 1, d, LANES), np.float32), np.zeros((0, d)), costs)
     pairs = [slice(first, first + 2) for first in range(LANES)]
     expected = [
-        twins.merge_cost(weights[each], centers[each], squared(roots[each]), merge.WEIGHT_POWER) for each in pairs
+        twins.merge_cost(weights[each], centers[each], squared(roots[each]), merge.MERGE_POWER) for each in pairs
     ]
     assert costs == pytest.approx(expected, abs=1e-4)
 
@@ -236,7 +238,7 @@ def test_one_step_of_each_method(seed):
     center, root = twins.published_step(twins.van_der_pol, centers[0], axes * np.sqrt(variances), diffusion, 0.025)
     assert np.r_[final.centers, final.covariances[0]] == pytest.approx(np.vstack([center, squared(root)]), abs=2e-5)
 
-    cells = appd.Simulation(model, {"alpha": 0, "k": 0}, start, method="direct", cells=100, step=0.025)
+    cells = appd.Simulation(model, {"alpha": 0, "k": 0}, start, method="direct", cells=100, step=0.025, tolerance=1e3)
     expected = twins.heun_step(twins.van_der_pol, cells.result().final.centers.T, 0.025).T
     cells.run_until(0.025)
     assert cells.result().final.centers == pytest.approx(expected, abs=1e-6)

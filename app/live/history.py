@@ -8,7 +8,7 @@ from typing import Self
 import numpy as np
 
 from appd_core._engine.starting import choose_step
-from appd_core._run.changes import TimedChange, boundary, on_steps
+from appd_core._run.changes import TimedChange, boundary
 from appd_core._run.saved import Checkpoint, SavedRun
 from appd_core._view.recording.ghost import Ghost
 from appd_core._view.recording.recording import MARGINAL_BINS, Recording, record_spacing
@@ -39,21 +39,26 @@ class History(Recording):
         ratio = saved.record_every / record_spacing(setup, trace_window(setup.spec))
         fits = math.isclose(steps, round(steps)) and 1 / SPACING_LEEWAY <= ratio <= SPACING_LEEWAY
         history, checkpoint = cls(setup, saved.record_every if fits else None), saved.checkpoint
-        number = checkpoint.snapshot.number
-        if fits and number:
-            _restore(history.run, checkpoint._replace(time=number * history.step), 0.0)
+        number = int(checkpoint.snapshot.position)
+        if fits and checkpoint.snapshot.position:
+            _restore(history.run, checkpoint._replace(time=checkpoint.snapshot.position * history.step), 0.0)
             history.run.records.extend(checkpoint.recorded - len(saved.records), saved.records)
             history.marginals.extend(number // history.column_steps + 1, np.empty((0, MARGINAL_BINS)))
             history.frontier = number
+            history.advance_to(math.ceil(checkpoint.snapshot.position))
             history._add_checkpoint()
-        history.goal = number
+        history.goal = max(number, history.number)
         return history
 
     def saved(self) -> SavedRun:
         if self.behind:
             raise ValueError("the run is still catching up; try again when it has")
         saved = self.run.stepper.saved()
-        return saved._replace(records=self.run.records.read(0, saved.checkpoint.recorded)[1])
+        checkpoint, settings = saved.checkpoint, saved.settings._replace(check=None)  # the page checks every method
+        if not settings.checked:
+            checkpoint = checkpoint._replace(snapshot=checkpoint.snapshot._replace(witnesses=None))
+        records = self.run.records.read(0, checkpoint.recorded)[1]
+        return saved._replace(settings=settings, checkpoint=checkpoint, records=records)
 
     def ghost(self) -> Ghost:
         until = self.frontier * self.step
@@ -105,7 +110,7 @@ class History(Recording):
 
     def change(self, change: TimedChange) -> None:
         """Make it at the goal, whatever its own time. It replaces the future, as far as the run has been."""
-        change = on_steps(replace(change, time=self.goal * self.step), self.step)
+        change = replace(change, time=float(f"{max(self.goal, self.run.stepper.driver.position) * self.step:.15g}"))
         for track in self.tracks:
             stepper, steps = track.stepper, self.steps_in_one(track)
             stepper.schedule(change)
@@ -122,7 +127,7 @@ class History(Recording):
 
     def _add_checkpoint(self) -> None:
         saved = [(track.stepper.checkpoint(), track.seconds) for track in self.tracks]
-        self.checkpoints.add(self.number, saved, sum(checkpoint.snapshot.table.nbytes for checkpoint, _ in saved))
+        self.checkpoints.add(self.number, saved, sum(checkpoint.snapshot.size for checkpoint, _ in saved))
         self.checkpoints.keep(boundary(self.earliest, self.step), self.number)
 
 

@@ -6,6 +6,9 @@ from typing import Any
 import numpy as np
 
 from appd_core._engine.summary import PARTICLES, Summary
+from appd_core._engine.witnesses import GAP
+from appd_core._run.check import disagreement, is_refinable
+from appd_core._run.stepper import Stepper
 from appd_core._run.synchrony import synchrony
 from appd_core._view.frames.scene import Frame
 from appd_core._view.frames.traces import between
@@ -32,6 +35,17 @@ def _comparison(run: Track, cells: Track, first: float, last: float) -> dict[str
     return {"gap": gap, "seconds": [run.seconds, cells.seconds]}
 
 
+def _check(stepper: Stepper) -> dict[str, Any] | None:
+    """The published rules' error is known, so for them it is a figure and no alarm."""
+    witnesses, settings = stepper.driver.state.witnesses, stepper.settings
+    if not settings.checked:
+        return None
+    if settings.method == "published":
+        return {"gap": float(np.nan_to_num(witnesses.findings[GAP]))}
+    found = disagreement(stepper.spec, witnesses)
+    return {"doubt": str(found), "refinable": is_refinable(settings, witnesses)} if found else {}
+
+
 def readings(history: History, frame: Frame, ghost: Ghost | None) -> dict[str, Any]:
     stepper = history.run.stepper
     return {
@@ -43,5 +57,6 @@ def readings(history: History, frame: Frame, ghost: Ghost | None) -> dict[str, A
         "method": history.setup.method,
         "synchrony": _synchrony(history),
         "coarsened": stepper.coarsened,
+        "check": _check(stepper),
         "ghost": bool(ghost),
     } | (_comparison(history.run, history.cells, frame.times[0], history.time) if history.cells else {})

@@ -84,16 +84,16 @@ class LiveRun:
         self._need(setup)
         self._give(functools.partial(self._begin, setup, display, until, saved))
 
-    def set_cells(self, cells: int) -> None:
-        """Cells must live through the same changes, so the run begins again and catches up to where it was."""
+    def replay(self, **differences: Any) -> None:
+        """With other cells or numerics, the run begins again, and goes through its changes up to where it was."""
 
-        def replay(history: History) -> None:
-            self._history = History(history.setup._replace(cells=cells))
+        def begin(history: History) -> None:
+            self._history = History(history.setup._replace(**differences))
             self._history.seek(history.goal * history.step)
 
         if self._setup:
-            self._need(self._setup._replace(cells=cells))
-        self._tell(replay)
+            self._need(self._setup._replace(**differences))
+        self._tell(begin)
 
     def change(self, change: TimedChange) -> None:
         """Make it now, whatever its own time."""

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from appd_core._compile.codegen import kernel_source
 from appd_core._io.netcdf import write_dataset
 from appd_core._model.mixture import Mixture
 from appd_core._model.model import Model
@@ -34,6 +35,7 @@ class Point(NamedTuple):
     seconds: float
     reason: str
     coarsened: bool
+    doubt: str
 
 
 def compile_model(_: Workspace, spec: Spec, method: str) -> None:
@@ -47,10 +49,15 @@ def prepare_model(workspace: Workspace, spec: Spec, method: str) -> Spec:
     return spec
 
 
+def _same_equations(first: Spec, second: Spec) -> bool:
+    """A built-in model's file changes from version to version, in its help and its tuning."""
+    return first.name == second.name and kernel_source(first) == kernel_source(second)
+
+
 def open_run(workspace: Workspace, name: str, data: bytes, allowed: list[Spec] | None) -> SavedRun:
     (path := workspace.folder / name).write_bytes(data)
     saved = read_run(path)
-    if allowed is not None and saved.spec not in allowed:
+    if allowed is not None and not any(_same_equations(saved.spec, each) for each in allowed):
         raise ValueError("the run is of a model of its own, and this server has the model editor switched off")
     compile_model(workspace, saved.spec, saved_setup(saved).method)
     Stepper.resumed(saved)  # which checks the checkpoint
@@ -97,7 +104,7 @@ def run_sweep(workspace: Workspace, plan: Plan, cells: int) -> bytes:
         with contextlib.closing(run_points(each, np.ndindex(plan.shape))) as outcomes:
             for index, outcome in outcomes:
                 mean = [float(f"{value:.5g}") for value in outcome.traces["mean"][:, 0]] if outcome.traces else []
-                notes = outcome.seconds, outcome.reason, outcome.coarsened
+                notes = outcome.seconds, outcome.reason, outcome.coarsened, outcome.accuracy_warning
                 workspace.report(Point(index, bool(of_cells), outcome.measures, mean, *notes))
                 if not of_cells:
                     enter(dataset, index, outcome)

@@ -13,7 +13,7 @@ from .._model.text import parse_number
 from .._run.loading import load_start
 
 DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
-SETTINGS = ("method", "record_every", "tolerance", "step", "cells", "seed", "max_particles")
+SETTINGS = ("method", "record_every", "tolerance", "step", "cells", "seed", "max_particles", "check")
 
 
 def add_run_options(parser: argparse.ArgumentParser, other_sources: str = "") -> None:
@@ -22,7 +22,7 @@ def add_run_options(parser: argparse.ArgumentParser, other_sources: str = "") ->
     )
     parser.add_argument("--t-end", type=float, required=True, metavar="T", help="the time at which a run ends")
     parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="a parameter; may be repeated")
-    parser.add_argument("--start", help="one of the model's starts, a CSV of cells, or a .mat or HDF5 particle file")
+    parser.add_argument("--start", help="one of the model's starts, a table of cells, or a .mat or HDF5 particle file")
     parser.add_argument("--quiet", action="store_true", help="show no progress bar")
     numerics = parser.add_argument_group("numerical settings")
     numerics.add_argument("--method", choices=METHODS, help="default: tuned")
@@ -32,6 +32,8 @@ def add_run_options(parser: argparse.ArgumentParser, other_sources: str = "") ->
     numerics.add_argument("--cells", type=int, metavar="N", help="for --method direct; default: 10000")
     numerics.add_argument("--seed", type=int, metavar="N", help="default: 0")
     numerics.add_argument("--max-particles", type=int, metavar="N", help="default: 200000")
+    checking = "whether a few cells check the particles; default: under the tuned rules"
+    numerics.add_argument("--check", action=argparse.BooleanOptionalAction, help=checking)
 
 
 def assignments(texts: list[str], option: str) -> dict[str, str]:

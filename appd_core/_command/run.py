@@ -109,6 +109,9 @@ def main(options: argparse.Namespace) -> int:
     stepper = _stepper(options)
     if options.out and options.out.suffix.lower() in MOVIES:
         _film(stepper, options)
+        if stepper.settings.checked:
+            stepper.run_until(max(options.t_end, stepper.time))
+            stepper.warn()
         print(f"written to {options.out}")
         return shared.DONE
     stepper.load_kernels()  # while Ctrl-C still acts at once

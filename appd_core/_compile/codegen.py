@@ -2,21 +2,26 @@
 
 None of the user's text reaches the source: it holds generated names, numbers and allowed functions.
 What all cells share is computed once a call in double precision, the rest on single-precision lanes.
+Where that precision may not do, the kernel gives NaN and returns 1, and careful.py takes over for that point.
 """
 
 import functools
 import hashlib
 import math
+import re
 from fractions import Fraction
 from typing import NamedTuple
 
 from .._model.algebra import Term, Value, is_affine, reachable
 from .._model.equations import simplified
 from .._model.expressions import FUNCTIONS
+from .._model.landmarks import PERIODIC, far_variables, is_positive
 from .._model.spec import Spec
 
 MAX_SHARED_POWER = 8
 MAX_SHARED_OFFSET = 10
+LARGE, SMALL = 1e12, 1e-20  # a factor beyond the first, or a divisor under the second, may have met a limit of range
+CANCELLED = 1e-3  # of a sum's terms: what is left has three digits fewer
 
 HEADER = """\
 import numpy as np
@@ -45,13 +50,18 @@ def _slope_and_offset(argument: Value) -> tuple[tuple[Value, ...], Fraction]:
     return core, argument.number * sum(part.number for part in constants)
 
 
+def _can_vanish_whole(term: Term) -> bool:
+    """With no cancellation to show it, as x and x² + y² do."""
+    return not is_positive(term) and (term.kind != "sum" or all(part.term.varies for part in term.parts))
+
+
 class _FunctionWriter:
-    def __init__(self, outputs: list[Value], bounds: list[tuple[float, float]]) -> None:
-        self.outputs = outputs
-        self.bounds = bounds
+    def __init__(self, outputs: list[Value], bounds: list[tuple[float, float]], far: tuple[bool, ...]) -> None:
+        self.outputs, self.bounds, self.far = outputs, bounds, far
         self.terms = reachable(outputs)
         self.written: dict[Term, str] = {}
         self.lines: dict[str, tuple[str, bool]] = {}
+        self.doubts: dict[str, bool] = {}  # conditions, and whether each varies
         exponents = [term.parts[0] for term in self.terms if term.kind in ("exp", "exprel") and term.varies]
         self.exponents = sorted(exponents, key=lambda value: abs(value.number))
 
@@ -59,18 +69,30 @@ class _FunctionWriter:
         return self.lines.setdefault(code, (f"v{len(self.lines)}", varies))[0]
 
     def value(self, value: Value) -> str:
-        if value.number == 1:
-            return self.term(value.term)
-        return self.line(f"{float(value.number)!r} * {self.term(value.term)}", value.term.varies)
+        return self.joined(*self.apart(value))
+
+    def joined(self, shared: str, lanes: str) -> str:
+        if not lanes or shared == "1.0":
+            return lanes or shared
+        self.doubts[f"abs({shared}) > {LARGE}"] = False
+        return self.line(f"{shared} * {lanes}", True)
+
+    def apart(self, value: Value) -> tuple[str, str]:
+        """As a factor that all cells share, and one that varies, which is empty if there is none."""
+        number, term = repr(float(value.number)), value.term
+        if term.kind == "product":
+            return self.product(number, term)
+        return (number, self.term(term)) if term.varies else (self.quotient([number, self.term(term)], [], False), "")
 
     def term(self, term: Term) -> str:
         if term not in self.written:
-            writers = {"state": self.state, "input": self.input, "sum": self.sum, "product": self.product}
+            writers = {"state": self.state, "input": self.input, "sum": self.sum}
             self.written[term] = writers.get(term.kind, self.call)(term)
         return self.written[term]
 
     def state(self, term: Term) -> str:
-        code = f"points[{term.index}, lanes]"
+        """That of a far variable is in double precision, and so is all that follows from it up to a function."""
+        code = f"points[{term.index}, lanes]" + f" + origins[{term.index}, lanes]" * self.far[term.index]
         for function, bound in zip(("maximum", "minimum"), self.bounds[term.index], strict=True):
             if math.isfinite(bound):
                 code = f"primitives.{function}({code}, {bound!r})"
@@ -79,27 +101,72 @@ class _FunctionWriter:
     def input(self, term: Term) -> str:
         return self.line(f"inputs[{term.index}]", False)
 
-    def sum(self, term: Term) -> str:
-        shared_first = sorted(term.parts, key=lambda part: part.term.varies)
-        return self.line(" + ".join(map(self.value, shared_first)), term.varies)
+    def summands(self, term: Term) -> list[tuple[str, str]]:
+        """What all cells share comes first, as one."""
+        parts = [self.apart(part) for part in term.parts]
+        shared = " + ".join(shared for shared, lanes in parts if not lanes)
+        return [*([(self.line(shared, False), "")] if shared else []), *(part for part in parts if part[1])]
 
-    def product(self, term: Term) -> str:
-        code = "1.0"
-        for varies in (False, True):
-            above = [] if code == "1.0" else [code]
-            below: list[str] = []
-            for exponent, factor in term.parts:
-                if factor.varies != varies:
-                    continue
-                if factor.kind == "exprel" and varies and exponent < 0:
-                    above.append(self.power(self.with_exp("bernoulli", factor), -int(exponent), varies))
-                else:
-                    side = above if exponent > 0 else below
-                    side.append(self.power(self.term(factor), abs(int(exponent)), varies))
-            if above or below:
-                quotient = " * ".join(above or ["1.0"]) + (f" / ({' * '.join(below)})" if below else "")
-                code = self.line(quotient, varies and term.varies)
-        return code
+    def sum(self, term: Term) -> str:
+        return self.line(" + ".join(self.joined(*part) for part in self.summands(term)), term.varies)
+
+    def divisor(self, term: Term, order: int) -> tuple[str, str]:
+        """A sum is taken in units of its largest coefficient, so that the model's own units do not matter."""
+        unit, parts = "1.0", [self.term(term)] if term.kind != "sum" else []
+        if term.kind == "sum":
+            summands = self.summands(term)
+            unit = self.line(f"max({', '.join(f'abs({shared})' for shared, _ in summands)})", False)
+            inverse = self.quotient([], [unit], False)
+            parts = [self.joined(self.quotient([shared, inverse], [], False), lanes) for shared, lanes in summands]
+        total = self.line(" + ".join(parts), True)
+        if not is_positive(term):  # near a zero, the dividend may be all rounding
+            sizes = [f"abs({part})" for part in parts] * (len(parts) > 1) + ["1.0"] * _can_vanish_whole(term)
+            self.doubts[f"abs({total}) < {CANCELLED ** (1 / order)!r} * ({' + '.join(sizes)})"] = True
+        return unit, total
+
+    def doubt_cancelling(self, term: Term) -> None:
+        """Of a factor that may vanish along with its divisor."""
+        if term.kind == "log":
+            self.doubts[f"abs({self.term(term)}) < {CANCELLED}"] = term.varies
+        elif term.kind == "sum" and not all(map(is_affine, term.parts)):
+            sizes = " + ".join(f"abs({self.value(part)})" for part in term.parts)
+            self.doubts[f"abs({self.term(term)}) < {CANCELLED} * ({sizes})"] = True
+
+    def quotient(self, above: list[str], below: list[str], varies: bool) -> str:
+        above, below = ([each for each in side if each != "1.0"] for side in (above, below))
+        if len(above) < 2 and not below:
+            return above[0] if above else "1.0"
+        return self.line(" * ".join(above or ["1.0"]) + (f" / ({' * '.join(below)})" if below else ""), varies)
+
+    def product(self, number: str, term: Term) -> tuple[str, str]:
+        shared: tuple[list[str], list[str]] = [number], []
+        above: list[str] = []
+        below: list[str] = []
+        for exponent, factor in term.parts:
+            order = abs(int(exponent))
+            if not factor.varies:
+                shared[exponent < 0].append(self.power(self.term(factor), order, False))
+                if exponent < 0 and factor.kind == "sum":
+                    sizes = " + ".join(f"abs({self.value(part)})" for part in factor.parts)
+                    cancelled = CANCELLED if term.varies else 1e-9
+                    self.doubts[f"abs({self.term(factor)}) < {cancelled} * ({sizes})"] = False
+            elif exponent > 0:
+                above.append(self.power(self.term(factor), order, True))
+            elif factor.kind == "exprel":
+                above.append(self.power(self.with_exp("bernoulli", factor), order, True))
+            else:
+                unit, divisor = self.divisor(factor, order)
+                shared[1].append(self.power(unit, order, False))
+                below.append(self.power(divisor, order, True))
+        if below:
+            above, below = [self.quotient(above, [], True)], [self.quotient(below, [], True)]
+            self.doubts[f"abs({below[0]}) < {SMALL}"] = True
+            if above != ["1.0"]:
+                self.doubts[f"abs({above[0]}) > {LARGE}"] = True
+        if any(exponent < 0 and factor.varies and _can_vanish_whole(factor) for exponent, factor in term.parts):
+            for factor in (factor for exponent, factor in term.parts if exponent > 0):
+                self.doubt_cancelling(factor)
+        return self.quotient(*shared, False), self.quotient(above, below, True) if term.varies else ""
 
     def power(self, base: str, exponent: int, varies: bool) -> str:
         result = base
@@ -117,12 +184,14 @@ class _FunctionWriter:
             multiple = argument.number / base.number
             shift = offset - multiple * base_offset
             if base_core == core and multiple in range(1, MAX_SHARED_POWER + 1) and abs(shift) <= MAX_SHARED_OFFSET:
-                power = self.power(self.line(f"functions.exp({self.value(base)})", True), int(multiple), True)
+                first = self.line(f"functions.exp(primitives.single({self.value(base)}))", True)
+                power = self.power(first, int(multiple), True)
                 return self.line(f"{math.exp(shift)!r} * {power}", True) if shift else power
         raise AssertionError("an exponent is always a multiple of itself")
 
     def with_exp(self, function: str, term: Term) -> str:
-        return self.line(f"functions.{function}({self.value(term.parts[0])}, {self.exp(term.parts[0])})", True)
+        (argument,) = term.parts
+        return self.line(f"functions.{function}(primitives.single({self.value(argument)}), {self.exp(argument)})", True)
 
     def call(self, term: Term) -> str:
         arguments = [self.value(part) for part in term.parts]
@@ -135,26 +204,39 @@ class _FunctionWriter:
             return self.exp(term.parts[0])
         if term.kind == "exprel":
             return self.with_exp("exprel", term)
-        arguments = [f"primitives.single({argument})" for argument in arguments]
+        if term.kind not in PERIODIC:
+            arguments = [f"primitives.single({argument})" for argument in arguments]
         return self.line(f"{LANE_FUNCTIONS.get(term.kind, f'functions.{term.kind}')}({', '.join(arguments)})", True)
 
     def source(self, name: str) -> str:
-        # In order, so that the recursion stays shallow. A divisor's exprel is never needed itself.
+        # In order, so that the recursion stays shallow. Lines that nothing uses are left out.
         for term in self.terms:
-            if term.kind != "exprel":
+            if term.kind != "product":
                 self.term(term)
-        results = [self.value(output) for output in self.outputs]
-        once = [f"{target} = {code}" for code, (target, varies) in self.lines.items() if not varies]
-        loop = [f"{target} = {code}" for code, (target, varies) in self.lines.items() if varies]
-        loop += [f"out[{row}, lanes] = {result}" for row, result in enumerate(results)]
+        results = [f"primitives.single({self.value(output)})" for output in self.outputs]
+        shared = " | ".join(f"({each})" for each, varies in self.doubts.items() if not varies) or "False"
+        doubt = " | ".join(["shared_doubt", *(f"({each})" for each, varies in self.doubts.items() if varies)])
+        if any(self.doubts.values()):
+            results[0] = f"primitives.where({doubt}, np.nan, {results[0]})"
+        else:
+            results[0] += " + (np.nan if shared_doubt else -0.0)"
+        ending = [f"out[{row}, lanes] = result{row} = {result}" for row, result in enumerate(results)]
+        ending.append(f"sizes += {' + '.join(f'result{row}' for row in range(len(results)))}")
+        used = set(re.findall(r"v\d+", " ".join([shared, *ending])))
+        for code, (target, _) in reversed(self.lines.items()):
+            used.update(re.findall(r"v\d+", code) if target in used else ())
+        lines = [(f"{target} = {code}", varies) for code, (target, varies) in self.lines.items() if target in used]
         body = [
-            f"points = carray(points_pointer, ({len(self.bounds)}, count))",
-            f"out = carray(out_pointer, ({len(results)}, count))",
-            *once,
+            f"points = carray(points_at, ({len(self.bounds)}, count))",
+            *[f"origins = carray(origins_at, ({len(self.bounds)}, count))"] * any(self.far),
+            f"out = carray(out_at, ({len(results)}, count))",
+            *(line for line, varies in lines if not varies),
+            f"shared_doubt, sizes = {shared}, primitives.single(0.0)",
             "for start in range(0, count, LANES):",
-            *(f"    {line}" for line in ["lanes = span(start)", *loop]),
+            *(f"    {line}" for line in ["lanes = span(start)", *(line for line, varies in lines if varies), *ending]),
+            "return primitives.any_of(~(abs(sizes) < np.inf))",
         ]
-        return f"\n\ndef {name}(points_pointer, out_pointer, count, inputs):\n" + "".join(
+        return f"\n\ndef {name}(points_at, origins_at, out_at, count, inputs, program_at, all_):\n" + "".join(
             f"    {line}\n" for line in body
         )
 
@@ -166,8 +248,8 @@ def kernel_source(spec: Spec) -> KernelSource:
     Points and rates are in scaled coordinates. The inputs are time, population numbers, parameters.
     """
     rates, means = simplified(spec)
-    bounds = (spec.bounds / spec.scales[:, None]).tolist()
-    text = HEADER + _FunctionWriter(rates, bounds).source("velocity")
+    bounds, far = (spec.bounds / spec.scales[:, None]).tolist(), far_variables(spec)
+    text = HEADER + _FunctionWriter(rates, bounds, far).source("velocity")
     if means:
-        text += _FunctionWriter(means, bounds).source("observe")
+        text += _FunctionWriter(means, bounds, far).source("observe")
     return KernelSource(text, all(map(is_affine, means)))

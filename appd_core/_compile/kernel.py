@@ -3,30 +3,45 @@
 The engine holds only the kernel's address, so it compiles once for all models.
 """
 
+import functools
 import sys
 import threading
 from collections.abc import Collection
 from types import ModuleType
 from typing import Any, NamedTuple
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
+from .._model.arrays import Array
+from .._model.equations import simplified
+from .._model.landmarks import far_variables
 from .._model.spec import Spec
+from . import careful
 from .cache import trim_cache
 from .codegen import kernel_source
-from .jit import callback, intrinsic
+from .jit import callback, intrinsic, kernel
+from .simd.lanes import aligned_zeros, padded
 
-_SINGLES = types.CPointer(types.float32)
-SIGNATURE = types.void(_SINGLES, _SINGLES, types.intp, types.CPointer(types.float64))
+_SINGLES, _DOUBLES = types.CPointer(types.float32), types.CPointer(types.float64)
+SIGNATURE = types.intp(_SINGLES, _DOUBLES, _SINGLES, types.intp, _DOUBLES, _DOUBLES, types.intp)
 
 _compile_lock = threading.Lock()
 
 
+class Routine(NamedTuple):
+    """Addresses. `fast` is 0 where the careful way must do every point."""
+
+    fast: int = 0
+    careful: int = 0
+    program: int = 0
+
+
 class Kernel(NamedTuple):
-    velocity: int
-    observe: int  # 0 for a model without means
+    velocity: Routine
+    observe: Routine  # all 0 for a model without means
     means_are_affine: bool
 
 
@@ -42,35 +57,87 @@ def compile_kernel(spec: Spec) -> Kernel:
     name = source.name
     if name not in _loaded:
         with _compile_lock:
-            _loaded[name] = _loaded.get(name) or _compile_source(name, source.text)
-    observe = _loaded[name]["observe"].address if spec.means else 0
-    return Kernel(_loaded[name]["velocity"].address, observe, source.means_are_affine)
+            _loaded[name] = _loaded.get(name) or _compile_source(spec, name, source.text)
+    routines = {
+        each: Routine(fast.address, _careful().address, program.ctypes.data)
+        for each, (fast, program) in _loaded[name].items()
+    }
+    return Kernel(routines["velocity"], routines.get("observe", Routine()), source.means_are_affine)
 
 
-def _compile_source(name: str, text: str) -> dict[str, Any]:
+@functools.cache
+def _careful() -> Any:
+    return callback(careful.evaluate, SIGNATURE, "careful")
+
+
+def _compile_source(spec: Spec, name: str, text: str) -> dict[str, Any]:
     """The text is codegen's own, with none of the user's in it. numba finds its module again by the name."""
     module = sys.modules[name] = ModuleType(name)
     exec(compile(text, f"<{name}>", "exec"), vars(module))
-    functions = [each for each in ("velocity", "observe") if hasattr(module, each)]
-    loaded = {each: callback(getattr(module, each), SIGNATURE, f"{name}.{each}") for each in functions}
-    if not loaded["velocity"].cache_hits:
+    bounds, far = spec.bounds / spec.scales[:, None], far_variables(spec)
+    loaded = {
+        each: (
+            callback(getattr(module, each), SIGNATURE, f"{name}.{each}"),
+            careful.write_program(outputs, bounds, far),
+        )
+        for each, outputs in zip(("velocity", "observe"), simplified(spec), strict=True)
+        if outputs
+    }
+    _careful()
+    if not loaded["velocity"][0].cache_hits:
         trim_cache()
     return loaded
 
 
 @intrinsic
-def call_kernel(typing: Any, address: Any, points: Any, out: Any, count: Any, inputs: Any) -> Any:
-    """`points` and `out` are contiguous, and are read as rows of `count` single-precision numbers."""
+def call_kernel(typing: Any, routine: Any, points: Any, origins: Any, out: Any, count: Any, inputs: Any) -> Any:
+    """The arrays are contiguous, and are read as rows of `count` numbers.
+
+    A state is its point plus its origin, which only far variables have.
+    """
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         def data(position: int) -> Any:
             return context.make_array(signature.args[position])(context, builder, args[position]).data
 
-        singles, doubles = ir.FloatType().as_pointer(), ir.DoubleType().as_pointer()
-        kind = ir.FunctionType(ir.VoidType(), [singles, singles, cgutils.intp_t, doubles])
-        builder.call(builder.inttoptr(args[0], kind.as_pointer()), [data(1), data(2), args[3], data(4)])
+        fast, slow, program = cgutils.unpack_tuple(builder, args[0])
+        arguments = [data(1), data(2), data(3), args[4], data(5), builder.inttoptr(program, data(5).type)]
+        arguments.append(builder.zext(cgutils.is_null(builder, fast), cgutils.intp_t))
+        kind = ir.FunctionType(cgutils.intp_t, [each.type for each in arguments]).as_pointer()
+        doubt = cgutils.alloca_once_value(builder, cgutils.intp_t(1))
+        with builder.if_then(cgutils.is_not_null(builder, fast), likely=True):
+            builder.store(builder.call(builder.inttoptr(fast, kind), arguments), doubt)
+        with builder.if_then(cgutils.is_not_null(builder, builder.load(doubt)), likely=False):
+            builder.call(builder.inttoptr(slow, kind), arguments)
         return context.get_dummy_value()
 
-    if (points.dtype, out.dtype, inputs.dtype) != (types.float32, types.float32, types.float64):
+    if [each.dtype.bitwidth for each in (points, origins, out, inputs)] != [32, 64, 32, 64]:
         return None
-    return types.none(types.intp, points, out, types.intp, inputs), emit
+    return types.none(routine, points, origins, out, types.intp, inputs), emit
+
+
+@kernel
+def _call(routine: Routine, points: Array, origins: Array, out: Array, inputs: Array) -> None:
+    call_kernel(routine, points, origins, out, points.shape[1], inputs)
+
+
+def evaluated(routine: Routine, outputs: int, states: Array, inputs: Array) -> Array:
+    """From Python, at states of shape (d, n)."""
+    count = states.shape[1]
+    points, out = (aligned_zeros((rows, padded(count)), np.float32) for rows in (len(states), outputs))
+    points[:, :count], points[:, count:] = np.clip(states, -1e30, 1e30), np.clip(states[:, :1], -1e30, 1e30)
+    origins = np.zeros(points.shape)
+    origins[:, :count] = states - points[:, :count]
+    _call(routine, points, origins, out, inputs)
+    return out[:, :count]
+
+
+@np.errstate(all="ignore")
+def trusted(routine: Routine, outputs: int, states: Array, inputs: Array) -> Routine:
+    """Without its fast way, if that loses too many digits at many of these states, as sqrt(1e8 + x²) - 1e4 does."""
+    if not outputs:
+        return routine
+    slow = routine._replace(fast=0)
+    rough, exact = (np.nan_to_num(evaluated(each, outputs, states, inputs)) for each in (routine, slow))
+    wrong = np.abs(rough - exact) > 1e-3 * np.abs(exact).mean(axis=1, keepdims=True)
+    return slow if wrong.mean(axis=1).max() > 0.25 else routine

@@ -14,11 +14,12 @@ from .._compile.simd.primitives import any_of, double, maximum, single, sqrt, to
 from .._model.arrays import Array
 from .context import MOMENTS, Dynamics, Scratch, Step
 from .layout import CENTER, WEIGHT, has_covariances
-from .level_set import around, place_points
+from .level_set import around, place_origin, place_points
 from .matrices import DOUBLE_FLOOR, cholesky, load_covariance, row_product
 
 MEMORY = ("value", "difference", "second_difference", "gathered")  # a row's entries, as files name them
 VALUE, DIFFERENCE, SECOND_DIFFERENCE, GATHERED = range(len(MEMORY))
+INSIDE = 1e-7  # of a step
 FAR = 5.5  # standard deviations beyond which no mass is near a threshold
 
 
@@ -37,8 +38,12 @@ def set_parameters(inputs: Array, dynamics: Dynamics) -> None:
 
 @inlined
 def set_time(inputs: Array, dynamics: Dynamics, step: Step, elapsed: float) -> None:
-    """Newton's backward formula, which leaves a mean-field without lag to third order."""
-    inputs[0] = step.time + elapsed
+    """Newton's backward formula, which leaves a mean-field without lag to third order.
+
+    Time is kept just inside the step, so that a jump at either end is felt on the right side only.
+    """
+    inside = min(INSIDE * dynamics.step, step.length / 2)
+    inputs[0] = step.time + min(max(elapsed, inside), step.length - inside)
     s = elapsed / dynamics.step
     for index in range(len(step.coupling)):
         history = step.coupling[index]
@@ -55,13 +60,13 @@ def tally_means(dynamics: Dynamics, table: Array, count: int, scratch: Scratch, 
         lanes = span(start)
         if centers_suffice:
             for i in range(d):
-                points[i, block] = table[CENTER + i, lanes]
+                points[i, block] = place_origin(dynamics, scratch, i, i, 1, table[CENTER + i, lanes])
         else:
             load_covariance(table, lanes, root)
             cholesky(root, DOUBLE_FLOOR)
-            place_points(points, table, lanes, root, math.sqrt(3))
+            place_points(dynamics, scratch, points, table, lanes, root, math.sqrt(3))
         point_count = 1 if centers_suffice else 2 * d + 1
-        call_kernel(dynamics.observe, points, values, point_count * LANES, scratch.inputs)
+        call_kernel(dynamics.observe, points, scratch.origins, values, point_count * LANES, scratch.inputs)
         for index in range(dynamics.means):
             mean = double(values[index * point_count, block])
             for j in range(0 if centers_suffice else d):
@@ -111,11 +116,14 @@ def update_coupling(dynamics: Dynamics, step: Step, sums: Array, coupling: Array
     for index in range(len(coupling)):
         old, new = step.coupling[index], coupling[index]
         if index < dynamics.means:
-            new[VALUE] = sums[index]
-            new[DIFFERENCE] = new[VALUE] - old[VALUE]
-            new[SECOND_DIFFERENCE] = new[DIFFERENCE] - old[DIFFERENCE] if step.number else 0.0
+            # The parabola is moved on and corrected, as in Nordsieck's method. For whole steps these are differences.
+            s, piece = step.length / dynamics.step, step.piece
+            miss = sums[index] - (old[VALUE] + s * (old[DIFFERENCE] + (s + 1) / 2 * old[SECOND_DIFFERENCE]))
+            bend = miss / piece**2 if step.turn else 0.0
+            new[VALUE], new[SECOND_DIFFERENCE] = sums[index], old[SECOND_DIFFERENCE] + bend
+            new[DIFFERENCE] = old[DIFFERENCE] + s * old[SECOND_DIFFERENCE] + miss / piece + (piece - 1) / 2 * bend
         else:
             steps = int(dynamics.fluxes[index - dynamics.means, 2])
             new[VALUE], new[GATHERED] = old[VALUE], old[GATHERED] + sums[index]
-            if (step.number + 1) % steps == 0 and step.length == dynamics.step:
+            if step.end % steps == 0:
                 new[VALUE], new[GATHERED] = max(new[GATHERED], 0.0) / (steps * dynamics.step), 0.0

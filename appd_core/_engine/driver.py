@@ -1,6 +1,7 @@
 """The Python side of the engine: it owns the memory, and calls the compiled steps."""
 
 import functools
+import math
 import os
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
@@ -15,10 +16,13 @@ from .coupling import MEMORY
 from .layout import WEIGHT
 from .marginal import NO_MARGINALS, Marginals
 from .rule_set import RuleSet
+from .settings import Settings
 from .sharing import Board, dismiss_helpers
-from .stepping import BLOWN_UP, NEEDS_ROOM, State, run_steps, survey
+from .stepping import BLOWN_UP, END, HALVINGS, NEEDS_PIECES, NEEDS_ROOM, POSITION, TURN, State, run_steps, survey
 from .summary import COARSENING, PARTICLES, PARTS
+from .witnesses import Watch, Witnesses, new_witnesses
 
+MOST_HALVINGS = 12  # of a step
 PARTS_A_THREAD = 3  # with fewer, a helper costs more than it gives
 
 
@@ -32,65 +36,94 @@ if hasattr(os, "register_at_fork"):  # a forked child has the pool, but not its 
 
 
 class Snapshot(NamedTuple):
-    """All that the next step depends on. Random numbers are drawn from the step's number."""
+    """All that the next step depends on. Random numbers are drawn from the turn."""
 
-    number: int
+    position: float  # in whole steps
+    turn: int
+    halvings: int
     table: Array
     counts: Array  # of the particles in each part
     summary: Array
     coupling: Array
+    witnesses: Witnesses | None  # None if the run does not check itself
+
+    @property
+    def size(self) -> int:
+        """In bytes."""
+        return sum(each.nbytes for each in (self.table, *(self.witnesses or ())))
 
 
-def _new_state(dynamics: Dynamics, parts: int, rows: int, max_particles: int) -> State:
+def _room(dynamics: Dynamics, parts: int, rows: int) -> dict[str, Array]:
+    """Those arrays of the state whose size goes with the number of parts, and those that are written with them."""
     population = dynamics.means + len(dynamics.fluxes)
     width = MOMENTS + 2 * dynamics.dimension + population
-    return State(
-        tables=aligned_zeros((2, parts, rows, PART_CAPACITY)),
-        counts=np.zeros((2, parts), np.int64),
-        summary=np.zeros((2, width)),
-        coupling=np.zeros((2, population, len(MEMORY))),
-        tallies=aligned_zeros((parts + 1, padded(width))),  # so that threads share no cache line
-        order=np.zeros((2, parts * PART_CAPACITY), np.int64),
-        cuts=np.zeros(parts + 1, np.int64),
-        keys=np.zeros(PART_CAPACITY, np.uint32),
-        max_particles=max_particles,
-    )
+    return {
+        "tables": aligned_zeros((2, parts, rows, PART_CAPACITY)),
+        "counts": np.zeros((2, parts), np.int64),
+        "summary": np.zeros((2, width)),
+        "coupling": np.zeros((2, population, len(MEMORY))),
+        "tallies": aligned_zeros((parts + 1, padded(width))),  # so that threads share no cache line
+        "order": np.zeros((2, parts * PART_CAPACITY), np.int64),
+        "cuts": np.zeros(parts + 1, np.int64),
+        "keys": np.zeros(PART_CAPACITY, np.uint32),
+    }
 
 
 class Driver:
-    """A population at a step boundary, in scaled coordinates."""
+    """A population at a position, in scaled coordinates."""
 
     def __init__(
-        self, rules: RuleSet, dynamics: Dynamics, table: Array, part_size: int, max_particles: int, threads: int
+        self, rules: RuleSet, dynamics: Dynamics, parts: list[Array], settings: Settings, cells: Array, watch: Watch
     ) -> None:
-        self.rules, self.number, self.threads = rules, 0, threads
-        parts = np.array_split(table, -(-table.shape[1] // part_size), axis=1)
-        self.state = _new_state(dynamics, len(parts), len(table), max_particles)
-        self._fill(parts)
+        """`cells` are the witnesses."""
+        self.rules, self.threads = rules, settings.threads
+        self.state = State(
+            **_room(dynamics, len(parts), len(parts[0])),
+            max_particles=settings.cells if settings.method == "direct" else settings.max_particles,
+            clock=np.zeros(END + 1),
+            most_halvings=MOST_HALVINGS if settings.tolerance < math.inf else 0,
+            witnesses=new_witnesses(dynamics, cells),
+            watch=watch,
+        )
+        self._fill(0, parts)
         self.state.summary[0, [PARTS, COARSENING]] = len(parts), 1
         self.scratches, self._board = [new_scratch(dynamics)], Board(1)
         self.set_dynamics(dynamics)
 
+    @property
+    def position(self) -> float:
+        return float(self.state.clock[POSITION])
+
+    @property
+    def number(self) -> int:
+        """Of whole steps."""
+        return int(self.state.clock[POSITION])
+
+    def _side(self, ahead: bool = False) -> int:
+        return (int(self.state.clock[TURN]) + ahead) % 2
+
     def set_dynamics(self, dynamics: Dynamics) -> None:
         self.dynamics = dynamics
-        survey(dynamics, self.state, self.scratches[0], self.number)
+        survey(dynamics, self.state, self.scratches[0])
 
     def summary(self, ahead: bool = False) -> Array:
-        return self.state.summary[(self.number + ahead) % 2].copy()
+        return self.state.summary[self._side(ahead)].copy()
 
     def table(self, ahead: bool = False) -> Array:
-        side = (self.number + ahead) % 2
+        side = self._side(ahead)
         counts = self.state.counts[side, : int(self.state.summary[side, PARTS])]
         return np.hstack([self.state.tables[side, part, :, :count] for part, count in enumerate(counts)])
 
     def snapshot(self) -> Snapshot:
-        side, summary = self.number % 2, self.summary()
-        counts = self.state.counts[side, : int(summary[PARTS])].copy()
-        return Snapshot(self.number, self.table(), counts, summary, self.state.coupling[side].copy())
+        state, side, summary = self.state, self._side(), self.summary()
+        clock = self.position, int(state.clock[TURN]), int(state.clock[HALVINGS])
+        counts = state.counts[side, : int(summary[PARTS])].copy()
+        witnesses = Witnesses(*map(np.copy, state.witnesses)) if state.witnesses.cells.size else None
+        return Snapshot(*clock, self.table(), counts, summary, state.coupling[side].copy(), witnesses)
 
     def fits(self, snapshot: Snapshot) -> bool:
         """Compiled code checks no index, so a snapshot from a file must be looked at first."""
-        state, (_, table, counts, summary, coupling) = self.state, snapshot
+        state, (*_, halvings, table, counts, summary, coupling, witnesses) = self.state, snapshot
         return bool(
             (summary.shape, coupling.shape) == (state.summary[0].shape, state.coupling[0].shape)
             and table.shape == (state.tables.shape[2], summary[PARTICLES])
@@ -100,25 +133,31 @@ class Driver:
             and all(np.isfinite(each).all() for each in (table, summary, coupling))
             and table[WEIGHT].min() >= 0
             and summary[COARSENING] >= 1
+            and halvings <= MOST_HALVINGS
+            and all(new.shape == old.shape for new, old in zip(witnesses or (), state.witnesses, strict=False))
         )
 
     def restore(self, snapshot: Snapshot, dynamics: Dynamics) -> None:
         """Without a survey, which would round the summary differently."""
-        self.number, self.dynamics = snapshot.number, dynamics
-        if len(snapshot.counts) > self.state.tables.shape[1]:
-            self.state = _new_state(dynamics, len(snapshot.counts), len(snapshot.table), self.state.max_particles)
-        self._fill(np.split(snapshot.table, np.cumsum(snapshot.counts)[:-1], axis=1))
-        self.state.summary[self.number % 2], self.state.coupling[self.number % 2] = snapshot.summary, snapshot.coupling
+        self.dynamics, self.state.clock[:END] = dynamics, snapshot[:END]
+        self._put(self._side(), snapshot)
+        for array, stored in zip(self.state.witnesses, snapshot.witnesses or (), strict=False):
+            array[:] = stored
 
-    def take_steps(self, most: int, marginals: Marginals = NO_MARGINALS) -> tuple[Array, bool]:
-        """Returns a summary for each step taken, and False if the next one blows up. It may stop early."""
-        log, sound = self._run(most, self.dynamics.step, marginals)
-        self.number += len(log)
-        return log, sound
+    def run_to(self, position: float, marginals: Marginals = NO_MARGINALS) -> tuple[Array, bool]:
+        """Returns a summary for each whole step, and False if the run blows up. It may stop early, on a whole step."""
+        log, status = self._run(position, False, marginals)
+        return log, status != BLOWN_UP
 
-    def look_ahead(self, length: float) -> bool:
-        """Compute the state `ahead`, part of a step from now. The run itself does not notice."""
-        return self._run(1, length, NO_MARGINALS)[1]
+    def look_ahead(self, position: float) -> bool:
+        """Compute the state `ahead`, at a position within this step. The run itself does not notice."""
+        status = self._run(position, True, NO_MARGINALS)[1]
+        if status == NEEDS_PIECES:
+            here, status = self.snapshot(), self._run(position, False, NO_MARGINALS)[1]
+            there = self.snapshot()
+            self._put(1 - here.turn % 2, there)
+            self.restore(here, self.dynamics)
+        return status != BLOWN_UP
 
     def failing_variable(self) -> tuple[int, float] | None:
         """After a blow-up: the variable at fault and the size of its rate, if that is known."""
@@ -130,28 +169,35 @@ class Driver:
         broken = np.flatnonzero(~np.isfinite(moments))
         return (int(broken[0]) % d, float(moments[broken[0]])) if broken.size else None
 
-    def _fill(self, parts: list[Array]) -> None:
+    def _fill(self, side: int, parts: list[Array]) -> None:
         for index, part in enumerate(parts):
-            self.state.tables[self.number % 2, index, :, : part.shape[1]] = part
-            self.state.counts[self.number % 2, index] = part.shape[1]
+            self.state.tables[side, index, :, : part.shape[1]] = part
+            self.state.counts[side, index] = part.shape[1]
 
-    def _run(self, most: int, length: float, marginals: Marginals) -> tuple[Array, bool]:
-        log = np.empty((most, self.state.summary.shape[1]))
+    def _put(self, side: int, snapshot: Snapshot) -> None:
+        if len(snapshot.counts) > self.state.tables.shape[1]:
+            self._grow(len(snapshot.counts))
+        self._fill(side, np.split(snapshot.table, np.cumsum(snapshot.counts)[:-1], axis=1))
+        self.state.summary[side], self.state.coupling[side] = snapshot.summary, snapshot.coupling
+
+    def _run(self, until: float, looking: bool, marginals: Marginals) -> tuple[Array, int]:
+        log, logged = np.empty((math.ceil(until) - self.number, self.state.summary.shape[1])), 0
         while True:
-            taken, status = self._run_with_helpers(length, log, marginals)
-            if taken or status != NEEDS_ROOM:
-                return log[:taken], status != BLOWN_UP
-            self._grow()
+            taken, status = self._run_with_helpers(float(until), looking, log[logged:], marginals)
+            logged += taken
+            if status != NEEDS_ROOM:
+                return log[:logged], status
+            self._grow(self.state.tables.shape[1] * 3 // 2 + 1)
 
-    def _run_with_helpers(self, length: float, log: Array, marginals: Marginals) -> tuple[int, int]:
-        threads = max(min(self.threads, int(self.state.summary[self.number % 2, PARTS]) // PARTS_A_THREAD), 1)
+    def _run_with_helpers(self, until: float, looking: bool, log: Array, marginals: Marginals) -> tuple[int, int]:
+        threads = max(min(self.threads, int(self.state.summary[self._side(), PARTS]) // PARTS_A_THREAD), 1)
         board = Board(threads) if threads > 1 else self._board
         while len(self.scratches) < threads:
             self.scratches.append(new_scratch(self.dynamics))
 
         def work(thread: int) -> tuple[int, int]:
             run = self.rules, self.dynamics, self.state, self.scratches[thread]
-            return run_steps(*run, self.number, length, log, marginals, board.slots, thread)
+            return run_steps(*run, until, looking, log, marginals, board.slots, thread)
 
         if threads == 1:
             return work(0)
@@ -167,10 +213,9 @@ class Driver:
                 if not helper.cancel():
                     helper.result()
 
-    def _grow(self) -> None:
-        old = self.state
-        _, parts, rows, _ = old.tables.shape
-        self.state = _new_state(self.dynamics, parts + 1 + parts // 2, rows, old.max_particles)
-        side = self.number % 2
-        self.state.tables[side, :parts], self.state.counts[side, :parts] = old.tables[side], old.counts[side]
+    def _grow(self, parts: int) -> None:
+        old, side = self.state, self._side()
+        _, filled, rows, _ = old.tables.shape
+        self.state = old._replace(**_room(self.dynamics, parts, rows))
+        self.state.tables[side, :filled], self.state.counts[side, :filled] = old.tables[side], old.counts[side]
         self.state.summary[:], self.state.coupling[:] = old.summary, old.coupling

@@ -1,9 +1,12 @@
 """The 2d + 1 points that stand for a particle: its centre x, and x ± reach M_j for each column of M."""
 
+from typing import Any
+
 from .._compile.jit import inlined
 from .._compile.simd.lanes import Lanes, Span, span
-from .._compile.simd.primitives import maximum, minimum
+from .._compile.simd.primitives import double, maximum, minimum
 from .._model.arrays import Array
+from .context import Dynamics, Scratch
 from .layout import CENTER
 
 
@@ -25,9 +28,26 @@ def place_coordinate(points: Array, i: int, center: Lanes, root: Array, reach: f
 
 
 @inlined
-def place_points(points: Array, table: Array, lanes: Span, root: Array, reach: float) -> None:
-    for i in range(len(root)):
-        place_coordinate(points, i, table[CENTER + i, lanes], root, reach)
+def place_origin(dynamics: Dynamics, scratch: Scratch, i: int, first: int, rows: int, center: Lanes) -> Lanes:
+    """A far variable's points are offsets from this centre, which goes in their rows of the origins.
+
+    Returns the centre as the points must have it.
+    """
+    if not dynamics.far[i]:
+        return center
+    for row in range(first, first + rows):
+        scratch.origins[row, span(0)] = center
+    return double(0.0)
+
+
+@inlined
+def place_points(
+    dynamics: Dynamics, scratch: Scratch, points: Array, table: Array, lanes: Span, root: Array, reach: Any
+) -> None:
+    d = len(root)
+    for i in range(d):
+        center = place_origin(dynamics, scratch, i, center_row(d, i), 2 * d + 1, table[CENTER + i, lanes])
+        place_coordinate(points, i, center, root, reach)
 
 
 @inlined

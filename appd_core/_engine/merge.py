@@ -1,20 +1,29 @@
 """Combine particles, keeping their weight, mean and covariance; and choose which to combine."""
 
 import math
+from typing import NamedTuple
 
 from .._compile.jit import inlined
 from .._compile.simd.functions import exp, log_positive
 from .._compile.simd.lanes import LANES, Lanes, Span, span
 from .._compile.simd.primitives import bits_of, lane_numbers, lowest_bit, maximum, minimum, pick, single, where
 from .._model.arrays import Array
-from .context import NEIGHBOURS, PART_CAPACITY, Scratch
+from .context import NEIGHBOURS, PART_CAPACITY, Dynamics, Scratch
 from .layout import CENTER, WEIGHT, covariance_row, rows_with_covariance
 from .table import copy_table
 from .unrolling import shaped
+from .widths import may_merge
 
-WEIGHT_POWER = 0.85
+MERGE_POWER = 0.85
 PIVOT_FLOOR = 1e-10
 TYPICAL_VARIANCE = 1e-4  # the unit of pivots, which keeps their product within single precision
+
+
+class MergeLimits(NamedTuple):
+    cost: float  # for a weight of 1
+    radius: float
+    floor: float  # a width, below which differences cost nothing
+    widest: float  # the variance of a sine's argument
 
 
 @inlined
@@ -42,12 +51,12 @@ def share_bucket(table: Array, d: int, first: int, second: int, side: float) -> 
 
 
 @inlined
-def log_determinant(matrix: Array, d: int) -> Lanes:
-    """Up to a constant, by LDLᵀ on the lower triangle, which is overwritten."""
+def log_determinant(matrix: Array, d: int, floor: float) -> Lanes:
+    """Of Σ + floor² I, up to a constant, by LDLᵀ on the lower triangle, which is overwritten."""
     block = span(0)
     logarithm, product = single(0.0), single(1.0)
     for j in range(d):
-        pivot = maximum(matrix[j, j, block], PIVOT_FLOOR)
+        pivot = maximum(matrix[j, j, block] + floor * floor, PIVOT_FLOOR)
         product *= pivot * (1 / TYPICAL_VARIANCE)
         if j % 4 == 3 or j == d - 1:
             logarithm, product = logarithm + log_positive(product), single(1.0)
@@ -60,7 +69,9 @@ def log_determinant(matrix: Array, d: int) -> Lanes:
 
 
 @inlined
-def merge_cost(pairing: Array, first: Span, second: Span, work: Array, radius: float) -> Lanes:
+def merge_cost(
+    pairing: Array, first: Span, second: Span, work: Array, limits: MergeLimits, waves: Array, fences: Array
+) -> Lanes:
     """½ w^p [log det Σ - a log det Σ_a - b log det Σ_b], with w the pair's weight and a, b its shares.
 
     With p = 1 it bounds the information that a merge loses: Runnalls, "Kullback-Leibler approach to
@@ -79,9 +90,13 @@ def merge_cost(pairing: Array, first: Span, second: Span, work: Array, radius: f
         for j in range(i + 1):
             row = covariance_row(d, i, j)
             work[i, j, block] = a * pairing[row, first] + b * pairing[row, second] + along_i * work[d, j, block]
-    own = rows_with_covariance(d)
-    loss = log_determinant(work, d) - a * pairing[own, first] - b * pairing[own, second]
-    return where(distance < radius * radius, 0.5 * exp(WEIGHT_POWER * log_positive(weight)) * loss, math.inf)
+    allowed, own = distance < limits.radius**2, rows_with_covariance(d)
+    if len(waves) + len(fences):
+        for i in range(d):
+            work[d, i, block] = pairing[CENTER + i, first] + b * work[d, i, block]
+        allowed &= may_merge(waves, fences, limits.widest, work, work[d])
+    loss = log_determinant(work, d, limits.floor) - a * pairing[own, first] - b * pairing[own, second]
+    return where(allowed, 0.5 * exp(MERGE_POWER * log_positive(weight)) * loss, math.inf)
 
 
 @inlined
@@ -96,23 +111,25 @@ def cheapest_free(table: Array, first: int, costs: Array, limit: float) -> int:
 
 @inlined
 def merge_cheap_pairs(
-    d: int, table: Array, count: int, scratch: Scratch, grain: float, limit: float, radius: float
+    d: int, dynamics: Dynamics, table: Array, count: int, scratch: Scratch, limits: MergeLimits
 ) -> None:
     """In turn, each particle takes the cheapest of the next few that is still free, if under the limit."""
     block, own = span(0), rows_with_covariance(d)
-    costs, limit = own + 1, limit * grain**WEIGHT_POWER
+    costs, limit = own + 1, limits.cost
     pairing = shaped(scratch.pairing, (costs + NEIGHBOURS, PART_CAPACITY))
     work = shaped(scratch.work, (d + 1, d, LANES))
     copy_table(table, count, pairing)
     for start in range(0, count, LANES):
         for i in range(d):
+            if dynamics.far[i]:
+                pairing[CENTER + i, span(start)] = table[CENTER + i, span(start)] - table[CENTER + i, 0]
             for j in range(i + 1):
                 work[i, j, block] = pairing[covariance_row(d, i, j), span(start)]
-        pairing[own, span(start)] = log_determinant(work, d)
+        pairing[own, span(start)] = log_determinant(work, d, limits.floor)
     for start in range(0, count, LANES):
         lowest, best = single(limit), single(0.0)
         for ahead in range(1, NEIGHBOURS + 1):
-            cost = merge_cost(pairing, span(start), span(start + ahead), work, radius)
+            cost = merge_cost(pairing, span(start), span(start + ahead), work, limits, dynamics.waves, dynamics.fences)
             cost = where(single(lane_numbers()) < count - start - ahead, cost, math.inf)
             pairing[costs + ahead - 1, span(start)] = cost
             lowest, best = minimum(lowest, cost), where(cost < lowest, ahead, best)

@@ -27,7 +27,7 @@ def _reflected(spec: Spec, states: Array) -> Array:
     return np.clip(2 * np.clip(states, low, high) - states, low, high)
 
 
-def cell_table(spec: Spec, start: Mixture, cells: int, seed: int) -> Array:
+def cell_table(spec: Spec, start: Mixture, cells: int, seed: int | list[int]) -> Array:
     random = np.random.default_rng(seed)
     roots = eigen_roots(start.covariances / np.outer(spec.scales, spec.scales))
     chosen = random.choice(len(start), cells, p=start.weights)

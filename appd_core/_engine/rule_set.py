@@ -18,6 +18,13 @@ class RuleSet(Protocol):
     def merge_every(self) -> int:
         """In steps; 0 for never."""
 
+    @property
+    def solver_error(self) -> float:
+        """The limit on the solver's error estimate. Those on a whole step's errors go with it."""
+
+    def watch(self, dynamics: Dynamics, step: Step, state: Any, scratch: Scratch) -> None:
+        """Take the self-check through a step that the population has taken."""
+
     def sort_keys(
         self, d: int, step: Step, table: Array, count: int, extent: float, scratch: Scratch, keys: Array
     ) -> None:
@@ -42,4 +49,5 @@ def _method(name: str) -> Any:
 
 sort_keys = _method("sort_keys")
 advance = _method("advance")
-slope = _method("slope")  # of the rule sets that use the solver
+watch = _method("watch")
+slope = _method("slope")  # of whatever the solver is given

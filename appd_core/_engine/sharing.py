@@ -17,7 +17,7 @@ from numba.core import cgutils
 from .._compile.jit import compiled, inlined, intrinsic, kernel
 from .._model.arrays import Array
 
-UNCLAIMED, UNFINISHED, NUMBER, STOP, THREADS, FIRST_SEAT = range(6)
+UNCLAIMED, UNFINISHED, STOP, THREADS, FIRST_SEAT = range(5)
 ASLEEP, LOCK, SEAT_SIZE = range(3)  # of a thread's seat on the board
 
 _new_lock = ctypes.PYFUNCTYPE(ctypes.c_void_p)(("PyThread_allocate_lock", ctypes.pythonapi))
@@ -109,8 +109,7 @@ def _wake(board: Array, thread: int) -> None:
 
 
 @inlined
-def offer_parts(board: Array, number: int, parts: int) -> None:
-    exchange(board, NUMBER, number)
+def offer_parts(board: Array, parts: int) -> None:
     exchange(board, UNFINISHED, parts)
     exchange(board, UNCLAIMED, parts)
     for helper in range(1, board[THREADS]):

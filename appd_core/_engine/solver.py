@@ -45,7 +45,7 @@ def solve(rules: Any, dynamics: Dynamics, step: Step, scratch: Scratch, rows: in
     Returns the lanes among `live` that got there.
     """
     block, stages = span(0), shaped(scratch.stages, (SLOPES + 4, scratch.stages.shape[1], LANES))
-    elapsed, length = 0.0, step.length
+    elapsed, length, shortest = 0.0, step.length, step.length * min(SHORTEST / step.piece, 0.25)
     while True:
         for stage in range(4):
             for row in range(rows if stage else 0):
@@ -64,7 +64,7 @@ def solve(rules: Any, dynamics: Dynamics, step: Step, scratch: Scratch, rows: in
             size += stages[POSITION, row, block] * stages[POSITION, row, block]
         excess = error * (length / (6 * rules.solver_error)) ** 2 / (rows + size * (1 / LARGE**2))
         failing = live & ~(excess <= 1)
-        if any_of(failing) and length <= SHORTEST * step.length:
+        if any_of(failing) and length <= shortest:
             note_failing_variable(stages[SLOPES:], rows, failing, dynamics.dimension, tally)
             live &= ~failing
         worst = largest(where(live, where(excess < 1e6, excess, 1e6), 0.0))
@@ -78,5 +78,5 @@ def solve(rules: Any, dynamics: Dynamics, step: Step, scratch: Scratch, rows: in
             if elapsed >= step.length * (1 - 1e-9):
                 return live
         # `worst` is the square of an error of third or fourth order. Equal steps fill what is left.
-        wanted = max(length * min(0.9 * worst ** (-1 / 7), 4.0), SHORTEST * step.length / 2)
+        wanted = max(length * min(0.9 * worst ** (-1 / 7), 4.0), shortest / 2)
         length = (step.length - elapsed) / math.ceil((step.length - elapsed) / wanted)

@@ -25,7 +25,7 @@ def curve_keys(
         cells[d + i, block] = uniform(threefry(seed, 0, turn, i)[0])
     for start in range(0, count, LANES):
         for i in range(d):
-            place = single(table[CENTER + i, span(start)]) * (1 / extent) + cells[d + i, block]
+            place = table[CENTER + i, span(start)] * (1 / extent) + cells[d + i, block]
             cells[i, block] = place - floor(place)
         key, i = single(0.0), turn % d
         for _bit in range(KEY_BITS):

@@ -53,6 +53,15 @@ def split_along_parabola(table: Array, parent: int, sides: int, b: Array, c: Arr
             table[row, sides], table[row, sides + 1] = even - odd, even + odd
 
 
+@inlined
+def keep_one_child(table: Array, middle: int, sides: int, chance: float) -> None:
+    """Give a split's whole weight to one child, drawn by weight with a uniform `chance`. On average nothing is lost."""
+    weight = table[WEIGHT, middle] + 2 * table[WEIGHT, sides]
+    if chance < 1 / 3:
+        copy_particle(table, sides + (chance < 1 / 6), table, middle)
+    table[WEIGHT, middle] = weight
+
+
 @compiled
 def split_square_root(table: Array, parent: int, count: int, column: Array, bounds: Array) -> int:
     """The paper's split along a column c of M: N_j = M_j - (1 - 1/√2) <c, M_j>/<c, c> c.

@@ -1,26 +1,37 @@
 """Set the engine up for a model, a method and a start."""
 
+import functools
 import math
 from collections.abc import Mapping
 from fractions import Fraction
 
 import numpy as np
 
-from .._compile.kernel import compile_kernel
+from .._compile.kernel import compile_kernel, trusted
 from .._compile.simd.lanes import LANES
+from .._model.arrays import Array
+from .._model.features import features
+from .._model.landmarks import far_variables, fences, waves
 from .._model.mixture import Mixture
 from .._model.spec import Spec
 from .._system.resources import free_memory
 from .context import PART_CAPACITY, PART_SIZE, Dynamics
 from .driver import Driver
+from .layout import CENTER
 from .mixtures import cell_table, eigen_roots, particle_table
 from .rule_set import RuleSet
 from .rules.direct import CellRules
 from .rules.published import PublishedRules
 from .rules.tuned import GRAIN, TunedRules
 from .settings import Settings
+from .slicing import sliced
+from .witnesses import Watch, witness_count
 
 PUBLISHED_LINEARITY = 0.05
+WIDEST_PHASE = 0.09  # rad², the variance of a sine's argument over a particle
+HEUN_ERROR = 1e-3  # of a cell in one step, in scaled coordinates
+LOOKS_A_SECOND = 9  # of the self-check, at the model's pace
+SAMPLED_STATES = 32  # at which a kernel's fast way is tried
 CELL_BYTES, CELL_BYTES_A_VARIABLE = 32, 48  # measured at the peak, as a result is saved
 
 
@@ -36,6 +47,16 @@ def choose_step(spec: Spec, settings: Settings) -> float:
     return common / math.ceil(common / wanted - 1e-9)
 
 
+@functools.cache
+def _shares(d: int) -> Array:
+    return np.random.default_rng(0).uniform(size=(d, SAMPLED_STATES))
+
+
+def _typical_inputs(spec: Spec, parameters: Mapping[str, float]) -> Array:
+    """At time 0, with population numbers that are in no way special."""
+    return spec.inputs(0, 0.37 / np.sqrt(1 + np.arange(len(spec.population_names))), parameters)
+
+
 def make_dynamics(spec: Spec, parameters: Mapping[str, float], step: float) -> Dynamics:
     diffusion, names = spec.diffusion_matrix(parameters), list(spec.variables)
     fluxes = [
@@ -47,12 +68,17 @@ def make_dynamics(spec: Spec, parameters: Mapping[str, float], step: float) -> D
         )
         for name, flux in spec.fluxes.items()
     ]
-    kernel = compile_kernel(spec)
+    kernel, inputs = compile_kernel(spec), _typical_inputs(spec, parameters)
+    low, high = spec.views.T[:, :, None] / spec.scales[:, None]
+    states = low + (high - low) * _shares(len(names))
+    sharp = features(spec, inputs)
+    noise_width = 3 * np.sqrt(np.diag(diffusion) * step)[sharp[:, 0].astype(int)]  # which no split could get under
+    sharp[:, 2] = np.maximum(np.maximum(sharp[:, 2], noise_width), spec.tuning.width_floor / 2)
     return Dynamics(
         dimension=len(names),
         step=step,
-        velocity=kernel.velocity,
-        observe=kernel.observe,
+        velocity=trusted(kernel.velocity, len(names), states, inputs),
+        observe=trusted(kernel.observe, len(spec.means), states, inputs),
         means=len(spec.means),
         means_are_affine=kernel.means_are_affine,
         parameters=np.array([parameters[name] for name in spec.parameters], float),
@@ -60,6 +86,9 @@ def make_dynamics(spec: Spec, parameters: Mapping[str, float], step: float) -> D
         noise=np.ascontiguousarray(eigen_roots(2 * diffusion)),
         bounds=spec.bounds / spec.scales[:, None],
         fluxes=np.array(fluxes, float).reshape(-1, 3),
+        far=np.array(far_variables(spec)),
+        waves=waves(spec, inputs),
+        fences=np.vstack([fences(spec, inputs, np.diag(diffusion) > 0), sharp]),
     )
 
 
@@ -68,7 +97,7 @@ def make_rules(spec: Spec, settings: Settings) -> RuleSet:
     key, stream = np.random.SeedSequence(settings.seed).generate_state(2)
     solver_error = tuning.solver_error * min(max(tolerance, 0.1), 1.0) ** 0.5
     if settings.method == "direct":
-        return CellRules(int(key), int(stream))
+        return CellRules(int(key), int(stream), HEUN_ERROR * tolerance, solver_error)
     if settings.method == "published":
         return PublishedRules(
             solver_error=solver_error,
@@ -85,8 +114,10 @@ def make_rules(spec: Spec, settings: Settings) -> RuleSet:
         split_keeps=tuning.split_keeps,
         width_floor=tuning.width_floor,
         merge=tuning.merge,
+        merge_floor=tuning.merge_floor * min(tolerance, 1.0) ** 0.25,
         merge_radius=tuning.merge_radius,
         merge_every=tuning.merge_every,
+        widest=WIDEST_PHASE * math.sqrt(tolerance),
     )
 
 
@@ -103,12 +134,24 @@ def check_memory(spec: Spec, settings: Settings, runs: int = 1) -> None:
         )
 
 
+def witness_table(spec: Spec, population: Mixture, settings: Settings) -> Array:
+    """With no columns if the run is not to check itself."""
+    if not settings.checked:
+        return np.zeros((CENTER + len(spec.variables), 0))
+    return cell_table(spec, population, witness_count(len(spec.variables)), [settings.seed, 1])
+
+
 def start_driver(spec: Spec, parameters: Mapping[str, float], start: Mixture, settings: Settings) -> Driver:
     check_memory(spec, settings)
     dynamics = make_dynamics(spec, parameters, choose_step(spec, settings))
     rules = make_rules(spec, settings)
     if settings.method == "direct":  # cells need no room to split
-        table = cell_table(spec, start, settings.cells, settings.seed)
-        return Driver(rules, dynamics, table, PART_CAPACITY - LANES, settings.cells, settings.threads)
-    table = particle_table(spec, start, with_roots=settings.method == "published")
-    return Driver(rules, dynamics, table, PART_SIZE, settings.max_particles, settings.threads)
+        table, part_size = cell_table(spec, start, settings.cells, settings.seed), PART_CAPACITY - LANES
+    else:
+        table, part_size = particle_table(spec, start, with_roots=settings.method == "published"), PART_SIZE
+    if isinstance(rules, TunedRules):
+        table = sliced(table, dynamics, _typical_inputs(spec, parameters), rules.widest)
+    parts = np.array_split(table, -(-table.shape[1] // part_size), axis=1)
+    key, stream = np.random.SeedSequence([settings.seed, 1]).generate_state(2)
+    watch = Watch(int(key), int(stream), max(round(min(spec.pace / LOOKS_A_SECOND / dynamics.step, 64)), 1))
+    return Driver(rules, dynamics, parts, settings, witness_table(spec, start, settings), watch)

@@ -4,6 +4,9 @@ The particles lie in parts. A step deals them out (`begin_step`), advances each 
 (`advance_parts`), and adds up the parts in order (`finish_step`). The parts depend on the particles
 alone, so the number of threads cannot change a result. A step reads one side of the state and
 writes the other, so a step that fails, or that was only a look ahead, leaves no mark.
+
+A step is taken in pieces where something happens within it, and in halves, quarters and so on where control.py finds
+it too long. A position is a time in whole steps.
 """
 
 import math
@@ -16,24 +19,28 @@ from .._compile.simd.lanes import LANES, span
 from .._compile.simd.primitives import double, total
 from .._model.arrays import Array
 from .context import DROPPED, EFFORT, MASS, MOMENTS, PART_CAPACITY, PART_SIZE, Dynamics, Scratch, Step
+from .control import step_excess
 from .coupling import VALUE, population_slot, set_parameters, tally_means, update_coupling
 from .layout import CENTER, WEIGHT, covariance_row, has_covariances
 from .marginal import Marginals, take_marginal
-from .rule_set import RuleSet, advance, sort_keys
-from .sharing import NUMBER, STOP, claim_part, offer_parts, part_done, read, wait
+from .rule_set import RuleSet, advance, sort_keys, watch
+from .sharing import STOP, claim_part, offer_parts, part_done, read, wait
 from .sorting import radix_sort
 from .summary import COARSENING, PARTICLES, PARTS, TOTAL_DROPPED, TOTAL_MASS
 from .table import copy_table, pad
 from .unrolling import shaped
+from .witnesses import Watch, Witnesses
 
-DONE, NEEDS_ROOM, BLOWN_UP = range(3)
+DONE, NEEDS_ROOM, BLOWN_UP, NEEDS_PIECES = range(4)
+POSITION, TURN, HALVINGS, END = range(4)  # of the clock
+RELAXED = 0.05  # an excess at which pieces twice as long will do
 OVERSHOOT = 1.25  # of max_particles, while the rules coarsen
 MOST_DROPPED = 5e-4  # of the mass, over a whole run
 EFFORT_A_CALL = 20_000  # solver steps of a block; then Python gets control back, for Ctrl-C and commands
 
 
 class State(NamedTuple):
-    """The first axis of the first four is the side: the step's number modulo 2."""
+    """The first axis of the first four is the side: the turn modulo 2."""
 
     tables: Array  # (2, parts, rows, capacity)
     counts: Array  # (2, parts)
@@ -44,23 +51,27 @@ class State(NamedTuple):
     cuts: Array  # where each part starts in `order`
     keys: Array
     max_particles: int
+    clock: Array
+    most_halvings: int
+    witnesses: Witnesses
+    watch: Watch
 
 
 @inlined
-def describe_step(rules: RuleSet, dynamics: Dynamics, state: State, number: int, length: float, part: int) -> Step:
-    side = number % 2
-    merging = rules.merge_every > 0 and number > 0 and number % rules.merge_every == 0
-    coarsening, particles = state.summary[side, COARSENING], state.summary[side, PARTICLES]
+def describe_step(rules: RuleSet, dynamics: Dynamics, state: State, part: int) -> Step:
+    clock, turn = state.clock, int(state.clock[TURN])
+    merging = rules.merge_every > 0 and turn > 0 and turn % rules.merge_every == 0
+    coarsening, particles = state.summary[turn % 2, COARSENING], state.summary[turn % 2, PARTICLES]
     growth = max(OVERSHOOT * state.max_particles / particles, 1.0)
-    return Step(
-        number, part, number * dynamics.step, length, coarsening, particles, growth, merging, state.coupling[side]
-    )
+    time, length = clock[POSITION] * dynamics.step, (clock[END] - clock[POSITION]) * dynamics.step
+    piece, coupling = 1 / (1 << int(clock[HALVINGS])), state.coupling[turn % 2]
+    return Step(turn, part, time, length, clock[END], piece, coarsening, particles, growth, merging, coupling)
 
 
 @inlined
 def deal(rules: RuleSet, d: int, step: Step, state: State, scratch: Scratch) -> int:
     """Sort the particles so that those which may merge are neighbours, and cut them into parts."""
-    side = step.number % 2
+    side = step.turn % 2
     order, unsorted, summary = state.order[0], state.order[1], state.summary[side]
     extent = 1e-3
     for i in range(d):
@@ -84,10 +95,10 @@ def deal(rules: RuleSet, d: int, step: Step, state: State, scratch: Scratch) -> 
 
 
 @compiled
-def begin_step(rules: RuleSet, dynamics: Dynamics, state: State, scratch: Scratch, number: int, length: float) -> int:
+def begin_step(rules: RuleSet, dynamics: Dynamics, state: State, scratch: Scratch) -> int:
     """Returns the number of parts, or 0 if the state has no room for them."""
-    step = describe_step(rules, dynamics, state, number, length, 0)
-    summary = state.summary[number % 2]
+    step = describe_step(rules, dynamics, state, 0)
+    summary = state.summary[step.turn % 2]
     if not step.merging:
         return int(summary[PARTS])
     if summary[PARTICLES] > state.tables.shape[1] * PART_SIZE:
@@ -135,11 +146,9 @@ def gather(tables: Array, order: Array, count: int, table: Array) -> None:
 
 
 @compiled
-def advance_part(
-    rules: RuleSet, dynamics: Dynamics, state: State, scratch: Scratch, number: int, length: float, part: int
-) -> None:
-    side = number % 2
-    step = describe_step(rules, dynamics, state, number, length, part)
+def advance_part(rules: RuleSet, dynamics: Dynamics, state: State, scratch: Scratch, part: int) -> None:
+    step = describe_step(rules, dynamics, state, part)
+    side = step.turn % 2
     table, tally = state.tables[1 - side, part], state.tallies[part]
     if step.merging:
         count = state.cuts[part + 1] - state.cuts[part]
@@ -151,7 +160,7 @@ def advance_part(
     set_parameters(scratch.inputs, dynamics)
     count = advance(rules, dynamics, step, table, count, scratch, tally)
     state.counts[1 - side, part] = count
-    scratch.inputs[0] = step.time + length
+    scratch.inputs[0] = step.time + step.length
     measure(dynamics, table, count, scratch, tally)
 
 
@@ -174,9 +183,9 @@ def add_up(dynamics: Dynamics, tallies: Array, counts: Array, parts: int, summar
 
 
 @compiled
-def finish_step(rules: RuleSet, dynamics: Dynamics, state: State, number: int, length: float, parts: int) -> bool:
+def finish_step(dynamics: Dynamics, step: Step, state: State, parts: int) -> bool:
     """Returns whether the new side is sound."""
-    side = 1 - number % 2
+    side = 1 - step.turn % 2
     before, summary, sums = state.summary[1 - side], state.summary[side], state.tallies[-1]
     add_up(dynamics, state.tallies, state.counts[side], parts, summary)
     summary[TOTAL_DROPPED] = before[TOTAL_DROPPED] + sums[DROPPED]
@@ -190,9 +199,7 @@ def finish_step(rules: RuleSet, dynamics: Dynamics, state: State, number: int, l
     summary[COARSENING] = min(before[COARSENING] * 1.25, 1e12) if crowded else max(before[COARSENING] / 1.02, 1.0)
 
     first = population_slot(dynamics, 0)
-    update_coupling(
-        dynamics, describe_step(rules, dynamics, state, number, length, 0), sums[first:], state.coupling[side]
-    )
+    update_coupling(dynamics, step, sums[first:], state.coupling[side])
     for index in range(state.coupling.shape[1]):
         summary[first + index] = state.coupling[side, index, VALUE]
     sound = summary[TOTAL_DROPPED] <= MOST_DROPPED
@@ -202,15 +209,23 @@ def finish_step(rules: RuleSet, dynamics: Dynamics, state: State, number: int, l
 
 
 @compiled
-def advance_parts(
-    rules: RuleSet, dynamics: Dynamics, state: State, scratch: Scratch, length: float, board: Array
-) -> None:
+def advance_parts(rules: RuleSet, dynamics: Dynamics, state: State, scratch: Scratch, board: Array) -> None:
     while True:
         part = claim_part(board)
         if part < 0:
             return
-        advance_part(rules, dynamics, state, scratch, read(board, NUMBER), length, part)
+        advance_part(rules, dynamics, state, scratch, part)
         part_done(board)
+
+
+@inlined
+def judge_step(rules: RuleSet, dynamics: Dynamics, step: Step, state: State, scratch: Scratch, parts: int) -> float:
+    """Finish it, and return how many times its errors are over their limits. Infinite if it blew up."""
+    if not finish_step(dynamics, step, state, parts):
+        return math.inf
+    side, part = 1 - step.turn % 2, step.turn % parts
+    table, count = state.tables[side, part], state.counts[side, part]
+    return min(step_excess(rules.solver_error, dynamics, step, table, count, state.summary[side], scratch), 1e30)
 
 
 @kernel
@@ -219,51 +234,71 @@ def run_steps(
     dynamics: Dynamics,
     state: State,
     scratch: Scratch,
-    first: int,
-    length: float,
+    until: float,
+    looking: bool,
     log: Array,
     marginals: Marginals,
     board: Array,
     thread: int,
 ) -> tuple[int, int]:
-    """Take up to a step for each row of the log, and write its summary there. Returns how many, and why no more.
+    """Go on toward a position, and log the summary after each whole step. Returns how many, and why no more.
 
+    If only `looking`, it leaves one piece on the other side, or says that one will not do.
     A helper thread only takes parts off the board. It shares this entry so that the rules compile once.
     """
     if thread:
         while not read(board, STOP):
-            advance_parts(rules, dynamics, state, scratch, length, board)
+            advance_parts(rules, dynamics, state, scratch, board)
             wait(board, thread)
         return 0, DONE
-    effort = 0.0
-    for taken in range(len(log)):
-        if effort > EFFORT_A_CALL:
-            return taken, DONE
-        number = first + taken
-        parts = begin_step(rules, dynamics, state, scratch, number, length)
+    clock, effort, taken = state.clock, 0.0, 0
+    while clock[POSITION] < until:
+        piece = 1 / (1 << int(clock[HALVINGS]))
+        clock[END] = min((math.floor(clock[POSITION] / piece) + 1) * piece, until)
+        if looking and clock[END] < until:
+            return 0, NEEDS_PIECES
+        parts = begin_step(rules, dynamics, state, scratch)
         if not parts:
             return taken, NEEDS_ROOM
-        offer_parts(board, number, parts)
-        advance_parts(rules, dynamics, state, scratch, length, board)
+        offer_parts(board, parts)
+        advance_parts(rules, dynamics, state, scratch, board)
         wait(board, thread)
-        if not finish_step(rules, dynamics, state, number, length, parts):
+        step = describe_step(rules, dynamics, state, 0)
+        excess = judge_step(rules, dynamics, step, state, scratch, parts)
+        # A mean that was foreseen badly can blow a step up too.
+        if excess > 1 and clock[HALVINGS] < state.most_halvings and (excess < math.inf or dynamics.means):
+            if looking:
+                return 0, NEEDS_PIECES
+            clock[HALVINGS] += 1
+            continue
+        if excess == math.inf or (excess > 1 and state.most_halvings):
             return taken, BLOWN_UP
-        side = 1 - number % 2
-        for slot in range(log.shape[1]):
-            log[taken, slot] = state.summary[side, slot]
-        take_marginal(marginals, number + 1, dynamics.dimension, state.tables[side], state.counts[side], parts)
+        if looking:
+            return taken, DONE
+        watch(rules, dynamics, step, state, scratch)
+        clock[POSITION], clock[TURN] = step.end, step.turn + 1
+        if excess < RELAXED and clock[HALVINGS] and step.end % (2 * piece) == 0:
+            clock[HALVINGS] -= 1
         effort += state.tallies[-1, EFFORT]
-    return len(log), DONE
+        if step.end % 1 == 0:
+            side = 1 - step.turn % 2
+            for slot in range(log.shape[1]):
+                log[taken, slot] = state.summary[side, slot]
+            take_marginal(marginals, int(step.end), dynamics.dimension, state.tables[side], state.counts[side], parts)
+            taken += 1
+            if effort > EFFORT_A_CALL:
+                break
+    return taken, DONE
 
 
 @kernel
-def survey(dynamics: Dynamics, state: State, scratch: Scratch, number: int) -> None:
+def survey(dynamics: Dynamics, state: State, scratch: Scratch) -> None:
     """Measure the population as it stands: at the start, and after a change of parameters."""
-    side = number % 2
+    side = int(state.clock[TURN]) % 2
     summary = state.summary[side]
     parts = int(summary[PARTS])
     set_parameters(scratch.inputs, dynamics)
-    scratch.inputs[0] = number * dynamics.step
+    scratch.inputs[0] = state.clock[POSITION] * dynamics.step
     for part in range(parts):
         clear(state.tallies[part])
         measure(dynamics, state.tables[side, part], state.counts[side, part], scratch, state.tallies[part])

@@ -1,9 +1,12 @@
-"""Read measured cell states from a table, as spreadsheets and people write it."""
+"""Read measured cell states from a table, as programs, spreadsheets and people write it.
 
-import csv
+NumPy reads a block of plain rows. Any other block is read entry by entry, which can name what is wrong.
+"""
+
+import itertools
 import math
 import re
-import unicodedata
+from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,10 +15,10 @@ from .._model.arrays import Array
 from .._model.checks import LONGEST_NAME
 from .._model.spec import Spec
 from .._model.text import plain_number
+from .header import HEADER_WITHIN, Header, Line, Row, find_header, plain, split_rows
+from .totals import MOST_SUMMARIES, count_cells
 
-DELIMITERS = ",;\t| "
-HEADER_WITHIN = 100  # lines
-HEADING = re.compile(r"(?P<name>.*?)(?:[(\[](?P<unit>[^(\[]*)[)\]])?")
+BLOCK = 5000  # lines
 NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?")
 THOUSANDS = re.compile(r"[-+]?[1-9][0-9]{0,2}[.,][0-9]{3}")  # or three decimals
 
@@ -29,101 +32,111 @@ class Entry(NamedTuple):
         return f"line {self.line} has “{self.text[:LONGEST_NAME]}” for `{self.name}`"
 
 
-def _plain(text: str) -> str:
-    return unicodedata.normalize("NFKC", text).strip(" \t\u200b\ufeff'\"#")
+class DecimalMark:
+    """What the entries so far have shown of it."""
+
+    def __init__(self, delimiter: str) -> None:
+        self._doubtful = "." if delimiter == ";" else ","
+        self._first: dict[str, Entry] = {}
+        self.known = ""
+
+    def number(self, entry: Entry) -> float:
+        text = entry.text if NUMBER.fullmatch(entry.text) else plain(plain_number(entry.text))
+        if not NUMBER.fullmatch(text) or math.isinf(value := float(text.replace(",", "."))):
+            raise ValueError(f"{entry}; each cell needs a plain, finite number there")
+        mark = "," if "," in text else "." if "." in text else self.known
+        if mark != self.known:
+            self._first.setdefault(mark, entry)
+            if len(self._first) > 1:
+                raise ValueError(
+                    f"{self._first[',']}, but {self._first['.']}; use one decimal mark, and none for thousands"
+                )
+            self.known = "" if mark == self._doubtful and THOUSANDS.fullmatch(text) else mark
+        return value
+
+    def check(self) -> None:
+        for entry in () if self.known else self._first.values():
+            raise ValueError(f"{entry}, where the mark could be for thousands; add a decimal, or drop it")
 
 
-def _rows(lines: list[str], delimiter: str) -> list[tuple[int, list[str]]]:
-    """With the number of each one's line. Empty ones are left out."""
-    lines = [line.strip() for line in lines] if delimiter == " " else lines
-    reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
-    try:
-        return [(reader.line_num, row) for row in reader if any(map(_plain, row))]
-    except csv.Error as error:
-        raise ValueError(f"line {reader.line_num} cannot be read: {error}") from None
+def _blocks(lines: Iterator[Line]) -> Iterator[list[Line]]:
+    """None ends within quotes."""
+    while block := list(itertools.islice(lines, BLOCK)):
+        quotes = sum(text.count('"') for _, text in block)
+        while quotes % 2 and len(block) < 2 * BLOCK and (line := next(lines, None)):
+            block.append(line)
+            quotes += line[1].count('"')
+        yield block
 
 
-def _columns(spec: Spec, row: list[str]) -> dict[str, list[int]]:
-    """A heading is a variable's name or label, in any letter case that leaves no doubt, with or without its unit."""
-    headings = [_plain(found["name"]) if (found := HEADING.fullmatch(_plain(each))) else "" for each in row]
-    names, columns = {_plain(name) for name in spec.variables}, {}
-    for name, variable in spec.variables.items():
-        spellings = {_plain(each).casefold() for each in (name, variable.label)}
-        exact = [index for index, each in enumerate(headings) if each == _plain(name)]
-        near = [index for index, each in enumerate(headings) if each.casefold() in spellings and each not in names]
-        if exact or near:
-            columns[name] = exact or near
-    return columns
-
-
-def _find_header(spec: Spec, lines: list[str]) -> tuple[str, int]:
-    """The delimiter, and the line's number."""
-    candidates = [
-        (len(_columns(spec, row)), delimiter != " ", len(row), number, delimiter, row)
-        for delimiter in DELIMITERS
-        for number, row in _rows(lines[:HEADER_WITHIN], delimiter)
-    ]
-    if not candidates:
-        raise ValueError("the file is empty")
-    *_, number, delimiter, row = max(candidates, key=lambda each: (*each[:3], -each[3]))
-    if missing := [name for name in spec.variables if name not in _columns(spec, row)]:
-        raise ValueError(f"no column is headed `{missing[0]}`; the header must name {', '.join(spec.variables)}")
-    return (delimiter if len(row) > 1 else ";"), number  # in a single column, a comma is a decimal mark
-
-
-def _checked_columns(spec: Spec, header: list[str]) -> dict[str, int]:
-    columns = _columns(spec, header)
-    for name, (index, *others) in columns.items():
-        if others or list(columns.values()).count([index]) > 1:
-            raise ValueError(f"it is not clear which column is `{name}`; head exactly one with that name")
-        unit, wanted = HEADING.fullmatch(_plain(header[index])), _plain(spec.variables[name].unit)
-        if unit and unit["unit"] and wanted and _plain(unit["unit"]).casefold() != wanted.casefold():
-            raise ValueError(f"the column `{name}` is in {unit['unit']}, and the model wants {wanted}; convert it")
-    return {name: indices[0] for name, indices in columns.items()}
-
-
-def _is_comment(line: int, row: list[str], header: list[str]) -> bool:
+def _is_comment(line: int, row: list[str], header: Header) -> bool:
     """A spreadsheet's errors begin with # too, as in #DIV/0!."""
-    if re.match(r"#\S", row[0]) and len(row) >= len(header):
+    if re.match(r"#\S", row[0]) and len(row) >= header.width:
         raise ValueError(
             f"line {line} begins with “{row[0][:LONGEST_NAME]}”; mend it, or put a space after a comment's #"
         )
     return row[0].startswith("#")
 
 
-def _numbers(entries: list[Entry], delimiter: str) -> Array:
-    texts = [_plain(plain_number(entry.text)) for entry in entries]
-    for entry, text in zip(entries, texts, strict=True):
-        if not NUMBER.fullmatch(text) or math.isinf(float(text.replace(",", "."))):
-            raise ValueError(f"{entry}; each cell needs a plain, finite number there")
-    commas, points = ([index for index, text in enumerate(texts) if mark in text] for mark in ",.")
-    if commas and points:
-        raise ValueError(
-            f"{entries[commas[0]]}, but {entries[points[0]]}; use one decimal mark, and none for thousands"
-        )
-    doubtful = points if delimiter == ";" else commas
-    if doubtful and all(THOUSANDS.fullmatch(texts[index]) for index in doubtful):
-        raise ValueError(f"{entries[doubtful[0]]}, where the mark could be for thousands; add a decimal, or drop it")
-    return np.array([float(text.replace(",", ".")) for text in texts])
-
-
-def read_cells(spec: Spec, text: str) -> Array:
-    """Shape (cells, variables). Other columns are ignored."""
-    lines = text.split("\n")
-    delimiter, number = _find_header(spec, lines)
-    (_, header), *rows = (each for each in _rows(lines, delimiter) if each[0] >= number)
-    columns, entries = _checked_columns(spec, header), []
-    rows = [(line, row) for line, row in rows if row != header and not _is_comment(line, row, header)]
-    if not rows:
-        raise ValueError("there is no cell under the header")
+def _rows_of_cells(header: Header, lines: list[Line]) -> list[Row]:
+    rows = split_rows(lines, header.delimiter)
+    rows = [(line, row) for line, row in rows if row != header.headings and not _is_comment(line, row, header)]
     for line, row in rows:
-        if any(map(_plain, row[len(header) :])):
+        if any(map(plain, row[header.width :])):
+            advice = "with decimal commas, separate by semicolons" if header.delimiter == "," else "head every column"
+            raise ValueError(f"line {line} has more values than the header; {advice}")
+        if header.delimiter == " " and len(row) < header.width:
             raise ValueError(
-                f"line {line} has more values than the header; with decimal commas, separate by semicolons"
+                f"line {line} has {len(row)} value(s) under {header.width} headings, so it is not clear which is "
+                "which; separate them by commas"
             )
-        entries += [Entry(line, name, row[index] if index < len(row) else "") for name, index in columns.items()]
-    cells = _numbers(entries, delimiter).reshape(len(rows), -1)
-    for outside in np.flatnonzero((cells < spec.bounds[:, 0]) | (cells > spec.bounds[:, 1]))[:1]:
-        low, high = spec.variables[entries[outside].name].bounds
-        raise ValueError(f"{entries[outside]}, outside its bounds [{low:g}, {high:g}]")
+    return [(line, row + [""] * (header.width - len(row))) for line, row in rows]
+
+
+def _plain_block(header: Header, lines: list[Line], mark: str) -> Array | None:
+    """None unless each line is a full row, with finite numbers that have this decimal mark or none."""
+    text = "\n".join(text for _, text in lines)
+    if "#" in text or mark == header.delimiter or (not mark and "." in text):
+        return None
+    columns = list(header.columns.values())
+    fields = [(str(index), float if index in columns else "U1") for index in range(header.width)]
+    texts = (text.replace(".", "?").replace(",", ".") if mark == "," else text).split("\n")
+    try:
+        table = np.loadtxt(texts, fields, None, header.delimiter.strip(" ") or None, quotechar='"', ndmin=1)
+    except ValueError:
+        return None
+    values = np.column_stack([table[str(index)] for index in columns])
+    return values if len(values) == len(lines) and np.isfinite(values).all() else None
+
+
+def numbered(texts: Iterable[str]) -> Iterator[Line]:
+    return ((number, text) for number, text in enumerate(texts, 1) if text.strip())
+
+
+def read_cells(spec: Spec, texts: Iterable[str]) -> Array:
+    """From a table's lines. Shape (cells, variables). Other columns are ignored."""
+    lines = numbered(texts)
+    top = list(itertools.islice(lines, HEADER_WITHIN))
+    header = find_header(spec, top)
+    mark, blocks, numbers, last_rows = DecimalMark(header.delimiter), [], [], list[Row]()
+    for block in _blocks(itertools.chain((line for line in top if line[0] > header.line), lines)):
+        if (values := _plain_block(header, block, mark.known)) is None:
+            rows = _rows_of_cells(header, block)
+            entries = (Entry(line, name, row[index]) for line, row in rows for name, index in header.columns.items())
+            values = np.fromiter(map(mark.number, entries), float).reshape(-1, len(header.columns))
+            numbers.append(np.array([line for line, _ in rows], int))
+        else:
+            rows = _rows_of_cells(header, block[-MOST_SUMMARIES:])
+            numbers.append(np.array([line for line, _ in block], int))
+        blocks.append(values)
+        last_rows = (last_rows + rows)[-MOST_SUMMARIES:]
+    if not last_rows:
+        raise ValueError("there is no cell under the header")
+    mark.check()
+    cells = np.concatenate(blocks)
+    cells = cells[: count_cells(header, cells, last_rows)]
+    for row, column in np.argwhere((cells < spec.bounds[:, 0]) | (cells > spec.bounds[:, 1]))[:1]:
+        entry = Entry(np.concatenate(numbers)[row], list(spec.variables)[column], f"{cells[row, column]:.15g}")
+        low, high = spec.bounds[column]
+        raise ValueError(f"{entry}, outside its bounds [{low:g}, {high:g}]")
     return cells

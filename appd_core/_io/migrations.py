@@ -53,15 +53,17 @@ def _run_1(old: xarray.Dataset) -> xarray.Dataset:
         "memory": ["value", "difference", "second_difference", "gathered"],
     }
     new = old.drop_vars([name for name in old.variables if str(name).startswith("checkpoint.")])
-    place = json.loads(old.attrs["checkpoint"]) | {"kept": len(records)}
+    place = json.loads(old.attrs["checkpoint"]) | {"kept": len(records), "halvings": 0}
+    place["turn"] = place["step"]
     return new.assign({f"checkpoint.{name}": each for name, each in named.items()}).assign_attrs(
         checkpoint=json.dumps(place)
     )
 
 
 def _sweep_1(old: xarray.Dataset) -> xarray.Dataset:
-    """Format 1 did not say whether its model was a built-in one. The title is the best sign."""
-    return old.assign_attrs(built_in=BUILT_IN_TITLES_1.get(str(old.attrs["model"]), ""))
+    """Format 1 did not say whether its model was a built-in one. The title is the best sign. No point was checked."""
+    new = old.assign(accuracy_warning=old["status"].copy(data=np.full(old["status"].shape, "", object)))
+    return new.assign_attrs(built_in=BUILT_IN_TITLES_1.get(str(old.attrs["model"]), ""))
 
 
 MIGRATIONS = {("run", 1): _run_1, ("sweep", 1): _sweep_1}

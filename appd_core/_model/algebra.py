@@ -4,17 +4,23 @@ Coefficients are exact fractions, so `2.5 - 0.1*V` is recognised as a multiple o
 e^u - 1 is rewritten as u exprel(u), the 0/0 in a textbook's x/(e^x - 1) cancels with the rest.
 """
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import numpy as np
+
+from .arrays import Array
 from .errors import ModelError
-from .expressions import Expression, Name, Operation
+from .expressions import FUNCTIONS, Expression, Name, Operation
 
 MAX_WHOLE_POWER = 32
+MAX_POWER_DIGITS = 120  # of a coefficient, on either side of the point
 MAX_TERMS = 2000
 MAX_PARTS = 30_000  # of sums and products, with the definitions written out
+NUMPY_FUNCTIONS: dict[str, Any] = FUNCTIONS | {"power": np.power, "exprel": lambda x: np.where(x, np.expm1(x) / x, 1)}
 
 
 @dataclass(frozen=True, eq=False)
@@ -107,8 +113,13 @@ class Algebra:
 
     def power(self, base: Value, exponent: Value) -> Value:
         whole = exponent.term is self.one and exponent.number.denominator == 1
-        if not whole or abs(exponent.number) > MAX_WHOLE_POWER:
-            return self.call("power", base, exponent)
+        digits = abs(exponent.number * math.log10(abs(float(base.number)) or 1))
+        if not whole or abs(exponent.number) > MAX_WHOLE_POWER or digits > MAX_POWER_DIGITS:
+            if base.term.kind != "state" or base.number <= 0 or base.number == 1 or exponent.term.varies:
+                return self.call("power", base, exponent)
+            # The variable's scale goes apart, so that it can cancel in double precision.
+            parts = Value(base.number, self.one), Value(Fraction(1), base.term)
+            return self.multiply(*(self.call("power", part, exponent) for part in parts))
         if base.number == 0 and exponent.number < 0:
             raise ModelError("the equations divide by zero")
         return self._product(base.number ** int(exponent.number), [Value(exponent.number, base.term)])
@@ -145,10 +156,32 @@ def reachable(values: Iterable[Value]) -> list[Term]:
     return sorted(found, key=lambda term: term.serial)
 
 
+def is_linear(term: Term) -> bool:
+    """In those of its parts that vary."""
+    exponents = [part.number for part in term.parts if part.term.varies]
+    return not exponents or term.kind == "sum" or (term.kind == "product" and exponents == [1])
+
+
 def is_affine(value: Value) -> bool:
     """In the state variables."""
-    for term in reachable([value]):
-        exponents = [part.number for part in term.parts if part.term.varies]
-        if exponents and term.kind != "sum" and (term.kind != "product" or exponents != [1]):
-            return False
-    return True
+    return all(map(is_linear, reachable([value])))
+
+
+def indices(term: Term, kind: str) -> set[int]:
+    """Of the states, or of the inputs, that a term depends on."""
+    return {each.index for each in reachable([Value(Fraction(1), term)]) if each.kind == kind}
+
+
+@np.errstate(all="ignore")
+def computed(values: list[Value], states: Array, inputs: Array) -> list[Array]:
+    """With NumPy. `states` has a row for each variable."""
+    found: dict[Term, Array] = {}
+    for term in reachable(values):
+        if term.kind in ("state", "input"):
+            found[term] = np.asarray((states if term.kind == "state" else inputs)[term.index], float)
+        elif term.kind == "product":
+            found[term] = math.prod((found[part] ** float(power) for power, part in term.parts), start=np.float64(1))
+        else:
+            parts = [float(number) * found[part] for number, part in term.parts]
+            found[term] = sum(parts) if term.kind == "sum" else NUMPY_FUNCTIONS[term.kind](*parts)
+    return [float(number) * found[term] + np.zeros(states.shape[1:]) for number, term in values]

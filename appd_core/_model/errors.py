@@ -1,4 +1,4 @@
-"""The errors that users meet."""
+"""The errors and warnings that users meet."""
 
 import contextlib
 from collections.abc import Iterator
@@ -38,6 +38,16 @@ class BlowUpError(ValueError):
     """
 
     result: Any = None
+
+
+class AccuracyWarning(UserWarning):
+    """A run's particles disagree with the cells that check them, so its result may be wrong.
+
+    Example:
+        >>> import warnings
+        >>> with warnings.catch_warnings(action="error", category=appd.AccuracyWarning):
+        ...     result = appd.simulate("van_der_pol", 10)
+    """
 
 
 class Excerpt(NamedTuple):

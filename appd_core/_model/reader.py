@@ -21,7 +21,7 @@ from .spec import Flux, Parameter, Spec, Start, Tuning, Variable
 
 FORMAT = 1
 DEFAULT_STEP = 0.025
-SPLIT_A_STEP = 0.008  # the default limit on a bend
+SPLIT_A_STEP = 0.008  # the limit on a bend, where no trial has chosen one
 STEPS_A_SECOND = 80  # the page's pace for a model that sets none
 MOST_ENTRIES = {"variables": 8, "parameters": 100, "definitions": 200, "population": 20, "starts": 50}
 MOST_SLIDERS = 8  # that a file without ranges gets
@@ -30,6 +30,7 @@ TOP_KEYS = ("format", "name", "description", "time_unit", "step", "pace", "plane
 PARAMETER_KEYS = ("value", "range", "log", "choices", "label", "unit", "description", "help", "pulse")
 VARIABLE_KEYS = ("rate", "diffusion", "cross_diffusion", "view", "bounds", "scale", "label", "unit")
 START_KEYS = ("label", "centers", "weights", "sd", "covariances")
+TUNING_KEYS = [each.name for each in dataclasses.fields(Tuning)]
 TRACE_NAMES = ("time", "variable", "mean", "sd", "particles", "mass", "dropped")
 
 
@@ -54,6 +55,9 @@ def _fill_in(top: Fields, variables: dict[str, Fields], estimates: Fields) -> fr
         table.values = estimates.table("variables").table(name, ("scale", "view")).values | table.values
     if "tuning" in top:  # its constants were chosen for the default scale
         unstated -= {f"{name}.scale" for name in variables}
+    if "split" not in (tuning := top.table("tuning", TUNING_KEYS)):
+        unstated.add("split")
+        top.values["tuning"] = estimates.table("tuning").values | tuning.values
     return frozenset(unstated)
 
 
@@ -63,7 +67,9 @@ def _read(text: str, default_name: str, estimates: str) -> Spec:
     tables = {name: top.table("variables").table(name, VARIABLE_KEYS) for name in top.table("variables")}
     if not tables:
         raise ModelError('a model needs a variable: add a table such as [variables.x] with rate = "-x"')
-    unstated = _fill_in(top, tables, read_document(estimates, FORMAT, ("step", "pace", "starts", "variables")))
+    unstated = _fill_in(
+        top, tables, read_document(estimates, FORMAT, ("step", "pace", "starts", "variables", "tuning"))
+    )
     variables = {name: _variable(name, table, known) for name, table in tables.items()}
     means, fluxes = _population(top.table("population"), known, list(variables))
     step = top.positive("step", DEFAULT_STEP)
@@ -229,7 +235,7 @@ def _start(starts: Fields, name: str, dimension: int) -> Start:
 
 
 def _tuning(top: Fields, step: float) -> Tuning:
-    table = top.table("tuning", [each.name for each in dataclasses.fields(Tuning)])
+    table = top.table("tuning", TUNING_KEYS)
     values: dict[str, Any] = {
         key: table.text(key) if key == "published_split_along" else table.positive(key, 1.0) for key in table
     }

@@ -1,7 +1,7 @@
 """What a model file says, once it has been read and checked."""
 
 import functools
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -63,6 +63,7 @@ class Tuning:
     split_keeps: float = 0.3
     width_floor: float = 0.01
     merge: float = 0.25
+    merge_floor: float = 0.0
     merge_radius: float = 0.3
     merge_every: int = 1
     solver_error: float = 2e-3
@@ -92,7 +93,7 @@ class Spec:
     fluxes: dict[str, Flux]
     starts: dict[str, Start]  # the first is the default
     tuning: Tuning
-    unstated: frozenset[str]  # of step, pace, starts, NAME.scale and NAME.view
+    unstated: frozenset[str]  # of step, pace, starts, split, NAME.scale and NAME.view
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Spec) and all(
@@ -114,6 +115,11 @@ class Spec:
         return np.array([variable.bounds for variable in self.variables.values()])
 
     @property
+    def views(self) -> Array:
+        """Shape (d, 2), in physical units."""
+        return np.array([variable.view for variable in self.variables.values()])
+
+    @property
     def population_names(self) -> list[str]:
         return [*self.means, *self.fluxes]
 
@@ -131,8 +137,13 @@ class Spec:
 
     @functools.cached_property
     def forced(self) -> bool:
-        """Whether a rate depends on time."""
-        return any("t" in self.dependencies(variable.rate) for variable in self.variables.values())
+        """Whether a rate or a mean depends on time."""
+        expressions = [*(variable.rate for variable in self.variables.values()), *self.means.values()]
+        return any("t" in self.dependencies(each) for each in expressions)
+
+    def inputs(self, time: float, population: Iterable[float], parameters: Mapping[str, float]) -> Array:
+        """As the kernel takes them."""
+        return np.array([time, *population, *(parameters[name] for name in self.parameters)], float)
 
     def checked(self, parameters: Mapping[str, object]) -> dict[str, float]:
         if not isinstance(parameters, Mapping):

@@ -1,6 +1,9 @@
 """Read text as people's editors save it, and as they paste it from papers."""
 
+import io
 import re
+from collections.abc import Iterator
+from typing import BinaryIO
 
 from .checks import LONGEST_NAME, finite_number
 
@@ -31,6 +34,20 @@ def decode(data: bytes) -> str:
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
         raise ValueError(f"line {line} is not UTF-8 text; save the file as UTF-8") from None
+
+
+def read_lines(file: BinaryIO) -> Iterator[str]:
+    """As `decode`, for a file that may be too large to hold as text."""
+    encoding = _encoding(file.read(4))
+    file.seek(0)
+    with io.TextIOWrapper(file, encoding) as reader:
+        try:
+            while lines := reader.readlines(2**20):
+                yield from plain_lines("".join(lines)).splitlines()
+        except UnicodeDecodeError:
+            file.seek(0)
+            decode(file.read())  # which finds the line
+            raise
 
 
 def plain_number(text: str) -> str:

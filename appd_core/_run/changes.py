@@ -1,15 +1,16 @@
-"""What can be done to a run on its way, and the steps at which it happens."""
+"""What can be done to a run on its way, and when it happens."""
 
 import bisect
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from .._model.checks import finite_number, positive_number, unknown
 from .._model.spec import Spec
 
 ON_GRID = 1e-6  # of a step: times closer than this are the same time
+BRIEF = 0.01  # of a step: a pulse this short keeps its length to the last digit
 LAST_STEP = 2**62
 
 
@@ -96,32 +97,33 @@ def boundary(time: float, step: float) -> int:
     return math.ceil(min(time / step - ON_GRID, LAST_STEP))
 
 
-def on_steps(change: TimedChange, step: float) -> TimedChange:
-    """The change with the times at which a run of this step carries it out."""
-    first, last, _ = _entry(change, step)
-    change = replace(change, time=float(f"{first * step:.15g}"))
-    return replace(change, duration=float(f"{(last - first) * step:.15g}")) if isinstance(change, Pulse) else change
+def position_of(time: float, step: float) -> float:
+    """The time in steps. One that is all but whole is made so."""
+    position = min(time / step, LAST_STEP)
+    return float(round(position) if abs(position - round(position)) <= ON_GRID else position)
 
 
 class Entry(NamedTuple):
-    first: int  # step numbers
-    last: int  # later than `first` for a pulse only
+    first: float  # positions
+    last: float  # later than `first` for a pulse only
     change: TimedChange
 
 
 def _entry(change: TimedChange, step: float) -> Entry:
-    first = boundary(change.time, step)
-    last = first + max(boundary(change.duration, step), 1) if isinstance(change, Pulse) else first
-    return Entry(first, last, change)
+    first = position_of(change.time, step)
+    if not isinstance(change, Pulse):
+        return Entry(first, first, change)
+    last = first + change.duration / step
+    return Entry(first, last if last - first < BRIEF else position_of(last, 1), change)
 
 
 class Timetable:
-    """A run's parameters and changes by step number. Changes at one step keep the order in which they came."""
+    """A run's parameters and changes by position. Changes at one position keep the order in which they came."""
 
     def __init__(self, parameters: Mapping[str, float], step: float, entries: Iterable[Entry] = ()) -> None:
         self.initial, self._step = dict(parameters), step
         self.entries = sorted(entries, key=lambda entry: entry.first)
-        self.stops = sorted({number for entry in self.entries for number in entry[:2]})
+        self.stops = sorted({position for entry in self.entries for position in entry[:2]})
         self._pulses = [(*each[:2], each.change.parameters) for each in self.entries if isinstance(each.change, Pulse)]
         self._looked_up = 0, self.initial  # the lasting values after this many entries; most calls go on from it
 
@@ -132,19 +134,19 @@ class Timetable:
     def with_changes(self, changes: Iterable[TimedChange]) -> "Timetable":
         return Timetable(self.initial, self._step, [*self.entries, *(_entry(each, self._step) for each in changes)])
 
-    def without(self, after: int, until: int) -> "Timetable":
+    def without(self, after: float, until: float) -> "Timetable":
         return Timetable(self.initial, self._step, [each for each in self.entries if not after < each.first <= until])
 
-    def begun(self, number: int) -> int:
-        """How many entries begin at or before this step."""
-        return bisect.bisect_right(self.entries, number, key=lambda entry: entry.first)
+    def begun(self, position: float) -> int:
+        """How many entries begin at or before this position."""
+        return bisect.bisect_right(self.entries, position, key=lambda entry: entry.first)
 
-    def next_stop(self, after: int) -> int:
+    def next_stop(self, after: float) -> float:
         index = bisect.bisect_right(self.stops, after)
         return self.stops[index] if index < len(self.stops) else LAST_STEP
 
-    def parameters_at(self, number: int, pulses: bool = True) -> dict[str, float]:
-        begun = self.begun(number)
+    def parameters_at(self, position: float, pulses: bool = True) -> dict[str, float]:
+        begun = self.begun(position)
         known, lasting = self._looked_up if self._looked_up[0] <= begun else (0, self.initial)
         values = dict(lasting)
         for entry in self.entries[known:begun]:
@@ -152,6 +154,6 @@ class Timetable:
                 values.update(entry.change.parameters)
         self._looked_up = begun, dict(values)
         for first, last, pulse_values in self._pulses if pulses else ():
-            if first <= number < last:
+            if first <= position < last:
                 values.update(pulse_values)
         return values

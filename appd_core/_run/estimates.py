@@ -1,14 +1,19 @@
 """Choose scales, views, a step, a pace and a start from a trial run."""
 
+import dataclasses
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
 from .._model.arrays import Array
-from .._model.mixture import Mixture
-from .._model.reader import DEFAULT_STEP, read_spec
-from .._model.spec import Spec
-from .trial import CELLS, SAMPLES, Trial, run_trial
+from .._model.fields import LARGEST
+from .._model.forcing import CHUNK, next_cut
+from .._model.landmarks import phases
+from .._model.mixture import Mixture, same_mixture
+from .._model.reader import DEFAULT_STEP, SPLIT_A_STEP, read_spec
+from .._model.spec import Spec, Start
+from .trial import CELLS, SAMPLES, Trial, run_trial, speed_at, with_defaults
 
 FIRST_SIZES = (1, 0.01, -1, -0.01, 1e-6)  # of the cells' first states, tried until none blows up
 VIEW_SCALES = 6
@@ -18,6 +23,11 @@ START_WIDTH = 0.015  # of the view
 STEPS_A_CORRELATION_TIME = 40
 SECONDS_A_CORRELATION_TIME = 0.6  # a sine decorrelates in a sixth of its cycle, which then takes 3.6 s
 STEPS_A_SECOND = (20, 2000)
+STEP_A_STIMULUS = 500  # at most, as a ratio of lengths
+BEND_A_LIFETIME = 0.08
+WIDTH_FLOOR, MERGE_FLOOR = 0.005, 0.012  # of a sixth of the view
+MERGE, SPLIT_KEEPS = 0.12, 0.2
+FAR_OFF = 30  # a factor, beyond which a start or a parameter needs a trial of its own
 
 
 def _round_down(value: float) -> float:
@@ -56,9 +66,10 @@ def _explore(spec: Spec) -> tuple[Trial, Array] | None:
     else:
         return None
     found = np.abs(trial.late).max(axis=(0, 2))
-    if (small := trial.lasting & (found < 0.2 * np.abs(sizes) * spec.scales)).any():
-        sizes = np.where(small, np.copysign(found / spec.scales, trial.late.mean(axis=(0, 2))), sizes)
-        trial = run_trial(spec, _scattered(spec, sizes)) or trial
+    if (small := (trial.lasting | trial.slowing) & (found < 0.2 * np.abs(sizes) * spec.scales)).any():
+        smaller = np.where(small, np.copysign(found / spec.scales, trial.late.mean(axis=(0, 2))), sizes)
+        if (again := run_trial(spec, _scattered(spec, smaller))) and not again.slowing:
+            trial, sizes = again, smaller
     mirrored = None if trial.drifting.any() else run_trial(spec, _scattered(spec, -sizes))
     nearby = mirrored and (np.abs(mirrored.late).max(axis=(0, 2)) <= 1.5 * np.abs(trial.states).max(axis=(0, 2))).all()
     return trial, mirrored.late if mirrored and nearby else trial.late
@@ -76,19 +87,46 @@ def _views(spec: Spec, trial: Trial, others: Array) -> Array:
     margin = np.maximum(MARGIN * (high - low), 0.02 * np.maximum(-low, high))
     views = np.clip(np.transpose([low - margin, high + margin]), spec.bounds[:, :1], spec.bounds[:, 1:])
     for row, (name, variable) in enumerate(spec.variables.items()):
-        if f"{name}.view" not in spec.unstated or not 1e-20 < np.ptp(views[row]) < 1e20:
+        if f"{name}.view" not in spec.unstated or not 10 / LARGEST < np.ptp(views[row]) < LARGEST / 10:
             views[row] = variable.view
         digits = 1 - math.floor(math.log10(np.ptp(views[row])))
         views[row] = views[row].round(digits)
     return views
 
 
-def _timing(trial: Trial) -> tuple[float, float]:
-    """The step, which a direct simulation can take half of, and the pace."""
+def _time_scales(trial: Trial) -> tuple[float, float, Array]:
+    """The usual speed, the fastest, and the variables' correlation times."""
+    if trial.slowing:
+        return trial.first_speed, trial.first_speed, np.array([2 / trial.first_speed])
     usual, fastest = np.percentile(trial.speeds, [50, 99.8]) + 1e-20
+    usual = max(usual, fastest / 1000)
     correlation_times = trial.correlation_times[np.isfinite(trial.correlation_times) & ~trial.drifting]
-    correlation_times = correlation_times if correlation_times.size else np.array([1 / usual])
-    step = min(correlation_times.min() / STEPS_A_CORRELATION_TIME, 0.25 / usual, 2 / fastest)
+    return usual, fastest, correlation_times if correlation_times.size else np.array([1 / usual])
+
+
+def _tuning(trial: Trial, widths: Array) -> dict[str, float]:
+    """`widths` are the views', scaled. A particle lasts between a relaxation time and a correlation time."""
+    usual, _, correlation_times = _time_scales(trial)
+    lifetime = math.sqrt(correlation_times.max() / usual)
+    unit = min(float(widths.min(initial=math.inf, where=~trial.drifting)) / VIEW_SCALES, 1.0)
+    floors = {"width_floor": WIDTH_FLOOR * unit, "merge_floor": MERGE_FLOOR * unit}
+    room = max(len(widths) / 4, 1) ** 1.5  # bends and a merge's cost add up over the variables
+    return {"split": room * BEND_A_LIFETIME / lifetime, "split_keeps": SPLIT_KEEPS, "merge": room * MERGE, **floors}
+
+
+def _longest_step(spec: Spec) -> float:
+    """So that the solver can follow the first brief stimulus within one step."""
+    for step in 1e3 ** np.arange(-4, 4) if spec.forced else ():
+        first = next_cut(spec, spec.defaults, step, 0)
+        if first < CHUNK and (second := next_cut(spec, spec.defaults, step, first)) < CHUNK:
+            return STEP_A_STIMULUS * (second - first) * step
+    return math.inf
+
+
+def _timing(trial: Trial, longest: float) -> tuple[float, float]:
+    """The step, which a direct simulation can take half of, and the pace."""
+    usual, fastest, correlation_times = _time_scales(trial)
+    step = min(correlation_times.min() / STEPS_A_CORRELATION_TIME, 0.25 / usual, 2 / fastest, longest)
     step = DEFAULT_STEP if 0.6 <= step / DEFAULT_STEP < 2 and DEFAULT_STEP * fastest < 2 else _round_down(1.2 * step)
     pace = np.clip(correlation_times.max() / SECONDS_A_CORRELATION_TIME, *np.multiply(STEPS_A_SECOND, step))
     return step, _round_down(1.5 * pace)
@@ -122,19 +160,25 @@ def estimate(spec: Spec) -> str:
         explored = _explore(spec) if needs_trial(spec) else None
     except ValueError:  # the file's own parameters cannot run, which a run will say
         explored = None
-    views = _views(spec, *explored) if explored else np.array([each.view for each in spec.variables.values()])
-    lines = []
-    if explored and "step" in spec.unstated and explored[0].speeds.max() > 1e-20:
-        step, pace = _timing(explored[0])
+    views = _views(spec, *explored) if explored else spec.views
+    lines, scales = [], spec.scales.copy()
+    moving = explored and explored[0].speeds.max() > 1e-20
+    if explored and moving and "step" in spec.unstated:
+        step, pace = _timing(explored[0], _longest_step(spec))
         lines += [f"step = {step:g}", *[f"pace = {pace:g}"] * ("pace" in spec.unstated)]
     for row, name in enumerate(spec.variables):
         scale = 1.0 if explored and explored[0].drifting[row] else _scale(views[row])
+        scales[row] = scale if f"{name}.scale" in spec.unstated else scales[row]
         values = {"view": _listed(views[row], 12) if explored else "", "scale": f"{scale:g}" * (scale != 1)}
         lines += [
             f'variables."{name}".{key} = {text}'
             for key, text in values.items()
             if text and f"{name}.{key}" in spec.unstated
         ]
+    if "split" in spec.unstated:
+        fixed = {"split": SPLIT_A_STEP / max(spec.step, DEFAULT_STEP)}
+        tuning = _tuning(explored[0], np.ptp(views, axis=1) / scales) if explored and moving else fixed
+        lines += [f"tuning.{key} = {np.clip(value, 1 / LARGEST, LARGEST):.2g}" for key, value in tuning.items()]
     if explored and "starts" in spec.unstated:
         center, sd = _start(explored[0], views)
         center = np.clip([float(f"{each:.4g}") for each in center], *spec.bounds.T)
@@ -147,3 +191,28 @@ def estimate(spec: Spec) -> str:
 def completed(spec: Spec) -> Spec:
     estimates = spec.estimates or estimate(spec)
     return read_spec(spec.text, spec.name, estimates) if estimates else spec
+
+
+@np.errstate(all="ignore")
+def _is_far_off(spec: Spec, parameters: Mapping[str, float], start: Mixture) -> bool:
+    """From what the estimates were made for."""
+    ratios = [abs(parameters[name] / value) for name, value in spec.defaults.items() if value and parameters[name]]
+    sizes = np.abs(start.centers).max(axis=0) + np.sqrt(np.diag(start.covariance()))
+    for row, (name, size) in enumerate(zip(spec.variables, sizes, strict=True)):
+        view, scale = spec.views[row], spec.scales[row]
+        if f"{name}.scale" in spec.unstated and size and not phases(spec)[row]:
+            ratios += [max(size / max(np.abs(view).max(), scale), 1), min(FAR_OFF * size / scale, 1)]
+    if "step" in spec.unstated and (speed := speed_at(spec, parameters, start)):
+        ratios.append(min(FAR_OFF**2 * speed * spec.step, 1))
+    return any(not 1 / FAR_OFF < ratio < FAR_OFF for ratio in ratios)
+
+
+def suited(spec: Spec, parameters: Mapping[str, float], start: Mixture) -> Spec:
+    """With estimates from a trial of this very run, if the model's own were for quite another."""
+    own_start = any(same_mixture(start, each.mixture) for each in spec.starts.values())
+    if not needs_trial(spec) or (own_start and parameters == spec.defaults) or not _is_far_off(spec, parameters, start):
+        return spec
+    bare = with_defaults(read_spec(spec.text, spec.name), parameters)
+    wanted = dataclasses.replace(bare, starts={"": Start("", start)}, unstated=bare.unstated - {"starts"})
+    kept = [line for line in spec.estimates.splitlines(keepends=True) if line.startswith("starts.")]
+    return read_spec(spec.text, spec.name, estimate(wanted) + "".join(kept))

@@ -8,13 +8,14 @@ from .._io.cells import read_cells
 from .._io.clusters import fit_mixture
 from .._io.netcdf import HDF5_MARK
 from .._io.particles import read_particles
+from .._io.workbooks import OLD_EXCEL_MARK, ZIP_MARK, read_workbook
 from .._model.checks import unknown
 from .._model.errors import ModelError
 from .._model.mixture import Mixture, same_mixture
 from .._model.model import Model, built_in_models, spec_of
 from .._model.reader import read_spec
 from .._model.spec import Spec
-from .._model.text import decode
+from .._model.text import decode, read_lines
 from .estimates import completed
 
 PARTICLE_ENDINGS = (".mat", ".h5", ".hdf5")
@@ -60,8 +61,8 @@ def load_start(model: Model | str | os.PathLike[str], path: str | os.PathLike[st
 
     Args:
         model: A `Model`, or what `load_model` takes.
-        path: A CSV with a row for each cell and a column headed by each variable. Or a particle file of Wang and
-            Forger's program, in .mat or HDF5.
+        path: A text table or an .xlsx workbook, with a row for each cell and a column headed by each variable. Or a
+            particle file of Wang and Forger's program, in .mat or HDF5.
 
     Example:
         >>> from pathlib import Path
@@ -71,12 +72,12 @@ def load_start(model: Model | str | os.PathLike[str], path: str | os.PathLike[st
     """
     spec, path = spec_of(as_model(model)), Path(path)
     try:
-        data = path.read_bytes()
-        if path.suffix.lower() in PARTICLE_ENDINGS or data.startswith((HDF5_MARK, b"MATLAB")):
-            return read_particles(spec, path)
-        if data.startswith((b"PK\3\4", b"\xd0\xcf\x11\xe0")):
-            raise ValueError("it is a workbook or an archive; save the sheet as CSV")
-        return fit_mixture(read_cells(spec, decode(data)))
+        with path.open("rb") as file:
+            mark = file.peek(8)
+            if path.suffix.lower() in PARTICLE_ENDINGS or mark.startswith((HDF5_MARK, b"MATLAB")):
+                return read_particles(spec, path)
+            is_workbook = mark.startswith((ZIP_MARK, OLD_EXCEL_MARK))
+            return fit_mixture(read_workbook(spec, file) if is_workbook else read_cells(spec, read_lines(file)))
     except OSError as error:
         raise ValueError(f"cannot read `{path}`: {error.strerror}") from None
     except ValueError as error:

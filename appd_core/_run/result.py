@@ -43,6 +43,11 @@ class Result:
         """Whether the limit on particles forced coarser ones than the tolerance asks for."""
         return bool(self.traces.attrs.get("coarsened"))
 
+    @property
+    def accuracy_warning(self) -> str:
+        """The text of the run's `AccuracyWarning`. It is empty if the self-check found nothing, or was off."""
+        return str(self.traces.attrs.get("accuracy_warning", ""))
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the run as NetCDF, for `load_run` or the page to carry on from.
 

@@ -15,6 +15,7 @@ from .._engine.driver import Snapshot
 from .._engine.layout import Particles, from_table, to_table
 from .._engine.settings import Settings, checked_settings
 from .._engine.summary import Summary
+from .._engine.witnesses import FINDINGS, MARKS, SIGNS, TOTALS, Witnesses
 from .._io.netcdf import damage_named, identity, read_dataset, stored_spec, write_dataset
 from .._model.arrays import Array
 from .._model.checks import finite_number, positive_number, whole_number
@@ -30,6 +31,12 @@ if TYPE_CHECKING:
 # No name in a model has a dot, so none can collide with those that have one here.
 MATRIX = ("variable", "other.variable")
 PARTICLE_AXES = {"weights": (), "centers": ("variable",), "covariances": MATRIX, "roots": MATRIX}
+WITNESS_AXES = {
+    "sums": ("memory", "quantity", "sign", "particle"),
+    "totals": ("memory", "quantity", "total"),
+    "marks": ("quantity", "mark"),
+    "findings": ("finding",),
+}
 CHANGES = {"change": Change, "pulse": Pulse, "shift": Shift}
 
 
@@ -71,6 +78,24 @@ def _stored_particles(dataset: xarray.Dataset, prefix: str) -> dict[str, Array]:
     return {name: dataset[f"{prefix}.{name}"].values.astype(float) for name in names}
 
 
+def _witness_variables(d: int, witnesses: Witnesses) -> dict[str, Any]:
+    labels = {"sign": SIGNS, "total": TOTALS, "mark": MARKS, "finding": FINDINGS}
+    return {
+        **_particle_variables("check", from_table(witnesses.cells, d)._asdict()),
+        **{
+            f"check.{name}": ([f"check.{axis}" for axis in axes], getattr(witnesses, name))
+            for name, axes in WITNESS_AXES.items()
+        },
+        **{f"check.{axis}": list(names) for axis, names in labels.items()},
+    }
+
+
+def _stored_witnesses(dataset: xarray.Dataset) -> Witnesses | None:
+    if not (cells := _stored_particles(dataset, "check")):
+        return None
+    return Witnesses(to_table(Particles(**cells)), *(dataset[f"check.{name}"].values for name in WITNESS_AXES))
+
+
 def _snapshot_variables(spec: Spec, snapshot: Snapshot) -> dict[str, Any]:
     d = len(spec.variables)
     summary, memories = Summary.of(snapshot.summary, d), zip(spec.population_names, snapshot.coupling, strict=True)
@@ -81,27 +106,31 @@ def _snapshot_variables(spec: Spec, snapshot: Snapshot) -> dict[str, Any]:
         **{f"checkpoint.{name}": ("variable", getattr(summary, name)) for name in ("mean", "sd")},
         **{f"checkpoint.population.{name}": ("checkpoint.memory", memory) for name, memory in memories},
         "checkpoint.memory": list(MEMORY),
+        **(_witness_variables(d, snapshot.witnesses) if snapshot.witnesses else {}),
     }
 
 
-def _stored_snapshot(spec: Spec, dataset: xarray.Dataset, number: int) -> Snapshot:
+def _stored_snapshot(spec: Spec, dataset: xarray.Dataset, place: Mapping[str, Any]) -> Snapshot:
     table, counts = to_table(Particles(**_stored_particles(dataset, "checkpoint"))), dataset["checkpoint.part_sizes"]
     memories = [dataset[f"checkpoint.population.{name}"].loc[list(MEMORY)] for name in spec.population_names]
     coupling = np.array(memories, float).reshape(-1, len(MEMORY))
     stored = {name: dataset[f"checkpoint.{name}"].values for name in ("mass", "dropped", "coarsening", "mean", "sd")}
     summary = Summary(**stored, particles=table.shape[1], parts=len(counts), population=coupling[:, VALUE])
-    return Snapshot(number, table, counts.values.astype(np.int64), summary.rows(), coupling)
+    turn, halvings = (whole_number(place[key], key, 0) for key in ("turn", "halvings"))
+    clock = finite_number(place["step"], "step"), turn, halvings
+    return Snapshot(*clock, table, counts.values.astype(np.int64), summary.rows(), coupling, _stored_witnesses(dataset))
 
 
 def write_run(path: Path, run: SavedRun, traces: xarray.Dataset, final: Mixture) -> None:
     snapshot, time, recorded, applied, coarsened = run.checkpoint
-    counts = {"step": int(snapshot.number), "recorded": recorded, "kept": len(run.records), "applied": applied}
+    clock = {"step": snapshot.position, "turn": snapshot.turn, "halvings": snapshot.halvings}
+    counts = clock | {"recorded": recorded, "kept": len(run.records), "applied": applied}
     mixtures = _particle_variables("start", vars(run.start)) | _particle_variables("final", vars(final))
     dataset = traces.assign(_snapshot_variables(run.spec, snapshot) | mixtures)
     dataset.attrs = {
         **traces.attrs,
         **identity("run", run.spec),
-        "settings": json.dumps(run.settings.stored | {"record_every": run.record_every}),
+        "settings": json.dumps(run.settings.stored | {"record_every": run.record_every, "check": run.settings.check}),
         "parameters": json.dumps(run.parameters),
         "changes": changes_json(run.changes),
         "checkpoint": json.dumps(counts | {"time": time, "coarsened": coarsened}),
@@ -115,10 +144,8 @@ def _run_in(dataset: xarray.Dataset) -> SavedRun:
     settings, parameters, changes, place = (
         json.loads(dataset.attrs[key]) for key in ("settings", "parameters", "changes", "checkpoint")
     )
-    number, recorded, kept, applied = (
-        whole_number(place[key], key, 0) for key in ("step", "recorded", "kept", "applied")
-    )
-    snapshot = _stored_snapshot(spec, dataset, number)
+    recorded, kept, applied = (whole_number(place[key], key, 0) for key in ("recorded", "kept", "applied"))
+    snapshot = _stored_snapshot(spec, dataset, place)
     return SavedRun(
         spec=spec,
         record_every=positive_number(settings.pop("record_every"), "record_every"),

@@ -10,6 +10,7 @@ from .._model.errors import BlowUpError
 from .._model.mixture import Mixture
 from .._model.model import Model, spec_of
 from .changes import TimedChange, checked_changes
+from .estimates import suited
 from .loading import as_model, checked_start
 from .result import Result
 from .saved import SavedRun, read_run
@@ -34,6 +35,8 @@ class Simulation:
         threads: By default all cores. They never change a result.
         max_particles: Beyond this many the particles get coarser, with a warning.
         changes: A list of `Change`, `Pulse` and `Shift`.
+        check: Whether a few cells run beside the particles, to give an `AccuracyWarning` if they disagree. By default
+            they do under the tuned rules. It never changes a result.
 
     Example:
         >>> run = appd.Simulation("van_der_pol", {"alpha": 0})
@@ -58,13 +61,18 @@ class Simulation:
         threads: int | None = None,
         max_particles: int = DEFAULT_MAX_PARTICLES,
         changes: Iterable[TimedChange] = (),
+        check: bool | None = None,
     ) -> None:
         spec = spec_of(as_model(model))
-        settings = checked_settings(method, step, tolerance, cells, seed, threads, max_particles)
-        self._stepper = Stepper(
-            spec,
+        settings = checked_settings(method, step, tolerance, cells, seed, threads, max_particles, check)
+        values, start = (
             spec.defaults | spec.checked({} if parameters is None else parameters),
             checked_start(spec, start),
+        )
+        self._stepper = Stepper(
+            suited(spec, values, start),
+            values,
+            start,
             positive_number(record_every, "record_every"),
             settings,
             checked_changes(spec, changes),
@@ -92,7 +100,7 @@ class Simulation:
         return self._stepper.changes
 
     def set_parameters(self, changes: Mapping[str, float]) -> None:
-        """The population carries on under new values. A step that is under way is finished first.
+        """The population carries on under new values.
 
         Args:
             changes: The values by name, as in `run.set_parameters({"k": 0.2})`.
@@ -165,6 +173,7 @@ def simulate(
     threads: int | None = None,
     max_particles: int = DEFAULT_MAX_PARTICLES,
     changes: Iterable[TimedChange] = (),
+    check: bool | None = None,
 ) -> Result:
     """Evolve a population from time 0 to `t_end`, and give its `Result`.
 
@@ -182,6 +191,8 @@ def simulate(
         threads: By default all cores. They never change a result.
         max_particles: Beyond this many the particles get coarser, with a warning.
         changes: A list of `Change`, `Pulse` and `Shift`.
+        check: Whether a few cells run beside the particles, to give an `AccuracyWarning` if they disagree. By default
+            they do under the tuned rules. It never changes a result.
 
     Raises:
         BlowUpError: If the run cannot go on. Its `result` holds the run so far.
@@ -206,10 +217,13 @@ def simulate(
         threads=threads,
         max_particles=max_particles,
         changes=changes,
+        check=check,
     )
+    stepper = stepper_of(simulation)
     try:
-        simulation.run_until(t_end)
+        stepper.run_until(t_end)
     except BlowUpError as error:
-        error.result = simulation.result()
+        error.result = stepper.result()
         raise
-    return simulation.result()
+    stepper.warn()
+    return stepper.result()

@@ -10,14 +10,16 @@ import numpy as np
 from .._engine.marginal import NO_MARGINALS, Marginals
 from .._engine.mixtures import read_mixture, shifted_table
 from .._engine.settings import Settings
-from .._engine.starting import make_dynamics, start_driver
+from .._engine.starting import make_dynamics, start_driver, witness_table
 from .._engine.summary import COARSENING
 from .._model.arrays import Array
 from .._model.checks import finite_number
-from .._model.errors import BlowUpError
+from .._model.errors import AccuracyWarning, BlowUpError
+from .._model.forcing import next_cut
 from .._model.mixture import Mixture
 from .._model.spec import Spec
-from .changes import ON_GRID, Change, Shift, TimedChange, Timetable, boundary, checked_changes
+from .changes import BRIEF, ON_GRID, Change, Shift, TimedChange, Timetable, checked_changes, position_of
+from .check import accuracy_warning
 from .records import last_record, record_times, record_units, trace_dataset
 from .result import Result
 from .saved import Checkpoint, SavedRun
@@ -41,7 +43,7 @@ class Stepper:
         self.spec, self.start, self.record_every, self.settings = spec, start, record_every, settings
         self.driver = start_driver(spec, parameters, start, settings)
         self.timetable = Timetable(parameters, self.step)
-        self.time, self.coarsened = 0.0, False
+        self.time, self.coarsened, self._warned = 0.0, False, False
         self._units = record_units(spec)
         self.recorded, self._records = 1, [self.driver.summary()[None] * self._units]
         self._applied = 0  # of the timetable's entries
@@ -54,17 +56,18 @@ class Stepper:
 
     @property
     def parameters(self) -> dict[str, float]:
-        return self.timetable.parameters_at(self.number)
+        return self.timetable.parameters_at(self.driver.position)
 
     @property
     def changes(self) -> tuple[TimedChange, ...]:
         return self.timetable.changes
 
+    @property
+    def accuracy_warning(self) -> str:
+        return accuracy_warning(self.spec, self.settings, self.driver.state.witnesses)
+
     def set_parameters(self, changes: Mapping[str, float]) -> None:
-        """A step that is under way is finished first."""
         self.schedule(Change(self.time, changes))
-        if self._between_steps:
-            self.run_until((self.number + 1) * self.step)
 
     def schedule(self, *changes: TimedChange) -> None:
         """If one is refused, none is taken."""
@@ -75,12 +78,14 @@ class Stepper:
         if earliest < self.time - ON_GRID * self.step:
             raise ValueError(f"a change must not be before the run's time, {self.time:g}, but one is at {earliest:g}")
         timetable = self.timetable.with_changes(changes)
-        for number in timetable.stops:
-            if number >= boundary(earliest, self.step):
-                self.spec.runnable(timetable.parameters_at(number))
+        for position in timetable.stops:
+            if position >= position_of(earliest, self.step):
+                self.spec.runnable(timetable.parameters_at(position))
         self.timetable = timetable
-        if timetable.begun(self.number) > self._applied:
+        if timetable.begun(self.driver.position) > self._applied:
             self._apply_changes()
+        if position_of(self.time, self.step) % 1:
+            self.run_until(self.time)
 
     def run_until(self, time: float) -> None:
         for _ in self.run_in_pieces(time):
@@ -97,15 +102,19 @@ class Stepper:
         numbers, rests = self._place(times)
         done = 0
         for between in np.flatnonzero(rests):
+            position = times[between] / self.step
             yield from self._take_steps(numbers[between], numbers[done:between])
-            self._look_ahead(rests[between])
+            yield from self._pass_stops(position - ON_GRID)
+            self._look_ahead(position)
             self._record(self.driver.summary(ahead=True)[None])
             self.time, done = float(times[between]), int(between) + 1
         number, rest = self._place(time)
         yield from self._take_steps(int(number), numbers[done:])
         if rest:
-            self._look_ahead(float(rest))
+            yield from self._pass_stops(time / self.step + ON_GRID * BRIEF)
         self.time = time
+        if self._between_steps:
+            self._look_ahead(time / self.step)
 
     def warn(self) -> None:
         """Of what makes the result less accurate than was asked for. The warning points at the caller's caller."""
@@ -116,13 +125,17 @@ class Stepper:
                 RuntimeWarning,
                 stacklevel=3,
             )
+        if self.accuracy_warning and not self._warned:
+            self._warned = True
+            warnings.warn(self.accuracy_warning, AccuracyWarning, stacklevel=3)
 
     def result(self) -> Result:
         last, final = self.present()
         saved = self.saved()
         times = record_times(self.time, self.record_every, self.step, self.recorded - len(saved.records))
         records = np.vstack([saved.records, last])[: len(times)]
-        return Result(trace_dataset(self.spec, times, records, self.settings.method, self.coarsened), final, saved)
+        traces = trace_dataset(self.spec, times, records, self.settings.method, self.coarsened)
+        return Result(traces.assign_attrs(accuracy_warning=self.accuracy_warning), final, saved)
 
     @classmethod
     def resumed(cls, saved: SavedRun) -> Self:
@@ -142,7 +155,7 @@ class Stepper:
 
     @property
     def _between_steps(self) -> bool:
-        return bool(self._place(self.time)[1])
+        return position_of(self.time, self.step) > self.driver.position + ON_GRID * BRIEF
 
     def _place(self, times: Array) -> tuple[Array, Array]:
         """The number of whole steps before each time, and what is left of it."""
@@ -152,13 +165,13 @@ class Stepper:
 
     def load_kernels(self) -> None:
         """Before a run is timed, since that is no part of its cost."""
-        self.driver.look_ahead(self.step)
+        self.driver.look_ahead(self.driver.position)
 
     def present(self) -> tuple[Array, Mixture]:
         """The record and the population of this moment, which may lie between two steps."""
         ahead = self._between_steps
         if ahead:
-            self._look_ahead(float(self._place(self.time)[1]))
+            self._look_ahead(self.time / self.step)
         return self.driver.summary(ahead) * self._units, read_mixture(self.spec, self.driver.table(ahead))
 
     def take_records(self) -> tuple[int, Array]:
@@ -173,26 +186,32 @@ class Stepper:
         """Go to a checkpoint of this run. `records` are those up to it, or as many of the last as are kept."""
         snapshot, self.time, self.recorded, self._applied, self.coarsened = checkpoint
         self._records = [records]
-        parameters = self.timetable.parameters_at(snapshot.number)
+        parameters = self.timetable.parameters_at(snapshot.position)
         self.driver.restore(snapshot, make_dynamics(self.spec, parameters, self.step))
-        if self.timetable.begun(snapshot.number) > self._applied:
+        witnesses = self.driver.state.witnesses
+        if snapshot.witnesses is None and self.settings.checked:  # the check begins here
+            population = read_mixture(self.spec, snapshot.table)
+            witnesses.cells[:] = witness_table(self.spec, population, self.settings)
+        if self.timetable.begun(snapshot.position) > self._applied:
             self._apply_changes()
 
     def _fits(self, checkpoint: Checkpoint, records: Array) -> bool:
         return bool(
             self.driver.fits(checkpoint.snapshot)
-            and self._place(checkpoint.time)[0] == checkpoint.snapshot.number
+            and self._place(checkpoint.time)[0] == int(checkpoint.snapshot.position)
             and records.shape[1:] == checkpoint.snapshot.summary.shape
             and 0 < len(records) <= checkpoint.recorded <= checkpoint.time / self.record_every + 2
         )
 
     def _apply_changes(self) -> None:
-        driver, begun = self.driver, self.timetable.begun(self.number)
+        driver, begun = self.driver, self.timetable.begun(self.driver.position)
         for entry in self.timetable.entries[self._applied : begun]:
             if isinstance(entry.change, Shift):
                 snapshot = driver.snapshot()
                 table = shifted_table(self.spec, snapshot.table, entry.change.offsets)
                 driver.restore(snapshot._replace(table=table), driver.dynamics)
+                cells = driver.state.witnesses.cells
+                cells[:] = shifted_table(self.spec, cells, entry.change.offsets)
         self._applied = begun
         driver.set_dynamics(make_dynamics(self.spec, self.parameters, self.step))
 
@@ -206,35 +225,45 @@ class Stepper:
         for _ in self._take_steps(number, np.arange(self.recorded * every, number + 1, every), marginals):
             pass
 
-    def _take_steps(self, until: int, recorded: Array, marginals: Marginals = NO_MARGINALS) -> Iterator[None]:
-        """Go on to step number `until`, and record after the steps with these numbers."""
+    def _next_stop(self) -> float:
+        """The position at which a change is due, or the model's own dependence on time needs a step to end."""
+        position = self.driver.position
+        stop = self.timetable.next_stop(position)
+        return min(stop, next_cut(self.spec, self.parameters, self.step, position)) if self.spec.forced else stop
+
+    def _pass_stops(self, position: float) -> Iterator[None]:
+        """Take the pieces of this step that end by this position."""
+        while (stop := self._next_stop()) <= position:
+            yield from self._take_steps(stop, np.empty(0, int))
+
+    def _take_steps(self, until: float, recorded: Array, marginals: Marginals = NO_MARGINALS) -> Iterator[None]:
+        """Go on to this position, and record after the steps with these numbers."""
         driver = self.driver
         if due := int(recorded.searchsorted(driver.number, "right")):
             self._record(np.tile(driver.summary(), (due, 1)))
-        while driver.number < until:
-            before, stop = driver.number, self.timetable.next_stop(driver.number)
-            log, sound = driver.take_steps(min(until - before, stop - before, STEPS_A_CALL), marginals)
+        while driver.position < until:
+            before, change = driver.number, self.timetable.next_stop(driver.position)
+            log, sound = driver.run_to(min(until, self._next_stop(), before + STEPS_A_CALL), marginals)
             first, last = recorded.searchsorted((before, driver.number), "right")
             self._record(log[recorded[first:last] - (before + 1)])
-            self.time = max(self.time, driver.number * self.step)
+            self.time = max(self.time, driver.position * self.step)
             self.coarsened |= bool((log[:, COARSENING] > 1).any())
             if not sound:
                 raise self._blow_up()
-            if driver.number == stop:
+            if driver.position == change:
                 self._apply_changes()
             yield
 
-    def _look_ahead(self, length: float) -> None:
-        if not self.driver.look_ahead(length):
+    def _look_ahead(self, position: float) -> None:
+        if not self.driver.look_ahead(position):
             raise self._blow_up()
 
     def _blow_up(self) -> BlowUpError:
-        cause = "a population number is not finite"
+        cause = "the coupling or the noise changes too fast, or is not finite"
         if failing := self.driver.failing_variable():
             name = list(self.spec.variables)[failing[0]]
             cause = f"the rate of `{name}` is not a number" if math.isnan(failing[1]) else f"`{name}` changes too fast"
-        remedy = "a smaller step" if self.settings.method != "direct" else "a smaller step, the tuned method"
         return BlowUpError(
-            f"the run blew up after t = {self.time:g}: {cause}. Try {remedy} or milder parameters, "
+            f"the run blew up after t = {self.time:g}: {cause}. Try a smaller step or milder parameters, "
             "and check that the equations stay finite where the population goes."
         )

@@ -17,7 +17,8 @@ from .._run.saved import changes_json
 from .measures import MEASURES, measure_units
 from .point import Index, Outcome, Plan
 
-TAKEN = {*MEASURES, "time", "variable", "mean", "sd", "particles", "status", "reason", "seconds", "coarsened"}
+NOTES = {"reason": "", "seconds": np.nan, "coarsened": False, "accuracy_warning": ""}  # on each point, while pending
+TAKEN = {*MEASURES, "time", "variable", "mean", "sd", "particles", *NOTES, "status"}
 DEFINITION = ("model_text", "model_estimates", "vary", "parameters", "settings", "changes", "start_digest")
 
 
@@ -74,9 +75,7 @@ def empty_dataset(plan: Plan) -> xarray.Dataset:
                 for name, key in _trace_keys(spec).items()
             },
             "status": blank(fill="pending"),
-            "reason": blank(fill=""),
-            "seconds": blank(),
-            "coarsened": blank(fill=False),
+            **{name: blank(fill=fill) for name, fill in NOTES.items()},
         },
         coords={
             **{
@@ -96,7 +95,7 @@ def read_sweep(path: Path) -> xarray.Dataset:
         spec = stored_spec(dataset)
         for name, key in _trace_keys(spec).items():
             dataset[key].attrs = trace_attributes(spec, name)
-        return dataset.assign({name: dataset[name].astype(object) for name in ("status", "reason")})
+        return dataset.assign({name: dataset[name].astype(object) for name in ("status", "reason", "accuracy_warning")})
 
 
 def spec_to_resume(spec: Spec, dataset: xarray.Dataset, path: Path) -> Spec:
@@ -126,6 +125,6 @@ def enter(dataset: xarray.Dataset, index: Index, outcome: Outcome) -> None:
     for name, values in outcome.traces.items():
         if (key := name if name in ("mean", "sd", "particles") else _free(name)) in dataset.data_vars:
             dataset.variables[key].values[index][: len(values)] = values
-    notes = {key: getattr(outcome, key) for key in ("seconds", "coarsened", "reason")}
+    notes = {key: getattr(outcome, key) for key in NOTES}
     for name, value in (outcome.measures | notes | {"status": "failed" if outcome.reason else "done"}).items():
         dataset.variables[name].values[index] = value

@@ -12,6 +12,7 @@ from .._model.arrays import Array
 from .._model.mixture import Mixture
 from .._model.spec import Spec
 from .._run.changes import TimedChange
+from .._run.estimates import suited
 from .._run.records import named_traces, record_times
 from .._run.stepper import Stepper
 from .measures import measure
@@ -49,12 +50,14 @@ class Outcome(NamedTuple):
     seconds: float = np.nan  # of the processor
     coarsened: bool = False
     reason: str = ""
+    accuracy_warning: str = ""
 
 
 def run_point(plan: Plan, index: Index, stop: threading.Event | None = None) -> Outcome:
     parameters = plan.parameters | plan.values_at(index)
     try:
-        run = Stepper(plan.spec, parameters, plan.start, plan.record_every, plan.settings, plan.changes)
+        spec = suited(plan.spec, parameters, plan.start)
+        run = Stepper(spec, parameters, plan.start, plan.record_every, plan.settings, plan.changes)
     except ValueError as error:
         return Outcome({}, {}, reason=str(error))
     run.load_kernels()
@@ -69,4 +72,5 @@ def run_point(plan: Plan, index: Index, stop: threading.Event | None = None) -> 
     if not reason and len(records) < len(plan.times):
         records = np.vstack([records, run.present()[0]])
     traces = named_traces(plan.spec, records)
-    return Outcome(traces, {} if reason else measure(plan.spec, plan.times, traces), seconds, run.coarsened, reason)
+    measures = {} if reason else measure(plan.spec, plan.times, traces)
+    return Outcome(traces, measures, seconds, run.coarsened, reason, run.accuracy_warning)

@@ -18,6 +18,7 @@ from .._engine.settings import DEFAULT_MAX_PARTICLES, checked_settings
 from .._engine.starting import check_memory
 from .._io.netcdf import write_dataset
 from .._model.checks import positive_number
+from .._model.errors import AccuracyWarning
 from .._model.mixture import Mixture
 from .._model.model import Model, spec_of
 from .._model.spec import Spec
@@ -106,6 +107,7 @@ def sweep(
     seed: int = 0,
     max_particles: int = DEFAULT_MAX_PARTICLES,
     changes: Iterable[TimedChange] = (),
+    check: bool | None = None,
 ) -> xarray.Dataset:
     """Run a model at every combination of the values of some parameters.
 
@@ -129,6 +131,7 @@ def sweep(
         seed: Chooses the cells' noise, and the order in which particles meet to merge.
         max_particles: Beyond this many the particles get coarser, with a warning.
         changes: A list of `Change`, `Pulse` and `Shift`.
+        check: Whether each run checks itself, as in `simulate`. What it finds is the point's `accuracy_warning`.
 
     Example:
         >>> grid = appd.sweep("van_der_pol", 10, {"alpha": [0, 0.5], "k": [0.05, 0.1, 0.2]})
@@ -154,7 +157,7 @@ def sweep(
         parameters={name: value for name, value in (spec.defaults | fixed).items() if name not in varied},
         start=checked_start(spec, start),
         record_every=positive_number(record_every, "record_every"),
-        settings=checked_settings(method, step, tolerance, cells, seed, 1, max_particles),
+        settings=checked_settings(method, step, tolerance, cells, seed, 1, max_particles, check),
         changes=checked_changes(spec, changes),
     )
     _check_size(plan)
@@ -171,6 +174,13 @@ def sweep(
     )
     if coarse := int(dataset["coarsened"].sum()):
         warnings.warn(f"{coarse} point(s) reached max_particles, and used coarser ones", RuntimeWarning, stacklevel=2)
+    if len(doubted := np.argwhere(dataset["accuracy_warning"].values != "")):
+        first = tuple(doubted[0])
+        where = ", ".join(f"{name} = {value:g}" for name, value in plan.values_at(first).items())
+        finding = dataset["accuracy_warning"].values[first]
+        warnings.warn(
+            f"{len(doubted)} point(s) failed their self-check. At {where}, {finding}", AccuracyWarning, stacklevel=2
+        )
     return dataset
 
 

@@ -6,12 +6,18 @@ const COMPILING = "Compiling the kernels for this computer. This happens once fo
 const COARSENED = "The run has reached its limit on particles, so it has used coarser ones than usual."
 const CAME_BACK = "The server is back. The run began again, with your settings.", CAME_BACK_MS = 8000
 
+const CHECK_HELP = {
+  agreed: "A few hundred cells run unseen beside the particles, and so far they agree with them.",
+  doubted: "A few hundred cells run unseen beside the particles, and have disagreed with them.",
+  gap: "The recent gap to cells that feel the same coupling, as a share of the mean's range. For the whole error, see Compare.",
+}
+
 const counted = (count, thing) => `${count.toLocaleString("en")} ${thing}${count === 1 ? "" : "s"}`
 
 export function setUpReadings(page) {
   const {byId, listen, on, sendLatest, settled, showProblem, state} = page
   const scrub = byId("scrub")
-  let scrubbing = false, cameBack = false
+  let scrubbing = false, cameBack = false, doubtHidden = false
 
   function showStatus() {
     const text = state.notice?.compiling ? COMPILING : state.frame?.readings.coarsened ? COARSENED : cameBack ? CAME_BACK : ""
@@ -26,6 +32,23 @@ export function setUpReadings(page) {
     setText(byId("comparison"), `Gap in the mean: ${gap.toPrecision(2)} ${unit}\nComputing time: ${method} ${run}, cells ${cells}`)
   }
 
+  function showCheck(check) {
+    const kind = check && ("gap" in check ? "gap" : check.doubt ? "doubted" : "agreed")
+    const mark = {agreed: "✓ Checked", doubted: "In doubt", gap: `Gap ${(100 * check?.gap).toFixed(check?.gap < 0.1 ? 1 : 0)} %`}[kind] ?? ""
+    setText(byId("check"), mark)
+    if (byId("check").className !== (kind ?? "")) {
+      Object.assign(byId("check"), {className: kind ?? "", hidden: !kind}).setAttribute("aria-description", CHECK_HELP[kind] ?? "")
+    }
+    doubtHidden &&= kind === "doubted"
+    byId("doubt").hidden = kind !== "doubted" || doubtHidden
+    if (byId("doubt").hidden) return
+    const words = byId("doubt").firstElementChild, text = `This run may be wrong: ${check.doubt}.`
+    if (words.dataset.text !== text) words.replaceChildren(...marked(words.dataset.text = text))
+    byId("refine").hidden = !check.refinable
+  }
+
+  byId("doubt-close").onclick = () => { byId("doubt").hidden = doubtHidden = true }
+
   on("frame", ({readings}) => {
     const {time, earliest, latest, step, count, method, synchrony, ghost} = readings
     const clock = `t = ${time.toFixed(Math.max(2, Math.ceil(-Math.log10(step))))} ${state.model.timeUnit}`.trim()
@@ -36,6 +59,7 @@ export function setUpReadings(page) {
     }
     byId("unpin").disabled = !ghost
     showComparison(readings)
+    showCheck(readings.check)
     showStatus()
   })
 

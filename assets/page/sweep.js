@@ -53,11 +53,15 @@ export function setUpSweep(page) {
     grid.replaceChildren(...[...lines.values()].flatMap((line) => [...filled(line.map((i) => heading(across, i))), ...filled(line.map((i) => multiple([i])))]))
   }
 
-  function draw({place, of_cells, mean, reason, coarsened}) {
+  function draw({place, of_cells, mean, reason, coarsened, doubt}) {
     const button = buttons.get(String(place))
     const d = mean.map((value, n) => `${n ? "L" : "M"}${n} ${-value}`).join("")
     if (d) button.firstChild.append(svgElement("path", {d, class: of_cells ? "cells" : "run"}))
     if (coarsened) button.setAttribute("aria-description", `${describe(place)} reached the limit on particles, so they are coarser than usual.`)
+    if (doubt) {
+      button.classList.add("doubted")
+      button.setAttribute("aria-description", `At ${describe(place)}, ${doubt}`)
+    }
     if (!reason) return
     button.setAttribute("aria-description", `${describe(place)} failed${of_cells ? " for the cells" : ""}: ${reason}`)
     if (!button.classList.contains("failed")) button.append("failed")
@@ -95,7 +99,7 @@ export function setUpSweep(page) {
   function showStatus() {
     if (!state.sweep) return
     const total = buttons.size * (state.sweep.cells ? 2 : 1), busy = ["waiting", "running"].includes(state.sweeping)
-    const notes = [["reason", "failed"], ["coarsened", "with coarser particles"]].map(([key, word]) => [points.filter((point) => point[key]).length, word])
+    const notes = [["reason", "failed"], ["coarsened", "with coarser particles"], ["doubt", "in doubt"]].map(([key, word]) => [points.filter((point) => point[key]).length, word])
     const count = [`${points.length} of ${total} runs`, ...notes.filter(([number]) => number).map((note) => note.join(" "))].join(", ")
     setText(byId("sweep-count"), {waiting: "Waiting for other users' sweeps", cancelled: `Stopped at ${count}`}[state.sweeping] ?? count)
     Object.assign(byId("sweep-progress"), {value: points.length / total, hidden: !busy})

@@ -11,6 +11,7 @@ from .primitives import double, floor, from_bits, maximum, minimum, rint, single
 
 LN2 = math.log(2)
 LN2_HEAD = 355 / 512  # so few bits that its product with an exponent is exact
+LARGEST_EXPONENT = 60.0  # well short of overflow, so that what underflowed stays negligible in a product with e^x
 ROUNDER = 1.5 * 2**23  # adding it leaves the nearest integer in a float's lowest bits
 
 
@@ -22,12 +23,12 @@ def _exprel_series(x: Lanes) -> Lanes:
 
 @inlined
 def exp(x: Lanes) -> Lanes:
-    """e^x = 2^n e^r, with |r| <= ln(2)/2. It is 0 below -87.7 and levels off at 1.6e38."""
-    x = minimum(maximum(x, -88.0), 88.0)
+    """e^x = 2^n e^r, with |r| <= ln(2)/2. It is 0 below -87.7, and infinite above LARGEST_EXPONENT."""
+    x = maximum(x, -88.0)
     shifted = x * (1 / LN2) + (ROUNDER + 127)
     n = shifted - (ROUNDER + 127)
     r = x - n * LN2_HEAD - n * (LN2 - LN2_HEAD)
-    return (1 + r * _exprel_series(r)) * from_bits(to_bits(shifted) << 23)
+    return where(x > LARGEST_EXPONENT, math.inf, (1 + r * _exprel_series(r)) * from_bits(to_bits(shifted) << 23))
 
 
 @inlined

@@ -1,28 +1,38 @@
-"""Monte Carlo on the same kernel: every cell takes stochastic Heun steps, and reflects at the bounds."""
+"""Monte Carlo on the same kernel: every cell takes stochastic Heun steps, and reflects at the bounds.
+
+Where such a step would err too much, the cell's block takes it with the solver instead.
+"""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from ..._compile.jit import inlined
+import numpy as np
+
+from ..._compile.jit import compiled, inlined
 from ..._compile.kernel import call_kernel
 from ..._compile.simd.lanes import LANES, span
-from ..._compile.simd.primitives import any_of, lane_numbers, single, total, where
-from ..._compile.simd.random import normal_pair
+from ..._compile.simd.primitives import any_of, maximum, single, total, where
 from ..._model.arrays import Array
-from ..context import PART_CAPACITY, Dynamics, Scratch, Step
+from ..cells import FORCE, KICK, CellFlow, draw_kicks, follow_cells, place_cells
+from ..context import EFFORT, Dynamics, Scratch, Step
 from ..coupling import population_slot, set_time
 from ..layout import CENTER, WEIGHT
 from ..level_set import reflect
+from ..solver import SHIFT
 from ..table import pad
-from ..unrolling import shaped
 
-POSITION, NORMAL, KICK, SLOPE, END_SLOPE = range(5)  # of `Scratch.stages`
+PLACE, SLOPE, END_SLOPE = range(FORCE + 1, FORCE + 4)  # of `Scratch.points`
 
 
 class CellRules(NamedTuple):
     key: int  # two 32-bit words, from the seed
     stream: int
+    heun_error: float
+    solver_error: float
     merge_every: int = 0
+
+    def watch(self, dynamics: Dynamics, step: Step, state: Any, scratch: Scratch) -> None:
+        """Cells need no check."""
 
     def sort_keys(
         self, d: int, step: Step, table: Array, count: int, extent: float, scratch: Scratch, keys: Array
@@ -38,22 +48,41 @@ class CellRules(NamedTuple):
 
 
 @inlined
-def draw_kicks(rules: CellRules, dynamics: Dynamics, step: Step, first: int, blocks: int, stages: Array) -> None:
-    """Leave √(2K h) z in stages[KICK]. A cell's z depends only on the seed, the cell and the step."""
-    block, d = span(0), dynamics.dimension
-    for i in range(0, d, 2):
-        for b in range(blocks):
-            cells = lane_numbers() + (step.part * PART_CAPACITY + first + b * LANES)
-            spare, normal = normal_pair(rules.key, rules.stream + i, cells, step.number)
-            stages[NORMAL, min(i + 1, d - 1) * blocks + b, block] = spare
-            stages[NORMAL, i * blocks + b, block] = normal
-    for row in range(d * blocks):
-        stages[KICK, row, block] = 0.0
-    for i in range(d):
-        for j in range(d):
-            size = dynamics.noise[i, j] * math.sqrt(step.length)
-            for b in range(blocks if size else 0):
-                stages[KICK, i * blocks + b, block] += size * stages[NORMAL, j * blocks + b, block]
+def take_drift(points: Array, d: int, blocks: int, b: int, length: float, limit: float) -> bool:
+    """Replace a block's first slopes with its drifts over the step. Returns whether they err by less than the limit.
+
+    Euler's method would err by e = h Δv / 2, and Heun's errs by about 2e² / (3 Δx) if that is less.
+    """
+    block, euler, moved = span(0), single(0.0), single(0.0)
+    for row in range(b, d * blocks, blocks):
+        first, second = length * points[SLOPE, row, block], length * points[END_SLOPE, row, block]
+        gap, stride = 0.5 * (second - first), first + points[KICK, row, block]
+        euler, moved, points[SLOPE, row, block] = euler + gap * gap, moved + stride * stride, first + gap
+    return not any_of(~(euler * euler * (4 / 9) <= limit**2 * maximum(moved, euler * (4 / 9))))
+
+
+@compiled
+def solve_drift(
+    rules: CellRules,
+    dynamics: Dynamics,
+    step: Step,
+    table: Array,
+    first: int,
+    blocks: int,
+    b: int,
+    scratch: Scratch,
+    tally: Array,
+) -> None:
+    """As `take_drift`, with the solver. A cell that it cannot follow gets NaN."""
+    block, points = span(0), scratch.points
+    for i in range(dynamics.dimension):
+        points[FORCE, i, block] = points[KICK, i * blocks + b, block] * (1 / step.length)
+    one: Any = np.intp(1)  # for a literal, numba would compile another copy
+    flow = CellFlow(rules.solver_error, one)
+    arrived = follow_cells(flow, dynamics, step, table, first + b * LANES, scratch, tally)
+    for i in range(dynamics.dimension):
+        drift = scratch.stages[SHIFT, i, block] - points[KICK, i * blocks + b, block]
+        points[SLOPE, i * blocks + b, block] = where(arrived, drift, math.nan)
 
 
 @inlined
@@ -67,37 +96,36 @@ def heun_step(
     scratch: Scratch,
     tally: Array,
 ) -> None:
-    block, d = span(0), dynamics.dimension
-    stages = shaped(scratch.stages, (END_SLOPE + 1, d * blocks, LANES))
-    draw_kicks(rules, dynamics, step, first, blocks, stages)
-    for i in range(d):
-        for b in range(blocks):
-            stages[POSITION, i * blocks + b, block] = table[CENTER + i, span(first + b * LANES)]
+    block, d, points = span(0), dynamics.dimension, scratch.points
+    draw_kicks(rules.key, rules.stream, dynamics, step, first, blocks, points)
+    place_cells(dynamics, scratch, points[PLACE], table, first, blocks)
     set_time(scratch.inputs, dynamics, step, 0.0)
-    call_kernel(dynamics.velocity, stages[POSITION], stages[SLOPE], blocks * LANES, scratch.inputs)
+    call_kernel(dynamics.velocity, points[PLACE], scratch.origins, points[SLOPE], blocks * LANES, scratch.inputs)
     for row in range(d * blocks):
-        stages[POSITION, row, block] += step.length * stages[SLOPE, row, block] + stages[KICK, row, block]
+        points[PLACE, row, block] += step.length * points[SLOPE, row, block] + points[KICK, row, block]
     set_time(scratch.inputs, dynamics, step, step.length)
-    call_kernel(dynamics.velocity, stages[POSITION], stages[END_SLOPE], blocks * LANES, scratch.inputs)
+    call_kernel(dynamics.velocity, points[PLACE], scratch.origins, points[END_SLOPE], blocks * LANES, scratch.inputs)
+    tally[EFFORT] += blocks / 16
+    for b in range(blocks):
+        if not take_drift(points, d, blocks, b, step.length, rules.heun_error) and rules.heun_error < math.inf:
+            solve_drift(rules, dynamics, step, table, first, blocks, b, scratch, tally)
 
     for i in range(d):
         low, high = dynamics.bounds[i, 0], dynamics.bounds[i, 1]
         for b in range(blocks):
             row, lanes = i * blocks + b, span(first + b * LANES)
-            drift = step.length / 2 * (stages[SLOPE, row, block] + stages[END_SLOPE, row, block])
             old = table[CENTER + i, lanes]
-            new = old + (drift + stages[KICK, row, block])
+            new = old + (points[SLOPE, row, block] + points[KICK, row, block])
             if any_of((new < low) | (new > high)):
                 new = reflect(new, low, high)
-            table[CENTER + i, lanes] = new
-            stages[POSITION, row, block], stages[SLOPE, row, block] = old, drift
+            table[CENTER + i, lanes], points[PLACE, row, block] = new, old
     for index in range(len(dynamics.fluxes)):
         i, threshold = int(dynamics.fluxes[index, 0]), dynamics.fluxes[index, 1]
         for b in range(blocks):
             row, lanes = i * blocks + b, span(first + b * LANES)
             # Net crossings where the drift points up, so that the noise's chatter at the threshold cancels.
             above = single(table[CENTER + i, lanes]) >= threshold
-            crossed = (stages[SLOPE, row, block] > 0) & (above ^ (stages[POSITION, row, block] >= threshold))
+            crossed = (points[SLOPE, row, block] > 0) & (above ^ (points[PLACE, row, block] >= threshold))
             if any_of(crossed):
                 share = total(where(crossed, where(above, 1.0, -1.0), 0.0) * table[WEIGHT, lanes])
                 tally[population_slot(dynamics, dynamics.means + index)] += share

@@ -1,7 +1,7 @@
 """The paper's rules: Wang and Forger, arXiv:2106.07242, section 2. A particle carries its root M."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from ..._compile.jit import compiled, inlined
 from ..._compile.kernel import call_kernel
@@ -11,7 +11,7 @@ from ..._model.arrays import Array
 from ..context import DROPPED, Dynamics, Scratch, Step
 from ..coupling import set_time, tally_fluxes
 from ..layout import CENTER, WEIGHT, covariance_row, root_row
-from ..level_set import around, center_row, clamp, place_coordinate, place_points
+from ..level_set import around, center_row, clamp, place_coordinate, place_origin, place_points
 from ..matrices import (
     DOUBLE_FLOOR,
     cholesky,
@@ -26,6 +26,7 @@ from ..solver import POSITION, SHIFT, solve
 from ..sorting import KEY_BITS
 from ..split import has_room, room, split_square_root
 from ..table import close_holes, copy_particle, pad
+from ..witnesses import watch_particles
 
 ROOT, STAGE_ROOT, FACTOR, INVERSE, REGULAR, CENTERS = range(6)  # of `Scratch.matrices`
 MERGED = 0  # the row of `Scratch.pairing` that marks particles whose M is out of date
@@ -44,6 +45,9 @@ class PublishedRules(NamedTuple):
 
     def slope(self, dynamics: Dynamics, scratch: Scratch, state: Array, out: Array) -> None:
         level_set_equation(dynamics, scratch, state, out)
+
+    def watch(self, dynamics: Dynamics, step: Step, state: Any, scratch: Scratch) -> None:
+        watch_particles(self.solver_error, dynamics, step, state, scratch)
 
     def sort_keys(
         self, d: int, step: Step, table: Array, count: int, extent: float, scratch: Scratch, keys: Array
@@ -152,7 +156,7 @@ def level_set_equation(dynamics: Dynamics, scratch: Scratch, state: Array, out: 
         for j in range(d):
             root[i, j, block] = state[i * (d + 1) + 1 + j, block]
         place_coordinate(points, i, double(state[i * (d + 1), block]), root, 1.0)
-    call_kernel(dynamics.velocity, points, values, (2 * d + 1) * LANES, scratch.inputs)
+    call_kernel(dynamics.velocity, points, scratch.origins, values, (2 * d + 1) * LANES, scratch.inputs)
     keep_within_bounds(dynamics.bounds, points, values)
     invert_transpose(root, matrices[FACTOR], matrices[INVERSE])
     regular = matrices[REGULAR, 0, 0, block] > 0
@@ -207,7 +211,8 @@ def update_particles(
     renew_roots(dynamics, step, table, lanes, (scratch.pairing[MERGED, lanes] > 0) & step.merging, matrices)
     load_root(table, lanes, root)
     for i in range(d):
-        state[i * (d + 1), block] = matrices[CENTERS, 0, i, block] = table[CENTER + i, lanes]
+        center = matrices[CENTERS, 0, i, block] = table[CENTER + i, lanes]
+        state[i * (d + 1), block] = place_origin(dynamics, scratch, i, center_row(d, i), 2 * d + 1, center)
         for j in range(d):
             state[i * (d + 1) + 1 + j, block] = root[i, j, block]
     arrived = solve(rules, dynamics, step, scratch, d * (d + 1), weights > 0, tally)
@@ -236,8 +241,8 @@ def linearity_error(
     """The largest ε² over Δ = ±M_j, and its j: ε = |v(x + 2Δ) - 2 v(x + Δ) + v(x)| / (2 |v(x)|)."""
     block, d, points = span(0), dynamics.dimension, scratch.points
     for reach in (1, 2):
-        place_points(points[0], table, lanes, root, reach)
-        call_kernel(dynamics.velocity, points[0], points[reach], (2 * d + 1) * LANES, scratch.inputs)
+        place_points(dynamics, scratch, points[0], table, lanes, root, reach)
+        call_kernel(dynamics.velocity, points[0], scratch.origins, points[reach], (2 * d + 1) * LANES, scratch.inputs)
     speed = single(0.0)
     for i in range(d):
         speed += points[1, center_row(d, i), block] * points[1, center_row(d, i), block]

@@ -14,7 +14,19 @@ from ..._compile.jit import compiled, inlined
 from ..._compile.kernel import call_kernel
 from ..._compile.simd.functions import exp, log_positive
 from ..._compile.simd.lanes import LANES, Lanes, Span, span
-from ..._compile.simd.primitives import any_of, bits_of, lowest_bit, maximum, pick, single, total, where
+from ..._compile.simd.primitives import (
+    any_of,
+    bits_of,
+    lane_numbers,
+    lowest_bit,
+    maximum,
+    minimum,
+    pick,
+    single,
+    total,
+    where,
+)
+from ..._compile.simd.random import threefry, uniform
 from ..._model.arrays import Array
 from ..context import DROPPED, PART_CAPACITY, WORK_MATRICES, Dynamics, Scratch, Step
 from ..coupling import set_time, tally_fluxes
@@ -22,20 +34,21 @@ from ..domain import meet_walls, mirror_centers
 from ..layout import CENTER, WEIGHT, covariance_row, rows_with_covariance
 from ..level_set import around, center_row, place_points
 from ..matrices import SINGLE_FLOOR, cholesky, row_product, solve_lower
-from ..merge import merge_cheap_pairs
+from ..merge import MERGE_POWER, MergeLimits, merge_cheap_pairs
 from ..solver import POSITION, SHIFT, solve
 from ..sorting import curve_keys
-from ..split import has_room, room, split_along_parabola
+from ..split import has_room, keep_one_child, room, split_along_parabola
 from ..table import close_holes, copy_particle, pad
 from ..unrolling import shaped, unrolled
+from ..widths import keep_off_fences, unseen_in_means, widest_at_fences, widest_phase
+from ..witnesses import watch_particles
 
 ROOT, NEW_ROOT, BENDS, WHITENER, WHITE, CENTER_BEFORE, CENTER_AFTER = range(WORK_MATRICES)
 
 # The rules count weight in grains. One is a typical particle's weight, so it sets how many there are.
 GRAIN = 0.003  # at tolerance 1
-LIGHTEST_SPLIT = 1e-6
-WEIGHT_FLOOR = 0.1  # so that a stray splits too, before it grows into a stiff region
-CROWD = 3.0  # times the typical count, beyond which the floor sinks; or a kink would be split without end
+LIGHT = 0.03  # a particle under this that is too wide for a sine or a feature keeps one child only
+LIGHT_BEND = 16.0  # times `split`: so does one that bends this much, and is too light to split
 WEIGHT_POWER = 1.2
 SPLIT_ERROR = 0.7
 MOST_KEPT = 0.85
@@ -43,6 +56,7 @@ MOST_KEPT = 0.85
 REACH = 1.27  # of the level-set points, in standard deviations
 PROBE_EVERY = 8  # steps
 FAR_OVER = 8.0  # times the limit on a bend
+POINTLIKE = 1e-6  # a variance at which a particle's failure is its centre's own
 
 
 class TunedRules(NamedTuple):
@@ -53,16 +67,23 @@ class TunedRules(NamedTuple):
     split_keeps: float
     width_floor: float
     merge: float
+    merge_floor: float
     merge_radius: float
     merge_every: int
+    widest: float  # the variance of a sine's argument over a particle
 
     def slope(self, dynamics: Dynamics, scratch: Scratch, state: Array, out: Array) -> None:
-        call_kernel(dynamics.velocity, state, out, (2 * dynamics.dimension + 1) * LANES, scratch.inputs)
+        call_kernel(
+            dynamics.velocity, state, scratch.origins, out, (2 * dynamics.dimension + 1) * LANES, scratch.inputs
+        )
+
+    def watch(self, dynamics: Dynamics, step: Step, state: Any, scratch: Scratch) -> None:
+        watch_particles(self.solver_error, dynamics, step, state, scratch)
 
     def sort_keys(
         self, d: int, step: Step, table: Array, count: int, extent: float, scratch: Scratch, keys: Array
     ) -> None:
-        curve_keys(d, table, count, extent, self.seed, step.number // self.merge_every, scratch.points[0], keys)
+        curve_keys(d, table, count, extent, self.seed, step.turn // self.merge_every, scratch.points[0], keys)
 
     def advance(self, dynamics: Dynamics, step: Step, table: Array, count: int, scratch: Scratch, tally: Array) -> int:
         return advance_particles(dynamics.dimension, self, dynamics, step, table, count, scratch, tally)
@@ -95,18 +116,25 @@ def fit_parabolas(shift: Array, work: Array) -> None:
 
 
 @compiled
-def probe_twists(dynamics: Dynamics, step: Step, table: Array, lanes: Span, scratch: Scratch, work: Array) -> None:
-    """The step's z³ term along each column. At a centre of symmetry it is the only sign of curvature."""
+def probe_twists(
+    seed: int, dynamics: Dynamics, step: Step, table: Array, lanes: Span, scratch: Scratch, work: Array
+) -> None:
+    """The step's z³ term along each column. At a centre of symmetry it is the only sign of curvature.
+
+    The points' reach is drawn at random, so that no feature of the rates stays hidden between them.
+    """
     block, d, points = span(0), dynamics.dimension, scratch.points
+    outer = 0.8 + 1.6 * uniform(threefry(seed, 1, lane_numbers() + LANES, step.turn)[0])
+    factor = step.length * 2 / 3 / (outer * outer * outer)
     set_time(scratch.inputs, dynamics, step, 0.0)
     for reach in range(1, 3):
-        place_points(points[0], table, lanes, work[ROOT], reach / 2)
-        call_kernel(dynamics.velocity, points[0], points[reach], (2 * d + 1) * LANES, scratch.inputs)
+        place_points(dynamics, scratch, points[0], table, lanes, work[ROOT], outer * (reach / 2))
+        call_kernel(dynamics.velocity, points[0], scratch.origins, points[reach], (2 * d + 1) * LANES, scratch.inputs)
     for i in range(d):
         for j in range(d):
             near_behind, _, near_ahead = around(points[1], d, i, j)
             behind, _, ahead = around(points[2], d, i, j)
-            work[WHITE, i, j, block] = (ahead - behind - 2 * (near_ahead - near_behind)) * (step.length * 2 / 3)
+            work[WHITE, i, j, block] = (ahead - behind - 2 * (near_ahead - near_behind)) * factor
 
 
 @inlined
@@ -144,6 +172,37 @@ def variance_kept(usual: float, grains: float) -> float:
     return max(min(1 - math.pow(SPLIT_ERROR / grains, 1 / 3), MOST_KEPT), usual)
 
 
+@compiled
+def retry_narrower(d: int, table: Array, start: int, failed: int, waiting: int, born: int) -> int:
+    """Particles whose points went where the solver cannot follow take the step again, with a third of their width."""
+    while failed and has_room(waiting + LANES, born):
+        lane, failed = lowest_bit(failed)
+        variance = 0.0
+        for i in range(d):
+            variance += table[covariance_row(d, i, i), start + lane]
+        if variance > POINTLIKE:
+            copy_particle(table, start + lane, table, waiting)
+            table[WEIGHT, start + lane] = 0
+            for row in range(covariance_row(d, 0, 0), rows_with_covariance(d)):
+                table[row, waiting] /= 9
+            waiting += 1
+    return waiting
+
+
+class Need(NamedTuple):
+    """How many times each particle is over a limit, squared."""
+
+    weighted: Lanes  # if over, it splits
+    plain: Lanes  # if only this is over, it splits and keeps one child
+    column: Lanes
+
+
+@inlined
+def greater_need(need: Need, weighted: Lanes, plain: Lanes, column: Lanes) -> Need:
+    greater = maximum(weighted, plain) > maximum(need.weighted, need.plain)
+    return Need(maximum(need.weighted, weighted), maximum(need.plain, plain), where(greater, column, need.column))
+
+
 @inlined
 def advance_block(
     d: int,
@@ -162,38 +221,55 @@ def advance_block(
     shift = shaped(scratch.stages[SHIFT], (center_row(d, d), LANES))
     weights = table[WEIGHT, lanes]
 
+    keep_off_fences(dynamics.fences, d, table, lanes)
     diffuse_to_root(table, lanes, dynamics.diffusion, step.length, 0.0, work[ROOT])
     diffuse_to_root(table, lanes, dynamics.diffusion, step.length, rules.width_floor, work[WHITENER])
-    place_points(points, table, lanes, work[ROOT], REACH)
+    place_points(dynamics, scratch, points, table, lanes, work[ROOT], REACH)
     arrived = solve(rules, dynamics, step, scratch, len(points), weights > 0, tally)
     width, wide_column = meet_walls(
         dynamics.bounds, dynamics.diffusion, step.length, rules.width_floor, work[ROOT], points, shift
     )
     fit_parabolas(shift, work)
-    if any_of(~arrived):
-        tally[DROPPED] += total(where(arrived, 0.0, weights))
+    if any_of(~arrived & (weights > 0)):
+        waiting = retry_narrower(d, table, start, bits_of(~arrived & (weights > 0)), waiting, born)
+        tally[DROPPED] += total(where(arrived, 0.0, table[WEIGHT, lanes]))
         table[WEIGHT, lanes] = where(arrived, weights, 0.0)
 
-    limit = (rules.split * step.length) ** 2
-    bend, column = longest_white_column(work, width * limit, wide_column)
-    if step.number % PROBE_EVERY == 0:
-        probe_twists(dynamics, step, table, lanes, scratch, work)
-        bend, column = longest_white_column(work, bend, column)
+    limit, probing = (rules.split * step.length) ** 2, step.turn % PROBE_EVERY == 0
     grains = single(weights * (1 / (rules.grain * step.coarsening)))
-    floor = WEIGHT_FLOOR * min(CROWD / (rules.grain * step.particles), 1.0) ** 2
-    importance = exp(2 * WEIGHT_POWER * log_positive(grains + floor))
-    excess = where(arrived & (grains > LIGHTEST_SPLIT), importance * bend * (1 / limit), 0.0)
+    bend, column = longest_white_column(work, width * limit, wide_column)
+    if probing:
+        probe_twists(rules.seed, dynamics, step, table, lanes, scratch, work)
+        bend, column = longest_white_column(work, bend, column)
+    bend *= 1 / limit
+    need = Need(exp(2 * WEIGHT_POWER * log_positive(grains)) * bend, bend * (1 / LIGHT_BEND**2), column)
+    if len(dynamics.waves):
+        variance, column = widest_phase(dynamics.waves, work[ROOT])
+        variance *= 1 / (rules.widest * math.sqrt(step.coarsening))
+        need = greater_need(need, where(grains > LIGHT, variance, 0.0), variance, column)
+    if len(dynamics.fences):
+        variance, column = widest_at_fences(dynamics.fences, table, lanes, work[ROOT])
+        variance *= 1 / math.sqrt(step.coarsening)
+        need = greater_need(need, where(grains > LIGHT, variance, 0.0), variance, column)
+    if probing and not dynamics.means_are_affine:
+        unseen, column = unseen_in_means(rules.seed, dynamics, step, table, lanes, work[ROOT], work[WHITENER:], scratch)
+        need = greater_need(need, minimum(grains * unseen, FAR_OVER), single(0.0), column)
+    excess, chance = where(arrived, maximum(need.weighted, need.plain), 0.0), single(0.0)
+    if any_of((excess > 1) & (need.weighted <= 1)):
+        chance = uniform(threefry(rules.seed, ~step.part, lane_numbers() + start, step.turn)[0])
 
     # Far over the limit, the parabola is not to be trusted: split as it was, and take the step again.
     again = bits_of(excess > FAR_OVER**2)
     while again and has_room(waiting + LANES, born):
         lane, again = lowest_bit(again)
-        j, kept = int(pick(column, lane)), variance_kept(rules.split_keeps, pick(grains, lane))
+        j, kept = int(pick(need.column, lane)), variance_kept(rules.split_keeps, pick(grains, lane))
         copy_particle(table, start + lane, table, waiting)
         table[WEIGHT, start + lane] = 0
         b, c = work[ROOT, :, j, lane], work[BENDS, :, j, lane]
         split_along_parabola(table, waiting, waiting + 1, b, c, 0.0, kept)
-        waiting += 3
+        if pick(need.weighted, lane) <= 1:
+            keep_one_child(table, waiting, waiting + 1, pick(chance, lane))
+        waiting += 1 if pick(need.weighted, lane) <= 1 else 3
 
     store_flowed(dynamics, step, table, lanes, work)
     weights = table[WEIGHT, lanes]
@@ -201,10 +277,13 @@ def advance_block(
     splitting = bits_of((excess > 1) & (weights > 0))
     while splitting and has_room(waiting + LANES, born):
         lane, splitting = lowest_bit(splitting)
-        j, kept = int(pick(column, lane)), variance_kept(rules.split_keeps, pick(grains, lane))
-        born -= 2
+        j, kept = int(pick(need.column, lane)), variance_kept(rules.split_keeps, pick(grains, lane))
         b, c = work[NEW_ROOT, :, j, lane], work[BENDS, :, j, lane]
-        split_along_parabola(table, start + lane, born, b, c, 1.0, kept)
+        split_along_parabola(table, start + lane, born - 2, b, c, 1.0, kept)
+        if pick(need.weighted, lane) <= 1:
+            keep_one_child(table, start + lane, born - 2, pick(chance, lane))
+        else:
+            born -= 2
     return waiting, born
 
 
@@ -216,14 +295,15 @@ def advance_particles(
     table = shaped(part, (rows_with_covariance(d), PART_CAPACITY))
     end = room(step, count)
     if step.merging:
+        cost = rules.merge * (rules.grain * step.coarsening) ** MERGE_POWER
+        radius = rules.merge_radius * step.coarsening ** (1 / d)
         merge_cheap_pairs(
             d,
+            dynamics,
             table,
             count,
             scratch,
-            rules.grain * step.coarsening,
-            rules.merge,
-            rules.merge_radius * step.coarsening ** (1 / d),
+            MergeLimits(cost, radius, rules.merge_floor, rules.widest * math.sqrt(step.coarsening)),
         )
         count = close_holes(table, count)
     start: Any = np.intp(0)  # for a literal 0, numba would compile the block a second time

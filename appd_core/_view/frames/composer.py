@@ -5,7 +5,6 @@ from ..._run.changes import TimedChange
 from ..recording.ghost import Ghost
 from ..recording.recording import Recording
 from .display import Display
-from .flow import kernel_inputs
 from .labels import ghost_text, marks
 from .plane import plane_plot
 from .profile import profile_plot
@@ -36,7 +35,7 @@ class Composer:
         if ghost:
             companions.append(Companion("ghost", ghost_text(ghost, setup, parameters), between(ghost.traces, *times)))
         shared = Summary.of(summary, len(spec.variables)).population
-        inputs = kernel_inputs(spec, now, shared, stepper.parameters)
+        inputs = spec.inputs(now, shared, stepper.parameters)
         plots = [
             (plane_plot if len(spec.variables) > 1 else profile_plot)(
                 recording, population, inputs, display, self._scales

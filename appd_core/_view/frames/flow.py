@@ -8,13 +8,13 @@ from typing import Any
 import contourpy
 import numpy as np
 
-from ..._compile.kernel import compile_kernel
-from ..._compile.simd.lanes import LANES, aligned_zeros, padded
+from ..._compile.kernel import Routine, compile_kernel, evaluated
+from ..._compile.simd.lanes import LANES, aligned_zeros
 from ..._model.arrays import Array
 from ..._model.spec import Spec
 from ..recording.setup import trace_window
 from .display import Display
-from .orbit import STAGES, follow, velocities
+from .orbit import STAGES, follow
 from .scene import Layer
 
 NULLCLINE_GRID, ARROW_GRID = 80, 16  # points on a side
@@ -24,17 +24,10 @@ SMALLEST_CYCLE = 0.01  # of the views
 CLOSED = 0.01  # of the cycle's size
 
 
-def kernel_inputs(spec: Spec, time: float, population: Array, parameters: Mapping[str, float]) -> Array:
-    return np.array([time, *population, *(parameters[name] for name in spec.parameters)], float)
-
-
 def rates(spec: Spec, inputs: Array, points: Array) -> Array:
     """Both have shape (d, n), and physical units."""
-    count = points.shape[1]
-    scaled, out = aligned_zeros((2, len(points), padded(count)), np.float32)
-    scaled[:, :count] = np.clip(points / spec.scales[:, None], -1e30, 1e30)
-    velocities(compile_kernel(spec).velocity, scaled, inputs, out)
-    return out[:, :count] * spec.scales[:, None]
+    scales = spec.scales[:, None]
+    return evaluated(compile_kernel(spec).velocity, len(points), points / scales, inputs) * scales
 
 
 def _on_grid(spec: Spec, inputs: Array, display: Display, shares: Array) -> tuple[Array, Array]:
@@ -77,13 +70,15 @@ def _last_loop(path: Array) -> Array | None:
 
 
 @functools.lru_cache(maxsize=64)
-def _cycle(velocity: int, inputs: tuple[float, ...], views: tuple[float, ...], step: float, steps: int) -> Array | None:
+def _cycle(
+    velocity: Routine, inputs: tuple[float, ...], views: tuple[float, ...], step: float, steps: int
+) -> Array | None:
     low, high = np.reshape(views, (-1, 2)).T[:, :, None]
     points, *_ = memory = aligned_zeros((1 + STAGES, len(low), LANES), np.float32)
     points[:] = low + (high - low) * np.random.default_rng(0).uniform(0.1, 0.9, points.shape)
     path = aligned_zeros((steps, len(low), LANES), np.float32)
     for _ in range(CYCLE_WINDOWS):
-        follow(velocity, points, np.array(inputs), step, SUBSTEPS, memory[1:], path)
+        follow(velocity, points, np.zeros(points.shape), np.array(inputs), step, SUBSTEPS, memory[1:], path)
     for lane in np.flatnonzero((np.abs(path) < 1e6).all(axis=(0, 1))):
         if (rows := _last_loop(path[:, :, lane] / (high - low).T)) is not None:
             return path[rows, :, lane]
@@ -92,8 +87,8 @@ def _cycle(velocity: int, inputs: tuple[float, ...], views: tuple[float, ...], s
 
 def cycle(spec: Spec, parameters: Mapping[str, float], display: Display) -> Layer:
     """Of a cell without noise, with every population number at zero."""
-    inputs = kernel_inputs(spec, 0, np.zeros(len(spec.population_names)), parameters)
-    views = np.array([variable.view for variable in spec.variables.values()]) / spec.scales[:, None]
+    inputs = spec.inputs(0, np.zeros(len(spec.population_names)), parameters)
+    views = spec.views / spec.scales[:, None]
     steps = min(max(round(trace_window(spec) / spec.step), 100), 20_000)
     loop = _cycle(compile_kernel(spec).velocity, tuple(inputs), tuple(views.flat), spec.step, steps)
     x, y = np.empty((2, 0)) if loop is None else (loop * spec.scales).T[list(display.axes)]

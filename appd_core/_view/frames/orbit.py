@@ -1,7 +1,7 @@
-"""Call a model's kernel on single cells without noise: for the flow, and for its orbits."""
+"""Follow single cells without noise, for the orbits of the flow."""
 
 from ..._compile.jit import kernel
-from ..._compile.kernel import call_kernel
+from ..._compile.kernel import Routine, call_kernel
 from ..._compile.simd.lanes import LANES, span
 from ..._model.arrays import Array
 
@@ -9,12 +9,16 @@ STAGES = 3
 
 
 @kernel
-def velocities(velocity: int, points: Array, inputs: Array, out: Array) -> None:
-    call_kernel(velocity, points, out, points.shape[1], inputs)
-
-
-@kernel
-def follow(velocity: int, points: Array, inputs: Array, step: float, substeps: int, work: Array, path: Array) -> None:
+def follow(
+    velocity: Routine,
+    points: Array,
+    origins: Array,
+    inputs: Array,
+    step: float,
+    substeps: int,
+    work: Array,
+    path: Array,
+) -> None:
     """Classical Runge-Kutta on one block of points, which it writes to a row of `path` after each `step`."""
     block, length = span(0), step / substeps
     trial, slope, total = work[0], work[1], work[2]
@@ -23,7 +27,7 @@ def follow(velocity: int, points: Array, inputs: Array, step: float, substeps: i
             for i in range(len(points)):
                 trial[i, block], total[i, block] = points[i, block], 0.0
             for weight, reach in ((1.0, 0.5), (2.0, 0.5), (2.0, 1.0), (1.0, 0.0)):
-                call_kernel(velocity, trial, slope, LANES, inputs)
+                call_kernel(velocity, trial, origins, slope, LANES, inputs)
                 for i in range(len(points)):
                     total[i, block] += weight * slope[i, block]
                     trial[i, block] = points[i, block] + reach * length * slope[i, block]

@@ -7,7 +7,6 @@ import numpy as np
 from ..._engine.marginal import Marginals
 from ..._engine.settings import checked_settings
 from ..._engine.starting import choose_step
-from ..._run.changes import on_steps
 from ..._run.loading import checked_start
 from ..._run.stepper import Stepper
 from ..raster import shades
@@ -31,10 +30,10 @@ def _tracks(setup: Setup, spacing: float) -> list[Track]:
     spec, step = setup.spec, choose_step(setup.spec, setup.settings)
     settings = [setup.settings]
     if setup.cells:
-        part = step / math.ceil(2 * step / spec.step - 1e-9)  # so that both feel a change at one instant
+        part = step / math.ceil(2 * step / spec.step - 1e-9)  # so that both have a step at each of the run's
         settings.append(checked_settings("direct", part, cells=setup.cells, seed=CELL_SEED, threads=1))
-    changes, start = [on_steps(change, step) for change in setup.changes], checked_start(spec, setup.mixture)
-    return [Track(Stepper(spec, setup.parameters, start, spacing, each, changes)) for each in settings]
+    start = checked_start(spec, setup.mixture)
+    return [Track(Stepper(spec, setup.parameters, start, spacing, each, setup.changes)) for each in settings]
 
 
 class Recording:

@@ -25,7 +25,7 @@ class Setup(NamedTuple):
 
     @property
     def settings(self) -> Settings:
-        return USUAL._replace(method=self.method, **dict(self.numerics))
+        return USUAL._replace(method=self.method, check=True, **dict(self.numerics))
 
     @property
     def mixture(self) -> Mixture:

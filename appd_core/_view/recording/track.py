@@ -36,7 +36,7 @@ class Track:
     def population(self, share: float = 0.0) -> Mixture:
         """As it will be this share of a step from now. The run does not notice."""
         driver = self.stepper.driver
-        ahead = share > 0 and driver.look_ahead(share * driver.dynamics.step)
+        ahead = share > 0 and driver.look_ahead(driver.position + share)
         return read_mixture(self.stepper.spec, driver.table(ahead))
 
     def traces(self, since: float, until: float, with_synchrony: bool = True) -> dict[str, Array]:

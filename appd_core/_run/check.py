@@ -1,0 +1,62 @@
+"""What the self-check found, in words."""
+
+from typing import NamedTuple
+
+from .._engine.settings import Settings
+from .._engine.witnesses import LOST, SIGN, SIGNS, SPREAD, Witnesses
+from .._model.spec import Spec
+
+FINEST_TOLERANCE = 0.01  # that is offered; it takes some 30,000 particles
+
+
+class Disagreement(NamedTuple):
+    """The first one between the particles and the witness cells."""
+
+    quantity: str
+    time: float
+    finding: str
+
+    def __str__(self) -> str:
+        return f"from t = {self.time:.4g}, {self.finding}"
+
+
+def disagreement(spec: Spec, witnesses: Witnesses) -> Disagreement | None:
+    time, quantity, sign, size, _ = witnesses.findings
+    if not time:
+        return None
+    name, cells = [*spec.variables, *spec.means][int(quantity)], f"the {witnesses.cells.shape[1]} cells that check them"
+    if sign == LOST:
+        finding = f"the particles go on, but the rate of `{name}` is not finite for some of {cells}"
+    elif sign >= SPREAD:
+        finding = f"the {SIGNS[int(sign)]} of `{name}` among the particles is not that among {cells}"
+    else:
+        what = f"the mean of `{name}`" if name in spec.variables else f"`{name}`"
+        finding = (
+            f"{what} differs in {SIGNS[int(sign)]} between the particles and {cells}, "
+            f"by at least {100 * size:.0f} % of its range"
+        )
+    return Disagreement(name, float(time), finding)
+
+
+def accuracy_warning(spec: Spec, settings: Settings, witnesses: Witnesses) -> str:
+    """Empty while they agree."""
+    if not (found := disagreement(spec, witnesses)):
+        return ""
+    if witnesses.findings[SIGN] == LOST:
+        advice = "Check that the equations stay finite wherever cells can go, or give the variable bounds"
+    elif settings.method == "published":
+        advice = "Try the tuned method"
+    elif is_refinable(settings, witnesses):
+        advice = f"Try a tolerance of {refined(settings.tolerance):g}, or the direct method"
+    else:
+        advice = "Try a shorter step, or the direct method"
+    return f"this run may be wrong: {found}. {advice}."
+
+
+def is_refinable(settings: Settings, witnesses: Witnesses) -> bool:
+    return bool(witnesses.findings[SIGN] != LOST and refined(settings.tolerance) >= FINEST_TOLERANCE)
+
+
+def refined(tolerance: float) -> float:
+    """The one to try next."""
+    return 1.0 if tolerance >= 3 else float(f"{tolerance / 4:.2g}")

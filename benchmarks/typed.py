@@ -1,0 +1,87 @@
+"""The error of models as users type them, and what the self-check costs and catches."""
+
+import functools
+import statistics
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+import appd_core as appd
+from tests import reference
+from tests.reference import typed
+
+from .speed import Rows
+from .timing import timed
+
+TOLERANCES = (10, 3, 1, 0.3, 0.1)
+LOOSE_TOLERANCES = (10, 30, 100, 300, 1000)
+SEEDS = 3
+
+
+def tolerances() -> Rows:
+    """The largest of three seeds at the default, and their root mean square along the way."""
+    for name in typed.TYPED:
+        runs = {
+            tolerance: [typed.run(name, tolerance=tolerance, seed=seed, check=False) for seed in range(SEEDS)]
+            for tolerance in TOLERANCES
+        }
+        errors = {key: 100 * np.array([typed.errors(name, run) for run in each]) for key, each in runs.items()}
+        mean, sd = errors[1].max(axis=0)
+        means = ", ".join(f"{reference.rms(each[:, 0]):.2f}" for each in errors.values())
+        count = float(runs[1][0].traces["particles"].mean())
+        yield name, f"mean {mean:.2f} %, sd {sd:.2f} %, {count:,.0f} particles; mean at {TOLERANCES}: {means}"
+
+
+def _paper_error(name: str, result: appd.Result) -> float:
+    return reference.mean_error(name, result) / float(np.ptp(reference.SOLUTIONS[f"{name}.mean"]))
+
+
+def _verdicts(seeds: range, tolerance: float) -> Iterator[tuple[float, bool]]:
+    """Of every reference case: the error in its mean as a share of the range, and whether it was warned of."""
+    cases: list[tuple[Callable[..., Any], Callable[[Any], float]]] = []
+    for name in reference.CASES:
+        cases.append((functools.partial(reference.run, name), functools.partial(_paper_error, name)))
+    for name in typed.TYPED:
+        cases.append((functools.partial(typed.run, name), functools.partial(_typed_error, name)))
+    for seed in seeds:
+        for run, error in cases:
+            with warnings.catch_warnings(action="ignore", category=appd.AccuracyWarning):
+                try:
+                    result = run(seed=seed, tolerance=tolerance)
+                except appd.BlowUpError:  # which is a warning of its own
+                    continue
+            yield error(result), bool(result.accuracy_warning)
+
+
+def _typed_error(name: str, result: appd.Result) -> float:
+    return float(typed.errors(name, result)[0])
+
+
+def _cost(name: str) -> float:
+    return statistics.median(timed(name, check=True).seconds / timed(name).seconds for _ in range(7))
+
+
+def _typed_cost(name: str) -> float:
+    seconds = []
+    for check in (False, True):
+        began = time.perf_counter()
+        typed.run(name, check=check, threads=1)
+        seconds.append(time.perf_counter() - began)
+    return seconds[1] / seconds[0]
+
+
+def self_check() -> Rows:
+    for label, ratios in (
+        ("the paper's cases", [_cost(name) for name in reference.CASES]),
+        ("the typed models", [_typed_cost(name) for name in typed.TYPED if typed.model(name)]),
+    ):
+        yield f"Time with it over time without, {label}", f"median {np.median(ratios):.2f}×, at most {max(ratios):.2f}×"
+    sound = list(_verdicts(range(8), 1))
+    yield "Warnings at the default tolerance", f"{sum(warned for _, warned in sound)} of {len(sound)} runs"
+    loose = [each for tolerance in LOOSE_TOLERANCES for each in _verdicts(range(4), tolerance)]
+    for low, high in ((0, 0.01), (0.01, 0.03), (0.03, 0.05), (0.05, np.inf)):
+        warned = [found for error, found in loose if low <= error < high]
+        yield f"At loose ones, with an error from {low:.0%} to {high:.0%}", f"{sum(warned)} of {len(warned)} runs"
