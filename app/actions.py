@@ -8,10 +8,12 @@ from typing import Any
 
 from appd_core._engine.settings import METHODS
 from appd_core._model.checks import one_of
+from appd_core._model.runnable import runnable
+from appd_core._model.spreads import plane_axes
 from appd_core._model.text import parse_number
 from appd_core._run.changes import Pulse, Shift, TimedChange, checked_change
 from appd_core._run.check import FINEST_TOLERANCE, refined
-from appd_core._view.frames.display import LAYERS, TRACES, with_axes
+from appd_core._view.frames.display import LAYERS, trace_choices, with_axes
 from appd_core._view.recording.setup import unusual
 
 from .controls import Controls
@@ -54,13 +56,15 @@ class Actions:
         controls = self._controls
         values = {name: parse_number(value, "the pulse's value")}
         pulse = checked_change(controls.spec, Pulse(0, values, parse_number(duration, "the pulse's duration")))
-        controls.spec.runnable(controls.setup.parameters | values)
+        runnable(controls.spec, controls.setup.parameters | values)
         self._disturb(pulse)
 
     def shift(self, across: str, up: str) -> None:
-        names = list(self._controls.spec.variables)
+        names = list(self._controls.spec.variables)  # a spread cannot be shifted
         sides = zip(dict.fromkeys(self._controls.display.axes), (across, up), strict=False)
-        offsets = {names[axis]: by for axis, text in sides if (by := parse_number(text, "a shift"))}
+        offsets = {
+            names[axis]: by for axis, text in sides if (by := parse_number(text, "a shift")) and axis < len(names)
+        }
         if offsets:
             self._disturb(Shift(0, offsets))
 
@@ -103,7 +107,9 @@ class Actions:
         self._show(layers=_toggled(self._controls.display.layers, one_of("layer", name, LAYERS)))
 
     def trace(self, name: str) -> None:
-        self._show(traces=_toggled(self._controls.display.traces, one_of("trace", name, TRACES)))
+        self._show(
+            traces=_toggled(self._controls.display.traces, one_of("trace", name, trace_choices(self._controls.spec)))
+        )
 
     def scale(self, name: str) -> None:
         self._show(log=name == "log")
@@ -140,7 +146,7 @@ class Actions:
 
     def _choose_axis(self, side: int, name: str) -> None:
         """Choosing the other side's variable swaps the two."""
-        controls, names = self._controls, list(self._controls.spec.variables)
+        controls, names = self._controls, list(plane_axes(self._controls.spec))
         axes, variable = list(controls.display.axes), names.index(one_of("variable", name, names))
         if axes[1 - side] == variable:
             axes[1 - side] = axes[side]

@@ -4,9 +4,10 @@ import math
 from dataclasses import dataclass
 
 from appd_core._engine.settings import DEFAULT_CELLS
+from appd_core._engine.starting import beyond_method
 from appd_core._model.spec import Spec
 from appd_core._run.saved import SavedRun
-from appd_core._view.frames.display import Display, default_display
+from appd_core._view.frames.display import Display, default_display, trace_choices
 from appd_core._view.recording.setup import Setup, default_setup
 
 from .jobs import Progress
@@ -55,12 +56,15 @@ class Controls:
             usual = default_display(self.spec)
             chosen = {name: getattr(self.display, name) for name in ("layers", "traces", "log")}
             kept = {name: value for name, value in chosen.items() if value != getattr(usual, name)}
+            if set(self.display.traces) - set(trace_choices(setup.spec)):
+                kept.pop("traces", None)
             self.display = default_display(setup.spec)._replace(**kept)
         self.lesson = None
         self.restart(setup, saved=saved)
 
     def switch_model(self, spec: Spec) -> None:
-        self.switch(default_setup(spec, self.setup.method)._replace(cells=self.setup.cells))
+        method = "tuned" if beyond_method(spec, self.setup.method) else self.setup.method
+        self.switch(default_setup(spec, method)._replace(cells=self.setup.cells))
 
     def load(self, scenario: Scenario) -> None:
         setup, ghost = scenario.setup, scenario.ghost

@@ -14,6 +14,7 @@ from panel.custom import JSComponent
 from appd_core._model.checks import one_of
 from appd_core._model.mixture import Mixture
 from appd_core._model.model import Model, spec_of
+from appd_core._model.runnable import runnable
 from appd_core._model.spec import Spec, Start
 from appd_core._model.text import parse_number
 from appd_core._run.changes import Change
@@ -151,7 +152,7 @@ class Dashboard(JSComponent):
                 )
                 if not changed or shown.spec != controls.spec:
                     return
-                setup = controls.setup._replace(parameters=shown.spec.runnable(controls.setup.parameters | changed))
+                setup = controls.setup._replace(parameters=runnable(shown.spec, controls.setup.parameters | changed))
                 self._shown = shown._replace(parameters=shown.parameters | changed)
                 if controls.on_change == "restart":
                     controls.restart(setup)
@@ -192,7 +193,7 @@ class Dashboard(JSComponent):
 
 
 def _first_setup(spec: Spec, parameters: Mapping[str, float] | None, start: Mixture | str | None) -> Setup:
-    values = spec.runnable(spec.defaults | spec.checked({} if parameters is None else parameters))
+    values = runnable(spec, spec.defaults | spec.checked({} if parameters is None else parameters))
     mixture = checked_start(spec, start)
     check_particles(len(mixture))
     name = start if isinstance(start, str) else start_name(spec, mixture)

@@ -5,8 +5,9 @@ import math
 from urllib.parse import urlencode
 
 from appd_core._model.spec import Spec, Start
+from appd_core._model.spreads import plane_axes
 from appd_core._run.changes import Pulse, Shift, TimedChange
-from appd_core._view.frames.display import LAYERS, TRACES, default_display
+from appd_core._view.frames.display import LAYERS, default_display, trace_choices
 from appd_core._view.frames.labels import number_text
 
 from .models import model_name
@@ -51,12 +52,12 @@ def _run_fields(scenario: Scenario) -> Fields:
 
 
 def _view_fields(scenario: Scenario) -> Fields:
-    display, names = scenario.display, list(scenario.setup.spec.variables)
+    display, names = scenario.display, list(plane_axes(scenario.setup.spec))
     return [
         ("plane", ",".join(names[axis] for axis in display.axes)),
         ("view", ",".join(number_text(end, 6) for end in (*display.x_range, *display.y_range))),
         ("layers", ",".join(name for name in LAYERS if name in display.layers)),
-        ("traces", ",".join(name for name in TRACES if name in display.traces)),
+        ("traces", ",".join(name for name in trace_choices(scenario.setup.spec) if name in display.traces)),
         ("scale", "log" if display.log else "linear"),
         ("span", _exact(display.span)),
         ("speed", "max" if math.isinf(scenario.speed) else _exact(scenario.speed)),

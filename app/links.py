@@ -11,11 +11,13 @@ from appd_core._engine.settings import METHODS
 from appd_core._model.checks import one_of, positive_number, whole_number
 from appd_core._model.mixture import exact_mixture
 from appd_core._model.reader import read_spec
+from appd_core._model.runnable import runnable
 from appd_core._model.spec import Spec, Start
+from appd_core._model.spreads import plane_axes
 from appd_core._model.text import parse_number
 from appd_core._run.changes import Change, Pulse, Shift, TimedChange, checked_change
 from appd_core._run.loading import checked_start
-from appd_core._view.frames.display import LAYERS, TRACES, default_display, with_axes
+from appd_core._view.frames.display import LAYERS, default_display, trace_choices, with_axes
 from appd_core._view.recording.setup import default_setup, trace_window
 
 from .link_writing import model_field
@@ -118,7 +120,7 @@ class _Reader:
         self.set_up(cells=checked_cells(value))
 
     def read_plane(self, value: str) -> None:
-        names = list(self.spec.variables)
+        names = list(plane_axes(self.spec))
         axes = [names.index(one_of("variable", name, names)) for name in value.split(",")]
         if len(axes) != 2 or axes[0] == axes[1]:
             raise ValueError("name two different variables")
@@ -131,7 +133,7 @@ class _Reader:
         self.show(layers=tuple(one_of("layer", name, LAYERS) for name in value.split(",") if name))
 
     def read_traces(self, value: str) -> None:
-        self.show(traces=tuple(one_of("trace", name, TRACES) for name in value.split(",") if name))
+        self.show(traces=tuple(one_of("trace", name, trace_choices(self.spec)) for name in value.split(",") if name))
 
     def read_scale(self, value: str) -> None:
         self.show(log=one_of("scale", value, ("log", "linear")) == "log")
@@ -195,11 +197,11 @@ class _Reader:
                 self.problems.append(complaint(field, value, error))
         together = self.spec.defaults | {name: number for *_, pair in numbers for name, number in pair.items()}
         try:
-            self.set_up(parameters=self.spec.runnable(together))
+            self.set_up(parameters=runnable(self.spec, together))
         except ValueError:
             for field, value, pair in numbers:
                 try:
-                    self.set_up(parameters=self.spec.runnable(self.scenario.setup.parameters | pair))
+                    self.set_up(parameters=runnable(self.spec, self.scenario.setup.parameters | pair))
                 except ValueError as error:
                     self.problems.append(complaint(field, value, error))
 
@@ -208,7 +210,7 @@ class _Reader:
         for change, field, value in sorted(self.changes, key=lambda each: each[0].time):
             try:
                 if not isinstance(change, Shift):
-                    changed = self.spec.runnable({**values, **change.parameters})
+                    changed = runnable(self.spec, {**values, **change.parameters})
                     values = changed if isinstance(change, Change) else values
                 kept.append(change)
             except ValueError as error:

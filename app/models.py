@@ -1,18 +1,31 @@
 """The models that the page offers."""
 
 import functools
+import itertools
 
 from appd_core import load_model
 from appd_core._model.model import built_in_models, spec_of
 from appd_core._model.spec import Spec
 
 FIRST_MODEL = "van_der_pol"
-PAPERS_MODELS = (FIRST_MODEL, "hodgkin_huxley")
+SUBJECTS = {
+    "Oscillators": (FIRST_MODEL, "quorum", "rossler", "double_well"),
+    "Neurons": ("hodgkin_huxley", "channel_noise", "fitzhugh_nagumo", "integrate_and_fire"),
+    "Phases": ("kuramoto", "kuramoto_spread", "delayed_coupling"),
+    "Body clocks": ("circadian", "jet_lag"),
+}
 
 
 @functools.cache
 def built_in_specs() -> dict[str, Spec]:
-    return {name: spec_of(load_model(name)) for name in dict.fromkeys([*PAPERS_MODELS, *built_in_models()])}
+    return {
+        name: spec_of(load_model(name))
+        for name in dict.fromkeys(itertools.chain(*SUBJECTS.values(), built_in_models()))
+    }
+
+
+def subject(name: str) -> str:
+    return next((title for title, names in SUBJECTS.items() if name in names), "")
 
 
 def model_name(spec: Spec) -> str:

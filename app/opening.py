@@ -7,6 +7,7 @@ from pathlib import PurePosixPath
 from appd_core._model.errors import ModelError
 from appd_core._model.mixture import Mixture
 from appd_core._model.reader import read_spec
+from appd_core._model.runnable import runnable
 from appd_core._model.spec import Spec, Start
 from appd_core._model.text import decode, plain_lines
 from appd_core._run.estimates import completed, needs_trial
@@ -68,7 +69,7 @@ class Opening:
         hosting.check_editor()
         try:
             spec = read_spec(text, name)
-            spec.runnable(spec.defaults)
+            runnable(spec, spec.defaults)
         except ValueError as error:
             place = error.span if isinstance(error, ModelError) else None
             self._wire.reply(mistake={"message": str(error), "place": place})

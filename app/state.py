@@ -6,14 +6,15 @@ from typing import Any
 
 from appd_core._model.mathml import equations
 from appd_core._model.spec import Parameter, Spec
-from appd_core._view.frames.display import unavailable, with_axes
+from appd_core._model.spreads import plane_axes
+from appd_core._view.frames.display import NUMBER, unavailable, with_axes
 from appd_core._view.frames.labels import METHOD_LABELS, number_text, with_unit
 from appd_core._view.recording.setup import trace_window
 
 from .controls import Controls
 from .link_writing import join_fields, model_field, write_fields
 from .live.limits import LONGEST_SPAN
-from .models import built_in_specs, model_name
+from .models import built_in_specs, model_name, subject
 from .scenario import Fields, Scenario
 
 SPEEDS = (0.1, 0.25, 0.5, 1, 2, 4, 10)
@@ -65,7 +66,10 @@ def describe_model(spec: Spec) -> dict[str, Any]:
         "pulsed": next((name for name, each in spec.parameters.items() if each.pulse is not None), None),
         "window": number_text(trace_window(spec), 6),
         "timeUnit": spec.time_unit,
-        "variables": [{"name": name, "label": each.label, "unit": each.unit} for name, each in spec.variables.items()],
+        "variables": [
+            {"name": name, "label": each.label, "unit": each.unit} for name, each in plane_axes(spec).items()
+        ],
+        "numbers": [(NUMBER + name, name) for name in spec.population_names],
         "parameters": [
             _parameter(name, each) | {"pulse": _pulse(spec, name), "sweep": _sweep_values(each)}
             for name, each in spec.parameters.items()
@@ -74,14 +78,14 @@ def describe_model(spec: Spec) -> dict[str, Any]:
 
 
 def _menus(controls: Controls) -> dict[str, Any]:
-    """For each drop-down list, its value and its options as pairs of a value and a label."""
+    """For each drop-down list, its value and its options as pairs of a value and a label, and perhaps a heading."""
     spec, setup, display = controls.spec, controls.setup, controls.display
     speeds = sorted({*SPEEDS, controls.speed} - {math.inf})
     spans = sorted({display.span, *(trace_window(spec) * share for share in (0.25, 0.5, 1, 2, LONGEST_SPAN))})
-    variables = [(name, variable.label) for name, variable in spec.variables.items()]
+    variables = [(name, variable.label) for name, variable in plane_axes(spec).items()]
     starts = [(name, start.label) for name, start in spec.starts.items()]
-    models = [(name, each.name) for name, each in built_in_specs().items()]
-    models += [("", f"{controls.own_model.name} (yours)")] if controls.own_model else []
+    models = [(name, each.name, subject(name)) for name, each in built_in_specs().items()]
+    models += [("", f"{controls.own_model.name} (yours)", "")] if controls.own_model else []
     return {
         "model": (model_name(spec), models),
         "start": (setup.start, starts) if isinstance(setup.start, str) else ("", [*starts, ("", setup.start.label)]),

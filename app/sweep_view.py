@@ -64,7 +64,7 @@ class SweepView:
         self.cancel()
         self._child = Child("sweep", "run_sweep", plan, cells)
         if not self.plan or self.plan.spec != plan.spec:  # one variable cannot cycle by itself
-            self._measure = "synchrony" if len(plan.spec.variables) > 1 else "level"
+            self._measure = "synchrony" if len(plan.spec.variables) > 1 or plan.spec.periods else "level"
         self.plan, self._points, self.file, self._stage = plan, [], b"", "running"
         self._outline = _outline(plan, cells) | {"form": form}
         self.replay()

@@ -3,6 +3,7 @@
 import math
 
 from appd_core._model.checks import one_of, positive_number
+from appd_core._model.runnable import runnable
 from appd_core._model.text import parse_number
 from appd_core._studies.measures import MEASURES
 from appd_core._studies.point import Plan
@@ -66,7 +67,7 @@ class Sweeping:
         if plan := self._view.plan:
             sides = zip(places, plan.shape, strict=False)
             index = tuple(int(one_of("place", text, [*map(str, range(size))])) for text, size in sides)
-            parameters = plan.spec.runnable(self._setup.parameters | plan.values_at(index))
+            parameters = runnable(plan.spec, self._setup.parameters | plan.values_at(index))
             self._controls.switch(self._setup._replace(parameters=parameters))
             self._controls.sweep_open = False
             self._controls.play(True)

@@ -11,6 +11,7 @@ from llvmlite.binding import get_host_cpu_name
 from appd_core._system.resources import usable_cores
 
 from .assembly import assembly
+from .course import course_cases
 from .curves import curves
 from .endurance import memory, monkey, soak
 from .load import load
@@ -23,7 +24,7 @@ from .sweeping import sweeping
 from .timing import Baseline, warm_up
 from .typed import self_check, tolerances
 
-SECTIONS = ["speed", "accuracy", "published", "tolerances", "self_check", "reading"]
+SECTIONS = ["speed", "accuracy", "published", "tolerances", "self_check", "course", "reading"]
 SECTIONS += ["scaling", "starting", "page", "assembly", "curves"]
 SECTIONS += ["sweeping", "load", "memory", "monkey", "soak"]
 
@@ -44,6 +45,7 @@ def main() -> None:
         "published": published(),
         "tolerances": tolerances(),
         "self_check": self_check(),
+        "course": course_cases(),
         "reading": reading(),
         "scaling": scaling(),
         "starting": starting(),

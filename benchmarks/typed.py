@@ -2,7 +2,6 @@
 
 import functools
 import statistics
-import time
 import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -64,21 +63,12 @@ def _cost(name: str) -> float:
     return statistics.median(timed(name, check=True).seconds / timed(name).seconds for _ in range(7))
 
 
-def _typed_cost(name: str) -> float:
-    seconds = []
-    for check in (False, True):
-        began = time.perf_counter()
-        typed.run(name, check=check, threads=1)
-        seconds.append(time.perf_counter() - began)
-    return seconds[1] / seconds[0]
-
-
 def self_check() -> Rows:
-    for label, ratios in (
-        ("the paper's cases", [_cost(name) for name in reference.CASES]),
-        ("the typed models", [_typed_cost(name) for name in typed.TYPED if typed.model(name)]),
-    ):
-        yield f"Time with it over time without, {label}", f"median {np.median(ratios):.2f}×, at most {max(ratios):.2f}×"
+    ratios = [_cost(name) for name in reference.CASES]
+    yield (
+        "Time with it over time without, on the paper's cases",
+        f"median {np.median(ratios):.2f}×, at most {max(ratios):.2f}×",
+    )
     sound = list(_verdicts(range(8), 1))
     yield "Warnings at the default tolerance", f"{sum(warned for _, warned in sound)} of {len(sound)} runs"
     loose = [each for tolerance in LOOSE_TOLERANCES for each in _verdicts(range(4), tolerance)]

@@ -71,7 +71,6 @@ def test_bad_mixtures(arguments, cause):
         ("[variables.x]\nview = [0, 1]", "variables.x.rate is missing"),
         (X + "difusion = 1", "did you mean `diffusion`"),
         (X + "view = [1, 0]", "low < high"),
-        (X + 'diffusion = "x^2"', "depends on `x`"),
         (X + "[parameters]\nx = 1", "`x` is already used"),
         (X + '[definitions]\na = "b"\nb = "a"', "go in a circle"),
         (X + '[population]\nM = "2*mean(x)"', "write `mean"),

@@ -31,8 +31,17 @@ def test_the_dashboards_examples():
     assert namespace["result"].traces["time"].values.tolist() == [0]
 
 
+def test_the_example_network_fires_as_its_cells_do(model_from):
+    model = model_from(examples("docs/model-files.md", "toml")[1])
+    particles, cells = (
+        appd.simulate(model, 150, method=each).traces["s"][750:].values.mean() for each in ("tuned", "direct")
+    )
+    assert particles == pytest.approx(cells, rel=0.03)
+    assert cells > 0.002
+
+
 def test_the_example_model_agrees_with_its_cells_without_tuning(model_from):
-    model = model_from(*examples("docs/model-files.md", "toml"))
+    model = model_from(examples("docs/model-files.md", "toml")[0])
     particles, cells = appd.simulate(model, 50), appd.simulate(model, 50, method="direct", cells=50_000)
     assert abs(particles.traces["mean"] - cells.traces["mean"]).max() < 0.03
 

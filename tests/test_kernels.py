@@ -19,8 +19,9 @@ from appd_core._model.model import built_in_models, spec_of
 
 
 def compiled_rates(spec, states, inputs):
-    scales = spec.scales[:, None]
-    return evaluated(compile_kernel(spec).velocity, len(scales), states / scales, np.array(inputs, float)) * scales
+    scales, d = spec.scales[:, None], spec.state.dimension
+    whole = np.pad(states / scales, ((0, d - len(states)), (0, 0)))
+    return evaluated(compile_kernel(spec).velocity, d, whole, np.array([*inputs, spec.step]))[: len(states)] * scales
 
 
 def assert_kernel_matches_numpy(spec, states):
@@ -41,6 +42,7 @@ def assert_kernel_matches_numpy(spec, states):
 def test_built_in_kernels(name):
     spec = spec_of(appd.load_model(name))
     low, high = np.transpose([np.clip(each.view, *each.bounds) for each in spec.variables.values()])
+    high = np.minimum(high, spec.firing.threshold) if spec.firing else high
     assert_kernel_matches_numpy(spec, np.random.default_rng(0).uniform(low, high, (512, len(low))).T)
 
 

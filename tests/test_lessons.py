@@ -78,7 +78,7 @@ def ghost_is(lesson, step, other_step):
 
 
 def test_there_are_seven_lessons_that_fit_on_the_page():
-    assert [len(lesson.steps) for lesson in LESSONS.values()] == [5, 4, 4, 4, 4, 4, 4]
+    assert [len(lesson.steps) for lesson in LESSONS.values()] == [5, 4, 4, 4, 4, 4, 4, 4, 3, 3, 4]
     assert max(len(step.text) for lesson in LESSONS.values() for step in lesson.steps) < 330
 
 
@@ -184,6 +184,43 @@ def test_particles_and_cells():
     # The cost as a count, which no busy machine can change: a particle has nine points, and Runge-Kutta four
     # stages; a cell takes two steps of two stages. `benchmarks/page.py` times the same runs.
     assert 9 * 4 * tuned.count() < 2 * 2 * direct.count()
+
+
+def test_kuramotos_transition():
+    weak, strong, spread, moved = (run("kuramoto", step) for step in range(1, 5))
+    assert weak.during("R", 40) < 0.01
+    assert strong.during("R", 30) == approx(0.83, abs=0.01)
+    assert spread.during("R", 20) == approx(spread.during("theory", 20), abs=0.015)
+    assert spread.setup.parameters["K"] * spread.during("theory", 40) == approx(2 * 0.71, abs=0.01)
+    assert moved.during("R", 30, 39) == approx(0.85, abs=0.015)
+    assert moved.during("R", 60).max() < 0.1
+
+
+def test_jet_lag():
+    home, west, east = (run("jet_lag", step) for step in range(1, 4))
+    assert home.during("R", 25) == approx(0.87, abs=0.01)
+    assert 24 / (1 + home.setup.parameters["omega"] / (2 * np.pi)) == approx(24.5, abs=0.05)
+    recovered = [each.traces["time"][each.traces["jet_lag"] > 0.2][-1] - 30 for each in (west, east)]
+    assert recovered == approx([8, 14], abs=0.25)
+    assert east.during("R", 30).min() < 0.2 < 0.8 < west.during("R", 30).min()
+
+
+def test_a_delay():
+    none, half, whole = (run("delay", step) for step in range(1, 4))
+    assert np.r_[none.during("R", 30), whole.during("R", 39, 39)] == approx(0.95, abs=0.01)
+    assert max(half.during("R", 30), whole.during("R", 75)) < 0.01
+
+
+def test_integrate_and_fire():
+    silent, noisy, steady, rhythmic = (run("integrate_and_fire", step) for step in range(1, 5))
+    assert silent.during("nu").max() < 1e-4
+    assert noisy.during("nu", 120).mean() == approx(0.0095, rel=0.02)
+    assert steady.during("nu", 60) == approx(0.038, rel=0.1)
+    rate = rhythmic.during("nu", 50)
+    assert 50 / np.abs(np.fft.rfft(rate - rate.mean())).argmax() == approx(6, abs=0.5)
+    assert 1 / rate.mean() == approx(17, abs=1)
+    calm = appd.simulate("integrate_and_fire", 100, rhythmic.setup.parameters | {"lag": 0.5}).traces["nu"][500:]
+    assert calm.std() < 0.1 * rate.std()
 
 
 GOOD = 'title = "Mine"\n[[steps]]\ntext = "Look."\nrun = "http://localhost:5006/app?k=0.2"\n'

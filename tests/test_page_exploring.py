@@ -121,3 +121,32 @@ def test_uploads_of_a_start_a_model_and_bad_files(open_tab, tmp_path):
     upload("mine.toml", MODEL.encode("utf-8-sig"))
     expect(tab.page.locator("h1")).to_have_text(MARKUP)
     expect(tab.box("Model file")).to_have_value(MODEL)
+
+
+def test_a_phase_is_drawn_round_a_circle_with_its_order_parameter(open_tab):
+    tab = open_tab("?model=kuramoto&speed=max&until=20")
+    tab.ended()
+    x, y = (tab.array("plane", "order", key)[1] for key in "xy")
+    assert (
+        np.hypot(x, y) == pytest.approx(tab.array("numbers", "R", "y")[-1], abs=1e-3) == pytest.approx(0.83, abs=0.01)
+    )
+    rows, columns = np.nonzero(tab.pixels("plane")[..., 3] > 0)
+    assert np.ptp(rows) == pytest.approx(np.ptp(columns), rel=0.4)
+    tab.tick("C")
+    tab.wait("layer('numbers', 'C')")
+    assert "population.C" in tab.link()
+    assert tab.read("[...$('#model').children].map((each) => each.label)")[:2] == ["Oscillators", "Neurons"]
+
+
+def test_a_spread_is_an_axis_and_going_back_keeps_a_delay(open_tab):
+    tab = open_tab("?model=kuramoto_spread&speed=max&until=20")
+    tab.ended()
+    assert tab.read("[plot('plane').x_label, plot('plane').y_label]") == ["θ", "ω"]
+    tab = open_tab("?model=delayed_coupling&speed=max&until=20")
+    tab.ended()
+    before = tab.array("numbers", "R", "y")
+    tab.read("page.send('seek', '7')")
+    tab.wait("clock() == 7")
+    tab.click("Play")
+    assert tab.ended() == 20
+    assert np.array_equal(tab.array("numbers", "R", "y"), before)

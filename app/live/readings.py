@@ -22,8 +22,8 @@ def _synchrony(history: History) -> float | None:
     """The last value of that trace."""
     run, spec = history.run, history.setup.spec
     samples, end = round(spec.synchrony_window / run.spacing), run.stepper.recorded
-    window = Summary.of(run.records.read(end - max(samples, 2), end)[1], len(spec.variables))
-    values = synchrony(window.mean[:, 0], window.sd[:, 0], samples, max(len(window.mean) - 1, 0))
+    window = Summary.of(run.records.read(end - max(samples, 2), end)[1], spec.state.dimension)
+    values = synchrony(window.mean[:, 0], window.sd[:, 0], spec.state.periods[0], samples, max(len(window.mean) - 1, 0))
     return next(filter(math.isfinite, values.tolist()), None)
 
 
@@ -31,7 +31,10 @@ def _comparison(run: Track, cells: Track, first: float, last: float) -> dict[str
     """The gap is the root mean square difference of the first variable's means, between these times."""
     means = [between(track.traces(first, last, False), first, last)["mean"][:, 0] for track in (run, cells)]
     count = min(map(len, means))
-    gap = math.sqrt(np.sum((means[0][:count] - means[1][:count]) ** 2) / max(count, 1))
+    gaps = means[0][:count] - means[1][:count]
+    if period := run.stepper.spec.state.periods[0]:
+        gaps = (gaps + period / 2) % period - period / 2
+    gap = math.sqrt(np.sum(gaps**2) / max(count, 1))
     return {"gap": gap, "seconds": [run.seconds, cells.seconds]}
 
 

@@ -17,9 +17,9 @@ from . import wide
 from .jit import compiled
 
 OPERATIONS = ["constant", "state", "input", "output", "add", "multiply", "invert", "power", "exp", "exprel", "log"]
-OPERATIONS += ["abs", "sign", "max", "sin", "cos", "tanh"]
+OPERATIONS += ["abs", "sign", "max", "sin", "cos", "tanh", "floor", "erf", "atan2", "when", "unless"]
 CONSTANT, STATE, INPUT, OUTPUT, ADD, MULTIPLY, INVERT, POWER, EXP, EXPREL, LOG = range(11)
-ABS, SIGN, MAX, SIN, COS, TANH = range(11, len(OPERATIONS))
+ABS, SIGN, MAX, SIN, COS, TANH, FLOOR, ERF, ATAN2, WHEN, UNLESS = range(11, len(OPERATIONS))
 
 ACCURATE = 1e-6  # a relative error like that of single precision
 NUDGES = (1e-7, 1e-5, 1e-4, 1e-3, 1e-2)
@@ -73,6 +73,9 @@ class _ProgramWriter:
                 return functools.reduce(functools.partial(self.row, "add"), rows)
             case "min":
                 return self.least(*rows)
+            case "heaviside":
+                below = self.row("max", self.times(-1, self.row("sign", *rows)), self.row("constant", 0))
+                return self.row("add", self.row("constant", 1), self.times(-1, below))
             case "sqrt":
                 return self.row("power", rows[0], self.row("constant", 0.5))
             case "tan":
@@ -119,7 +122,13 @@ def operate(operation: int, x: wide.Wide, y: wide.Wide) -> wide.Wide:
         return np.sign(x[0]), 0.0, 0.0
     if operation == MAX:
         return wide.greater(x, y)
+    if operation >= WHEN:
+        return y if (x[0] != 0) == (operation == WHEN) else (0.0, 0.0, 0.0)
     u, error = wide.rescaled(x, 0.0)
+    if operation == FLOOR:
+        return np.floor(u), 0.0, 0.0
+    if operation >= ERF:
+        return wide.rounded(math.erf(u) if operation == ERF else math.atan2(u, wide.rescaled(y, 0.0)[0]), 0.0, error)
     return wide.rounded(
         math.sin(u) if operation == SIN else math.cos(u) if operation == COS else math.tanh(u), 0.0, error
     )

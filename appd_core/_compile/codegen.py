@@ -14,7 +14,6 @@ from typing import NamedTuple
 
 from .._model.algebra import Term, Value, is_affine, reachable
 from .._model.equations import simplified
-from .._model.expressions import FUNCTIONS
 from .._model.landmarks import PERIODIC, far_variables, is_positive
 from .._model.spec import Spec
 
@@ -24,6 +23,8 @@ LARGE, SMALL = 1e12, 1e-20  # a factor beyond the first, or a divisor under the 
 CANCELLED = 1e-3  # of a sum's terms: what is left has three digits fewer
 
 HEADER = """\
+import math
+
 import numpy as np
 from numba import carray
 
@@ -31,6 +32,18 @@ from appd_core._compile.simd import functions, primitives
 from appd_core._compile.simd.lanes import LANES, span
 """
 LANE_FUNCTIONS = {"abs": "abs", "sqrt": "primitives.sqrt", "min": "primitives.minimum", "max": "primitives.maximum"}
+LANE_FUNCTIONS |= {"floor": "primitives.floor"}
+SHARED_FUNCTIONS = {
+    "atan2": "np.arctan2({}, {})",
+    "erf": "math.erf({})",
+    "exprel": "np.expm1({0}) / {0} if {0} else 1.0",
+    "heaviside": "1.0 if {0} >= 0 else 0.0 if {0} < 0 else np.nan",
+    "max": "np.maximum({}, {})",
+    "min": "np.minimum({}, {})",
+    "unless": "0.0 if {} else {}",
+    "when": "{1} if {0} else 0.0",
+}
+ROUTINES = ("velocity", "observe", "noise", "edge", "numbers")  # for the parts of `Equations`
 
 
 class KernelSource(NamedTuple):
@@ -196,10 +209,8 @@ class _FunctionWriter:
     def call(self, term: Term) -> str:
         arguments = [self.value(part) for part in term.parts]
         if not term.varies:
-            if term.kind == "exprel":
-                return self.line("np.expm1({0}) / {0} if {0} else 1.0".format(*arguments), False)
-            name = FUNCTIONS[term.kind].__name__ if term.kind in FUNCTIONS else term.kind
-            return self.line(f"np.{name}({', '.join(arguments)})", False)
+            plain = f"np.{term.kind}({', '.join(['{}'] * len(arguments))})"
+            return self.line(SHARED_FUNCTIONS.get(term.kind, plain).format(*arguments), False)
         if term.kind == "exp":
             return self.exp(term.parts[0])
         if term.kind == "exprel":
@@ -243,13 +254,9 @@ class _FunctionWriter:
 
 @functools.lru_cache(maxsize=128)
 def kernel_source(spec: Spec) -> KernelSource:
-    """`velocity` gives the rates, and `observe` the expressions whose means couple the cells.
-
-    Points and rates are in scaled coordinates. The inputs are time, population numbers, parameters.
-    """
-    rates, means = simplified(spec)
-    bounds, far = (spec.bounds / spec.scales[:, None]).tolist(), far_variables(spec)
-    text = HEADER + _FunctionWriter(rates, bounds, far).source("velocity")
-    if means:
-        text += _FunctionWriter(means, bounds, far).source("observe")
-    return KernelSource(text, all(map(is_affine, means)))
+    """A function for each part of the model's equations that it has."""
+    equations = simplified(spec)
+    bounds, far = (spec.state.bounds / spec.state.scales[:, None]).tolist(), far_variables(spec)
+    parts = zip(ROUTINES, equations, strict=True)
+    text = HEADER + "".join(_FunctionWriter(outputs, bounds, far).source(name) for name, outputs in parts if outputs)
+    return KernelSource(text, all(map(is_affine, equations.means)))

@@ -21,7 +21,7 @@ from .._model.landmarks import far_variables
 from .._model.spec import Spec
 from . import careful
 from .cache import trim_cache
-from .codegen import kernel_source
+from .codegen import ROUTINES, kernel_source
 from .jit import callback, intrinsic, kernel
 from .simd.lanes import aligned_zeros, padded
 
@@ -40,8 +40,13 @@ class Routine(NamedTuple):
 
 
 class Kernel(NamedTuple):
+    """A routine is all 0 if the model has no such part."""
+
     velocity: Routine
-    observe: Routine  # all 0 for a model without means
+    observe: Routine
+    noise: Routine
+    edge: Routine
+    numbers: Routine
     means_are_affine: bool
 
 
@@ -62,7 +67,7 @@ def compile_kernel(spec: Spec) -> Kernel:
         each: Routine(fast.address, _careful().address, program.ctypes.data)
         for each, (fast, program) in _loaded[name].items()
     }
-    return Kernel(routines["velocity"], routines.get("observe", Routine()), source.means_are_affine)
+    return Kernel._make([*(routines.get(each, Routine()) for each in ROUTINES), source.means_are_affine])
 
 
 @functools.cache
@@ -74,13 +79,13 @@ def _compile_source(spec: Spec, name: str, text: str) -> dict[str, Any]:
     """The text is codegen's own, with none of the user's in it. numba finds its module again by the name."""
     module = sys.modules[name] = ModuleType(name)
     exec(compile(text, f"<{name}>", "exec"), vars(module))
-    bounds, far = spec.bounds / spec.scales[:, None], far_variables(spec)
+    bounds, far = spec.state.bounds / spec.state.scales[:, None], far_variables(spec)
     loaded = {
         each: (
             callback(getattr(module, each), SIGNATURE, f"{name}.{each}"),
             careful.write_program(outputs, bounds, far),
         )
-        for each, outputs in zip(("velocity", "observe"), simplified(spec), strict=True)
+        for each, outputs in zip(ROUTINES, simplified(spec), strict=True)
         if outputs
     }
     _careful()

@@ -13,8 +13,10 @@ from .._compile.simd.primitives import lane_numbers, single
 from .._compile.simd.random import normal_pair
 from .._model.arrays import Array
 from .context import PART_CAPACITY, Dynamics, Scratch, Step
-from .layout import CENTER
-from .level_set import place_origin
+from .coupling import set_time
+from .level_set import place_cells
+from .matrices import DOUBLE_FLOOR, cholesky
+from .noise import local_diffusion
 from .solver import POSITION, solve
 
 NORMAL, KICK, FORCE = range(3)  # of `Scratch.points`
@@ -32,10 +34,31 @@ class CellFlow(NamedTuple):
             out[row, span(0)] += scratch.points[FORCE, row, span(0)]
 
 
+@compiled
+def local_kicks(dynamics: Dynamics, step: Step, table: Array, first: int, blocks: int, scratch: Scratch) -> None:
+    """With K as it is at the step's beginning. An average over the step would give Stratonovich's reading."""
+    block, d, root = span(0), dynamics.dimension, scratch.matrices[0]
+    set_time(scratch.inputs, dynamics, step, 0.0)
+    for b in range(blocks):
+        local_diffusion(dynamics, scratch, table, first + b * LANES)
+        for i in range(d):
+            for j in range(i + 1):
+                root[i, j, block] = 2 * step.length * scratch.diffusion[i, j, block]
+        cholesky(root, DOUBLE_FLOOR)
+        for i in range(d):
+            for j in range(i + 1 if dynamics.noise[i, i] else 0):
+                if dynamics.noise[j, j]:
+                    scratch.points[KICK, i * blocks + b, block] += (
+                        root[i, j, block] * scratch.points[NORMAL, j * blocks + b, block]
+                    )
+
+
 @inlined
-def draw_kicks(key: int, stream: int, dynamics: Dynamics, step: Step, first: int, blocks: int, points: Array) -> None:
+def draw_kicks(
+    key: int, stream: int, dynamics: Dynamics, step: Step, table: Array, first: int, blocks: int, scratch: Scratch
+) -> None:
     """Leave √(2K h) z in points[KICK]. A cell's z depends only on the seed, the cell and the step."""
-    block, d = span(0), dynamics.dimension
+    block, d, points = span(0), dynamics.dimension, scratch.points
     for i in range(0, d, 2):
         felt = False
         for row in range(d):
@@ -47,19 +70,14 @@ def draw_kicks(key: int, stream: int, dynamics: Dynamics, step: Step, first: int
             points[NORMAL, i * blocks + b, block] = normal
     for row in range(d * blocks):
         points[KICK, row, block] = 0.0
+    if dynamics.varying_noise.program:
+        local_kicks(dynamics, step, table, first, blocks, scratch)
+        return
     for i in range(d):
         for j in range(d):
             size = dynamics.noise[i, j] * math.sqrt(step.length)
             for b in range(blocks if size else 0):
                 points[KICK, i * blocks + b, block] += size * points[NORMAL, j * blocks + b, block]
-
-
-@inlined
-def place_cells(dynamics: Dynamics, scratch: Scratch, points: Array, table: Array, first: int, blocks: int) -> None:
-    for i in range(dynamics.dimension):
-        for b in range(blocks):
-            row, center = i * blocks + b, table[CENTER + i, span(first + b * LANES)]
-            points[row, span(0)] = place_origin(dynamics, scratch, i, row, 1, center)
 
 
 @compiled

@@ -11,9 +11,10 @@ from .._compile.simd.lanes import LANES, Lanes, span
 from .._compile.simd.primitives import single, total, where
 from .._model.arrays import Array
 from .context import MOMENTS, Dynamics, Scratch, Step
-from .coupling import population_slot, set_parameters, set_time
+from .coupling import first_delay, population_slot, set_parameters, set_time
 from .layout import CENTER, WEIGHT
 from .level_set import place_origin
+from .noise import triangle
 
 COUPLING_ERROR = 0.25  # times the solver's limit
 VARIANCE_ERROR = 20.0  # likewise, as a share of a variable's variance: 4 % at the usual limit
@@ -49,18 +50,26 @@ def step_excess(
     set_parameters(scratch.inputs, dynamics)
     set_time(scratch.inputs, dynamics, step, step.length)
     call_kernel(dynamics.velocity, points[0], scratch.origins, points[1], (d + 1) * LANES, scratch.inputs)
-    worst = 0.0
+    worst, noise_varies = 0.0, dynamics.varying_noise.program != 0
+    if noise_varies:
+        call_kernel(dynamics.varying_noise, points[0], scratch.origins, points[2], (d + 1) * LANES, scratch.inputs)
     for i in range(d):
-        if dynamics.diffusion[i, i] > 0 and spreads[i] > 0:
+        diffusion = (
+            total(shares * points[2, triangle(i, i) * (d + 1), block]) if noise_varies else dynamics.diffusion[i, i]
+        )
+        if diffusion > 0 and spreads[i] > 0:
             # Where the flow contracts by z in a step, noise that is added apart from it errs by K h z / 3.
             pull = points[1, i * (d + 1), block] - points[1, i * (d + 2) + 1, block]
             z = total(where(pull > 0, shares * pull, 0.0)) * step.length / min(spreads[i], WIDEST_PROBE)
-            error = dynamics.diffusion[i, i] * step.length * min(z / 3, 1.0) / min(spreads[i], 1.0) ** 2
+            error = (
+                diffusion * step.length * min(z / 3, 1.0) / max(min(spreads[i], 1.0) ** 2, diffusion * step.length / 4)
+            )
             worst = max(worst, error / VARIANCE_ERROR)
-    if dynamics.means:
+    if dynamics.means or dynamics.shared:
         # The rates with the means as they turned out, against those with the means as they were foreseen.
-        for index in range(dynamics.means):
-            scratch.inputs[1 + index] = summary[population_slot(dynamics, index)]
+        for index in range(first_delay(dynamics)):
+            if not dynamics.means <= index < dynamics.means + len(dynamics.fluxes):
+                scratch.inputs[1 + index] = summary[population_slot(dynamics, index)]
         call_kernel(dynamics.velocity, points[0], scratch.origins, points[2], (d + 1) * LANES, scratch.inputs)
         for row in range(0, d * (d + 1), d + 1):
             gap = abs(points[2, row, block] - points[1, row, block])

@@ -2,15 +2,16 @@
 
 `coupling` has a row for each. A mean keeps its last value and two backward differences, from which
 it is extrapolated through the next step. A flux holds its value for one window while it gathers the next.
+The numbers that follow from these are in numbers.py, and are extrapolated as means are.
 """
 
 import math
 
-from .._compile.jit import compiled, inlined
+from .._compile.jit import also_compiled, compiled, inlined
 from .._compile.kernel import call_kernel
 from .._compile.simd.functions import normal_density, normal_tail
 from .._compile.simd.lanes import LANES, Lanes, span
-from .._compile.simd.primitives import any_of, double, maximum, single, sqrt, total, where
+from .._compile.simd.primitives import any_of, double, maximum, rint, single, sqrt, total, where
 from .._model.arrays import Array
 from .context import MOMENTS, Dynamics, Scratch, Step
 from .layout import CENTER, WEIGHT, has_covariances
@@ -31,23 +32,44 @@ def population_slot(dynamics: Dynamics, index: int) -> int:
 
 @inlined
 def set_parameters(inputs: Array, dynamics: Dynamics) -> None:
-    first = len(inputs) - len(dynamics.parameters)
+    first = len(inputs) - 1 - len(dynamics.parameters)
     for index in range(len(dynamics.parameters)):
         inputs[first + index] = dynamics.parameters[index]
 
 
 @inlined
-def set_time(inputs: Array, dynamics: Dynamics, step: Step, elapsed: float) -> None:
-    """Newton's backward formula, which leaves a mean-field without lag to third order.
+def extrapolated(row: Array, steps: float) -> float:
+    """Newton's backward formula, which leaves a mean-field without lag to third order."""
+    return float(row[VALUE] + steps * (row[DIFFERENCE] + (steps + 1) / 2 * row[SECOND_DIFFERENCE]))
 
-    Time is kept just inside the step, so that a jump at either end is felt on the right side only.
-    """
+
+@also_compiled
+def first_delay(dynamics: Dynamics) -> int:
+    return dynamics.means + len(dynamics.fluxes) + dynamics.shared
+
+
+@compiled
+def delayed(dynamics: Dynamics, history: Array, coupling: Array, delay: int, now: float, position: float) -> float:
+    """A delay's value at a position. `coupling` is that at the position `now`, and serves within its whole step."""
+    source, past = int(dynamics.delays[delay, 0]), position - dynamics.delays[delay, 1]
+    if past >= math.floor(now):
+        return extrapolated(coupling[source], past - now)
+    if past < 0:
+        return float(history[delay, 0, 0])
+    nodes, s = history[delay, int(past) % history.shape[1]], past - int(past)
+    return float(nodes[0] + s * (4 * nodes[1] - 3 * nodes[0] - nodes[2] + 2 * s * (nodes[0] - 2 * nodes[1] + nodes[2])))
+
+
+@inlined
+def set_time(inputs: Array, dynamics: Dynamics, step: Step, elapsed: float) -> None:
+    """Time is kept just inside the step, so that a jump at either end is felt on the right side only."""
     inside = min(INSIDE * dynamics.step, step.length / 2)
-    inputs[0] = step.time + min(max(elapsed, inside), step.length - inside)
-    s = elapsed / dynamics.step
+    inputs[0], inputs[-1] = step.time + min(max(elapsed, inside), step.length - inside), step.length
     for index in range(len(step.coupling)):
-        history = step.coupling[index]
-        inputs[1 + index] = history[VALUE] + s * (history[DIFFERENCE] + (s + 1) / 2 * history[SECOND_DIFFERENCE])
+        inputs[1 + index] = extrapolated(step.coupling[index], elapsed / dynamics.step)
+    for delay in range(len(dynamics.delays)):
+        value = delayed(dynamics, step.history, step.coupling, delay, step.start, inputs[0] / dynamics.step)
+        inputs[1 + first_delay(dynamics) + delay] = value
 
 
 @compiled
@@ -103,6 +125,9 @@ def tally_fluxes(
     for index in range(len(dynamics.fluxes)):
         i, threshold = int(dynamics.fluxes[index, 0]), dynamics.fluxes[index, 1]
         gap, new_gap = threshold - centers[0, 0, i, block], threshold - centers[1, 0, i, block]
+        if dynamics.periods[i]:
+            turns = dynamics.periods[i] * rint(gap * (1 / dynamics.periods[i]))
+            gap, new_gap = gap - turns, new_gap - turns
         variance = row_product(root, i, root, i) + 1e-30
         new_variance = row_product(new_root, i, new_root, i) + 1e-30
         if any_of((gap * new_gap <= FAR**2 * maximum(variance, new_variance)) & (weights > 0)):
@@ -111,17 +136,29 @@ def tally_fluxes(
 
 
 @compiled
+def tally_spikes(dynamics: Dynamics, weights: Lanes, tally: Array) -> None:
+    for index in range(len(dynamics.fluxes)):
+        if math.isnan(dynamics.fluxes[index, 1]):
+            tally[population_slot(dynamics, dynamics.means + index)] += total(weights)
+
+
+@compiled
+def follow_value(dynamics: Dynamics, step: Step, old: Array, new: Array, value: float) -> None:
+    """The parabola is moved on and corrected, as in Nordsieck's method. For whole steps these are differences."""
+    s, piece = step.length / dynamics.step, step.piece
+    miss = value - extrapolated(old, s)
+    bend = miss / piece**2 if step.turn else 0.0
+    new[VALUE], new[SECOND_DIFFERENCE] = value, old[SECOND_DIFFERENCE] + bend
+    new[DIFFERENCE] = old[DIFFERENCE] + s * old[SECOND_DIFFERENCE] + miss / piece + (piece - 1) / 2 * bend
+
+
+@compiled
 def update_coupling(dynamics: Dynamics, step: Step, sums: Array, coupling: Array) -> None:
-    """Write the coupling after a step, given the step's sum for each population number."""
-    for index in range(len(coupling)):
+    """Write the means and the fluxes after a step, given the step's sum for each."""
+    for index in range(dynamics.means + len(dynamics.fluxes)):
         old, new = step.coupling[index], coupling[index]
         if index < dynamics.means:
-            # The parabola is moved on and corrected, as in Nordsieck's method. For whole steps these are differences.
-            s, piece = step.length / dynamics.step, step.piece
-            miss = sums[index] - (old[VALUE] + s * (old[DIFFERENCE] + (s + 1) / 2 * old[SECOND_DIFFERENCE]))
-            bend = miss / piece**2 if step.turn else 0.0
-            new[VALUE], new[SECOND_DIFFERENCE] = sums[index], old[SECOND_DIFFERENCE] + bend
-            new[DIFFERENCE] = old[DIFFERENCE] + s * old[SECOND_DIFFERENCE] + miss / piece + (piece - 1) / 2 * bend
+            follow_value(dynamics, step, old, new, sums[index])
         else:
             steps = int(dynamics.fluxes[index - dynamics.means, 2])
             new[VALUE], new[GATHERED] = old[VALUE], old[GATHERED] + sums[index]

@@ -1,4 +1,4 @@
-"""Reflecting bounds for the tuned rules, by the method of images.
+"""Periods, and reflecting bounds for the tuned rules by the method of images. Thresholds are in firing.py.
 
 A particle may reach beyond a bound; that part stands for its mirror image inside. Particles at a
 wall are kept thin, so that the part is small.
@@ -9,7 +9,7 @@ import math
 from .._compile.jit import compiled
 from .._compile.simd.functions import normal_tail
 from .._compile.simd.lanes import LANES, Lanes, span
-from .._compile.simd.primitives import any_of, maximum, minimum, single, sqrt, where
+from .._compile.simd.primitives import any_of, floor, maximum, minimum, single, sqrt, where
 from .._model.arrays import Array
 from .layout import CENTER, covariance_row
 from .level_set import center_row, reflect
@@ -42,7 +42,7 @@ def meet_walls(
             began = points[row, block] - moved
             shift[row, block] = where(began < low, abs(moved), where(began > high, -abs(moved), moved))
         beyond = normal_tail(gap / sqrt(variance))
-        thinnest = width_floor**2 + 2 * diffusion[i, i] * length
+        thinnest = width_floor**2 + single(2 * length * diffusion[i, i, block])
         for j in range(d):
             size = beyond * beyond * root[i, j, block] * root[i, j, block] * (WALL / thinnest)
             worst, column = maximum(worst, size), where(size > worst, j, column)
@@ -63,3 +63,12 @@ def mirror_centers(bounds: Array, table: Array, count: int) -> None:
                 for j in range(d):
                     row = covariance_row(d, max(i, j), min(i, j))
                     table[row, span(start)] *= where(outside & (i != j), -1.0, 1.0)
+
+
+@compiled
+def wrap_centers(periods: Array, table: Array, count: int) -> None:
+    for i in range(len(periods)):
+        for start in range(0, count if periods[i] else 0, LANES):
+            center = table[CENTER + i, span(start)]
+            center -= periods[i] * floor(center / periods[i])
+            table[CENTER + i, span(start)] = where((center < 0) | (center >= periods[i]), 0.0, center)

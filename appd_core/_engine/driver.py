@@ -11,8 +11,8 @@ import numpy as np
 from .._compile.simd.lanes import aligned_zeros, padded
 from .._model.arrays import Array
 from .._system.resources import usable_cores
-from .context import FAILING_RATE, FAILING_VARIABLE, MOMENTS, PART_CAPACITY, Dynamics, new_scratch
-from .coupling import MEMORY
+from .context import FAILING_RATE, FAILING_VARIABLE, MOMENTS, PART_CAPACITY, Dynamics, new_scratch, population_count
+from .coupling import MEMORY, VALUE, first_delay
 from .layout import WEIGHT
 from .marginal import NO_MARGINALS, Marginals
 from .rule_set import RuleSet
@@ -23,6 +23,7 @@ from .summary import COARSENING, PARTICLES, PARTS
 from .witnesses import Watch, Witnesses, new_witnesses
 
 MOST_HALVINGS = 12  # of a step
+FEWEST_REMEMBERED = 2**15  # steps, for delays
 PARTS_A_THREAD = 3  # with fewer, a helper costs more than it gives
 
 
@@ -45,17 +46,18 @@ class Snapshot(NamedTuple):
     counts: Array  # of the particles in each part
     summary: Array
     coupling: Array
+    history: Array  # as much of the ring as is filled
     witnesses: Witnesses | None  # None if the run does not check itself
 
     @property
     def size(self) -> int:
         """In bytes."""
-        return sum(each.nbytes for each in (self.table, *(self.witnesses or ())))
+        return sum(each.nbytes for each in (self.table, self.history, *(self.witnesses or ())))
 
 
 def _room(dynamics: Dynamics, parts: int, rows: int) -> dict[str, Array]:
     """Those arrays of the state whose size goes with the number of parts, and those that are written with them."""
-    population = dynamics.means + len(dynamics.fluxes)
+    population = population_count(dynamics)
     width = MOMENTS + 2 * dynamics.dimension + population
     return {
         "tables": aligned_zeros((2, parts, rows, PART_CAPACITY)),
@@ -73,12 +75,21 @@ class Driver:
     """A population at a position, in scaled coordinates."""
 
     def __init__(
-        self, rules: RuleSet, dynamics: Dynamics, parts: list[Array], settings: Settings, cells: Array, watch: Watch
+        self,
+        rules: RuleSet,
+        dynamics: Dynamics,
+        parts: list[Array],
+        shared: Array,
+        settings: Settings,
+        cells: Array,
+        watch: Watch,
     ) -> None:
-        """`cells` are the witnesses."""
+        """`shared` has the shared variables' first values, and `cells` the witnesses."""
         self.rules, self.threads = rules, settings.threads
+        remembered = max(FEWEST_REMEMBERED, math.ceil(2 * dynamics.delays[:, 1].max(initial=0)))
         self.state = State(
             **_room(dynamics, len(parts), len(parts[0])),
+            history=np.zeros((len(dynamics.delays), remembered, 3)),
             max_particles=settings.cells if settings.method == "direct" else settings.max_particles,
             clock=np.zeros(END + 1),
             most_halvings=MOST_HALVINGS if settings.tolerance < math.inf else 0,
@@ -87,6 +98,7 @@ class Driver:
         )
         self._fill(0, parts)
         self.state.summary[0, [PARTS, COARSENING]] = len(parts), 1
+        self.state.coupling[0, first_delay(dynamics) - len(shared) : first_delay(dynamics), VALUE] = shared
         self.scratches, self._board = [new_scratch(dynamics)], Board(1)
         self.set_dynamics(dynamics)
 
@@ -98,6 +110,12 @@ class Driver:
     def number(self) -> int:
         """Of whole steps."""
         return int(self.state.clock[POSITION])
+
+    def check_delays(self, steps: Array) -> None:
+        if steps.max(initial=0) > (most := self.state.history.shape[1] - 2):
+            raise ValueError(
+                f"this run remembers {most * self.dynamics.step:g} for its delays; restart it for a longer one"
+            )
 
     def _side(self, ahead: bool = False) -> int:
         return (int(self.state.clock[TURN]) + ahead) % 2
@@ -119,11 +137,12 @@ class Driver:
         clock = self.position, int(state.clock[TURN]), int(state.clock[HALVINGS])
         counts = state.counts[side, : int(summary[PARTS])].copy()
         witnesses = Witnesses(*map(np.copy, state.witnesses)) if state.witnesses.cells.size else None
-        return Snapshot(*clock, self.table(), counts, summary, state.coupling[side].copy(), witnesses)
+        coupling, history = state.coupling[side].copy(), state.history[:, : self.number + 1].copy()
+        return Snapshot(*clock, self.table(), counts, summary, coupling, history, witnesses)
 
     def fits(self, snapshot: Snapshot) -> bool:
         """Compiled code checks no index, so a snapshot from a file must be looked at first."""
-        state, (*_, halvings, table, counts, summary, coupling, witnesses) = self.state, snapshot
+        state, (*_, halvings, table, counts, summary, coupling, history, witnesses) = self.state, snapshot
         return bool(
             (summary.shape, coupling.shape) == (state.summary[0].shape, state.coupling[0].shape)
             and table.shape == (state.tables.shape[2], summary[PARTICLES])
@@ -133,6 +152,7 @@ class Driver:
             and all(np.isfinite(each).all() for each in (table, summary, coupling))
             and table[WEIGHT].min() >= 0
             and summary[COARSENING] >= 1
+            and (not state.history.size or history.shape == state.history[:, : int(snapshot.position) + 1].shape)
             and halvings <= MOST_HALVINGS
             and all(new.shape == old.shape for new, old in zip(witnesses or (), state.witnesses, strict=False))
         )
@@ -141,6 +161,7 @@ class Driver:
         """Without a survey, which would round the summary differently."""
         self.dynamics, self.state.clock[:END] = dynamics, snapshot[:END]
         self._put(self._side(), snapshot)
+        self.state.history[:, : snapshot.history.shape[1]] = snapshot.history
         for array, stored in zip(self.state.witnesses, snapshot.witnesses or (), strict=False):
             array[:] = stored
 

@@ -2,8 +2,10 @@
 
 from typing import Any
 
+import numpy as np
+
 from .._compile.jit import inlined
-from .._compile.simd.lanes import Lanes, Span, span
+from .._compile.simd.lanes import LANES, Lanes, Span, span
 from .._compile.simd.primitives import double, maximum, minimum
 from .._model.arrays import Array
 from .context import Dynamics, Scratch
@@ -48,6 +50,25 @@ def place_points(
     for i in range(d):
         center = place_origin(dynamics, scratch, i, center_row(d, i), 2 * d + 1, table[CENTER + i, lanes])
         place_coordinate(points, i, center, root, reach)
+
+
+@inlined
+def place_cells(dynamics: Dynamics, scratch: Scratch, points: Array, table: Array, first: int, blocks: int) -> None:
+    for i in range(dynamics.dimension):
+        for b in range(blocks):
+            row, center = i * blocks + b, table[CENTER + i, span(first + b * LANES)]
+            points[row, span(0)] = place_origin(dynamics, scratch, i, row, 1, center)
+
+
+@inlined
+def one_block() -> int:
+    """For a literal 1, numba would compile another copy of whatever takes it."""
+    return int(np.intp(1))
+
+
+@inlined
+def first_column() -> int:
+    return one_block() - 1
 
 
 @inlined

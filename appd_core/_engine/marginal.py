@@ -10,6 +10,7 @@ from .._compile.simd.functions import exp
 from .._compile.simd.lanes import LANES, span
 from .._compile.simd.primitives import lane_numbers, minimum, single
 from .._model.arrays import Array
+from .context import Dynamics
 from .layout import CENTER, WEIGHT, covariance_row, has_covariances
 
 REACH = 5.0  # standard deviations, at which a particle has 4e-6 of its peak
@@ -42,14 +43,18 @@ def add_bell(masses: Array, weight: float, center: float, variance: float) -> No
 
 
 @compiled
-def take_marginal(marginals: Marginals, number: int, d: int, tables: Array, counts: Array, parts: int) -> None:
+def take_marginal(
+    marginals: Marginals, number: int, dynamics: Dynamics, tables: Array, counts: Array, parts: int
+) -> None:
     """If one is due after this many steps."""
     row, width = number // marginals.every - marginals.first, marginals.bin_width
     if number % marginals.every or not 0 <= row < len(marginals.masses):
         return
+    d, period = dynamics.dimension, dynamics.periods[0] / width
     for part in range(parts):
         table = tables[part]
         for column in range(counts[part]):
             center = (table[CENTER, column] - marginals.low) / width - 0.5
             variance = table[covariance_row(d, 0, 0), column] / width**2 if has_covariances(table, d) else 0.0
-            add_bell(marginals.masses[row], table[WEIGHT, column], center, variance)
+            for image in range(-1, 2) if period else range(0, 1):
+                add_bell(marginals.masses[row], table[WEIGHT, column], center + image * period, variance)

@@ -3,16 +3,16 @@
 import math
 from typing import NamedTuple
 
-from .._compile.jit import inlined
+from .._compile.jit import compiled, inlined
 from .._compile.simd.functions import exp, log_positive
 from .._compile.simd.lanes import LANES, Lanes, Span, span
 from .._compile.simd.primitives import bits_of, lane_numbers, lowest_bit, maximum, minimum, pick, single, where
 from .._model.arrays import Array
-from .context import NEIGHBOURS, PART_CAPACITY, Dynamics, Scratch
+from .context import EDGE_NOTES, NEIGHBOURS, PART_CAPACITY, Dynamics, Scratch
 from .layout import CENTER, WEIGHT, covariance_row, rows_with_covariance
 from .table import copy_table
 from .unrolling import shaped
-from .widths import may_merge
+from .widths import may_merge, room_at_edge
 
 MERGE_POWER = 0.85
 PIVOT_FLOOR = 1e-10
@@ -24,6 +24,8 @@ class MergeLimits(NamedTuple):
     radius: float
     floor: float  # a width, below which differences cost nothing
     widest: float  # the variance of a sine's argument
+    firing: bool  # whether `pairing` has notes on a threshold
+    refractory: float  # how far two refractory times may differ, or 0
 
 
 @inlined
@@ -68,6 +70,19 @@ def log_determinant(matrix: Array, d: int, floor: float) -> Lanes:
     return logarithm
 
 
+@compiled
+def may_merge_at_edge(pairing: Array, d: int, first: Span, second: Span, b: Lanes, refractory: float) -> Lanes:
+    notes, a = rows_with_covariance(d) + 1 + NEIGHBOURS, 1 - b
+    apart = pairing[notes, second] - pairing[notes, first]
+    variance = a * pairing[notes + 1, first] + b * pairing[notes + 1, second] + a * b * apart * apart
+    width = a * pairing[notes + 2, first] + b * pairing[notes + 2, second]
+    allowed = variance < room_at_edge(pairing[notes, first] + b * apart, width)
+    if refractory:
+        one, other = pairing[CENTER + d - 1, first], pairing[CENTER + d - 1, second]
+        allowed &= (abs(one - other) < refractory) & ~((one > 0) ^ (other > 0))
+    return allowed
+
+
 @inlined
 def merge_cost(
     pairing: Array, first: Span, second: Span, work: Array, limits: MergeLimits, waves: Array, fences: Array
@@ -95,6 +110,8 @@ def merge_cost(
         for i in range(d):
             work[d, i, block] = pairing[CENTER + i, first] + b * work[d, i, block]
         allowed &= may_merge(waves, fences, limits.widest, work, work[d])
+    if limits.firing:
+        allowed &= may_merge_at_edge(pairing, d, first, second, b, limits.refractory)
     loss = log_determinant(work, d, limits.floor) - a * pairing[own, first] - b * pairing[own, second]
     return where(allowed, 0.5 * exp(MERGE_POWER * log_positive(weight)) * loss, math.inf)
 
@@ -116,7 +133,7 @@ def merge_cheap_pairs(
     """In turn, each particle takes the cheapest of the next few that is still free, if under the limit."""
     block, own = span(0), rows_with_covariance(d)
     costs, limit = own + 1, limits.cost
-    pairing = shaped(scratch.pairing, (costs + NEIGHBOURS, PART_CAPACITY))
+    pairing = shaped(scratch.pairing, (costs + NEIGHBOURS + EDGE_NOTES, PART_CAPACITY))
     work = shaped(scratch.work, (d + 1, d, LANES))
     copy_table(table, count, pairing)
     for start in range(0, count, LANES):
@@ -139,6 +156,6 @@ def merge_cheap_pairs(
             first = start + lane
             partner = first + int(pick(best, lane))
             if table[WEIGHT, first] > 0 and table[WEIGHT, partner] == 0:
-                partner = cheapest_free(table, first, pairing[costs:], limit)
+                partner = cheapest_free(table, first, pairing[costs : costs + NEIGHBOURS], limit)
             if table[WEIGHT, first] > 0 and partner != first:
                 combine(table, d, first, partner)

@@ -12,6 +12,7 @@ from .mixtures import eigen_roots
 
 REACH, SPACING = 5.0, 1.5  # in standard deviations: of the whole, and of a slice
 MOST_SLICES = 20_000
+RANK_SLICE, MOST_RANK_SLICES = 0.15, 2000
 HEAVY = 0.01  # a weight whose error in a mean may show
 UNSEEN_AT_START = 1e-3  # of the expression's size
 ROUNDS = 3
@@ -53,11 +54,17 @@ def _for_means(particle: Gaussian, dynamics: Dynamics, inputs: Array) -> list[Ga
     return [particle]
 
 
-def sliced(table: Array, dynamics: Dynamics, inputs: Array, widest: float) -> Array:
+def sliced(table: Array, dynamics: Dynamics, ranks: range, inputs: Array, widest: float) -> Array:
     """`widest` is the limit on the variance of a sine's argument."""
-    if dynamics.means_are_affine and not len(dynamics.waves):
+    if dynamics.means_are_affine and not len(dynamics.waves) and not ranks:
         return table
     particles = list(zip(*from_table(table, dynamics.dimension)[:3], strict=True))
+    for rank in ranks:  # splits would leave its tails too thin
+        share = max(RANK_SLICE, 2 * REACH / SPACING / (MOST_RANK_SLICES / len(particles)) ** (1 / (ranks.stop - rank)))
+        if share < 0.7:
+            particles = [
+                each for whole in particles for each in _slices(whole, np.eye(dynamics.dimension)[rank], share)
+            ]
     for wave in dynamics.waves:
         room = MOST_SLICES / len(particles)
         particles = [each for particle in particles for each in _for_wave(particle, wave, widest, room)]

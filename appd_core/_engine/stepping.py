@@ -18,11 +18,13 @@ from .._compile.jit import compiled, inlined, kernel
 from .._compile.simd.lanes import LANES, span
 from .._compile.simd.primitives import double, total
 from .._model.arrays import Array
+from .circular import circular_moments, circular_sums
 from .context import DROPPED, EFFORT, MASS, MOMENTS, PART_CAPACITY, PART_SIZE, Dynamics, Scratch, Step
 from .control import step_excess
 from .coupling import VALUE, population_slot, set_parameters, tally_means, update_coupling
 from .layout import CENTER, WEIGHT, covariance_row, has_covariances
 from .marginal import Marginals, take_marginal
+from .numbers import settle_numbers, update_numbers
 from .rule_set import RuleSet, advance, sort_keys, watch
 from .sharing import STOP, claim_part, offer_parts, part_done, read, wait
 from .sorting import radix_sort
@@ -46,6 +48,7 @@ class State(NamedTuple):
     counts: Array  # (2, parts)
     summary: Array
     coupling: Array
+    history: Array
     tallies: Array  # (parts + 1, width); the last is the sum
     order: Array  # (2, particles): key << 32 | the weight's place in a side of `tables`; sorted, and unsorted
     cuts: Array  # where each part starts in `order`
@@ -65,7 +68,10 @@ def describe_step(rules: RuleSet, dynamics: Dynamics, state: State, part: int) -
     growth = max(OVERSHOOT * state.max_particles / particles, 1.0)
     time, length = clock[POSITION] * dynamics.step, (clock[END] - clock[POSITION]) * dynamics.step
     piece, coupling = 1 / (1 << int(clock[HALVINGS])), state.coupling[turn % 2]
-    return Step(turn, part, time, length, clock[END], piece, coarsening, particles, growth, merging, coupling)
+    start, end = clock[POSITION], clock[END]
+    return Step(
+        turn, part, time, length, start, end, piece, coarsening, particles, growth, merging, coupling, state.history
+    )
 
 
 @inlined
@@ -116,6 +122,12 @@ def measure(dynamics: Dynamics, table: Array, count: int, scratch: Scratch, tall
         masses += table[WEIGHT, span(start)]
     tally[MASS] = total(masses)
     for i in range(d if count else 0):
+        if dynamics.periods[i]:
+            tally[MOMENTS + i], tally[MOMENTS + d + i] = circular_sums(
+                table, d, i, count, math.tau / dynamics.periods[i]
+            )
+            tally[MOMENTS + i] /= tally[MASS]
+            continue
         sums, squares = double(0.0), double(0.0)
         for start in range(0, count, LANES):
             sums += table[WEIGHT, span(start)] * table[CENTER + i, span(start)]
@@ -177,13 +189,17 @@ def add_up(dynamics: Dynamics, tallies: Array, counts: Array, parts: int, summar
     summary[TOTAL_MASS] = sums[MASS]
     for i in range(MOMENTS, MOMENTS + d):
         summary[i] = sums[i] / sums[MASS]
+        if dynamics.periods[i - MOMENTS]:
+            moments = circular_moments(summary[i], sums[d + i] / sums[MASS], dynamics.periods[i - MOMENTS])
+            summary[i], summary[d + i] = moments
+            continue
         for part in range(parts):
             sums[d + i] += tallies[part, MASS] * (tallies[part, i] - summary[i]) ** 2
         summary[d + i] = math.sqrt(sums[d + i] / sums[MASS])
 
 
 @compiled
-def finish_step(dynamics: Dynamics, step: Step, state: State, parts: int) -> bool:
+def finish_step(dynamics: Dynamics, step: Step, state: State, scratch: Scratch, parts: int) -> bool:
     """Returns whether the new side is sound."""
     side = 1 - step.turn % 2
     before, summary, sums = state.summary[1 - side], state.summary[side], state.tallies[-1]
@@ -200,6 +216,9 @@ def finish_step(dynamics: Dynamics, step: Step, state: State, parts: int) -> boo
 
     first = population_slot(dynamics, 0)
     update_coupling(dynamics, step, sums[first:], state.coupling[side])
+    if state.coupling.shape[1] > dynamics.means + len(dynamics.fluxes):
+        set_parameters(scratch.inputs, dynamics)
+        update_numbers(dynamics, step, state.coupling[side], scratch)
     for index in range(state.coupling.shape[1]):
         summary[first + index] = state.coupling[side, index, VALUE]
     sound = summary[TOTAL_DROPPED] <= MOST_DROPPED
@@ -221,7 +240,7 @@ def advance_parts(rules: RuleSet, dynamics: Dynamics, state: State, scratch: Scr
 @inlined
 def judge_step(rules: RuleSet, dynamics: Dynamics, step: Step, state: State, scratch: Scratch, parts: int) -> float:
     """Finish it, and return how many times its errors are over their limits. Infinite if it blew up."""
-    if not finish_step(dynamics, step, state, parts):
+    if not finish_step(dynamics, step, state, scratch, parts):
         return math.inf
     side, part = 1 - step.turn % 2, step.turn % parts
     table, count = state.tables[side, part], state.counts[side, part]
@@ -284,7 +303,7 @@ def run_steps(
             side = 1 - step.turn % 2
             for slot in range(log.shape[1]):
                 log[taken, slot] = state.summary[side, slot]
-            take_marginal(marginals, int(step.end), dynamics.dimension, state.tables[side], state.counts[side], parts)
+            take_marginal(marginals, int(step.end), dynamics, state.tables[side], state.counts[side], parts)
             taken += 1
             if effort > EFFORT_A_CALL:
                 break
@@ -304,5 +323,7 @@ def survey(dynamics: Dynamics, state: State, scratch: Scratch) -> None:
         measure(dynamics, state.tables[side, part], state.counts[side, part], scratch, state.tallies[part])
     add_up(dynamics, state.tallies, state.counts[side], parts, summary)
     for index in range(dynamics.means):
-        slot = population_slot(dynamics, index)
-        summary[slot] = state.coupling[side, index, VALUE] = state.tallies[-1, slot]
+        state.coupling[side, index, VALUE] = state.tallies[-1, population_slot(dynamics, index)]
+    settle_numbers(dynamics, state.clock[POSITION], state.coupling[side], state.history, scratch)
+    for index in range(state.coupling.shape[1]):
+        summary[population_slot(dynamics, index)] = state.coupling[side, index, VALUE]

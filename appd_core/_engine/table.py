@@ -1,6 +1,6 @@
 """Copy, pad and compact a table of particles. A column of weight 0 is a hole."""
 
-from .._compile.jit import inlined
+from .._compile.jit import compiled, inlined
 from .._compile.simd.lanes import LANES, span
 from .._compile.simd.primitives import bits_of, lane_numbers, lowest_bit, single, where
 from .._model.arrays import Array
@@ -45,3 +45,13 @@ def close_holes(table: Array, count: int) -> int:
                 count -= 1
                 copy_particle(table, count, table, start + lane)
     return count
+
+
+@compiled
+def close_holes_in_order(table: Array, count: int) -> int:
+    kept = 0
+    for column in range(count):
+        if table[WEIGHT, column] > 0:
+            copy_particle(table, column, table, kept)
+            kept += 1
+    return kept

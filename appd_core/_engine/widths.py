@@ -15,7 +15,9 @@ from .level_set import around, place_points
 from .matrices import row_product
 
 FENCE_DISTANCE = 2.5  # standard deviations that a particle keeps from a fence
+EDGE_DISTANCE = 4.0  # and from a threshold
 MERGING_MARGIN = 0.7  # of the largest variance, so that a merged particle need not split again at once
+STEPS_OF_NOISE, WIDEST_IN_NOISE = 4.0, 0.5  # at the second, three points err in a cosine by 0.001
 UNSEEN = 0.03  # in grains: the error in a mean that one particle may hide, as a share of the expression's size
 
 
@@ -30,6 +32,24 @@ def keep_off_fences(fences: Array, d: int, table: Array, lanes: Span) -> None:
             share = where(variance > room * room, room / sqrt(variance), 1.0)
             for j in range(d):
                 table[covariance_row(d, max(i, j), min(i, j)), lanes] *= share * share if i == j else share
+
+
+@inlined
+def room_at_edge(gap: Lanes, square_width: Lanes) -> Lanes:
+    """The variance that a particle may have in its gap past a threshold. Its tail must not fire for it."""
+    return maximum(where(gap < 0, gap * gap * (1 / EDGE_DISTANCE**2), 0.0), square_width)
+
+
+@compiled
+def phase_limit(widest: float, dynamics: Dynamics, step: Step) -> float:
+    """On the variance of a sine's argument. It leaves room for some steps' noise, or splits would outrun merges."""
+    noise = 0.0
+    for wave in dynamics.waves:
+        own = 0.0
+        for i in range(len(wave)):
+            own += 2 * dynamics.step * dynamics.diffusion[i, i] * wave[i] * wave[i]
+        noise = max(noise, own)
+    return max(widest, min(STEPS_OF_NOISE * noise, WIDEST_IN_NOISE)) * math.sqrt(step.coarsening)
 
 
 @compiled

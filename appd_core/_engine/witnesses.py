@@ -15,11 +15,13 @@ from .._compile.simd.functions import cos, exp, sin
 from .._compile.simd.lanes import LANES, Lanes, span
 from .._compile.simd.primitives import any_of, double, single, total
 from .._model.arrays import Array
-from .cells import FORCE, KICK, CellFlow, draw_kicks, follow_cells, place_cells
+from .cells import FORCE, KICK, CellFlow, draw_kicks, follow_cells
 from .context import FAILING_VARIABLE, MOMENTS, Dynamics, Scratch, Step
 from .coupling import population_slot
+from .domain import wrap_centers
+from .firing import fire_cells
 from .layout import CENTER, WEIGHT, covariance_row
-from .level_set import reflect
+from .level_set import one_block, place_cells, reflect
 from .solver import SHIFT
 from .summary import PARTS
 
@@ -84,7 +86,7 @@ def move_witnesses(solver_error: float, dynamics: Dynamics, step: Step, state: A
     block, d, cells, points = span(0), dynamics.dimension, state.witnesses.cells, scratch.points
     flow = CellFlow(ROUGHER * solver_error, 2 * d + 1)
     for first in range(0, cells.shape[1], flow.blocks * LANES):
-        draw_kicks(state.watch.key, state.watch.stream, dynamics, step, first, flow.blocks, points)
+        draw_kicks(state.watch.key, state.watch.stream, dynamics, step, cells, first, flow.blocks, scratch)
         for row in range(d * flow.blocks):
             points[FORCE, row, block] = points[KICK, row, block] * (1 / step.length)
         if any_of(~follow_cells(flow, dynamics, step, cells, first, scratch, state.tallies[-1])):
@@ -95,6 +97,16 @@ def move_witnesses(solver_error: float, dynamics: Dynamics, step: Step, state: A
                 lanes = span(first + b * LANES)
                 new = cells[CENTER + i, lanes] + scratch.stages[SHIFT, i * flow.blocks + b, block]
                 cells[CENTER + i, lanes] = reflect(new, low, high) if any_of((new < low) | (new > high)) else new
+        if dynamics.edge is not None:
+            rises, key, stream = (
+                scratch.stages[SHIFT, dynamics.fires * flow.blocks :],
+                state.watch.key,
+                state.watch.stream,
+            )
+            fire_cells(
+                dynamics.edge, key, stream, dynamics, step, cells, first, flow.blocks, rises, scratch, state.tallies[-1]
+            )
+    wrap_centers(dynamics.periods, cells, cells.shape[1])
     return True
 
 
@@ -103,8 +115,7 @@ def quantity_at(dynamics: Dynamics, scratch: Scratch, table: Array, start: int, 
     """At a block's centres."""
     if quantity < dynamics.dimension:
         return table[CENTER + quantity, span(start)]
-    one: Any = np.intp(1)  # for a literal, numba would compile another copy
-    place_cells(dynamics, scratch, scratch.points[0], table, start, one)
+    place_cells(dynamics, scratch, scratch.points[0], table, start, one_block())
     call_kernel(dynamics.observe, scratch.points[0], scratch.origins, scratch.points[1], LANES, scratch.inputs)
     return double(scratch.points[1, quantity - dynamics.dimension, span(0)])
 
@@ -147,6 +158,9 @@ def take_look(dynamics: Dynamics, state: Any, side: int, scratch: Scratch, quant
     marks[LOWEST], marks[HIGHEST], marks[LAST] = min(marks[LOWEST], value), max(marks[HIGHEST], value), value
     variance = summary[MOMENTS + d + min(quantity, d - 1)] ** 2
     wave = 1 / math.sqrt(variance + (FINEST_SHAPE * (marks[HIGHEST] - marks[LOWEST])) ** 2 + LEAST_RANGE**2)
+    turn = math.tau / dynamics.periods[quantity] if quantity < d and dynamics.periods[quantity] else 0.0
+    if turn:  # on a circle, only harmonics have a mean
+        wave, change = turn * max(math.floor(wave / turn), 1), 0.0
     shape = particles_shape(dynamics, state, side, scratch, quantity, value, wave)
     for memory in range(len(FADING)):
         kept = totals[memory, quantity]
@@ -160,10 +174,12 @@ def take_look(dynamics: Dynamics, state: Any, side: int, scratch: Scratch, quant
     squares = double(0.0)
     for start in range(0, cells.shape[1], LANES):
         gap, lanes = quantity_at(dynamics, scratch, cells, start, quantity) - value, span(start)
-        squares += gap * gap
         seen = harmonics(wave * gap)
+        gap = double(sin(turn * gap)) / turn if turn else gap
+        squares += gap * gap
         for memory in range(len(FADING)):
             swing = value - totals[memory, quantity, VALUES] / totals[memory, quantity, LEVEL]
+            swing = 0.0 if turn else swing
             own = sums[memory, quantity]
             for sign in range(SPREAD):
                 own[sign, lanes] = FADING[memory] * own[sign, lanes] + single(gap * (1.0, swing, change)[sign])

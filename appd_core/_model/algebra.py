@@ -14,13 +14,17 @@ import numpy as np
 
 from .arrays import Array
 from .errors import ModelError
-from .expressions import FUNCTIONS, Expression, Name, Operation
+from .expressions import COMPARISONS, FUNCTIONS, Expression, Name, Operation
 
 MAX_WHOLE_POWER = 32
 MAX_POWER_DIGITS = 120  # of a coefficient, on either side of the point
 MAX_TERMS = 2000
 MAX_PARTS = 30_000  # of sums and products, with the definitions written out
-NUMPY_FUNCTIONS: dict[str, Any] = FUNCTIONS | {"power": np.power, "exprel": lambda x: np.where(x, np.expm1(x) / x, 1)}
+NUMPY_FUNCTIONS: dict[str, Any] = FUNCTIONS | {
+    "power": np.power,
+    "when": lambda condition, value: np.where(condition, value, 0.0),
+    "unless": lambda condition, value: np.where(condition, 0.0, value),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,6 +128,14 @@ class Algebra:
             raise ModelError("the equations divide by zero")
         return self._product(base.number ** int(exponent.number), [Value(exponent.number, base.term)])
 
+    def subtract(self, first: Value, second: Value) -> Value:
+        return self.add(first, self.multiply(self.constant(-1), second))
+
+    def compare(self, symbol: str, left: Value, right: Value) -> Value:
+        gap = self.subtract(right, left) if symbol in ("<=", ">") else self.subtract(left, right)
+        truth = self.call("abs", self.call("sign", gap)) if symbol in ("==", "!=") else self.call("heaviside", gap)
+        return truth if symbol in ("<=", ">=", "!=") else self.subtract(self.constant(1), truth)
+
     def convert(self, expression: Expression, names: Mapping[str, Value]) -> Value:
         if isinstance(expression, Name):
             return names[expression.text]
@@ -139,8 +151,17 @@ class Algebra:
                 return self.multiply(self.constant(-1), *operands)
             case "invert":
                 return self.power(operands[0], self.constant(-1))
-            case "power":
+            case "power" | "pow":
                 return self.power(*operands)
+            case "log10":
+                return self.multiply(self.constant(1 / math.log(10)), self.call("log", *operands))
+            case "mod":
+                whole = self.call("floor", self.multiply(operands[0], self.power(operands[1], self.constant(-1))))
+                return self.subtract(operands[0], self.multiply(operands[1], whole))
+            case "if":  # not a product, since the other branch may be no number
+                return self.add(self.call("when", *operands[:2]), self.call("unless", operands[0], operands[2]))
+            case symbol if symbol in COMPARISONS:
+                return self.compare(symbol, *operands)
         return self.call(expression.operator, *operands)
 
 

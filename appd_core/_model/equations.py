@@ -1,37 +1,120 @@
-"""A model's rates and means in the normal form of algebra.py."""
+"""A model's equations in the normal form of algebra.py, over all that the engine holds of a cell."""
 
 import functools
 from typing import NamedTuple
 
 from .algebra import Algebra, Value
 from .errors import blaming
-from .expressions import Expression, Operation
-from .spec import Spec
+from .expressions import Expression
+from .spec import REFRACTORY, Spec
+from .spreads import own_value, rank_name
+
+STEP = "step length"
 
 
 class Equations(NamedTuple):
+    """In scaled coordinates. The inputs are time, the population numbers, the parameters and the step's length."""
+
     rates: list[Value]
     means: list[Value]
+    noise: list[Value]  # K's lower triangle by rows, if it varies
+    edge: list[Value]  # how far a cell is past its threshold, and each coordinate's jump at a reset
+    numbers: list[Value]  # the shared variables' rates, and the formulas
+
+
+class _Writer:
+    def __init__(self, spec: Spec) -> None:
+        self.spec, self.algebra = spec, Algebra()
+        inputs = ["t", *spec.population_names, *spec.parameters, STEP]
+        self.names = {name: self.algebra.symbol("input", index) for index, name in enumerate(inputs)}
+        self.state = {
+            name: self.algebra.multiply(self.algebra.constant(scale), self.algebra.symbol("state", index))
+            for index, (name, scale) in enumerate(zip(spec.state.names, spec.state.scales, strict=True))
+        }
+        self.names |= {rank_name(name) if name in spec.spreads else name: value for name, value in self.state.items()}
+        self.define(constant_only=True)
+        self.names |= {name: self.convert(own_value(spec, name), "parameters", name) for name in spec.spreads}
+        self.define()
+
+    def define(self, constant_only: bool = False) -> None:
+        for name, definition in self.spec.definitions.items():
+            if not constant_only or self.spec.is_constant(definition):
+                self.names[name] = self.convert(
+                    definition, "population" if name in self.spec.formulas else "definitions", name
+                )
+
+    def convert(self, expression: Expression, *keys: str) -> Value:
+        with blaming(*keys):
+            return self.algebra.convert(expression, self.names)
+
+    def scaled(self, value: Value, *names: str) -> Value:
+        scales = (self.algebra.constant(self.spec.state.scales[self.spec.state.names.index(name)]) for name in names)
+        return self.algebra.multiply(value, *(self.algebra.power(scale, self.algebra.constant(-1)) for scale in scales))
+
+    def clipped(self, value: Value, low: Value, high: Value) -> Value:
+        return self.algebra.call("min", self.algebra.call("max", value, low), high)
+
+    def freed(self, value: Value, *names: str) -> Value:
+        """A refractory variable moves only for the share of the step that is left after its refractory time."""
+        if REFRACTORY not in self.state or not self.spec.firing or self.spec.firing.variable not in names:
+            return value
+        algebra, one = self.algebra, self.algebra.constant(1)
+        held = algebra.multiply(self.state[REFRACTORY], algebra.power(self.names[STEP], algebra.constant(-1)))
+        return algebra.multiply(value, self.clipped(algebra.subtract(one, held), algebra.constant(0), one))
+
+    def edge(self) -> list[Value]:
+        if not (firing := self.spec.firing):
+            return []
+        name, keys = firing.variable, ("variables", firing.variable)
+        threshold = self.convert(firing.threshold, *keys, "threshold")
+        targets = {each: self.convert(value, *keys, "reset") for each, value in firing.reset.items()}
+        if firing.refractory is not None:
+            targets[REFRACTORY] = self.convert(firing.refractory, *keys, "refractory")
+        jumps = [
+            self.scaled(self.algebra.subtract(targets.get(each, value), value), each)
+            for each, value in self.state.items()
+        ]
+        return [self.scaled(self.algebra.subtract(self.state[name], threshold), name), *jumps]
+
+    def stop_at_threshold(self) -> None:
+        """Within a step a cell may pass it. The rates there are those at the threshold, so that none blows up."""
+        if firing := self.spec.firing:
+            threshold = self.convert(firing.threshold, "variables", firing.variable, "threshold")
+            self.names[firing.variable] = self.algebra.call("min", self.state[firing.variable], threshold)
+            self.define()
+
+    def rates(self) -> list[Value]:
+        rates = {name: self.convert(each.rate, "variables", name, "rate") for name, each in self.spec.variables.items()}
+        return [self.scaled(self.freed(rates.get(name, self.algebra.constant(0)), name), name) for name in self.state]
+
+    def noise(self) -> list[Value]:
+        """It counts as 0 where it is negative, and no correlation passes 1."""
+        algebra, zero, names = self.algebra, self.algebra.constant(0), self.spec.state.names
+        entries = {
+            frozenset(pair): self.convert(each, "variables", pair[0], "diffusion")
+            for pair, each in self.spec.diffusion.items()
+        }
+        own = {
+            name: algebra.call("max", entries[key], zero) if (key := frozenset([name])) in entries else zero
+            for name in names
+        }
+        triangle = []
+        for row, name in enumerate(names):
+            for other in names[: row + 1]:
+                entry = own[name] if other == name else entries.get(frozenset([name, other]), zero)
+                if other != name and entry != zero:
+                    most = algebra.call("sqrt", algebra.multiply(own[name], own[other]))
+                    entry = self.clipped(entry, algebra.subtract(zero, most), most)
+                triangle.append(self.scaled(self.freed(entry, name, other), name, other))
+        return triangle
 
 
 @functools.lru_cache(maxsize=128)
 def simplified(spec: Spec) -> Equations:
-    """In scaled coordinates. The inputs are time, population numbers, parameters."""
-    algebra = Algebra()
-    inputs = ["t", *spec.population_names, *spec.parameters]
-    names = {name: algebra.symbol("input", index) for index, name in enumerate(inputs)}
-    for index, (name, variable) in enumerate(spec.variables.items()):
-        names[name] = algebra.multiply(algebra.constant(variable.scale), algebra.symbol("state", index))
-
-    def convert(expression: Expression, *keys: str) -> Value:
-        with blaming(*keys):
-            return algebra.convert(expression, names)
-
-    for name, definition in spec.definitions.items():
-        names[name] = convert(definition, "definitions", name)
-    rates = [
-        convert(Operation("multiply", (each.rate, Operation("invert", (each.scale,)))), "variables", name, "rate")
-        for name, each in spec.variables.items()
-    ]
-    means = [convert(expression, "population", name) for name, expression in spec.means.items()]
-    return Equations(rates, means)
+    writer = _Writer(spec)
+    edge = writer.edge()
+    means = [writer.convert(expression, "population", name) for name, expression in spec.means.items()]
+    numbers = [writer.convert(each.rate, "population", name) for name, each in spec.shared.items()]
+    numbers += [writer.names[name] for name in spec.formulas]
+    writer.stop_at_threshold()
+    return Equations(writer.rates(), means, writer.noise() if spec.noise_varies else [], edge, numbers)

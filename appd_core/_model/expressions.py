@@ -1,6 +1,6 @@
 """Parse textbook arithmetic into a tree, and evaluate a tree with NumPy.
 
-The grammar is the allow-list: numbers, names, + - * / ^ **, brackets and the functions below.
+The grammar is the allow-list: numbers, names, + - * / ^ **, comparisons, brackets and the functions below.
 """
 
 import math
@@ -18,16 +18,31 @@ from .text import SIGNS, SUPERSCRIPTS
 
 MAX_LENGTH = 2000
 MAX_NESTING = 40
+MAX_SIZE, MAX_DEPTH = 5000, 200  # of a tree, with the user's functions written out
 QUOTED = 50  # characters on each side of a mistake
 
-FUNCTIONS: dict[str, np.ufunc] = {
+
+def _exprel(x: Any) -> Any:
+    return np.add(np.where(x != 0, np.expm1(x) / np.asarray(x, float), 1.0), 0)
+
+
+FUNCTIONS: dict[str, Callable[..., Any]] = {
     "abs": np.abs,
+    "atan2": np.arctan2,
     "cos": np.cos,
     "cosh": np.cosh,
+    "erf": np.vectorize(math.erf, [float]),
     "exp": np.exp,
+    "exprel": _exprel,
+    "floor": np.floor,
+    "heaviside": lambda x: np.heaviside(x, 1),
+    "if": lambda condition, then, otherwise: np.add(np.where(condition, then, otherwise), 0),
     "log": np.log,
+    "log10": np.log10,
     "max": np.maximum,
     "min": np.minimum,
+    "mod": np.mod,
+    "pow": np.float_power,
     "sign": np.sign,
     "sin": np.sin,
     "sinh": np.sinh,
@@ -35,14 +50,27 @@ FUNCTIONS: dict[str, np.ufunc] = {
     "tan": np.tan,
     "tanh": np.tanh,
 }
-ARGUMENT_COUNTS = {name: function.nin for name, function in FUNCTIONS.items()}
-COUPLING_ARGUMENT_COUNTS = {"mean": 1, "flux": 3}
+ARGUMENT_COUNTS = dict.fromkeys(FUNCTIONS, 1) | dict.fromkeys(("atan2", "max", "min", "mod", "pow"), 2) | {"if": 3}
+COUPLING_ARGUMENT_COUNTS = {"mean": 1, "flux": 3, "spikes": 2, "delay": 2}
+COMPARISONS = {
+    "<": np.less,
+    "<=": np.less_equal,
+    ">": np.greater,
+    ">=": np.greater_equal,
+    "==": np.equal,
+    "!=": np.not_equal,
+}
 
+DELAY_ADVICE = (
+    'only a population number has a past: in [population], write M = "mean(x)" and late = "delay(M, 2)". '
+    "For a product, put `*` before the bracket"
+)
 SYNONYMS = {"ln": "log", "π": "pi"}
+PASTED_COMPARISONS = {"≤": "<=", "≥": ">=", "≠": "!="}
 
 NAME = rf"[^\W\d{SUPERSCRIPTS}][^\W{SUPERSCRIPTS}]*"
 NUMBER = r"([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-−–+]?[0-9]+)?"
-TOKEN = re.compile(rf"(?P<number>{NUMBER})|(?P<name>{NAME})|(?P<raised>[{SUPERSCRIPTS}]+)|\*\*|[^\s\u200b]")
+TOKEN = re.compile(rf"(?P<number>{NUMBER})|(?P<name>{NAME})|(?P<raised>[{SUPERSCRIPTS}]+)|\*\*|[<>=!]=|[^\s\u200b]")
 
 
 @dataclass(frozen=True)
@@ -52,13 +80,24 @@ class Name:
 
 @dataclass(frozen=True)
 class Operation:
-    """`operator` is add, multiply, negate, invert, power, or a function's name."""
+    """`operator` is add, multiply, negate, invert, power, a comparison, or a function's name.
+
+    The call of a user's function is a sum of one term, its body, and keeps how it was `written`.
+    """
 
     operator: str
     operands: tuple["Expression", ...]
+    written: "Operation | None" = None
 
 
 Expression = float | Name | Operation
+
+
+class Function(NamedTuple):
+    """A user's own. Its arguments' names begin with a dot, so that none can be taken for a parameter's."""
+
+    arguments: tuple[str, ...]
+    body: Expression
 
 
 class Token(NamedTuple):
@@ -78,15 +117,17 @@ def _tokens(text: str, known: Collection[str]) -> Iterator[Token]:
         elif each.lastgroup == "name" and word not in known:
             yield Token("name", lookalikes.get(unicodedata.normalize("NFKC", word), word), position)
         else:
-            yield Token(each.lastgroup, word, position)
+            yield Token(each.lastgroup, PASTED_COMPARISONS.get(word, word), position)
 
 
 class _Parser:
-    def __init__(self, text: str, known: Collection[str], coupling: bool) -> None:
+    def __init__(self, text: str, known: Collection[str], functions: Mapping[str, Function], coupling: bool) -> None:
         self.text = re.sub(r"\s", " ", text)
         self.known = known
-        self.tokens = [*_tokens(text, known), Token(None, "", len(text))]
+        self.own_functions = functions
+        self.tokens = [*_tokens(text, [*known, *functions]), Token(None, "", len(text))]
         self.functions = ARGUMENT_COUNTS | (COUPLING_ARGUMENT_COUNTS if coupling else {})
+        self.functions |= {name: len(function.arguments) for name, function in functions.items()}
         self.index = 0
         self.depth = 0
 
@@ -110,6 +151,10 @@ class _Parser:
             return
         if token.text == "," and self.tokens[self.index - 1].kind == "number":
             self.fail("unexpected `,`; write decimals with a point", token)
+        if token.text == "=":
+            self.fail("unexpected `=`; to compare two values, write `==`", token)
+        if token.text == "(" and [each.text for each in self.tokens[self.index + 1 : self.index + 3]] == ["t", "-"]:
+            self.fail(DELAY_ADVICE, token)
         if token.kind or token.text == "(":
             self.fail(f"an operator such as `*` is missing before `{token.text}`", token)
         self.fail(f"unexpected `{token.text}`" if token.text else f"a `{symbol}` is missing", token)
@@ -119,6 +164,15 @@ class _Parser:
         while symbol := self.accept(*symbols):
             operands.append(operand() if symbol == symbols[0] else Operation(inverse, (operand(),)))
         return operands[0] if len(operands) == 1 else Operation(operator, tuple(operands))
+
+    def comparison(self) -> Expression:
+        left = self.sum()
+        if not (symbol := self.accept(*COMPARISONS)):
+            return left
+        right = self.sum()
+        if self.tokens[self.index].text in COMPARISONS:
+            self.fail("comparisons do not chain; for a < x < b, write (a < x)*(x < b)", self.tokens[self.index])
+        return Operation(symbol, (left, right))
 
     def sum(self) -> Expression:
         return self.chain(self.product, "+-", "add", "negate")
@@ -141,7 +195,7 @@ class _Parser:
 
     def atom(self) -> Expression:
         if self.accept("("):
-            value = self.sum()
+            value = self.comparison()
             self.expect(")")
             return value
         token = self.tokens[self.index]
@@ -170,28 +224,62 @@ class _Parser:
             if function.text in COUPLING_ARGUMENT_COUNTS:
                 self.fail(f"`{function.text}(...)` belongs in the [population] table", function)
             self.fail(unknown("function", function.text, self.functions), function)
-        arguments = [self.sum()]
+        arguments = [self.comparison()]
         while self.accept(","):
-            arguments.append(self.sum())
+            arguments.append(self.comparison())
         self.expect(")")
         count = self.functions[function.text]
         if len(arguments) != count:
             self.fail(f"`{function.text}` takes {count} argument(s), not {len(arguments)}", function)
-        return Operation(function.text, tuple(arguments))
+        written = Operation(function.text, tuple(arguments))
+        if not (own := self.own_functions.get(function.text)):
+            return written
+        body = substituted(own.body, dict(zip(own.arguments, arguments, strict=True)))
+        if not _is_manageable(body):
+            self.fail("with its functions written out, this is too long or too deeply nested", function)
+        return Operation("add", (body,), written)
 
 
-def parse(text: str, known: Collection[str], coupling: bool = False) -> Expression:
-    """With `coupling`, the text is one call of `mean` or `flux`."""
+def parse(
+    text: str, known: Collection[str], coupling: bool = False, functions: Mapping[str, Function] | None = None
+) -> Expression:
+    """With `coupling`, the text may also be one call of `mean`, `flux`, `spikes` or `delay`."""
     if len(text) > MAX_LENGTH:
         raise ModelError(f"an expression may have {MAX_LENGTH} characters, and this one has {len(text)}")
-    parser = _Parser(text, known, coupling)
-    expression = parser.sum()
+    parser = _Parser(text, known, functions or {}, coupling)
+    expression = parser.comparison()
     parser.expect("")
-    if coupling:
-        calls = [each for each in walk(expression) if getattr(each, "operator", "") in COUPLING_ARGUMENT_COUNTS]
-        if calls != [expression]:
-            raise ModelError(f"write `mean(expression)` or `flux(variable, threshold, window)`, not `{text}`")
+    calls = [each for each in walk(expression) if getattr(each, "operator", "") in COUPLING_ARGUMENT_COUNTS]
+    if calls not in ([], [expression]):
+        raise ModelError(
+            "write `mean(expression)`, `flux(variable, threshold, window)`, `spikes(variable, window)` or "
+            f"`delay(number, time)` by itself, and do arithmetic on its name in another entry, not `{text}`"
+        )
     return expression
+
+
+def substituted(expression: Expression, values: Mapping[str, Expression]) -> Expression:
+    if isinstance(expression, Name):
+        return values.get(expression.text, expression)
+    if not isinstance(expression, Operation):
+        return expression
+    written: Any = expression.written and substituted(expression.written, values)
+    return Operation(expression.operator, tuple(substituted(each, values) for each in expression.operands), written)
+
+
+def _is_manageable(expression: Expression) -> bool:
+    level, size = [expression], 0
+    for _ in range(MAX_DEPTH):
+        level = [
+            part
+            for each in level
+            if isinstance(each, Operation)
+            for part in (*each.operands, each.written)
+            if part is not None
+        ]
+        if (size := size + len(level)) > MAX_SIZE:
+            break
+    return not level
 
 
 def walk(expression: Expression) -> Iterator[Expression]:
@@ -212,6 +300,7 @@ _OPERATORS: dict[str, Callable[..., Any]] = {
     "invert": lambda value: np.divide(1.0, value),
     "power": np.float_power,
     **FUNCTIONS,
+    **{symbol: lambda a, b, compare=compare: compare(a, b) * 1.0 for symbol, compare in COMPARISONS.items()},
 }
 
 

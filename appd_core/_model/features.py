@@ -23,24 +23,28 @@ MOST_FEATURES = 12
 @functools.lru_cache(maxsize=128)
 def _affine_terms(spec: Spec) -> dict[Value, int]:
     """Those of one variable, with its index."""
-    rates, means = simplified(spec)
+    rates, means, *_ = simplified(spec)
     values = [Value(Fraction(1), term) for term in reachable([*rates, *means]) if term.kind in ("state", "sum")]
     return {each: min(used) for each in values if len(used := indices(each.term, "state")) == 1 and is_affine(each)}
 
 
 def _candidates(spec: Spec, inputs: Array) -> list[tuple[int, float]]:
     """The variable and the place of each such term's zero."""
-    terms, bounds = _affine_terms(spec), spec.bounds / spec.scales[:, None]
+    terms, bounds = _affine_terms(spec), spec.state.bounds / spec.state.scales[:, None]
     ends = computed(list(terms), np.tile([0.0, 1.0], (len(bounds), 1)), inputs)
     zeros = {(i, float(f"{at_0 / (at_0 - at_1):.9g}")) for i, (at_0, at_1) in zip(terms.values(), ends, strict=True)}
-    return sorted((i, place) for i, place in zeros if bounds[i, 0] < place < bounds[i, 1] and not phases(spec)[i])
+    return sorted(
+        (i, place)
+        for i, place in zeros
+        if bounds[i, 0] < place < bounds[i, 1] and i < len(spec.variables) and not phases(spec)[i]
+    )
 
 
 @np.errstate(all="ignore")
 def features(spec: Spec, inputs: Array) -> Array:
     """A row (variable, place, length) for each."""
-    (rates, means), candidates = simplified(spec), _candidates(spec, inputs)
-    views, offsets = spec.views / spec.scales[:, None], np.outer(LENGTHS, np.arange(-2, 3) + 1e-3)
+    (rates, means, *_), candidates = simplified(spec), _candidates(spec, inputs)
+    views, offsets = spec.state.views / spec.state.scales[:, None], np.outer(LENGTHS, np.arange(-2, 3) + 1e-3)
     states = np.tile((views @ [0.43, 0.57])[:, None, None, None], (1, len(candidates), *offsets.shape))
     for row, (i, place) in enumerate(candidates):
         states[i, row] = place + np.ptp(views[i]) * offsets

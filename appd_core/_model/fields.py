@@ -2,14 +2,21 @@
 
 import contextlib
 import math
-from collections.abc import Collection, Iterator
-from typing import Any
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any, NamedTuple
 
 from .checks import finite_number, positive_number, unknown
 from .errors import EntryError, blaming
-from .expressions import Expression, parse
+from .expressions import Expression, Function, parse
 
 LARGEST = 1e30  # well within single precision
+
+
+class Scope(NamedTuple):
+    """What an expression may use."""
+
+    names: Collection[str]
+    functions: Mapping[str, Function]
 
 
 class Fields:
@@ -88,8 +95,8 @@ class Fields:
                         return low, high
             raise ValueError(f"write [low, high] with low < high, not {self.values[key]!r}")
 
-    def expression(self, key: str, known: Collection[str], coupling: bool = False) -> Expression:
+    def expression(self, key: str, scope: Scope, coupling: bool = False) -> Expression:
         value = self.required(key)
         with self.blame(key):
             text = value if isinstance(value, str) else repr(finite_number(value, "a value without quotes"))
-            return parse(text, known, coupling)
+            return parse(text, scope.names, coupling, scope.functions)

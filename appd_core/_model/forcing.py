@@ -5,6 +5,7 @@ Interval arithmetic bounds each function of time over a span, so nothing can hid
 
 import bisect
 import functools
+import itertools
 import math
 from collections.abc import Mapping
 from fractions import Fraction
@@ -68,6 +69,13 @@ def _call(function: str, x: Interval, *others: Interval) -> Interval:
             return _power(x, float(np.min(others[0])))
         case "power":
             return _call("exp", _times(others[0], _call("log", x)))
+        case "when" | "unless":
+            zero, other = (x[0] <= 0) & (x[1] >= 0), (x[0] != 0) | (x[1] != 0)
+            taken, left = (other, zero) if function == "when" else (zero, other)
+            return _hull(*(np.where(taken, end, 0) for end in others[0]), np.where(left, 0, others[0][0]))
+        case "atan2":
+            cut = (x[0] < 0) & (x[1] >= 0) & (others[0][0] < 0)
+            return _hull(*(np.where(cut, np.copysign(math.pi, y), np.arctan2(y, z)) for y in x for z in others[0]))
         case "cosh":
             x = _abs(x)
         case "log" | "sqrt":
@@ -78,8 +86,7 @@ def _call(function: str, x: Interval, *others: Interval) -> Interval:
 @functools.lru_cache(maxsize=128)
 def _functions_of_time(spec: Spec) -> list[Value]:
     """Each is a term of time and parameters alone, with the power to which it is raised."""
-    rates, means = simplified(spec)
-    terms, population = reachable([*rates, *means]), set(range(1, 1 + len(spec.population_names)))
+    terms, population = reachable(itertools.chain(*simplified(spec))), set(range(1, 1 + len(spec.population_names)))
     timed = {
         term for term in terms if not term.varies and 0 in (used := indices(term, "input")) and not used & population
     }
@@ -132,6 +139,7 @@ def _cuts(spec: Spec, inputs: tuple[float, ...], step: float, chunk: int) -> lis
         finite = np.isfinite(high - low)
         top, bottom = high.max(0, initial=-np.inf, where=finite), low.min(0, initial=np.inf, where=finite)
         limits = MOST_CHANGE * np.abs(top - bottom) + 1e-12 * np.abs(top)
+        limits = np.where([term.kind == "floor" for _, term in functions], 0.5, limits)
         rough = np.flatnonzero((finite & (high - low > limits)).any(axis=1))
         if turn == ROUNDS or not rough.size or len(edges) + FINER * rough.size > MOST_PIECES:
             break

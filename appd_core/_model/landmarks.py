@@ -4,6 +4,7 @@ All is in scaled coordinates. `inputs` are time, the population numbers and the 
 """
 
 import functools
+import math
 from fractions import Fraction
 
 import numpy as np
@@ -13,7 +14,7 @@ from .arrays import Array
 from .equations import simplified
 from .spec import Spec
 
-PERIODIC = ("sin", "cos", "tan")
+PERIODIC = ("sin", "cos", "tan", "floor")
 FAR_VIEW = 30  # times its width from zero
 SEARCHED = 5  # views on either side of a variable's own
 GRID, ROUNDS = 257, 6
@@ -37,7 +38,7 @@ def far_variables(spec: Spec) -> tuple[bool, ...]:
 
     That is a phase, or one that only meets its equals in differences, as in x - mean(x).
     """
-    rates, means = simplified(spec)
+    rates, means, *_ = simplified(spec)
     terms = reachable([*rates, *means])
     symbols = _linear_symbols(terms)
     phases, confined, compared = set(), set(), set()
@@ -54,26 +55,27 @@ def far_variables(spec: Spec) -> tuple[bool, ...]:
             *(behind[each.index] for each in group if each.kind == "input" and each.index < len(behind))
         )
         compared |= free if len(free) > 1 else free & partners
-    return tuple(
+    far = tuple(
         not np.isfinite(each.bounds).any()
         and (index in phases | compared or abs(each.view[0]) > FAR_VIEW * (each.view[1] - each.view[0]))
         for index, each in enumerate(spec.variables.values())
     )
+    return far + (False,) * (len(rates) - len(far))
 
 
 @functools.lru_cache(maxsize=128)
 def _arguments(spec: Spec) -> tuple[list[Value], list[tuple[Value, int, bool]]]:
     """Those of periodic functions. And those of one variable whose zero may be singular, with whether they divide."""
-    rates, means = simplified(spec)
-    phases, singular = dict[Value, bool](), dict[Term, bool]()
+    rates, means, *_ = simplified(spec)
+    phases, singular = dict[Value, float](), dict[Term, bool]()
     for term in (term for term in reachable([*rates, *means]) if term.varies):
         if term.kind in PERIODIC and is_affine(term.parts[0]):
-            phases[term.parts[0]] = True
+            phases[term.parts[0]] = math.tau if term.kind == "floor" else 1.0
         elif term.kind in ("log", "sqrt", "power"):
             singular.setdefault(term.parts[0].term, False)
         elif term.kind == "product":
             singular |= {factor: True for power, factor in term.parts if power < 0 and not is_positive(factor)}
-    return list(phases), [
+    return [each._replace(number=each.number * Fraction(turn)) for each, turn in phases.items()], [
         (Value(Fraction(1), term), min(variables), divides)
         for term, divides in singular.items()
         if len(variables := indices(term, "state")) == 1
@@ -89,11 +91,16 @@ def is_positive(term: Term) -> bool:
 
 
 def waves(spec: Spec, inputs: Array) -> Array:
-    """A row k for each sin(k·x + c) or its like. Of parallel ones, the longest stands for all."""
-    d = len(spec.variables)
+    """A row k for each sin(k·x + c) or its like, and each period. Of parallel ones, the longest stands for all."""
+    d = spec.state.dimension
     values = np.reshape(computed(_arguments(spec)[0], np.c_[np.zeros(d), np.eye(d)], inputs), (-1, d + 1))
     kept: list[Array] = []
-    for wave in sorted(np.nan_to_num(values[:, 1:] - values[:, :1], posinf=0, neginf=0), key=lambda k: -k @ k):
+    circles = [
+        np.eye(d)[i] * math.tau * spec.state.scales[i] / period for i, period in enumerate(spec.state.periods) if period
+    ]
+    for wave in sorted(
+        [*np.nan_to_num(values[:, 1:] - values[:, :1], posinf=0, neginf=0), *circles], key=lambda k: -k @ k
+    ):
         if wave.any() and all((wave @ each) ** 2 < 0.99 * (wave @ wave) * (each @ each) for each in kept):
             kept.append(wave)
     return np.reshape(kept, (-1, d))
@@ -114,11 +121,11 @@ def _zeros(value: Value, d: int, inputs: Array, low: float, high: float) -> list
 @np.errstate(all="ignore")
 def fences(spec: Spec, inputs: Array, noisy: Array) -> Array:
     """A row (variable, place, 0) for each pole of the rates, and each edge of their domain that no noise reaches."""
-    rates, means = simplified(spec)
-    views = spec.views / spec.scales[:, None]
+    rates, means, *_ = simplified(spec)
+    views = spec.state.views / spec.state.scales[:, None]
     found = set()
     for value, index, divides in _arguments(spec)[1]:
-        (low, high), (floor, ceiling) = views[index], spec.bounds[index] / spec.scales[index]
+        (low, high), (floor, ceiling) = views[index], spec.state.bounds[index] / spec.state.scales[index]
         reach = SEARCHED * (high - low)
         for place in _zeros(value, len(views), inputs, low - reach, high + reach):
             states = np.tile((views @ [0.43, 0.57])[:, None], 4)
@@ -126,7 +133,12 @@ def fences(spec: Spec, inputs: Array, noisy: Array) -> Array:
             sizes = np.abs(computed([*rates, *means], states, inputs))
             pole = divides and (sizes[:, :2] > 5 * sizes[:, 2:]).any()
             edge = not noisy[index] and (np.isnan(sizes[:, 0]) != np.isnan(sizes[:, 1])).any()
-            if (pole or edge) and floor < place < ceiling and not far_variables(spec)[index]:
+            if (
+                (pole or edge)
+                and index < len(spec.variables)
+                and floor < place < ceiling
+                and not far_variables(spec)[index]
+            ):
                 found.add((index, place, 0))
     return np.reshape(sorted(found), (-1, 3)).astype(float)
 
@@ -135,4 +147,4 @@ def fences(spec: Spec, inputs: Array, noisy: Array) -> Array:
 def phases(spec: Spec) -> Array:
     """Whether each variable is in the argument of a sine, and may lie anywhere."""
     inside = set().union(*(indices(each.term, "state") for each in _arguments(spec)[0]))
-    return np.isin(np.arange(len(spec.variables)), list(inside)) & far_variables(spec)
+    return np.isin(np.arange(spec.state.dimension), list(inside)) & far_variables(spec)

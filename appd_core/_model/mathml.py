@@ -4,13 +4,15 @@ import contextlib
 import math
 import re
 import unicodedata
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from xml.sax.saxutils import escape
 
-from .expressions import Expression, Name, Operation
-from .spec import Spec
+from .expressions import COMPARISONS, Expression, Name, Operation
+from .spec import Firing, Spec, Spread
 
-SUM, PRODUCT, POWER, ATOM = range(4)  # how tightly an expression binds
+COMPARISON, SUM, PRODUCT, POWER, ATOM = range(5)  # how tightly an expression binds
+GAP = '<mspace width="0.4em"></mspace>'
+RELATIONS = {"<": "&lt;", "<=": "≤", ">": "&gt;", ">=": "≥", "==": "=", "!=": "≠"}
 
 
 def _tag(name: str, *parts: str, attributes: str = "") -> str:
@@ -67,6 +69,8 @@ class _Typesetter:
         self.spec, self.values = spec, values
 
     def name(self, name: str) -> str:
+        if name.startswith("."):  # a function's argument
+            return _symbol(name[1:])
         named = self.spec.parameters.get(name) or self.spec.variables.get(name)
         symbol = _symbol(named.label if named else name)
         if name not in self.values:
@@ -101,24 +105,33 @@ class _Typesetter:
             return self.factors(above, PRODUCT)
         return _tag("mfrac", self.factors(above or [1.0], SUM), self.factors(below, SUM))
 
+    def call(self, function: str, arguments: Iterable[Expression]) -> str:
+        return _row(
+            _upright(function), _fenced(_operator(",").join(self.within(each, COMPARISON) for each in arguments))
+        )
+
     def typeset(self, expression: Expression) -> tuple[str, int]:
         match expression:
             case Name(name):
                 return self.name(name), ATOM
+            case Operation(written=Operation(function, arguments)):
+                return self.call(function, arguments), ATOM
+            case Operation(symbol, (left, right)) if symbol in COMPARISONS:
+                return _row(self.within(left), _operator(RELATIONS[symbol]), self.within(right)), COMPARISON
             case Operation("add", terms):
                 return self.sum(terms), SUM
             case Operation("multiply", factors):
                 return self.product(factors), SUM if _is(factors[0], "negate") else PRODUCT
             case Operation("negate", (value,)):
                 return _row(_operator("−"), self.within(value, PRODUCT)), SUM
-            case Operation("power", (base, exponent)):
+            case Operation("power" | "pow", (base, exponent)):
                 return _tag("msup", self.within(base, ATOM), self.within(exponent)), POWER
             case Operation("sqrt", (value,)):
                 return _tag("msqrt", self.within(value)), POWER
             case Operation("abs" | "mean" as function, (value,)):
                 return _fenced(self.within(value), "||" if function == "abs" else "⟨⟩"), ATOM
             case Operation(function, arguments):
-                return _row(_upright(function), _fenced(_operator(",").join(map(self.within, arguments)))), ATOM
+                return self.call(function, arguments), ATOM
         assert isinstance(expression, float)
         return (
             (_word("pi"), ATOM)
@@ -129,13 +142,35 @@ class _Typesetter:
     def equation(self, left: str, *right: str) -> str:
         return _tag("math", left, _operator("="), *right, attributes=' displaystyle="true"')
 
-    def rate(self, name: str) -> str:
+    def rate(self, name: str, rate: Expression) -> str:
         spec, symbol = self.spec, self.name(name)
-        right = [self.within(spec.variables[name].rate)]
+        right = [self.within(rate)]
         if (name, name) in spec.diffusion:
             strength = Operation("sqrt", (Operation("multiply", (2.0, spec.diffusion[name, name])),))
             right += [_operator("+"), self.within(strength), _tag("msub", _word("xi"), symbol)]
+        if name in spec.periods:
+            right += [GAP, _fenced(_row(_upright("mod"), GAP, self.within(spec.periods[name])))]
         return self.equation(_tag("mfrac", _row(_word("d"), symbol), _row(_word("d"), _word("t"))), *right)
+
+    def firing(self, firing: Firing) -> str:
+        parts = [
+            _upright("at"),
+            GAP,
+            self.name(firing.variable),
+            _operator("="),
+            self.within(firing.threshold),
+            _operator(":"),
+        ]
+        for name, value in firing.reset.items():
+            parts += [GAP, self.name(name), _operator("→"), self.within(value)]
+        if firing.refractory is not None:
+            parts += [GAP, _upright("held"), GAP, _upright("for"), GAP, self.within(firing.refractory)]
+        return _tag("math", *parts, attributes=' displaystyle="true"')
+
+    def spread(self, name: str, spread: Spread) -> str:
+        symbol = _tag("msub", _symbol(self.spec.parameters[name].label), _upright("cell"))
+        law = self.call(spread.distribution, [Name(name), spread.width])
+        return _tag("math", symbol, _operator("∼"), law, attributes=' displaystyle="true"')
 
 
 def equations(spec: Spec, values: Mapping[str, float]) -> list[str]:
@@ -143,8 +178,17 @@ def equations(spec: Spec, values: Mapping[str, float]) -> list[str]:
     typesetter = _Typesetter(spec, values)
     named: dict[str, Expression] = {name: Operation("mean", (each,)) for name, each in spec.means.items()}
     for name, flux in spec.fluxes.items():
-        named[name] = Operation("flux", (Name(flux.variable), flux.threshold, flux.window))
-    lines = [typesetter.rate(name) for name in spec.variables]
+        level = [] if flux.threshold is None else [flux.threshold]
+        named[name] = Operation("flux" if level else "spikes", (Name(flux.variable), *level, flux.window))
+    named |= {name: Operation("delay", (Name(each.source), each.length)) for name, each in spec.delays.items()}
+    lines = [typesetter.rate(name, each.rate) for name, each in spec.variables.items()]
+    lines += [typesetter.firing(spec.firing)] if spec.firing else []
+    lines += [typesetter.spread(name, each) for name, each in spec.spreads.items()]
+    lines += [typesetter.rate(name, each.rate) for name, each in spec.shared.items()]
+    for name, function in spec.functions.items():
+        lines.append(
+            typesetter.equation(typesetter.call(name, map(Name, function.arguments)), typesetter.within(function.body))
+        )
     for name, expression in (named | spec.definitions).items():
         lines.append(typesetter.equation(typesetter.name(name), typesetter.within(expression)))
     for (row, column), entry in spec.diffusion.items():

@@ -2,42 +2,71 @@
 
 import dataclasses
 import graphlib
-import math
 import re
-from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 
-from .checks import LONGEST_NAME, positive_number, unknown, whole_number
+from .checks import LONGEST_NAME, one_of, whole_number
+from .dependencies import check_dependencies
 from .document import read_document
 from .equations import simplified
 from .errors import EntryError, ModelError, located
-from .expressions import NAME, Expression, Name, Operation, evaluate, names_in
-from .fields import LARGEST, Fields
+from .expressions import NAME, Expression, names_in
+from .fields import LARGEST, Fields, Scope
+from .functions import read_functions
 from .mixture import Mixture
 from .places import find_span
-from .spec import Flux, Parameter, Spec, Start, Tuning, Variable
+from .population import read_population
+from .runnable import check_structure
+from .spec import Parameter, Spec, Spread, Start, Tuning, Variable, constant_values
+from .spreads import DISTRIBUTIONS
+from .variables import VARIABLE_KEYS, read_diffusion, read_firing, read_variable
 
 FORMAT = 1
 DEFAULT_STEP = 0.025
 SPLIT_A_STEP = 0.008  # the limit on a bend, where no trial has chosen one
 STEPS_A_SECOND = 80  # the page's pace for a model that sets none
-MOST_ENTRIES = {"variables": 8, "parameters": 100, "definitions": 200, "population": 20, "starts": 50}
+MOST_ENTRIES = {"variables": 8, "parameters": 100, "definitions": 200, "population": 20, "starts": 50, "functions": 50}
 MOST_SLIDERS = 8  # that a file without ranges gets
 NAME_TABLES = ("parameters", "variables", "definitions", "population")
-TOP_KEYS = ("format", "name", "description", "time_unit", "step", "pace", "plane", "starts", "tuning", *NAME_TABLES)
-PARAMETER_KEYS = ("value", "range", "log", "choices", "label", "unit", "description", "help", "pulse")
-VARIABLE_KEYS = ("rate", "diffusion", "cross_diffusion", "view", "bounds", "scale", "label", "unit")
+TOP_KEYS = (
+    "format",
+    "name",
+    "description",
+    "time_unit",
+    "step",
+    "pace",
+    "plane",
+    "traced",
+    "starts",
+    "tuning",
+    "functions",
+    *NAME_TABLES,
+)
+ESTIMATED_KEYS = ("step", "pace", "starts", "variables", "tuning")
+PARAMETER_KEYS = (
+    "value",
+    "range",
+    "log",
+    "choices",
+    "label",
+    "unit",
+    "description",
+    "help",
+    "pulse",
+    "spread",
+    "distribution",
+)
 START_KEYS = ("label", "centers", "weights", "sd", "covariances")
 TUNING_KEYS = [each.name for each in dataclasses.fields(Tuning)]
-TRACE_NAMES = ("time", "variable", "mean", "sd", "particles", "mass", "dropped")
 
 
 def read_spec(text: str, default_name: str, estimates: str = "") -> Spec:
     try:
         spec = _read(text, default_name, estimates)
-        _check_dependencies(spec)
+        check_dependencies(spec)
+        check_structure(spec, spec.defaults)
         simplified(spec)  # whose algebra may find a fault too
     except EntryError as error:
         span = find_span(text, error)
@@ -51,7 +80,11 @@ def _fill_in(top: Fields, variables: dict[str, Fields], estimates: Fields) -> fr
     unstated = {key for key in ("step", "pace", "starts") if not top.values.get(key)}
     top.values |= {key: estimates.values[key] for key in unstated if key in estimates and top.values.get(key, {}) == {}}
     for name, table in variables.items():
-        unstated |= {f"{name}.{key}" for key in ("scale", "view") if key not in table}
+        unstated |= {
+            f"{name}.{key}"
+            for key in ("scale", "view")
+            if key not in table and (key, "period" in table) != ("view", True)
+        }
         table.values = estimates.table("variables").table(name, ("scale", "view")).values | table.values
     if "tuning" in top:  # its constants were chosen for the default scale
         unstated -= {f"{name}.scale" for name in variables}
@@ -63,15 +96,21 @@ def _fill_in(top: Fields, variables: dict[str, Fields], estimates: Fields) -> fr
 
 def _read(text: str, default_name: str, estimates: str) -> Spec:
     top = read_document(text, FORMAT, TOP_KEYS)
-    known = _declared_names(top)
+    names = _declared_names(top)
+    scope = Scope(names, read_functions(top.table("functions"), names))
     tables = {name: top.table("variables").table(name, VARIABLE_KEYS) for name in top.table("variables")}
     if not tables:
         raise ModelError('a model needs a variable: add a table such as [variables.x] with rate = "-x"')
-    unstated = _fill_in(
-        top, tables, read_document(estimates, FORMAT, ("step", "pace", "starts", "variables", "tuning"))
-    )
-    variables = {name: _variable(name, table, known) for name, table in tables.items()}
-    means, fluxes = _population(top.table("population"), known, list(variables))
+    unstated = _fill_in(top, tables, read_document(estimates, FORMAT, ESTIMATED_KEYS))
+    parameters, spreads = _parameters(top.table("parameters")), _spreads(top.table("parameters"), scope)
+    if len(tables) + len(spreads) > MOST_ENTRIES["variables"]:
+        raise top.fault("variables", f"and spreads may be {MOST_ENTRIES['variables']} in all, and here they are more")
+    firing = read_firing(tables, scope)
+    population = read_population(top.table("population"), scope, tables, firing)
+    definitions = _definitions(top, scope, population.formulas)
+    constants = constant_values(definitions, {name: each.value for name, each in parameters.items()})
+    periods = {name: table.expression("period", scope) for name, table in tables.items() if "period" in table}
+    variables = {name: read_variable(name, table, scope, constants) for name, table in tables.items()}
     step = top.positive("step", DEFAULT_STEP)
     return Spec(
         text=text,
@@ -81,17 +120,43 @@ def _read(text: str, default_name: str, estimates: str) -> Spec:
         time_unit=top.text("time_unit"),
         step=step,
         pace=top.positive("pace", min(STEPS_A_SECOND * step, LARGEST)),
-        plane=_plane(top, list(variables)),
-        parameters=_parameters(top.table("parameters")),
-        definitions=_definitions(top.table("definitions"), known),
+        plane=_plane(top, [*variables, *spreads]),
+        traced=_traced(top, list(top.table("population"))),
+        parameters=parameters,
+        spreads=spreads,
+        functions=dict(scope.functions),
+        definitions=definitions,
         variables=variables,
-        diffusion=_diffusion(tables, known),
-        means=means,
-        fluxes=fluxes,
+        diffusion=read_diffusion(tables, scope),
+        means=population.means,
+        fluxes=population.fluxes,
+        shared=population.shared,
+        delays=population.delays,
+        formulas=tuple(population.formulas),
+        periods=periods,
+        firing=firing,
         starts=_starts(top.table("starts"), variables),
         tuning=_tuning(top, step),
         unstated=unstated,
     )
+
+
+def _traced(top: Fields, numbers: list[str]) -> tuple[str, ...]:
+    names = top.values.get("traced", [])
+    if not isinstance(names, list) or any(name not in numbers for name in names):
+        raise top.fault("traced", f"must be a list of some of the population numbers {', '.join(numbers)}")
+    return tuple(names)
+
+
+def _spreads(parameters: Fields, scope: Scope) -> dict[str, Spread]:
+    spreads = {}
+    for name in (name for name in parameters if isinstance(parameters.values[name], dict)):
+        table = parameters.table(name, PARAMETER_KEYS)
+        if "spread" in table or "distribution" in table:
+            with table.blame("distribution"):
+                distribution = one_of("distribution", table.text("distribution", "normal").lower(), DISTRIBUTIONS)
+            spreads[name] = Spread(distribution, table.expression("spread", scope))
+    return spreads
 
 
 def _declared_names(top: Fields) -> list[str]:
@@ -153,61 +218,16 @@ def _parameter(parameters: Fields, name: str) -> Parameter:
     return parameter
 
 
-def _variable(name: str, table: Fields, known: list[str]) -> Variable:
-    scale = table.positive("scale", 1.0)
-    low, high = table.interval("bounds", open_ended=True) or (-math.inf, math.inf)
-    view_low = low if math.isfinite(low) else min(-3 * scale, high - 3 * scale)
-    view_high = high if math.isfinite(high) else max(3 * scale, low + 3 * scale)
-    return Variable(
-        rate=table.expression("rate", known),
-        label=table.text("label", name),
-        unit=table.text("unit"),
-        scale=scale,
-        view=table.interval("view") or (view_low, view_high),
-        bounds=(low, high),
-    )
-
-
-def _diffusion(variables: dict[str, Fields], known: list[str]) -> dict[tuple[str, str], Expression]:
-    entries = {}
-    for name, table in variables.items():
-        if "diffusion" in table:
-            entries[name, name] = table.expression("diffusion", known)
-        cross = table.table("cross_diffusion", [other for other in variables if other != name])
-        for other in cross:
-            if (other, name) in entries:
-                with cross.blame(other):
-                    raise ValueError("K is symmetric, so give this entry under one variable only")
-            entries[name, other] = cross.expression(other, known)
-    return entries
-
-
-def _definitions(table: Fields, known: list[str]) -> dict[str, Expression]:
-    definitions = {name: table.expression(name, known) for name in table}
+def _definitions(top: Fields, scope: Scope, formulas: dict[str, Expression]) -> dict[str, Expression]:
+    table = top.table("definitions")
+    definitions = {name: table.expression(name, scope) for name in table} | formulas
     uses = {name: sorted(names_in(each) & definitions.keys()) for name, each in definitions.items()}
     try:
         return {name: definitions[name] for name in graphlib.TopologicalSorter(uses).static_order()}
     except graphlib.CycleError as error:
-        raise table.bad_key(error.args[1][0], f"these go in a circle: {' -> '.join(error.args[1])}") from None
-
-
-def _population(table: Fields, known: list[str], variables: list[str]) -> tuple[dict[str, Expression], dict[str, Flux]]:
-    means, fluxes = {}, {}
-    for name in table:
-        call = table.expression(name, known, coupling=True)
-        with table.blame(name):
-            if name in TRACE_NAMES:
-                raise ValueError("every result already has a trace of this name; rename it")
-            match call:
-                case Operation("mean", (expression,)):
-                    means[name] = expression
-                case Operation("flux", (Name(variable), threshold, window)) if not names_in(window):
-                    if variable not in variables:
-                        raise EntryError(unknown("variable", variable, variables), word=variable)
-                    fluxes[name] = Flux(variable, threshold, positive_number(evaluate(window, {}), "the window"))
-                case _:
-                    raise ValueError("in flux(variable, threshold, window), name one variable and a number as window")
-    return means, fluxes
+        first = error.args[1][0]
+        table = top.table("population") if first in formulas else table
+        raise table.bad_key(first, f"these go in a circle: {' -> '.join(error.args[1])}") from None
 
 
 def _starts(starts: Fields, variables: dict[str, Variable]) -> dict[str, Start]:
@@ -247,23 +267,3 @@ def _tuning(top: Fields, step: float) -> Tuning:
     if tuning.split_keeps >= 1:
         raise table.fault("split_keeps", "is a share of the variance, so it must be under 1")
     return tuning
-
-
-def _check_dependencies(spec: Spec) -> None:
-    def refuse(used: Collection[str], keys: tuple[str, ...], predicate: str) -> None:
-        if used:
-            raise EntryError(".".join(keys) + predicate.format(min(used)), keys, min(used))
-
-    for (row, column), entry in spec.diffusion.items():
-        refuse(
-            spec.dependencies(entry) - spec.parameters.keys(),
-            ("variables", row, "diffusion" if row == column else "cross_diffusion"),
-            " depends on `{}`. Noise that depends on the state or on time is not supported: "
-            "the diffusion must be constant, so use parameters only",
-        )
-    for name, flux in spec.fluxes.items():
-        used = spec.dependencies(flux.threshold) - spec.parameters.keys()
-        refuse(used, ("population", name), ": the threshold depends on `{}`; use parameters only")
-    for name, expression in spec.means.items():
-        used = spec.dependencies(expression) & set(spec.population_names)
-        refuse(used, ("population", name), " depends on `{}`; a mean cannot use a population number")

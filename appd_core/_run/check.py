@@ -24,13 +24,16 @@ def disagreement(spec: Spec, witnesses: Witnesses) -> Disagreement | None:
     time, quantity, sign, size, _ = witnesses.findings
     if not time:
         return None
-    name, cells = [*spec.variables, *spec.means][int(quantity)], f"the {witnesses.cells.shape[1]} cells that check them"
+    name, cells = (
+        [*spec.state.names, *spec.means][int(quantity)],
+        f"the {witnesses.cells.shape[1]} cells that check them",
+    )
     if sign == LOST:
         finding = f"the particles go on, but the rate of `{name}` is not finite for some of {cells}"
     elif sign >= SPREAD:
         finding = f"the {SIGNS[int(sign)]} of `{name}` among the particles is not that among {cells}"
     else:
-        what = f"the mean of `{name}`" if name in spec.variables else f"`{name}`"
+        what = f"the mean of `{name}`" if name not in spec.means else f"`{name}`"
         finding = (
             f"{what} differs in {SIGNS[int(sign)]} between the particles and {cells}, "
             f"by at least {100 * size:.0f} % of its range"

@@ -27,6 +27,8 @@ STEP_A_STIMULUS = 500  # at most, as a ratio of lengths
 BEND_A_LIFETIME = 0.08
 WIDTH_FLOOR, MERGE_FLOOR = 0.005, 0.012  # of a sixth of the view
 MERGE, SPLIT_KEEPS = 0.12, 0.2
+FIRING_MERGE = 0.4  # or merges fall behind the splits at the threshold
+RANK_RADIUS = 0.15  # where merging blurs the ranks, which no noise does
 FAR_OFF = 30  # a factor, beyond which a start or a parameter needs a trial of its own
 
 
@@ -104,14 +106,16 @@ def _time_scales(trial: Trial) -> tuple[float, float, Array]:
     return usual, fastest, correlation_times if correlation_times.size else np.array([1 / usual])
 
 
-def _tuning(trial: Trial, widths: Array) -> dict[str, float]:
+def _tuning(spec: Spec, trial: Trial, widths: Array) -> dict[str, float]:
     """`widths` are the views', scaled. A particle lasts between a relaxation time and a correlation time."""
     usual, _, correlation_times = _time_scales(trial)
     lifetime = math.sqrt(correlation_times.max() / usual)
     unit = min(float(widths.min(initial=math.inf, where=~trial.drifting)) / VIEW_SCALES, 1.0)
     floors = {"width_floor": WIDTH_FLOOR * unit, "merge_floor": MERGE_FLOOR * unit}
     room = max(len(widths) / 4, 1) ** 1.5  # bends and a merge's cost add up over the variables
-    return {"split": room * BEND_A_LIFETIME / lifetime, "split_keeps": SPLIT_KEEPS, "merge": room * MERGE, **floors}
+    merge = room * (FIRING_MERGE if spec.firing else MERGE)
+    radius = {"merge_radius": RANK_RADIUS} if spec.spreads and len(widths) == 1 else {}
+    return {"split": room * BEND_A_LIFETIME / lifetime, "split_keeps": SPLIT_KEEPS, "merge": merge, **floors, **radius}
 
 
 def _longest_step(spec: Spec) -> float:
@@ -177,7 +181,7 @@ def estimate(spec: Spec) -> str:
         ]
     if "split" in spec.unstated:
         fixed = {"split": SPLIT_A_STEP / max(spec.step, DEFAULT_STEP)}
-        tuning = _tuning(explored[0], np.ptp(views, axis=1) / scales) if explored and moving else fixed
+        tuning = _tuning(spec, explored[0], np.ptp(views, axis=1) / scales) if explored and moving else fixed
         lines += [f"tuning.{key} = {np.clip(value, 1 / LARGEST, LARGEST):.2g}" for key, value in tuning.items()]
     if explored and "starts" in spec.unstated:
         center, sd = _start(explored[0], views)

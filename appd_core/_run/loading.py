@@ -25,7 +25,8 @@ def load_model(source: str | os.PathLike[str]) -> Model:
     """Read a model. What its file leaves out is chosen from a short trial run.
 
     Args:
-        source: A model file's path, or one of circadian, double_well, fitzhugh_nagumo, hodgkin_huxley, rossler
+        source: A model file's path, or one of channel_noise, circadian, delayed_coupling, double_well,
+            fitzhugh_nagumo, hodgkin_huxley, integrate_and_fire, jet_lag, kuramoto, kuramoto_spread, quorum, rossler
             and van_der_pol.
 
     Raises:

@@ -30,14 +30,14 @@ def record_times(end: float, spacing: float, step: float, first: int = 0) -> Arr
 
 def record_units(spec: Spec) -> Array:
     """What a summary is multiplied by, to become a record."""
-    return Summary(1, 1, 1, 1, 1, spec.scales, spec.scales, np.ones(len(spec.population_names))).rows()
+    return Summary(1, 1, 1, 1, 1, spec.state.scales, spec.state.scales, np.ones(len(spec.population_names))).rows()
 
 
 def named_traces(spec: Spec, records: Array) -> dict[str, Array]:
-    summary = Summary.of(records, len(spec.variables))
+    summary, count = Summary.of(records, spec.state.dimension), len(spec.variables)
     return {
-        "mean": summary.mean,
-        "sd": summary.sd,
+        "mean": summary.mean[:, :count],
+        "sd": summary.sd[:, :count],
         "particles": summary.particles.astype(int),
         "mass": summary.mass,
         "dropped": summary.dropped,
@@ -51,6 +51,7 @@ def records_of(spec: Spec, traces: Mapping[Any, Any]) -> Array:
         np.asarray(traces[name]) for name in ("mass", "dropped", "particles", "mean", "sd")
     )
     population = np.reshape([traces[name] for name in spec.population_names], (-1, len(mass))).T
+    mean, sd = (np.pad(each, ((0, 0), (0, spec.state.dimension - each.shape[1]))) for each in (mean, sd))
     return Summary(mass, dropped, particles, 1, 1, mean, sd, population).rows()
 
 
@@ -82,5 +83,6 @@ def trace_dataset(spec: Spec, times: Array, records: Array, method: str, coarsen
             "method": method,
             "synchrony_window": spec.synchrony_window,
             "coarsened": int(coarsened),
+            **({"periods": [each.period for each in spec.variables.values()]} if spec.periods else {}),
         },
     )

@@ -70,6 +70,8 @@ class Result:
     def synchrony(self, window: float | None = None) -> xarray.DataArray:
         """Golomb and Rinzel's χ of each variable: 0 where the cells' swings cancel, and 1 where they move as one.
 
+        For a phase it is the size of Kuramoto's order parameter, at each moment.
+
         Args:
             window: How far back it looks from each time, as in `result.synchrony(20)`. By default about two cycles.
                 It is NaN until half a window has passed.
@@ -77,9 +79,10 @@ class Result:
         window = positive_number(self.traces.attrs["synchrony_window"] if window is None else window, "window")
         times, mean, sd = self.traces["time"].values, self.traces["mean"], self.traces["sd"]
         samples = samples_in(window, times)
-        if samples < 2:
+        periods = np.broadcast_to(self.traces.attrs.get("periods", 0), mean.shape[1])
+        if samples < 2 and not periods.all():
             raise ValueError(f"a window of {window:g} holds too few records; widen it, or lower record_every")
-        columns = [synchrony(*pair, samples) for pair in zip(mean.values.T, sd.values.T, strict=True)]
+        columns = [synchrony(*each, samples) for each in zip(mean.values.T, sd.values.T, periods, strict=True)]
         values = mean.copy(data=np.transpose(columns)).rename("synchrony")
         values.attrs = {}  # it has no unit
         return values

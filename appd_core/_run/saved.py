@@ -29,14 +29,14 @@ if TYPE_CHECKING:
     import xarray
 
 # No name in a model has a dot, so none can collide with those that have one here.
-MATRIX = ("variable", "other.variable")
-PARTICLE_AXES = {"weights": (), "centers": ("variable",), "covariances": MATRIX, "roots": MATRIX}
+PARTICLE_AXES = {"weights": 0, "centers": 1, "covariances": 2, "roots": 2}  # besides the particle's own
 WITNESS_AXES = {
     "sums": ("memory", "quantity", "sign", "particle"),
     "totals": ("memory", "quantity", "total"),
     "marks": ("quantity", "mark"),
     "findings": ("finding",),
 }
+HISTORY_AXES = ("checkpoint.delay", "checkpoint.past_step", "checkpoint.node")
 CHANGES = {"change": Change, "pulse": Pulse, "shift": Shift}
 
 
@@ -65,9 +65,9 @@ def changes_json(changes: Iterable[TimedChange]) -> str:
     return json.dumps([{"kind": type(each).__name__.lower(), **dataclasses.asdict(each)} for each in changes])
 
 
-def _particle_variables(prefix: str, arrays: Mapping[str, Array]) -> dict[str, Any]:
+def _particle_variables(prefix: str, arrays: Mapping[str, Array], axis: str = "variable") -> dict[str, Any]:
     return {
-        f"{prefix}.{name}": ((f"{prefix}.particle", *PARTICLE_AXES[name]), values)
+        f"{prefix}.{name}": ((f"{prefix}.particle", *(axis, f"other.{axis}")[: PARTICLE_AXES[name]]), values)
         for name, values in arrays.items()
         if values is not None
     }
@@ -78,15 +78,15 @@ def _stored_particles(dataset: xarray.Dataset, prefix: str) -> dict[str, Array]:
     return {name: dataset[f"{prefix}.{name}"].values.astype(float) for name in names}
 
 
-def _witness_variables(d: int, witnesses: Witnesses) -> dict[str, Any]:
+def _witness_variables(d: int, axis: str, witnesses: Witnesses) -> dict[str, Any]:
     labels = {"sign": SIGNS, "total": TOTALS, "mark": MARKS, "finding": FINDINGS}
     return {
-        **_particle_variables("check", from_table(witnesses.cells, d)._asdict()),
+        **_particle_variables("check", from_table(witnesses.cells, d)._asdict(), axis),
         **{
-            f"check.{name}": ([f"check.{axis}" for axis in axes], getattr(witnesses, name))
+            f"check.{name}": ([f"check.{each}" for each in axes], getattr(witnesses, name))
             for name, axes in WITNESS_AXES.items()
         },
-        **{f"check.{axis}": list(names) for axis, names in labels.items()},
+        **{f"check.{each}": list(names) for each, names in labels.items()},
     }
 
 
@@ -97,16 +97,19 @@ def _stored_witnesses(dataset: xarray.Dataset) -> Witnesses | None:
 
 
 def _snapshot_variables(spec: Spec, snapshot: Snapshot) -> dict[str, Any]:
-    d = len(spec.variables)
+    d = spec.state.dimension
+    axis = "variable" if d == len(spec.variables) else "state.coordinate"
     summary, memories = Summary.of(snapshot.summary, d), zip(spec.population_names, snapshot.coupling, strict=True)
     return {
-        **_particle_variables("checkpoint", from_table(snapshot.table, d)._asdict()),
+        **_particle_variables("checkpoint", from_table(snapshot.table, d)._asdict(), axis),
         "checkpoint.part_sizes": ("checkpoint.part", snapshot.counts),
         **{f"checkpoint.{name}": ((), getattr(summary, name)) for name in ("mass", "dropped", "coarsening")},
-        **{f"checkpoint.{name}": ("variable", getattr(summary, name)) for name in ("mean", "sd")},
+        **{f"checkpoint.{name}": (axis, getattr(summary, name)) for name in ("mean", "sd")},
         **{f"checkpoint.population.{name}": ("checkpoint.memory", memory) for name, memory in memories},
         "checkpoint.memory": list(MEMORY),
-        **(_witness_variables(d, snapshot.witnesses) if snapshot.witnesses else {}),
+        **({axis: spec.state.names} if axis != "variable" else {}),
+        **({"checkpoint.history": (HISTORY_AXES, snapshot.history)} if spec.delays else {}),
+        **(_witness_variables(d, axis, snapshot.witnesses) if snapshot.witnesses else {}),
     }
 
 
@@ -118,7 +121,10 @@ def _stored_snapshot(spec: Spec, dataset: xarray.Dataset, place: Mapping[str, An
     summary = Summary(**stored, particles=table.shape[1], parts=len(counts), population=coupling[:, VALUE])
     turn, halvings = (whole_number(place[key], key, 0) for key in ("turn", "halvings"))
     clock = finite_number(place["step"], "step"), turn, halvings
-    return Snapshot(*clock, table, counts.values.astype(np.int64), summary.rows(), coupling, _stored_witnesses(dataset))
+    history = dataset["checkpoint.history"].values if spec.delays else np.empty((0, 0, 3))
+    return Snapshot(
+        *clock, table, counts.values.astype(np.int64), summary.rows(), coupling, history, _stored_witnesses(dataset)
+    )
 
 
 def write_run(path: Path, run: SavedRun, traces: xarray.Dataset, final: Mixture) -> None:

@@ -10,13 +10,14 @@ import numpy as np
 from .._engine.marginal import NO_MARGINALS, Marginals
 from .._engine.mixtures import read_mixture, shifted_table
 from .._engine.settings import Settings
-from .._engine.starting import make_dynamics, start_driver, witness_table
+from .._engine.starting import delay_steps, make_dynamics, start_driver, witness_table
 from .._engine.summary import COARSENING
 from .._model.arrays import Array
 from .._model.checks import finite_number
 from .._model.errors import AccuracyWarning, BlowUpError
 from .._model.forcing import next_cut
 from .._model.mixture import Mixture
+from .._model.runnable import runnable
 from .._model.spec import Spec
 from .changes import BRIEF, ON_GRID, Change, Shift, TimedChange, Timetable, checked_changes, position_of
 from .check import accuracy_warning
@@ -80,7 +81,8 @@ class Stepper:
         timetable = self.timetable.with_changes(changes)
         for position in timetable.stops:
             if position >= position_of(earliest, self.step):
-                self.spec.runnable(timetable.parameters_at(position))
+                values = runnable(self.spec, timetable.parameters_at(position))
+                self.driver.check_delays(delay_steps(self.spec, values, self.step))
         self.timetable = timetable
         if timetable.begun(self.driver.position) > self._applied:
             self._apply_changes()
@@ -172,7 +174,10 @@ class Stepper:
         ahead = self._between_steps
         if ahead:
             self._look_ahead(self.time / self.step)
-        return self.driver.summary(ahead) * self._units, read_mixture(self.spec, self.driver.table(ahead))
+        population = read_mixture(self.spec, self.driver.table(ahead))
+        if self.spec.state.dimension > len(self.spec.variables):
+            population = population.marginal(range(len(self.spec.variables)))
+        return self.driver.summary(ahead) * self._units, population
 
     def take_records(self) -> tuple[int, Array]:
         """Hand over the records so far, with the first one's number. `result` is then unusable."""
@@ -261,7 +266,7 @@ class Stepper:
     def _blow_up(self) -> BlowUpError:
         cause = "the coupling or the noise changes too fast, or is not finite"
         if failing := self.driver.failing_variable():
-            name = list(self.spec.variables)[failing[0]]
+            name = self.spec.state.names[failing[0]]
             cause = f"the rate of `{name}` is not a number" if math.isnan(failing[1]) else f"`{name}` changes too fast"
         return BlowUpError(
             f"the run blew up after t = {self.time:g}: {cause}. Try a smaller step or milder parameters, "

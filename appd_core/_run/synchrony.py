@@ -16,12 +16,19 @@ def _hann(samples: int) -> Array:
     return np.hanning(max(samples, 2) + 2)[1:-1]
 
 
-def synchrony(mean: Array, sd: Array, samples: int, first: int = 0) -> Array:
+def order_parameter(mean: Array, sd: Array, period: float) -> Array:
+    """z, the mean of exp(2πi x/period), from a phase's circular mean and sd."""
+    return np.exp(2j * np.pi * mean / period - (2 * np.pi * sd / period) ** 2 / 2)
+
+
+def synchrony(mean: Array, sd: Array, period: float, samples: int, first: int = 0) -> Array:
     """χ² = var(mean) / (var(mean) + ⟨sd²⟩), over the last `samples` evenly spaced times, under a Hann window.
 
     It is given for the times from number `first` on. The denominator is the variance over both time and cells.
-    χ is NaN until half a window has passed.
+    χ is NaN until half a window has passed. For a phase, which has a period, it is |z| instead.
     """
+    if period:
+        return np.abs(order_parameter(mean[first:], sd[first:], period))
     if first >= len(mean):
         return np.empty(0)
     weights, swing = _hann(samples)[: len(mean)], mean - mean.mean()  # against cancellation

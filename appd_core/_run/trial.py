@@ -10,11 +10,13 @@ import numpy as np
 from .._compile.kernel import compile_kernel, evaluated
 from .._engine.driver import Driver
 from .._engine.layout import from_table
+from .._engine.mixtures import whole_state
 from .._engine.settings import Settings
 from .._engine.starting import start_driver
 from .._engine.summary import Summary
+from .._model.algebra import computed
 from .._model.arrays import Array
-from .._model.expressions import evaluate
+from .._model.equations import simplified
 from .._model.landmarks import far_variables
 from .._model.mixture import Mixture
 from .._model.spec import Spec
@@ -79,30 +81,29 @@ def _first_below_half(correlations: Array) -> float:
     return lag - float((correlations[0] / 2 - correlations[lag]) / (correlations[lag - 1] - correlations[lag]))
 
 
-def _values(spec: Spec, times: Array, states: Array, shared: Array) -> dict[str, Array]:
-    names = [*spec.variables, *spec.population_names]
-    values = {"t": times, **spec.defaults, **dict(zip(names, [*states, *shared], strict=True))}
-    for name, definition in spec.definitions.items():
-        values[name] = evaluate(definition, values)
-    return values
+def _inputs(spec: Spec, times: Array, shared: Array) -> list[Array]:
+    return [times, *shared, *spec.defaults.values(), spec.step]
 
 
 def _rates(spec: Spec, times: Array, states: Array, shared: Array) -> Array:
-    """Of states (variables, n), in double precision."""
-    values = _values(spec, times, states, shared)
-    return np.array([evaluate(variable.rate, values) + 0 * times for variable in spec.variables.values()])
+    """Of whole states (coordinates, n), in physical units and double precision."""
+    scales = spec.state.scales[:, None]
+    return np.array(computed(simplified(spec).rates, states / scales, _inputs(spec, times, shared))) * scales
 
 
 def _speeds(spec: Spec, times: Array, states: Array, shared: Array, retry: bool = True) -> Array:
-    """The spectral radius of the Jacobian at each state, or the forcing's angular frequency if that is larger."""
-    sizes = np.abs(states).max(axis=1)
-    nudges = 1e-6 * np.where(far_variables(spec), np.minimum(sizes, 1e3 * spec.scales), sizes) + TINY
+    """The spectral radius of the Jacobian at each state, or a phase's or the forcing's angular frequency if larger."""
+    sizes, scales = np.abs(states).max(axis=1), spec.state.scales
+    nudges = 1e-6 * np.where(far_variables(spec), np.minimum(sizes, 1e3 * scales), sizes) + TINY
     rates = _rates(spec, times, states, shared)
     columns = [(_rates(spec, times, states + row[:, None], shared) - rates) / row.sum() for row in np.diag(nudges)]
     jacobians = np.transpose(columns)
-    if retry and not np.isfinite(jacobians).all(axis=(1, 2)).any():  # they may rest on a 0/0
-        return _speeds(spec, times, states + 1e-4 * spec.scales[:, None], shared, retry=False)
-    radii = np.abs(np.linalg.eigvals(jacobians[np.isfinite(jacobians).all(axis=(1, 2))])).max(axis=1, initial=0)
+    finite = np.isfinite(jacobians).all(axis=(1, 2))
+    if retry and not finite.any():  # they may rest on a 0/0
+        return _speeds(spec, times, states + 1e-4 * scales[:, None], shared, retry=False)
+    radii = np.abs(np.linalg.eigvals(jacobians[finite])).max(axis=1, initial=0)
+    for row in np.flatnonzero(spec.state.periods):
+        radii = np.maximum(radii, np.nan_to_num(np.median(np.abs(rates[row]))) * math.tau / spec.state.periods[row])
     if spec.forced and times.any():
         delays = times.max() * 0.5 ** np.arange(30)
         changes = np.array([np.abs(_rates(spec, times + each, states, shared) - rates).mean(axis=1) for each in delays])
@@ -130,15 +131,17 @@ def _run_cells(spec: Spec, driver: Driver, step: float, stride: int) -> Trial | 
     for sample in range(SAMPLES):
         if not _reaches(driver, sample * stride):
             return None
-        tables.append(from_table(driver.table(), len(spec.scales)).centers.T)
+        tables.append(from_table(driver.table(), spec.state.dimension).centers.T)
         summaries.append(driver.summary())
     times, states = (
         np.arange(SAMPLES) * stride * driver.dynamics.step,
-        np.array(tables) * spec.scales[:, None],
+        np.array(tables) * spec.state.scales[:, None],
     )
     rows = np.arange(SAMPLES // 10, SAMPLES)
-    shared = Summary.of(np.array(summaries)[rows], len(spec.scales)).population
-    return Trial(times, states, _speeds(spec, times[rows], states[rows, :, rows % CELLS].T, shared.T))
+    shared = Summary.of(np.array(summaries)[rows], spec.state.dimension).population
+    return Trial(
+        times, states[:, : len(spec.variables)], _speeds(spec, times[rows], states[rows, :, rows % CELLS].T, shared.T)
+    )
 
 
 def _stable_trial(spec: Spec, start: Mixture, step: float, stride: int) -> tuple[Trial, float] | None:
@@ -162,16 +165,17 @@ def _is_costly(spec: Spec, trial: Trial) -> bool:
         trial.states[-1] / spec.scales[:, None],
         spec.inputs(trial.times[-1], [0.5] * len(spec.population_names), spec.defaults),
     )
-    routine = compile_kernel(spec).velocity
+    routine, states = compile_kernel(spec).velocity, np.pad(states, ((0, spec.state.dimension - len(states)), (0, 0)))
     return bool(np.isnan(evaluated(routine._replace(careful=routine.fast), len(states), states, inputs)).mean() > 0.05)
 
 
 def speed_at(spec: Spec, parameters: Mapping[str, float], start: Mixture) -> float:
     """The fastest near a start's centres. The means are those of the centres too."""
-    spec, centers = with_defaults(spec, parameters), start.centers[:CELLS].T
-    values = _values(spec, 0.0, centers, np.zeros(len(spec.population_names)))
-    shared = [np.mean(evaluate(each, values)) for each in spec.means.values()] + [0] * len(spec.fluxes)
-    return float(_speeds(spec, np.zeros(centers.shape[1]), centers, np.array(shared)).max())
+    spec, centers = with_defaults(spec, parameters), whole_state(spec, start).centers[:CELLS].T
+    shared = np.zeros(len(spec.population_names))
+    means = computed(simplified(spec).means, centers / spec.state.scales[:, None], _inputs(spec, 0.0, shared))
+    shared[: len(means)] = [each.mean() for each in means]
+    return float(_speeds(spec, np.zeros(centers.shape[1]), centers, shared).max())
 
 
 def with_defaults(spec: Spec, values: Mapping[str, float]) -> Spec:

@@ -7,6 +7,7 @@ import numpy as np
 
 from .._model.arrays import Array
 from .._model.spec import Spec
+from .._run.synchrony import order_parameter
 
 MEASURES = {
     "synchrony": "Synchrony",
@@ -23,7 +24,13 @@ def measure_units(spec: Spec) -> dict[str, str]:
     """Of the measures that this model has."""
     rate = f"1/{spec.time_unit}" if spec.time_unit else ""
     units = {"synchrony": "", "amplitude": next(iter(spec.variables.values())).unit, "frequency": rate}
-    return units | ({"firing_rate": rate} if spec.fluxes else {}) | {"particle_count": "", "level": units["amplitude"]}
+    swing = {"amplitude": ""} if spec.state.periods[0] else {}
+    return (
+        units
+        | swing
+        | ({"firing_rate": rate} if spec.fluxes else {})
+        | {"particle_count": "", "level": units["amplitude"]}
+    )
 
 
 def _frequency(times: Array, mean: Array) -> float:
@@ -40,14 +47,19 @@ def _frequency(times: Array, mean: Array) -> float:
 def measure(spec: Spec, times: Array, traces: Mapping[str, Array]) -> dict[str, float]:
     late = times >= times[-1] / 2
     mean, spread = traces["mean"][late, 0], float(np.mean(traces["sd"][late, 0] ** 2))
+    level, order = float(mean.mean()), None
+    if period := spec.state.periods[0]:  # the swings are those of z's real part
+        order = order_parameter(mean, traces["sd"][late, 0], period)
+        mean, spread, level = order.real, 0.5, float(np.angle(order.mean()) / math.tau % 1 * period)
+    together = math.sqrt(mean.var() / (mean.var() + spread)) if spread else 1.0
     swings = np.ptp(mean) > FAINT * math.sqrt(spread) + 1e-6 * np.abs(mean).max()
     return {
-        "synchrony": math.sqrt(mean.var() / (mean.var() + spread)) if spread else 1.0,
+        "synchrony": together if order is None else float(np.abs(order).mean()),
         "amplitude": float(np.ptp(mean)) / 2,
         "frequency": _frequency(times[late], mean) if swings else math.nan,
         **({"firing_rate": float(traces[next(iter(spec.fluxes))][late].mean())} if spec.fluxes else {}),
         "particle_count": float(traces["particles"][late].mean()),
-        "level": float(mean.mean()),
+        "level": level,
     }
 
 

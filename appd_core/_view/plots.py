@@ -59,7 +59,11 @@ def mixture_plot(mixture: Mixture, labels: Sequence[Any]) -> Any:
 
 def result_plot(traces: xarray.Dataset, final: Mixture, spec: Spec | None) -> Any:
     names, times = traces["variable"].values.tolist(), traces["time"].values
-    axes = list(dict.fromkeys(spec.plane)) if spec else list(range(len(names)))[:2]
+    axes = (
+        [axis for axis in dict.fromkeys(spec.plane) if axis < len(names)] or [0]
+        if spec
+        else list(range(len(names)))[:2]
+    )
     plots = [mixture_plot(final.marginal(axes), [names[axis] for axis in axes]).opts(title=f"At t = {times[-1]:g}")]
     for name, mean, sd in zip(names, traces["mean"].values.T, traces["sd"].values.T, strict=True):
         band = hv.Spread((times, mean, sd), "time", [f"mean {name}", f"sd {name}"])

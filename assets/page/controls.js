@@ -1,6 +1,6 @@
 // A control with `data-do` asks for the action of that name in app/actions.py, with its value.
 
-import {fillMenu, setText} from "appd/dom"
+import {element, fillMenu, setText} from "appd/dom"
 
 export function setUpControls(page) {
   const {root, byId, listen, on, send, state} = page
@@ -67,12 +67,14 @@ export function setUpControls(page) {
   byId("picture").onclick = () => send("picture", page.theme())
   for (const button of root.querySelectorAll(".movie")) button.onclick = () => send("movie", button.value, page.theme())
 
-  on("model", ({title, description, timeUnit, variables}) => {
+  on("model", ({title, description, timeUnit, variables, numbers}) => {
     if (page.alone) document.title = `${title} · APPD`
     setText(byId("title"), title)
     setText(byId("description"), description)
     for (const unit of root.querySelectorAll(".time-unit")) setText(unit, timeUnit && ` (${timeUnit})`)
     for (const side of "xy") byId(`${side}-field`).hidden = variables.length < 3
+    byId("number-choices").replaceChildren(...numbers.map(([value, name]) => element("label", {},
+      element("input", {type: "checkbox", "data-do": "trace", value, "aria-description": `The population number ${name}, over time.`}), ` ${name}`)))
     setText(root.querySelector("[data-do=layer][value=ellipses]"), variables.length === 1 ? "Particles" : "Ellipses")
   })
 
@@ -83,14 +85,18 @@ export function setUpControls(page) {
     }
   })
 
-  on("switches", ({on: lit, unavailable}) => {
+  // A new model brings new checkboxes.
+  on("model", () => state.switches && showSwitches(state.switches))
+  on("switches", showSwitches)
+
+  function showSwitches({on: lit, unavailable}) {
     for (const control of root.querySelectorAll("[aria-pressed][data-do], [type=checkbox][data-do]")) {
       const reason = unavailable[control.value] ?? "", isOn = !reason && lit[control.dataset.do].includes(control.value)
       Object.assign(control, {disabled: Boolean(reason)}).dataset.unavailable = reason
       if (control.type === "checkbox") control.checked = isOn
       else control.setAttribute("aria-pressed", isOn)
     }
-  })
+  }
 
   on("cells", (count) => { byId("cell_count").value = count })
   on("playing", (playing) => setText(byId("play"), playing ? "Pause" : "Play"))

@@ -23,7 +23,10 @@ export function fillMenu(select, options) {
   const wanted = JSON.stringify(options)
   if (select.dataset.options === wanted) return
   select.dataset.options = wanted
-  select.replaceChildren(...options.map(([value, label]) => new Option(label, value)))
+  select.replaceChildren(...[...Map.groupBy(options, ([, , heading]) => heading ?? "")].flatMap(([label, members]) => {
+    const items = members.map(([value, text]) => new Option(text, value))
+    return label ? [element("optgroup", {label}, ...items)] : items
+  }))
 }
 
 export const rounded = (value, digits) => String(Number(value.toPrecision(digits)))

@@ -6,6 +6,8 @@ const NOTES = {
   "ξ": "ξ is white noise.",
   "⟨": "⟨ ⟩ is the mean over all cells.",
   ">flux<": "flux(x, a, w) is the rate at which cells rose through x = a in the last w.",
+  ">spikes<": "spikes(x, w) is the rate at which cells fired in the last w.",
+  ">delay<": "delay(n, d) is n as it was a time d ago.",
 }
 
 // BokehJS has no public name for it.

@@ -55,6 +55,19 @@ const PAINTERS = {
     pen.stroke()
   },
 
+  area(pen, {data: {x, y}}, view) {
+    pen.beginPath()
+    x.forEach((_, n) => pen.lineTo(view.x(x[n]), view.y(y[n])))
+    pen.fill()
+  },
+
+  text(pen, {data: {x, y}, labels}, view) {
+    pen.save()
+    Object.assign(pen, {font: `${14 * view.zoom}px system-ui, sans-serif`, textBaseline: "middle", textAlign: "center"})
+    labels.forEach((label, n) => pen.fillText(label, view.x(x[n]), view.y(y[n])))
+    pen.restore()
+  },
+
   band(pen, {data: {x, low, high}}, view) {
     pen.beginPath()
     for (let n = 0; n < x.length; n++) pen.lineTo(view.x(x[n]), view.y(low[n]))

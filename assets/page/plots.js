@@ -29,6 +29,12 @@ function showLegend(holder, layers) {
   legend.replaceChildren(...keys.map(([text, color, look]) => element("span", {class: look, style: `--key: var(--${color})`}, text)))
 }
 
+// A round plot is drawn about the frame's centre, whatever the ranges of the figure.
+function roundView(view, extent) {
+  const scale = Math.min(view.width, view.height) / (2 * extent)
+  return {...view, sx: scale, sy: -scale, x: (x) => view.width / 2 + x * scale, y: (y) => view.height / 2 - y * scale}
+}
+
 export async function setUpPlots(page) {
   const {byId, color, on, state, zoom} = page
   const embedded = Object.entries(items).map(async ([name, item]) => [name, await embed(item, byId(name).querySelector(".axes"), page.signal)])
@@ -54,7 +60,7 @@ export async function setUpPlots(page) {
       if (!(view.width > 0 && view.height > 0)) continue
       const desired_num_ticks = Math.max(2, Math.min(6, Math.round(view.height / TICK_ROOM / zoom()) + 1))
       figures[name].left[0].ticker.setv({desired_num_ticks})
-      paint(pen, plot.layers, view)
+      paint(pen, plot.layers, plot.round ? roundView(view, plot.x_range[1]) : view)
       for (const addition of afterPainting) addition(name, pen, view)
     }
   }

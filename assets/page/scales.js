@@ -16,11 +16,12 @@ export function setUpScales(page) {
   }
 
   // The plane's colour bars stand in the order linear, logarithmic.
-  function setScales({name, x_label, y_label, x_range, y_range, colors}) {
+  function setScales({name, x_label, y_label, x_range, y_range, colors, round}) {
     const figure = figures[name]
     label(figure.below[0], x_label)
     label(figure.left[0], y_label)
     figure.below[0].visible = Boolean(x_label)
+    figure.left[0].visible = !round
     if (name !== "plane") {
       for (const [range, [start, end]] of [[figure.x_range, x_range], [figure.y_range, y_range]]) range.setv({start, end})
       return

@@ -127,6 +127,44 @@ def sign(x: Lanes) -> Lanes:
 
 
 @inlined
+def heaviside(x: Lanes) -> Lanes:
+    return where(x >= 0, 1.0, where(x < 0, 0.0, x))
+
+
+@inlined
+def when(condition: Lanes, value: Lanes) -> Lanes:
+    return where(condition == 0, 0.0, value)
+
+
+@inlined
+def unless(condition: Lanes, value: Lanes) -> Lanes:
+    return where(condition == 0, value, 0.0)
+
+
+@inlined
+def atan2(y: Lanes, x: Lanes) -> Lanes:
+    """arctan t = π/4 + arctan((t - 1)/(t + 1)) brings the series' argument under tan(π/8)."""
+    steep = abs(y) > abs(x)
+    t = where(steep, abs(x / y), where(y == 0, 0.0, abs(y / x)))
+    u = where(t > 0.4142, (t - 1) / (t + 1), t)
+    q = u * u
+    series = 1 - q * (1 / 3 - q * (1 / 5 - q * (1 / 7 - q * (1 / 9 - q * (1 / 11 - q * (1 / 13 - q * (1 / 15)))))))
+    angle = u * series + where(t > 0.4142, math.pi / 4, 0.0)
+    angle = where(steep, math.pi / 2 - angle, angle)
+    angle = where(x < 0, math.pi - angle, angle)
+    return where(y < 0, -angle, angle)
+
+
+@inlined
+def erf(x: Lanes) -> Lanes:
+    q = x * x
+    series = (
+        x * (2 / math.sqrt(math.pi)) * (1 - q * (1 / 3 - q * (1 / 10 - q * (1 / 42 - q * (1 / 216 - q * (1 / 1320))))))
+    )
+    return where(q < 0.25, series, sign(x) * (1 - 2 * normal_tail(abs(x) * math.sqrt(2))))
+
+
+@inlined
 def normal_density(x: Lanes) -> Lanes:
     return exp(x * x * -0.5) * (1 / math.sqrt(2 * math.pi))
 

@@ -6,18 +6,18 @@ Where such a step would err too much, the cell's block takes it with the solver 
 import math
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from ..._compile.jit import compiled, inlined
 from ..._compile.kernel import call_kernel
 from ..._compile.simd.lanes import LANES, span
-from ..._compile.simd.primitives import any_of, maximum, single, total, where
+from ..._compile.simd.primitives import any_of, maximum, rint, single, total, where
 from ..._model.arrays import Array
-from ..cells import FORCE, KICK, CellFlow, draw_kicks, follow_cells, place_cells
+from ..cells import FORCE, KICK, CellFlow, draw_kicks, follow_cells
 from ..context import EFFORT, Dynamics, Scratch, Step
 from ..coupling import population_slot, set_time
+from ..domain import wrap_centers
+from ..firing import fire_cells
 from ..layout import CENTER, WEIGHT
-from ..level_set import reflect
+from ..level_set import one_block, place_cells, reflect
 from ..solver import SHIFT
 from ..table import pad
 
@@ -44,6 +44,7 @@ class CellRules(NamedTuple):
         batch = (2 * dynamics.dimension + 1) * LANES  # what the scratch holds
         for first in range(0, end, batch):
             heun_step(self, dynamics, step, table, first, min(batch, end - first) // LANES, scratch, tally)
+        wrap_centers(dynamics.periods, table, count)
         return count
 
 
@@ -77,8 +78,7 @@ def solve_drift(
     block, points = span(0), scratch.points
     for i in range(dynamics.dimension):
         points[FORCE, i, block] = points[KICK, i * blocks + b, block] * (1 / step.length)
-    one: Any = np.intp(1)  # for a literal, numba would compile another copy
-    flow = CellFlow(rules.solver_error, one)
+    flow = CellFlow(rules.solver_error, one_block())
     arrived = follow_cells(flow, dynamics, step, table, first + b * LANES, scratch, tally)
     for i in range(dynamics.dimension):
         drift = scratch.stages[SHIFT, i, block] - points[KICK, i * blocks + b, block]
@@ -97,7 +97,7 @@ def heun_step(
     tally: Array,
 ) -> None:
     block, d, points = span(0), dynamics.dimension, scratch.points
-    draw_kicks(rules.key, rules.stream, dynamics, step, first, blocks, points)
+    draw_kicks(rules.key, rules.stream, dynamics, step, table, first, blocks, scratch)
     place_cells(dynamics, scratch, points[PLACE], table, first, blocks)
     set_time(scratch.inputs, dynamics, step, 0.0)
     call_kernel(dynamics.velocity, points[PLACE], scratch.origins, points[SLOPE], blocks * LANES, scratch.inputs)
@@ -124,8 +124,28 @@ def heun_step(
         for b in range(blocks):
             row, lanes = i * blocks + b, span(first + b * LANES)
             # Net crossings where the drift points up, so that the noise's chatter at the threshold cancels.
-            above = single(table[CENTER + i, lanes]) >= threshold
-            crossed = (points[SLOPE, row, block] > 0) & (above ^ (points[PLACE, row, block] >= threshold))
+            old, level = points[PLACE, row, block], single(threshold)
+            if dynamics.periods[i]:
+                level += dynamics.periods[i] * rint((old - level) * (1 / dynamics.periods[i]))
+            above = single(table[CENTER + i, lanes]) >= level
+            crossed = (points[SLOPE, row, block] > 0) & (above ^ (old >= level))
             if any_of(crossed):
                 share = total(where(crossed, where(above, 1.0, -1.0), 0.0) * table[WEIGHT, lanes])
                 tally[population_slot(dynamics, dynamics.means + index)] += share
+    if dynamics.edge is not None:
+        for b in range(blocks):
+            row = dynamics.fires * blocks + b
+            scratch.stages[SHIFT, b, block] = points[SLOPE, row, block] + points[KICK, row, block]
+        fire_cells(
+            dynamics.edge,
+            rules.key,
+            rules.stream,
+            dynamics,
+            step,
+            table,
+            first,
+            blocks,
+            scratch.stages[SHIFT],
+            scratch,
+            tally,
+        )

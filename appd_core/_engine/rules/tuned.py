@@ -8,8 +8,6 @@ the splits.
 import math
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from ..._compile.jit import compiled, inlined
 from ..._compile.kernel import call_kernel
 from ..._compile.simd.functions import exp, log_positive
@@ -28,19 +26,21 @@ from ..._compile.simd.primitives import (
 )
 from ..._compile.simd.random import threefry, uniform
 from ..._model.arrays import Array
-from ..context import DROPPED, PART_CAPACITY, WORK_MATRICES, Dynamics, Scratch, Step
+from ..context import DROPPED, PART_CAPACITY, PART_SIZE, WORK_MATRICES, Dynamics, Scratch, Step
 from ..coupling import set_time, tally_fluxes
-from ..domain import meet_walls, mirror_centers
+from ..domain import meet_walls, mirror_centers, wrap_centers
+from ..firing import fire_particles, narrow_near_edge, note_approaches
 from ..layout import CENTER, WEIGHT, covariance_row, rows_with_covariance
-from ..level_set import around, center_row, place_points
+from ..level_set import around, center_row, first_column, place_points
 from ..matrices import SINGLE_FLOOR, cholesky, row_product, solve_lower
 from ..merge import MERGE_POWER, MergeLimits, merge_cheap_pairs
+from ..noise import closing_diffusion, local_diffusion
 from ..solver import POSITION, SHIFT, solve
 from ..sorting import curve_keys
 from ..split import has_room, keep_one_child, room, split_along_parabola
-from ..table import close_holes, copy_particle, pad
+from ..table import close_holes, close_holes_in_order, copy_particle, pad
 from ..unrolling import shaped, unrolled
-from ..widths import keep_off_fences, unseen_in_means, widest_at_fences, widest_phase
+from ..widths import keep_off_fences, phase_limit, unseen_in_means, widest_at_fences, widest_phase
 from ..witnesses import watch_particles
 
 ROOT, NEW_ROOT, BENDS, WHITENER, WHITE, CENTER_BEFORE, CENTER_AFTER = range(WORK_MATRICES)
@@ -54,6 +54,9 @@ SPLIT_ERROR = 0.7
 MOST_KEPT = 0.85
 
 REACH = 1.27  # of the level-set points, in standard deviations
+UNEVEN_NOISE = 0.05  # in grains: the square of the share by which K may vary over a particle
+LIFETIME = 0.1  # of a particle, times `split`
+CROWDED = 4.0  # particles to a grain of weight
 PROBE_EVERY = 8  # steps
 FAR_OVER = 8.0  # times the limit on a bend
 POINTLIKE = 1e-6  # a variance at which a particle's failure is its centre's own
@@ -95,8 +98,8 @@ def diffuse_to_root(table: Array, lanes: Span, diffusion: Array, length: float, 
     d = len(root)
     for i in range(d):
         for j in range(i + 1):
-            added = diffusion[i, j] * length + (floor * floor if i == j else 0.0)
-            root[i, j, span(0)] = single(table[covariance_row(d, i, j), lanes]) + added
+            added = diffusion[i, j, span(0)] * length + (floor * floor if i == j else 0.0)
+            root[i, j, span(0)] = table[covariance_row(d, i, j), lanes] + added
     cholesky(root, SINGLE_FLOOR)
 
 
@@ -151,7 +154,7 @@ def longest_white_column(work: Array, worst: Lanes, column: Lanes) -> tuple[Lane
 
 
 @inlined
-def store_flowed(dynamics: Dynamics, step: Step, table: Array, lanes: Span, work: Array) -> None:
+def store_flowed(diffusion: Array, step: Step, table: Array, lanes: Span, work: Array) -> None:
     """The new covariance is Σ (b_j b_jᵀ + 2 c_j c_jᵀ), and the second half of the diffusion."""
     block, d = span(0), work.shape[1]
     for i in range(d):
@@ -161,7 +164,7 @@ def store_flowed(dynamics: Dynamics, step: Step, table: Array, lanes: Span, work
         table[CENTER + i, lanes] = moved
         for j in range(i + 1):
             flowed = row_product(work[NEW_ROOT], i, work[NEW_ROOT], j) + 2 * row_product(work[BENDS], i, work[BENDS], j)
-            table[covariance_row(d, i, j), lanes] = flowed + dynamics.diffusion[i, j] * step.length
+            table[covariance_row(d, i, j), lanes] = flowed + diffusion[i, j, block] * step.length
 
 
 @inlined
@@ -222,12 +225,19 @@ def advance_block(
     weights = table[WEIGHT, lanes]
 
     keep_off_fences(dynamics.fences, d, table, lanes)
-    diffuse_to_root(table, lanes, dynamics.diffusion, step.length, 0.0, work[ROOT])
-    diffuse_to_root(table, lanes, dynamics.diffusion, step.length, rules.width_floor, work[WHITENER])
+    diffusion, noise_varies = shaped(scratch.diffusion, (d, d, LANES)), dynamics.varying_noise.program != 0
+    if noise_varies:
+        set_time(scratch.inputs, dynamics, step, 0.0)
+        local_diffusion(dynamics, scratch, table, start)
+    diffuse_to_root(table, lanes, diffusion, step.length, 0.0, work[ROOT])
+    diffuse_to_root(table, lanes, diffusion, step.length, rules.width_floor, work[WHITENER])
     place_points(dynamics, scratch, points, table, lanes, work[ROOT], REACH)
     arrived = solve(rules, dynamics, step, scratch, len(points), weights > 0, tally)
+    uneven, uneven_column = single(0.0), single(0.0)
+    if noise_varies:
+        uneven, uneven_column = closing_diffusion(dynamics, scratch, points, REACH, work[ROOT], LIFETIME / rules.split)
     width, wide_column = meet_walls(
-        dynamics.bounds, dynamics.diffusion, step.length, rules.width_floor, work[ROOT], points, shift
+        dynamics.bounds, diffusion, step.length, rules.width_floor, work[ROOT], points, shift
     )
     fit_parabolas(shift, work)
     if any_of(~arrived & (weights > 0)):
@@ -243,9 +253,11 @@ def advance_block(
         bend, column = longest_white_column(work, bend, column)
     bend *= 1 / limit
     need = Need(exp(2 * WEIGHT_POWER * log_positive(grains)) * bend, bend * (1 / LIGHT_BEND**2), column)
+    if noise_varies:
+        need = greater_need(need, minimum(grains * uneven * (1 / UNEVEN_NOISE), FAR_OVER), single(0.0), uneven_column)
     if len(dynamics.waves):
         variance, column = widest_phase(dynamics.waves, work[ROOT])
-        variance *= 1 / (rules.widest * math.sqrt(step.coarsening))
+        variance *= 1 / phase_limit(rules.widest, dynamics, step)
         need = greater_need(need, where(grains > LIGHT, variance, 0.0), variance, column)
     if len(dynamics.fences):
         variance, column = widest_at_fences(dynamics.fences, table, lanes, work[ROOT])
@@ -271,7 +283,7 @@ def advance_block(
             keep_one_child(table, waiting, waiting + 1, pick(chance, lane))
         waiting += 1 if pick(need.weighted, lane) <= 1 else 3
 
-    store_flowed(dynamics, step, table, lanes, work)
+    store_flowed(diffusion, step, table, lanes, work)
     weights = table[WEIGHT, lanes]
     tally_fluxes(dynamics, weights, work[CENTER_BEFORE:], work[ROOT], work[NEW_ROOT], tally)
     splitting = bits_of((excess > 1) & (weights > 0))
@@ -287,27 +299,36 @@ def advance_block(
     return waiting, born
 
 
+@inlined
+def merge_limits(rules: TunedRules, dynamics: Dynamics, step: Step) -> MergeLimits:
+    cost = rules.merge * (rules.grain * step.coarsening) ** MERGE_POWER
+    radius, widest = (
+        rules.merge_radius * step.coarsening ** (1 / dynamics.dimension),
+        phase_limit(rules.widest, dynamics, step),
+    )
+    return MergeLimits(
+        cost, radius, rules.merge_floor, widest, dynamics.edge is not None, dynamics.thaw * dynamics.step / 2
+    )
+
+
 @unrolled
 def advance_particles(
     d: int, rules: TunedRules, dynamics: Dynamics, step: Step, part: Array, count: int, scratch: Scratch, tally: Array
 ) -> int:
     """Particles that wait for their step fill the table from the left, and children that have had it from the right."""
     table = shaped(part, (rows_with_covariance(d), PART_CAPACITY))
-    end = room(step, count)
-    if step.merging:
-        cost = rules.merge * (rules.grain * step.coarsening) ** MERGE_POWER
-        radius = rules.merge_radius * step.coarsening ** (1 / d)
-        merge_cheap_pairs(
-            d,
-            dynamics,
-            table,
-            count,
-            scratch,
-            MergeLimits(cost, radius, rules.merge_floor, rules.widest * math.sqrt(step.coarsening)),
-        )
-        count = close_holes(table, count)
-    start: Any = np.intp(0)  # for a literal 0, numba would compile the block a second time
-    born = end
+    end, fires = room(step, count), dynamics.edge is not None
+    # A round of merges at most halves the count, and near a threshold a particle splits in three in nearly every step.
+    rounds = 1 + int(fires) + int(step.particles * rules.grain > CROWDED)
+    for turn in range(rounds if step.merging else 0):
+        count = close_holes_in_order(table, count) if turn else count
+        note_approaches(dynamics.edge, dynamics, step, table, count, rules.width_floor, scratch)
+        merge_cheap_pairs(d, dynamics, table, count, scratch, merge_limits(rules, dynamics, step))
+    count = close_holes(table, count)
+    most = min(end, PART_CAPACITY - PART_SIZE)
+    count = narrow_near_edge(dynamics.edge, dynamics, step, table, count, most, rules.width_floor, rules.grain, scratch)
+    local_diffusion(dynamics, scratch, table, first_column())
+    start, born = first_column(), end
     while start < count:
         if count < start + LANES:
             count = pad(table, count)
@@ -318,5 +339,7 @@ def advance_particles(
         for child in range(end - born):
             table[row, count + child] = table[row, born + child]
     count += end - born
+    count = fire_particles(dynamics.edge, dynamics, step, table, count, scratch, tally)
     mirror_centers(dynamics.bounds, table, count)
+    wrap_centers(dynamics.periods, table, count)
     return count

@@ -59,6 +59,11 @@ def _paint(axes: Any, layer: Layer, palette: dict[str, str]) -> Iterator[Any]:
             yield axes.imshow(pixels, origin="lower", extent=data["extent"], aspect="auto", interpolation="bilinear")
         case "line":
             yield from axes.plot(data["x"], data["y"], color=color, alpha=layer.opacity, **pen)
+        case "area":
+            yield from axes.fill(data["x"], data["y"], color=color, alpha=layer.opacity, lw=0)
+        case "text":
+            for x, y, label in zip(data["x"], data["y"], layer.labels, strict=True):
+                yield axes.text(x, y, label, color=color, ha="center", va="center")
         case "band":
             yield axes.fill_between(data["x"], data["low"], data["high"], color=color, alpha=layer.opacity, lw=0)
         case "ellipses":
@@ -145,6 +150,8 @@ class Slide:
         axes.set_facecolor(palette["plane" if dark else "paper"])
         axes.tick_params(labelbottom=bool(plot.x_label))
         axes.grid(not dark)
+        if plot.round:
+            axes.set(aspect="equal", xticks=[], yticks=[])
         keys = [
             Line2D(
                 [],

@@ -22,6 +22,7 @@ def trace_columns(spec: Spec, traces: Mapping[str, Array], prefix: str = "") -> 
             columns[with_unit(f"{moment} {name}", variable.unit)] = traces[moment][:, index]
     columns |= {name: traces[name] for name in spec.means}
     columns |= {with_unit(name, f"per {spec.time_unit or 'unit of time'}"): traces[name] for name in spec.fluxes}
+    columns |= {name: traces[name] for name in (*spec.shared, *spec.delays, *spec.formulas)}
     columns |= {"synchrony (0 to 1)": traces[SYNCHRONY], "particles (count)": traces["particles"]}
     return {prefix + heading: values for heading, values in columns.items()}
 
@@ -41,4 +42,5 @@ def traces_csv(spec: Spec, traces: Mapping[str, Array], cells: Mapping[str, Arra
 def result_csv(spec: Spec, dataset: Any) -> bytes:
     traces = {str(name): values.values for name, values in dataset.variables.items()}
     samples = samples_in(spec.synchrony_window, traces["time"])
-    return traces_csv(spec, traces | {SYNCHRONY: synchrony(traces["mean"][:, 0], traces["sd"][:, 0], samples)})
+    values = synchrony(traces["mean"][:, 0], traces["sd"][:, 0], spec.state.periods[0], samples)
+    return traces_csv(spec, traces | {SYNCHRONY: values})

@@ -1,9 +1,11 @@
 """Put a run's plots together into a frame."""
 
 from ..._engine.summary import Summary
+from ..._model.spreads import plane_axes
 from ..._run.changes import TimedChange
 from ..recording.ghost import Ghost
 from ..recording.recording import Recording
+from .circle import circle_plot
 from .display import Display
 from .labels import ghost_text, marks
 from .plane import plane_plot
@@ -34,12 +36,11 @@ class Composer:
             companions.append(Companion("cells", f"{setup.cells:,} cells", cells))
         if ghost:
             companions.append(Companion("ghost", ghost_text(ghost, setup, parameters), between(ghost.traces, *times)))
-        shared = Summary.of(summary, len(spec.variables)).population
+        shared = Summary.of(summary, spec.state.dimension).population
         inputs = spec.inputs(now, shared, stepper.parameters)
+        main_plot = plane_plot if len(plane_axes(spec)) > 1 else circle_plot if spec.periods else profile_plot
         plots = [
-            (plane_plot if len(spec.variables) > 1 else profile_plot)(
-                recording, population, inputs, display, self._scales
-            ),
+            main_plot(recording, population, inputs, display, self._scales),
             *trace_plots(recording, traces, companions, self._marks, times, display, self._scales),
         ]
         return Frame(setup, parameters, now, times, plots)

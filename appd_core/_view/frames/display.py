@@ -3,11 +3,13 @@
 from typing import NamedTuple
 
 from ..._model.spec import Spec
+from ..._model.spreads import plane_axes
 from ..raster import PIXELS
 from ..recording.setup import trace_window
 
 LAYERS = ("density", "ellipses", "eigenvectors", "weights", "nullclines", "arrows", "cycle")
-TRACES = ("mean", "distribution", "rate", "synchrony", "count")
+TRACES = ("mean", "distribution", "rate", "synchrony", "numbers", "count")
+NUMBER = "population."  # before a name, among a display's traces; all of those share the plot "numbers"
 
 
 class Display(NamedTuple):
@@ -23,11 +25,23 @@ class Display(NamedTuple):
 
 def default_display(spec: Spec) -> Display:
     display = with_axes(Display(spec.plane, (0, 1), (0, 1), trace_window(spec)), spec, spec.plane)
-    return display if len(spec.variables) > 1 else display._replace(traces=("mean", "distribution", "rate", "count"))
+    traces = display.traces if len(spec.variables) > 1 else ("mean", "distribution", "rate", "count")
+    if spec.state.periods[0]:
+        traces = ("distribution", "synchrony", "count")
+    if spec.traced:
+        traces = (
+            *(name for name in traces if name not in ("synchrony", "count")),
+            *(NUMBER + name for name in spec.traced),
+        )
+    return display._replace(traces=traces)
+
+
+def trace_choices(spec: Spec) -> list[str]:
+    return [*(name for name in TRACES if name != "numbers"), *(NUMBER + name for name in spec.population_names)]
 
 
 def with_axes(display: Display, spec: Spec, axes: tuple[int, int]) -> Display:
-    views = [variable.view for variable in spec.variables.values()]
+    views = [variable.view for variable in plane_axes(spec).values()]
     return display._replace(axes=axes, x_range=views[axes[0]], y_range=views[axes[1]])
 
 
@@ -36,14 +50,16 @@ def unavailable(spec: Spec, method: str) -> dict[str, str]:
     reasons: dict[str, str] = {}
     if method == "direct":
         reasons |= dict.fromkeys(("ellipses", "eigenvectors"), "A cell is a point, with no ellipse.")
-    if len(spec.variables) > 2:
+    if len(plane_axes(spec)) > 2 or spec.spreads:
         reasons |= dict.fromkeys(("nullclines", "arrows"), "Here the flow depends on variables outside the plane.")
-    if len(spec.variables) == 1:
+    if len(plane_axes(spec)) == 1:
         reasons |= dict.fromkeys(
             ("eigenvectors", "weights", "nullclines", "linear", "log"), "This needs two variables."
         )
     if spec.forced or len(spec.variables) < 2:
         reasons["cycle"] = "A cycle needs two variables, and rates that do not depend on time."
+    if spec.firing or spec.periods or spec.spreads:
+        reasons["cycle"] = "A cycle is not drawn for a model with a reset, a period or a spread."
     if not spec.fluxes:
         reasons["rate"] = "This model counts no firing."
     return reasons

@@ -25,9 +25,10 @@ CLOSED = 0.01  # of the cycle's size
 
 
 def rates(spec: Spec, inputs: Array, points: Array) -> Array:
-    """Both have shape (d, n), and physical units."""
-    scales = spec.scales[:, None]
-    return evaluated(compile_kernel(spec).velocity, len(points), points / scales, inputs) * scales
+    """Of cells that are not refractory. Both have shape (d, n), and physical units."""
+    scales, d = spec.scales[:, None], spec.state.dimension
+    states = np.pad(points / scales, ((0, d - len(points)), (0, 0)))
+    return evaluated(compile_kernel(spec).velocity, d, states, inputs)[: len(points)] * scales
 
 
 def _on_grid(spec: Spec, inputs: Array, display: Display, shares: Array) -> tuple[Array, Array]:

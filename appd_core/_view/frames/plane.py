@@ -4,10 +4,12 @@ import numpy as np
 
 from ..._model.arrays import Array
 from ..._model.mixture import Mixture
+from ..._model.spreads import plane_axes, with_own_values
 from ..raster import CELL_BLUR, LOG_DECADES, PARTICLE_BLUR, PIXELS, density_image, pixel_grid, shades
 from ..recording.recording import Recording
 from . import flow
 from .display import Display, unavailable
+from .edges import firing_lines, with_images
 from .glyphs import MOST_DRAWN, glyphs
 from .labels import with_unit
 from .scene import ColorScale, Layer, Plot, Scales
@@ -40,9 +42,11 @@ def plane_plot(recording: Recording, population: Mixture, inputs: Array, display
     """`inputs` are the kernel's, as they stand."""
     spec, direct = recording.setup.spec, recording.setup.method == "direct"
     shown = set(display.layers) - unavailable(spec, recording.setup.method).keys()
-    plane = population.marginal(display.axes)
+    parameters, variables = recording.run.stepper.parameters, list(plane_axes(spec).values())
+    periods = [variables[axis].period for axis in display.axes]
+    plane = with_own_values(spec, parameters, population).marginal(display.axes)
     blur = CELL_BLUR * display.pixels / PIXELS if direct else PARTICLE_BLUR
-    density = density_image(plane, display.x_range, display.y_range, blur, display.pixels)
+    density = density_image(with_images(plane, periods), display.x_range, display.y_range, blur, display.pixels)
     peak, patience = float(density.max()), spec.synchrony_window / 2
     top = scales.log_top(peak, display, recording.time, patience) if display.log else scales.top("density", peak)
     image = {
@@ -53,10 +57,10 @@ def plane_plot(recording: Recording, population: Mixture, inputs: Array, display
     if direct:
         groups["weights"] = [_cell_layer("weights", plane, "particle")]
     else:
-        groups |= _particle_layers(plane, density, display, spec.scales)
+        groups |= _particle_layers(plane, density, display, np.array([each.scale for each in variables]))
     layers = [layer for name, group in groups.items() if name in shown | {"hover"} for layer in group]
     if recording.cells:
-        cells = recording.cells.population().marginal(display.axes)
+        cells = with_own_values(spec, parameters, recording.cells.population()).marginal(display.axes)
         some = f"{MOST_DRAWN:,} of " * (len(cells) > MOST_DRAWN)
         layers.append(_cell_layer("cells", cells, "cell", f"{some}{len(cells):,} cells"))
     if "arrows" in shown:
@@ -65,7 +69,7 @@ def plane_plot(recording: Recording, population: Mixture, inputs: Array, display
         layers += flow.nullclines(spec, inputs, display)
     if "cycle" in shown:
         layers.append(flow.cycle(spec, recording.parameters, display))
-    variables = list(spec.variables.values())
+    layers += firing_lines(spec, parameters, display.axes, (display.x_range, display.y_range))
     x_label, y_label = (with_unit(variables[axis].label, variables[axis].unit) for axis in display.axes)
     colors = ColorScale(top / 10**LOG_DECADES * display.log, top, display.log) if "density" in shown else None
     return Plot("plane", "", x_label, y_label, display.x_range, display.y_range, layers, colors)

@@ -8,6 +8,7 @@ from ..raster import PARTICLE_BLUR, PIXELS, bin_masses
 from ..recording.recording import Recording
 from . import flow
 from .display import Display, unavailable
+from .edges import firing_lines
 from .labels import with_unit
 from .scene import Layer, Plot, Range, Scales
 
@@ -25,9 +26,9 @@ def _curve(population: Mixture, view: Range, bins: int) -> dict[str, Array]:
 
 def _bells(population: Mixture, view: Range) -> Layer:
     drawn = np.argsort(-population.weights, kind="stable")[:MOST_BELLS]
-    sd = np.sqrt(population.covariances[drawn, 0] + (PARTICLE_BLUR * (view[1] - view[0]) / PIXELS) ** 2)
+    sd = np.sqrt(population.covariances[drawn, 0, :1] + (PARTICLE_BLUR * (view[1] - view[0]) / PIXELS) ** 2)
     heights = population.weights[drawn, None] / (sd * np.sqrt(2 * np.pi)) * np.exp(-(BELL**2) / 2)
-    data = {"x": (population.centers[drawn] + sd * BELL).ravel(), "y": heights.ravel()}
+    data = {"x": (population.centers[drawn, :1] + sd * BELL).ravel(), "y": heights.ravel()}
     return Layer("bells", "line", data, "particle", opacity=0.6, legend="Particles")
 
 
@@ -35,7 +36,9 @@ def profile_plot(recording: Recording, population: Mixture, inputs: Array, displ
     spec, method, view = recording.setup.spec, recording.setup.method, display.x_range
     shown = set(display.layers) - unavailable(spec, method).keys()
     density = _curve(population, view, CELL_BINS if method == "direct" else PIXELS)
-    top, layers = scales.top("profile", 1.15 * float(density["y"].max())), []
+    # Refractory cells are all at one point, where their density has no top.
+    peak = np.percentile(density["y"], 98) * 1.3 if spec.firing else density["y"].max()
+    top, layers = scales.top("profile", 1.15 * float(peak or density["y"].max())), []
     if "density" in shown:
         area = {"x": density["x"], "low": np.zeros_like(density["y"]), "high": density["y"]}
         layers += [
@@ -56,5 +59,6 @@ def profile_plot(recording: Recording, population: Mixture, inputs: Array, displ
             "dy": 0 * x,
         }
         layers.append(Layer("arrows", "arrows", data, "flow", width=1.5))
+    layers += firing_lines(spec, recording.run.stepper.parameters, (0,), (view, (0, top)))
     (variable,) = spec.variables.values()
     return Plot("plane", "", with_unit(variable.label, variable.unit), "Density", view, (0, top), layers)

@@ -14,12 +14,14 @@ class Layer(NamedTuple):
 
     image     shades (0 to 255, the first row at the bottom), extent (left, right, bottom, top)
     line      x, y; NaN lifts the pen
+    area      x, y; an outline, filled
     band      x, low, high
     ellipses  x, y, opacity, and two half axes: major_x, major_y, minor_x, minor_y
     segments  x, y, opacity, and half of each: dx, dy
     dots      x, y, opacity, size
     arrows    x, y, and a direction: dx, dy
     marks     x, with `labels`
+    text      x, y, with `labels`
     """
 
     name: str
@@ -48,6 +50,7 @@ class Plot(NamedTuple):
     y_range: Range
     layers: list[Layer]
     colors: ColorScale | None = None
+    round: bool = False  # without axes, and with one scale across and up
 
 
 class Frame(NamedTuple):

@@ -1,5 +1,6 @@
 """The population over time, with the cells beside it and a ghost behind it."""
 
+import itertools
 import math
 from typing import NamedTuple
 
@@ -9,11 +10,12 @@ from ..._model.arrays import Array
 from ..._model.spec import Spec
 from ..recording.recording import Recording
 from ..recording.track import SYNCHRONY
-from .display import TRACES, Display, unavailable
+from .display import NUMBER, TRACES, Display, unavailable
 from .labels import with_unit
 from .scene import Layer, Plot, Range, Scales
 
 BEYOND = 0.3  # the opacity of what lies after the present
+NUMBER_COLORS = ("trace", "cells", "count", "ink")
 Traces = dict[str, Array]
 
 
@@ -36,12 +38,17 @@ def _values(spec: Spec, name: str, traces: Traces) -> Array:
 
 
 def _lines(spec: Spec, name: str, past: Traces, future: Traces, companions: list[Companion]) -> list[Layer]:
+    period = spec.state.periods[0]
+
     def line(traces: Traces) -> dict[str, Array]:
-        return {"x": traces["time"], "y": _values(spec, name, traces)}
+        values = _values(spec, name, traces)
+        if name == "mean" and period:  # lift the pen at the seam
+            values = np.where(np.abs(np.diff(values, prepend=values[:1])) > period / 2, np.nan, values)
+        return {"x": traces["time"], "y": values}
 
     color = "count" if name == "count" else "trace"
     layers = [Layer("future", "line", line(future), color, 2, BEYOND), Layer("run", "line", line(past), color, 2)]
-    if name == "mean":
+    if name == "mean" and not period:
         mean, sd = past["mean"][:, 0], past["sd"][:, 0]
         band = {"x": past["time"], "low": mean - sd, "high": mean + sd}
         layers.insert(0, Layer("spread", "band", band, color, opacity=0.18))
@@ -50,6 +57,24 @@ def _lines(spec: Spec, name: str, past: Traces, future: Traces, companions: list
             layers.insert(0, Layer("ghost", "line", line(each.traces), "ghost", 1.5, legend=each.legend))
         elif name != "count":
             layers.append(Layer("cells", "line", line(each.traces), "cells", 2, dashed=True, legend=each.legend))
+    return layers
+
+
+def _number_lines(numbers: list[str], past: Traces, future: Traces, companions: list[Companion]) -> list[Layer]:
+    layers = []
+    for name, color in zip(numbers, itertools.cycle(NUMBER_COLORS), strict=False):
+        lines = {
+            key: {"x": each["time"], "y": each[name]}
+            for key, each in {"past": past, "future": future, **{each.name: each.traces for each in companions}}.items()
+        }
+        if "ghost" in lines:
+            layers.append(Layer("ghost", "line", lines["ghost"], "ghost", 1.5))
+        layers += [
+            Layer("future", "line", lines["future"], color, 2, BEYOND),
+            Layer(name, "line", lines["past"], color, 2, legend=name),
+        ]
+        if "cells" in lines:
+            layers.append(Layer("cells", "line", lines["cells"], color, 1.5, dashed=True))
     return layers
 
 
@@ -66,6 +91,12 @@ def _y_range(name: str, layers: list[Layer], view: Range, scales: Scales) -> Ran
     if name in ("synchrony", "distribution"):
         return (0, 1.02) if name == "synchrony" else view
     values = np.concatenate([values for layer in layers for key, values in layer.data.items() if key != "x"])
+    values = values[~np.isnan(values)]
+    if name == "numbers":
+        low, high = float(values.min(initial=0)), float(values.max(initial=0))
+        return -scales.top("depth", -1.05 * low) if low < 0 else 0, scales.top(
+            name, 1.05 * high
+        ) if high > 0 or low == 0 else 0
     if name != "mean":
         return 0, scales.top(name, 1.05 * float(values.max(initial=0)))
     low, high = view
@@ -86,28 +117,34 @@ def trace_plots(
     spec, method, now = recording.setup.spec, recording.setup.method, recording.time
     variable = next(iter(spec.variables.values()))
     titles = {
-        "mean": with_unit(f"Mean {variable.label} ± 1 sd", variable.unit),
+        "mean": with_unit(f"Mean {variable.label}" + " ± 1 sd" * (not variable.period), variable.unit),
         "distribution": with_unit(f"Distribution of {variable.label}", variable.unit),
         "rate": f"Firing rate (per cell per {spec.time_unit or 'unit of time'})",
         "synchrony": "Synchrony",
+        "numbers": "Population",
         "count": "Cells" if method == "direct" else "Particles",
     }
     past, future = between(traces, times[0], now), between(traces, now, times[1])
     marks = [mark for mark in marks if times[0] <= mark[0] <= times[1]]
-    names = [name for name in TRACES if name in display.traces and name not in unavailable(spec, method)]
+    numbers = [name for name in spec.population_names if NUMBER + name in display.traces]
+    chosen = {*display.traces, *["numbers"] * bool(numbers)} - unavailable(spec, method).keys()
+    names = [name for name in TRACES if name in chosen]
     plots: list[Plot] = []
     for name in names:
         dark = name == "distribution"
-        layers = (
-            _distribution(recording, times, variable.view) if dark else _lines(spec, name, past, future, companions)
-        )
+        if name == "numbers":
+            layers = _number_lines(numbers, past, future, companions)
+        else:
+            layers = (
+                _distribution(recording, times, variable.view) if dark else _lines(spec, name, past, future, companions)
+            )
         y_range = _y_range(name, layers, variable.view, scales)
         moments = {"x": np.array([time for time, _ in marks])}
         labels = () if plots else tuple(label for _, label in marks)
         layers.append(Layer("marks", "marks", moments, "flow" if dark else "muted", dashed=True, labels=labels))
         if recording.number < recording.frontier:
             layers.append(Layer("now", "marks", {"x": np.array([now])}, "particle" if dark else "ink", 1.5))
-        if any(layer.legend for plot in plots for layer in plot.layers):
+        if name != "numbers" and any(layer.legend for plot in plots for layer in plot.layers):
             layers = [layer._replace(legend="") for layer in layers]
         x_label = with_unit("Time", spec.time_unit) if name == names[-1] else ""
         plots.append(Plot(name, titles[name], x_label, "", times, y_range, layers))

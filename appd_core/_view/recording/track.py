@@ -34,7 +34,7 @@ class Track:
             self.records.extend(*self.stepper.take_records())
 
     def population(self, share: float = 0.0) -> Mixture:
-        """As it will be this share of a step from now. The run does not notice."""
+        """Over the whole state, as it will be this share of a step from now. The run does not notice."""
         driver = self.stepper.driver
         ahead = share > 0 and driver.look_ahead(driver.position + share)
         return read_mixture(self.stepper.spec, driver.table(ahead))
@@ -50,4 +50,6 @@ class Track:
             return traces
         lead = int(numbers.searchsorted(first))
         shown = {name: values[lead:] for name, values in traces.items()}
-        return shown | {SYNCHRONY: synchrony(traces["mean"][:, 0], traces["sd"][:, 0], samples, lead)}
+        return shown | {
+            SYNCHRONY: synchrony(traces["mean"][:, 0], traces["sd"][:, 0], spec.state.periods[0], samples, lead)
+        }

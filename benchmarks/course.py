@@ -1,0 +1,34 @@
+"""Models with phases, spreads, resets and delays: their error, and how soon cells would reach it."""
+
+import statistics
+import time
+from typing import Any
+
+from tests import reference
+from tests.reference import course
+
+from .speed import Rows
+
+TARGET = 0.015  # of the range
+CELLS, SEEDS = 10_000, 3
+
+
+def _timed(name: str, **options: Any) -> tuple[float, float]:
+    """The median seconds, and the root mean square error, over the seeds."""
+    seconds, errors = [], []
+    for seed in range(SEEDS):
+        began = time.perf_counter()
+        result = course.run(name, seed=seed, threads=1, check=False, **options)
+        seconds.append(time.perf_counter() - began)
+        errors.append(course.error(name, result))
+    return statistics.median(seconds), reference.rms(errors)
+
+
+def course_cases() -> Rows:
+    """The cells' time goes as their number, and their error as its inverse root."""
+    gains = []
+    for name in course.CASES:
+        (seconds, error), (their_seconds, their_error) = _timed(name), _timed(name, method="direct", cells=CELLS)
+        gains.append([their_seconds * (their_error / each) ** 2 / seconds for each in (TARGET, error)])
+        yield name, f"{error:.2%}; cells take {gains[-1][0]:.2g}× as long to {TARGET:.1%}, {gains[-1][1]:.2g}× to this"
+    yield "Geometric means", ", ".join(f"{statistics.geometric_mean(each):.2g}×" for each in zip(*gains, strict=True))
