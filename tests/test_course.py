@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy import integrate, special, stats
+from scipy import integrate, optimize, special, stats
 
 import appd_core as appd
 
@@ -44,6 +44,18 @@ def test_a_small_order_parameter_grows_at_the_delays_rate(delay, rate):
     order = appd.simulate("delayed_coupling", 25, {"tau": delay}, start, tolerance=0.03).traces["R"]
     order = order.sel(time=slice(2, 10) if delay == 0 else slice(6, 20))
     assert np.polyfit(order["time"], np.log(order), 1)[0] == approx(rate, abs=0.02)
+
+
+@pytest.mark.parametrize("share", [0.8, 1.25])
+def test_a_normal_spread_without_noise_synchronises_above_its_threshold(share):
+    coupling = share * np.sqrt(8 / np.pi)
+
+    def excess(order):  # Kuramoto's condition, over R
+        u = (coupling * order) ** 2 / 4
+        return share * (special.i0e(u) + special.i1e(u)) - 1
+
+    order = appd.simulate(course.model("kuramoto_normal.toml"), 40, {"K": coupling, "D": 0}).traces["R"][-100:].mean()
+    assert order == approx(optimize.brentq(excess, 0, 1) if share > 1 else 0, abs=0.01 if share > 1 else 0.04)
 
 
 def siegert(mu, sigma, tau=20, threshold=20, reset=10, refractory=2):

@@ -78,7 +78,7 @@ def ghost_is(lesson, step, other_step):
 
 
 def test_there_are_seven_lessons_that_fit_on_the_page():
-    assert [len(lesson.steps) for lesson in LESSONS.values()] == [5, 4, 4, 4, 4, 4, 4, 4, 3, 3, 4]
+    assert [len(lesson.steps) for lesson in LESSONS.values()] == [5, 4, 4, 4, 4, 4, 4, 4, 3, 3, 4, 3]
     assert max(len(step.text) for lesson in LESSONS.values() for step in lesson.steps) < 330
 
 
@@ -193,7 +193,7 @@ def test_kuramotos_transition():
     assert spread.during("R", 20) == approx(spread.during("theory", 20), abs=0.015)
     assert spread.setup.parameters["K"] * spread.during("theory", 40) == approx(2 * 0.71, abs=0.01)
     assert moved.during("R", 30, 39) == approx(0.85, abs=0.015)
-    assert moved.during("R", 60).max() < 0.1
+    assert moved.during("R", 60).max() < 0.05
 
 
 def test_jet_lag():
@@ -221,6 +221,13 @@ def test_integrate_and_fire():
     assert 1 / rate.mean() == approx(17, abs=1)
     calm = appd.simulate("integrate_and_fire", 100, rhythmic.setup.parameters | {"lag": 0.5}).traces["nu"][500:]
     assert calm.std() < 0.1 * rate.std()
+
+
+def test_stochastic_resonance():
+    little, enough, much = (np.ptp(run("resonance", step).during("mean", 200)) / 2 for step in range(1, 4))
+    assert little == approx(0.1, abs=0.04)
+    assert enough == approx(0.6, abs=0.03)
+    assert much < 0.2
 
 
 GOOD = 'title = "Mine"\n[[steps]]\ntext = "Look."\nrun = "http://localhost:5006/app?k=0.2"\n'

@@ -28,7 +28,8 @@ BEND_A_LIFETIME = 0.08
 WIDTH_FLOOR, MERGE_FLOOR = 0.005, 0.012  # of a sixth of the view
 MERGE, SPLIT_KEEPS = 0.12, 0.2
 FIRING_MERGE = 0.4  # or merges fall behind the splits at the threshold
-RANK_RADIUS = 0.15  # where merging blurs the ranks, which no noise does
+# Children must overlap, or their frequencies form a comb, whose phases come together again by themselves.
+SPREAD_PHASE_TUNING = {"split_keeps": 0.5, "merge_radius": 0.1, "merge_floor": 0.1}
 FAR_OFF = 30  # a factor, beyond which a start or a parameter needs a trial of its own
 
 
@@ -113,9 +114,10 @@ def _tuning(spec: Spec, trial: Trial, widths: Array) -> dict[str, float]:
     unit = min(float(widths.min(initial=math.inf, where=~trial.drifting)) / VIEW_SCALES, 1.0)
     floors = {"width_floor": WIDTH_FLOOR * unit, "merge_floor": MERGE_FLOOR * unit}
     room = max(len(widths) / 4, 1) ** 1.5  # bends and a merge's cost add up over the variables
-    merge = room * (FIRING_MERGE if spec.firing else MERGE)
-    radius = {"merge_radius": RANK_RADIUS} if spec.spreads and len(widths) == 1 else {}
-    return {"split": room * BEND_A_LIFETIME / lifetime, "split_keeps": SPLIT_KEEPS, "merge": merge, **floors, **radius}
+    tuning = {"split": room * BEND_A_LIFETIME / lifetime, "split_keeps": SPLIT_KEEPS, "merge": room * MERGE, **floors}
+    if spec.firing:
+        tuning["merge"] = room * FIRING_MERGE
+    return tuning | (SPREAD_PHASE_TUNING if spec.spreads and spec.periods else {})
 
 
 def _longest_step(spec: Spec) -> float:

@@ -26,8 +26,8 @@ def load_model(source: str | os.PathLike[str]) -> Model:
 
     Args:
         source: A model file's path, or one of channel_noise, circadian, delayed_coupling, double_well,
-            fitzhugh_nagumo, hodgkin_huxley, integrate_and_fire, jet_lag, kuramoto, kuramoto_spread, quorum, rossler
-            and van_der_pol.
+            fitzhugh_nagumo, hodgkin_huxley, integrate_and_fire, jet_lag, kuramoto, kuramoto_spread, quorum, resonance,
+            rossler and van_der_pol.
 
     Raises:
         ModelError: If it cannot be found, read or understood.
