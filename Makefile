@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo)
-PYTEST := -m pytest --numprocesses 2 --dist loadfile
+PYTEST := -m pytest --numprocesses 2 --dist worksteal
 SLOW := $(wildcard tests/test_page*.py) $(patsubst %,tests/test_%.py,cache command faults hosting install lessons own_models sweeps typed awkward course)
 INSTALL_PAGE_AND_FILES := $(wildcard tests/test_page*.py) \
 	$(patsubst %,tests/test_%.py,cache dashboard files format_1 hosting install migration neighbours sweeps)

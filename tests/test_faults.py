@@ -83,7 +83,7 @@ def test_the_page_gives_the_published_rules_a_figure_and_cells_nothing(open_tab,
     expect(tab.page.locator("#doubt")).to_be_hidden()
     tab.download("Run (NetCDF)").save_as(tmp_path / "run.nc")
     assert appd.load_run(tmp_path / "run.nc").result().accuracy_warning == ""
-    tab.choose("Method", "Direct")
+    tab.choose("Method", "Direct: every cell")
     expect(tab.page.locator("#check")).to_be_hidden()
 
 

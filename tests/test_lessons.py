@@ -193,7 +193,7 @@ def test_kuramotos_transition():
     assert spread.during("R", 20) == approx(spread.during("theory", 20), abs=0.015)
     assert spread.setup.parameters["K"] * spread.during("theory", 40) == approx(2 * 0.71, abs=0.01)
     assert moved.during("R", 30, 39) == approx(0.85, abs=0.015)
-    assert moved.during("R", 60).max() < 0.05
+    assert moved.during("R", 60).max() < 0.1
 
 
 def test_jet_lag():

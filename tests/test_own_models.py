@@ -140,7 +140,7 @@ def test_a_model_as_people_type_it(spelling):
         ("diffusion", "difusion", "difusion", "line 7: .*did you mean `diffusion`"),
         ("-0.5", "-0,5", "mu = -0,5", "write decimals with a point"),
         ('"k"', "k", "diffusion = k", "go in quotes"),
-        ('"k"', '"k*x"', "x", "line 7: .*depends on the state"),
+        ('"k"', '"k"\nperiod = "x"', 'period = "x"', "line 8: .*write a constant"),
     ],
 )
 def test_a_mistake_has_its_place(right, wrong, place, cause):

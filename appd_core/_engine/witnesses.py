@@ -34,6 +34,7 @@ LOOKS_A_VERDICT = 4
 NOTABLE_SPREAD = 0.06  # in the mean of cos((x - mean)/sd), which a Gaussian that is 10 % too wide changes so much
 SEEN_VARIANCE = 1.3  # times the cells' variance; the particles' excess over that is in cells too rare to be drawn
 LEAST_RANGE = 0.01  # of a variable's scale
+POINT_RANGE = 0.5  # likewise, where the cells are at one point, so that their solver's error is all of their spread
 FADING = (1 - 1 / 32, 1 - 1 / 1024)  # from one look to the next, of a short memory and a long one
 
 # With m the particles' value, a cell sums (x - m) times 1, m - m̄ and the change in m.
@@ -212,7 +213,9 @@ def judge(witnesses: Witnesses, d: int, quantity: int, time: float) -> None:
     for memory in range(len(FADING)):
         kept, square_gap = totals[memory, quantity], 0.0
         unit = max(marks[quantity, HIGHEST] - marks[quantity, LOWEST], math.sqrt(kept[VARIANCE] / kept[LEVEL]), least)
-        for sign in range(len(SIGNS)):
+        pointlike = quantity < d and max(kept[CELLS_VARIANCE], kept[VARIANCE]) / kept[LEVEL] < LEAST_RANGE**2
+        unit = max(unit, POINT_RANGE) if pointlike else unit
+        for sign in range(SPREAD if pointlike else len(SIGNS)):
             size, errors = gap_of(sums[memory, quantity, sign], kept, sign, unit)
             square_gap += 0.0 if sign >= SPREAD else size * size
             if errors > SIGNIFICANT and size > (NOTABLE_SPREAD if sign >= SPREAD else NOTABLE):
