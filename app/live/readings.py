@@ -46,7 +46,7 @@ def _check(stepper: Stepper) -> dict[str, Any] | None:
     if settings.method == "published":
         return {"gap": float(np.nan_to_num(witnesses.findings[GAP]))}
     found = disagreement(stepper.spec, witnesses)
-    return {"doubt": str(found), "refinable": is_refinable(settings, witnesses)} if found else {}
+    return {"doubt": found, "refinable": is_refinable(settings, witnesses)} if found else {}
 
 
 def readings(history: History, frame: Frame, ghost: Ghost | None) -> dict[str, Any]:

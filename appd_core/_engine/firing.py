@@ -18,7 +18,7 @@ from .._model.arrays import Array
 from .context import NEIGHBOURS, PART_CAPACITY, Dynamics, Scratch, Step
 from .coupling import set_time, tally_spikes
 from .layout import CENTER, WEIGHT, covariance_row, rows_with_covariance
-from .level_set import around, clamp, first_column, one_block, place_cells, place_points
+from .level_set import around, at_centers, clamp, first_column, place_points
 from .matrices import row_product
 from .merge import combine
 from .noise import local_diffusion
@@ -54,12 +54,6 @@ def probe_edge(dynamics: Dynamics, table: Array, first: int, scratch: Scratch) -
 def edge_slope(scratch: Scratch, d: int, output: int, j: int) -> Lanes:
     behind, _, ahead = around(scratch.points[EDGE], d, output, j)
     return (ahead - behind) * (0.5 / NUDGE)
-
-
-@compiled
-def at_centers(dynamics: Dynamics, routine: Routine, table: Array, first: int, scratch: Scratch, out: Array) -> None:
-    place_cells(dynamics, scratch, scratch.points[0], table, first, one_block())
-    call_kernel(routine, scratch.points[0], scratch.origins, out, LANES, scratch.inputs)
 
 
 @compiled

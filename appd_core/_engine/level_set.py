@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from .._compile.jit import inlined
+from .._compile.jit import compiled, inlined
+from .._compile.kernel import Routine, call_kernel
 from .._compile.simd.lanes import LANES, Lanes, Span, span
 from .._compile.simd.primitives import double, maximum, minimum
 from .._model.arrays import Array
@@ -87,3 +88,9 @@ def clamp(value: Lanes, low: float, high: float) -> Lanes:
 def reflect(value: Lanes, low: float, high: float) -> Lanes:
     """Mirror what lies beyond a bound."""
     return clamp(2 * clamp(value, low, high) - value, low, high)
+
+
+@compiled
+def at_centers(dynamics: Dynamics, routine: Routine, table: Array, first: int, scratch: Scratch, out: Array) -> None:
+    place_cells(dynamics, scratch, scratch.points[0], table, first, one_block())
+    call_kernel(routine, scratch.points[0], scratch.origins, out, LANES, scratch.inputs)

@@ -48,14 +48,14 @@ def cell_table(spec: Spec, start: Mixture, cells: int, seed: int | list[int]) ->
     roots = eigen_roots(start.covariances / np.outer(spec.state.scales, spec.state.scales))
     chosen = random.choice(len(start), cells, p=start.weights)
     states = start.centers[chosen] / spec.state.scales
-    for column in range(len(spec.state.scales)):
+    for column in range(spec.state.dimension):
         states += roots[chosen, :, column] * random.standard_normal((cells, 1))
     return wrapped(spec, to_table(Particles(np.full(cells, 1 / cells), _reflected(spec, states))))
 
 
 def shifted_table(spec: Spec, table: Array, offsets: Mapping[str, float]) -> Array:
     """Move every particle. One that passes a bound becomes its mirror image, as it would in a step."""
-    weights, centers, covariances, roots = from_table(table, len(spec.state.scales))
+    weights, centers, covariances, roots = from_table(table, spec.state.dimension)
     centers = centers + np.array([offsets.get(name, 0.0) for name in spec.state.names]) / spec.state.scales
     low, high = spec.state.bounds.T / spec.state.scales
     signs = np.where((centers < low) | (centers > high), -1.0, 1.0)[:, :, None]
@@ -65,7 +65,7 @@ def shifted_table(spec: Spec, table: Array, offsets: Mapping[str, float]) -> Arr
 
 
 def read_mixture(spec: Spec, table: Array) -> Mixture:
-    d = len(spec.state.scales)
+    d = spec.state.dimension
     weights, centers, covariances, _ = from_table(table, d)
     if covariances is None:
         covariances = np.broadcast_to(0.0, (len(weights), d, d))

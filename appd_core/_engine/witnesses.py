@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._compile.jit import compiled, inlined
-from .._compile.kernel import call_kernel
 from .._compile.simd.functions import cos, exp, sin
 from .._compile.simd.lanes import LANES, Lanes, span
 from .._compile.simd.primitives import any_of, double, single, total
@@ -21,7 +20,7 @@ from .coupling import population_slot
 from .domain import wrap_centers
 from .firing import fire_cells
 from .layout import CENTER, WEIGHT, covariance_row
-from .level_set import one_block, place_cells, reflect
+from .level_set import at_centers, reflect
 from .solver import SHIFT
 from .summary import PARTS
 
@@ -116,8 +115,7 @@ def quantity_at(dynamics: Dynamics, scratch: Scratch, table: Array, start: int, 
     """At a block's centres."""
     if quantity < dynamics.dimension:
         return table[CENTER + quantity, span(start)]
-    place_cells(dynamics, scratch, scratch.points[0], table, start, one_block())
-    call_kernel(dynamics.observe, scratch.points[0], scratch.origins, scratch.points[1], LANES, scratch.inputs)
+    at_centers(dynamics, dynamics.observe, table, start, scratch, scratch.points[1])
     return double(scratch.points[1, quantity - dynamics.dimension, span(0)])
 
 

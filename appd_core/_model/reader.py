@@ -80,11 +80,8 @@ def _fill_in(top: Fields, variables: dict[str, Fields], estimates: Fields) -> fr
     unstated = {key for key in ("step", "pace", "starts") if not top.values.get(key)}
     top.values |= {key: estimates.values[key] for key in unstated if key in estimates and top.values.get(key, {}) == {}}
     for name, table in variables.items():
-        unstated |= {
-            f"{name}.{key}"
-            for key in ("scale", "view")
-            if key not in table and (key, "period" in table) != ("view", True)
-        }
+        needed = ("scale",) if "period" in table else ("scale", "view")
+        unstated |= {f"{name}.{key}" for key in needed if key not in table}
         table.values = estimates.table("variables").table(name, ("scale", "view")).values | table.values
     if "tuning" in top:  # its constants were chosen for the default scale
         unstated -= {f"{name}.scale" for name in variables}

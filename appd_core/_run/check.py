@@ -1,7 +1,5 @@
 """What the self-check found, in words."""
 
-from typing import NamedTuple
-
 from .._engine.settings import Settings
 from .._engine.witnesses import LOST, SIGN, SIGNS, SPREAD, Witnesses
 from .._model.spec import Spec
@@ -9,21 +7,11 @@ from .._model.spec import Spec
 FINEST_TOLERANCE = 0.01  # that is offered; it takes some 30,000 particles
 
 
-class Disagreement(NamedTuple):
-    """The first one between the particles and the witness cells."""
-
-    quantity: str
-    time: float
-    finding: str
-
-    def __str__(self) -> str:
-        return f"from t = {self.time:.4g}, {self.finding}"
-
-
-def disagreement(spec: Spec, witnesses: Witnesses) -> Disagreement | None:
+def disagreement(spec: Spec, witnesses: Witnesses) -> str:
+    """The first one between the particles and the witness cells. Empty while they agree."""
     time, quantity, sign, size, _ = witnesses.findings
     if not time:
-        return None
+        return ""
     name, cells = (
         [*spec.state.names, *spec.means][int(quantity)],
         f"the {witnesses.cells.shape[1]} cells that check them",
@@ -38,7 +26,7 @@ def disagreement(spec: Spec, witnesses: Witnesses) -> Disagreement | None:
             f"{what} differs in {SIGNS[int(sign)]} between the particles and {cells}, "
             f"by at least {100 * size:.0f} % of its range"
         )
-    return Disagreement(name, float(time), finding)
+    return f"from t = {time:.4g}, {finding}"
 
 
 def accuracy_warning(spec: Spec, settings: Settings, witnesses: Witnesses) -> str:

@@ -94,9 +94,9 @@ def _y_range(name: str, layers: list[Layer], view: Range, scales: Scales) -> Ran
     values = values[~np.isnan(values)]
     if name == "numbers":
         low, high = float(values.min(initial=0)), float(values.max(initial=0))
-        return -scales.top("depth", -1.05 * low) if low < 0 else 0, scales.top(
-            name, 1.05 * high
-        ) if high > 0 or low == 0 else 0
+        bottom = -scales.top("depth", -1.05 * low) if low < 0 else 0
+        top = scales.top(name, 1.05 * high) if high > 0 or low == 0 else 0
+        return bottom, top
     if name != "mean":
         return 0, scales.top(name, 1.05 * float(values.max(initial=0)))
     low, high = view
