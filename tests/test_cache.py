@@ -80,3 +80,7 @@ def test_code_from_another_install_is_not_used(start, tmp_path):
 def test_several_processes_fill_one_cache(start):
     assert [compiled(each) for each in [start([kind]) for kind in KINDS]] == [1] * 4
     assert compiled(start()) == 0
+
+
+def test_processes_that_start_together_compile_each_thing_once(start):
+    assert sum(compiled(each) for each in [start(), start()]) == len(KINDS)

@@ -1,4 +1,4 @@
-"""Work in a child process at low priority. Compiling, drawing and reading files hold the GIL, and would stall pages.
+"""Work in a child process. Compiling, drawing and reading files hold the GIL, and would stall pages.
 
 As a program it is that child. It takes its commands from standard input, and ends when that closes.
 """
@@ -23,6 +23,7 @@ from appd_core._system.folders import PACKAGE
 AT_ONCE = {"compile": 2, "file": 2, "sweep": 2}  # the others wait their turn
 MOST_SECONDS = {"compile": 300, "file": 900, "sweep": 1800}
 NICENESS = 10
+URGENT = ("compile",)  # a page waits for it, which on a busy computer would take ten times as long at low priority
 
 _turns = {kind: threading.Semaphore(count) for kind, count in AT_ONCE.items()}
 
@@ -81,7 +82,7 @@ class Child:
             turn.release()
 
     def _run(self, folder: Path, task: str, arguments: tuple[object, ...]) -> Any:
-        with (folder / "log").open("wb") as log, _start(log) as process:
+        with (folder / "log").open("wb") as log, _start(log, self._kind not in URGENT) as process:
             self._process = process
             assert process.stdin
             assert process.stdout
@@ -105,7 +106,7 @@ def child_environment() -> dict[str, str]:
     return {**os.environ, "APPD_CACHE_DIR": str(cache_folder().parent)}
 
 
-def _start(log: IO[bytes]) -> subprocess.Popen[bytes]:
+def _start(log: IO[bytes], nice: bool) -> subprocess.Popen[bytes]:
     process = subprocess.Popen(
         [sys.executable, "-m", __name__],
         stdin=subprocess.PIPE,
@@ -113,9 +114,9 @@ def _start(log: IO[bytes]) -> subprocess.Popen[bytes]:
         stderr=log,
         cwd=PACKAGE.parent,
         env=child_environment(),
-        creationflags=getattr(subprocess, "BELOW_NORMAL_PRIORITY_CLASS", 0),
+        creationflags=getattr(subprocess, "BELOW_NORMAL_PRIORITY_CLASS", 0) * nice,
     )
-    if hasattr(os, "setpriority"):
+    if nice and hasattr(os, "setpriority"):
         with contextlib.suppress(OSError):
             os.setpriority(os.PRIO_PROCESS, process.pid, NICENESS)
     return process

@@ -10,7 +10,7 @@ import pickle
 import shutil
 import sys
 import tempfile
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -18,6 +18,7 @@ import llvmlite.binding
 import numba
 import platformdirs
 from numba.core.compiler import CompileResult
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.serialize import dumps
 
 from .._system.atomic import replacing
@@ -26,6 +27,7 @@ from .._system.folders import PACKAGE
 MOST_CACHED_KERNELS = 500
 MOST_CACHED_VERSIONS = 4  # of the engine
 CHECKSUM_BYTES = 32
+LONGEST_WAIT = 120  # seconds, for another process, which may have been suspended
 
 COMPILED_SOURCES = (
     "_compile/**/*.py",
@@ -65,7 +67,7 @@ def trim_cache() -> None:
     """What goes is compiled again when it is needed."""
     folder = cache_folder()
     with contextlib.suppress(OSError):  # another process may be at it too
-        for oldest in _oldest_first(folder.glob("appd_kernel_*.velocity.*"))[:-MOST_CACHED_KERNELS]:
+        for oldest in _oldest_first(folder.glob("appd_kernel_*.velocity.*.code"))[:-MOST_CACHED_KERNELS]:
             logging.getLogger(__name__).info("the cache holds %d kernels, so its oldest goes", MOST_CACHED_KERNELS)
             for path in folder.glob(f"{oldest.name.partition('.')[0]}.*"):
                 path.unlink()
@@ -100,6 +102,18 @@ class DiskCache:
     @property
     def cache_path(self) -> str:
         return str(cache_folder())
+
+    @contextlib.contextmanager
+    def claimed(self, signature: Any) -> Iterator[None]:
+        """Wait for any other process that is compiling this, since its code will serve."""
+        path = self._place(signature)[1]
+        with global_compiler_lock, contextlib.ExitStack() as stack:
+            if not path.exists():
+                import filelock  # a warm start is spared the import
+
+                with contextlib.suppress(OSError, NotImplementedError):  # a timeout, or a folder without locks
+                    stack.enter_context(filelock.FileLock(path.with_suffix(".lock"), LONGEST_WAIT))
+            yield
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         context.refresh()

@@ -26,15 +26,22 @@ def kernel(function: Function) -> Function:
     """Compile a function that Python calls. It is cached with all that it calls in turn."""
     entry: Any = numba.njit(**ENTRY_OPTIONS)(function)
     source = hashlib.sha256(Path(inspect.getfile(function)).read_bytes()).hexdigest()
-    entry._cache = DiskCache(function.__name__, f"{function.__module__} {source}")  # noqa: SLF001
+    cache, compile_or_load = DiskCache(function.__name__, f"{function.__module__} {source}"), entry.compile
+
+    def compile_in_turn(signature: Any) -> Any:
+        with cache.claimed(signature):
+            return compile_or_load(signature)
+
+    entry._cache, entry.compile = cache, compile_in_turn  # noqa: SLF001
     return cast(Function, entry)
 
 
 def callback(function: Callable[..., Any], signature: Any, name: str) -> Any:
     """Compile a function that is called by its `address`. `name` must change whenever its source does."""
     result: Any = CFunc(function, (signature.args, signature.return_type), {}, {"error_model": "numpy"})
-    result._cache = DiskCache(name, "")  # noqa: SLF001
-    result.compile()
+    result._cache = cache = DiskCache(name, "")  # noqa: SLF001
+    with cache.claimed(result._sig):  # noqa: SLF001
+        result.compile()
     return result
 
 
