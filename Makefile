@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo)
 PYTEST := -m pytest --numprocesses 2 --dist worksteal
-SLOW := $(wildcard tests/test_page*.py) $(patsubst %,tests/test_%.py,cache command faults hosting install lessons own_models sweeps typed awkward course)
+SLOW := $(wildcard tests/test_page*.py) $(patsubst %,tests/test_%.py,cache command faults hosting install lessons own_models sweeps typed awkward course groups)
 INSTALL_PAGE_AND_FILES := $(wildcard tests/test_page*.py) \
 	$(patsubst %,tests/test_%.py,cache dashboard files format_1 hosting install migration neighbours sweeps)
 
@@ -12,6 +12,7 @@ run: .venv/product
 	$(BIN)/appd serve --show
 
 test: .venv/tools browser
+	$(BIN)/python -m tools.fill_cache
 	$(BIN)/python $(PYTEST)
 
 quick: .venv/tools
@@ -20,6 +21,7 @@ quick: .venv/tools
 # With every dependency at its lower bound. Give it the oldest Python: make test-lowest OLDEST_PYTHON=python3.11
 OLDEST_PYTHON ?= python3.11
 test-lowest: .venv-lowest/tools browser
+	.venv-lowest/bin/python -m tools.fill_cache
 	.venv-lowest/bin/python $(PYTEST) $(INSTALL_PAGE_AND_FILES)
 
 lint: .venv/tools

@@ -7,9 +7,9 @@ import math
 from typing import Any
 
 from appd_core._engine.settings import METHODS
+from appd_core._model.axes import plane_axes
 from appd_core._model.checks import one_of
 from appd_core._model.runnable import runnable
-from appd_core._model.spreads import plane_axes
 from appd_core._model.text import parse_number
 from appd_core._run.changes import Pulse, Shift, TimedChange, checked_change
 from appd_core._run.check import FINEST_TOLERANCE, refined
@@ -60,10 +60,14 @@ class Actions:
         self._disturb(pulse)
 
     def shift(self, across: str, up: str) -> None:
-        names = list(self._controls.spec.variables)  # a spread cannot be shifted
-        sides = zip(dict.fromkeys(self._controls.display.axes), (across, up), strict=False)
+        """Of every group that has the plane's variables. A spread cannot be shifted."""
+        spec = self._controls.spec
+        names = dict.fromkeys(list(plane_axes(spec))[axis] for axis in self._controls.display.axes)
+        moves = {
+            name: by for name, text in zip(names, (across, up), strict=False) if (by := parse_number(text, "a shift"))
+        }
         offsets = {
-            names[axis]: by for axis, text in sides if (by := parse_number(text, "a shift")) and axis < len(names)
+            group.prefix + name: by for group in spec.groups for name, by in moves.items() if name in group.variables
         }
         if offsets:
             self._disturb(Shift(0, offsets))

@@ -12,14 +12,15 @@ import param
 from panel.custom import JSComponent
 
 from appd_core._model.checks import one_of
-from appd_core._model.mixture import Mixture
+from appd_core._model.entries import Start
 from appd_core._model.model import Model, spec_of
 from appd_core._model.runnable import runnable
-from appd_core._model.spec import Spec, Start
+from appd_core._model.spec import Spec
 from appd_core._model.text import parse_number
 from appd_core._run.changes import Change
-from appd_core._run.loading import as_model, checked_start, start_name
+from appd_core._run.loading import as_model
 from appd_core._run.result import Result
+from appd_core._run.start import StartGiven, checked_start, start_name
 from appd_core._run.stepper import Stepper
 from appd_core._view.recording.setup import Setup, default_setup
 
@@ -80,7 +81,7 @@ class Dashboard(JSComponent):
         self,
         model: Model | str | os.PathLike[str] = FIRST_MODEL,
         parameters: Mapping[str, float] | None = None,
-        start: Mixture | str | None = None,
+        start: StartGiven = None,
         **layout: Any,
     ) -> None:
         model = as_model(model)
@@ -192,12 +193,12 @@ class Dashboard(JSComponent):
             self.parameters = parameters
 
 
-def _first_setup(spec: Spec, parameters: Mapping[str, float] | None, start: Mixture | str | None) -> Setup:
+def _first_setup(spec: Spec, parameters: Mapping[str, float] | None, start: StartGiven) -> Setup:
     values = runnable(spec, spec.defaults | spec.checked({} if parameters is None else parameters))
-    mixture = checked_start(spec, start)
-    check_particles(len(mixture))
-    name = start if isinstance(start, str) else start_name(spec, mixture)
-    return default_setup(spec)._replace(parameters=values, start=name or Start("Yours", mixture))
+    mixtures = checked_start(spec, start)
+    check_particles(sum(map(len, mixtures)))
+    name = start if isinstance(start, str) else start_name(spec, mixtures)
+    return default_setup(spec)._replace(parameters=values, start=name or Start("Yours", mixtures))
 
 
 def _default_size(layout: Mapping[str, Any]) -> dict[str, Any]:

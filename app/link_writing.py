@@ -4,14 +4,15 @@ import functools
 import math
 from urllib.parse import urlencode
 
-from appd_core._model.spec import Spec, Start
-from appd_core._model.spreads import plane_axes
+from appd_core._model.axes import plane_axes
+from appd_core._model.entries import Start
+from appd_core._model.spec import Spec
 from appd_core._run.changes import Pulse, Shift, TimedChange
 from appd_core._view.frames.display import LAYERS, default_display, trace_choices
 from appd_core._view.frames.labels import number_text
 
 from .models import model_name
-from .scenario import FIELDS, FORMAT, PARAMETER_PREFIX, Fields, Scenario, packed
+from .scenario import FIELDS, FORMAT, PARAMETER_PREFIX, THEORY_PREFIX, Fields, Scenario, packed
 
 
 def _exact(value: float) -> str:
@@ -36,7 +37,9 @@ def model_field(spec: Spec) -> tuple[str, str]:
 def _start_field(start: str | Start) -> tuple[str, str]:
     if isinstance(start, str):
         return "start", start
-    return "mixture", packed({name: values.tolist() for name, values in vars(start.mixture).items()})
+    return "mixture", ".".join(
+        packed({name: values.tolist() for name, values in vars(each).items()}) for each in start.mixtures
+    )
 
 
 def _run_fields(scenario: Scenario) -> Fields:
@@ -62,6 +65,7 @@ def _view_fields(scenario: Scenario) -> Fields:
         ("span", _exact(display.span)),
         ("speed", "max" if math.isinf(scenario.speed) else _exact(scenario.speed)),
         ("equations", "show" if scenario.equations else "hide"),
+        *((THEORY_PREFIX + name, _exact(level)) for name, level in display.theory.levels_for(scenario.setup).items()),
     ]
 
 

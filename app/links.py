@@ -8,23 +8,25 @@ from typing import Any
 from urllib.parse import parse_qsl
 
 from appd_core._engine.settings import METHODS
+from appd_core._model.axes import plane_axes
 from appd_core._model.checks import one_of, positive_number, whole_number
+from appd_core._model.entries import Start
 from appd_core._model.mixture import exact_mixture
 from appd_core._model.reader import read_spec
 from appd_core._model.runnable import runnable
-from appd_core._model.spec import Spec, Start
-from appd_core._model.spreads import plane_axes
+from appd_core._model.spec import Spec
 from appd_core._model.text import parse_number
 from appd_core._run.changes import Change, Pulse, Shift, TimedChange, checked_change
-from appd_core._run.loading import checked_start
+from appd_core._run.start import checked_mixtures
 from appd_core._view.frames.display import LAYERS, default_display, trace_choices, with_axes
+from appd_core._view.frames.theory import Theory
 from appd_core._view.recording.setup import default_setup, trace_window
 
 from .link_writing import model_field
 from .live.compiling import check_room
 from .live.limits import LONGEST_SPAN, check_cells, page_numerics
 from .models import FIRST_MODEL, built_in_specs
-from .scenario import FIELDS, FORMAT, MOST_FIELDS, PARAMETER_PREFIX, READERS, Fields, Scenario, unpacked
+from .scenario import FIELDS, FORMAT, MOST_FIELDS, PARAMETER_PREFIX, READERS, THEORY_PREFIX, Fields, Scenario, unpacked
 
 LONGEST_GHOST = 20  # windows of time
 QUOTED = 60  # characters of a bad value
@@ -104,8 +106,9 @@ class _Reader:
         self.begin(_source_spec(value))
 
     def read_mixture(self, value: str) -> None:
-        mixture = exact_mixture(*unpacked(value, weights=list, centers=list, covariances=list))
-        self.set_up(start=Start("The link's", checked_start(self.spec, mixture)))
+        parts = value.split(".", len(self.spec.groups) - 1)
+        mixtures = [exact_mixture(*unpacked(each, weights=list, centers=list, covariances=list)) for each in parts]
+        self.set_up(start=Start("The link's", checked_mixtures(self.spec, mixtures)))
 
     def read_numerics(self, value: str) -> None:
         self.set_up(numerics=page_numerics(self.scenario.setup.method, _named_numbers(value.split(":"))))
@@ -205,6 +208,11 @@ class _Reader:
                 except ValueError as error:
                     self.problems.append(complaint(field, value, error))
 
+    def take_level(self, name: str, value: str) -> None:
+        level = one_of("population number", name, self.spec.population_names), parse_number(value, "the level")
+        levels = dict([*self.scenario.display.theory.levels, level])
+        self.show(theory=Theory(tuple(self.scenario.setup.parameters.items()), tuple(levels.items())))
+
     def take_changes(self) -> None:
         values, kept = self.scenario.setup.parameters, []
         for change, field, value in sorted(self.changes, key=lambda each: each[0].time):
@@ -229,6 +237,9 @@ def read_fields(fields: Fields) -> tuple[Scenario, list[str]]:
     ordered = [each for first in FIRST_FIELDS for each in fields if each[0] == first]
     for field, value in ordered + [each for each in fields if each[0] in READERS and each[0] not in FIRST_FIELDS]:
         reader.attempt(field, value, getattr(reader, f"read_{field}"))
-    reader.take_parameters([each for each in fields if each[0] not in FIELDS])
+    reader.take_parameters([each for each in fields if each[0] not in FIELDS and not each[0].startswith(THEORY_PREFIX)])
+    for field, value in fields:
+        if field.startswith(THEORY_PREFIX):
+            reader.attempt(field, value, functools.partial(reader.take_level, field.removeprefix(THEORY_PREFIX)))
     reader.take_changes()
     return reader.scenario, reader.problems

@@ -4,11 +4,12 @@ import base64
 import re
 from pathlib import PurePosixPath
 
+from appd_core._model.entries import Start
 from appd_core._model.errors import ModelError
-from appd_core._model.mixture import Mixture
+from appd_core._model.mixture import Mixtures
 from appd_core._model.reader import read_spec
 from appd_core._model.runnable import runnable
-from appd_core._model.spec import Spec, Start
+from appd_core._model.spec import Spec
 from appd_core._model.text import decode, plain_lines
 from appd_core._run.estimates import completed, needs_trial
 from appd_core._run.saved import SavedRun
@@ -100,9 +101,9 @@ class Opening:
     def _open_start(self, name: str, data: bytes) -> None:
         spec = self._controls.spec
 
-        def begin(mixture: Mixture) -> None:
+        def begin(mixtures: Mixtures) -> None:
             if self._controls.spec != spec:
                 raise ValueError(f"{name} was read for {spec.name}, and the model has changed since")
-            self._controls.restart(self._controls.setup._replace(start=Start(name, mixture)))
+            self._controls.restart(self._controls.setup._replace(start=Start(name, mixtures)))
 
         self._jobs.start("Reading the start", begin, "file", "open_start", name, data, spec)

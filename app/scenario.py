@@ -13,6 +13,7 @@ FORMAT = 1
 MOST_FIELDS = 5000
 MOST_PACKED = 400_000  # bytes, unpacked
 PARAMETER_PREFIX = "p."  # for a parameter that has a field's name
+THEORY_PREFIX = "theory."  # before a population number
 READERS = (
     *("format", "model", "source", "start", "mixture", "method", "numerics", "cells", "set", "shift", "pulse"),
     *("plane", "view", "layers", "traces", "scale", "span", "speed", "until", "equations", "ghost"),

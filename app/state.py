@@ -4,9 +4,10 @@ import functools
 import math
 from typing import Any
 
+from appd_core._model.axes import plane_axes
+from appd_core._model.entries import Parameter
 from appd_core._model.mathml import equations
-from appd_core._model.spec import Parameter, Spec
-from appd_core._model.spreads import plane_axes
+from appd_core._model.spec import Spec
 from appd_core._view.frames.display import NUMBER, unavailable, with_axes
 from appd_core._view.frames.labels import METHOD_LABELS, number_text, with_unit
 from appd_core._view.recording.setup import trace_window

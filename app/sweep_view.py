@@ -24,7 +24,7 @@ def _plain(point: Point) -> dict[str, Any]:
 
 
 def _outline(plan: Plan, cells: int) -> dict[str, Any]:
-    spec, variable = plan.spec, next(iter(plan.spec.variables.values()))
+    spec, variable = plan.spec, plan.spec.first_variable
     fixed = values_text(spec, spec.notable(plan.parameters))
     return {
         "title": " · ".join(filter(None, [spec.name, fixed])),
@@ -64,7 +64,8 @@ class SweepView:
         self.cancel()
         self._child = Child("sweep", "run_sweep", plan, cells)
         if not self.plan or self.plan.spec != plan.spec:  # one variable cannot cycle by itself
-            self._measure = "synchrony" if len(plan.spec.variables) > 1 or plan.spec.periods else "level"
+            first = plan.spec.groups[0]
+            self._measure = "synchrony" if len(first.variables) > 1 or first.periods else "level"
         self.plan, self._points, self.file, self._stage = plan, [], b"", "running"
         self._outline = _outline(plan, cells) | {"form": form}
         self.replay()

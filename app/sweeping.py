@@ -38,7 +38,7 @@ def _plan(setup: Setup, across: str, across_values: str, down: str, down_values:
         raise ValueError(f"the page sweeps for a time of at most {longest:g}; `appd sweep` takes more")
     fixed = {name: value for name, value in setup.parameters.items() if name not in values}
     vary = checked_vary(spec, values)
-    return Plan(spec, t_end, vary, fixed, setup.mixture, record_spacing(setup, t_end), setup.settings)
+    return Plan(spec, t_end, vary, fixed, setup.mixtures, record_spacing(setup, t_end), setup.settings)
 
 
 class Sweeping:

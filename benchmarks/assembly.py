@@ -11,8 +11,9 @@ from appd_core._compile.codegen import kernel_source
 from appd_core._compile.jit import ENTRY_OPTIONS
 from appd_core._compile.kernel import SIGNATURE
 from appd_core._engine.marginal import NO_MARGINALS
+from appd_core._engine.running import Member, run_steps
 from appd_core._engine.sharing import Board
-from appd_core._engine.stepping import run_steps
+from appd_core._engine.shelf import new_shelf
 from appd_core._model.model import spec_of
 from appd_core._run.simulation import stepper_of
 
@@ -30,13 +31,13 @@ def _describe(assembly: str) -> str:
 def assembly() -> Rows:
     """Compiled afresh, because numba cannot show code that came from its cache."""
     namespace: dict[str, Any] = {}
-    exec(kernel_source(spec_of(appd.load_model("hodgkin_huxley"))).text, namespace)
+    exec(kernel_source(spec_of(appd.load_model("hodgkin_huxley")).groups[0]).text, namespace)
     velocity = numba.njit(SIGNATURE, error_model="numpy")(namespace["velocity"])
     yield "The Hodgkin-Huxley kernel", _describe(velocity.inspect_asm(velocity.signatures[0]))
 
-    driver = stepper_of(appd.Simulation("hodgkin_huxley")).driver
+    (store,) = stepper_of(appd.Simulation("hodgkin_huxley")).driver.stores
     steps = numba.njit(**ENTRY_OPTIONS)(vars(run_steps)["py_func"])
-    run = driver.rules, driver.dynamics, driver.state, driver.scratches[0]
+    member = Member(store.rules, store.dynamics, store.state, store.scratch(0), np.empty((0, 0)), NO_MARGINALS)
     board = Board(1)
-    steps(*run, 0, 0.05, np.empty((0, 0)), NO_MARGINALS, board.slots, 0)
+    steps(member, new_shelf(1), np.zeros(1, np.int64), 0.0, False, board.slots, 0)
     yield "The tuned engine", _describe(steps.inspect_asm(steps.signatures[0]))

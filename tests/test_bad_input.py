@@ -77,7 +77,7 @@ def test_bad_mixtures(arguments, cause):
         (X + "[tuning]\nmerge_every = 1.5", "whole number"),
         ('[variables.x]\nrate = "2x"', r"operator such as `\*` is missing"),
         ('[variables.x]\nrate = "(x"', r"`\)` is missing"),
-        ('[variables.x]\nrate = "x.real"', "unexpected `.`"),
+        ('[variables.x]\nrate = "x.real"', "`x.real` is no name here"),
         ("[variables.x]\nrate = \"__import__('os')\"", "unknown function `__import__`"),
         (f'[variables.x]\nrate = "{"(" * 50}x{")" * 50}"', "nested more than"),
     ],

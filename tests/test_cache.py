@@ -23,7 +23,8 @@ def half(value):
     return value / 2
 
 halves = [float(half(np.dtype(kind).type(3))) for kind in sys.argv[1:]]
-flow = rates(spec_of(appd.load_model("van_der_pol")), np.array([0, 0, 1.5, 0, 0]), np.array([[3.0], [0]]))
+(group,) = spec_of(appd.load_model("van_der_pol")).groups
+flow = rates(group, np.array([0, 0, 1.5, 0, 0]), np.array([[3.0], [0]]))
 print(json.dumps({"right": set(halves) == {1.5} and np.allclose(flow[:, 0], [-9, 2]),
                   "compiled": sum(half.stats.cache_misses.values())}))
 """

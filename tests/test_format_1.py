@@ -49,7 +49,7 @@ def test_the_link():
     assert problems == []
     assert (setup.spec.text, setup.changes) == ((FOLDER / "model.toml").read_text("utf-8"), CHANGES)
     assert (setup.parameters["ε"], setup.cells, setup.settings.tolerance) == (0.4, 500, 2)
-    assert setup.mixture.centers.tolist() == [[1, 0]]
+    assert setup.mixtures[0].centers.tolist() == [[1, 0]]
     assert (display.axes, display.layers, display.log) == ((1, 0), ("density", "nullclines"), False)
     assert (scenario.until, scenario.speed, scenario.ghost.setup.parameters["k"]) == (4, 2, 0.05)
 

@@ -40,10 +40,10 @@ def assert_kernel_matches_numpy(spec, states):
 
 @pytest.mark.parametrize("name", built_in_models())
 def test_built_in_kernels(name):
-    spec = spec_of(appd.load_model(name))
-    low, high = np.transpose([np.clip(each.view, *each.bounds) for each in spec.variables.values()])
-    high = np.minimum(high, spec.firing.threshold) if spec.firing else high
-    assert_kernel_matches_numpy(spec, np.random.default_rng(0).uniform(low, high, (512, len(low))).T)
+    for group in spec_of(appd.load_model(name)).groups:
+        low, high = np.transpose([np.clip(each.view, *each.bounds) for each in group.variables.values()])
+        high = np.minimum(high, group.firing.threshold) if group.firing else high
+        assert_kernel_matches_numpy(group, np.random.default_rng(0).uniform(low, high, (512, len(low))).T)
 
 
 def test_every_function_and_operator(model_from):
@@ -65,16 +65,16 @@ def test_every_function_and_operator(model_from):
     states = np.random.default_rng(0).uniform(-6, 6, (8, 256)).astype(np.float32).astype(float)
     for eight in np.reshape(rates, (-1, 8)):
         text = "".join(f'[variables.x{i}]\nrate = "{rate}"\n' for i, rate in enumerate(eight))
-        assert_kernel_matches_numpy(spec_of(model_from(f"{text}[parameters]\na = 0.6")), states)
+        assert_kernel_matches_numpy(spec_of(model_from(f"{text}[parameters]\na = 0.6")).groups[0], states)
 
 
 def test_a_removable_singularity_takes_its_limit(model_from):
-    spec = spec_of(model_from('[variables.v]\nrate = "0.1*(25 - v)/(exp(2.5 - 0.1*v) - 1)"'))
+    spec = spec_of(model_from('[variables.v]\nrate = "0.1*(25 - v)/(exp(2.5 - 0.1*v) - 1)"')).groups[0]
     assert compiled_rates(spec, np.full((1, LANES), 25.0), [0]) == pytest.approx(1)
 
 
 def test_hodgkin_huxley_shares_its_exponentials_and_calls_no_library():
-    source = kernel_source(spec_of(appd.load_model("hodgkin_huxley"))).text
+    source = kernel_source(spec_of(appd.load_model("hodgkin_huxley")).groups[0]).text
     assert source.count("functions.exp(") == 2
     namespace = {}
     exec(source, namespace)

@@ -41,7 +41,7 @@ def test_functions_and_comparisons_both_ways_and_typeset(name):
             + "".join(f'[variables.{key}]\nrate = "{rate}"\n' for key, rate in zip("xabcde", rates, strict=True)),
             "",
         )
-        fast = compile_kernel(spec).velocity
+        fast = compile_kernel(spec.groups[0]).velocity
         for routine in (fast, fast._replace(fast=0)):
             found = [
                 evaluated(routine, 6, np.full((6, 1), each), spec.inputs(0, [], {"K": 2, "p": each}))[:, 0]

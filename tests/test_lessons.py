@@ -5,6 +5,7 @@ import re
 
 import numpy as np
 import pytest
+from scipy import signal, special
 
 import appd_core as appd
 from app.lessons import lessons, read_lesson
@@ -16,6 +17,8 @@ from appd_core._system.folders import ASSETS
 from appd_core._view.frames.composer import Composer
 from appd_core._view.recording.track import SYNCHRONY
 from tools.split_figures import SKEWED, densities
+
+from .test_course import siegert
 
 approx = pytest.approx
 LESSONS = lessons()
@@ -31,9 +34,11 @@ class Run:
         recording = History(scenario.setup)
         recording.advance(round(self.end / recording.step))
         self.traces = recording.run.traces(0, self.end)
-        self.final = recording.run.population()
-        self.readings = readings(recording, Composer().frame(recording, scenario.display, None), None)
-        self.synchrony, self.gap = self.readings["synchrony"], self.readings.get("gap")
+        self.final = recording.run.population()[0]
+        frame = Composer().frame(recording, scenario.display, None)
+        self.theory = [layer.data for plot in frame.plots for layer in plot.layers if layer.name == "theory"]
+        self.readings = readings(recording, frame, None)
+        self.synchrony, self.gap = self.readings["synchrony"][0], self.readings.get("gap")
         self.widths = np.sqrt(np.linalg.eigvalsh(self.final.covariance()))
 
     def during(self, name, first=0, last=np.inf):
@@ -43,11 +48,21 @@ class Run:
     def count(self, first=0, last=np.inf):
         return self.during("particles", first, last).mean()
 
+    def level(self):
+        """Of the line from theory, as it is drawn."""
+        (line,) = self.theory
+        return line["y"][0]
+
     def period(self, first, last=np.inf):
         """Between the bursts in the firing rate."""
         rate = np.convolve(self.during("Q", first, last), np.hanning(15), "valid")
         high = rate > (rate.max() + rate.min()) / 2
         return np.diff(np.flatnonzero(high[1:] & ~high[:-1])).mean() * 0.1
+
+    def beat(self, first):
+        """Between the bursts of excitation."""
+        values = self.during("s_e", first)
+        return np.diff(signal.find_peaks(values, prominence=np.ptp(values) / 2)[0]).mean() * 0.1
 
     def hertz(self, first, last=np.inf):
         return 1000 * self.during("Q", first, last).mean()
@@ -63,7 +78,7 @@ class Run:
         voltages = []
         for time in np.arange(20, 40, 0.5):
             cells.run_until(time)
-            voltages.append(stepper_of(cells).present()[1].centers[:, 0])
+            voltages.append(stepper_of(cells).present()[1][0].centers[:, 0])
         return np.max(voltages, axis=0)
 
 
@@ -77,8 +92,8 @@ def ghost_is(lesson, step, other_step):
     return ghost.setup == other.setup and ghost.until >= other.until
 
 
-def test_there_are_seven_lessons_that_fit_on_the_page():
-    assert [len(lesson.steps) for lesson in LESSONS.values()] == [5, 4, 4, 4, 4, 4, 4, 4, 3, 3, 4, 3]
+def test_the_lessons_fit_on_the_page():
+    assert [len(lesson.steps) for lesson in LESSONS.values()] == [5, 4, 4, 4, 4, 4, 4, 4, 3, 3, 4, 4, 4, 3]
     assert max(len(step.text) for lesson in LESSONS.values() for step in lesson.steps) < 330
 
 
@@ -189,7 +204,9 @@ def test_particles_and_cells():
 def test_kuramotos_transition():
     weak, strong, spread, moved = (run("kuramoto", step) for step in range(1, 5))
     assert weak.during("R", 40) < 0.01
-    assert strong.during("R", 30) == approx(0.83, abs=0.01)
+    assert strong.level() == approx(special.i1(4 * strong.level()) / special.i0(4 * strong.level()), abs=1e-5)
+    assert strong.during("R", 30) == approx(strong.level(), abs=0.01)
+    assert strong.level() == approx(0.83, abs=0.005)
     assert spread.during("R", 20) == approx(spread.during("theory", 20), abs=0.015)
     assert spread.setup.parameters["K"] * spread.during("theory", 40) == approx(2 * 0.71, abs=0.01)
     assert moved.during("R", 30, 39) == approx(0.85, abs=0.015)
@@ -199,6 +216,7 @@ def test_kuramotos_transition():
 def test_jet_lag():
     home, west, east = (run("jet_lag", step) for step in range(1, 4))
     assert home.during("R", 25) == approx(0.87, abs=0.01)
+    assert home.level() == approx(home.during("R", 30).item(), abs=0.005)
     assert 24 / (1 + home.setup.parameters["omega"] / (2 * np.pi)) == approx(24.5, abs=0.05)
     recovered = [each.traces["time"][each.traces["jet_lag"] > 0.2][-1] - 30 for each in (west, east)]
     assert recovered == approx([8, 14], abs=0.25)
@@ -209,6 +227,34 @@ def test_a_delay():
     none, half, whole = (run("delay", step) for step in range(1, 4))
     assert np.r_[none.during("R", 30), whole.during("R", 39, 39)] == approx(0.95, abs=0.01)
     assert max(half.during("R", 30), whole.during("R", 75)) < 0.01
+    assert (
+        none.level() == whole.level() == approx(special.i1(10 * none.level()) / special.i0(10 * none.level()), abs=1e-5)
+    )
+    assert whole.theory[0]["x"].tolist() == [0, 40]
+
+
+def test_a_chimera():
+    together, chimera, breathing, ended = (run("chimera", step) for step in range(1, 5))
+    assert np.r_[together.during("RA", 90), together.during("RB", 90)] == approx(1, abs=0.005)
+    assert np.r_[chimera.during("RA", 50), breathing.during("RA", 100)] == approx(1, abs=0.005)
+    assert chimera.level() == 0.72915
+    assert chimera.during("RB", 300) == approx(0.72915, abs=0.005)
+    for first in (200, 300):
+        swing = breathing.during("RB", first, first + 100)
+        assert [swing.min(), swing.max()] == approx([0.5, 0.7], abs=0.03)
+    assert ended.during("RB", 180) == approx(1, abs=0.005)
+    assert appd.simulate("chimera", 200, {"gap": 0.05}).traces["RB"][-1] == approx(1, abs=0.005)
+
+
+def test_gamma():
+    alone, loop, driven, cut = (run("gamma", step) for step in range(1, 5))
+    assert alone.during("s_e", 150) == approx(0.07, abs=0.005)
+    assert loop.beat(50) == approx(20, abs=0.6)
+    assert driven.beat(140) == approx(16, abs=0.6)
+    assert cut.during("nu_i", 110).max() < 1e-4
+    assert np.ptp(cut.during("s_e", 250)) < 0.05 * np.ptp(cut.during("s_e", 50, 100))
+    back = appd.simulate("gamma", 300, {"w_ei": 0}, changes=[appd.Change(150, {"w_ei": 4})]).traces["s_e"]
+    assert np.ptp(back.values[-500:]) == approx(np.ptp(loop.during("s_e", 150)), rel=0.2)
 
 
 def test_integrate_and_fire():
@@ -216,6 +262,7 @@ def test_integrate_and_fire():
     assert silent.during("nu").max() < 1e-4
     assert noisy.during("nu", 120).mean() == approx(0.0095, rel=0.02)
     assert steady.during("nu", 60) == approx(0.038, rel=0.1)
+    assert [noisy.level(), steady.level()] == approx([siegert(15, 5) / 1000, steady.during("nu", 60).mean()], rel=0.005)
     rate = rhythmic.during("nu", 50)
     assert 50 / np.abs(np.fft.rfft(rate - rate.mean())).argmax() == approx(6, abs=0.5)
     assert 1 / rate.mean() == approx(17, abs=1)

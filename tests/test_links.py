@@ -47,6 +47,8 @@ def test_a_scenario_comes_back_from_its_link(mark):
         ("set=-3:k:1", "must not be negative"),
         ("pulse=3:k:1", "duration"),
         ("shift=3:V:1", "unknown variable"),
+        ("theory.R=1", "unknown population number"),
+        ("theory.X=high", "must be a number"),
         ("ghost=k=x", "must be a number"),
         ("ghost=ghost=k=1", "ghost cannot"),
         ("ghost=model=hodgkin_huxley", "same model"),
@@ -57,3 +59,10 @@ def test_a_bad_field_is_quoted_and_the_rest_applies(field, cause):
     assert problem.startswith(f"“{field}”")
     assert cause in problem
     assert scenario == read("?mu=2&set=1:alpha:1")[0]
+
+
+def test_a_level_from_theory_stays_in_the_link_while_its_parameters_do():
+    scenario, _ = read("?theory.R=0.9&model=kuramoto&K=3")
+    assert read(join_fields(write_fields(scenario))) == (scenario, [])
+    other = scenario._replace(setup=scenario.setup._replace(parameters=scenario.setup.spec.defaults))
+    assert "theory" not in join_fields(write_fields(other))

@@ -35,7 +35,7 @@ def started():
 def go_to(recording, time):
     recording.seek(time)
     recording.advance(recording.goal - recording.number)
-    return recording.run.population().centers.tolist()
+    return recording.run.population()[0].centers.tolist()
 
 
 def tick_until(runner, times, wanted):
@@ -123,7 +123,7 @@ def test_slow_motion_draws_between_steps_and_leaves_the_run_alone():
     recording = History(SETUP._replace(start="single", method="published", parameters=SPEC.defaults | {"k": 0}))
     places = [Composer().frame(recording, DISPLAY, None, share).plots[0].layers[1].data["y"][0] for share in (0, 0.5)]
     recording.advance(1)
-    assert places[1] == pytest.approx((places[0] + recording.run.population().centers[0, 1]) / 2, abs=1e-3)
+    assert places[1] == pytest.approx((places[0] + recording.run.population()[0].centers[0, 1]) / 2, abs=1e-3)
     assert places[1] < places[0] - 0.02
 
 
@@ -137,7 +137,7 @@ def test_one_drag_leaves_one_mark():
 @pytest.mark.parametrize(("current", "fires"), [(5, False), (6, False), (6.5, True), (20, True)])
 def test_the_noise_free_cycle_is_there_only_where_a_neuron_can_keep_firing(current, fires):
     spec = spec_of(appd.load_model("hodgkin_huxley"))
-    voltages = flow.cycle(spec, spec.defaults | {"i_app": current}, default_display(spec)).data["x"]
+    voltages = flow.cycle(spec.groups[0], spec.defaults | {"i_app": current}, default_display(spec)).data["x"]
     assert (voltages.max(initial=0) > 80) == fires == bool(len(voltages))
 
 
@@ -163,7 +163,7 @@ def test_a_column_of_the_distribution_and_the_synchrony_reading_are_of_their_mom
     recording = History(default_setup(spec, method))
     for steps in (100 * recording.column_steps, 300 * recording.column_steps):
         recording.advance(steps)
-        now, view = recording.run.population(), spec.variables["V"].view
+        now, view = recording.run.population()[0], spec.variables["V"].view
         masses = bin_masses(now.weights, now.centers[:, 0], now.covariances[:, 0, 0], view, 96)
         (column,) = recording.marginals.read(recording.number // recording.column_steps, 10**6)[1]
         assert column.max() > 100

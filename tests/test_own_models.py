@@ -129,7 +129,7 @@ SPELLINGS = {
 
 @pytest.mark.parametrize("spelling", SPELLINGS)
 def test_a_model_as_people_type_it(spelling):
-    typed, clean = read_spec(SPELLINGS[spelling], ""), read_spec(CLEAN, "")
+    typed, clean = read_spec(SPELLINGS[spelling], "").groups[0], read_spec(CLEAN, "").groups[0]
     assert (typed.variables, typed.diffusion, typed.defaults) == (clean.variables, clean.diffusion, clean.defaults)
 
 

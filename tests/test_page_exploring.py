@@ -1,5 +1,7 @@
 """The real page: sweeps, the model editor, and files."""
 
+import re
+
 import numpy as np
 import pytest
 from playwright.sync_api import expect
@@ -150,3 +152,20 @@ def test_a_spread_is_an_axis_and_going_back_keeps_a_delay(open_tab):
     tab.click("Play")
     assert tab.ended() == 20
     assert np.array_equal(tab.array("numbers", "R", "y"), before)
+
+
+def test_groups_have_their_colours_and_theory_its_line(open_tab):
+    tab = open_tab("?lesson=chimera&step=2&speed=max&until=20")
+    tab.ended()
+    assert tab.array("numbers", "theory", "y") == pytest.approx(0.72915)
+    expect(tab.page.locator("#numbers .legend")).to_have_text("RARBtheory 0.729")
+    tab.click("Restarts it")
+    tab.type("Pull β", "0.2")
+    tab.wait("!layer('numbers', 'theory')")
+
+    tab = open_tab("?model=gamma&speed=max&until=2&layers=density")
+    tab.ended()
+    red, _, blue, _ = np.moveaxis(tab.pixels("plane"), 2, 0)
+    assert min((red > blue + 80).sum(), (blue > red + 80).sum()) > 50
+    tab.drag(tab.point(-40, -8), tab.point(-20, -8))
+    assert re.search(r"shift=2:E\.v:[\d.]+:I\.v:", tab.link())

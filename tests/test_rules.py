@@ -54,7 +54,8 @@ def unbounded(d):
 
 def van_der_pol(**tuning):
     spec = spec_of(appd.load_model("van_der_pol"))
-    return appd.Model(dataclasses.replace(spec, tuning=dataclasses.replace(spec.tuning, **tuning)))
+    group = dataclasses.replace(spec.groups[0], tuning=dataclasses.replace(spec.groups[0].tuning, **tuning))
+    return appd.Model(dataclasses.replace(spec, groups=(group,)))
 
 
 @kernel
@@ -249,7 +250,7 @@ def test_published_particles_split_until_they_pass_the_linearity_test(along):
     start = appd.Mixture([1], [[2, 0]], [[[0.09, 0.03], [0.03, 0.04]]])
     simulation = appd.Simulation(van_der_pol(published_split_along=along), {"alpha": 0}, start, method="published")
     simulation.run_until(0.05)
-    table = stepper_of(simulation).driver.table()
+    (table,) = stepper_of(simulation).driver.tables()
     roots = table[rows_with_covariance(2) :].T.reshape(-1, 2, 2)
     errors = [twins.linearity_error(twins.van_der_pol, *each, 0.1) for each in zip(table[1:3].T, roots, strict=True)]
     assert len(errors) > 1

@@ -57,7 +57,7 @@ def test_tolerance_orders_the_error(name):
 
 def test_a_finer_step_loosens_no_limit(model_from):
     text = (typed.FOLDER / "brusselator.toml").read_text()
-    fine, coarse = (spec_of(model_from(f"step = {step}\n{text}")).tuning for step in (0.001, 0.05))
+    fine, coarse = (spec_of(model_from(f"step = {step}\n{text}")).groups[0].tuning for step in (0.001, 0.05))
     assert fine == coarse
 
 

@@ -1,5 +1,6 @@
 """Have a child process fill the kernel cache, before a page loads from it."""
 
+import hashlib
 from pathlib import Path
 
 from appd_core._compile.cache import cache_folder, processor
@@ -14,13 +15,20 @@ MOST_MODELS = 200  # that one server loads, since machine code is never unloaded
 _compilers: dict[Path, Child] = {}
 
 
+def kernel_names(spec: Spec) -> list[str]:
+    return [kernel_source(group).name for group in spec.groups]
+
+
 def compiled_marker(spec: Spec, method: str) -> Path:
-    return cache_folder() / f"{kernel_source(spec).name}.{method}.{processor()}.compiled"
+    """It begins with a kernel's name, so that it goes when that does."""
+    first, *others = kernel_names(spec)
+    rest = hashlib.sha256(" ".join([processor(), *others]).encode()).hexdigest()[:16]
+    return cache_folder() / f"{first}.{method}.{rest}.compiled"
 
 
 def check_room(spec: Spec) -> None:
     met = {*loaded_kernels(), *(path.name.partition(".")[0] for path in list(_compilers))}
-    if kernel_source(spec).name not in met and len(met) >= MOST_MODELS:
+    if not met.issuperset(kernel_names(spec)) and len(met) >= MOST_MODELS:
         raise ValueError(f"this server has reached its limit of {MOST_MODELS} compiled models; restart it to add more")
 
 

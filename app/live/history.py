@@ -5,13 +5,11 @@ import time
 from dataclasses import replace
 from typing import Self
 
-import numpy as np
-
 from appd_core._engine.starting import choose_step
 from appd_core._run.changes import TimedChange, boundary
 from appd_core._run.saved import Checkpoint, SavedRun
 from appd_core._view.recording.ghost import Ghost
-from appd_core._view.recording.recording import MARGINAL_BINS, Recording, record_spacing
+from appd_core._view.recording.recording import Recording, record_spacing
 from appd_core._view.recording.setup import Setup, trace_window
 from appd_core._view.recording.track import Track
 
@@ -43,7 +41,7 @@ class History(Recording):
         if fits and checkpoint.snapshot.position:
             _restore(history.run, checkpoint._replace(time=checkpoint.snapshot.position * history.step), 0.0)
             history.run.records.extend(checkpoint.recorded - len(saved.records), saved.records)
-            history.marginals.extend(number // history.column_steps + 1, np.empty((0, MARGINAL_BINS)))
+            history.marginals.extend(number // history.column_steps + 1, history.marginals.read(0, 0)[1])
             history.frontier = number
             history.advance_to(math.ceil(checkpoint.snapshot.position))
             history._add_checkpoint()
@@ -56,7 +54,8 @@ class History(Recording):
         saved = self.run.stepper.saved()
         checkpoint, settings = saved.checkpoint, saved.settings._replace(check=None)  # the page checks every method
         if not settings.checked:
-            checkpoint = checkpoint._replace(snapshot=checkpoint.snapshot._replace(witnesses=None))
+            stocks = tuple(each._replace(witnesses=None) for each in checkpoint.snapshot.stocks)
+            checkpoint = checkpoint._replace(snapshot=checkpoint.snapshot._replace(stocks=stocks))
         records = self.run.records.read(0, checkpoint.recorded)[1]
         return saved._replace(settings=settings, checkpoint=checkpoint, records=records)
 

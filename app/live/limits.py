@@ -5,9 +5,9 @@ from typing import Any
 
 from appd_core._engine.settings import checked_settings
 from appd_core._model.checks import one_of
-from appd_core._model.spec import Start
-from appd_core._run.loading import start_name
+from appd_core._model.entries import Start
 from appd_core._run.saved import SavedRun
+from appd_core._run.start import start_name
 from appd_core._view.recording.setup import MOST_PARTICLES, NUMERICS, Setup, unusual
 
 LONGEST_SPAN = 4  # windows
@@ -37,6 +37,7 @@ def saved_setup(saved: SavedRun) -> Setup:
     """As the page can run it."""
     method, stored = saved.settings.method, saved.settings.stored
     numerics = page_numerics(method, {name: stored[name] for name in NUMERICS})
-    check_particles(max(len(saved.start), saved.checkpoint.snapshot.table.shape[1] * (method != "direct")))
+    last = sum(each.table.shape[1] for each in saved.checkpoint.snapshot.stocks)
+    check_particles(max(sum(map(len, saved.start)), last * (method != "direct")))
     start = start_name(saved.spec, saved.start) or Start("The saved run's", saved.start)
     return Setup(saved.spec, start, method, saved.spec.defaults | saved.parameters, saved.changes, 0, numerics)

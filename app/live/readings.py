@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from appd_core._engine.summary import PARTICLES, Summary
+from appd_core._engine.summary import PARTICLES
 from appd_core._engine.witnesses import GAP
 from appd_core._run.check import disagreement, is_refinable
+from appd_core._run.records import named_traces
 from appd_core._run.stepper import Stepper
-from appd_core._run.synchrony import synchrony
+from appd_core._run.synchrony import group_synchronies
 from appd_core._view.frames.scene import Frame
 from appd_core._view.frames.traces import between
 from appd_core._view.recording.ghost import Ghost
@@ -18,13 +19,13 @@ from appd_core._view.recording.track import Track
 from .history import History
 
 
-def _synchrony(history: History) -> float | None:
-    """The last value of that trace."""
+def _synchronies(history: History) -> list[float | None]:
+    """The last values of that trace."""
     run, spec = history.run, history.setup.spec
     samples, end = round(spec.synchrony_window / run.spacing), run.stepper.recorded
-    window = Summary.of(run.records.read(end - max(samples, 2), end)[1], spec.state.dimension)
-    values = synchrony(window.mean[:, 0], window.sd[:, 0], spec.state.periods[0], samples, max(len(window.mean) - 1, 0))
-    return next(filter(math.isfinite, values.tolist()), None)
+    window = named_traces(spec, run.records.read(end - max(samples, 2), end)[1])
+    values = group_synchronies(spec, window, samples, max(len(window["mean"]) - 1, 0))
+    return [next(filter(math.isfinite, each), None) for each in values.T.tolist()]
 
 
 def _comparison(run: Track, cells: Track, first: float, last: float) -> dict[str, Any]:
@@ -32,7 +33,7 @@ def _comparison(run: Track, cells: Track, first: float, last: float) -> dict[str
     means = [between(track.traces(first, last, False), first, last)["mean"][:, 0] for track in (run, cells)]
     count = min(map(len, means))
     gaps = means[0][:count] - means[1][:count]
-    if period := run.stepper.spec.state.periods[0]:
+    if period := run.stepper.spec.first_variable.period:
         gaps = (gaps + period / 2) % period - period / 2
     gap = math.sqrt(np.sum(gaps**2) / max(count, 1))
     return {"gap": gap, "seconds": [run.seconds, cells.seconds]}
@@ -40,11 +41,11 @@ def _comparison(run: Track, cells: Track, first: float, last: float) -> dict[str
 
 def _check(stepper: Stepper) -> dict[str, Any] | None:
     """The published rules' error is known, so for them it is a figure and no alarm."""
-    witnesses, settings = stepper.driver.state.witnesses, stepper.settings
+    witnesses, settings = stepper.driver.witnesses, stepper.settings
     if not settings.checked:
         return None
     if settings.method == "published":
-        return {"gap": float(np.nan_to_num(witnesses.findings[GAP]))}
+        return {"gap": max(float(np.nan_to_num(each.findings[GAP])) for each in witnesses)}
     found = disagreement(stepper.spec, witnesses)
     return {"doubt": found, "refinable": is_refinable(settings, witnesses)} if found else {}
 
@@ -56,9 +57,9 @@ def readings(history: History, frame: Frame, ghost: Ghost | None) -> dict[str, A
         "earliest": history.earliest,
         "latest": history.latest,
         "step": history.step,
-        "count": int(stepper.driver.summary()[PARTICLES]),
+        "count": int(sum(each[PARTICLES] for each in stepper.driver.summaries())),
         "method": history.setup.method,
-        "synchrony": _synchrony(history),
+        "synchrony": _synchronies(history),
         "coarsened": stepper.coarsened,
         "check": _check(stepper),
         "ghost": bool(ghost),

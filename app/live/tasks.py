@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from appd_core._compile.codegen import kernel_source
 from appd_core._io.netcdf import write_dataset
-from appd_core._model.mixture import Mixture
+from appd_core._model.mixture import Mixtures
 from appd_core._model.model import Model
 from appd_core._model.spec import Spec
 from appd_core._run.estimates import completed
-from appd_core._run.loading import checked_start, load_start
+from appd_core._run.loading import load_start
 from appd_core._run.saved import SavedRun, read_run
+from appd_core._run.start import checked_start
 from appd_core._run.stepper import Stepper
 from appd_core._studies.point import Index, Plan
 from appd_core._studies.running import run_points
@@ -20,7 +20,7 @@ from appd_core._view.recording.setup import CELL_SEED
 from appd_core._view.recording.track import KEPT_RECORDS
 
 from .children import Workspace
-from .compiling import compiled_marker
+from .compiling import compiled_marker, kernel_names
 from .limits import check_particles, saved_setup
 from .warm_up import warm_up
 
@@ -51,7 +51,7 @@ def prepare_model(workspace: Workspace, spec: Spec, method: str) -> Spec:
 
 def _same_equations(first: Spec, second: Spec) -> bool:
     """A built-in model's file changes from version to version, in its help and its tuning."""
-    return first.name == second.name and kernel_source(first) == kernel_source(second)
+    return first.name == second.name and kernel_names(first) == kernel_names(second)
 
 
 def open_run(workspace: Workspace, name: str, data: bytes, allowed: list[Spec] | None) -> SavedRun:
@@ -64,10 +64,10 @@ def open_run(workspace: Workspace, name: str, data: bytes, allowed: list[Spec] |
     return saved._replace(records=saved.records[-KEPT_RECORDS:])
 
 
-def open_start(workspace: Workspace, name: str, data: bytes, spec: Spec) -> Mixture:
+def open_start(workspace: Workspace, name: str, data: bytes, spec: Spec) -> Mixtures:
     (path := workspace.folder / name).write_bytes(data)
     start = checked_start(spec, load_start(Model(spec), path))
-    check_particles(len(start))
+    check_particles(sum(map(len, start)))
     return start
 
 

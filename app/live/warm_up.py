@@ -11,7 +11,8 @@ from appd_core._view.recording.setup import default_setup
 
 
 def warm_up(spec: Spec, method: str) -> None:
-    compile_kernel(spec)
+    for group in spec.groups:
+        compile_kernel(group)
     with contextlib.suppress(ValueError):  # the run itself will say why it cannot go
         recording = Recording(default_setup(spec, method))
         Composer().frame(recording, default_display(spec)._replace(layers=LAYERS), None)

@@ -7,10 +7,10 @@ from typing import Any
 from tqdm import tqdm
 
 from .._engine.settings import METHODS
-from .._model.mixture import Mixture
 from .._model.model import Model, built_in_models
 from .._model.text import parse_number
 from .._run.loading import load_start
+from .._run.start import StartGiven
 
 DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 SETTINGS = ("method", "record_every", "tolerance", "step", "cells", "seed", "max_particles", "check")
@@ -56,7 +56,7 @@ def settings(options: argparse.Namespace) -> dict[str, Any]:
     return {name: getattr(options, name) for name in SETTINGS if getattr(options, name) is not None}
 
 
-def start(options: argparse.Namespace, model: Model) -> Mixture | str | None:
+def start(options: argparse.Namespace, model: Model) -> StartGiven:
     if options.start is None or options.start in model.starts:
         return options.start
     if not Path(options.start).suffix and not Path(options.start).exists():

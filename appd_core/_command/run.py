@@ -8,8 +8,8 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from .._model.checks import positive_number
+from .._model.entries import Start
 from .._model.errors import BlowUpError
-from .._model.spec import Start
 from .._run.loading import load_model
 from .._run.saved import read_run
 from .._run.simulation import Simulation, stepper_of

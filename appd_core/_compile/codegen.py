@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 from .._model.algebra import Term, Value, is_affine, reachable
 from .._model.equations import simplified
+from .._model.group import Group
 from .._model.landmarks import PERIODIC, far_variables, is_positive
-from .._model.spec import Spec
 
 MAX_SHARED_POWER = 8
 MAX_SHARED_OFFSET = 10
@@ -253,10 +253,10 @@ class _FunctionWriter:
 
 
 @functools.lru_cache(maxsize=128)
-def kernel_source(spec: Spec) -> KernelSource:
+def kernel_source(group: Group) -> KernelSource:
     """A function for each part of the model's equations that it has."""
-    equations = simplified(spec)
-    bounds, far = (spec.state.bounds / spec.state.scales[:, None]).tolist(), far_variables(spec)
+    equations = simplified(group)
+    bounds, far = (group.state.bounds / group.state.scales[:, None]).tolist(), far_variables(group)
     parts = zip(ROUTINES, equations, strict=True)
     text = HEADER + "".join(_FunctionWriter(outputs, bounds, far).source(name) for name, outputs in parts if outputs)
     return KernelSource(text, all(map(is_affine, equations.means)))

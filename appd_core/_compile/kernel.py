@@ -17,8 +17,8 @@ from numba.core import cgutils
 
 from .._model.arrays import Array
 from .._model.equations import simplified
+from .._model.group import Group
 from .._model.landmarks import far_variables
-from .._model.spec import Spec
 from . import careful
 from .cache import trim_cache
 from .codegen import ROUTINES, kernel_source
@@ -57,12 +57,12 @@ def loaded_kernels() -> Collection[str]:
     return _loaded.keys()
 
 
-def compile_kernel(spec: Spec) -> Kernel:
-    source = kernel_source(spec)
+def compile_kernel(group: Group) -> Kernel:
+    source = kernel_source(group)
     name = source.name
     if name not in _loaded:
         with _compile_lock:
-            _loaded[name] = _loaded.get(name) or _compile_source(spec, name, source.text)
+            _loaded[name] = _loaded.get(name) or _compile_source(group, name, source.text)
     routines = {
         each: Routine(fast.address, _careful().address, program.ctypes.data)
         for each, (fast, program) in _loaded[name].items()
@@ -75,17 +75,17 @@ def _careful() -> Any:
     return callback(careful.evaluate, SIGNATURE, "careful")
 
 
-def _compile_source(spec: Spec, name: str, text: str) -> dict[str, Any]:
+def _compile_source(group: Group, name: str, text: str) -> dict[str, Any]:
     """The text is codegen's own, with none of the user's in it. numba finds its module again by the name."""
     module = sys.modules[name] = ModuleType(name)
     exec(compile(text, f"<{name}>", "exec"), vars(module))
-    bounds, far = spec.state.bounds / spec.state.scales[:, None], far_variables(spec)
+    bounds, far = group.state.bounds / group.state.scales[:, None], far_variables(group)
     loaded = {
         each: (
             callback(getattr(module, each), SIGNATURE, f"{name}.{each}"),
             careful.write_program(outputs, bounds, far),
         )
-        for each, outputs in zip(ROUTINES, simplified(spec), strict=True)
+        for each, outputs in zip(ROUTINES, simplified(group), strict=True)
         if outputs
     }
     _careful()

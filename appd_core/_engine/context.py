@@ -27,13 +27,14 @@ class Dynamics(NamedTuple):
     observe: Routine
     means: int  # how many of the population numbers are means; the fluxes follow them
     means_are_affine: bool
+    own_means: Array  # whether each is taken over this group; the others' are 0 here
     parameters: Array
     diffusion: Array  # K, (d, d); a typical one if it varies
     noise: Array  # a square root of 2K
     varying_noise: Routine  # all 0 if K is constant
     periods: Array  # 0 for a variable on a line
-    edge: Routine | None  # None if cells never reset, which spares numba the compiling of firing.py
-    fires: int  # the variable that has a threshold
+    edge: Routine | None  # None if no group resets, which spares numba the compiling of firing.py
+    fires: int  # the variable that has a threshold, or -1
     thaw: float  # how fast the last coordinate, the refractory time left, runs down; 0 if there is none
     numbers: Routine
     shared: int  # variables that all cells share; they follow the fluxes

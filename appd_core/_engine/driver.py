@@ -3,23 +3,25 @@
 import functools
 import math
 import os
+from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
 
-from .._compile.simd.lanes import aligned_zeros, padded
 from .._model.arrays import Array
 from .._system.resources import usable_cores
-from .context import FAILING_RATE, FAILING_VARIABLE, MOMENTS, PART_CAPACITY, Dynamics, new_scratch, population_count
+from .context import Dynamics, population_count
 from .coupling import MEMORY, VALUE, first_delay
-from .layout import WEIGHT
 from .marginal import NO_MARGINALS, Marginals
 from .rule_set import RuleSet
+from .running import BLOWN_UP, NEEDS_PIECES, NEEDS_ROOM, Member, run_steps
 from .settings import Settings
 from .sharing import Board, dismiss_helpers
-from .stepping import BLOWN_UP, END, HALVINGS, NEEDS_PIECES, NEEDS_ROOM, POSITION, TURN, State, run_steps, survey
-from .summary import COARSENING, PARTICLES, PARTS
+from .shelf import new_shelf, stow
+from .stepping import END, HALVINGS, POSITION, TURN, survey
+from .store import Stock, Store
+from .summary import Summary
 from .witnesses import Watch, Witnesses, new_witnesses
 
 MOST_HALVINGS = 12  # of a step
@@ -42,183 +44,170 @@ class Snapshot(NamedTuple):
     position: float  # in whole steps
     turn: int
     halvings: int
-    table: Array
-    counts: Array  # of the particles in each part
-    summary: Array
     coupling: Array
     history: Array  # as much of the ring as is filled
-    witnesses: Witnesses | None  # None if the run does not check itself
+    stocks: tuple[Stock, ...]
 
     @property
     def size(self) -> int:
         """In bytes."""
-        return sum(each.nbytes for each in (self.table, self.history, *(self.witnesses or ())))
+        arrays = [each for stock in self.stocks for each in (stock.table, *(stock.witnesses or ()))]
+        return sum(each.nbytes for each in (self.history, *arrays))
 
 
-def _room(dynamics: Dynamics, parts: int, rows: int) -> dict[str, Array]:
-    """Those arrays of the state whose size goes with the number of parts, and those that are written with them."""
-    population = population_count(dynamics)
-    width = MOMENTS + 2 * dynamics.dimension + population
-    return {
-        "tables": aligned_zeros((2, parts, rows, PART_CAPACITY)),
-        "counts": np.zeros((2, parts), np.int64),
-        "summary": np.zeros((2, width)),
-        "coupling": np.zeros((2, population, len(MEMORY))),
-        "tallies": aligned_zeros((parts + 1, padded(width))),  # so that threads share no cache line
-        "order": np.zeros((2, parts * PART_CAPACITY), np.int64),
-        "cuts": np.zeros(parts + 1, np.int64),
-        "keys": np.zeros(PART_CAPACITY, np.uint32),
-    }
+class Beginning(NamedTuple):
+    """Of a group."""
+
+    rules: RuleSet
+    dynamics: Dynamics
+    parts: list[Array]
+    witnesses: Array
+    watch: Watch
 
 
 class Driver:
-    """A population at a position, in scaled coordinates."""
+    """A model's groups at a position. What it takes and gives for them comes as a list, in their order."""
 
-    def __init__(
-        self,
-        rules: RuleSet,
-        dynamics: Dynamics,
-        parts: list[Array],
-        shared: Array,
-        settings: Settings,
-        cells: Array,
-        watch: Watch,
-    ) -> None:
-        """`shared` has the shared variables' first values, and `cells` the witnesses."""
-        self.rules, self.threads = rules, settings.threads
-        remembered = max(FEWEST_REMEMBERED, math.ceil(2 * dynamics.delays[:, 1].max(initial=0)))
-        self.state = State(
-            **_room(dynamics, len(parts), len(parts[0])),
-            history=np.zeros((len(dynamics.delays), remembered, 3)),
-            max_particles=settings.cells if settings.method == "direct" else settings.max_particles,
-            clock=np.zeros(END + 1),
-            most_halvings=MOST_HALVINGS if settings.tolerance < math.inf else 0,
-            witnesses=new_witnesses(dynamics, cells),
-            watch=watch,
-        )
-        self._fill(0, parts)
-        self.state.summary[0, [PARTS, COARSENING]] = len(parts), 1
-        self.state.coupling[0, first_delay(dynamics) - len(shared) : first_delay(dynamics), VALUE] = shared
-        self.scratches, self._board = [new_scratch(dynamics)], Board(1)
-        self.set_dynamics(dynamics)
+    def __init__(self, groups: Sequence[Beginning], shared: Array, settings: Settings) -> None:
+        """`shared` has the shared variables' first values."""
+        first, self.threads = groups[0].dynamics, settings.threads
+        remembered = max(FEWEST_REMEMBERED, math.ceil(2 * first.delays[:, 1].max(initial=0)))
+        self._clock, self._history = np.zeros(END + 1), np.zeros((len(first.delays), remembered, 3))
+        self._coupling = np.zeros((2, population_count(first), len(MEMORY)))
+        self._coupling[0, first_delay(first) - len(shared) : first_delay(first), VALUE] = shared
+        share = max(settings.max_particles // len(groups), 1)
+        self.stores = [
+            Store(
+                rules,
+                dynamics,
+                parts,
+                coupling=self._coupling,
+                history=self._history,
+                clock=self._clock,
+                max_particles=settings.cells if settings.method == "direct" else share,
+                most_halvings=MOST_HALVINGS if settings.tolerance < math.inf else 0,
+                witnesses=new_witnesses(dynamics, witnesses),
+                watch=watch,
+            )
+            for rules, dynamics, parts, witnesses, watch in groups
+        ]
+        self._board, self._parts = Board(1), np.zeros(len(groups), np.int64)
+        self.set_dynamics([each.dynamics for each in groups])
 
     @property
     def position(self) -> float:
-        return float(self.state.clock[POSITION])
+        return float(self._clock[POSITION])
 
     @property
     def number(self) -> int:
         """Of whole steps."""
-        return int(self.state.clock[POSITION])
+        return int(self._clock[POSITION])
+
+    @property
+    def step(self) -> float:
+        return self.stores[0].dynamics.step
+
+    @property
+    def witnesses(self) -> list[Witnesses]:
+        return [store.state.witnesses for store in self.stores]
+
+    @property
+    def numbers(self) -> Array:
+        """The population numbers as they stand."""
+        return self._coupling[self._side(), :, VALUE].copy()
 
     def check_delays(self, steps: Array) -> None:
-        if steps.max(initial=0) > (most := self.state.history.shape[1] - 2):
-            raise ValueError(
-                f"this run remembers {most * self.dynamics.step:g} for its delays; restart it for a longer one"
-            )
+        if steps.max(initial=0) > (most := self._history.shape[1] - 2):
+            raise ValueError(f"this run remembers {most * self.step:g} for its delays; restart it for a longer one")
 
     def _side(self, ahead: bool = False) -> int:
-        return (int(self.state.clock[TURN]) + ahead) % 2
+        return (int(self._clock[TURN]) + ahead) % 2
 
-    def set_dynamics(self, dynamics: Dynamics) -> None:
-        self.dynamics = dynamics
-        survey(dynamics, self.state, self.scratches[0])
+    def set_dynamics(self, dynamics: Sequence[Dynamics]) -> None:
+        for store, each in zip(self.stores, dynamics, strict=True):
+            store.dynamics = each
+            survey(each, store.state, store.scratch(0))
+        for store in self.stores:
+            Summary.of(store.state.summary[self._side()], store.dynamics.dimension).population[:] = self.numbers
 
-    def summary(self, ahead: bool = False) -> Array:
-        return self.state.summary[self._side(ahead)].copy()
+    def summaries(self, ahead: bool = False) -> list[Array]:
+        return [store.state.summary[self._side(ahead)].copy() for store in self.stores]
 
-    def table(self, ahead: bool = False) -> Array:
-        side = self._side(ahead)
-        counts = self.state.counts[side, : int(self.state.summary[side, PARTS])]
-        return np.hstack([self.state.tables[side, part, :, :count] for part, count in enumerate(counts)])
+    def tables(self, ahead: bool = False) -> list[Array]:
+        return [store.table(self._side(ahead)) for store in self.stores]
 
     def snapshot(self) -> Snapshot:
-        state, side, summary = self.state, self._side(), self.summary()
-        clock = self.position, int(state.clock[TURN]), int(state.clock[HALVINGS])
-        counts = state.counts[side, : int(summary[PARTS])].copy()
-        witnesses = Witnesses(*map(np.copy, state.witnesses)) if state.witnesses.cells.size else None
-        coupling, history = state.coupling[side].copy(), state.history[:, : self.number + 1].copy()
-        return Snapshot(*clock, self.table(), counts, summary, coupling, history, witnesses)
+        clock, side = (self.position, int(self._clock[TURN]), int(self._clock[HALVINGS])), self._side()
+        coupling, history = self._coupling[side].copy(), self._history[:, : self.number + 1].copy()
+        return Snapshot(*clock, coupling, history, tuple(store.stock(side) for store in self.stores))
 
     def fits(self, snapshot: Snapshot) -> bool:
         """Compiled code checks no index, so a snapshot from a file must be looked at first."""
-        state, (*_, halvings, table, counts, summary, coupling, history, witnesses) = self.state, snapshot
+        position, _, halvings, coupling, history, stocks = snapshot
         return bool(
-            (summary.shape, coupling.shape) == (state.summary[0].shape, state.coupling[0].shape)
-            and table.shape == (state.tables.shape[2], summary[PARTICLES])
-            and counts.shape == (summary[PARTS],)
-            and counts.sum() == table.shape[1] >= len(counts) > 0
-            and 0 <= counts.min() <= counts.max() <= PART_CAPACITY
-            and all(np.isfinite(each).all() for each in (table, summary, coupling))
-            and table[WEIGHT].min() >= 0
-            and summary[COARSENING] >= 1
-            and (not state.history.size or history.shape == state.history[:, : int(snapshot.position) + 1].shape)
+            all(store.fits(stock) for store, stock in zip(self.stores, stocks, strict=True))
+            and coupling.shape == self._coupling[0].shape
+            and np.isfinite(coupling).all()
+            and (not self._history.size or history.shape == self._history[:, : int(position) + 1].shape)
             and halvings <= MOST_HALVINGS
-            and all(new.shape == old.shape for new, old in zip(witnesses or (), state.witnesses, strict=False))
         )
 
-    def restore(self, snapshot: Snapshot, dynamics: Dynamics) -> None:
+    def restore(self, snapshot: Snapshot, dynamics: Sequence[Dynamics] = ()) -> None:
         """Without a survey, which would round the summary differently."""
-        self.dynamics, self.state.clock[:END] = dynamics, snapshot[:END]
+        for store, each in zip(self.stores, dynamics, strict=False):
+            store.dynamics = each
+        self._clock[:END] = snapshot[:END]
         self._put(self._side(), snapshot)
-        self.state.history[:, : snapshot.history.shape[1]] = snapshot.history
-        for array, stored in zip(self.state.witnesses, snapshot.witnesses or (), strict=False):
-            array[:] = stored
+        self._history[:, : snapshot.history.shape[1]] = snapshot.history
 
-    def run_to(self, position: float, marginals: Marginals = NO_MARGINALS) -> tuple[Array, bool]:
-        """Returns a summary for each whole step, and False if the run blows up. It may stop early, on a whole step."""
-        log, status = self._run(position, False, marginals)
-        return log, status != BLOWN_UP
+    def run_to(self, position: float, marginals: Sequence[Marginals] = ()) -> tuple[list[Array], bool]:
+        """Returns summaries for each whole step, and False if the run blows up. It may stop early, on a whole step."""
+        logs, status = self._run(position, False, marginals)
+        return logs, status != BLOWN_UP
 
     def look_ahead(self, position: float) -> bool:
         """Compute the state `ahead`, at a position within this step. The run itself does not notice."""
-        status = self._run(position, True, NO_MARGINALS)[1]
+        status = self._run(position, True)[1]
         if status == NEEDS_PIECES:
-            here, status = self.snapshot(), self._run(position, False, NO_MARGINALS)[1]
-            there = self.snapshot()
-            self._put(1 - here.turn % 2, there)
-            self.restore(here, self.dynamics)
+            here, status = self.snapshot(), self._run(position, False)[1]
+            self._put(1 - here.turn % 2, self.snapshot())
+            self.restore(here)
         return status != BLOWN_UP
 
-    def failing_variable(self) -> tuple[int, float] | None:
-        """After a blow-up: the variable at fault and the size of its rate, if that is known."""
-        d, summary = self.dynamics.dimension, self.summary(ahead=True)
-        for tally in self.state.tallies[: int(summary[PARTS])]:
-            if tally[FAILING_RATE] != 0:
-                return int(tally[FAILING_VARIABLE]), float(tally[FAILING_RATE])
-        moments = summary[MOMENTS : MOMENTS + 2 * d]
-        broken = np.flatnonzero(~np.isfinite(moments))
-        return (int(broken[0]) % d, float(moments[broken[0]])) if broken.size else None
-
-    def _fill(self, side: int, parts: list[Array]) -> None:
-        for index, part in enumerate(parts):
-            self.state.tables[side, index, :, : part.shape[1]] = part
-            self.state.counts[side, index] = part.shape[1]
+    def failing_variables(self) -> list[tuple[int, float] | None]:
+        return [store.failing_variable(self._side(ahead=True)) for store in self.stores]
 
     def _put(self, side: int, snapshot: Snapshot) -> None:
-        if len(snapshot.counts) > self.state.tables.shape[1]:
-            self._grow(len(snapshot.counts))
-        self._fill(side, np.split(snapshot.table, np.cumsum(snapshot.counts)[:-1], axis=1))
-        self.state.summary[side], self.state.coupling[side] = snapshot.summary, snapshot.coupling
+        self._coupling[side] = snapshot.coupling
+        for store, stock in zip(self.stores, snapshot.stocks, strict=True):
+            store.put(side, stock)
 
-    def _run(self, until: float, looking: bool, marginals: Marginals) -> tuple[Array, int]:
-        log, logged = np.empty((math.ceil(until) - self.number, self.state.summary.shape[1])), 0
+    def _run(self, until: float, looking: bool, marginals: Sequence[Marginals] = ()) -> tuple[list[Array], int]:
+        logs = [np.empty((math.ceil(until) - self.number, store.state.summary.shape[1])) for store in self.stores]
+        logged, marginals = 0, marginals or [NO_MARGINALS] * len(logs)
         while True:
-            taken, status = self._run_with_helpers(float(until), looking, log[logged:], marginals)
+            taken, status = self._run_with_helpers(float(until), looking, [log[logged:] for log in logs], marginals)
             logged += taken
             if status != NEEDS_ROOM:
-                return log[:logged], status
-            self._grow(self.state.tables.shape[1] * 3 // 2 + 1)
+                return [log[:logged] for log in logs], status
+            full = self.stores[self._parts.argmin()]
+            full.grow(self._side(), full.state.tables.shape[1] * 3 // 2 + 1)
 
-    def _run_with_helpers(self, until: float, looking: bool, log: Array, marginals: Marginals) -> tuple[int, int]:
-        threads = max(min(self.threads, int(self.state.summary[self._side(), PARTS]) // PARTS_A_THREAD), 1)
+    def _run_with_helpers(
+        self, until: float, looking: bool, logs: list[Array], marginals: Sequence[Marginals]
+    ) -> tuple[int, int]:
+        threads = max(min(self.threads, sum(store.parts(self._side()) for store in self.stores) // PARTS_A_THREAD), 1)
         board = Board(threads) if threads > 1 else self._board
-        while len(self.scratches) < threads:
-            self.scratches.append(new_scratch(self.dynamics))
+        groups, shelf = list(zip(self.stores, logs, marginals, strict=True)), new_shelf(threads, len(logs))
+        members = [
+            [Member(store.rules, store.dynamics, store.state, store.scratch(thread), *rest) for store, *rest in groups]
+            for thread in range(threads)
+        ]
 
         def work(thread: int) -> tuple[int, int]:
-            run = self.rules, self.dynamics, self.state, self.scratches[thread]
-            return run_steps(*run, until, looking, log, marginals, board.slots, thread)
+            for group in range(1, len(groups)):
+                stow(members[thread][group], shelf[thread, group])
+            return run_steps(members[thread][0], shelf[thread], self._parts, until, looking, board.slots, thread)
 
         if threads == 1:
             return work(0)
@@ -233,10 +222,3 @@ class Driver:
             for helper in helpers:
                 if not helper.cancel():
                     helper.result()
-
-    def _grow(self, parts: int) -> None:
-        old, side = self.state, self._side()
-        _, filled, rows, _ = old.tables.shape
-        self.state = old._replace(**_room(self.dynamics, parts, rows))
-        self.state.tables[side, :filled], self.state.counts[side, :filled] = old.tables[side], old.counts[side]
-        self.state.summary[:], self.state.coupling[:] = old.summary, old.coupling

@@ -32,6 +32,7 @@ MISSED = 0.5826
 WIDTH_IN_NOISE, WIDTH_IN_DRIFT = 1.6, 0.7  # the most at the threshold, in a step's √(2K h) and its drift
 SPLIT_KEEPS = 0.4
 LIGHT = 1e-3  # grains; a lighter particle keeps one child only
+WEIGHTLESS = 1e-12  # a lighter particle fires whole or not at all, since its parts would soon be too light to merge
 FAR = 4.8  # standard deviations
 NUDGE = 0.01  # for the slopes of the threshold and the reset
 BORN_RADIUS = 0.05  # within which a step's resets become one particle
@@ -95,7 +96,7 @@ def note_approaches(
     edge: Routine | None, dynamics: Dynamics, step: Step, table: Array, count: int, floor: float, scratch: Scratch
 ) -> None:
     """For the merge: each particle's gap after this step, the gap's variance, and the square of its allowed width."""
-    if edge is None:
+    if edge is None or dynamics.fires < 0:
         return
     first = rows_with_covariance(dynamics.dimension) + 1 + NEIGHBOURS
     set_time(scratch.inputs, dynamics, step, 0.0)
@@ -119,7 +120,7 @@ def narrow_near_edge(
     scratch: Scratch,
 ) -> int:
     """Split particles until each is narrow enough for its distance from the threshold. Returns the new count."""
-    if edge is None:
+    if edge is None or dynamics.fires < 0:
         return count
     block, d, start = span(0), dynamics.dimension, first_column()
     set_time(scratch.inputs, dynamics, step, 0.0)
@@ -230,7 +231,7 @@ def fire_particles(
     edge: Routine | None, dynamics: Dynamics, step: Step, table: Array, count: int, scratch: Scratch, tally: Array
 ) -> int:
     """After a step. Returns the new count."""
-    if edge is None:
+    if edge is None or dynamics.fires < 0:
         return count
     block, d, work, born, zero = span(0), dynamics.dimension, scratch.work, scratch.born, first_column()
     set_time(scratch.inputs, dynamics, step, step.length)
@@ -246,6 +247,10 @@ def fire_particles(
             continue
         density = where((share > 0) & (share < 1), normal_density(z), 0.0)
         above, below = density / maximum(share, 1e-30), density / maximum(1 - share, 1e-30)
+        if any_of(weights < WEIGHTLESS):
+            chance = uniform(threefry(step.part, ~start, lane_numbers(), step.turn)[0])
+            share = where(single(weights) < WEIGHTLESS, where(chance < share, 1.0, 0.0), share)
+            firing = bits_of(share * weights > 0)
         for row in range(len(table)):
             born[row, block] = table[row, span(start)]
         born[WEIGHT, block], table[WEIGHT, span(start)] = weights * share, weights - weights * share
@@ -289,7 +294,7 @@ def fire_cells(
 
     A cell at distances a and b below the threshold, at the step's ends, has crossed with probability exp(-ab/(K h)).
     """
-    if edge is None:
+    if edge is None or dynamics.fires < 0:
         return
     block, d, born = span(0), dynamics.dimension, scratch.born
     set_time(scratch.inputs, dynamics, step, step.length)

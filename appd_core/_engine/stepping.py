@@ -1,12 +1,9 @@
-"""One step of a whole population, under any rule set.
+"""One step of one group, under any rule set.
 
 The particles lie in parts. A step deals them out (`begin_step`), advances each part on its own
-(`advance_parts`), and adds up the parts in order (`finish_step`). The parts depend on the particles
+(`advance_part`), and adds up the parts in order (`finish_step`). The parts depend on the particles
 alone, so the number of threads cannot change a result. A step reads one side of the state and
 writes the other, so a step that fails, or that was only a look ahead, leaves no mark.
-
-A step is taken in pieces where something happens within it, and in halves, quarters and so on where control.py finds
-it too long. A position is a time in whole steps.
 """
 
 import math
@@ -19,30 +16,28 @@ from .._compile.simd.lanes import LANES, span
 from .._compile.simd.primitives import double, total
 from .._model.arrays import Array
 from .circular import circular_moments, circular_sums
-from .context import DROPPED, EFFORT, MASS, MOMENTS, PART_CAPACITY, PART_SIZE, Dynamics, Scratch, Step
+from .context import DROPPED, MASS, MOMENTS, PART_CAPACITY, PART_SIZE, Dynamics, Scratch, Step
 from .control import step_excess
-from .coupling import VALUE, population_slot, set_parameters, tally_means, update_coupling
+from .coupling import VALUE, population_slot, set_parameters, tally_means
 from .layout import CENTER, WEIGHT, covariance_row, has_covariances
-from .marginal import Marginals, take_marginal
-from .numbers import settle_numbers, update_numbers
-from .rule_set import RuleSet, advance, sort_keys, watch
-from .sharing import STOP, claim_part, offer_parts, part_done, read, wait
+from .numbers import settle_numbers
+from .rule_set import RuleSet, advance, sort_keys
 from .sorting import radix_sort
 from .summary import COARSENING, PARTICLES, PARTS, TOTAL_DROPPED, TOTAL_MASS
 from .table import copy_table, pad
 from .unrolling import shaped
 from .witnesses import Watch, Witnesses
 
-DONE, NEEDS_ROOM, BLOWN_UP, NEEDS_PIECES = range(4)
 POSITION, TURN, HALVINGS, END = range(4)  # of the clock
-RELAXED = 0.05  # an excess at which pieces twice as long will do
 OVERSHOOT = 1.25  # of max_particles, while the rules coarsen
 MOST_DROPPED = 5e-4  # of the mass, over a whole run
-EFFORT_A_CALL = 20_000  # solver steps of a block; then Python gets control back, for Ctrl-C and commands
 
 
 class State(NamedTuple):
-    """The first axis of the first four is the side: the turn modulo 2."""
+    """The first axis of the first four is the side: the turn modulo 2.
+
+    All groups have the same `coupling`, `history` and `clock`.
+    """
 
     tables: Array  # (2, parts, rows, capacity)
     counts: Array  # (2, parts)
@@ -199,8 +194,7 @@ def add_up(dynamics: Dynamics, tallies: Array, counts: Array, parts: int, summar
 
 
 @compiled
-def finish_step(dynamics: Dynamics, step: Step, state: State, scratch: Scratch, parts: int) -> bool:
-    """Returns whether the new side is sound."""
+def finish_step(dynamics: Dynamics, step: Step, state: State, parts: int) -> None:
     side = 1 - step.turn % 2
     before, summary, sums = state.summary[1 - side], state.summary[side], state.tallies[-1]
     add_up(dynamics, state.tallies, state.counts[side], parts, summary)
@@ -214,105 +208,26 @@ def finish_step(dynamics: Dynamics, step: Step, state: State, scratch: Scratch, 
     crowded = summary[PARTICLES] > state.max_particles
     summary[COARSENING] = min(before[COARSENING] * 1.25, 1e12) if crowded else max(before[COARSENING] / 1.02, 1.0)
 
-    first = population_slot(dynamics, 0)
-    update_coupling(dynamics, step, sums[first:], state.coupling[side])
-    if state.coupling.shape[1] > dynamics.means + len(dynamics.fluxes):
-        set_parameters(scratch.inputs, dynamics)
-        update_numbers(dynamics, step, state.coupling[side], scratch)
-    for index in range(state.coupling.shape[1]):
-        summary[first + index] = state.coupling[side, index, VALUE]
-    sound = summary[TOTAL_DROPPED] <= MOST_DROPPED
-    for value in summary:
-        sound &= math.isfinite(value)
-    return bool(sound)
-
-
-@compiled
-def advance_parts(rules: RuleSet, dynamics: Dynamics, state: State, scratch: Scratch, board: Array) -> None:
-    while True:
-        part = claim_part(board)
-        if part < 0:
-            return
-        advance_part(rules, dynamics, state, scratch, part)
-        part_done(board)
-
 
 @inlined
 def judge_step(rules: RuleSet, dynamics: Dynamics, step: Step, state: State, scratch: Scratch, parts: int) -> float:
-    """Finish it, and return how many times its errors are over their limits. Infinite if it blew up."""
-    if not finish_step(dynamics, step, state, scratch, parts):
-        return math.inf
+    """Once the coupling is known: how many times the step's errors are over their limits. Infinite if it blew up."""
     side, part = 1 - step.turn % 2, step.turn % parts
+    summary = state.summary[side]
+    for index in range(state.coupling.shape[1]):
+        summary[population_slot(dynamics, index)] = state.coupling[side, index, VALUE]
+    sound = summary[TOTAL_DROPPED] <= MOST_DROPPED
+    for value in summary:
+        sound &= math.isfinite(value)
+    if not sound:
+        return math.inf
     table, count = state.tables[side, part], state.counts[side, part]
-    return min(step_excess(rules.solver_error, dynamics, step, table, count, state.summary[side], scratch), 1e30)
-
-
-@kernel
-def run_steps(
-    rules: RuleSet,
-    dynamics: Dynamics,
-    state: State,
-    scratch: Scratch,
-    until: float,
-    looking: bool,
-    log: Array,
-    marginals: Marginals,
-    board: Array,
-    thread: int,
-) -> tuple[int, int]:
-    """Go on toward a position, and log the summary after each whole step. Returns how many, and why no more.
-
-    If only `looking`, it leaves one piece on the other side, or says that one will not do.
-    A helper thread only takes parts off the board. It shares this entry so that the rules compile once.
-    """
-    if thread:
-        while not read(board, STOP):
-            advance_parts(rules, dynamics, state, scratch, board)
-            wait(board, thread)
-        return 0, DONE
-    clock, effort, taken = state.clock, 0.0, 0
-    while clock[POSITION] < until:
-        piece = 1 / (1 << int(clock[HALVINGS]))
-        clock[END] = min((math.floor(clock[POSITION] / piece) + 1) * piece, until)
-        if looking and clock[END] < until:
-            return 0, NEEDS_PIECES
-        parts = begin_step(rules, dynamics, state, scratch)
-        if not parts:
-            return taken, NEEDS_ROOM
-        offer_parts(board, parts)
-        advance_parts(rules, dynamics, state, scratch, board)
-        wait(board, thread)
-        step = describe_step(rules, dynamics, state, 0)
-        excess = judge_step(rules, dynamics, step, state, scratch, parts)
-        # A mean that was foreseen badly can blow a step up too.
-        if excess > 1 and clock[HALVINGS] < state.most_halvings and (excess < math.inf or dynamics.means):
-            if looking:
-                return 0, NEEDS_PIECES
-            clock[HALVINGS] += 1
-            continue
-        if excess == math.inf or (excess > 1 and state.most_halvings):
-            return taken, BLOWN_UP
-        if looking:
-            return taken, DONE
-        watch(rules, dynamics, step, state, scratch)
-        clock[POSITION], clock[TURN] = step.end, step.turn + 1
-        if excess < RELAXED and clock[HALVINGS] and step.end % (2 * piece) == 0:
-            clock[HALVINGS] -= 1
-        effort += state.tallies[-1, EFFORT]
-        if step.end % 1 == 0:
-            side = 1 - step.turn % 2
-            for slot in range(log.shape[1]):
-                log[taken, slot] = state.summary[side, slot]
-            take_marginal(marginals, int(step.end), dynamics, state.tables[side], state.counts[side], parts)
-            taken += 1
-            if effort > EFFORT_A_CALL:
-                break
-    return taken, DONE
+    return min(step_excess(rules.solver_error, dynamics, step, table, count, summary, scratch), 1e30)
 
 
 @kernel
 def survey(dynamics: Dynamics, state: State, scratch: Scratch) -> None:
-    """Measure the population as it stands: at the start, and after a change of parameters."""
+    """Measure a group as it stands, at the start or after a change, and bring the coupling up to date with it."""
     side = int(state.clock[TURN]) % 2
     summary = state.summary[side]
     parts = int(summary[PARTS])
@@ -323,7 +238,6 @@ def survey(dynamics: Dynamics, state: State, scratch: Scratch) -> None:
         measure(dynamics, state.tables[side, part], state.counts[side, part], scratch, state.tallies[part])
     add_up(dynamics, state.tallies, state.counts[side], parts, summary)
     for index in range(dynamics.means):
-        state.coupling[side, index, VALUE] = state.tallies[-1, population_slot(dynamics, index)]
+        if dynamics.own_means[index]:
+            state.coupling[side, index, VALUE] = state.tallies[-1, population_slot(dynamics, index)]
     settle_numbers(dynamics, state.clock[POSITION], state.coupling[side], state.history, scratch)
-    for index in range(state.coupling.shape[1]):
-        summary[population_slot(dynamics, index)] = state.coupling[side, index, VALUE]

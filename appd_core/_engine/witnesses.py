@@ -97,7 +97,7 @@ def move_witnesses(solver_error: float, dynamics: Dynamics, step: Step, state: A
                 lanes = span(first + b * LANES)
                 new = cells[CENTER + i, lanes] + scratch.stages[SHIFT, i * flow.blocks + b, block]
                 cells[CENTER + i, lanes] = reflect(new, low, high) if any_of((new < low) | (new > high)) else new
-        if dynamics.edge is not None:
+        if dynamics.fires >= 0:
             rises, key, stream = (
                 scratch.stages[SHIFT, dynamics.fires * flow.blocks :],
                 state.watch.key,
@@ -237,6 +237,8 @@ def watch_particles(solver_error: float, dynamics: Dynamics, step: Step, state: 
             findings[TIME], findings[QUANTITY], findings[SIGN] = time, state.tallies[-1, FAILING_VARIABLE], LOST
     elif step.end % state.watch.every == 0:
         for quantity in range(len(state.witnesses.marks)):
+            if quantity >= dynamics.dimension and not dynamics.own_means[quantity - dynamics.dimension]:
+                continue
             take_look(dynamics, state, 1 - step.turn % 2, scratch, quantity)
             if step.end % (LOOKS_A_VERDICT * state.watch.every) == 0:
                 judge(state.witnesses, dynamics.dimension, quantity, time)

@@ -34,6 +34,10 @@ def _without_ones(shape: tuple[int, ...]) -> list[int]:
 
 
 def read_particles(spec: Spec, path: Path) -> Mixture:
+    if len(spec.groups) > 1:
+        raise ValueError(
+            "a particle file holds one population, and this model has several groups; use a table of cells"
+        )
     arrays, d = _arrays(path), len(spec.variables)
     if missing := [name for name in NAMES if name not in arrays]:
         raise ValueError(f"it has no array `{missing[0]}`; a particle file holds {', '.join(NAMES)}")

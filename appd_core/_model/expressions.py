@@ -65,12 +65,18 @@ DELAY_ADVICE = (
     'only a population number has a past: in [population], write M = "mean(x)" and late = "delay(M, 2)". '
     "For a product, put `*` before the bracket"
 )
+DOT_ADVICE = (
+    "`{0}` is no name here. For a product, write `*`. A group's equations name its own variables plainly, and see "
+    'other groups through [population], as in M = "mean({0})"'
+)
 SYNONYMS = {"ln": "log", "π": "pi"}
 PASTED_COMPARISONS = {"≤": "<=", "≥": ">=", "≠": "!="}
 
 NAME = rf"[^\W\d{SUPERSCRIPTS}][^\W{SUPERSCRIPTS}]*"
 NUMBER = r"([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-−–+]?[0-9]+)?"
-TOKEN = re.compile(rf"(?P<number>{NUMBER})|(?P<name>{NAME})|(?P<raised>[{SUPERSCRIPTS}]+)|\*\*|[<>=!]=|[^\s\u200b]")
+TOKEN = re.compile(
+    rf"(?P<number>{NUMBER})|(?P<name>{NAME}(?:\.{NAME})?)|(?P<raised>[{SUPERSCRIPTS}]+)|\*\*|[<>=!]=|[^\s\u200b]"
+)
 
 
 @dataclass(frozen=True)
@@ -213,6 +219,8 @@ class _Parser:
             return Name(token.text)
         if token.text in self.functions:
             self.fail(f"`{token.text}` is a function, so write {token.text}(...)", token)
+        if "." in token.text and not any("." in name for name in self.known):
+            self.fail(DOT_ADVICE.format(token.text), token)
         if token.text == "e":
             self.fail("unknown name `e`; for a power of e, write exp(...)", token)
         if token.text != "pi":

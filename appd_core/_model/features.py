@@ -11,8 +11,8 @@ import numpy as np
 from .algebra import Value, computed, indices, is_affine, reachable
 from .arrays import Array
 from .equations import simplified
+from .group import Group
 from .landmarks import phases
-from .spec import Spec
 
 SHARP = (1 / 50, 1 / 10)  # of the view: the longest feature of a rate that counts, and of a mean
 LENGTHS = 2.0 ** np.arange(-16, -3)  # of the view
@@ -21,30 +21,30 @@ MOST_FEATURES = 12
 
 
 @functools.lru_cache(maxsize=128)
-def _affine_terms(spec: Spec) -> dict[Value, int]:
+def _affine_terms(group: Group) -> dict[Value, int]:
     """Those of one variable, with its index."""
-    rates, means, *_ = simplified(spec)
+    rates, means, *_ = simplified(group)
     values = [Value(Fraction(1), term) for term in reachable([*rates, *means]) if term.kind in ("state", "sum")]
     return {each: min(used) for each in values if len(used := indices(each.term, "state")) == 1 and is_affine(each)}
 
 
-def _candidates(spec: Spec, inputs: Array) -> list[tuple[int, float]]:
+def _candidates(group: Group, inputs: Array) -> list[tuple[int, float]]:
     """The variable and the place of each such term's zero."""
-    terms, bounds = _affine_terms(spec), spec.state.bounds / spec.state.scales[:, None]
+    terms, bounds = _affine_terms(group), group.state.bounds / group.state.scales[:, None]
     ends = computed(list(terms), np.tile([0.0, 1.0], (len(bounds), 1)), inputs)
     zeros = {(i, float(f"{at_0 / (at_0 - at_1):.9g}")) for i, (at_0, at_1) in zip(terms.values(), ends, strict=True)}
     return sorted(
         (i, place)
         for i, place in zeros
-        if bounds[i, 0] < place < bounds[i, 1] and i < len(spec.variables) and not phases(spec)[i]
+        if bounds[i, 0] < place < bounds[i, 1] and i < len(group.variables) and not phases(group)[i]
     )
 
 
 @np.errstate(all="ignore")
-def features(spec: Spec, inputs: Array) -> Array:
+def features(group: Group, inputs: Array) -> Array:
     """A row (variable, place, length) for each."""
-    (rates, means, *_), candidates = simplified(spec), _candidates(spec, inputs)
-    views, offsets = spec.state.views / spec.state.scales[:, None], np.outer(LENGTHS, np.arange(-2, 3) + 1e-3)
+    (rates, means, *_), candidates = simplified(group), _candidates(group, inputs)
+    views, offsets = group.state.views / group.state.scales[:, None], np.outer(LENGTHS, np.arange(-2, 3) + 1e-3)
     states = np.tile((views @ [0.43, 0.57])[:, None, None, None], (1, len(candidates), *offsets.shape))
     for row, (i, place) in enumerate(candidates):
         states[i, row] = place + np.ptp(views[i]) * offsets

@@ -15,6 +15,7 @@ import numpy as np
 from .algebra import NUMPY_FUNCTIONS, Term, Value, indices, reachable
 from .arrays import Array
 from .equations import simplified
+from .group import Group
 from .spec import Spec
 
 CHUNK = 1024  # steps that are searched at once
@@ -84,9 +85,9 @@ def _call(function: str, x: Interval, *others: Interval) -> Interval:
 
 
 @functools.lru_cache(maxsize=128)
-def _functions_of_time(spec: Spec) -> list[Value]:
+def _functions_of_time(group: Group) -> list[Value]:
     """Each is a term of time and parameters alone, with the power to which it is raised."""
-    terms, population = reachable(itertools.chain(*simplified(spec))), set(range(1, 1 + len(spec.population_names)))
+    terms, population = reachable(itertools.chain(*simplified(group))), set(range(1, 1 + len(group.population_names)))
     timed = {
         term for term in terms if not term.varies and 0 in (used := indices(term, "input")) and not used & population
     }
@@ -132,8 +133,8 @@ def _needed_edges(edges: Array, low: Array, high: Array, limits: Array) -> list[
 
 @functools.lru_cache(maxsize=64)
 @np.errstate(all="ignore")
-def _cuts(spec: Spec, inputs: tuple[float, ...], step: float, chunk: int) -> list[float]:
-    functions, edges = _functions_of_time(spec), chunk * CHUNK + np.arange(CHUNK + 1.0)
+def _cuts(group: Group, inputs: tuple[float, ...], step: float, chunk: int) -> list[float]:
+    functions, edges = _functions_of_time(group), chunk * CHUNK + np.arange(CHUNK + 1.0)
     for turn in range(ROUNDS + 1):
         low, high = _enclosures(functions, np.array(inputs), (edges[:-1] * step, edges[1:] * step)).swapaxes(1, 2)
         finite = np.isfinite(high - low)
@@ -149,10 +150,14 @@ def _cuts(spec: Spec, inputs: tuple[float, ...], step: float, chunk: int) -> lis
     return [*cuts[apart].tolist(), float(edges[-1])]
 
 
+def _next_cut(group: Group, parameters: Mapping[str, float], step: float, position: float) -> float:
+    if not _functions_of_time(group):
+        return math.inf
+    inputs = group.inputs(0, [0] * len(group.population_names), parameters)
+    cuts = _cuts(group, tuple(inputs), step, int(position // CHUNK))
+    return cuts[bisect.bisect_right(cuts, position)]
+
+
 def next_cut(spec: Spec, parameters: Mapping[str, float], step: float, position: float) -> float:
     """The first position after this one, in steps, at which a step must end. It may be a whole one."""
-    if not _functions_of_time(spec):
-        return math.inf
-    inputs = spec.inputs(0, [0] * len(spec.population_names), parameters)
-    cuts = _cuts(spec, tuple(inputs), step, int(position // CHUNK))
-    return cuts[bisect.bisect_right(cuts, position)]
+    return min(_next_cut(group, parameters, step, position) for group in spec.groups)

@@ -12,7 +12,7 @@ import numpy as np
 from .algebra import Term, Value, computed, indices, is_affine, is_linear, reachable
 from .arrays import Array
 from .equations import simplified
-from .spec import Spec
+from .group import Group
 
 PERIODIC = ("sin", "cos", "tan", "floor")
 FAR_VIEW = 30  # times its width from zero
@@ -33,40 +33,40 @@ def _linear_symbols(terms: list[Term]) -> dict[Term, set[Term]]:
 
 
 @functools.lru_cache(maxsize=128)
-def far_variables(spec: Spec) -> tuple[bool, ...]:
+def far_variables(group: Group) -> tuple[bool, ...]:
     """Whether each may lie far from zero while its detail still matters.
 
     That is a phase, or one that only meets its equals in differences, as in x - mean(x).
     """
-    rates, means, *_ = simplified(spec)
+    rates, means, *_ = simplified(group)
     terms = reachable([*rates, *means])
     symbols = _linear_symbols(terms)
     phases, confined, compared = set(), set(), set()
     for term in terms:
-        for group in (symbols[part.term] for part in term.parts if not is_linear(term)):
-            states = {each.index for each in group if each.kind == "state"}
-            moving = [each for each in group if each.kind == "state" or each.index <= len(means)]
+        for joined in (symbols[part.term] for part in term.parts if not is_linear(term)):
+            states = {each.index for each in joined if each.kind == "state"}
+            moving = [each for each in joined if each.kind == "state" or each.index <= len(means)]
             phases |= states if term.kind in PERIODIC else set()
             confined |= states if len(moving) == 1 else set()
     behind = [set(range(len(rates))), *(indices(mean.term, "state") for mean in means)]  # time, and each mean
-    for group in symbols.values():
-        free = {each.index for each in group if each.kind == "state"} - confined
+    for joined in symbols.values():
+        free = {each.index for each in joined if each.kind == "state"} - confined
         partners = set().union(
-            *(behind[each.index] for each in group if each.kind == "input" and each.index < len(behind))
+            *(behind[each.index] for each in joined if each.kind == "input" and each.index < len(behind))
         )
         compared |= free if len(free) > 1 else free & partners
     far = tuple(
         not np.isfinite(each.bounds).any()
         and (index in phases | compared or abs(each.view[0]) > FAR_VIEW * (each.view[1] - each.view[0]))
-        for index, each in enumerate(spec.variables.values())
+        for index, each in enumerate(group.variables.values())
     )
     return far + (False,) * (len(rates) - len(far))
 
 
 @functools.lru_cache(maxsize=128)
-def _arguments(spec: Spec) -> tuple[list[Value], list[tuple[Value, int, bool]]]:
+def _arguments(group: Group) -> tuple[list[Value], list[tuple[Value, int, bool]]]:
     """Those of periodic functions. And those of one variable whose zero may be singular, with whether they divide."""
-    rates, means, *_ = simplified(spec)
+    rates, means, *_ = simplified(group)
     phases, singular = dict[Value, float](), dict[Term, bool]()
     for term in (term for term in reachable([*rates, *means]) if term.varies):
         if term.kind in PERIODIC and is_affine(term.parts[0]):
@@ -90,13 +90,15 @@ def is_positive(term: Term) -> bool:
     return term.kind in ("exp", "exprel", "cosh")
 
 
-def waves(spec: Spec, inputs: Array) -> Array:
+def waves(group: Group, inputs: Array) -> Array:
     """A row k for each sin(k·x + c) or its like, and each period. Of parallel ones, the longest stands for all."""
-    d = spec.state.dimension
-    values = np.reshape(computed(_arguments(spec)[0], np.c_[np.zeros(d), np.eye(d)], inputs), (-1, d + 1))
+    d = group.state.dimension
+    values = np.reshape(computed(_arguments(group)[0], np.c_[np.zeros(d), np.eye(d)], inputs), (-1, d + 1))
     kept: list[Array] = []
     circles = [
-        np.eye(d)[i] * math.tau * spec.state.scales[i] / period for i, period in enumerate(spec.state.periods) if period
+        np.eye(d)[i] * math.tau * group.state.scales[i] / period
+        for i, period in enumerate(group.state.periods)
+        if period
     ]
     for wave in sorted(
         [*np.nan_to_num(values[:, 1:] - values[:, :1], posinf=0, neginf=0), *circles], key=lambda k: -k @ k
@@ -119,13 +121,13 @@ def _zeros(value: Value, d: int, inputs: Array, low: float, high: float) -> list
 
 
 @np.errstate(all="ignore")
-def fences(spec: Spec, inputs: Array, noisy: Array) -> Array:
+def fences(group: Group, inputs: Array, noisy: Array) -> Array:
     """A row (variable, place, 0) for each pole of the rates, and each edge of their domain that no noise reaches."""
-    rates, means, *_ = simplified(spec)
-    views = spec.state.views / spec.state.scales[:, None]
+    rates, means, *_ = simplified(group)
+    views = group.state.views / group.state.scales[:, None]
     found = set()
-    for value, index, divides in _arguments(spec)[1]:
-        (low, high), (floor, ceiling) = views[index], spec.state.bounds[index] / spec.state.scales[index]
+    for value, index, divides in _arguments(group)[1]:
+        (low, high), (floor, ceiling) = views[index], group.state.bounds[index] / group.state.scales[index]
         reach = SEARCHED * (high - low)
         for place in _zeros(value, len(views), inputs, low - reach, high + reach):
             states = np.tile((views @ [0.43, 0.57])[:, None], 4)
@@ -135,16 +137,16 @@ def fences(spec: Spec, inputs: Array, noisy: Array) -> Array:
             edge = not noisy[index] and (np.isnan(sizes[:, 0]) != np.isnan(sizes[:, 1])).any()
             if (
                 (pole or edge)
-                and index < len(spec.variables)
+                and index < len(group.variables)
                 and floor < place < ceiling
-                and not far_variables(spec)[index]
+                and not far_variables(group)[index]
             ):
                 found.add((index, place, 0))
     return np.reshape(sorted(found), (-1, 3)).astype(float)
 
 
 @functools.lru_cache(maxsize=128)
-def phases(spec: Spec) -> Array:
+def phases(group: Group) -> Array:
     """Whether each variable is in the argument of a sine, and may lie anywhere."""
-    inside = set().union(*(indices(each.term, "state") for each in _arguments(spec)[0]))
-    return np.isin(np.arange(spec.state.dimension), list(inside)) & far_variables(spec)
+    inside = set().union(*(indices(each.term, "state") for each in _arguments(group)[0]))
+    return np.isin(np.arange(group.state.dimension), list(inside)) & far_variables(group)

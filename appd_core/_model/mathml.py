@@ -7,8 +7,10 @@ import unicodedata
 from collections.abc import Iterable, Mapping
 from xml.sax.saxutils import escape
 
+from .entries import Firing, Spread
 from .expressions import COMPARISONS, Expression, Name, Operation
-from .spec import Firing, Spec, Spread
+from .group import Group
+from .spec import Spec
 
 COMPARISON, SUM, PRODUCT, POWER, ATOM = range(5)  # how tightly an expression binds
 GAP = '<mspace width="0.4em"></mspace>'
@@ -65,14 +67,22 @@ def _operand(expression: Expression) -> Expression:
 
 
 class _Typesetter:
-    def __init__(self, spec: Spec, values: Mapping[str, float]) -> None:
-        self.spec, self.values = spec, values
+    """For the equations of one group, or of the whole model. A group's name is a subscript of what is its own."""
+
+    def __init__(self, spec: Spec, values: Mapping[str, float], group: Group | None = None) -> None:
+        self.spec, self.values, self.group = spec, values, group
+        self.own = {*group.variables, *group.definitions} - spec.definitions.keys() if group else set()
 
     def name(self, name: str) -> str:
         if name.startswith("."):  # a function's argument
             return _symbol(name[1:])
+        name = self.group.prefix + name if self.group and name in self.own else name
         named = self.spec.parameters.get(name) or self.spec.variables.get(name)
-        symbol = _symbol(named.label if named else name)
+        label = named.label if named else name
+        if "." in name:
+            group, _, label = label.partition(".")
+            return _tag("msub", _symbol(label), _upright(group))
+        symbol = _symbol(label)
         if name not in self.values:
             return symbol
         return _tag("munder", symbol, _number(self.values[name]), attributes=' class="parameter"')
@@ -143,13 +153,13 @@ class _Typesetter:
         return _tag("math", left, _operator("="), *right, attributes=' displaystyle="true"')
 
     def rate(self, name: str, rate: Expression) -> str:
-        spec, symbol = self.spec, self.name(name)
+        group, symbol = self.group, self.name(name)
         right = [self.within(rate)]
-        if (name, name) in spec.diffusion:
-            strength = Operation("sqrt", (Operation("multiply", (2.0, spec.diffusion[name, name])),))
+        if group and (name, name) in group.diffusion:
+            strength = Operation("sqrt", (Operation("multiply", (2.0, group.diffusion[name, name])),))
             right += [_operator("+"), self.within(strength), _tag("msub", _word("xi"), symbol)]
-        if name in spec.periods:
-            right += [GAP, _fenced(_row(_upright("mod"), GAP, self.within(spec.periods[name])))]
+        if group and name in group.periods:
+            right += [GAP, _fenced(_row(_upright("mod"), GAP, self.within(group.periods[name])))]
         return self.equation(_tag("mfrac", _row(_word("d"), symbol), _row(_word("d"), _word("t"))), *right)
 
     def firing(self, firing: Firing) -> str:
@@ -173,6 +183,18 @@ class _Typesetter:
         return _tag("math", symbol, _operator("∼"), law, attributes=' displaystyle="true"')
 
 
+def _group_equations(spec: Spec, values: Mapping[str, float], group: Group) -> list[str]:
+    typesetter = _Typesetter(spec, values, group)
+    lines = [typesetter.rate(name, each.rate) for name, each in group.variables.items()]
+    lines += [typesetter.firing(group.firing)] if group.firing else []
+    for (row, column), entry in group.diffusion.items():
+        if row != column:
+            pair = _row(typesetter.name(row), _operator(","), typesetter.name(column))
+            lines.append(typesetter.equation(_tag("msub", _word("K"), pair), typesetter.within(entry)))
+    own = {name: each for name, each in group.definitions.items() if name in typesetter.own}
+    return lines + [typesetter.equation(typesetter.name(name), typesetter.within(each)) for name, each in own.items()]
+
+
 def equations(spec: Spec, values: Mapping[str, float]) -> list[str]:
     """One `math` element each. ξ is white noise, and ⟨…⟩ the population's mean."""
     typesetter = _Typesetter(spec, values)
@@ -181,8 +203,7 @@ def equations(spec: Spec, values: Mapping[str, float]) -> list[str]:
         level = [] if flux.threshold is None else [flux.threshold]
         named[name] = Operation("flux" if level else "spikes", (Name(flux.variable), *level, flux.window))
     named |= {name: Operation("delay", (Name(each.source), each.length)) for name, each in spec.delays.items()}
-    lines = [typesetter.rate(name, each.rate) for name, each in spec.variables.items()]
-    lines += [typesetter.firing(spec.firing)] if spec.firing else []
+    lines = [line for group in spec.groups for line in _group_equations(spec, values, group)]
     lines += [typesetter.spread(name, each) for name, each in spec.spreads.items()]
     lines += [typesetter.rate(name, each.rate) for name, each in spec.shared.items()]
     for name, function in spec.functions.items():
@@ -191,8 +212,4 @@ def equations(spec: Spec, values: Mapping[str, float]) -> list[str]:
         )
     for name, expression in (named | spec.definitions).items():
         lines.append(typesetter.equation(typesetter.name(name), typesetter.within(expression)))
-    for (row, column), entry in spec.diffusion.items():
-        if row != column:
-            pair = _row(typesetter.name(row), _operator(","), typesetter.name(column))
-            lines.append(typesetter.equation(_tag("msub", _word("K"), pair), typesetter.within(entry)))
     return lines

@@ -180,3 +180,6 @@ def exact_mixture(weights: ArrayLike, centers: ArrayLike, covariances: ArrayLike
 
 def same_mixture(first: Mixture, second: Mixture) -> bool:
     return all(np.array_equal(values, vars(second)[name]) for name, values in vars(first).items())
+
+
+Mixtures = tuple[Mixture, ...]  # one for each of a model's groups

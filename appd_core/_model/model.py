@@ -1,9 +1,9 @@
 """A model as users hold it, and the built-in ones."""
 
 from pathlib import Path
+from typing import Any
 
 from .._system.folders import ASSETS
-from .mixture import Mixture
 from .spec import Spec
 from .text import decode
 
@@ -27,7 +27,7 @@ class Model:
 
     @property
     def variables(self) -> tuple[str, ...]:
-        """The variables' names, in the order of the state vector."""
+        """The variables' names, in the order of the state vector. That of a group `E` is named as in `E.v`."""
         return tuple(self._spec.variables)
 
     @property
@@ -36,9 +36,9 @@ class Model:
         return self._spec.defaults
 
     @property
-    def starts(self) -> dict[str, Mixture]:
-        """The named starts. The first is the default."""
-        return {name: start.mixture for name, start in self._spec.starts.items()}
+    def starts(self) -> dict[str, Any]:
+        """The named starts. The first is the default. Each is a `Mixture`, or with groups a dict of one for each."""
+        return {name: self._spec.for_user(start.mixtures) for name, start in self._spec.starts.items()}
 
     def __repr__(self) -> str:
         return f"<Model {self.name!r} of {', '.join(self.variables)}>"

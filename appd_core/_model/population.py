@@ -1,13 +1,14 @@
 """Read a model's [population]: the numbers that all cells share."""
 
-from collections.abc import Collection
-from typing import NamedTuple
+import math
+from collections.abc import Collection, Mapping
+from typing import Any, NamedTuple
 
 from .checks import positive_number, unknown
-from .errors import EntryError
-from .expressions import Expression, Name, Operation, evaluate, names_in
+from .entries import Delay, Firing, Flux, SharedVariable
+from .errors import EntryError, blaming
+from .expressions import Expression, Name, Operation, evaluate, names_in, substituted
 from .fields import Fields, Scope
-from .spec import Delay, Firing, Flux, SharedVariable
 
 TRACE_NAMES = ("time", "variable", "mean", "sd", "particles", "mass", "dropped")
 
@@ -19,19 +20,39 @@ class Population(NamedTuple):
     delays: dict[str, Delay]
     formulas: dict[str, Expression]
 
+    def fields(self) -> dict[str, Any]:
+        """Those of `Common`."""
+        return self._asdict() | {"formulas": tuple(self.formulas)}
 
-def _flux(call: Operation, variables: Collection[str], firing: Firing | None) -> Flux:
+    def over_cells(self) -> dict[str, set[str]]:
+        """The names that each mean and each flux uses."""
+        fluxes = {name: {each.variable, *names_in(each.threshold or 0.0)} for name, each in self.fluxes.items()}
+        return {name: names_in(each) for name, each in self.means.items()} | fluxes
+
+    def from_numbers(self) -> dict[str, set[str]]:
+        """The names that each of the others uses."""
+        return (
+            {name: names_in(each.rate) | names_in(each.start) for name, each in self.shared.items()}
+            | {name: names_in(each.length) for name, each in self.delays.items()}
+            | {name: names_in(each) for name, each in self.formulas.items()}
+        )
+
+
+def _flux(call: Operation) -> Flux:
     first, *threshold, window = call.operands
     if not isinstance(first, Name) or names_in(window):
         form = "flux(variable, threshold, window)" if threshold else "spikes(variable, window)"
         raise ValueError(f"in {form}, name one variable and a number as window")
-    if first.text not in variables:
-        raise EntryError(unknown("variable", first.text, variables), word=first.text)
-    if not threshold and (not firing or firing.variable != first.text):
-        raise ValueError(
-            f"`{first.text}` has no `threshold`; to count its crossings, write flux({first.text}, level, window)"
-        )
     return Flux(first.text, threshold[0] if threshold else None, positive_number(evaluate(window, {}), "the window"))
+
+
+def check_flux(flux: Flux, variables: Collection[str], firing: Firing | None, prefix: str) -> None:
+    name = flux.variable
+    if name not in variables:
+        raise EntryError(unknown("variable", name, variables), word=name)
+    if flux.threshold is None and (not firing or firing.variable != name):
+        name = prefix + name
+        raise ValueError(f"`{name}` has no `threshold`; to count its crossings, write flux({name}, level, window)")
 
 
 def _delay(call: Operation, numbers: Collection[str]) -> Delay:
@@ -41,7 +62,7 @@ def _delay(call: Operation, numbers: Collection[str]) -> Delay:
     return Delay(source.text, length)
 
 
-def read_population(table: Fields, scope: Scope, variables: Collection[str], firing: Firing | None) -> Population:
+def read_population(table: Fields, scope: Scope) -> Population:
     found = Population({}, {}, {}, {}, {})
     for name in table:
         if name in TRACE_NAMES:
@@ -58,9 +79,52 @@ def read_population(table: Fields, scope: Scope, variables: Collection[str], fir
                 case Operation("mean", (inner,)):
                     found.means[name] = inner
                 case Operation("flux" | "spikes"):
-                    found.fluxes[name] = _flux(expression, variables, firing)
+                    found.fluxes[name] = _flux(expression)
                 case Operation("delay"):
                     found.delays[name] = _delay(expression, table.values)
                 case _:
                     found.formulas[name] = expression
     return found
+
+
+def owners(population: Population, names: Mapping[str, Collection[str]], shared: Collection[str]) -> dict[str, str]:
+    """The group over which each mean and flux is taken.
+
+    `names` are those that each group knows, and `shared` those that mean the same in all.
+    """
+    found = {}
+    for number, used in population.over_cells().items():
+        able = [group for group in names if all(each.removeprefix(f"{group}.") in names[group] for each in used)]
+        own = sorted(used.difference(shared))
+        with blaming("population", number):
+            if not able:
+                raise ValueError(
+                    "one mean or flux takes one group's variables; give each group an entry, and join those in a third"
+                )
+            if own and len(able) > 1:
+                raise EntryError(f"several groups have `{own[0]}`; say whose, as in {able[0]}.{own[0]}", word=own[0])
+        found[number] = able[0]
+    for number, used in population.from_numbers().items():
+        for name in sorted(used.difference(shared)):
+            raise EntryError(
+                f"population.{number} depends on `{name}`, which is a group's own; all cells share this number, so "
+                "take a `mean(expression)` in an entry of its own, and use that",
+                ("population", number),
+                name,
+            )
+    return found
+
+
+def seen_by(population: Population, own: Collection[str], plain: Mapping[str, str], variable: str) -> Population:
+    """A group's `own` means and fluxes in its `plain` names. The others become nothing, and a flux at no threshold."""
+    names = {name: Name(each) for name, each in plain.items()}
+    means = {name: substituted(each, names) if name in own else 0.0 for name, each in population.means.items()}
+    fluxes = {
+        name: Flux(
+            plain.get(each.variable, each.variable), each.threshold and substituted(each.threshold, names), each.window
+        )
+        if name in own
+        else Flux(variable, math.inf, each.window)
+        for name, each in population.fluxes.items()
+    }
+    return population._replace(means=means, fluxes=fluxes)

@@ -6,9 +6,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from .arrays import Array
+from .common import constant_values
 from .expressions import Expression, Name, evaluate, parse, substituted
+from .group import Group
 from .mixture import Mixture, unchecked_mixture
-from .spec import Spec, Variable, constant_values
 
 # A Lorentzian's far cells would turn too fast for any step. Beyond 30 half-widths, theirs grows only as z does.
 _HELD = "min(max(z, -2.3), 2.3)"
@@ -30,45 +31,37 @@ def rank_name(name: str) -> str:
     return f"rank of {name}"
 
 
-def own_value(spec: Spec, name: str) -> Expression:
+def own_value(group: Group, name: str) -> Expression:
     """In terms of the parameter's common value and of `rank_name(name)`."""
-    spread = spec.spreads[name]
+    spread = group.spreads[name]
     return substituted(
         _formula(spread.distribution), {"value": Name(name), "spread": spread.width, "z": Name(rank_name(name))}
     )
 
 
-def values_at(spec: Spec, name: str, parameters: Mapping[str, float], ranks: Array) -> Array:
-    return evaluate(own_value(spec, name), {**constant_values(spec.definitions, parameters), rank_name(name): ranks})
+def values_at(group: Group, name: str, parameters: Mapping[str, float], ranks: Array) -> Array:
+    return evaluate(own_value(group, name), {**constant_values(group.definitions, parameters), rank_name(name): ranks})
 
 
-def spread_view(spec: Spec, name: str) -> tuple[float, float]:
+def spread_view(group: Group, name: str) -> tuple[float, float]:
     """Under the model's own values."""
-    rank = VIEW_RANKS[spec.spreads[name].distribution]
-    low, high = np.sort(np.nan_to_num(values_at(spec, name, spec.defaults, np.array([-rank, rank]))).clip(-1e30, 1e30))
+    rank = VIEW_RANKS[group.spreads[name].distribution]
+    low, high = np.sort(
+        np.nan_to_num(values_at(group, name, group.defaults, np.array([-rank, rank]))).clip(-1e30, 1e30)
+    )
     margin = 0.1 * (high - low or abs(high) or 10)
     return float(low - margin), float(high + margin)
 
 
-@functools.lru_cache(maxsize=128)
-def plane_axes(spec: Spec) -> dict[str, Variable]:
-    """What a plane may show: the variables, and then the spreads."""
-    parameters = {name: spec.parameters[name] for name in spec.spreads}
-    return spec.variables | {
-        name: Variable(0.0, each.label, each.unit, np.ptp(view := spread_view(spec, name)) / 6, view, (-np.inf, np.inf))
-        for name, each in parameters.items()
-    }
-
-
 @np.errstate(all="ignore")
-def with_own_values(spec: Spec, parameters: Mapping[str, float], state: Mixture) -> Mixture:
+def with_own_values(group: Group, parameters: Mapping[str, float], state: Mixture) -> Mixture:
     """Each rank becomes its parameter's value, to first order within a particle."""
-    if not spec.spreads:
+    if not group.spreads:
         return state
     centers, slopes = state.centers.copy(), np.ones(state.centers.shape)
-    for column, name in enumerate(spec.spreads, len(spec.variables)):
+    for column, name in enumerate(group.spreads, len(group.variables)):
         ranks, reach = state.centers[:, column], np.sqrt(state.covariances[:, column, column]) + 1e-6
-        low, centers[:, column], high = values_at(spec, name, parameters, ranks + np.outer([-1, 0, 1], reach))
+        low, centers[:, column], high = values_at(group, name, parameters, ranks + np.outer([-1, 0, 1], reach))
         slopes[:, column] = (high - low) / (2 * reach)
     covariances = state.covariances * slopes[:, :, None] * slopes[:, None, :]
     return unchecked_mixture(state.weights, np.nan_to_num(centers), np.nan_to_num(covariances))

@@ -4,9 +4,9 @@ import math
 from collections.abc import Mapping
 
 from .checks import positive_number
+from .entries import Firing, Variable
 from .expressions import Expression, evaluate, names_in
 from .fields import LARGEST, Fields, Scope
-from .spec import Firing, Variable
 
 FIRING_KEYS = ("threshold", "reset", "refractory")
 VARIABLE_KEYS = (

@@ -1,19 +1,33 @@
 """What the self-check found, in words."""
 
+from collections.abc import Sequence
+
+import numpy as np
+
 from .._engine.settings import Settings
-from .._engine.witnesses import LOST, SIGN, SIGNS, SPREAD, Witnesses
+from .._engine.witnesses import LOST, SIGN, SIGNS, SPREAD, TIME, Witnesses
 from .._model.spec import Spec
 
 FINEST_TOLERANCE = 0.01  # that is offered; it takes some 30,000 particles
 
 
-def disagreement(spec: Spec, witnesses: Witnesses) -> str:
+def _first(witnesses: Sequence[Witnesses]) -> int:
+    """The group that disagreed first."""
+    return int(np.argmin([each.findings[TIME] or np.inf for each in witnesses]))
+
+
+def _is_lost(witnesses: Sequence[Witnesses]) -> bool:
+    return bool(witnesses[_first(witnesses)].findings[SIGN] == LOST)
+
+
+def disagreement(spec: Spec, checks: Sequence[Witnesses]) -> str:
     """The first one between the particles and the witness cells. Empty while they agree."""
+    group, witnesses = spec.groups[_first(checks)], checks[_first(checks)]
     time, quantity, sign, size, _ = witnesses.findings
     if not time:
         return ""
     name, cells = (
-        [*spec.state.names, *spec.means][int(quantity)],
+        [*(group.prefix + each for each in group.state.names), *spec.means][int(quantity)],
         f"the {witnesses.cells.shape[1]} cells that check them",
     )
     if sign == LOST:
@@ -29,11 +43,11 @@ def disagreement(spec: Spec, witnesses: Witnesses) -> str:
     return f"from t = {time:.4g}, {finding}"
 
 
-def accuracy_warning(spec: Spec, settings: Settings, witnesses: Witnesses) -> str:
+def accuracy_warning(spec: Spec, settings: Settings, witnesses: Sequence[Witnesses]) -> str:
     """Empty while they agree."""
     if not (found := disagreement(spec, witnesses)):
         return ""
-    if witnesses.findings[SIGN] == LOST:
+    if _is_lost(witnesses):
         advice = "Check that the equations stay finite wherever cells can go, or give the variable bounds"
     elif settings.method == "published":
         advice = "Try the tuned method"
@@ -44,8 +58,8 @@ def accuracy_warning(spec: Spec, settings: Settings, witnesses: Witnesses) -> st
     return f"this run may be wrong: {found}. {advice}."
 
 
-def is_refinable(settings: Settings, witnesses: Witnesses) -> bool:
-    return bool(witnesses.findings[SIGN] != LOST and refined(settings.tolerance) >= FINEST_TOLERANCE)
+def is_refinable(settings: Settings, witnesses: Sequence[Witnesses]) -> bool:
+    return not _is_lost(witnesses) and refined(settings.tolerance) >= FINEST_TOLERANCE
 
 
 def refined(tolerance: float) -> float:

@@ -7,13 +7,17 @@ from collections.abc import Mapping
 import numpy as np
 
 from .._model.arrays import Array
+from .._model.entries import Start
 from .._model.fields import LARGEST
 from .._model.forcing import CHUNK, next_cut
+from .._model.group import Group
+from .._model.group_reader import SPLIT_A_STEP
 from .._model.landmarks import phases
-from .._model.mixture import Mixture, same_mixture
-from .._model.reader import DEFAULT_STEP, SPLIT_A_STEP, read_spec
-from .._model.spec import Spec, Start
-from .trial import CELLS, SAMPLES, Trial, run_trial, speed_at, with_defaults
+from .._model.mixture import Mixture, Mixtures
+from .._model.reader import DEFAULT_STEP, read_spec
+from .._model.spec import Spec
+from .start import start_name
+from .trial import CELLS, SAMPLES, Trial, run_trial, speeds_at, with_defaults
 
 FIRST_SIZES = (1, 0.01, -1, -0.01, 1e-6)  # of the cells' first states, tried until none blows up
 VIEW_SCALES = 6
@@ -43,8 +47,8 @@ def _scale(view: Array) -> float:
     return 1.0 if 0.5 <= scale <= 2 else _round_down(1.5 * scale)
 
 
-def _scattered(spec: Spec, sizes: Array) -> Mixture:
-    """Within what the file says of each variable, or else of this size."""
+def _scattered(spec: Spec, sizes: Array) -> Mixtures:
+    """Within what the file says of each variable, or else of this size. A group that has a start keeps it."""
     shares = np.random.default_rng(0).uniform(0.1, 0.9, (len(sizes), CELLS))
     points = shares * sizes[:, None] * spec.scales[:, None]
     for row, (name, variable) in enumerate(spec.variables.items()):
@@ -54,13 +58,23 @@ def _scattered(spec: Spec, sizes: Array) -> Mixture:
         elif not low <= points[row].min() <= points[row].max() <= high:
             points[row] = low + np.abs(points[row]) if math.isfinite(low) else high - np.abs(points[row])
         points[row] = np.clip(points[row], low, high)
-    return Mixture(np.ones(CELLS), points.T, np.zeros((CELLS, len(sizes), len(sizes))))
+    cells = Mixture(np.ones(CELLS), points.T, np.zeros((CELLS, len(sizes), len(sizes))))
+    return tuple(
+        cells.marginal(columns) if f"{group.prefix}starts" in spec.unstated else stated
+        for group, columns, stated in zip(
+            spec.groups, spec.columns, spec.starts[spec.default_start].mixtures, strict=True
+        )
+    )
+
+
+def _unstated_starts(spec: Spec) -> frozenset[str]:
+    return spec.unstated & {f"{group.prefix}starts" for group in spec.groups}
 
 
 def _explore(spec: Spec) -> tuple[Trial, Array] | None:
     """A trial, and the late states of another from the mirrored start if that finds a second attractor nearby."""
-    if "starts" not in spec.unstated:
-        trial = run_trial(spec, spec.starts[spec.default_start].mixture)
+    if not _unstated_starts(spec):
+        trial = run_trial(spec, spec.starts[spec.default_start].mixtures)
         return (trial, trial.late) if trial else None
     for size in FIRST_SIZES:
         sizes = np.full(len(spec.variables), float(size))
@@ -107,7 +121,7 @@ def _time_scales(trial: Trial) -> tuple[float, float, Array]:
     return usual, fastest, correlation_times if correlation_times.size else np.array([1 / usual])
 
 
-def _tuning(spec: Spec, trial: Trial, widths: Array) -> dict[str, float]:
+def _tuning(group: Group, trial: Trial, widths: Array) -> dict[str, float]:
     """`widths` are the views', scaled. A particle lasts between a relaxation time and a correlation time."""
     usual, _, correlation_times = _time_scales(trial)
     lifetime = math.sqrt(correlation_times.max() / usual)
@@ -115,9 +129,9 @@ def _tuning(spec: Spec, trial: Trial, widths: Array) -> dict[str, float]:
     floors = {"width_floor": WIDTH_FLOOR * unit, "merge_floor": MERGE_FLOOR * unit}
     room = max(len(widths) / 4, 1) ** 1.5  # bends and a merge's cost add up over the variables
     tuning = {"split": room * BEND_A_LIFETIME / lifetime, "split_keeps": SPLIT_KEEPS, "merge": room * MERGE, **floors}
-    if spec.firing:
+    if group.firing:
         tuning["merge"] = room * FIRING_MERGE
-    return tuning | (SPREAD_PHASE_TUNING if spec.spreads and spec.periods else {})
+    return tuning | (SPREAD_PHASE_TUNING if group.spreads and group.periods else {})
 
 
 def _longest_step(spec: Spec) -> float:
@@ -159,6 +173,37 @@ def needs_trial(spec: Spec) -> bool:
     return any(not key.endswith(".scale") and key != "pace" for key in spec.unstated)
 
 
+def _group_lines(spec: Spec, index: int, trial: Trial | None, views: Array) -> list[str]:
+    """`trial` and `views` are the group's own."""
+    group, lines = spec.groups[index], []
+    unstated, scales = (
+        {key.removeprefix(group.prefix) for key in spec.unstated if key.startswith(group.prefix)},
+        group.scales.copy(),
+    )
+    for row, name in enumerate(group.variables):
+        scale = 1.0 if trial and trial.drifting[row] else _scale(views[row])
+        scales[row] = scale if f"{name}.scale" in unstated else scales[row]
+        values = {"view": _listed(views[row], 12) if trial else "", "scale": f"{scale:g}" * (scale != 1)}
+        lines += [
+            f'variables."{name}".{key} = {text}' for key, text in values.items() if text and f"{name}.{key}" in unstated
+        ]
+    if "split" in unstated:
+        fixed = {"split": SPLIT_A_STEP / max(spec.step, DEFAULT_STEP)}
+        tuning = _tuning(group, trial, np.ptp(views, axis=1) / scales) if trial and _moves(trial) else fixed
+        lines += [f"tuning.{key} = {np.clip(value, 1 / LARGEST, LARGEST):.2g}" for key, value in tuning.items()]
+    if trial and "starts" in unstated:
+        center, sd = _start(trial, views)
+        center = np.clip([float(f"{each:.4g}") for each in center], *group.bounds.T)
+        lines.append(
+            f'starts.default = {{ label = "Default", centers = [{_listed(center, 17)}], sd = {_listed(sd, 2)} }}'
+        )
+    return [f'groups."{group.name}".' * spec.grouped + line for line in lines]
+
+
+def _moves(trial: Trial) -> bool:
+    return bool(trial.speeds.max() > 1e-20)
+
+
 @np.errstate(all="ignore")
 def estimate(spec: Spec) -> str:
     """As TOML. It is empty where the trial tells nothing, and the fixed defaults then stand."""
@@ -166,31 +211,12 @@ def estimate(spec: Spec) -> str:
         explored = _explore(spec) if needs_trial(spec) else None
     except ValueError:  # the file's own parameters cannot run, which a run will say
         explored = None
-    views = _views(spec, *explored) if explored else spec.views
-    lines, scales = [], spec.scales.copy()
-    moving = explored and explored[0].speeds.max() > 1e-20
-    if explored and moving and "step" in spec.unstated:
+    views, lines = _views(spec, *explored) if explored else spec.views, []
+    if explored and _moves(explored[0]) and "step" in spec.unstated:
         step, pace = _timing(explored[0], _longest_step(spec))
         lines += [f"step = {step:g}", *[f"pace = {pace:g}"] * ("pace" in spec.unstated)]
-    for row, name in enumerate(spec.variables):
-        scale = 1.0 if explored and explored[0].drifting[row] else _scale(views[row])
-        scales[row] = scale if f"{name}.scale" in spec.unstated else scales[row]
-        values = {"view": _listed(views[row], 12) if explored else "", "scale": f"{scale:g}" * (scale != 1)}
-        lines += [
-            f'variables."{name}".{key} = {text}'
-            for key, text in values.items()
-            if text and f"{name}.{key}" in spec.unstated
-        ]
-    if "split" in spec.unstated:
-        fixed = {"split": SPLIT_A_STEP / max(spec.step, DEFAULT_STEP)}
-        tuning = _tuning(spec, explored[0], np.ptp(views, axis=1) / scales) if explored and moving else fixed
-        lines += [f"tuning.{key} = {np.clip(value, 1 / LARGEST, LARGEST):.2g}" for key, value in tuning.items()]
-    if explored and "starts" in spec.unstated:
-        center, sd = _start(explored[0], views)
-        center = np.clip([float(f"{each:.4g}") for each in center], *spec.bounds.T)
-        lines.append(
-            f'starts.default = {{ label = "Default", centers = [{_listed(center, 17)}], sd = {_listed(sd, 2)} }}'
-        )
+    for index, columns in enumerate(spec.columns):
+        lines += _group_lines(spec, index, explored[0].of_group(spec, index) if explored else None, views[columns])
     return "".join(f"{line}\n" for line in lines)
 
 
@@ -200,25 +226,26 @@ def completed(spec: Spec) -> Spec:
 
 
 @np.errstate(all="ignore")
-def _is_far_off(spec: Spec, parameters: Mapping[str, float], start: Mixture) -> bool:
+def _is_far_off(spec: Spec, parameters: Mapping[str, float], start: Mixtures) -> bool:
     """From what the estimates were made for."""
     ratios = [abs(parameters[name] / value) for name, value in spec.defaults.items() if value and parameters[name]]
-    sizes = np.abs(start.centers).max(axis=0) + np.sqrt(np.diag(start.covariance()))
-    for row, (name, size) in enumerate(zip(spec.variables, sizes, strict=True)):
-        view, scale = spec.views[row], spec.scales[row]
-        if f"{name}.scale" in spec.unstated and size and not phases(spec)[row]:
-            ratios += [max(size / max(np.abs(view).max(), scale), 1), min(FAR_OFF * size / scale, 1)]
-    if "step" in spec.unstated and (speed := speed_at(spec, parameters, start)):
+    for group, mixture in zip(spec.groups, start, strict=True):
+        sizes = np.abs(mixture.centers).max(axis=0) + np.sqrt(np.diag(mixture.covariance()))
+        for row, (name, size) in enumerate(zip(group.variables, sizes, strict=True)):
+            view, scale = group.views[row], group.scales[row]
+            if f"{group.prefix}{name}.scale" in spec.unstated and size and not phases(group)[row]:
+                ratios += [max(size / max(np.abs(view).max(), scale), 1), min(FAR_OFF * size / scale, 1)]
+    if "step" in spec.unstated and (speed := max(speeds_at(spec, parameters, start))):
         ratios.append(min(FAR_OFF**2 * speed * spec.step, 1))
     return any(not 1 / FAR_OFF < ratio < FAR_OFF for ratio in ratios)
 
 
-def suited(spec: Spec, parameters: Mapping[str, float], start: Mixture) -> Spec:
+def suited(spec: Spec, parameters: Mapping[str, float], start: Mixtures) -> Spec:
     """With estimates from a trial of this very run, if the model's own were for quite another."""
-    own_start = any(same_mixture(start, each.mixture) for each in spec.starts.values())
+    own_start = start_name(spec, start) is not None
     if not needs_trial(spec) or (own_start and parameters == spec.defaults) or not _is_far_off(spec, parameters, start):
         return spec
     bare = with_defaults(read_spec(spec.text, spec.name), parameters)
-    wanted = dataclasses.replace(bare, starts={"": Start("", start)}, unstated=bare.unstated - {"starts"})
-    kept = [line for line in spec.estimates.splitlines(keepends=True) if line.startswith("starts.")]
+    wanted = dataclasses.replace(bare, starts={"": Start("", start)}, unstated=bare.unstated - _unstated_starts(bare))
+    kept = [line for line in spec.estimates.splitlines(keepends=True) if "starts.default =" in line]
     return read_spec(spec.text, spec.name, estimate(wanted) + "".join(kept))

@@ -2,7 +2,7 @@
 
 import os
 from pathlib import Path
-from typing import cast
+from typing import Any
 
 from .._io.cells import read_cells
 from .._io.clusters import fit_mixture
@@ -11,10 +11,8 @@ from .._io.particles import read_particles
 from .._io.workbooks import OLD_EXCEL_MARK, ZIP_MARK, read_workbook
 from .._model.checks import unknown
 from .._model.errors import ModelError
-from .._model.mixture import Mixture, same_mixture
 from .._model.model import Model, built_in_models, spec_of
 from .._model.reader import read_spec
-from .._model.spec import Spec
 from .._model.text import decode, read_lines
 from .estimates import completed
 
@@ -25,9 +23,9 @@ def load_model(source: str | os.PathLike[str]) -> Model:
     """Read a model. What its file leaves out is chosen from a short trial run.
 
     Args:
-        source: A model file's path, or one of channel_noise, circadian, delayed_coupling, double_well,
-            fitzhugh_nagumo, hodgkin_huxley, integrate_and_fire, jet_lag, kuramoto, kuramoto_spread, quorum, resonance,
-            rossler and van_der_pol.
+        source: A model file's path, or one of channel_noise, chimera, circadian, delayed_coupling, double_well,
+            fitzhugh_nagumo, gamma, hodgkin_huxley, integrate_and_fire, jet_lag, kuramoto, kuramoto_spread, quorum,
+            resonance, rossler and van_der_pol.
 
     Raises:
         ModelError: If it cannot be found, read or understood.
@@ -57,8 +55,8 @@ def as_model(model: Model | str | os.PathLike[str]) -> Model:
     return model if isinstance(model, Model) else load_model(model)
 
 
-def load_start(model: Model | str | os.PathLike[str], path: str | os.PathLike[str]) -> Mixture:
-    """Read a population to start from, as a `Mixture`.
+def load_start(model: Model | str | os.PathLike[str], path: str | os.PathLike[str]) -> Any:
+    """Read a population to start from, as a `Mixture`. For a model with groups it is a dict of one for each.
 
     Args:
         model: A `Model`, or what `load_model` takes.
@@ -76,39 +74,11 @@ def load_start(model: Model | str | os.PathLike[str], path: str | os.PathLike[st
         with path.open("rb") as file:
             mark = file.peek(8)
             if path.suffix.lower() in PARTICLE_ENDINGS or mark.startswith((HDF5_MARK, b"MATLAB")):
-                return read_particles(spec, path)
+                return spec.for_user((read_particles(spec, path),))
             is_workbook = mark.startswith((ZIP_MARK, OLD_EXCEL_MARK))
-            return fit_mixture(read_workbook(spec, file) if is_workbook else read_cells(spec, read_lines(file)))
+            cells = read_workbook(spec, file) if is_workbook else read_cells(spec, read_lines(file))
+            return spec.for_user(tuple(fit_mixture(cells[:, each.start : each.stop]) for each in spec.columns))
     except OSError as error:
         raise ValueError(f"cannot read `{path}`: {error.strerror}") from None
     except ValueError as error:
         raise ValueError(f"{path.name}: {error}") from None
-
-
-def checked_start(spec: Spec, start: Mixture | str | None) -> Mixture:
-    if start is None:
-        start = spec.default_start
-    if isinstance(start, str):
-        if start not in spec.starts:
-            raise ValueError(unknown("start", start, spec.starts))
-        start = spec.starts[start].mixture
-    if not isinstance(start, Mixture):
-        raise ValueError(f"start must be a Mixture or the name of a start, not a {type(start).__name__}")
-    if start.centers.shape[1] != len(spec.variables):
-        raise ValueError(
-            f"the start has dimension {start.centers.shape[1]}, "
-            f"but the model has {len(spec.variables)} variable(s): {', '.join(spec.variables)}"
-        )
-    for (name, variable), values in zip(spec.variables.items(), start.centers[start.weights > 0].T, strict=True):
-        low, high = variable.bounds
-        if (outside := values[(values < low) | (values > high)]).size:
-            raise ValueError(
-                f"the start has a centre at {name} = {outside[0]:g}, outside its bounds [{low:g}, {high:g}]"
-            )
-    return start
-
-
-def start_name(spec: Spec, start: object) -> str | None:
-    """If it is a mixture that is one of the model's own starts."""
-    starts = spec.starts.items() if isinstance(start, Mixture) else ()
-    return next((name for name, each in starts if same_mixture(each.mixture, cast(Mixture, start))), None)

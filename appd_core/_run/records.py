@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._engine.summary import Summary
+from .._engine.context import MOMENTS
+from .._engine.summary import PARTICLES, PARTS, Summary
 from .._model.arrays import Array
 from .._model.spec import Spec
 from .changes import ON_GRID
@@ -28,16 +30,28 @@ def record_times(end: float, spacing: float, step: float, first: int = 0) -> Arr
     return np.append(times, end)  # rounded so that 3 * 0.1 is 0.3
 
 
-def record_units(spec: Spec) -> Array:
-    """What a summary is multiplied by, to become a record."""
-    return Summary(1, 1, 1, 1, 1, spec.state.scales, spec.state.scales, np.ones(len(spec.population_names))).rows()
+def as_records(spec: Spec, summaries: Sequence[Array]) -> Array:
+    """Join the groups' summaries into one over the model's variables."""
+    head = sum(each[..., :MOMENTS] for each in summaries) / _divisors(len(summaries))
+    groups = [
+        (Summary.of(rows, each.state.dimension), each.scales) for rows, each in zip(summaries, spec.groups, strict=True)
+    ]
+    means = [summary.mean[..., : len(scales)] * scales for summary, scales in groups]
+    spreads = [summary.sd[..., : len(scales)] * scales for summary, scales in groups]
+    return np.concatenate([head, *means, *spreads, groups[0][0].population], axis=-1)
+
+
+@functools.cache
+def _divisors(groups: int) -> Array:
+    """Counts are summed over the groups, and the rest is averaged."""
+    return np.where(np.isin(range(MOMENTS), (PARTICLES, PARTS)), 1, groups)
 
 
 def named_traces(spec: Spec, records: Array) -> dict[str, Array]:
-    summary, count = Summary.of(records, spec.state.dimension), len(spec.variables)
+    summary = Summary.of(records, len(spec.variables))
     return {
-        "mean": summary.mean[:, :count],
-        "sd": summary.sd[:, :count],
+        "mean": summary.mean,
+        "sd": summary.sd,
         "particles": summary.particles.astype(int),
         "mass": summary.mass,
         "dropped": summary.dropped,
@@ -51,7 +65,6 @@ def records_of(spec: Spec, traces: Mapping[Any, Any]) -> Array:
         np.asarray(traces[name]) for name in ("mass", "dropped", "particles", "mean", "sd")
     )
     population = np.reshape([traces[name] for name in spec.population_names], (-1, len(mass))).T
-    mean, sd = (np.pad(each, ((0, 0), (0, spec.state.dimension - each.shape[1]))) for each in (mean, sd))
     return Summary(mass, dropped, particles, 1, 1, mean, sd, population).rows()
 
 
@@ -69,6 +82,7 @@ def trace_attributes(spec: Spec, name: str) -> dict[str, str]:
 def trace_dataset(spec: Spec, times: Array, records: Array, method: str, coarsened: bool) -> xarray.Dataset:
     import xarray  # it takes longer to import than all the rest
 
+    periods = [each.period for each in spec.variables.values()]
     return xarray.Dataset(
         {
             name: (("time", "variable")[: values.ndim], values.copy(), trace_attributes(spec, name))
@@ -83,6 +97,6 @@ def trace_dataset(spec: Spec, times: Array, records: Array, method: str, coarsen
             "method": method,
             "synchrony_window": spec.synchrony_window,
             "coarsened": int(coarsened),
-            **({"periods": [each.period for each in spec.variables.values()]} if spec.periods else {}),
+            **({"periods": periods} if any(periods) else {}),
         },
     )

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._model.checks import positive_number
-from .._model.mixture import Mixture
+from .._model.mixture import Mixtures
 from .saved import SavedRun, write_run
 from .synchrony import samples_in, synchrony
 
@@ -25,7 +25,7 @@ class Result:
     Attributes:
         traces: An xarray Dataset over `time` and `variable`. It has each variable's `mean` and `sd`, the number of
             `particles`, the total `mass`, the share of it `dropped`, and the model's population numbers.
-        final: The population at the last time, as a `Mixture`.
+        final: The population at the last time, as a `Mixture`. With groups it is a dict of one for each.
 
     Example:
         >>> result = appd.simulate("hodgkin_huxley", 10)
@@ -35,7 +35,7 @@ class Result:
     """
 
     traces: xarray.Dataset
-    final: Mixture
+    final: Any
     _saved: SavedRun | None = field(default=None, repr=False, compare=False)
 
     @property
@@ -48,6 +48,10 @@ class Result:
         """The text of the run's `AccuracyWarning`. It is empty if the self-check found nothing, or was off."""
         return str(self.traces.attrs.get("accuracy_warning", ""))
 
+    @property
+    def _mixtures(self) -> Mixtures:
+        return tuple(self.final.values()) if isinstance(self.final, dict) else (self.final,)
+
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the run as NetCDF, for `load_run` or the page to carry on from.
 
@@ -56,13 +60,13 @@ class Result:
         """
         if not self._saved:
             raise ValueError("only a result that comes from a run can be saved")
-        write_run(Path(path), self._saved, self.traces, self.final)
+        write_run(Path(path), self._saved, self.traces, self._mixtures)
 
     def plot(self) -> Any:
         """The final density, each variable's mean and the particle count, as a HoloViews layout."""
         from .._view.plots import result_plot  # HoloViews takes seconds to import
 
-        return result_plot(self.traces, self.final, self._saved.spec if self._saved else None)
+        return result_plot(self.traces, self._mixtures, self._saved.spec if self._saved else None)
 
     def _repr_mimebundle_(self, **options: Any) -> Any:
         return self.plot()._repr_mimebundle_(**options)

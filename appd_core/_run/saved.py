@@ -14,21 +14,23 @@ from .._engine.coupling import MEMORY, VALUE
 from .._engine.driver import Snapshot
 from .._engine.layout import Particles, from_table, to_table
 from .._engine.settings import Settings, checked_settings
+from .._engine.store import Stock
 from .._engine.summary import Summary
 from .._engine.witnesses import FINDINGS, MARKS, SIGNS, TOTALS, Witnesses
 from .._io.netcdf import damage_named, identity, read_dataset, stored_spec, write_dataset
 from .._model.arrays import Array
 from .._model.checks import finite_number, positive_number, whole_number
-from .._model.mixture import Mixture, exact_mixture
+from .._model.group import Group
+from .._model.mixture import Mixtures, exact_mixture
 from .._model.spec import Spec
 from .changes import Change, Pulse, Shift, TimedChange, checked_change
-from .loading import checked_start
 from .records import records_of
+from .start import checked_mixtures
 
 if TYPE_CHECKING:
     import xarray
 
-# No name in a model has a dot, so none can collide with those that have one here.
+# No population number's name has a dot, so none can collide with those that have one here.
 PARTICLE_AXES = {"weights": 0, "centers": 1, "covariances": 2, "roots": 2}  # besides the particle's own
 WITNESS_AXES = {
     "sums": ("memory", "quantity", "sign", "particle"),
@@ -55,7 +57,7 @@ class SavedRun(NamedTuple):
     settings: Settings
     record_every: float
     parameters: dict[str, float]  # at time 0
-    start: Mixture
+    start: Mixtures
     changes: tuple[TimedChange, ...]
     checkpoint: Checkpoint
     records: Array  # up to the checkpoint; the oldest may be missing
@@ -78,61 +80,76 @@ def _stored_particles(dataset: xarray.Dataset, prefix: str) -> dict[str, Array]:
     return {name: dataset[f"{prefix}.{name}"].values.astype(float) for name in names}
 
 
-def _witness_variables(d: int, axis: str, witnesses: Witnesses) -> dict[str, Any]:
+def _witness_variables(prefix: str, d: int, axis: str, witnesses: Witnesses) -> dict[str, Any]:
     labels = {"sign": SIGNS, "total": TOTALS, "mark": MARKS, "finding": FINDINGS}
     return {
-        **_particle_variables("check", from_table(witnesses.cells, d)._asdict(), axis),
+        **_particle_variables(prefix, from_table(witnesses.cells, d)._asdict(), axis),
         **{
-            f"check.{name}": ([f"check.{each}" for each in axes], getattr(witnesses, name))
+            f"{prefix}.{name}": ([f"{prefix}.{each}" for each in axes], getattr(witnesses, name))
             for name, axes in WITNESS_AXES.items()
         },
-        **{f"check.{each}": list(names) for each, names in labels.items()},
+        **{f"{prefix}.{each}": list(names) for each, names in labels.items()},
     }
 
 
-def _stored_witnesses(dataset: xarray.Dataset) -> Witnesses | None:
-    if not (cells := _stored_particles(dataset, "check")):
+def _stored_witnesses(dataset: xarray.Dataset, prefix: str) -> Witnesses | None:
+    if not (cells := _stored_particles(dataset, prefix)):
         return None
-    return Witnesses(to_table(Particles(**cells)), *(dataset[f"check.{name}"].values for name in WITNESS_AXES))
+    return Witnesses(to_table(Particles(**cells)), *(dataset[f"{prefix}.{name}"].values for name in WITNESS_AXES))
 
 
-def _snapshot_variables(spec: Spec, snapshot: Snapshot) -> dict[str, Any]:
-    d = spec.state.dimension
-    axis = "variable" if d == len(spec.variables) else "state.coordinate"
-    summary, memories = Summary.of(snapshot.summary, d), zip(spec.population_names, snapshot.coupling, strict=True)
+def _stock_variables(group: Group, stock: Stock) -> dict[str, Any]:
+    d, prefix = group.state.dimension, f"{group.prefix}checkpoint"
+    axis = group.prefix + ("variable" if d == len(group.variables) else "state.coordinate")
+    summary = Summary.of(stock.summary, d)
     return {
-        **_particle_variables("checkpoint", from_table(snapshot.table, d)._asdict(), axis),
-        "checkpoint.part_sizes": ("checkpoint.part", snapshot.counts),
-        **{f"checkpoint.{name}": ((), getattr(summary, name)) for name in ("mass", "dropped", "coarsening")},
-        **{f"checkpoint.{name}": (axis, getattr(summary, name)) for name in ("mean", "sd")},
+        **_particle_variables(prefix, from_table(stock.table, d)._asdict(), axis),
+        f"{prefix}.part_sizes": (f"{prefix}.part", stock.counts),
+        **{f"{prefix}.{name}": ((), getattr(summary, name)) for name in ("mass", "dropped", "coarsening")},
+        **{f"{prefix}.{name}": (axis, getattr(summary, name)) for name in ("mean", "sd")},
+        axis: group.state.names,
+        **(_witness_variables(f"{group.prefix}check", d, axis, stock.witnesses) if stock.witnesses else {}),
+    }
+
+
+def _stored_stock(group: Group, dataset: xarray.Dataset, numbers: Array) -> Stock:
+    prefix = f"{group.prefix}checkpoint"
+    table, counts = to_table(Particles(**_stored_particles(dataset, prefix))), dataset[f"{prefix}.part_sizes"]
+    stored = {name: dataset[f"{prefix}.{name}"].values for name in ("mass", "dropped", "coarsening", "mean", "sd")}
+    summary = Summary(**stored, particles=table.shape[1], parts=len(counts), population=numbers)
+    witnesses = _stored_witnesses(dataset, f"{group.prefix}check")
+    return Stock(table, counts.values.astype(np.int64), summary.rows(), witnesses)
+
+
+def _coupling_variables(spec: Spec, snapshot: Snapshot) -> dict[str, Any]:
+    memories = zip(spec.population_names, snapshot.coupling, strict=True)
+    return {
         **{f"checkpoint.population.{name}": ("checkpoint.memory", memory) for name, memory in memories},
         "checkpoint.memory": list(MEMORY),
-        **({axis: spec.state.names} if axis != "variable" else {}),
         **({"checkpoint.history": (HISTORY_AXES, snapshot.history)} if spec.delays else {}),
-        **(_witness_variables(d, axis, snapshot.witnesses) if snapshot.witnesses else {}),
     }
 
 
 def _stored_snapshot(spec: Spec, dataset: xarray.Dataset, place: Mapping[str, Any]) -> Snapshot:
-    table, counts = to_table(Particles(**_stored_particles(dataset, "checkpoint"))), dataset["checkpoint.part_sizes"]
     memories = [dataset[f"checkpoint.population.{name}"].loc[list(MEMORY)] for name in spec.population_names]
     coupling = np.array(memories, float).reshape(-1, len(MEMORY))
-    stored = {name: dataset[f"checkpoint.{name}"].values for name in ("mass", "dropped", "coarsening", "mean", "sd")}
-    summary = Summary(**stored, particles=table.shape[1], parts=len(counts), population=coupling[:, VALUE])
     turn, halvings = (whole_number(place[key], key, 0) for key in ("turn", "halvings"))
-    clock = finite_number(place["step"], "step"), turn, halvings
     history = dataset["checkpoint.history"].values if spec.delays else np.empty((0, 0, 3))
-    return Snapshot(
-        *clock, table, counts.values.astype(np.int64), summary.rows(), coupling, history, _stored_witnesses(dataset)
-    )
+    stocks = tuple(_stored_stock(group, dataset, coupling[:, VALUE]) for group in spec.groups)
+    return Snapshot(finite_number(place["step"], "step"), turn, halvings, coupling, history, stocks)
 
 
-def write_run(path: Path, run: SavedRun, traces: xarray.Dataset, final: Mixture) -> None:
+def write_run(path: Path, run: SavedRun, traces: xarray.Dataset, final: Mixtures) -> None:
     snapshot, time, recorded, applied, coarsened = run.checkpoint
     clock = {"step": snapshot.position, "turn": snapshot.turn, "halvings": snapshot.halvings}
     counts = clock | {"recorded": recorded, "kept": len(run.records), "applied": applied}
-    mixtures = _particle_variables("start", vars(run.start)) | _particle_variables("final", vars(final))
-    dataset = traces.assign(_snapshot_variables(run.spec, snapshot) | mixtures)
+    variables = _coupling_variables(run.spec, snapshot)
+    for group, stock, first, last in zip(run.spec.groups, snapshot.stocks, run.start, final, strict=True):
+        variables |= _stock_variables(group, stock)
+        for name, mixture in (("start", first), ("final", last)):
+            variables |= _particle_variables(group.prefix + name, vars(mixture), f"{group.prefix}variable")
+        variables |= {f"{group.prefix}variable": list(group.variables)}
+    dataset = traces.assign(variables)
     dataset.attrs = {
         **traces.attrs,
         **identity("run", run.spec),
@@ -146,7 +163,9 @@ def write_run(path: Path, run: SavedRun, traces: xarray.Dataset, final: Mixture)
 
 def _run_in(dataset: xarray.Dataset) -> SavedRun:
     spec = stored_spec(dataset)
-    start = checked_start(spec, exact_mixture(**_stored_particles(dataset, "start")))
+    start = checked_mixtures(
+        spec, [exact_mixture(**_stored_particles(dataset, f"{each.prefix}start")) for each in spec.groups]
+    )
     settings, parameters, changes, place = (
         json.loads(dataset.attrs[key]) for key in ("settings", "parameters", "changes", "checkpoint")
     )

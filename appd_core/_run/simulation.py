@@ -7,13 +7,13 @@ from pathlib import Path
 from .._engine.settings import DEFAULT_MAX_PARTICLES, checked_settings
 from .._model.checks import finite_number, positive_number
 from .._model.errors import BlowUpError
-from .._model.mixture import Mixture
 from .._model.model import Model, spec_of
 from .changes import TimedChange, checked_changes
 from .estimates import suited
-from .loading import as_model, checked_start
+from .loading import as_model
 from .result import Result
 from .saved import SavedRun, read_run
+from .start import StartGiven, checked_start
 from .stepper import Stepper
 
 
@@ -25,7 +25,8 @@ class Simulation:
     Args:
         model: A `Model`, a built-in model's name, or a model file's path.
         parameters: The values that differ from the model's, by name.
-        start: A `Mixture`, or the name of one of the model's starts. By default its first.
+        start: A `Mixture`, or the name of one of the model's starts. By default its first. With groups, a
+            name, or a dict that has a `Mixture` or a name for each.
         record_every: The traces' spacing in time. It never changes the run.
         method: "tuned" particles, the "published" rules of the paper, or "direct" for every cell.
         tolerance: The accuracy setting. Lower is more accurate, and takes more particles.
@@ -50,7 +51,7 @@ class Simulation:
         self,
         model: Model | str | os.PathLike[str],
         parameters: Mapping[str, float] | None = None,
-        start: Mixture | str | None = None,
+        start: StartGiven = None,
         record_every: float = 0.1,
         method: str = "tuned",
         *,
@@ -65,14 +66,14 @@ class Simulation:
     ) -> None:
         spec = spec_of(as_model(model))
         settings = checked_settings(method, step, tolerance, cells, seed, threads, max_particles, check)
-        values, start = (
+        values, mixtures = (
             spec.defaults | spec.checked({} if parameters is None else parameters),
             checked_start(spec, start),
         )
         self._stepper = Stepper(
-            suited(spec, values, start),
+            suited(spec, values, mixtures),
             values,
-            start,
+            mixtures,
             positive_number(record_every, "record_every"),
             settings,
             checked_changes(spec, changes),
@@ -162,7 +163,7 @@ def simulate(
     model: Model | str | os.PathLike[str],
     t_end: float,
     parameters: Mapping[str, float] | None = None,
-    start: Mixture | str | None = None,
+    start: StartGiven = None,
     record_every: float = 0.1,
     method: str = "tuned",
     *,
@@ -181,7 +182,8 @@ def simulate(
         model: A `Model`, a built-in model's name, or a model file's path.
         t_end: The time at which the run ends.
         parameters: The values that differ from the model's, by name.
-        start: A `Mixture`, or the name of one of the model's starts. By default its first.
+        start: A `Mixture`, or the name of one of the model's starts. By default its first. With groups, a
+            name, or a dict that has a `Mixture` or a name for each.
         record_every: The traces' spacing in time. It never changes the run.
         method: "tuned" particles, the "published" rules of the paper, or "direct" for every cell.
         tolerance: The accuracy setting. Lower is more accurate, and takes more particles.

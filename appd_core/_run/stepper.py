@@ -2,13 +2,13 @@
 
 import math
 import warnings
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Self
 
 import numpy as np
 
-from .._engine.marginal import NO_MARGINALS, Marginals
-from .._engine.mixtures import read_mixture, shifted_table
+from .._engine.marginal import Marginals
+from .._engine.mixtures import read_mixture, shifted_table, without_extras
 from .._engine.settings import Settings
 from .._engine.starting import delay_steps, make_dynamics, start_driver, witness_table
 from .._engine.summary import COARSENING
@@ -16,12 +16,12 @@ from .._model.arrays import Array
 from .._model.checks import finite_number
 from .._model.errors import AccuracyWarning, BlowUpError
 from .._model.forcing import next_cut
-from .._model.mixture import Mixture
+from .._model.mixture import Mixtures
 from .._model.runnable import runnable
 from .._model.spec import Spec
 from .changes import BRIEF, ON_GRID, Change, Shift, TimedChange, Timetable, checked_changes, position_of
 from .check import accuracy_warning
-from .records import last_record, record_times, record_units, trace_dataset
+from .records import as_records, last_record, record_times, trace_dataset
 from .result import Result
 from .saved import Checkpoint, SavedRun
 
@@ -36,7 +36,7 @@ class Stepper:
         self,
         spec: Spec,
         parameters: Mapping[str, float],
-        start: Mixture,
+        start: Mixtures,
         record_every: float,
         settings: Settings,
         changes: Iterable[TimedChange] = (),
@@ -45,8 +45,7 @@ class Stepper:
         self.driver = start_driver(spec, parameters, start, settings)
         self.timetable = Timetable(parameters, self.step)
         self.time, self.coarsened, self._warned = 0.0, False, False
-        self._units = record_units(spec)
-        self.recorded, self._records = 1, [self.driver.summary()[None] * self._units]
+        self.recorded, self._records = 1, [as_records(spec, self.driver.summaries())[None]]
         self._applied = 0  # of the timetable's entries
         self.schedule(*changes)
 
@@ -65,7 +64,7 @@ class Stepper:
 
     @property
     def accuracy_warning(self) -> str:
-        return accuracy_warning(self.spec, self.settings, self.driver.state.witnesses)
+        return accuracy_warning(self.spec, self.settings, self.driver.witnesses)
 
     def set_parameters(self, changes: Mapping[str, float]) -> None:
         self.schedule(Change(self.time, changes))
@@ -108,7 +107,7 @@ class Stepper:
             yield from self._take_steps(numbers[between], numbers[done:between])
             yield from self._pass_stops(position - ON_GRID)
             self._look_ahead(position)
-            self._record(self.driver.summary(ahead=True)[None])
+            self._record(as_records(self.spec, self.driver.summaries(ahead=True))[None])
             self.time, done = float(times[between]), int(between) + 1
         number, rest = self._place(time)
         yield from self._take_steps(int(number), numbers[done:])
@@ -137,7 +136,7 @@ class Stepper:
         times = record_times(self.time, self.record_every, self.step, self.recorded - len(saved.records))
         records = np.vstack([saved.records, last])[: len(times)]
         traces = trace_dataset(self.spec, times, records, self.settings.method, self.coarsened)
-        return Result(traces.assign_attrs(accuracy_warning=self.accuracy_warning), final, saved)
+        return Result(traces.assign_attrs(accuracy_warning=self.accuracy_warning), self.spec.for_user(final), saved)
 
     @classmethod
     def resumed(cls, saved: SavedRun) -> Self:
@@ -153,7 +152,7 @@ class Stepper:
 
     @property
     def step(self) -> float:
-        return self.driver.dynamics.step
+        return self.driver.step
 
     @property
     def _between_steps(self) -> bool:
@@ -169,15 +168,14 @@ class Stepper:
         """Before a run is timed, since that is no part of its cost."""
         self.driver.look_ahead(self.driver.position)
 
-    def present(self) -> tuple[Array, Mixture]:
+    def present(self) -> tuple[Array, Mixtures]:
         """The record and the population of this moment, which may lie between two steps."""
         ahead = self._between_steps
         if ahead:
             self._look_ahead(self.time / self.step)
-        population = read_mixture(self.spec, self.driver.table(ahead))
-        if self.spec.state.dimension > len(self.spec.variables):
-            population = population.marginal(range(len(self.spec.variables)))
-        return self.driver.summary(ahead) * self._units, population
+        tables = zip(self.spec.groups, self.driver.tables(ahead), strict=True)
+        mixtures = tuple(without_extras(group, read_mixture(group, table)) for group, table in tables)
+        return as_records(self.spec, self.driver.summaries(ahead)), mixtures
 
     def take_records(self) -> tuple[int, Array]:
         """Hand over the records so far, with the first one's number. `result` is then unusable."""
@@ -193,10 +191,10 @@ class Stepper:
         self._records = [records]
         parameters = self.timetable.parameters_at(snapshot.position)
         self.driver.restore(snapshot, make_dynamics(self.spec, parameters, self.step))
-        witnesses = self.driver.state.witnesses
-        if snapshot.witnesses is None and self.settings.checked:  # the check begins here
-            population = read_mixture(self.spec, snapshot.table)
-            witnesses.cells[:] = witness_table(self.spec, population, self.settings)
+        for index, stock in enumerate(snapshot.stocks):
+            if stock.witnesses is None and self.settings.checked:  # the check begins here
+                population = read_mixture(self.spec.groups[index], stock.table)
+                self.driver.witnesses[index].cells[:] = witness_table(self.spec, index, population, self.settings)
         if self.timetable.begun(snapshot.position) > self._applied:
             self._apply_changes()
 
@@ -204,7 +202,7 @@ class Stepper:
         return bool(
             self.driver.fits(checkpoint.snapshot)
             and self._place(checkpoint.time)[0] == int(checkpoint.snapshot.position)
-            and records.shape[1:] == checkpoint.snapshot.summary.shape
+            and records.shape[1:] == self._records[0].shape[1:]
             and 0 < len(records) <= checkpoint.recorded <= checkpoint.time / self.record_every + 2
         )
 
@@ -212,19 +210,22 @@ class Stepper:
         driver, begun = self.driver, self.timetable.begun(self.driver.position)
         for entry in self.timetable.entries[self._applied : begun]:
             if isinstance(entry.change, Shift):
-                snapshot = driver.snapshot()
-                table = shifted_table(self.spec, snapshot.table, entry.change.offsets)
-                driver.restore(snapshot._replace(table=table), driver.dynamics)
-                cells = driver.state.witnesses.cells
-                cells[:] = shifted_table(self.spec, cells, entry.change.offsets)
+                self._shift(entry.change.offsets)
         self._applied = begun
         driver.set_dynamics(make_dynamics(self.spec, self.parameters, self.step))
 
-    def _record(self, summaries: Array) -> None:
-        self._records.append(summaries * self._units)
-        self.recorded += len(summaries)
+    def _shift(self, offsets: Mapping[str, float]) -> None:
+        snapshot = self.driver.snapshot()
+        for group, stock in zip(self.spec.groups, snapshot.stocks, strict=True):
+            for table in (stock.table, *(stock.witnesses or ())[:1]):
+                table[:] = shifted_table(group, table, offsets)
+        self.driver.restore(snapshot)
 
-    def run_to_step(self, number: int, marginals: Marginals) -> None:
+    def _record(self, records: Array) -> None:
+        self._records.append(records)
+        self.recorded += len(records)
+
+    def run_to_step(self, number: int, marginals: Sequence[Marginals]) -> None:
         """A cheaper `run_until`, for a run whose records all fall on steps."""
         every = round(self.record_every / self.step)
         for _ in self._take_steps(number, np.arange(self.recorded * every, number + 1, every), marginals):
@@ -241,18 +242,18 @@ class Stepper:
         while (stop := self._next_stop()) <= position:
             yield from self._take_steps(stop, np.empty(0, int))
 
-    def _take_steps(self, until: float, recorded: Array, marginals: Marginals = NO_MARGINALS) -> Iterator[None]:
+    def _take_steps(self, until: float, recorded: Array, marginals: Sequence[Marginals] = ()) -> Iterator[None]:
         """Go on to this position, and record after the steps with these numbers."""
         driver = self.driver
         if due := int(recorded.searchsorted(driver.number, "right")):
-            self._record(np.tile(driver.summary(), (due, 1)))
+            self._record(np.tile(as_records(self.spec, driver.summaries()), (due, 1)))
         while driver.position < until:
             before, change = driver.number, self.timetable.next_stop(driver.position)
-            log, sound = driver.run_to(min(until, self._next_stop(), before + STEPS_A_CALL), marginals)
+            logs, sound = driver.run_to(min(until, self._next_stop(), before + STEPS_A_CALL), marginals)
             first, last = recorded.searchsorted((before, driver.number), "right")
-            self._record(log[recorded[first:last] - (before + 1)])
+            self._record(as_records(self.spec, [log[recorded[first:last] - (before + 1)] for log in logs]))
             self.time = max(self.time, driver.position * self.step)
-            self.coarsened |= bool((log[:, COARSENING] > 1).any())
+            self.coarsened |= any((log[:, COARSENING] > 1).any() for log in logs)
             if not sound:
                 raise self._blow_up()
             if driver.position == change:
@@ -265,9 +266,10 @@ class Stepper:
 
     def _blow_up(self) -> BlowUpError:
         cause = "the coupling or the noise changes too fast, or is not finite"
-        if failing := self.driver.failing_variable():
-            name = self.spec.state.names[failing[0]]
-            cause = f"the rate of `{name}` is not a number" if math.isnan(failing[1]) else f"`{name}` changes too fast"
+        for group, failing in reversed(list(zip(self.spec.groups, self.driver.failing_variables(), strict=True))):
+            if failing:
+                name, is_nan = group.prefix + group.state.names[failing[0]], math.isnan(failing[1])
+                cause = f"the rate of `{name}` is not a number" if is_nan else f"`{name}` changes too fast"
         return BlowUpError(
             f"the run blew up after t = {self.time:g}: {cause}. Try a smaller step or milder parameters, "
             "and check that the equations stay finite where the population goes."

@@ -1,10 +1,12 @@
 """How far a population moves as one: the measure χ of Golomb and Rinzel, over a sliding window."""
 
 import functools
+from collections.abc import Mapping
 
 import numpy as np
 
 from .._model.arrays import Array
+from .._model.spec import Spec
 
 
 def samples_in(window: float, times: Array) -> int:
@@ -39,3 +41,11 @@ def synchrony(mean: Array, sd: Array, period: float, samples: int, first: int = 
     share = np.divide(together, together + apart, out=np.ones(len(total)), where=apart > 0)
     share[: max(samples // 2 - first, 0)] = np.nan
     return np.sqrt(share)
+
+
+def group_synchronies(spec: Spec, traces: Mapping[str, Array], samples: int, first: int = 0) -> Array:
+    """Of each group's first variable, as columns."""
+    columns = [(each[0], group.first_variable.period) for each, group in zip(spec.columns, spec.groups, strict=True)]
+    return np.transpose(
+        [synchrony(traces["mean"][:, n], traces["sd"][:, n], period, samples, first) for n, period in columns]
+    )

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -13,12 +13,13 @@ from .._engine.layout import from_table
 from .._engine.mixtures import whole_state
 from .._engine.settings import Settings
 from .._engine.starting import start_driver
-from .._engine.summary import Summary
 from .._model.algebra import computed
 from .._model.arrays import Array
+from .._model.common import Common
 from .._model.equations import simplified
+from .._model.group import Group
 from .._model.landmarks import far_variables
-from .._model.mixture import Mixture
+from .._model.mixture import Mixtures
 from .._model.spec import Spec
 
 CELLS, SAMPLES = 64, 1000
@@ -32,8 +33,20 @@ TINY = 1e-33
 class Trial(NamedTuple):
     times: Array
     states: Array  # (samples, variables, cells)
-    speeds: Array  # of the fastest change near some of the later states, per unit time
-    first_speed: float = 0.0  # and at the start
+    group_speeds: list[Array]  # of the fastest change near some of the later states, per unit time
+    first_speeds: Sequence[float] = (0.0,)  # and at the start
+
+    @property
+    def speeds(self) -> Array:
+        return np.max([np.resize(each, max(map(len, self.group_speeds))) for each in self.group_speeds], axis=0)
+
+    @property
+    def first_speed(self) -> float:
+        return max(self.first_speeds)
+
+    def of_group(self, spec: Spec, index: int) -> "Trial":
+        states = self.states[:, spec.columns[index].start : spec.columns[index].stop]
+        return Trial(self.times, states, [self.group_speeds[index]], [self.first_speeds[index]])
 
     @property
     def late(self) -> Array:
@@ -81,38 +94,40 @@ def _first_below_half(correlations: Array) -> float:
     return lag - float((correlations[0] / 2 - correlations[lag]) / (correlations[lag - 1] - correlations[lag]))
 
 
-def _inputs(spec: Spec, times: Array, shared: Array) -> list[Array]:
+def _inputs(spec: Common, times: Array, shared: Array) -> list[Array]:
     return [times, *shared, *spec.defaults.values(), spec.step]
 
 
-def _rates(spec: Spec, times: Array, states: Array, shared: Array) -> Array:
+def _rates(group: Group, times: Array, states: Array, shared: Array) -> Array:
     """Of whole states (coordinates, n), in physical units and double precision."""
-    scales = spec.state.scales[:, None]
-    return np.array(computed(simplified(spec).rates, states / scales, _inputs(spec, times, shared))) * scales
+    scales = group.state.scales[:, None]
+    return np.array(computed(simplified(group).rates, states / scales, _inputs(group, times, shared))) * scales
 
 
-def _speeds(spec: Spec, times: Array, states: Array, shared: Array, retry: bool = True) -> Array:
+def _speeds(group: Group, times: Array, states: Array, shared: Array, retry: bool = True) -> Array:
     """The spectral radius of the Jacobian at each state, or a phase's or the forcing's angular frequency if larger."""
-    sizes, scales = np.abs(states).max(axis=1), spec.state.scales
-    nudges = 1e-6 * np.where(far_variables(spec), np.minimum(sizes, 1e3 * scales), sizes) + TINY
-    rates = _rates(spec, times, states, shared)
-    columns = [(_rates(spec, times, states + row[:, None], shared) - rates) / row.sum() for row in np.diag(nudges)]
+    sizes, scales = np.abs(states).max(axis=1), group.state.scales
+    nudges = 1e-6 * np.where(far_variables(group), np.minimum(sizes, 1e3 * scales), sizes) + TINY
+    rates = _rates(group, times, states, shared)
+    columns = [(_rates(group, times, states + row[:, None], shared) - rates) / row.sum() for row in np.diag(nudges)]
     jacobians = np.transpose(columns)
     finite = np.isfinite(jacobians).all(axis=(1, 2))
     if retry and not finite.any():  # they may rest on a 0/0
-        return _speeds(spec, times, states + 1e-4 * scales[:, None], shared, retry=False)
+        return _speeds(group, times, states + 1e-4 * scales[:, None], shared, retry=False)
     radii = np.abs(np.linalg.eigvals(jacobians[finite])).max(axis=1, initial=0)
-    for row in np.flatnonzero(spec.state.periods):
-        radii = np.maximum(radii, np.nan_to_num(np.median(np.abs(rates[row]))) * math.tau / spec.state.periods[row])
-    if spec.forced and times.any():
+    for row in np.flatnonzero(group.state.periods):
+        radii = np.maximum(radii, np.nan_to_num(np.median(np.abs(rates[row]))) * math.tau / group.state.periods[row])
+    if group.forced and times.any():
         delays = times.max() * 0.5 ** np.arange(30)
-        changes = np.array([np.abs(_rates(spec, times + each, states, shared) - rates).mean(axis=1) for each in delays])
+        changes = np.array(
+            [np.abs(_rates(group, times + each, states, shared) - rates).mean(axis=1) for each in delays]
+        )
         felt = (changes > changes.max(axis=0) / 3 + TINY).any(axis=1)
         radii = np.maximum(radii, 0.5 / delays[felt].min(initial=math.inf))
     return radii if radii.size else np.zeros(1)
 
 
-def _cells(spec: Spec, start: Mixture, step: float) -> Driver:
+def _cells(spec: Spec, start: Mixtures, step: float) -> Driver:
     """With no error control, so that a step costs what it seems to."""
     return start_driver(spec, spec.defaults, start, Settings("direct", step, math.inf, CELLS, 0, 1, CELLS))
 
@@ -125,31 +140,31 @@ def _reaches(driver: Driver, number: int) -> bool:
 
 
 def _run_cells(spec: Spec, driver: Driver, step: float, stride: int) -> Trial | None:
-    if driver.dynamics.step < step:  # to fit a flux's window
-        stride = min(round(stride * step / driver.dynamics.step), STRIDES[-1])
-    tables, summaries = [], []
+    if driver.step < step:  # to fit a flux's window
+        stride = min(round(stride * step / driver.step), STRIDES[-1])
+    tables, numbers = [], []
     for sample in range(SAMPLES):
         if not _reaches(driver, sample * stride):
             return None
-        tables.append(from_table(driver.table(), spec.state.dimension).centers.T)
-        summaries.append(driver.summary())
-    times, states = (
-        np.arange(SAMPLES) * stride * driver.dynamics.step,
-        np.array(tables) * spec.state.scales[:, None],
-    )
-    rows = np.arange(SAMPLES // 10, SAMPLES)
-    shared = Summary.of(np.array(summaries)[rows], spec.state.dimension).population
-    return Trial(
-        times, states[:, : len(spec.variables)], _speeds(spec, times[rows], states[rows, :, rows % CELLS].T, shared.T)
-    )
+        tables.append(driver.tables())
+        numbers.append(driver.numbers)
+    times, rows = np.arange(SAMPLES) * stride * driver.step, np.arange(SAMPLES // 10, SAMPLES)
+    variables, speeds = [], []
+    for group, own in zip(spec.groups, zip(*tables, strict=True), strict=True):
+        states = (
+            np.array([from_table(each, group.state.dimension).centers.T for each in own]) * group.state.scales[:, None]
+        )
+        variables.append(states[:, : len(group.variables)])
+        speeds.append(_speeds(group, times[rows], states[rows, :, rows % CELLS].T, np.array(numbers)[rows].T))
+    return Trial(times, np.concatenate(variables, axis=1), speeds)
 
 
-def _stable_trial(spec: Spec, start: Mixture, step: float, stride: int) -> tuple[Trial, float] | None:
+def _stable_trial(spec: Spec, start: Mixtures, step: float, stride: int) -> tuple[Trial, float] | None:
     """With the step at which Heun's method can be trusted."""
     failures = []
     for _ in range(STEP_TRIES):
         trial = _run_cells(spec, driver := _cells(spec, start, step), step, stride)
-        failures += [driver.number * driver.dynamics.step] * (not trial and driver.number > ENOUGH)
+        failures += [driver.number * driver.step] * (not trial and driver.number > ENOUGH)
         if len(failures) > 2 and np.ptp(failures[-3:]) < 0.02 * failures[-1]:
             return None  # at one time, whatever the step
         fastest = float(np.percentile(trial.speeds, 99.8)) if trial else math.inf
@@ -159,42 +174,45 @@ def _stable_trial(spec: Spec, start: Mixture, step: float, stride: int) -> tuple
     return None
 
 
-def _is_costly(spec: Spec, trial: Trial) -> bool:
+def _is_costly(group: Group, trial: Trial) -> bool:
     """Whether the cells have gone where the kernel takes its slow way, and a longer trial would take minutes."""
     states, inputs = (
-        trial.states[-1] / spec.scales[:, None],
-        spec.inputs(trial.times[-1], [0.5] * len(spec.population_names), spec.defaults),
+        trial.states[-1] / group.scales[:, None],
+        group.inputs(trial.times[-1], [0.5] * len(group.population_names), group.defaults),
     )
-    routine, states = compile_kernel(spec).velocity, np.pad(states, ((0, spec.state.dimension - len(states)), (0, 0)))
+    routine, states = compile_kernel(group).velocity, np.pad(states, ((0, group.state.dimension - len(states)), (0, 0)))
     return bool(np.isnan(evaluated(routine._replace(careful=routine.fast), len(states), states, inputs)).mean() > 0.05)
 
 
-def speed_at(spec: Spec, parameters: Mapping[str, float], start: Mixture) -> float:
-    """The fastest near a start's centres. The means are those of the centres too."""
-    spec, centers = with_defaults(spec, parameters), whole_state(spec, start).centers[:CELLS].T
-    shared = np.zeros(len(spec.population_names))
-    means = computed(simplified(spec).means, centers / spec.state.scales[:, None], _inputs(spec, 0.0, shared))
-    shared[: len(means)] = [each.mean() for each in means]
-    return float(_speeds(spec, np.zeros(centers.shape[1]), centers, shared).max())
+def speeds_at(spec: Spec, parameters: Mapping[str, float], start: Mixtures) -> list[float]:
+    """For each group, the fastest near its start's centres. The means are those of the centres too."""
+    groups, shared = with_defaults(spec, parameters).groups, np.zeros(len(spec.population_names))
+    centers = {group: whole_state(group, each).centers[:CELLS].T for group, each in zip(groups, start, strict=True)}
+    for group, states in centers.items():
+        means = computed(simplified(group).means, states / group.state.scales[:, None], _inputs(group, 0.0, shared))
+        shared[: len(means)] += [np.mean(each) for each in means]
+    return [float(_speeds(group, np.zeros(each.shape[1]), each, shared).max()) for group, each in centers.items()]
 
 
 def with_defaults(spec: Spec, values: Mapping[str, float]) -> Spec:
     """For a trial only: it still equals the model that it came from."""
     parameters = {name: dataclasses.replace(each, value=values[name]) for name, each in spec.parameters.items()}
-    return dataclasses.replace(spec, parameters=parameters)
+    groups = tuple(dataclasses.replace(group, parameters=parameters) for group in spec.groups)
+    return dataclasses.replace(spec, parameters=parameters, groups=groups)
 
 
-def run_trial(spec: Spec, start: Mixture) -> Trial | None:
+def run_trial(spec: Spec, start: Mixtures) -> Trial | None:
     """A trial that is long enough to show how the model behaves. None if the cells blow up."""
-    at_start = speed_at(spec, spec.defaults, start)
+    first_speeds = speeds_at(spec, spec.defaults, start)
+    at_start = max(first_speeds)
     step, trial = 0.4 / at_start if at_start > TINY else spec.step, None
     for stride in STRIDES:
         if not (found := _stable_trial(spec, start, step, stride)):
             return None
-        trial, fastest = found[0]._replace(first_speed=at_start), found[1]
+        trial, fastest = found[0]._replace(first_speeds=first_speeds), found[1]
         if fastest < TINY or not (trial.correlation_times > ENOUGH * trial.times[1]).any():
             break
-        if stride > 1 and _is_costly(spec, trial):
+        if stride > 1 and any(_is_costly(group, trial.of_group(spec, n)) for n, group in enumerate(spec.groups)):
             break
         step = min(0.4 / fastest, 0.4 / at_start if at_start > TINY else 4 * step)
     return None if trial and trial.exploding else trial

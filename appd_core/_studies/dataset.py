@@ -45,14 +45,14 @@ def _trace_keys(spec: Spec) -> dict[str, str]:
 
 
 def _definition(plan: Plan) -> dict[str, object]:
-    start = plan.start
+    start = np.concatenate([np.r_[each.weights, each.centers.flat, each.covariances.flat] for each in plan.start])
     return identity("sweep", plan.spec) | {
         "built_in": built_in_name(plan.spec),
         "vary": json.dumps(plan.vary),
         "parameters": json.dumps(plan.parameters),
         "settings": json.dumps(plan.settings.stored | {"t_end": plan.t_end, "record_every": plan.record_every}),
         "changes": changes_json(plan.changes),
-        "start_digest": hashlib.sha256(np.r_[start.weights, start.centers.flat, start.covariances.flat]).hexdigest(),
+        "start_digest": hashlib.sha256(start).hexdigest(),
     }
 
 

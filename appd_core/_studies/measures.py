@@ -23,8 +23,8 @@ FAINT = 0.01  # of the cells' spread: a smaller swing of the mean has no frequen
 def measure_units(spec: Spec) -> dict[str, str]:
     """Of the measures that this model has."""
     rate = f"1/{spec.time_unit}" if spec.time_unit else ""
-    units = {"synchrony": "", "amplitude": next(iter(spec.variables.values())).unit, "frequency": rate}
-    swing = {"amplitude": ""} if spec.state.periods[0] else {}
+    units = {"synchrony": "", "amplitude": spec.first_variable.unit, "frequency": rate}
+    swing = {"amplitude": ""} if spec.first_variable.period else {}
     return (
         units
         | swing
@@ -48,7 +48,7 @@ def measure(spec: Spec, times: Array, traces: Mapping[str, Array]) -> dict[str, 
     late = times >= times[-1] / 2
     mean, spread = traces["mean"][late, 0], float(np.mean(traces["sd"][late, 0] ** 2))
     level, order = float(mean.mean()), None
-    if period := spec.state.periods[0]:  # the swings are those of z's real part
+    if period := spec.first_variable.period:  # the swings are those of z's real part
         order = order_parameter(mean, traces["sd"][late, 0], period)
         mean, spread, level = order.real, 0.5, float(np.angle(order.mean()) / math.tau % 1 * period)
     together = math.sqrt(mean.var() / (mean.var() + spread)) if spread else 1.0

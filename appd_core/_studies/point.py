@@ -9,7 +9,7 @@ import numpy as np
 from .._engine.settings import Settings
 from .._engine.starting import choose_step
 from .._model.arrays import Array
-from .._model.mixture import Mixture
+from .._model.mixture import Mixtures
 from .._model.spec import Spec
 from .._run.changes import TimedChange
 from .._run.estimates import suited
@@ -25,7 +25,7 @@ class Plan(NamedTuple):
     t_end: float
     vary: dict[str, list[float]]
     parameters: dict[str, float]  # the others
-    start: Mixture
+    start: Mixtures
     record_every: float
     settings: Settings
     changes: tuple[TimedChange, ...] = ()

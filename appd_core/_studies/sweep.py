@@ -19,11 +19,11 @@ from .._engine.starting import check_memory
 from .._io.netcdf import write_dataset
 from .._model.checks import positive_number
 from .._model.errors import AccuracyWarning
-from .._model.mixture import Mixture
 from .._model.model import Model, spec_of
 from .._model.spec import Spec
 from .._run.changes import TimedChange, checked_changes
-from .._run.loading import as_model, checked_start, start_name
+from .._run.loading import as_model
+from .._run.start import StartGiven, checked_start, start_name
 from .._system.atomic import check_target
 from .._system.resources import usable_cores
 from .point import Plan
@@ -94,7 +94,7 @@ def sweep(
     t_end: float,
     vary: Mapping[str, Iterable[float]],
     parameters: Mapping[str, float] | None = None,
-    start: Mixture | str | None = None,
+    start: StartGiven = None,
     record_every: float = 0.1,
     method: str = "tuned",
     *,
@@ -119,7 +119,8 @@ def sweep(
         t_end: The time at which each run ends.
         vary: The values of each parameter to vary, by name.
         parameters: The values that differ from the model's, by name.
-        start: A `Mixture`, or the name of one of the model's starts. By default its first.
+        start: A `Mixture`, or the name of one of the model's starts. By default its first. With groups, a
+            name, or a dict that has a `Mixture` or a name for each.
         record_every: The traces' spacing in time. It never changes the run.
         method: "tuned" particles, the "published" rules of the paper, or "direct" for every cell.
         executor: A `concurrent.futures` executor or a Dask client. By default, threads on all cores.
@@ -146,7 +147,8 @@ def sweep(
     if path and path.exists():
         begun = read_sweep(path)
         asked, spec = spec, spec_to_resume(spec, begun, path)
-        start = name if (name := start_name(asked, start)) in spec.starts else start
+        given = list(start.values()) if isinstance(start, Mapping) else [start]
+        start = name if (name := start_name(asked, given)) in spec.starts else start
     varied, fixed = checked_vary(spec, vary), spec.checked({} if parameters is None else parameters)
     if both := sorted(varied.keys() & fixed.keys()):
         raise ValueError(f"`{both[0]}` is both varied and set; leave one out")

@@ -1,7 +1,7 @@
 """HoloViews plots of mixtures, results and sweeps. Labels hold checked names only, never a model's free text."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import holoviews as hv
@@ -10,8 +10,9 @@ import numpy as np
 import xarray
 
 from .._model.arrays import Array
+from .._model.axes import plane_axes
 from .._model.checks import unknown
-from .._model.mixture import Mixture
+from .._model.mixture import Mixture, Mixtures
 from .._model.spec import Spec
 from .._studies.measures import MEASURES, color_limits
 from .._studies.values import value_labels
@@ -57,14 +58,18 @@ def mixture_plot(mixture: Mixture, labels: Sequence[Any]) -> Any:
     return image.opts(cmap="inferno", colorbar=True, width=460, height=380, **BOKEH)
 
 
-def result_plot(traces: xarray.Dataset, final: Mixture, spec: Spec | None) -> Any:
+def _final_plots(names: list[str], final: Mixtures, spec: Spec | None) -> Iterator[Any]:
+    """Each group in the model's plane, as far as it has those variables."""
+    wanted = [list(plane_axes(spec))[axis] for axis in dict.fromkeys(spec.plane)] if spec else names[:2]
+    for index, mixture in enumerate(final if spec else final[:1]):
+        own, prefix = (list(spec.groups[index].variables), spec.groups[index].prefix) if spec else (names, "")
+        axes = [own.index(name) for name in wanted if name in own] or [0]
+        yield mixture_plot(mixture.marginal(axes), [prefix + own[axis] for axis in axes])
+
+
+def result_plot(traces: xarray.Dataset, final: Mixtures, spec: Spec | None) -> Any:
     names, times = traces["variable"].values.tolist(), traces["time"].values
-    axes = (
-        [axis for axis in dict.fromkeys(spec.plane) if axis < len(names)] or [0]
-        if spec
-        else list(range(len(names)))[:2]
-    )
-    plots = [mixture_plot(final.marginal(axes), [names[axis] for axis in axes]).opts(title=f"At t = {times[-1]:g}")]
+    plots = [each.opts(title=f"At t = {times[-1]:g}") for each in _final_plots(names, final, spec)]
     for name, mean, sd in zip(names, traces["mean"].values.T, traces["sd"].values.T, strict=True):
         band = hv.Spread((times, mean, sd), "time", [f"mean {name}", f"sd {name}"])
         line = hv.Curve((times, mean), "time", f"mean {name}").opts(color=COLORS["trace"], width=460, **BOKEH)

@@ -30,18 +30,23 @@ export function traceArrow(pen, x, y, toX, toY, head) {
   }
 }
 
+function paintPixels(pen, [rows, columns], [left, right, bottom, top], view, colorAt) {
+  const image = new ImageData(columns, rows), pixels = new Uint32Array(image.data.buffer)
+  for (let row = 0; row < rows; row++) {
+    const from = row * columns, to = (rows - 1 - row) * columns
+    for (let column = 0; column < columns; column++) pixels[to + column] = colorAt(from + column)
+  }
+  if (scratch.width !== columns || scratch.height !== rows) Object.assign(scratch, {width: columns, height: rows})
+  scratch.getContext("2d").putImageData(image, 0, 0)
+  pen.drawImage(scratch, view.x(left), view.y(top), (right - left) * view.sx, (bottom - top) * view.sy)
+}
+
 // Each takes the canvas's context, a layer, and the view: `x` and `y` map to pixels, by the slopes `sx` and `sy`.
 const PAINTERS = {
-  image(pen, {data: {shades, extent: [left, right, bottom, top]}}, view) {
-    const [rows, columns] = shades.shape
-    const image = new ImageData(columns, rows), pixels = new Uint32Array(image.data.buffer)
-    for (let row = 0; row < rows; row++) {
-      const from = row * columns, to = (rows - 1 - row) * columns
-      for (let column = 0; column < columns; column++) pixels[to + column] = shadeColors[shades[from + column]]
-    }
-    if (scratch.width !== columns || scratch.height !== rows) Object.assign(scratch, {width: columns, height: rows})
-    scratch.getContext("2d").putImageData(image, 0, 0)
-    pen.drawImage(scratch, view.x(left), view.y(top), (right - left) * view.sx, (bottom - top) * view.sy)
+  image: (pen, {data: {shades, extent}}, view) => paintPixels(pen, shades.shape, extent, view, (n) => shadeColors[shades[n]]),
+
+  picture(pen, {data: {pixels, extent}}, view) {
+    paintPixels(pen, pixels.shape, extent, view, (n) => pixels[3 * n] | pixels[3 * n + 1] << 8 | pixels[3 * n + 2] << 16 | 255 << 24)
   },
 
   line(pen, {data: {x, y}}, view) {

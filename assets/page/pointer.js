@@ -11,15 +11,15 @@ const KEYS = {ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, -1], ArrowDow
 const inside = ([x, y], view) => x >= 0 && x <= view.width && y >= 0 && y <= view.height
 
 // The one with the most density at the pointer, among those whose ellipse is there.
-function particleAt([x, y], data, view) {
+function particleAt([x, y], groups, view) {
   let best = null
-  data.x.forEach((_, n) => {
+  for (const {data} of groups) data.x.forEach((_, n) => {
     const [ax, ay, bx, by] = [data.major_x[n] * view.sx, data.major_y[n] * view.sy, data.minor_x[n] * view.sx, data.minor_y[n] * view.sy]
     const [xx, xy, yy] = [ax * ax + bx * bx + NEAR ** 2, ax * ay + bx * by, ay * ay + by * by + NEAR ** 2]
     const [dx, dy, area] = [x - view.x(data.x[n]), y - view.y(data.y[n]), xx * yy - xy * xy]
     const distance = (yy * dx * dx - 2 * xy * dx * dy + xx * dy * dy) / area
     const score = distance + Math.log(area) / 4
-    if (distance <= 1.2 && !(best?.score < score)) best = {n, score, axes: [ax, ay, bx, by]}
+    if (distance <= 1.2 && !(best?.score < score)) best = {data, n, score, axes: [ax, ay, bx, by]}
   })
   return best
 }
@@ -40,11 +40,11 @@ export function setUpPointer(page) {
   }
 
   function tell(pen, view) {
-    const data = state.frame.plots[0].layers.find((layer) => layer.name === "particles")?.data
-    const found = data && pointer && !from && inside(pointer, view) && particleAt(pointer, data, view)
+    const groups = state.frame.plots[0].layers.filter((layer) => layer.name === "particles")
+    const found = pointer && !from && inside(pointer, view) && particleAt(pointer, groups, view)
     tip.hidden = !found
     if (!found) return
-    const {n, axes} = found
+    const {data, n, axes} = found
     pen.save()
     pen.transform(...axes, view.x(data.x[n]), view.y(data.y[n]))
     pen.arc(0, 0, 1, 0, 2 * Math.PI)

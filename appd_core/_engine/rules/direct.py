@@ -132,7 +132,7 @@ def heun_step(
             if any_of(crossed):
                 share = total(where(crossed, where(above, 1.0, -1.0), 0.0) * table[WEIGHT, lanes])
                 tally[population_slot(dynamics, dynamics.means + index)] += share
-    if dynamics.edge is not None:
+    if dynamics.fires >= 0:
         for b in range(blocks):
             row = dynamics.fires * blocks + b
             scratch.stages[SHIFT, b, block] = points[SLOPE, row, block] + points[KICK, row, block]

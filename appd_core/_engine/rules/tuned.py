@@ -306,9 +306,7 @@ def merge_limits(rules: TunedRules, dynamics: Dynamics, step: Step) -> MergeLimi
         rules.merge_radius * step.coarsening ** (1 / dynamics.dimension),
         phase_limit(rules.widest, dynamics, step),
     )
-    return MergeLimits(
-        cost, radius, rules.merge_floor, widest, dynamics.edge is not None, dynamics.thaw * dynamics.step / 2
-    )
+    return MergeLimits(cost, radius, rules.merge_floor, widest, dynamics.fires >= 0, dynamics.thaw * dynamics.step / 2)
 
 
 @unrolled
@@ -317,7 +315,7 @@ def advance_particles(
 ) -> int:
     """Particles that wait for their step fill the table from the left, and children that have had it from the right."""
     table = shaped(part, (rows_with_covariance(d), PART_CAPACITY))
-    end, fires = room(step, count), dynamics.edge is not None
+    end, fires = room(step, count), dynamics.fires >= 0
     # A round of merges at most halves the count, and near a threshold a particle splits in three in nearly every step.
     rounds = 1 + int(fires) + int(step.particles * rules.grain > CROWDED)
     for turn in range(rounds if step.merging else 0):

@@ -54,8 +54,8 @@ def _paint(axes: Any, layer: Layer, palette: dict[str, str]) -> Iterator[Any]:
         return np.c_[data[x], data[y]][:, None]
 
     match layer.kind:
-        case "image":
-            pixels = mpl.colormaps["inferno"](data["shades"], bytes=True)
+        case "image" | "picture":
+            pixels = data["pixels"] if "pixels" in data else mpl.colormaps["inferno"](data["shades"], bytes=True)
             yield axes.imshow(pixels, origin="lower", extent=data["extent"], aspect="auto", interpolation="bilinear")
         case "line":
             yield from axes.plot(data["x"], data["y"], color=color, alpha=layer.opacity, **pen)

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._model.arrays import Array
 from ..._model.spec import Spec
-from ..._run.synchrony import samples_in, synchrony
+from ..._run.synchrony import group_synchronies, samples_in
 from ..frames.labels import with_unit
 from ..recording.track import SYNCHRONY
 
@@ -23,7 +23,9 @@ def trace_columns(spec: Spec, traces: Mapping[str, Array], prefix: str = "") -> 
     columns |= {name: traces[name] for name in spec.means}
     columns |= {with_unit(name, f"per {spec.time_unit or 'unit of time'}"): traces[name] for name in spec.fluxes}
     columns |= {name: traces[name] for name in (*spec.shared, *spec.delays, *spec.formulas)}
-    columns |= {"synchrony (0 to 1)": traces[SYNCHRONY], "particles (count)": traces["particles"]}
+    for group, values in zip(spec.groups, traces[SYNCHRONY].T, strict=True):
+        columns[f"synchrony{f' {group.name}' * spec.grouped} (0 to 1)"] = values
+    columns["particles (count)"] = traces["particles"]
     return {prefix + heading: values for heading, values in columns.items()}
 
 
@@ -42,5 +44,4 @@ def traces_csv(spec: Spec, traces: Mapping[str, Array], cells: Mapping[str, Arra
 def result_csv(spec: Spec, dataset: Any) -> bytes:
     traces = {str(name): values.values for name, values in dataset.variables.items()}
     samples = samples_in(spec.synchrony_window, traces["time"])
-    values = synchrony(traces["mean"][:, 0], traces["sd"][:, 0], spec.state.periods[0], samples)
-    return traces_csv(spec, traces | {SYNCHRONY: values})
+    return traces_csv(spec, traces | {SYNCHRONY: group_synchronies(spec, traces, samples)})

@@ -15,12 +15,14 @@ from . import flow
 from .display import Display, unavailable
 from .edges import with_images
 from .glyphs import LARGEST_DOT, MOST_DRAWN, SMALLEST_DOT, WHOLE_WEIGHT_DIAMETER
+from .groups import Shown, group_keys, in_own_color
 from .labels import number_text
 from .scene import Layer, Plot, Scales
 
 EXTENT = 2.0  # of the picture from its centre
 HEIGHT = 0.9  # of the density at the top of its scale
 FLATTEST = 2.0  # the lowest top, in even densities
+TALLEST = 1.5  # times the lowest group's peak; a higher one is cut off, so that it does not flatten the others
 CELL_BINS, ARROWS = 80, 16
 ARROW_RADIUS, HEAD = 0.86, 0.09
 
@@ -46,39 +48,49 @@ def _order_arrow(population: Mixture, period: float) -> Layer:
     return Layer("order", "line", _points(path), "major", 3, legend="Order parameter")
 
 
-def circle_plot(recording: Recording, population: Mixture, inputs: Array, display: Display, scales: Scales) -> Plot:
-    spec, method, period = recording.setup.spec, recording.setup.method, float(recording.setup.spec.state.periods[0])
-    shown = set(display.layers) - unavailable(spec, method).keys()
-    ring, density = _density(population, period, CELL_BINS if method == "direct" else PIXELS)
-    height = HEIGHT / scales.top("circle", max(float(density.max()), FLATTEST))
-    label, outline = next(iter(spec.variables.values())).label, ring * (1 + height * density)
-    layers = [Layer("circle", "line", _points(ring), "flow", opacity=0.7)]
-    if "density" in shown:
-        layers += [
-            Layer("area", "area", _points(np.r_[outline, ring[::-1]]), "glow", opacity=0.3),
-            Layer("density", "line", _points(outline), "glow", 2.5, legend=f"Density of {label}"),
-        ]
-    if "ellipses" in shown:
-        drawn = np.argsort(-population.weights, kind="stable")[:MOST_DRAWN]
-        sizes = np.clip(WHOLE_WEIGHT_DIAMETER * np.sqrt(population.weights[drawn]), SMALLEST_DOT, LARGEST_DOT)
-        dots = _points(np.exp(1j * math.tau * population.centers[drawn, 0] / period))
-        layers.append(
-            Layer(
-                "weights",
-                "dots",
-                dots | {"size": sizes, "opacity": np.full(len(drawn), 0.7)},
-                "particle",
-                legend="Particles",
-            )
-        )
-    if recording.cells:
-        directions, cells = _density(recording.cells.population(), period, CELL_BINS)
-        curve, legend = _points(directions * (1 + height * cells)), f"{recording.setup.cells:,} cells"
-        layers.append(Layer("cells", "line", curve, "cell", 2, dashed=True, legend=legend))
+def _dots(population: Mixture, period: float) -> Layer:
+    drawn = np.argsort(-population.weights, kind="stable")[:MOST_DRAWN]
+    sizes = np.clip(WHOLE_WEIGHT_DIAMETER * np.sqrt(population.weights[drawn]), SMALLEST_DOT, LARGEST_DOT)
+    dots = _points(np.exp(1j * math.tau * population.centers[drawn, 0] / period))
+    data = dots | {"size": sizes, "opacity": np.full(len(drawn), 0.7)}
+    return Layer("weights", "dots", data, "particle", legend="Particles")
+
+
+def circle_plot(recording: Recording, groups: list[Shown], inputs: Array, display: Display, scales: Scales) -> Plot:
+    spec, method = recording.setup.spec, recording.setup.method
+    shown, periods = (
+        set(display.layers) - unavailable(spec, method).keys(),
+        [each.period for each in spec.variables.values()],
+    )
+    bins = CELL_BINS if method == "direct" else PIXELS
+    rings, densities = zip(
+        *(_density(each.particles, period, bins) for each, period in zip(groups, periods, strict=True)), strict=True
+    )
+    peaks = sorted(float(each.max()) for each in densities)
+    ring, top = rings[0], scales.top("circle", max(min(peaks[-1], TALLEST * peaks[0]), FLATTEST))
+    layers, arrows = [Layer("circle", "line", _points(ring), "flow", opacity=0.7)], []
+    for index, ((group, particles, cells), period) in enumerate(zip(groups, periods, strict=True)):
+        outline, own = ring * (1 + HEIGHT * np.minimum(densities[index] / top, 1)), []
+        if "density" in shown:
+            own += [
+                Layer("area", "area", _points(np.r_[outline, ring[::-1]]), "glow", opacity=0.3),
+                Layer(
+                    "density", "line", _points(outline), "glow", 2.5, legend=f"Density of {group.first_variable.label}"
+                ),
+            ]
+        if "ellipses" in shown:
+            own.append(_dots(particles, period))
+        if cells:
+            directions, density = _density(cells, period, CELL_BINS)
+            curve = _points(directions * (1 + HEIGHT * np.minimum(density / top, EXTENT)))
+            own.append(Layer("cells", "line", curve, "cell", 2, dashed=True, legend=f"{len(cells):,} cells"))
+        layers += in_own_color(spec, index, own)
+        arrows += in_own_color(spec, index, [_order_arrow(particles, period)])
+    period = periods[0]
     if "arrows" in shown:
         shares = (np.arange(ARROWS) + 0.5) / ARROWS
         places = ARROW_RADIUS * np.exp(1j * math.tau * shares)
-        along = 1j * places * flow.rates(spec, inputs, period * shares[None])[0]
+        along = 1j * places * flow.rates(spec.groups[0], inputs, period * shares[None])[0]
         layers.append(Layer("arrows", "arrows", _points(places) | {"dx": along.real, "dy": along.imag}, "flow", 1.5))
     quarters = (
         ("0", "π/2", "π", "3π/2")
@@ -87,6 +99,7 @@ def circle_plot(recording: Recording, population: Mixture, inputs: Array, displa
     )
     layers += [
         Layer("quarters", "text", _points(0.72 * 1j ** np.arange(4)), "flow", labels=quarters),
-        _order_arrow(population, period),
+        *arrows,
+        *group_keys(spec, "glow"),
     ]
     return Plot("plane", "", "", "", (-EXTENT, EXTENT), (-EXTENT, EXTENT), layers, round=True)

@@ -1,12 +1,12 @@
 """Put a run's plots together into a frame."""
 
-from ..._engine.summary import Summary
-from ..._model.spreads import plane_axes
+from ..._model.axes import first_axis, plane_axes
 from ..._run.changes import TimedChange
 from ..recording.ghost import Ghost
 from ..recording.recording import Recording
 from .circle import circle_plot
 from .display import Display
+from .groups import Shown
 from .labels import ghost_text, marks
 from .plane import plane_plot
 from .profile import profile_plot
@@ -29,18 +29,20 @@ class Composer:
         times = self._scales.time_range(now, display.span)
         with_synchrony = "synchrony" in display.traces
         traces = recording.run.traces(*times, with_synchrony)
-        summary, population = stepper.driver.summary(), recording.run.population(ahead)
+        beside = recording.cells.population() if recording.cells else [None] * len(spec.groups)
+        groups = list(map(Shown, spec.groups, recording.run.population(ahead), beside))
         companions = []
         if recording.cells:
             cells = between(recording.cells.traces(times[0], now, with_synchrony), times[0], now)
             companions.append(Companion("cells", f"{setup.cells:,} cells", cells))
         if ghost:
             companions.append(Companion("ghost", ghost_text(ghost, setup, parameters), between(ghost.traces, *times)))
-        shared = Summary.of(summary, spec.state.dimension).population
-        inputs = spec.inputs(now, shared, stepper.parameters)
-        main_plot = plane_plot if len(plane_axes(spec)) > 1 else circle_plot if spec.periods else profile_plot
+        inputs = spec.inputs(now, stepper.driver.numbers, stepper.parameters)
+        main_plot = (
+            plane_plot if len(plane_axes(spec)) > 1 else circle_plot if first_axis(spec).period else profile_plot
+        )
         plots = [
-            main_plot(recording, population, inputs, display, self._scales),
+            main_plot(recording, groups, inputs, display, self._scales),
             *trace_plots(recording, traces, companions, self._marks, times, display, self._scales),
         ]
         return Frame(setup, parameters, now, times, plots)

@@ -2,10 +2,11 @@
 
 from typing import NamedTuple
 
+from ..._model.axes import plane_axes
 from ..._model.spec import Spec
-from ..._model.spreads import plane_axes
 from ..raster import PIXELS
 from ..recording.setup import trace_window
+from .theory import Theory
 
 LAYERS = ("density", "ellipses", "eigenvectors", "weights", "nullclines", "arrows", "cycle")
 TRACES = ("mean", "distribution", "rate", "synchrony", "numbers", "count")
@@ -13,7 +14,7 @@ NUMBER = "population."  # before a name, among a display's traces; all of those 
 
 
 class Display(NamedTuple):
-    axes: tuple[int, int]  # the plane's variables, by their positions in the state
+    axes: tuple[int, int]  # the plane's variables, by their positions in `plane_axes`
     x_range: tuple[float, float]
     y_range: tuple[float, float]
     span: float  # of the time axis
@@ -21,12 +22,13 @@ class Display(NamedTuple):
     traces: tuple[str, ...] = ("mean", "rate", "count")
     log: bool = True
     pixels: int = PIXELS  # on a side of the density's image
+    theory: Theory = Theory()
 
 
 def default_display(spec: Spec) -> Display:
     display = with_axes(Display(spec.plane, (0, 1), (0, 1), trace_window(spec)), spec, spec.plane)
-    traces = display.traces if len(spec.variables) > 1 else ("mean", "distribution", "rate", "count")
-    if spec.state.periods[0]:
+    traces = display.traces if len(spec.groups[0].variables) > 1 else ("mean", "distribution", "rate", "count")
+    if spec.first_variable.period:
         traces = ("distribution", "synchrony", "count")
     if spec.traced:
         traces = (
@@ -58,8 +60,10 @@ def unavailable(spec: Spec, method: str) -> dict[str, str]:
         )
     if spec.forced or len(spec.variables) < 2:
         reasons["cycle"] = "A cycle needs two variables, and rates that do not depend on time."
-    if spec.firing or spec.periods or spec.spreads:
+    if any(group.firing or group.periods or group.spreads for group in spec.groups):
         reasons["cycle"] = "A cycle is not drawn for a model with a reset, a period or a spread."
+    if len(spec.groups) > 1:
+        reasons |= dict.fromkeys(("nullclines", "arrows", "cycle"), "Each group has a flow of its own.")
     if not spec.fluxes:
         reasons["rate"] = "This model counts no firing."
     return reasons

@@ -11,8 +11,8 @@ import numpy as np
 from ..._compile.kernel import Routine, compile_kernel, evaluated
 from ..._compile.simd.lanes import LANES, aligned_zeros
 from ..._model.arrays import Array
-from ..._model.spec import Spec
-from ..recording.setup import trace_window
+from ..._model.group import Group
+from ..recording.setup import WINDOW_SECONDS
 from .display import Display
 from .orbit import STAGES, follow
 from .scene import Layer
@@ -24,23 +24,23 @@ SMALLEST_CYCLE = 0.01  # of the views
 CLOSED = 0.01  # of the cycle's size
 
 
-def rates(spec: Spec, inputs: Array, points: Array) -> Array:
+def rates(group: Group, inputs: Array, points: Array) -> Array:
     """Of cells that are not refractory. Both have shape (d, n), and physical units."""
-    scales, d = spec.scales[:, None], spec.state.dimension
+    scales, d = group.scales[:, None], group.state.dimension
     states = np.pad(points / scales, ((0, d - len(points)), (0, 0)))
-    return evaluated(compile_kernel(spec).velocity, d, states, inputs)[: len(points)] * scales
+    return evaluated(compile_kernel(group).velocity, d, states, inputs)[: len(points)] * scales
 
 
-def _on_grid(spec: Spec, inputs: Array, display: Display, shares: Array) -> tuple[Array, Array]:
+def _on_grid(group: Group, inputs: Array, display: Display, shares: Array) -> tuple[Array, Array]:
     """Points across the plane of a model of two variables, and their rates: each of shape (2, rows, columns)."""
     order = list(display.axes)  # which is its own inverse
     grid = np.array(np.meshgrid(*(low + shares * (high - low) for low, high in (display.x_range, display.y_range))))
-    return grid, rates(spec, inputs, grid[order].reshape(2, -1))[order].reshape(grid.shape)
+    return grid, rates(group, inputs, grid[order].reshape(2, -1))[order].reshape(grid.shape)
 
 
-def nullclines(spec: Spec, inputs: Array, display: Display) -> list[Layer]:
-    grid, flow = _on_grid(spec, inputs, display, np.linspace(0, 1, NULLCLINE_GRID))
-    labels, layers = [variable.label for variable in spec.variables.values()], []
+def nullclines(group: Group, inputs: Array, display: Display) -> list[Layer]:
+    grid, flow = _on_grid(group, inputs, display, np.linspace(0, 1, NULLCLINE_GRID))
+    labels, layers = [variable.label for variable in group.variables.values()], []
     for side, (name, color) in enumerate((("x_nullcline", "major"), ("y_nullcline", "minor"))):
         contours: Any = contourpy.contour_generator(grid[0], grid[1], flow[side], line_type="ChunkCombinedNan")
         lines = contours.lines(0)[0][0]
@@ -50,8 +50,8 @@ def nullclines(spec: Spec, inputs: Array, display: Display) -> list[Layer]:
     return layers
 
 
-def arrows(spec: Spec, inputs: Array, display: Display) -> Layer:
-    grid, flow = _on_grid(spec, inputs, display, (np.arange(ARROW_GRID) + 0.5) / ARROW_GRID)
+def arrows(group: Group, inputs: Array, display: Display) -> Layer:
+    grid, flow = _on_grid(group, inputs, display, (np.arange(ARROW_GRID) + 0.5) / ARROW_GRID)
     data = dict(zip(("x", "y", "dx", "dy"), np.vstack([grid, flow]).reshape(4, -1), strict=True))
     return Layer("arrows", "arrows", data, "flow", width=1.2, opacity=0.8)
 
@@ -86,12 +86,12 @@ def _cycle(
     return None
 
 
-def cycle(spec: Spec, parameters: Mapping[str, float], display: Display) -> Layer:
+def cycle(group: Group, parameters: Mapping[str, float], display: Display) -> Layer:
     """Of a cell without noise, with every population number at zero."""
-    inputs = spec.inputs(0, np.zeros(len(spec.population_names)), parameters)
-    views = spec.views / spec.scales[:, None]
-    steps = min(max(round(trace_window(spec) / spec.step), 100), 20_000)
-    loop = _cycle(compile_kernel(spec).velocity, tuple(inputs), tuple(views.flat), spec.step, steps)
-    x, y = np.empty((2, 0)) if loop is None else (loop * spec.scales).T[list(display.axes)]
+    inputs = group.inputs(0, np.zeros(len(group.population_names)), parameters)
+    views = group.views / group.scales[:, None]
+    steps = min(max(round(WINDOW_SECONDS * group.pace / group.step), 100), 20_000)
+    loop = _cycle(compile_kernel(group).velocity, tuple(inputs), tuple(views.flat), group.step, steps)
+    x, y = np.empty((2, 0)) if loop is None else (loop * group.scales).T[list(display.axes)]
     legend = "No noise-free cycle found" if loop is None else "Noise-free cycle"
     return Layer("cycle", "line", {"x": x, "y": y}, "particle", width=1.2, opacity=0.8, legend=legend)

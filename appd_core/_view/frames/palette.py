@@ -1,5 +1,7 @@
 """Colours by name. The hues follow Okabe and Ito's, which colour-blind viewers can tell apart."""
 
+GROUP_COLORS = ("#ff8c42", "#3fb4ff", "#3ddc97", "#f078c8", "#f0e442", "#a78bfa", "#ff5a5a", "#c9d2e0")
+_GROUPS_ON_PAPER = ("#c9540a", "#0072b2", "#00805a", "#b0408c", "#857a00", "#6847c9", "#c22525", "#556070")
 _ON_THE_PLANE = {  # which is dark in both themes
     "plane": "#000004",
     "particle": "#ffffff",
@@ -8,6 +10,7 @@ _ON_THE_PLANE = {  # which is dark in both themes
     "cell": "#8fe9ff",
     "glow": "#f7a35c",
     "flow": "#c9d2e0",
+    **{f"glow-{n}": color for n, color in enumerate(GROUP_COLORS)},
 }
 THEMES = {
     "light": {
@@ -24,6 +27,7 @@ THEMES = {
         "count": "#00704f",
         "cells": "#d55e00",
         "ghost": "#8a93a1",
+        **{f"trace-{n}": color for n, color in enumerate(_GROUPS_ON_PAPER)},
         **_ON_THE_PLANE,
     },
     "dark": {
@@ -40,6 +44,7 @@ THEMES = {
         "count": "#5fe0b0",
         "cells": "#e69f00",
         "ghost": "#7d8796",
+        **{f"trace-{n}": color for n, color in enumerate(GROUP_COLORS)},
         **_ON_THE_PLANE,
     },
 }

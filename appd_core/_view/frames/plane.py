@@ -1,25 +1,32 @@
 """A population in the plane of two variables: its density, and over it the particles and the flow."""
 
+from collections.abc import Mapping
+
 import numpy as np
 
 from ..._model.arrays import Array
+from ..._model.axes import plane_axes
+from ..._model.group import Group
 from ..._model.mixture import Mixture
-from ..._model.spreads import plane_axes, with_own_values
+from ..._model.spreads import with_own_values
 from ..raster import CELL_BLUR, LOG_DECADES, PARTICLE_BLUR, PIXELS, density_image, pixel_grid, shades
 from ..recording.recording import Recording
 from . import flow
 from .display import Display, unavailable
 from .edges import firing_lines, with_images
 from .glyphs import MOST_DRAWN, glyphs
+from .groups import Shown, group_keys, image_layer, in_own_color
 from .labels import with_unit
+from .profile import CELL_BINS, density_curve
 from .scene import ColorScale, Layer, Plot, Scales
 
 CELL_DOT = 2.4  # pixels
+EDGE_SHARE = 0.25  # of the plane, that the density of a group with only one of its axes takes
 
 
 def _particle_layers(plane: Mixture, density: Array, display: Display, scales: Array) -> dict[str, list[Layer]]:
     grid = pixel_grid(display.x_range, display.y_range, len(density))
-    shape = glyphs(plane, density, *grid, scales[list(display.axes)])
+    shape = glyphs(plane, density, *grid, scales)
     at, sizes = {name: shape.pop(name) for name in ("x", "y", "opacity")}, shape.pop("size")
     return {
         "ellipses": [Layer("ellipses", "ellipses", at | shape, "particle")],
@@ -38,38 +45,62 @@ def _cell_layer(name: str, plane: Mixture, color: str, legend: str = "") -> Laye
     return Layer(name, "dots", data, color, legend=legend)
 
 
-def plane_plot(recording: Recording, population: Mixture, inputs: Array, display: Display, scales: Scales) -> Plot:
+def _along_edge(line: Mixture, side: int, display: Display) -> Layer:
+    """The density of a group that has only the axis on this side."""
+    own, (low, high) = (display.x_range, display.y_range)[:: 1 - 2 * side]
+    curve = density_curve(line, own, CELL_BINS)
+    heights = low + EDGE_SHARE * (high - low) * curve["y"] / (curve["y"].max() or 1)
+    return Layer("edge", "line", dict(zip("xy"[:: 1 - 2 * side], (curve["x"], heights), strict=True)), "glow", 2.5)
+
+
+def _projected(group: Group, state: Mixture, names: list[str], parameters: Mapping[str, float]) -> Mixture:
+    return with_own_values(group, parameters, state).marginal([group.state.names.index(name) for name in names])
+
+
+def _flow_layers(recording: Recording, inputs: Array, display: Display, shown: set[str]) -> list[Layer]:
+    group = recording.setup.spec.groups[0]
+    layers = [flow.arrows(group, inputs, display)] if "arrows" in shown else []
+    layers += flow.nullclines(group, inputs, display) if "nullclines" in shown else []
+    return layers + ([flow.cycle(group, recording.parameters, display)] if "cycle" in shown else [])
+
+
+def plane_plot(recording: Recording, groups: list[Shown], inputs: Array, display: Display, scales: Scales) -> Plot:
     """`inputs` are the kernel's, as they stand."""
     spec, direct = recording.setup.spec, recording.setup.method == "direct"
     shown = set(display.layers) - unavailable(spec, recording.setup.method).keys()
-    parameters, variables = recording.run.stepper.parameters, list(plane_axes(spec).values())
-    periods = [variables[axis].period for axis in display.axes]
-    plane = with_own_values(spec, parameters, population).marginal(display.axes)
+    parameters, axes = recording.run.stepper.parameters, plane_axes(spec)
+    names, ranges = [list(axes)[axis] for axis in display.axes], (display.x_range, display.y_range)
     blur = CELL_BLUR * display.pixels / PIXELS if direct else PARTICLE_BLUR
-    density = density_image(with_images(plane, periods), display.x_range, display.y_range, blur, display.pixels)
-    peak, patience = float(density.max()), spec.synchrony_window / 2
+    densities, layers, drawn = {}, [], []
+    for index, (group, particles, cells) in enumerate(groups):
+        if not (own := [name for name in names if name in group.state.names]):
+            continue
+        drawn.append(index)
+        plane, columns = _projected(group, particles, own, parameters), [group.state.names.index(name) for name in own]
+        whole = with_images(plane, group.state.periods[columns].tolist())
+        if len(own) == 1:
+            layers += in_own_color(spec, index, [_along_edge(whole, names.index(own[0]), display)])
+            continue
+        densities[index] = density = density_image(whole, *ranges, blur, display.pixels)
+        kinds = (
+            {"weights": [_cell_layer("weights", plane, "particle")]}
+            if direct
+            else _particle_layers(plane, density, display, np.array([axes[name].scale for name in names]))
+        )
+        for name in filter((shown | {"hover"}).__contains__, kinds):
+            layers += in_own_color(spec, index, kinds[name])
+        if cells:
+            some = f"{MOST_DRAWN:,} of " * (len(cells) > MOST_DRAWN)
+            legend = f"{some}{len(cells):,} cells" * (len(densities) == 1)
+            layers.append(_cell_layer("cells", _projected(group, cells, own, parameters), "cell", legend))
+    peak, patience = max((float(each.max()) for each in densities.values()), default=0), spec.synchrony_window / 2
     top = scales.log_top(peak, display, recording.time, patience) if display.log else scales.top("density", peak)
-    image = {
-        "shades": shades(density, top, display.log),
-        "extent": np.array([*display.x_range, *display.y_range]),
-    }
-    groups = {"density": [Layer("density", "image", image)]}
-    if direct:
-        groups["weights"] = [_cell_layer("weights", plane, "particle")]
-    else:
-        groups |= _particle_layers(plane, density, display, np.array([each.scale for each in variables]))
-    layers = [layer for name, group in groups.items() if name in shown | {"hover"} for layer in group]
-    if recording.cells:
-        cells = with_own_values(spec, parameters, recording.cells.population()).marginal(display.axes)
-        some = f"{MOST_DRAWN:,} of " * (len(cells) > MOST_DRAWN)
-        layers.append(_cell_layer("cells", cells, "cell", f"{some}{len(cells):,} cells"))
-    if "arrows" in shown:
-        layers.append(flow.arrows(spec, inputs, display))
-    if "nullclines" in shown:
-        layers += flow.nullclines(spec, inputs, display)
-    if "cycle" in shown:
-        layers.append(flow.cycle(spec, recording.parameters, display))
-    layers += firing_lines(spec, parameters, display.axes, (display.x_range, display.y_range))
-    x_label, y_label = (with_unit(variables[axis].label, variables[axis].unit) for axis in display.axes)
-    colors = ColorScale(top / 10**LOG_DECADES * display.log, top, display.log) if "density" in shown else None
-    return Plot("plane", "", x_label, y_label, display.x_range, display.y_range, layers, colors)
+    if "density" in shown and densities:
+        levels = {index: shades(each, top, display.log) for index, each in densities.items()}
+        layers.insert(0, image_layer(spec, "density", levels, np.ravel(ranges)))
+    layers += _flow_layers(recording, inputs, display, shown)
+    layers += group_keys(spec, "glow", drawn) + firing_lines(spec, parameters, names, ranges)
+    x_label, y_label = (with_unit(axes[name].label, axes[name].unit) for name in names)
+    has_bar = "density" in shown and len(groups) == 1
+    colors = ColorScale(top / 10**LOG_DECADES * display.log, top, display.log) if has_bar else None
+    return Plot("plane", "", x_label, y_label, *ranges, layers, colors)

@@ -3,12 +3,15 @@
 import numpy as np
 
 from ..._model.arrays import Array
+from ..._model.axes import plane_axes
+from ..._model.group import Group
 from ..._model.mixture import Mixture
 from ..raster import PARTICLE_BLUR, PIXELS, bin_masses
 from ..recording.recording import Recording
 from . import flow
 from .display import Display, unavailable
 from .edges import firing_lines
+from .groups import Shown, group_keys, in_own_color
 from .labels import with_unit
 from .scene import Layer, Plot, Range, Scales
 
@@ -18,7 +21,7 @@ BELL = np.r_[np.linspace(-3.5, 3.5, 29), np.nan]  # in standard deviations; NaN 
 ARROWS, ARROW_HEIGHT = 20, 0.9
 
 
-def _curve(population: Mixture, view: Range, bins: int) -> dict[str, Array]:
+def density_curve(population: Mixture, view: Range, bins: int) -> dict[str, Array]:
     width = (view[1] - view[0]) / bins
     masses = bin_masses(population.weights, population.centers[:, 0], population.covariances[:, 0, 0], view, bins)
     return {"x": view[0] + (np.arange(bins) + 0.5) * width, "y": masses / width}
@@ -32,33 +35,39 @@ def _bells(population: Mixture, view: Range) -> Layer:
     return Layer("bells", "line", data, "particle", opacity=0.6, legend="Particles")
 
 
-def profile_plot(recording: Recording, population: Mixture, inputs: Array, display: Display, scales: Scales) -> Plot:
+def _peak(group: Group, density: Array) -> float:
+    """Refractory cells are all at one point, where their density has no top."""
+    return float((np.percentile(density, 98) * 1.3 if group.firing else 0) or density.max())
+
+
+def profile_plot(recording: Recording, groups: list[Shown], inputs: Array, display: Display, scales: Scales) -> Plot:
     spec, method, view = recording.setup.spec, recording.setup.method, display.x_range
-    shown = set(display.layers) - unavailable(spec, method).keys()
-    density = _curve(population, view, CELL_BINS if method == "direct" else PIXELS)
-    # Refractory cells are all at one point, where their density has no top.
-    peak = np.percentile(density["y"], 98) * 1.3 if spec.firing else density["y"].max()
-    top, layers = scales.top("profile", 1.15 * float(peak or density["y"].max())), []
-    if "density" in shown:
-        area = {"x": density["x"], "low": np.zeros_like(density["y"]), "high": density["y"]}
-        layers += [
-            Layer("area", "band", area, "glow", opacity=0.3),
-            Layer("density", "line", density, "glow", 2.5, legend="Density"),
-        ]
-    if "ellipses" in shown:
-        layers.append(_bells(population, view))
-    if recording.cells:
-        cells, legend = _curve(recording.cells.population(), view, CELL_BINS), f"{recording.setup.cells:,} cells"
-        layers.append(Layer("cells", "line", cells, "cell", 2, dashed=True, legend=legend))
+    shown, layers, peaks = set(display.layers) - unavailable(spec, method).keys(), [], []
+    for index, (group, particles, cells) in enumerate(groups):
+        density, own = density_curve(particles, view, CELL_BINS if method == "direct" else PIXELS), []
+        peaks.append(_peak(group, density["y"]))
+        if "density" in shown:
+            area = {"x": density["x"], "low": np.zeros_like(density["y"]), "high": density["y"]}
+            own += [
+                Layer("area", "band", area, "glow", opacity=0.3),
+                Layer("density", "line", density, "glow", 2.5, legend="Density"),
+            ]
+        if "ellipses" in shown:
+            own.append(_bells(particles, view))
+        if cells:
+            curve, legend = density_curve(cells, view, CELL_BINS), f"{len(cells):,} cells"
+            own.append(Layer("cells", "line", curve, "cell", 2, dashed=True, legend=legend))
+        layers += in_own_color(spec, index, own)
+    top = scales.top("profile", 1.15 * max(peaks))
     if "arrows" in shown:
         x = view[0] + (np.arange(ARROWS) + 0.5) / ARROWS * (view[1] - view[0])
         data = {
             "x": x,
             "y": np.full_like(x, ARROW_HEIGHT * top),
-            "dx": flow.rates(spec, inputs, x[None])[0],
+            "dx": flow.rates(spec.groups[0], inputs, x[None])[0],
             "dy": 0 * x,
         }
         layers.append(Layer("arrows", "arrows", data, "flow", width=1.5))
-    layers += firing_lines(spec, recording.run.stepper.parameters, (0,), (view, (0, top)))
-    (variable,) = spec.variables.values()
+    ((name, variable),) = plane_axes(spec).items()
+    layers += group_keys(spec, "glow") + firing_lines(spec, recording.run.stepper.parameters, [name], (view, (0, top)))
     return Plot("plane", "", with_unit(variable.label, variable.unit), "Density", view, (0, top), layers)

@@ -13,6 +13,7 @@ class Layer(NamedTuple):
     """Arrays are in the plot's units, and sizes in pixels. By kind, `data` holds:
 
     image     shades (0 to 255, the first row at the bottom), extent (left, right, bottom, top)
+    picture   pixels (the same, but with red, green and blue along a third axis), extent
     line      x, y; NaN lifts the pen
     area      x, y; an outline, filled
     band      x, low, high

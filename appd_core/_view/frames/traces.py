@@ -2,17 +2,21 @@
 
 import itertools
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._model.arrays import Array
+from ..._model.axes import first_axis
 from ..._model.spec import Spec
 from ..recording.recording import Recording
 from ..recording.track import SYNCHRONY
 from .display import NUMBER, TRACES, Display, unavailable
+from .groups import group_color, group_keys, image_layer, number_groups
 from .labels import with_unit
 from .scene import Layer, Plot, Range, Scales
+from .theory import theory_lines
 
 BEYOND = 0.3  # the opacity of what lies after the present
 NUMBER_COLORS = ("trace", "cells", "count", "ink")
@@ -31,17 +35,43 @@ def between(traces: Traces, first: float, last: float) -> Traces:
     return {name: values[rows] for name, values in traces.items()}
 
 
-def _values(spec: Spec, name: str, traces: Traces) -> Array:
+def _rates(spec: Spec) -> dict[int, str]:
+    """The first flux of each group that has one, by the group's index."""
+    fluxes = ([name for name in spec.fluxes if name in group.own] for group in spec.groups)
+    return {index: names[0] for index, names in enumerate(fluxes) if names}
+
+
+def _values(spec: Spec, index: int, name: str, traces: Traces) -> Array:
+    """Of the group with this index."""
     if name == "rate":
-        return traces[next(iter(spec.fluxes))]
-    return traces["mean"][:, 0] if name == "mean" else traces[SYNCHRONY if name == "synchrony" else "particles"]
+        return traces[_rates(spec)[index]]
+    if name == "count":
+        return traces["particles"]
+    return traces["mean"][:, spec.columns[index][0]] if name == "mean" else traces[SYNCHRONY][:, index]
 
 
 def _lines(spec: Spec, name: str, past: Traces, future: Traces, companions: list[Companion]) -> list[Layer]:
-    period = spec.state.periods[0]
+    if name == "count":
+        return _group_lines(spec, 0, name, past, future, companions)
+    indices = list(_rates(spec) if name == "rate" else range(len(spec.groups)))
+    layers = [
+        each._replace(
+            color=each.color if each.name == "ghost" else group_color(spec, index, each.color),
+            legend=each.legend * (index == indices[0]),
+        )
+        for index in indices
+        for each in _group_lines(spec, index, name, past, future, companions)
+    ]
+    return layers + group_keys(spec, "trace", indices)
+
+
+def _group_lines(
+    spec: Spec, index: int, name: str, past: Traces, future: Traces, companions: list[Companion]
+) -> list[Layer]:
+    period, column = spec.groups[index].first_variable.period, spec.columns[index][0]
 
     def line(traces: Traces) -> dict[str, Array]:
-        values = _values(spec, name, traces)
+        values = _values(spec, index, name, traces)
         if name == "mean" and period:  # lift the pen at the seam
             values = np.where(np.abs(np.diff(values, prepend=values[:1])) > period / 2, np.nan, values)
         return {"x": traces["time"], "y": values}
@@ -49,7 +79,7 @@ def _lines(spec: Spec, name: str, past: Traces, future: Traces, companions: list
     color = "count" if name == "count" else "trace"
     layers = [Layer("future", "line", line(future), color, 2, BEYOND), Layer("run", "line", line(past), color, 2)]
     if name == "mean" and not period:
-        mean, sd = past["mean"][:, 0], past["sd"][:, 0]
+        mean, sd = past["mean"][:, column], past["sd"][:, column]
         band = {"x": past["time"], "low": mean - sd, "high": mean + sd}
         layers.insert(0, Layer("spread", "band", band, color, opacity=0.18))
     for each in companions:
@@ -60,9 +90,19 @@ def _lines(spec: Spec, name: str, past: Traces, future: Traces, companions: list
     return layers
 
 
-def _number_lines(numbers: list[str], past: Traces, future: Traces, companions: list[Companion]) -> list[Layer]:
+def _number_colors(spec: Spec, numbers: list[str]) -> Iterable[str]:
+    """Their groups', if each tells of a different one."""
+    groups = [number_groups(spec)[name] for name in numbers if name in number_groups(spec)]
+    if len(spec.groups) > 1 and len(set(groups)) == len(numbers):
+        return [group_color(spec, index, "trace") for index in groups]
+    return itertools.cycle(NUMBER_COLORS if len(spec.groups) == 1 else NUMBER_COLORS[::-1])
+
+
+def _number_lines(
+    spec: Spec, numbers: list[str], past: Traces, future: Traces, companions: list[Companion]
+) -> list[Layer]:
     layers = []
-    for name, color in zip(numbers, itertools.cycle(NUMBER_COLORS), strict=False):
+    for name, color in zip(numbers, _number_colors(spec, numbers), strict=False):
         lines = {
             key: {"x": each["time"], "y": each[name]}
             for key, each in {"past": past, "future": future, **{each.name: each.traces for each in companions}}.items()
@@ -84,7 +124,8 @@ def _distribution(recording: Recording, times: Range, view: Range) -> list[Layer
     if not len(numbers):
         return []
     extent = np.r_[(numbers[0] - 0.5) * width, (numbers[-1] + 0.5) * width, view]
-    return [Layer("distribution", "image", {"shades": columns.T, "extent": extent})]
+    spec = recording.setup.spec
+    return [image_layer(spec, "distribution", dict(enumerate(np.split(columns.T, len(spec.groups)))), extent)]
 
 
 def _y_range(name: str, layers: list[Layer], view: Range, scales: Scales) -> Range:
@@ -115,7 +156,7 @@ def trace_plots(
     scales: Scales,
 ) -> list[Plot]:
     spec, method, now = recording.setup.spec, recording.setup.method, recording.time
-    variable = next(iter(spec.variables.values()))
+    variable = first_axis(spec)
     titles = {
         "mean": with_unit(f"Mean {variable.label}" + " ± 1 sd" * (not variable.period), variable.unit),
         "distribution": with_unit(f"Distribution of {variable.label}", variable.unit),
@@ -133,19 +174,21 @@ def trace_plots(
     for name in names:
         dark = name == "distribution"
         if name == "numbers":
-            layers = _number_lines(numbers, past, future, companions)
+            layers = _number_lines(spec, numbers, past, future, companions)
         else:
             layers = (
                 _distribution(recording, times, variable.view) if dark else _lines(spec, name, past, future, companions)
             )
+        if name != "numbers" and any(layer.legend for plot in plots for layer in plot.layers):
+            layers = [layer._replace(legend="") for layer in layers]
+        drawn = {"numbers": numbers, "rate": list(_rates(spec).values())}.get(name, [])
+        layers += theory_lines(display.theory, recording.setup, drawn, times)
         y_range = _y_range(name, layers, variable.view, scales)
         moments = {"x": np.array([time for time, _ in marks])}
         labels = () if plots else tuple(label for _, label in marks)
         layers.append(Layer("marks", "marks", moments, "flow" if dark else "muted", dashed=True, labels=labels))
         if recording.number < recording.frontier:
             layers.append(Layer("now", "marks", {"x": np.array([now])}, "particle" if dark else "ink", 1.5))
-        if name != "numbers" and any(layer.legend for plot in plots for layer in plot.layers):
-            layers = [layer._replace(legend="") for layer in layers]
         x_label = with_unit("Time", spec.time_unit) if name == names[-1] else ""
         plots.append(Plot(name, titles[name], x_label, "", times, y_range, layers))
     return plots

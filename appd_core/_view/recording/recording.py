@@ -7,7 +7,8 @@ import numpy as np
 from ..._engine.marginal import Marginals
 from ..._engine.settings import checked_settings
 from ..._engine.starting import choose_step
-from ..._run.loading import checked_start
+from ..._model.axes import first_axis
+from ..._run.start import checked_mixtures
 from ..._run.stepper import Stepper
 from ..raster import shades
 from .ring import Ring
@@ -32,7 +33,7 @@ def _tracks(setup: Setup, spacing: float) -> list[Track]:
     if setup.cells:
         part = step / math.ceil(2 * step / spec.step - 1e-9)  # so that both have a step at each of the run's
         settings.append(checked_settings("direct", part, cells=setup.cells, seed=CELL_SEED, threads=1))
-    start = checked_start(spec, setup.mixture)
+    start = checked_mixtures(spec, setup.mixtures)
     return [Track(Stepper(spec, setup.parameters, start, spacing, each, setup.changes)) for each in settings]
 
 
@@ -45,7 +46,9 @@ class Recording:
         self.setup = setup._replace(changes=self.run.stepper.changes)
         self.step, self.frontier = self.run.stepper.step, 0
         self.column_steps = RECORDS_A_COLUMN * round(self.run.spacing / self.step)
-        self.marginals = Ring(KEPT_RECORDS // RECORDS_A_COLUMN, MARGINAL_BINS, np.uint8)
+        self.marginals = Ring(
+            KEPT_RECORDS // RECORDS_A_COLUMN, len(setup.spec.groups) * MARGINAL_BINS, np.uint8
+        )  # side by side
 
     @property
     def number(self) -> int:
@@ -66,13 +69,17 @@ class Recording:
 
     def advance_to(self, number: int) -> None:
         spec, every = self.setup.spec, self.column_steps
-        low, high = (end / spec.scales[0] for end in next(iter(spec.variables.values())).view)
-        first = self.number // every + 1
-        masses = np.zeros((number // every + 1 - first, MARGINAL_BINS), np.float32)
+        view, first = first_axis(spec).view, self.number // every + 1
+        masses = np.zeros((len(spec.groups), number // every + 1 - first, MARGINAL_BINS), np.float32)
+        marginals = [
+            Marginals(own, first, every, view[0] / scale, (view[1] / scale - view[0] / scale) / MARGINAL_BINS)
+            for own, scale in zip(masses, (group.scales[0] for group in spec.groups), strict=True)
+        ]
         try:
-            self.run.run_to_step(number, Marginals(masses, first, every, low, (high - low) / MARGINAL_BINS))
+            self.run.run_to_step(number, marginals)
         finally:
-            self.marginals.extend(first, shades(masses, MARGINAL_TOP, log=True)[: self.number // every + 1 - first])
+            columns = np.hstack(shades(masses, MARGINAL_TOP, log=True))
+            self.marginals.extend(first, columns[: self.number // every + 1 - first])
             self.frontier = max(self.frontier, self.number)
         if self.cells:
             self.cells.run_to_step(number * self.steps_in_one(self.cells))

@@ -3,8 +3,9 @@
 from typing import Any, NamedTuple
 
 from ..._engine.settings import Settings, checked_settings
-from ..._model.mixture import Mixture
-from ..._model.spec import Spec, Start
+from ..._model.entries import Start
+from ..._model.mixture import Mixtures
+from ..._model.spec import Spec
 from ..._run.changes import TimedChange
 
 MOST_PARTICLES = 50_000
@@ -28,8 +29,8 @@ class Setup(NamedTuple):
         return USUAL._replace(method=self.method, check=True, **dict(self.numerics))
 
     @property
-    def mixture(self) -> Mixture:
-        return (self.spec.starts[self.start] if isinstance(self.start, str) else self.start).mixture
+    def mixtures(self) -> Mixtures:
+        return (self.spec.starts[self.start] if isinstance(self.start, str) else self.start).mixtures
 
 
 def default_setup(spec: Spec, method: str = "tuned") -> Setup:

@@ -2,14 +2,15 @@
 
 import math
 import time
+from collections.abc import Sequence
 
-from ..._engine.marginal import NO_MARGINALS, Marginals
+from ..._engine.marginal import Marginals
 from ..._engine.mixtures import read_mixture
 from ..._model.arrays import Array
 from ..._model.mixture import Mixture
 from ..._run.records import named_traces
 from ..._run.stepper import Stepper
-from ..._run.synchrony import synchrony
+from ..._run.synchrony import group_synchronies
 from .ring import Ring
 
 KEPT_RECORDS = 20_000
@@ -25,7 +26,7 @@ class Track:
         self.records = Ring(KEPT_RECORDS, records.shape[1])
         self.records.extend(number, records)
 
-    def run_to_step(self, number: int, marginals: Marginals = NO_MARGINALS) -> None:
+    def run_to_step(self, number: int, marginals: Sequence[Marginals] = ()) -> None:
         began = time.thread_time()
         try:
             self.stepper.run_to_step(number, marginals)
@@ -33,14 +34,14 @@ class Track:
             self.seconds += time.thread_time() - began
             self.records.extend(*self.stepper.take_records())
 
-    def population(self, share: float = 0.0) -> Mixture:
-        """Over the whole state, as it will be this share of a step from now. The run does not notice."""
+    def population(self, share: float = 0.0) -> list[Mixture]:
+        """Each group over its whole state, as it will be this share of a step from now. The run does not notice."""
         driver = self.stepper.driver
         ahead = share > 0 and driver.look_ahead(driver.position + share)
-        return read_mixture(self.stepper.spec, driver.table(ahead))
+        return list(map(read_mixture, self.stepper.spec.groups, driver.tables(ahead)))
 
     def traces(self, since: float, until: float, with_synchrony: bool = True) -> dict[str, Array]:
-        """Those of `named_traces`, with the time and the first variable's synchrony."""
+        """Those of `named_traces`, with the time and each group's synchrony."""
         spec = self.stepper.spec
         first, samples = math.floor(since / self.spacing), round(spec.synchrony_window / self.spacing)
         end = math.floor(min(until / self.spacing + 1e-6, self.records.end)) + 1
@@ -50,6 +51,4 @@ class Track:
             return traces
         lead = int(numbers.searchsorted(first))
         shown = {name: values[lead:] for name, values in traces.items()}
-        return shown | {
-            SYNCHRONY: synchrony(traces["mean"][:, 0], traces["sd"][:, 0], spec.state.periods[0], samples, lead)
-        }
+        return shown | {SYNCHRONY: group_synchronies(spec, traces, samples, lead)}

@@ -1,0 +1,57 @@
+"""Check what a run is to start from."""
+
+from collections.abc import Mapping, Sequence
+
+from .._model.checks import one_of
+from .._model.group import Group
+from .._model.mixture import Mixture, Mixtures, same_mixture
+from .._model.spec import Spec
+
+StartGiven = Mixture | str | Mapping[str, Mixture | str] | None
+
+
+def _checked_mixture(group: Group, start: object) -> Mixture:
+    what = f"the start of the group `{group.name}`" if group.name else "the start"
+    if not isinstance(start, Mixture):
+        raise ValueError(f"start must be a Mixture or the name of a start, not a {type(start).__name__}")
+    if start.centers.shape[1] != len(group.variables):
+        raise ValueError(
+            f"{what} has dimension {start.centers.shape[1]}, but the {'group' if group.name else 'model'} "
+            f"has {len(group.variables)} variable(s): {', '.join(group.variables)}"
+        )
+    for (name, variable), values in zip(group.variables.items(), start.centers[start.weights > 0].T, strict=True):
+        low, high = variable.bounds
+        if (outside := values[(values < low) | (values > high)]).size:
+            raise ValueError(f"{what} has a centre at {name} = {outside[0]:g}, outside its bounds [{low:g}, {high:g}]")
+    return start
+
+
+def checked_mixtures(spec: Spec, starts: Sequence[object]) -> Mixtures:
+    if len(starts) != len(spec.groups):
+        raise ValueError(f"the start has {len(starts)} group(s), and the model has {len(spec.groups)}")
+    return tuple(map(_checked_mixture, spec.groups, starts))
+
+
+def checked_start(spec: Spec, start: StartGiven) -> Mixtures:
+    """A group that a mapping leaves out has its default start."""
+    names = [group.name for group in spec.groups]
+    if spec.grouped and isinstance(start, Mixture):
+        raise ValueError(f'this model has groups, so give a start for each by its name, as in {{"{names[0]}": start}}')
+    given = start if spec.grouped and isinstance(start, Mapping) else dict.fromkeys(names, start)
+    for name in given:
+        one_of("group", name, names)
+    chosen = [spec.default_start if given.get(name) is None else given[name] for name in names]
+    return checked_mixtures(
+        spec,
+        [
+            spec.starts[one_of("start", each, spec.starts)].mixtures[index] if isinstance(each, str) else each
+            for index, each in enumerate(chosen)
+        ],
+    )
+
+
+def start_name(spec: Spec, start: Sequence[object]) -> str | None:
+    """If these are the mixtures of one of the model's own starts."""
+    mixtures = [each for each in start if isinstance(each, Mixture)]
+    starts = spec.starts.items() if len(mixtures) == len(spec.groups) else ()
+    return next((name for name, each in starts if all(map(same_mixture, each.mixtures, mixtures))), None)
