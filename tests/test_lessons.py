@@ -62,7 +62,7 @@ class Run:
     def beat(self, first):
         """Between the bursts of excitation."""
         values = self.during("s_e", first)
-        return np.diff(signal.find_peaks(values, prominence=np.ptp(values) / 2)[0]).mean() * 0.1
+        return np.diff(self.during("time", first)[signal.find_peaks(values, prominence=np.ptp(values) / 2)[0]]).mean()
 
     def hertz(self, first, last=np.inf):
         return 1000 * self.during("Q", first, last).mean()
