@@ -17,6 +17,7 @@ from appd_core._view.frames.display import LAYERS, trace_choices, with_axes
 from appd_core._view.recording.setup import unusual
 
 from .controls import Controls
+from .jobs import Jobs
 from .links import checked_cells, checked_view
 from .models import built_in_specs
 
@@ -26,8 +27,8 @@ def _toggled(names: tuple[str, ...], name: str) -> tuple[str, ...]:
 
 
 class Actions:
-    def __init__(self, controls: Controls) -> None:
-        self._controls, self._run = controls, controls.run
+    def __init__(self, controls: Controls, jobs: Jobs) -> None:
+        self._controls, self._run, self._jobs = controls, controls.run, jobs
 
     # The run
 
@@ -45,7 +46,15 @@ class Actions:
     def restart(self) -> None:
         self._controls.restart(self._controls.setup)
 
+    def undo(self) -> None:
+        controls = self._controls
+        if controls.earlier:
+            (run, looks), controls.earlier = controls.earlier[-1], controls.earlier[:-1]
+            self._jobs.add(run, lambda answer: controls.go_back(looks, *answer))
+            self._jobs.poll()
+
     def refine(self) -> None:
+        self._controls.remember()
         settings = self._controls.setup.settings
         self._replay(numerics=unusual(settings._replace(tolerance=max(refined(settings.tolerance), FINEST_TOLERANCE))))
 
@@ -137,6 +146,7 @@ class Actions:
         self._controls.problem = ""
 
     def _disturb(self, change: TimedChange) -> None:
+        self._controls.remember()
         self._controls.problem = ""
         self._run.change(change)
 

@@ -17,7 +17,6 @@ from appd_core._model.model import Model, spec_of
 from appd_core._model.runnable import runnable
 from appd_core._model.spec import Spec
 from appd_core._model.text import parse_number
-from appd_core._run.changes import Change
 from appd_core._run.loading import as_model
 from appd_core._run.result import Result
 from appd_core._run.start import StartGiven, checked_start, start_name
@@ -153,13 +152,8 @@ class Dashboard(JSComponent):
                 )
                 if not changed or shown.spec != controls.spec:
                     return
-                setup = controls.setup._replace(parameters=runnable(shown.spec, controls.setup.parameters | changed))
+                controls.set_parameters(changed)
                 self._shown = shown._replace(parameters=shown.parameters | changed)
-                if controls.on_change == "restart":
-                    controls.restart(setup)
-                else:
-                    controls.setup, controls.problem = setup, ""
-                    self._session.run.change(Change(0, changed))
         except ValueError:
             with param.parameterized.discard_events(self.parameters):
                 self.parameters.param.update({each.name: each.old for each in events})

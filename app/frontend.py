@@ -1,8 +1,6 @@
 """The browser's half of the dashboard, from assets/page/. It all travels in the document, so no address is needed."""
 
-import base64
 import functools
-import json
 import zlib
 
 import jinja2
@@ -12,37 +10,28 @@ from bokeh.resources import Resources
 from appd_core._system.folders import ASSETS
 from appd_core._view.frames.display import TRACES
 from appd_core._view.frames.palette import THEMES
+from appd_core._view.scripts import FOLDER, import_map, theme_rule
 
 from . import hosting
 from .axes import figures
 
-FOLDER = ASSETS / "page"
 ENTRY = 'export {render} from "appd/main"'
 
 
-def data_address(source: str, kind: str = "text/javascript") -> str:
-    return f"data:{kind};base64,{base64.b64encode(source.encode()).decode()}"
-
-
 def modules() -> dict[str, str]:
-    """For an import map."""
-    template = jinja2.Template((FOLDER / "dashboard.html").read_text("utf-8"))
-    constants = {
-        "markup": template.render(hosting=hosting, trace_names=TRACES),
-        "figures": figures(),
-        "inferno": Inferno256,
-    }
-    sources = {path.stem: f"{path.read_text('utf-8')}\n//# sourceURL=appd/{path.name}" for path in FOLDER.glob("*.js")}
-    sources["constants"] = "\n".join(f"export const {name} = {json.dumps(each)}" for name, each in constants.items())
-    return {f"appd/{name}": data_address(source) for name, source in sources.items()}
+    markup = jinja2.Template((FOLDER / "dashboard.html").read_text("utf-8")).render(hosting=hosting, trace_names=TRACES)
+    names = [path.stem for path in FOLDER.glob("*.js") if path.stem != "player"]
+    return import_map(names, markup=markup, figures=figures(), inferno=Inferno256)
 
 
 def style_sheet() -> str:
-    def theme(name: str) -> str:
-        colors = " ".join(f"--{key}: {color};" for key, color in THEMES[name].items())
-        return f'#frame[data-theme="{name}"] {{ color-scheme: {name}; {colors} }}\n'
+    themes = "".join(theme_rule(f'#frame[data-theme="{name}"]', name) for name in THEMES)
+    return themes + "".join((FOLDER / name).read_text("utf-8") for name in ("style.css", "layouts.css"))
 
-    return "".join(map(theme, THEMES)) + (FOLDER / "style.css").read_text("utf-8")
+
+@functools.cache
+def deflated_editor() -> bytes:
+    return zlib.compress((ASSETS / "vendor" / "codemirror.js").read_bytes())
 
 
 @functools.cache

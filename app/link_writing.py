@@ -34,6 +34,7 @@ def model_field(spec: Spec) -> tuple[str, str]:
     return "source", packed({"text": spec.text, "name": spec.name, "estimates": spec.estimates})
 
 
+@functools.lru_cache(maxsize=16)
 def _start_field(start: str | Start) -> tuple[str, str]:
     if isinstance(start, str):
         return "start", start
@@ -78,5 +79,10 @@ def write_fields(scenario: Scenario) -> Fields:
     usual = _view_fields(Scenario(setup, default_display(setup.spec)))
     fields = [("format", str(FORMAT)), model_field(setup.spec), *_run_fields(scenario)]
     view = _view_fields(scenario)
+    if scenario.sliders is not None:
+        fields.append(("page.sliders", ",".join(scenario.sliders)))
+        usual = [each for each in usual if each[0] != "traces"]
+    if scenario.moment or not scenario.playing:
+        fields.append(("run.playing" if scenario.playing else "run.paused", _exact(scenario.moment)))
     fields += [each for each in view if each not in usual or (each[0] == "view" and view[0] != usual[0])]
     return [*fields, ("ghost", join_fields(_run_fields(scenario.ghost)))] if scenario.ghost else fields

@@ -26,11 +26,22 @@ from .link_writing import model_field
 from .live.compiling import check_room
 from .live.limits import LONGEST_SPAN, check_cells, page_numerics
 from .models import FIRST_MODEL, built_in_specs
-from .scenario import FIELDS, FORMAT, MOST_FIELDS, PARAMETER_PREFIX, READERS, THEORY_PREFIX, Fields, Scenario, unpacked
+from .scenario import (
+    FIELDS,
+    FORMAT,
+    FORMS,
+    MOST_FIELDS,
+    PARAMETER_PREFIX,
+    READERS,
+    THEORY_PREFIX,
+    Fields,
+    Scenario,
+    unpacked,
+)
 
 LONGEST_GHOST = 20  # windows of time
 QUOTED = 60  # characters of a bad value
-FIRST_FIELDS = ("model", "source", "method", "plane", "span")  # which others depend on
+FIRST_FIELDS = ("model", "source", "method", "plane", "span", "page.sliders")  # which others depend on
 SLOW_FIELDS = ("source", "mixture", "ghost")  # of which only the last is read
 
 
@@ -157,6 +168,26 @@ class _Reader:
     def read_equations(self, value: str) -> None:
         self.scenario = self.scenario._replace(equations=one_of("choice", value, ("show", "hide")) == "show")
 
+    def read_run_playing(self, value: str) -> None:
+        if (moment := parse_number(value, "the time")) < 0:
+            raise ValueError("the time must not be negative")
+        self.scenario = self.scenario._replace(moment=moment, playing=True)
+
+    def read_run_paused(self, value: str) -> None:
+        self.read_run_playing(value)
+        self.scenario = self.scenario._replace(playing=False)
+
+    def read_page_sliders(self, value: str) -> None:
+        names = tuple(one_of("parameter", name, self.spec.parameters) for name in value.split(",") if name)
+        self.scenario = self.scenario._replace(sliders=names)
+        self.show(traces=default_display(self.spec).traces[-1 if self.spec.traced else 0 :][:1])
+
+    def read_page_instrument(self, value: str) -> None:
+        kind, *texts = value.split(";")
+        if len(texts) not in (0, len(form := FORMS[one_of("instrument", kind, FORMS)])):
+            raise ValueError(f"write {kind};{';'.join(form)}")
+        self.scenario = self.scenario._replace(instrument=(kind, *texts))
+
     def read_ghost(self, value: str) -> None:
         fields = split_link(value)
         if any(field == "ghost" for field, _ in fields):
@@ -236,7 +267,7 @@ def read_fields(fields: Fields) -> tuple[Scenario, list[str]]:
     fields = [each for each in fields if each[0] not in slow] + list(slow.items())
     ordered = [each for first in FIRST_FIELDS for each in fields if each[0] == first]
     for field, value in ordered + [each for each in fields if each[0] in READERS and each[0] not in FIRST_FIELDS]:
-        reader.attempt(field, value, getattr(reader, f"read_{field}"))
+        reader.attempt(field, value, getattr(reader, f"read_{field.replace('.', '_')}"))
     reader.take_parameters([each for each in fields if each[0] not in FIELDS and not each[0].startswith(THEORY_PREFIX)])
     for field, value in fields:
         if field.startswith(THEORY_PREFIX):

@@ -16,7 +16,7 @@ from appd_core._run.saved import SavedRun
 
 from . import hosting
 from .controls import Controls
-from .frontend import deflated_mathjax
+from .frontend import deflated_editor, deflated_mathjax
 from .jobs import Jobs
 from .live.compiling import check_room, compiled_marker
 from .live.limits import saved_setup
@@ -38,6 +38,9 @@ class Opening:
     def mathjax(self) -> None:
         """A notebook has no address from which to fetch it."""
         self._wire.send_script("mathjax", deflated_mathjax())
+
+    def codemirror(self) -> None:
+        self._wire.send_script("codemirror", deflated_editor())
 
     def apply(self, text: str) -> None:
         self._apply(plain_lines(text), UNNAMED)
@@ -87,14 +90,14 @@ class Opening:
 
     def _adopt(self, spec: Spec) -> None:
         check_room(spec)
-        self._controls.sweep_open = False
+        self._controls.study = ""
         self._controls.switch_model(spec)
         self._controls.equations = True
         self._controls.play(True)
 
     def _resume(self, saved: SavedRun) -> None:
         check_room(saved.spec)
-        self._controls.sweep_open = False
+        self._controls.study = ""
         self._controls.switch(saved_setup(saved), saved)
         self._controls.play(False)
 

@@ -11,17 +11,17 @@ from panel.io.resources import get_env
 from appd_core._model.model import Model
 from appd_core._view.frames.palette import THEMES
 from appd_core._view.recording.setup import Setup, default_setup
+from appd_core._view.scripts import FOLDER, data_address
 
 from . import hosting
 from .accelerator import ACCELERATED_IN_FLIGHT, accelerate
+from .address import Address
 from .dashboard import Dashboard
-from .frontend import FOLDER, data_address
 from .lessons import lessons
 from .live.run import preload
 from .models import FIRST_MODEL, built_in_specs
 from .navigation import Navigation
 from .session import Session
-from .state import describe_page
 
 ICON = data_address((FOLDER / "icon.svg").read_text("utf-8"), "image/svg+xml")
 TEMPLATE = get_env().from_string((FOLDER / "page.html").read_text("utf-8"), globals={"themes": THEMES})
@@ -38,6 +38,7 @@ class PageSession(Session):
         receive: Callable[[str], None],
     ) -> None:
         super().__init__(setup, send, on_change)
+        self._address = Address()
         self._accelerate = functools.partial(accelerate, pn.state.curdoc, receive)
 
     def admit(self, address: str) -> bool:
@@ -47,10 +48,11 @@ class PageSession(Session):
         _admitted.add(self)
         if send := self._accelerate():
             self.send, self.wire.most_in_flight = send, ACCELERATED_IN_FLIGHT
-        navigation = Navigation(self.controls, self.wire, self.jobs)
+        navigation = Navigation(self.controls, self.wire, self.jobs, self.instruments)
         self.actors.append(navigation)
         self.wire.reply(lessons=[(name, each.title, each.summary) for name, each in lessons().items()])
         self.attempt(lambda: navigation.open(address))
+        self.controls.earlier = ()
         return True
 
     def leave(self, view: str) -> None:
@@ -59,7 +61,7 @@ class PageSession(Session):
         super().leave(view)
 
     def describe(self) -> dict[str, Any]:
-        return super().describe() | describe_page(self.controls)
+        return super().describe() | self._address.parts(self.controls)
 
 
 class Page(Dashboard):

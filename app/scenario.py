@@ -17,8 +17,14 @@ THEORY_PREFIX = "theory."  # before a population number
 READERS = (
     *("format", "model", "source", "start", "mixture", "method", "numerics", "cells", "set", "shift", "pulse"),
     *("plane", "view", "layers", "traces", "scale", "span", "speed", "until", "equations", "ghost"),
+    *("run.paused", "run.playing", "page.sliders", "page.instrument"),  # with a dot, which no parameter's name has
 )
 FIELDS = (*READERS, "lesson", "step")
+FORMS = {
+    "bifurcation": ("parameter", "values", "measure", "duration"),
+    "tuning": ("parameter", "low", "high", "measure", "target", "duration"),
+    "response": ("what", "size", "lasting", "after", "phases"),
+}
 Fields = list[tuple[str, str]]
 
 
@@ -29,6 +35,10 @@ class Scenario(NamedTuple):
     until: float = math.inf
     equations: bool = False
     ghost: "Scenario | None" = None
+    moment: float = 0.0  # at which it opens
+    playing: bool = True
+    sliders: tuple[str, ...] | None = None  # for a bare page, which has only these and the plots
+    instrument: tuple[str, ...] = ()  # its kind, and its form's texts
 
 
 def packed(value: dict[str, Any]) -> str:

@@ -22,6 +22,8 @@ from appd_core._view.recording.setup import Setup
 
 from .actions import Actions
 from .controls import Controls
+from .instrument_view import InstrumentView
+from .instruments import Instruments
 from .jobs import Jobs
 from .live.history import History
 from .live.run import LiveRun
@@ -46,12 +48,15 @@ class Session:
         self.controls = Controls(self.run, setup, default_display(setup.spec))
         self.wire, self.jobs = Wire(lambda message: self._post(self.send, message)), Jobs()
         self.sweep = SweepView(self.wire, self.jobs)
+        self.instrument = InstrumentView(self.wire)
+        self.instruments = Instruments(self.controls, self.wire, self.instrument)
         tools = self.controls, self.wire, self.jobs
         self.actors: list[object] = [
-            Actions(self.controls),
+            Actions(self.controls, self.jobs),
             Opening(*tools),
             Sharing(*tools),
             Sweeping(self.controls, self.wire, self.sweep),
+            self.instruments,
         ]
         self._on_change, self._lock = on_change, threading.RLock()
         self._loop: asyncio.AbstractEventLoop | None = None
@@ -59,7 +64,8 @@ class Session:
         self._views: set[str] = set()
         self._ticking = self._frame_under_way = False
         self._frame_asked_at = 0.0
-        self.controls.restart(setup)
+        self._seen_at = 0.0
+        self.controls.begin(setup)
         self._announced = self.controls.setup  # to `on_change`
 
     @contextlib.contextmanager
@@ -87,6 +93,7 @@ class Session:
                 self.wire.begin_anew()
                 self.wire.send_state(self.describe(), obeyed=0)
                 self.sweep.replay()
+                self.instrument.replay()
                 self.run.look(self.controls.display)  # so that a paused run makes a frame too
 
     def admit(self, address: str) -> bool:
@@ -98,6 +105,7 @@ class Session:
             if not self._views:
                 self.jobs.cancel()
                 self.sweep.cancel()
+                self.instrument.cancel()
 
     def describe(self) -> dict[str, Any]:
         self._described = vars(self.controls).copy()
@@ -170,7 +178,8 @@ class Session:
         controls.compiling, controls.progress = run.compiling, self.jobs.progress
         if vars(controls) != self._described:
             self.wire.send_state(self.describe())
-        if not self._ticking and ((run.active and self.wire.watched) or self.jobs.under_way or self.sweep.under_way):
+        under_way = self.jobs.under_way or self.sweep.under_way or self.instrument.under_way
+        if not self._ticking and ((run.active and self.wire.watched) or under_way):
             self._ticking = True
             self._post(self._loop.call_later, TICK_SECONDS, self._tick)
 
@@ -178,6 +187,7 @@ class Session:
         with self.locked():
             self._ticking = False
             self.attempt(self.sweep.poll)
+            self.attempt(self.instruments.follow_instrument)
             self.attempt(self.jobs.poll)
 
     def _pack_frame(self, frame: Frame, readings: dict[str, Any], obeyed: int) -> None:
@@ -191,11 +201,18 @@ class Session:
             if frame.setup.spec != controls.spec:  # made just before a change of model
                 self.run.look(controls.display)
             else:
-                if obeyed == self.run.commands_given and frame.parameters != controls.setup.parameters:
-                    controls.setup = controls.setup._replace(
-                        parameters=frame.parameters
-                    )  # a timed change, or going back
+                if obeyed == self.run.commands_given:
+                    self._note_run(frame)
                 self.wire.send_frame(packed)
+
+    def _note_run(self, frame: Frame) -> None:
+        """Of a frame that shows every command so far."""
+        controls, ghost = self.controls, self.run.ghost
+        if frame.parameters != controls.setup.parameters:  # after a timed change, or going back
+            controls.setup = controls.setup._replace(parameters=frame.parameters)
+        if not (controls.seen and self.run.playing) or time.monotonic() - self._seen_at > TICK_SECONDS:
+            controls.seen = frame.setup, (ghost.setup, ghost.until) if ghost and ghost.until else None
+            self._seen_at = time.monotonic()
 
     def _allow_frame(self) -> None:
         with self.locked():

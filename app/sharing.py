@@ -5,6 +5,8 @@ import re
 
 from appd_core._model.checks import one_of
 from appd_core._model.spec import Spec
+from appd_core._studies.point import Plan
+from appd_core._view.export.recipe import recipe
 from appd_core._view.export.table import traces_csv
 from appd_core._view.frames.palette import THEMES
 from appd_core._view.recording.recording import Recording
@@ -24,6 +26,12 @@ def _table(recording: Recording) -> bytes:
     return traces_csv(recording.setup.spec, recording.run.traces(0, math.inf), cells)
 
 
+def _recipe(recording: Recording) -> bytes:
+    setup, end = recording.setup, recording.frontier * recording.step
+    arguments = setup.parameters, setup.mixtures, recording.run.spacing, setup.settings, setup.changes
+    return recipe(Plan(setup.spec, end, {}, *arguments), **({"cells_beside": setup.cells} if setup.cells else {}))
+
+
 class Sharing:
     def __init__(self, controls: Controls, wire: Wire, jobs: Jobs) -> None:
         self._controls, self._run, self._wire, self._jobs = controls, controls.run, wire, jobs
@@ -31,6 +39,10 @@ class Sharing:
     def table(self) -> None:
         name = file_name(self._controls.spec, ".csv")
         self._jobs.add(self._run.ask(_table), lambda data: self._wire.send_file(name, data))
+
+    def recipe(self) -> None:
+        name = file_name(self._controls.spec, ".json")
+        self._jobs.add(self._run.ask(_recipe), lambda data: self._wire.send_file(name, data))
 
     def save(self) -> None:
         self._jobs.add(self._run.ask(History.saved), lambda saved: self._make(".nc", "save_run", saved))
@@ -41,7 +53,7 @@ class Sharing:
 
     def movie(self, suffix: str, theme: str) -> None:
         controls = self._controls
-        one_of("kind of movie", suffix, (".mp4", ".gif"))
+        one_of("kind of movie", suffix, (".mp4", ".gif", ".html"))
         speed = controls.speed if 0 < controls.speed < math.inf else 1.0
         looks = controls.display, self._run.ghost, one_of("theme", theme, THEMES), speed
         self._jobs.add(

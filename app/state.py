@@ -4,19 +4,21 @@ import functools
 import math
 from typing import Any
 
+import numpy as np
+
 from appd_core._model.axes import plane_axes
 from appd_core._model.entries import Parameter
 from appd_core._model.mathml import equations
+from appd_core._model.roles import coupling_and_noise
 from appd_core._model.spec import Spec
+from appd_core._studies.measures import measure_labels, usual_measure
 from appd_core._view.frames.display import NUMBER, unavailable, with_axes
 from appd_core._view.frames.labels import METHOD_LABELS, number_text, with_unit
 from appd_core._view.recording.setup import trace_window
 
 from .controls import Controls
-from .link_writing import join_fields, model_field, write_fields
 from .live.limits import LONGEST_SPAN
 from .models import built_in_specs, model_name, subject
-from .scenario import Fields, Scenario
 
 SPEEDS = (0.1, 0.25, 0.5, 1, 2, 4, 10)
 SLIDER_STEPS = 200
@@ -66,6 +68,10 @@ def describe_model(spec: Spec) -> dict[str, Any]:
         "description": spec.description,
         "pulsed": next((name for name, each in spec.parameters.items() if each.pulse is not None), None),
         "window": number_text(trace_window(spec), 6),
+        "usual": coupling_and_noise(spec)[:2],
+        "measures": list(measure_labels(spec).items()),
+        "measure": usual_measure(spec),
+        "shifts": [(name, each.label, number_text(np.ptp(each.view) / 10, 1)) for name, each in spec.variables.items()],
         "timeUnit": spec.time_unit,
         "variables": [
             {"name": name, "label": each.label, "unit": each.unit} for name, each in plane_axes(spec).items()
@@ -112,21 +118,6 @@ def _lesson(controls: Controls) -> dict[str, Any] | None:
     return {"lesson": lesson.title, "index": index, "count": len(lesson.steps), **lesson.steps[index]._asdict()}
 
 
-def _settings_link(controls: Controls) -> Fields:
-    """What the page comes back with after the server restarts, besides its model."""
-    setup = (
-        controls.setup
-        if isinstance(controls.setup.start, str)
-        else controls.setup._replace(start=controls.spec.default_start)
-    )
-    fields = write_fields(Scenario(setup, controls.display, controls.speed, math.inf, controls.equations))
-    return [each for each in fields if each != model_field(setup.spec)] + lesson_fields(controls)
-
-
-def lesson_fields(controls: Controls) -> Fields:
-    return [("lesson", controls.lesson[0]), ("step", str(controls.lesson_step + 1))] if controls.lesson else []
-
-
 def describe(controls: Controls) -> dict[str, Any]:
     spec, setup, display = controls.spec, controls.setup, controls.display
     return {
@@ -147,19 +138,13 @@ def describe(controls: Controls) -> dict[str, Any]:
         "view": _view(controls),
         "numerics": ", ".join(f"{name} = {value:g}" for name, value in setup.numerics),
         "cells": controls.cell_count,
-        "views": {"editor": controls.editor_open, "sweep": controls.sweep_open},
+        "views": {"editor": controls.editor_open, "study": controls.study},
         "source": {"text": spec.text, "estimates": spec.estimates} if controls.editor_open else None,
         "playing": controls.playing,
+        "undoable": bool(controls.earlier),
+        "bare": controls.sliders,
+        "lesson": _lesson(controls),
         "equations": equations(spec, setup.parameters) if controls.equations else [],
         "notice": {"problem": controls.problem, "compiling": controls.compiling},
         "progress": controls.progress,
-    }
-
-
-def describe_page(controls: Controls) -> dict[str, Any]:
-    """What only the served page has."""
-    return {
-        "lesson": _lesson(controls),
-        "modelLink": "=".join(model_field(controls.spec)),
-        "settingsLink": join_fields(_settings_link(controls)),
     }

@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from appd_core._studies.measures import MEASURES, color_limits, measure_units
+from appd_core._model.checks import one_of
+from appd_core._studies.measures import color_limits, measure_labels, usual_measure
 from appd_core._studies.point import Plan
 from appd_core._studies.values import value_labels
 from appd_core._view.frames.labels import values_text, with_unit
@@ -34,13 +35,13 @@ def _outline(plan: Plan, cells: int) -> dict[str, Any]:
         "axes": [
             {"label": spec.parameters[name].label, "values": value_labels(each)} for name, each in plan.vary.items()
         ],
-        "measures": [(name, with_unit(MEASURES[name], unit)) for name, unit in measure_units(spec).items()],
+        "measures": list(measure_labels(spec).items()),
         "method": plan.settings.method,
         "cells": cells,
     }
 
 
-def _stage(child: Child) -> str:
+def stage(child: Child) -> str:
     if not child.future.done():
         return "waiting" if child.waiting else "running"
     return "cancelled" if child.future.exception() else "done"
@@ -50,7 +51,7 @@ class SweepView:
     def __init__(self, wire: Wire, jobs: Jobs) -> None:
         self._wire, self._jobs = wire, jobs
         self.plan: Plan | None = None
-        self.file = b""  # once it is done
+        self.files: dict[str, bytes] = {}  # by ending, once it is done
         self._child: Child | None = None
         self._outline: dict[str, Any] = {}
         self._points: list[Point] = []
@@ -63,10 +64,9 @@ class SweepView:
     def begin(self, plan: Plan, cells: int, form: tuple[str, ...]) -> None:
         self.cancel()
         self._child = Child("sweep", "run_sweep", plan, cells)
-        if not self.plan or self.plan.spec != plan.spec:  # one variable cannot cycle by itself
-            first = plan.spec.groups[0]
-            self._measure = "synchrony" if len(first.variables) > 1 or first.periods else "level"
-        self.plan, self._points, self.file, self._stage = plan, [], b"", "running"
+        if not self.plan or self.plan.spec != plan.spec:
+            self._measure = usual_measure(plan.spec)
+        self.plan, self._points, self.files, self._stage = plan, [], {}, "running"
         self._outline = _outline(plan, cells) | {"form": form}
         self.replay()
 
@@ -84,7 +84,7 @@ class SweepView:
             self._tell_progress([])
 
     def show(self, measure: str) -> None:
-        self._measure = measure
+        self._measure = one_of("measure", measure, measure_labels(self.plan.spec)) if self.plan else self._measure
         self._layouts = number = self._layouts + 1
 
         def put_up(figure: Any) -> None:
@@ -99,12 +99,12 @@ class SweepView:
         """Raises what the child raised."""
         if not (child := self._child):
             return
-        self._stage, points = _stage(child), [child.news.popleft() for _ in range(len(child.news))]
+        self._stage, points = stage(child), [child.news.popleft() for _ in range(len(child.news))]
         self._points += points
         self._tell_progress(points)
         if self._stage in ("cancelled", "done"):
             self._child = None
-            self.file = child.future.result()
+            self.files = child.future.result()
 
     def _tell_progress(self, points: list[Point]) -> None:
         if points:

@@ -5,9 +5,8 @@ import math
 from appd_core._model.checks import one_of, positive_number
 from appd_core._model.runnable import runnable
 from appd_core._model.text import parse_number
-from appd_core._studies.measures import MEASURES
+from appd_core._studies.plans import checked_vary
 from appd_core._studies.point import Plan
-from appd_core._studies.sweep import checked_vary
 from appd_core._studies.values import parse_values
 from appd_core._view.recording.recording import record_spacing
 from appd_core._view.recording.setup import Setup, default_setup, trace_window
@@ -25,11 +24,9 @@ PAPERS_FIGURE = ("c", "0.1:0.3:5", "k", "5e-6,1e-5,2e-5,3e-5,4e-5", "100", "on")
 PAPERS_CELLS = 41_080
 
 
-def _plan(setup: Setup, across: str, across_values: str, down: str, down_values: str, duration: str) -> Plan:
+def page_plan(setup: Setup, texts: dict[str, str], duration: str) -> Plan:
+    """`texts` are the values of the parameters to vary."""
     spec, longest = setup.spec, LONGEST * trace_window(setup.spec)
-    if across == down:
-        raise ValueError("choose two different parameters" if across else "this model has no parameter to sweep")
-    texts = {across: across_values, **({down: down_values} if down else {})}
     values = {name: parse_values(text, name) for name, text in texts.items()}
     if (count := math.prod(map(len, values.values()))) > MOST_POINTS:
         raise ValueError(f"the page sweeps at most {MOST_POINTS} points, not {count:,}; `appd sweep` takes more")
@@ -37,8 +34,14 @@ def _plan(setup: Setup, across: str, across_values: str, down: str, down_values:
     if t_end > longest:
         raise ValueError(f"the page sweeps for a time of at most {longest:g}; `appd sweep` takes more")
     fixed = {name: value for name, value in setup.parameters.items() if name not in values}
-    vary = checked_vary(spec, values)
+    vary = checked_vary(spec, values) if values else {}
     return Plan(spec, t_end, vary, fixed, setup.mixtures, record_spacing(setup, t_end), setup.settings)
+
+
+def _plan(setup: Setup, across: str, across_values: str, down: str, down_values: str, duration: str) -> Plan:
+    if across == down:
+        raise ValueError("choose two different parameters" if across else "this model has no parameter to sweep")
+    return page_plan(setup, {across: across_values, **({down: down_values} if down else {})}, duration)
 
 
 class Sweeping:
@@ -46,7 +49,7 @@ class Sweeping:
         self._controls, self._wire, self._view = controls, wire, view
 
     def sweep_view(self, choice: str) -> None:
-        self._controls.sweep_open = choice == "open"
+        self._controls.study = "sweep" * (choice == "open")
 
     def sweep(self, *form: str) -> None:
         self._begin(self._controls.setup, self._controls.cell_count, form)
@@ -60,7 +63,7 @@ class Sweeping:
         self._view.cancel()
 
     def measure(self, name: str) -> None:
-        self._view.show(one_of("measure", name, MEASURES))
+        self._view.show(name)
 
     def sweep_open(self, *places: str) -> None:
         """Run the point at these places along the axes."""
@@ -69,17 +72,20 @@ class Sweeping:
             index = tuple(int(one_of("place", text, [*map(str, range(size))])) for text, size in sides)
             parameters = runnable(plan.spec, self._setup.parameters | plan.values_at(index))
             self._controls.switch(self._setup._replace(parameters=parameters))
-            self._controls.sweep_open = False
+            self._controls.study = ""
             self._controls.play(True)
 
-    def sweep_save(self) -> None:
-        if not self._view.plan or not self._view.file:
+    def sweep_save(self, ending: str = ".nc") -> None:
+        if not self._view.plan or not self._view.files:
             raise ValueError("the sweep is not finished")
-        self._wire.send_file(file_name(self._view.plan.spec, "_sweep.nc"), self._view.file)
+        self._wire.send_file(
+            file_name(self._view.plan.spec, f"_sweep{ending}"),
+            self._view.files[one_of("ending", ending, self._view.files)],
+        )
 
     def _begin(self, setup: Setup, cells: int, form: tuple[str, ...]) -> None:
         *fields, with_cells = form
         plan, self._setup = _plan(setup, *fields), setup
-        self._controls.sweep_open, self._controls.problem = True, ""
+        self._controls.study, self._controls.problem = "sweep", ""
         self._wire.send_state(describe(self._controls))  # first, since a new model resets the form
         self._view.begin(plan, cells * bool(with_cells), form)

@@ -15,6 +15,7 @@ from ._run.changes import Change, Pulse, Shift
 from ._run.loading import load_model, load_start
 from ._run.result import Result
 from ._run.simulation import Simulation, load_run, simulate
+from ._studies.instruments import bifurcation, phase_response, tune
 from ._studies.sweep import load_sweep, sweep
 from ._system import folders as _folders
 
@@ -36,12 +37,15 @@ __all__ = [
     "Result",
     "Shift",
     "Simulation",
+    "bifurcation",
     "load_model",
     "load_run",
     "load_start",
     "load_sweep",
+    "phase_response",
     "simulate",
     "sweep",
+    "tune",
 ]
 
 

@@ -70,4 +70,4 @@ def test_every_library_is_declared_with_a_lower_bound():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
     declared = {each.partition(">=")[0] for each in project["dependencies"] + project["optional-dependencies"]["dask"]}
     libraries = {used.split(".")[0] for _, used, _ in imports()} - {"appd_core", *sys.stdlib_module_names}
-    assert {each.replace("_", "-") for each in libraries} <= declared
+    assert {each.replace("_", "-").replace("PIL", "pillow") for each in libraries} <= declared

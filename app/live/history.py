@@ -1,5 +1,6 @@
 """A recording that can be changed, and taken back to an earlier time."""
 
+import itertools
 import math
 import time
 from dataclasses import replace
@@ -114,10 +115,30 @@ class History(Recording):
             stepper, steps = track.stepper, self.steps_in_one(track)
             stepper.schedule(change)
             stepper.timetable = stepper.timetable.without(self.goal * steps, self.frontier * steps)
-            track.records.cut(math.floor(change.time / track.spacing + 1e-6) + 1)
-        self.marginals.cut(self.goal // self.column_steps + 1)
-        self.checkpoints.keep(0, self.goal)
-        self.frontier, self._stride = min(self.frontier, self.goal), 1
+        self._forget_after(self.goal, change.time)
+
+    def revise(self, setup: Setup) -> bool:
+        """Take this setup's changes, and keep the past up to the first that differs. False if that cannot be done."""
+        pairs = itertools.zip_longest(self.setup.changes, setup.changes)
+        times = [each.time for pair in pairs if pair[0] != pair[1] for each in pair if each]
+        last = min([self.frontier, *(math.floor(each / self.step) - 1 for each in times)])  # the last step in common
+        if setup._replace(changes=()) != self.setup._replace(changes=()) or self.earliest > 0 or last < 0:
+            return False
+        if self.number > last:
+            self.seek(last * self.step)
+        for track in self.tracks:
+            stepper, steps = track.stepper, self.steps_in_one(track)
+            stepper.timetable = stepper.timetable.without(last * steps, math.inf)
+            stepper.schedule(*setup.changes[len(stepper.changes) :])
+        self._forget_after(last, last * self.step)
+        return True
+
+    def _forget_after(self, number: int, moment: float) -> None:
+        for track in self.tracks:
+            track.records.cut(math.floor(moment / track.spacing + 1e-6) + 1)
+        self.marginals.cut(number // self.column_steps + 1)
+        self.checkpoints.keep(0, number)
+        self.frontier, self._stride = min(self.frontier, number), 1
         self.setup = self.setup._replace(changes=self.run.stepper.changes)
 
     @property

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from appd_core._engine.summary import PARTICLES
 from appd_core._engine.witnesses import GAP
 from appd_core._run.check import disagreement, is_refinable
 from appd_core._run.records import named_traces
@@ -54,10 +53,11 @@ def readings(history: History, frame: Frame, ghost: Ghost | None) -> dict[str, A
     stepper = history.run.stepper
     return {
         "time": history.time,
+        "goal": history.goal * history.step,
         "earliest": history.earliest,
         "latest": history.latest,
         "step": history.step,
-        "count": int(sum(each[PARTICLES] for each in stepper.driver.summaries())),
+        "count": history.run.count,
         "method": history.setup.method,
         "synchrony": _synchronies(history),
         "coarsened": stepper.coarsened,

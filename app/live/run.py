@@ -77,12 +77,12 @@ class LiveRun:
         """Whether more ticks would do anything, or a pause is yet to be taken."""
         return bool(self.playing or self._busy or self.compiling or self._has_work or self._pauses)
 
-    def restart(self, setup: Setup, display: Display, until: float = math.inf, saved: SavedRun | None = None) -> None:
-        """It pauses by itself at the time `until`. With `saved`, it begins where that run stopped."""
+    def restart(self, setup: Setup, display: Display, until: float = math.inf, at: SavedRun | float = 0.0) -> None:
+        """It pauses by itself at the time `until`. It opens `at` a time, or where a saved run stopped."""
         self._uncompiled = [each for each in self._uncompiled if each[0] is not self._setup]
         self._setup = setup
         self._need(setup)
-        self._give(functools.partial(self._begin, setup, display, until, saved))
+        self._give(functools.partial(self._begin, setup, display, until, at))
 
     def replay(self, **differences: Any) -> None:
         """With other cells or numerics, the run begins again, and goes through its changes up to where it was."""
@@ -199,13 +199,18 @@ class LiveRun:
     def _keep_ghost(self, ghost: Ghost | None, run: History | None) -> None:
         self.ghost, self._ghost_run = ghost, run
 
-    def _begin(self, setup: Setup, display: Display, until: float, saved: SavedRun | None) -> None:
+    def _begin(self, setup: Setup, display: Display, until: float, at: SavedRun | float) -> None:
+        before = self._history
         self._history, self._display, self._until, self._composer = None, display, until, Composer()
         if self.ghost and self.ghost.setup.spec != setup.spec:
             self._keep_ghost(None, None)
         if setup is self._setup:  # or a later restart replaces this one
             check_compiled(setup.spec, setup.method)
-            self._history = History.resumed(setup, saved) if saved else History(setup)
+            if isinstance(at, SavedRun):
+                self._history = History.resumed(setup, at)
+            else:
+                self._history = before if at and before and before.revise(setup) else History(setup)
+                self._history.seek(at)
         self._steps_due, self._paced = 0.0, time.monotonic()
 
     def _queue_up(self) -> None:

@@ -1,6 +1,7 @@
 """What a page has its child processes do."""
 
 import contextlib
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,8 +15,15 @@ from appd_core._run.loading import load_start
 from appd_core._run.saved import SavedRun, read_run
 from appd_core._run.start import checked_start
 from appd_core._run.stepper import Stepper
+from appd_core._studies.bifurcation import bifurcation_reports
 from appd_core._studies.point import Index, Plan
+from appd_core._studies.report import Reports
+from appd_core._studies.response import response_reports
 from appd_core._studies.running import run_points
+from appd_core._studies.tuning import tuning_reports
+from appd_core._view.export.recipe import recipe
+from appd_core._view.frames.charts import chart_points, charts
+from appd_core._view.frames.scene import Plot
 from appd_core._view.recording.setup import CELL_SEED
 from appd_core._view.recording.track import KEPT_RECORDS
 
@@ -23,6 +31,23 @@ from .children import Workspace
 from .compiling import compiled_marker, kernel_names
 from .limits import check_particles, saved_setup
 from .warm_up import warm_up
+
+INSTRUMENTS: dict[str, Callable[..., Reports]] = {
+    "bifurcation": bifurcation_reports,
+    "tuning": tuning_reports,
+    "response": response_reports,
+}
+
+
+class Reading(NamedTuple):
+    """Of an instrument so far, as a page needs it."""
+
+    share: float
+    found: dict[str, Any]
+    plots: list[Plot]
+    points: list[dict[str, Any]]
+    ends: dict[Index, SavedRun]
+    table: bytes
 
 
 class Point(NamedTuple):
@@ -78,25 +103,20 @@ def save_run(workspace: Workspace, saved: SavedRun) -> bytes:
 
 def make_picture(workspace: Workspace, suffix: str, *arguments: Any) -> bytes:
     """A still or a moving one."""
-    from appd_core._view.export.render import (
-        write_movie,
-        write_picture,  # Matplotlib is slow to import
-    )
+    from appd_core._view.export.player import write_player  # Matplotlib is slow to import
+    from appd_core._view.export.render import write_movie, write_picture
 
     path = workspace.folder / f"picture{suffix}"
     if suffix == ".png":
         write_picture(path, *arguments)
     else:
-        write_movie(path, workspace.report, *arguments)
+        (write_player if suffix == ".html" else write_movie)(path, workspace.report, *arguments)
     return path.read_bytes()
 
 
-def run_sweep(workspace: Workspace, plan: Plan, cells: int) -> bytes:
-    """With cells, a direct simulation of each point follows. The file holds the sweep itself."""
-    from appd_core._studies.dataset import (
-        empty_dataset,
-        enter,  # xarray is slow to import
-    )
+def run_sweep(workspace: Workspace, plan: Plan, cells: int) -> dict[str, bytes]:
+    """With cells, a direct simulation of each point follows. The files, by ending, hold the sweep itself."""
+    from appd_core._studies.dataset import empty_dataset, enter, points_csv  # xarray is slow to import
 
     dataset = empty_dataset(plan)
     direct = plan._replace(settings=plan.settings._replace(method="direct", step=None, cells=cells, seed=CELL_SEED))
@@ -109,4 +129,13 @@ def run_sweep(workspace: Workspace, plan: Plan, cells: int) -> bytes:
                 if not of_cells:
                     enter(dataset, index, outcome)
     write_dataset(path := workspace.folder / "sweep.nc", dataset)
-    return path.read_bytes()
+    return {".nc": path.read_bytes(), ".csv": points_csv(dataset), ".json": recipe(plan)}
+
+
+def run_instrument(workspace: Workspace, kind: str, plan: Plan, *arguments: Any) -> None:
+    from appd_core._studies.dataset import points_csv  # xarray is slow to import
+
+    for done, total, dataset, ends in INSTRUMENTS[kind](plan, *arguments, None):
+        if dataset is not None:
+            plots, points = charts(plan.spec, dataset), chart_points(dataset)
+            workspace.report(Reading(done / total, dict(dataset.attrs), plots, points, dict(ends), points_csv(dataset)))

@@ -6,12 +6,21 @@ import os
 import sys
 import warnings
 from importlib.metadata import version
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from .._model.errors import BlowUpError
 from . import run, serve, sweep
+from .instruments import Bifurcation, Response, Tune
 from .options import BAD_INPUT, FAILED, INTERRUPTED
 
+COMMANDS: dict[str, Any] = {
+    "serve": serve,
+    "run": run,
+    "sweep": sweep,
+    "bifurcation": Bifurcation,
+    "tune": Tune,
+    "response": Response,
+}
 EPILOG = """\
 examples:
   appd serve
@@ -29,7 +38,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser("appd", description=description, epilog=EPILOG, formatter_class=verbatim)
     parser.add_argument("--version", action="version", version=f"appd {version('appd')}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for name, module in (("serve", serve), ("run", run), ("sweep", sweep)):
+    for name, module in COMMANDS.items():
         texts = {"help": module.__doc__, "description": module.__doc__, "epilog": module.EXAMPLES}
         command = commands.add_parser(name, formatter_class=verbatim, **texts)
         module.add_options(command)

@@ -1,6 +1,9 @@
-"""What `appd run` and `appd sweep` share."""
+"""What the commands that run a model share."""
 
 import argparse
+import contextlib
+import sys
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -11,16 +14,21 @@ from .._model.model import Model, built_in_models
 from .._model.text import parse_number
 from .._run.loading import load_start
 from .._run.start import StartGiven
+from .._studies.point import Plan
+from .._system.atomic import check_target, replacing
+from .._view.export.recipe import recipe
 
 DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+CONNECT_SECONDS = 10
 SETTINGS = ("method", "record_every", "tolerance", "step", "cells", "seed", "max_particles", "check")
 
 
-def add_run_options(parser: argparse.ArgumentParser, other_sources: str = "") -> None:
+def add_run_options(parser: argparse.ArgumentParser, other_sources: str = "", has_end: bool = True) -> None:
     parser.add_argument(
         "model", metavar="MODEL", help=f"a model file{other_sources}, or one of {', '.join(built_in_models())}"
     )
-    parser.add_argument("--t-end", type=float, required=True, metavar="T", help="the time at which a run ends")
+    if has_end:
+        parser.add_argument("--t-end", type=float, required=True, metavar="T", help="the time at which a run ends")
     parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="a parameter; may be repeated")
     parser.add_argument("--start", help="one of the model's starts, a table of cells, or a .mat or HDF5 particle file")
     parser.add_argument("--quiet", action="store_true", help="show no progress bar")
@@ -34,6 +42,44 @@ def add_run_options(parser: argparse.ArgumentParser, other_sources: str = "") ->
     numerics.add_argument("--max-particles", type=int, metavar="N", help="default: 200000")
     checking = "whether a few cells check the particles; default: under the tuned rules"
     numerics.add_argument("--check", action=argparse.BooleanOptionalAction, help=checking)
+
+
+def add_recipe_option(parser: argparse.ArgumentParser) -> None:
+    what = "also write the model, parameters and changes that make the result, as JSON"
+    parser.add_argument("--recipe", type=Path, metavar="FILE", help=what)
+
+
+def add_scheduler_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler to run on; default: all cores here")
+
+
+def write_file(path: Path, content: bytes) -> None:
+    check_target(path)
+    with replacing(path) as draft:
+        draft.write_bytes(content)
+
+
+def write_recipe(options: argparse.Namespace, plan: Plan, **more: Any) -> None:
+    if options.recipe:
+        if options.recipe.suffix.lower() != ".json":
+            raise ValueError(f"--recipe must end in .json, and `{options.recipe}` does not")
+        write_file(options.recipe, recipe(plan, **more))
+
+
+def client(address: str | None) -> Any:
+    if address is None:
+        return contextlib.nullcontext()
+    try:
+        from distributed import Client
+    except ImportError:
+        raise ValueError('--scheduler needs the dask extra: in the project\'s folder, pip install ".[dask]"') from None
+    try:
+        found = Client(address, timeout=CONNECT_SECONDS)
+    except (OSError, ValueError) as error:
+        raise ValueError(f"no Dask scheduler answers at `{address}`: {error}") from None
+    if not found.nthreads():
+        print("appd: the scheduler has no worker yet; waiting for one", file=sys.stderr)
+    return found
 
 
 def assignments(texts: list[str], option: str) -> dict[str, str]:
@@ -71,3 +117,18 @@ def progress_bar(options: argparse.Namespace, count: str, total: float = 1, done
         disable=options.quiet,
         bar_format=f"{{l_bar}}{{bar}}| {count} [{{elapsed}}<{{remaining}}]",
     )
+
+
+@contextlib.contextmanager
+def point_progress(options: argparse.Namespace) -> Iterator[Callable[[int, int], None]]:
+    """The bar comes at the first call, when the input has been checked."""
+    with contextlib.ExitStack() as stack:
+        bars: list[Any] = []
+
+        def show(done: int, total: int) -> None:
+            if not bars:
+                bars.append(stack.enter_context(progress_bar(options, "{n} of {total} points", total, done)))
+            bars[0].total = total
+            bars[0].update(done - bars[0].n)
+
+        yield show

@@ -1,4 +1,4 @@
-"""Run one population, and write its traces, its state or a movie."""
+"""Run one population, and write its traces, its state, a movie or a page that plays it."""
 
 import argparse
 import contextlib
@@ -14,6 +14,7 @@ from .._run.loading import load_model
 from .._run.saved import read_run
 from .._run.simulation import Simulation, stepper_of
 from .._run.stepper import Stepper
+from .._studies.point import Plan
 from .._system.atomic import check_target, replacing
 from .._view.export.table import result_csv
 from .._view.frames.display import default_display
@@ -26,13 +27,14 @@ examples:
   appd run run.nc --t-end 200 --out longer.csv
   appd run van_der_pol --t-end 20 --start opposed --out run.mp4
 """
-MOVIES = (".mp4", ".gif")
+MOVIES = (".mp4", ".gif", ".html")
 ENDINGS = (".nc", ".csv", *MOVIES)
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
     shared.add_run_options(parser, ", a saved run (.nc) to carry on")
     parser.add_argument("--out", type=Path, metavar="FILE", help=f"ending in {', '.join(ENDINGS)}")
+    shared.add_recipe_option(parser)
 
 
 def _stepper(options: argparse.Namespace) -> Stepper:
@@ -70,14 +72,15 @@ def _advance(stepper: Stepper, options: argparse.Namespace) -> None:
 
 
 def _film(stepper: Stepper, options: argparse.Namespace) -> None:
-    from .._view.export.render import write_movie  # Matplotlib is slow to import
+    from .._view.export.player import write_player  # Matplotlib is slow to import
+    from .._view.export.render import write_movie
 
     run = stepper.saved()
     setup = Setup(
         run.spec, Start("", run.start), run.settings.method, run.parameters, run.changes, 0, unusual(run.settings)
     )
     with shared.progress_bar(options, "movie") as bar, replacing(options.out) as draft:
-        write_movie(
+        (write_player if options.out.suffix.lower() == ".html" else write_movie)(
             draft,
             lambda share: bar.update(share * (1 - 1e-12) - bar.n),
             setup,
@@ -92,8 +95,7 @@ def _report(stepper: Stepper, path: Path | None) -> None:
     if path and path.suffix.lower() == ".nc":
         result.save(path)
     elif path:
-        with replacing(path) as draft:
-            draft.write_bytes(result_csv(spec, result.traces))
+        shared.write_file(path, result_csv(spec, result.traces))
     last = result.traces.isel(time=-1)
     print(f"t = {stepper.time:g}, {int(last['particles']):,} particles" + f"; written to {path}" * bool(path))
     for name, mean, sd in zip(spec.variables, last["mean"].values, last["sd"].values, strict=True):
@@ -107,6 +109,8 @@ def main(options: argparse.Namespace) -> int:
             raise ValueError(f"--out must end in one of {', '.join(ENDINGS)}, and `{options.out}` does not")
         check_target(options.out)
     stepper = _stepper(options)
+    arguments = stepper.timetable.initial, stepper.start, stepper.record_every, stepper.settings, stepper.changes
+    shared.write_recipe(options, Plan(stepper.spec, options.t_end, {}, *arguments))
     if options.out and options.out.suffix.lower() in MOVIES:
         _film(stepper, options)
         if stepper.settings.checked:

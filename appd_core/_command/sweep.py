@@ -1,10 +1,8 @@
 """Run a population at every point of a grid of parameters."""
 
 import argparse
-import contextlib
 import sys
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -20,7 +18,6 @@ examples:
 
 After an interruption, the same command carries on from its file.
 """
-CONNECT_SECONDS = 10
 MOST_LISTED = 10
 
 
@@ -29,23 +26,10 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     values = "a list such as 0.1,0.2, or FIRST:LAST:COUNT, with :log for even ratios; may be repeated"
     parser.add_argument("--vary", action="append", required=True, metavar="NAME=VALUES", help=values)
     parser.add_argument("--out", type=Path, required=True, metavar="FILE", help="ending in .nc")
-    parser.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler to run on; default: all cores here")
-
-
-def _client(address: str | None) -> Any:
-    if address is None:
-        return contextlib.nullcontext()
-    try:
-        from distributed import Client
-    except ImportError:
-        raise ValueError('--scheduler needs the dask extra: in the project\'s folder, pip install ".[dask]"') from None
-    try:
-        client = Client(address, timeout=CONNECT_SECONDS)
-    except (OSError, ValueError) as error:
-        raise ValueError(f"no Dask scheduler answers at `{address}`: {error}") from None
-    if not client.nthreads():
-        print("appd: the scheduler has no worker yet; waiting for one", file=sys.stderr)
-    return client
+    parser.add_argument("--csv", type=Path, metavar="FILE", help="also write the points' measures as a table")
+    carry = "along the last --vary, each point begins where the one before ended"
+    parser.add_argument("--carry", action="store_true", help=carry)
+    shared.add_scheduler_option(parser)
 
 
 def main(options: argparse.Namespace) -> int:
@@ -54,15 +38,12 @@ def main(options: argparse.Namespace) -> int:
     model = load_model(options.model)
     vary = {name: parse_values(text, name) for name, text in shared.assignments(options.vary, "--vary").items()}
     arguments = model, options.t_end, vary, shared.parameters(options), shared.start(options, model)
-    with _client(options.scheduler) as client, contextlib.ExitStack() as stack:
-        bars: list[Any] = []
-
-        def show(done: int, total: int) -> None:
-            if not bars:  # not before the input is checked
-                bars.append(stack.enter_context(shared.progress_bar(options, "{n} of {total} points", total, done)))
-            bars[0].update(done - bars[0].n)
-
-        dataset = sweep(*arguments, **shared.settings(options), executor=client, out=options.out, progress=show)
+    with shared.client(options.scheduler) as client, shared.point_progress(options) as show:
+        dataset = sweep(
+            *arguments, **shared.settings(options), carry=options.carry, executor=client, out=options.out, progress=show
+        )
+    if options.csv:
+        dataset.appd.to_csv(options.csv)
     failed = np.argwhere(dataset["status"].values == "failed")
     for index in failed[:MOST_LISTED]:
         point = ", ".join(

@@ -20,6 +20,7 @@ PIECE = re.compile(
     rf"|(?P<number>[-−–]?[0-9][0-9.]*+(?:{TIMES_TEN}|[eE][−–][0-9]+)|[−–](?=[0-9i]))|(?P<word>\w++)",
     re.DOTALL,
 )
+BARE_POINT = re.compile(r"[=\[,]\s*([-−+]?)(?:([0-9]+)\.(?![0-9])|\.([0-9]+))(?=(?:[eE][-+]?[0-9]+)?\s*(?:[,\]}]|$))")
 TITLE = re.compile(r"\A(?:[^\n=\[]*+\n)+(?=[^\n=\[]*+[=\[])")
 
 
@@ -46,6 +47,9 @@ def _syntax_error(text: str, error: tomli.TOMLDecodeError) -> ModelError:
     advice = ""
     if re.search(r"=\s*[-−]?[0-9]+,[0-9]", line):
         advice = "; write decimals with a point"
+    elif number := BARE_POINT.search(re.sub(TEXT_OR_COMMENT, "", line)):
+        sign, whole, part = number.groups()
+        advice = f"; a point needs a digit on each side, as in {sign}{whole or 0}.{part or 0}"
     elif re.search(r"=\s*[^\s\"'\[{]", line):
         advice = "; text and expressions go in quotes"
     start = sum(len(each) + 1 for each in before)

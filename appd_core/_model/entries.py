@@ -68,6 +68,12 @@ class Firing:
 
 
 @dataclass(frozen=True)
+class Shade:
+    label: str
+    when: Expression  # of the time and the parameters
+
+
+@dataclass(frozen=True)
 class Start:
     label: str
     mixtures: Mixtures

@@ -4,6 +4,7 @@ import dataclasses
 from typing import Any
 
 from .document import read_document
+from .entries import Shade
 from .errors import EntryError, located
 from .expressions import names_in
 from .fields import LARGEST, Fields, Scope
@@ -28,6 +29,7 @@ TOP_KEYS = (
     "pace",
     "plane",
     "traced",
+    "shade",
     "starts",
     "tuning",
     "functions",
@@ -80,6 +82,7 @@ def _read(text: str, default_name: str, estimates: str) -> Spec:
         groups=tuple(groups),
         plane=_plane(top, groups),
         traced=_traced(top, list(top.table("population"))),
+        shade=_shade(top, groups[0], Scope(shared, drafts[0].scope.functions)),
         spreads={name: each for group in groups for name, each in group.spreads.items()},
         functions=groups[0].functions,
         definitions={name: each for name, each in groups[0].definitions.items() if name in shared},
@@ -114,6 +117,16 @@ def _traced(top: Fields, numbers: list[str]) -> tuple[str, ...]:
     if not isinstance(names, list) or any(name not in numbers for name in names):
         raise top.fault("traced", f"must be a list of some of the population numbers {', '.join(numbers)}")
     return tuple(names)
+
+
+def _shade(top: Fields, group: Group, scope: Scope) -> Shade | None:
+    if "shade" not in top:
+        return None
+    table = top.table("shade", ("label", "when"))
+    when = table.expression("when", scope)
+    if others := sorted(group.dependencies(when) - {"t"} - (group.parameters.keys() - group.spreads.keys())):
+        raise table.fault("when", f"may depend only on t and the parameters, and not on `{others[0]}`")
+    return Shade(table.text("label"), when)
 
 
 def _plane(top: Fields, groups: list[Group]) -> tuple[int, int]:

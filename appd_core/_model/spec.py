@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 from .checks import finite_number, unknown
 from .common import Common
-from .entries import Start
+from .entries import Shade, Start
 from .group import Group
 from .mixture import Mixture, Mixtures
 
@@ -24,6 +24,7 @@ class Spec(Common):
     groups: tuple[Group, ...]
     plane: tuple[int, int]  # of `plane_axes`, those that the page shows first
     traced: tuple[str, ...]  # and the population numbers
+    shade: Shade | None
     starts: dict[str, Start]  # the first is the default
     unstated: frozenset[str]  # of step and pace, and after a group's prefix starts, split, NAME.scale and NAME.view
 

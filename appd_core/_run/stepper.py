@@ -47,6 +47,7 @@ class Stepper:
         self.time, self.coarsened, self._warned = 0.0, False, False
         self.recorded, self._records = 1, [as_records(spec, self.driver.summaries())[None]]
         self._applied = 0  # of the timetable's entries
+        self._first_record = 0.0  # its time
         self.schedule(*changes)
 
     @property
@@ -99,7 +100,8 @@ class Stepper:
             raise ValueError(f"the end time must not be before the run's time, {self.time:g}, but it is {time:g}")
         if (time - self.time) / self.record_every > MAX_RECORDS:
             raise ValueError(f"that would record over {MAX_RECORDS:,} times; raise record_every, or end sooner")
-        times = np.arange(self.recorded, last_record(time, self.record_every, self.step) + 1) * self.record_every
+        last = last_record(time - self._first_record, self.record_every, self.step)
+        times = self._first_record + np.arange(self.recorded, last + 1) * self.record_every
         numbers, rests = self._place(times)
         done = 0
         for between in np.flatnonzero(rests):
@@ -181,6 +183,15 @@ class Stepper:
         """Hand over the records so far, with the first one's number. `result` is then unusable."""
         records, self._records = np.concatenate(self._records), [self._records[0][:0]]
         return self.recorded - len(records), records
+
+    def record_anew(self) -> None:
+        """The records so far go, and new ones count from this moment. `result` and `saved` are then unusable."""
+        self._first_record, self.recorded, self._records = self.time, 1, [self.present()[0][None]]
+
+    def moment(self) -> SavedRun:
+        """The run as it stands, with no past but its present record."""
+        checkpoint = self.checkpoint()._replace(recorded=last_record(self.time, self.record_every, self.step) + 1)
+        return self.saved()._replace(checkpoint=checkpoint, records=self.present()[0][None])
 
     def checkpoint(self) -> Checkpoint:
         return Checkpoint(self.driver.snapshot(), self.time, self.recorded, self._applied, self.coarsened)

@@ -1,1 +1,1 @@
-"""Many runs at once: sweeps over parameters."""
+"""Many runs at once: sweeps, and the instruments."""

@@ -1,8 +1,10 @@
-"""A sweep as an xarray Dataset. docs/files.md gives its layout."""
+"""A study as an xarray Dataset. docs/files.md gives its layout."""
 
 import hashlib
 import json
+import os
 import warnings
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -14,24 +16,71 @@ from .._model.model import built_in_name
 from .._model.spec import Spec
 from .._run.records import trace_attributes
 from .._run.saved import changes_json
+from .._system.atomic import check_target, replacing
 from .measures import MEASURES, measure_units
 from .point import Index, Outcome, Plan
 
 NOTES = {"reason": "", "seconds": np.nan, "coarsened": False, "accuracy_warning": ""}  # on each point, while pending
 TAKEN = {*MEASURES, "time", "variable", "mean", "sd", "particles", *NOTES, "status"}
+INSTRUMENTS_TAKEN = {*NOTES, "direction", "measured", "settled", "value", "measure", "finding", "phase", "shift"}
 DEFINITION = ("model_text", "model_estimates", "vary", "parameters", "settings", "changes", "start_digest")
 
 
 @xarray.register_dataset_accessor("appd")
-class SweepAccessor:
+class StudyAccessor:
     def __init__(self, dataset: xarray.Dataset) -> None:
         self._dataset = dataset
 
     def plot(self, measure: str = "synchrony") -> Any:
-        """A heat map of the measure, and the traces as small multiples, as a HoloViews layout."""
-        from .._view.plots import sweep_plot  # HoloViews takes seconds to import
+        """As HoloViews plots: a sweep's heat map of the measure, with its traces, or an instrument's curves."""
+        from .._view.plots import instrument_plot, sweep_plot  # HoloViews takes seconds to import
 
-        return sweep_plot(self._dataset, measure)
+        is_sweep = self._dataset.attrs.get("kind", "sweep") == "sweep"
+        return sweep_plot(self._dataset, measure) if is_sweep else instrument_plot(self._dataset)
+
+    def to_csv(self, path: str | os.PathLike[str]) -> None:
+        """Write a row for each point, with its measures."""
+        check_target(Path(path))
+        with replacing(Path(path)) as draft:
+            draft.write_bytes(points_csv(self._dataset))
+
+
+def points_csv(dataset: xarray.Dataset) -> bytes:
+    """Every heading and every text begins with a name or a word of ours, so none can be taken for a formula."""
+    table = dataset.drop_dims(["time", "variable"], errors="ignore")
+    frame = table.to_dataframe(dataset["coarsened"].dims).reset_index()
+    frame["reason"] = ["failed: " * bool(text) + text for text in frame["reason"]]
+    units = {name: dataset[name].attrs.get("units") for name in frame}
+    text = frame.rename(columns={name: f"{name} ({unit})" for name, unit in units.items() if unit}).to_csv(
+        index=False, float_format="%.10g", lineterminator="\n"
+    )
+    return bytes(text.encode("ascii" if text.isascii() else "utf-8-sig"))  # Excel needs the mark to read a µ
+
+
+def instrument_dataset(
+    plan: Plan, kind: str, axes: dict[str, Any], rows: Sequence[tuple[Outcome, dict[str, Any]]], **attributes: Any
+) -> xarray.Dataset:
+    """`rows` have each point's last run and its figures, with the last axis running fastest."""
+    figures = [own | {name: getattr(outcome, name) for name in NOTES if name != "seconds"} for outcome, own in rows]
+    shape = [len(values) for values in axes.values()]
+    dataset = xarray.Dataset(
+        {key: (list(axes), np.reshape([each[key] for each in figures], shape)) for key in figures[0]},
+        axes,
+        definition(plan, kind) | attributes,
+    )
+    units = {axis_name(name): plan.spec.parameters[name].unit for name in plan.vary} | {
+        "phase": "cycles",
+        "shift": "cycles",
+    }
+    for name, unit in (units | {"measured": measure_units(plan.spec).get(attributes.get("measure", ""), "")}).items():
+        if unit and name in dataset.variables:
+            dataset[name].attrs["units"] = unit
+    return dataset
+
+
+def axis_name(parameter: str) -> str:
+    """In an instrument's dataset."""
+    return f"model.{parameter}" if parameter in INSTRUMENTS_TAKEN else parameter
 
 
 def _free(name: str) -> str:
@@ -44,13 +93,14 @@ def _trace_keys(spec: Spec) -> dict[str, str]:
     return {name: name for name in ("mean", "sd", "particles")} | {name: _free(name) for name in spec.population_names}
 
 
-def _definition(plan: Plan) -> dict[str, object]:
+def definition(plan: Plan, kind: str = "sweep") -> dict[str, object]:
+    timing = {"t_end": plan.t_end, "record_every": plan.record_every} | ({"carry": True} if plan.carry else {})
     start = np.concatenate([np.r_[each.weights, each.centers.flat, each.covariances.flat] for each in plan.start])
-    return identity("sweep", plan.spec) | {
+    return identity(kind, plan.spec) | {
         "built_in": built_in_name(plan.spec),
         "vary": json.dumps(plan.vary),
         "parameters": json.dumps(plan.parameters),
-        "settings": json.dumps(plan.settings.stored | {"t_end": plan.t_end, "record_every": plan.record_every}),
+        "settings": json.dumps(plan.settings.stored | timing),
         "changes": changes_json(plan.changes),
         "start_digest": hashlib.sha256(start).hexdigest(),
     }
@@ -85,7 +135,7 @@ def empty_dataset(plan: Plan) -> xarray.Dataset:
             "time": ("time", plan.times, unit(spec.time_unit)),
             "variable": list(spec.variables),
         },
-        attrs=_definition(plan),
+        attrs=definition(plan),
     )
 
 
@@ -114,7 +164,7 @@ def spec_to_resume(spec: Spec, dataset: xarray.Dataset, path: Path) -> Spec:
 
 
 def check_same_sweep(plan: Plan, dataset: xarray.Dataset, path: Path) -> None:
-    wanted = _definition(plan)
+    wanted = definition(plan)
     if differing := [key for key in DEFINITION if dataset.attrs.get(key) != wanted[key]]:
         raise ValueError(
             f"{path.name} holds a sweep with another `{differing[0]}`; delete it, or write to another file"
@@ -126,5 +176,6 @@ def enter(dataset: xarray.Dataset, index: Index, outcome: Outcome) -> None:
         if (key := name if name in ("mean", "sd", "particles") else _free(name)) in dataset.data_vars:
             dataset.variables[key].values[index][: len(values)] = values
     notes = {key: getattr(outcome, key) for key in NOTES}
-    for name, value in (outcome.measures | notes | {"status": "failed" if outcome.reason else "done"}).items():
+    measures = {name: value for name, value in outcome.measures.items() if name in MEASURES}
+    for name, value in (measures | notes | {"status": "failed" if outcome.reason else "done"}).items():
         dataset.variables[name].values[index] = value

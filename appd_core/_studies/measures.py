@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from .._model.arrays import Array
+from .._model.checks import one_of
 from .._model.spec import Spec
 from .._run.synchrony import order_parameter
 
@@ -17,6 +18,7 @@ MEASURES = {
     "particle_count": "Particle count",
     "level": "Mean level",
 }
+NUMBER = "model."  # before a population number, among a run's measures
 FAINT = 0.01  # of the cells' spread: a smaller swing of the mean has no frequency
 
 
@@ -31,6 +33,52 @@ def measure_units(spec: Spec) -> dict[str, str]:
         | ({"firing_rate": rate} if spec.fluxes else {})
         | {"particle_count": "", "level": units["amplitude"]}
     )
+
+
+def measure_labels(spec: Spec) -> dict[str, str]:
+    """In words and with units, and with the population numbers' averages after the others."""
+    variable, rate = spec.first_variable, f"per {spec.time_unit or 'unit of time'}"
+    swing = "the order parameter" if variable.period else f"mean {variable.label}"
+    texts = {
+        "synchrony": ("Synchrony", ""),
+        "amplitude": (f"Amplitude of {swing}", measure_units(spec)["amplitude"]),
+        "frequency": ("Frequency", f"cycles {rate}"),
+        **({"firing_rate": ("Firing rate", f"per cell {rate}")} if spec.fluxes else {}),
+        "particle_count": ("Particle count", ""),
+        "level": (f"Average of mean {variable.label}", variable.unit),
+        **{NUMBER + name: (f"Average of {name}", rate * (name in spec.fluxes)) for name in spec.population_names},
+    }
+    return {name: f"{text} ({unit})" if unit else text for name, (text, unit) in texts.items()}
+
+
+def measure_key(spec: Spec, name: str) -> str:
+    """A population number needs its prefix only if it has a measure's name."""
+    known = measure_labels(spec)
+    plain = {key.removeprefix(NUMBER): key for key in reversed(known)}
+    return name if isinstance(name, str) and name in known else plain[one_of("measure", name, plain)]
+
+
+def usual_measure(spec: Spec) -> str:
+    """One variable cannot cycle by itself."""
+    first = spec.groups[0]
+    return (
+        "synchrony"
+        if len(first.variables) > 1 or first.periods
+        else "firing_rate"
+        if first.firing and spec.fluxes
+        else "level"
+    )
+
+
+def rhythm(spec: Spec, traces: Mapping[str, Array]) -> Array:
+    """What swings: the first variable's mean, or for a phase the real part of its order parameter."""
+    mean, period = traces["mean"][:, 0], spec.first_variable.period
+    return order_parameter(mean, traces["sd"][:, 0], period).real if period else mean
+
+
+def is_faint(spec: Spec, swings: Array, sd: Array) -> bool:
+    spread = 0.5 if spec.first_variable.period else float(np.mean(sd**2))
+    return bool(np.ptp(swings) <= FAINT * math.sqrt(spread) + 1e-6 * np.abs(swings).max())
 
 
 def _frequency(times: Array, mean: Array) -> float:
@@ -52,14 +100,14 @@ def measure(spec: Spec, times: Array, traces: Mapping[str, Array]) -> dict[str, 
         order = order_parameter(mean, traces["sd"][late, 0], period)
         mean, spread, level = order.real, 0.5, float(np.angle(order.mean()) / math.tau % 1 * period)
     together = math.sqrt(mean.var() / (mean.var() + spread)) if spread else 1.0
-    swings = np.ptp(mean) > FAINT * math.sqrt(spread) + 1e-6 * np.abs(mean).max()
     return {
         "synchrony": together if order is None else float(np.abs(order).mean()),
         "amplitude": float(np.ptp(mean)) / 2,
-        "frequency": _frequency(times[late], mean) if swings else math.nan,
+        "frequency": math.nan if is_faint(spec, mean, traces["sd"][late, 0]) else _frequency(times[late], mean),
         **({"firing_rate": float(traces[next(iter(spec.fluxes))][late].mean())} if spec.fluxes else {}),
         "particle_count": float(traces["particles"][late].mean()),
         "level": level,
+        **{NUMBER + name: float(traces[name][late].mean()) for name in spec.population_names},
     }
 
 

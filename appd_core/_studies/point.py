@@ -1,7 +1,8 @@
-"""What a sweep asks for, and the run at one of its points. Both travel to other processes and computers."""
+"""What a study asks for, and the run at one of its points. Both travel to other processes and computers."""
 
 import threading
 import time
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +12,10 @@ from .._engine.starting import choose_step
 from .._model.arrays import Array
 from .._model.mixture import Mixtures
 from .._model.spec import Spec
-from .._run.changes import TimedChange
+from .._run.changes import Change, Pulse, TimedChange
 from .._run.estimates import suited
 from .._run.records import named_traces, record_times
+from .._run.saved import SavedRun
 from .._run.stepper import Stepper
 from .measures import measure
 
@@ -29,6 +31,7 @@ class Plan(NamedTuple):
     record_every: float
     settings: Settings
     changes: tuple[TimedChange, ...] = ()
+    carry: bool = False  # along the last of `vary`
 
     @property
     def shape(self) -> Index:
@@ -42,6 +45,15 @@ class Plan(NamedTuple):
         return {name: values[place] for (name, values), place in zip(self.vary.items(), index, strict=True)}
 
 
+class Job(NamedTuple):
+    """One run of a plan. Its changes and traces count time from its own beginning."""
+
+    values: dict[str, float]
+    changes: tuple[TimedChange, ...] = ()  # besides the plan's
+    before: SavedRun | None = None  # where it begins, if not at the plan's start
+    keeps_end: bool = False
+
+
 class Outcome(NamedTuple):
     """A point that failed has a `reason`, no measures, and its traces as far as it came."""
 
@@ -51,19 +63,37 @@ class Outcome(NamedTuple):
     coarsened: bool = False
     reason: str = ""
     accuracy_warning: str = ""
+    end: SavedRun | None = None
 
 
-def run_point(plan: Plan, index: Index, stop: threading.Event | None = None) -> Outcome:
-    parameters = plan.parameters | plan.values_at(index)
-    try:
+def _within(change: TimedChange, t_end: float) -> TimedChange:
+    """A pulse must not reach into the next run."""
+    return replace(change, duration=min(change.duration, t_end - change.time)) if isinstance(change, Pulse) else change
+
+
+def _stepper(plan: Plan, job: Job) -> Stepper:
+    parameters = plan.parameters | job.values
+    changes = [_within(each, plan.t_end) for each in (*plan.changes, *job.changes) if each.time < plan.t_end]
+    if not job.before:
         spec = suited(plan.spec, parameters, plan.start)
-        run = Stepper(spec, parameters, plan.start, plan.record_every, plan.settings, plan.changes)
+        return Stepper(spec, parameters, plan.start, plan.record_every, plan.settings, changes)
+    run = Stepper.resumed(job.before)
+    run.record_anew()
+    if moved := {name: value for name, value in parameters.items() if value != run.parameters[name]}:
+        changes.insert(0, Change(0, moved))
+    run.schedule(*(replace(each, time=run.time + each.time) for each in changes))
+    return run
+
+
+def run_point(plan: Plan, job: Job, stop: threading.Event | None = None) -> Outcome:
+    try:
+        run = _stepper(plan, job)
     except ValueError as error:
-        return Outcome({}, {}, reason=str(error))
+        return Outcome({}, {}, reason=str(error), end=job.before)
     run.load_kernels()
     began, reason = time.thread_time(), ""
     try:
-        for _ in run.run_in_pieces(plan.t_end):
+        for _ in run.run_in_pieces(run.time + plan.t_end):
             if stop and stop.is_set():
                 return Outcome({}, {}, reason="the sweep was stopped")
     except ValueError as error:
@@ -73,4 +103,5 @@ def run_point(plan: Plan, index: Index, stop: threading.Event | None = None) -> 
         records = np.vstack([records, run.present()[0]])
     traces = named_traces(plan.spec, records)
     measures = {} if reason else measure(plan.spec, plan.times, traces)
-    return Outcome(traces, measures, seconds, run.coarsened, reason, run.accuracy_warning)
+    end = run.moment() if job.keeps_end and not reason else None
+    return Outcome(traces, measures, seconds, run.coarsened, reason, run.accuracy_warning, end)

@@ -1,14 +1,18 @@
-"""Hand a sweep's points to an executor, and gather them."""
+"""Hand a study's runs to an executor, and gather them."""
 
 import contextlib
 import functools
-import itertools
 import threading
-from collections.abc import Generator, Iterable
+from collections import deque
+from collections.abc import Generator, Iterable, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, ThreadPoolExecutor, wait
+from typing import Any, TypeVar
 
+from .._run.saved import SavedRun
 from .._system.resources import usable_cores
-from .point import Index, Outcome, Plan, run_point
+from .point import Index, Job, Outcome, Plan, run_point
+
+Key = TypeVar("Key")
 
 IN_FLIGHT = 256  # points
 WAKE_SECONDS = 0.2  # on Windows, Ctrl-C does not end a wait
@@ -21,12 +25,23 @@ def _outcome(future: Future[Outcome]) -> Outcome:
     return Outcome({}, {}, reason=f"{type(error).__name__}: {error}") if error else future.result()
 
 
-def run_points(
-    plan: Plan, indices: Iterable[Index], executor: Executor | None = None
-) -> Generator[tuple[Index, Outcome], None, None]:
-    """As they finish. Closing it cancels the rest. By default it uses threads, since the engine holds no GIL."""
-    running: dict[Future[Outcome], Index] = {}
-    waiting, stop = iter(indices), threading.Event()
+def as_executor(executor: Any) -> Executor | None:
+    if hasattr(executor, "get_executor"):  # a Dask client
+        executor = executor.get_executor(pure=False)
+    if executor is not None and not hasattr(executor, "submit"):
+        raise ValueError(f"executor must be a concurrent.futures executor or a Dask client, not {executor!r}")
+    return executor
+
+
+def run_jobs(
+    plan: Plan, waiting: deque[tuple[Key, Job]], executor: Executor | None
+) -> Generator[tuple[Key, Outcome], None, None]:
+    """As they finish. More may be added meanwhile, and closing it cancels the rest.
+
+    By default it uses threads, since the engine holds no GIL.
+    """
+    running: dict[Future[Outcome], Key] = {}
+    stop = threading.Event()
     task = functools.partial(run_point, plan, stop=None if executor else stop)
     with contextlib.ExitStack() as stack:
         if not executor:
@@ -34,14 +49,37 @@ def run_points(
             stack.callback(executor.shutdown, wait=False)
         stack.callback(stop.set)
         stack.callback(lambda: [future.cancel() for future in running])
-        while True:
-            for index in itertools.islice(waiting, IN_FLIGHT - len(running)):
+        while waiting or running:
+            while waiting and len(running) < IN_FLIGHT:
+                key, job = waiting.popleft()
                 try:
-                    running[executor.submit(task, index)] = index
+                    running[executor.submit(task, job)] = key
                 except BrokenExecutor as error:
-                    yield index, Outcome({}, {}, reason=f"{type(error).__name__}: {error}")
-            if not running:
-                return
+                    yield key, Outcome({}, {}, reason=f"{type(error).__name__}: {error}")
             wait(running, WAKE_SECONDS, FIRST_COMPLETED)
             for future in [each for each in running if each.done()]:
                 yield running.pop(future), _outcome(future)
+
+
+def run_all(plan: Plan, jobs: Sequence[Job], executor: Executor | None) -> list[Outcome]:
+    with contextlib.closing(run_jobs(plan, deque(enumerate(jobs)), executor)) as outcomes:
+        return [outcome for _, outcome in sorted(outcomes, key=lambda each: each[0])]
+
+
+def run_points(
+    plan: Plan, indices: Iterable[Index], executor: Executor | None = None
+) -> Generator[tuple[Index, Outcome], None, None]:
+    """A sweep's. If it carries, `indices` must hold whole lines, and each point waits for the one before."""
+
+    def job(index: Index, before: SavedRun | None = None) -> tuple[Index, Job]:
+        return index, Job(plan.values_at(index), before=before, keeps_end=plan.carry)
+
+    waiting = deque(job(index) for index in indices if not (plan.carry and index[-1]))
+    with contextlib.closing(run_jobs(plan, waiting, executor)) as outcomes:
+        for index, outcome in outcomes:
+            yield index, outcome
+            later = [(*index[:-1], place) for place in range(index[-1] + 1, plan.shape[-1] * plan.carry)]
+            if outcome.end:
+                waiting.extend(job(each, outcome.end) for each in later[:1])
+            else:
+                yield from ((each, Outcome({}, {}, reason="a point before it failed")) for each in later)

@@ -6,7 +6,6 @@ import contextlib
 import math
 import os
 import time
-import warnings
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
 from pathlib import Path
@@ -18,16 +17,15 @@ from .._engine.settings import DEFAULT_MAX_PARTICLES, checked_settings
 from .._engine.starting import check_memory
 from .._io.netcdf import write_dataset
 from .._model.checks import positive_number
-from .._model.errors import AccuracyWarning
 from .._model.model import Model, spec_of
-from .._model.spec import Spec
 from .._run.changes import TimedChange, checked_changes
 from .._run.loading import as_model
 from .._run.start import StartGiven, checked_start, start_name
 from .._system.atomic import check_target
 from .._system.resources import usable_cores
+from .plans import checked_vary, warn_of
 from .point import Plan
-from .running import run_points
+from .running import as_executor, run_points
 
 if TYPE_CHECKING:
     import xarray
@@ -35,21 +33,6 @@ if TYPE_CHECKING:
 MOST_POINTS = 100_000
 MOST_NUMBERS = 500_000_000  # in the traces: 4 GB
 WRITING_SHARE = 0.05  # of the time, at most
-
-
-def checked_vary(spec: Spec, vary: Mapping[str, Iterable[float]]) -> dict[str, list[float]]:
-    if not isinstance(vary, Mapping) or not vary:
-        raise ValueError(
-            f'vary must be a dict of parameters and their values, such as {{"k": [0.1, 0.2]}}, not {vary!r}'
-        )
-    checked = {}
-    for name, given in vary.items():
-        if isinstance(given, str) or not np.iterable(given):
-            raise ValueError(f"the values of `{name}` must be a list of numbers, not {given!r}")
-        checked[name] = values = [spec.checked({name: value})[name] for value in np.asarray(list(given), object)]
-        if not values or len(set(values)) < len(values):
-            raise ValueError(f"`{name}` needs at least one value, and none twice")
-    return checked
 
 
 def _check_size(plan: Plan) -> None:
@@ -72,7 +55,10 @@ def _fill(
 ) -> xarray.Dataset:
     from .dataset import enter
 
-    left = [tuple(index) for index in np.argwhere(dataset["status"].values != "done").tolist()]
+    undone = dataset["status"].values != "done"
+    if plan.carry:  # a file has no point's end, so a line begins again
+        undone |= undone.any(axis=-1, keepdims=True)
+    left = [tuple(index) for index in np.argwhere(undone).tolist()]
     total, write_at = math.prod(plan.shape), 0.0
     progress(total - len(left), total)
     try:
@@ -98,6 +84,7 @@ def sweep(
     record_every: float = 0.1,
     method: str = "tuned",
     *,
+    carry: bool = False,
     executor: Executor | Any = None,
     out: str | os.PathLike[str] | None = None,
     progress: Callable[[int, int], object] | None = None,
@@ -123,6 +110,7 @@ def sweep(
             name, or a dict that has a `Mixture` or a name for each.
         record_every: The traces' spacing in time. It never changes the run.
         method: "tuned" particles, the "published" rules of the paper, or "direct" for every cell.
+        carry: Whether each point begins where the one before ended, along the last parameter and in its order.
         executor: A `concurrent.futures` executor or a Dask client. By default, threads on all cores.
         out: A file that is written as points end. If it exists, the sweep resumes from it.
         progress: A function that is called with the numbers of points done and in all.
@@ -161,12 +149,10 @@ def sweep(
         record_every=positive_number(record_every, "record_every"),
         settings=checked_settings(method, step, tolerance, cells, seed, 1, max_particles, check),
         changes=checked_changes(spec, changes),
+        carry=bool(carry),
     )
     _check_size(plan)
-    if hasattr(executor, "get_executor"):  # a Dask client
-        executor = executor.get_executor(pure=False)
-    if executor is not None and not hasattr(executor, "submit"):
-        raise ValueError(f"executor must be a concurrent.futures executor or a Dask client, not {executor!r}")
+    executor = as_executor(executor)
     if executor is None:
         check_memory(spec, plan.settings, min(usable_cores(), math.prod(plan.shape)))
     if path and begun is not None:
@@ -174,15 +160,7 @@ def sweep(
     dataset = _fill(
         empty_dataset(plan) if begun is None else begun, plan, executor, path, progress or (lambda done, total: None)
     )
-    if coarse := int(dataset["coarsened"].sum()):
-        warnings.warn(f"{coarse} point(s) reached max_particles, and used coarser ones", RuntimeWarning, stacklevel=2)
-    if len(doubted := np.argwhere(dataset["accuracy_warning"].values != "")):
-        first = tuple(doubted[0])
-        where = ", ".join(f"{name} = {value:g}" for name, value in plan.values_at(first).items())
-        finding = dataset["accuracy_warning"].values[first]
-        warnings.warn(
-            f"{len(doubted)} point(s) failed their self-check. At {where}, {finding}", AccuracyWarning, stacklevel=2
-        )
+    warn_of(dataset)
     return dataset
 
 

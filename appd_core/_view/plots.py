@@ -1,4 +1,4 @@
-"""HoloViews plots of mixtures, results and sweeps. Labels hold checked names only, never a model's free text."""
+"""HoloViews plots of mixtures, results and studies. Labels hold checked names only, never a model's free text."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -16,6 +16,7 @@ from .._model.mixture import Mixture, Mixtures
 from .._model.spec import Spec
 from .._studies.measures import MEASURES, color_limits
 from .._studies.values import value_labels
+from .frames.charts import across, curves
 from .frames.palette import THEMES
 from .raster import CELL_BLUR, PARTICLE_BLUR, PIXELS, bin_masses, density_image
 
@@ -85,7 +86,7 @@ def heat_map(vary: Mapping[str, Sequence[float]], values: Array, measure: str) -
     grid = np.reshape(values, (len(across), len(down)))
     cells = [(x, y, grid[i, j]) for i, x in enumerate(across) for j, y in enumerate(down)]
     axes = [hv.Dimension("x", label=names[0]), hv.Dimension("y", label=names[1] if len(names) > 1 else "row")]
-    return hv.HeatMap(cells, axes, hv.Dimension("value", label=MEASURES[measure])).opts(
+    return hv.HeatMap(cells, axes, hv.Dimension("value", label=MEASURES.get(measure, measure))).opts(
         cmap="viridis",
         clim=color_limits(values, measure),
         clipping_colors={"NaN": "#80808026"},
@@ -117,3 +118,26 @@ def sweep_plot(sweep: xarray.Dataset, measure: str) -> Any:
     multiples = hv.GridSpace(curves, list(vary)).opts(plot_size=size, shared_xaxis=True, shared_yaxis=True, **BOKEH)
     shades = heat_map(vary, sweep[measure].values, measure)
     return shades.opts(title=MEASURES[measure], width=460, height=380, invert_yaxis=False) + multiples
+
+
+def instrument_plot(dataset: xarray.Dataset) -> Any:
+    _activate()
+    found, x = dataset.attrs, across(dataset)
+    labels = [found.get("measure", "shift (cycles)").removeprefix("model."), "change in amplitude (%)"]
+    plots: dict[int, list[Any]] = {}
+    for curve in curves(dataset):
+        data = {"data": (x.values, curve.y), "kdims": str(x.name), "vdims": labels[curve.plot], "label": curve.legend}
+        style = {"color": COLORS[curve.color], **BOKEH}
+        plots.setdefault(curve.plot, []).extend(
+            [hv.Curve(**data).opts(**style), hv.Scatter(**data).opts(size=7, tools=["hover"], **style)]
+        )
+    guide = {"color": COLORS["muted"], "line_dash": "dashed", "line_width": 1, **BOKEH}
+    places = [np.mean(found[key]) for key in ("value", "transition_up", "transition_down") if found.get(key, ()) != ()]
+    plots[0] += [hv.VLine(place).opts(**guide) for place in places]
+    plots[0] += [hv.HLine(found["target"]).opts(**guide)] if "target" in found else []
+    plots[0] += [
+        hv.VSpan(*span).opts(color=COLORS["count"], alpha=0.16, **BOKEH) for span in [found.get("hysteresis")] if span
+    ]
+    return hv.Layout(
+        [hv.Overlay(each).opts(width=520, height=340, legend_position="top", **BOKEH) for each in plots.values()]
+    )

@@ -1,9 +1,9 @@
-// When the server is silent, full or gone, say so. The served page comes back with its settings when the server does.
+// When the server is silent, full or gone, say so. The served page comes back with its run when the server does.
 
 import {setText, storage} from "appd/dom"
 
 const POLL_MS = 1000, FULL_MS = 10_000, SILENT_MS = 15_000
-const KEPT = "appd-comeback"
+const CAME_BACK = "appd-comeback"
 
 // A script of Bokeh's own, since asking for the page would start a session.
 async function serverAnswers() {
@@ -12,7 +12,7 @@ async function serverAnswers() {
 }
 
 export function setUpConnection(page, bokehDocument) {
-  const {root, byId, listen, on, publish, send, state} = page
+  const {root, byId, on, publish, state} = page
 
   function block(text) {
     byId("page").inert = Boolean(text)
@@ -21,27 +21,17 @@ export function setUpConnection(page, bokehDocument) {
   }
 
   async function comeBack() {
-    block("The connection to the server is lost. The page comes back with its settings when the server does.")
+    block("The connection to the server is lost. The page comes back with its run when the server does.")
+    page.writeAddress()
     do await new Promise((done) => setTimeout(done, POLL_MS)); while (!await serverAnswers())
-    history.replaceState(null, "", `${location.pathname}#${state.modelLink}&${state.settingsLink}`)
-    storage("sessionStorage")?.setItem(KEPT, JSON.stringify({draft: page.unsavedText()}))
+    storage("sessionStorage")?.setItem(CAME_BACK, "yes")
     location.reload()
-  }
-
-  function restoreDraft() {
-    const kept = JSON.parse(storage("sessionStorage")?.getItem(KEPT) ?? "null")
-    storage("sessionStorage")?.removeItem(KEPT)
-    if (kept) publish({cameBack: true})
-    if (!kept?.draft) return
-    send("editor", "open")
-    publish({draft: kept.draft})
   }
 
   const silence = setTimeout(block, SILENT_MS, "Python does not answer. In a notebook, wait for the running cell, or run this one again.")
   on("model", () => {
     clearTimeout(silence)
     block("")
-    if (page.alone) restoreDraft()
   })
 
   // Only the served page has lessons.
@@ -49,7 +39,8 @@ export function setUpConnection(page, bokehDocument) {
     page.alone = true
     byId("frame").classList.add("alone")
     for (const control of root.querySelectorAll(".served")) control.hidden = false
-    listen("hashchange", () => send("open", location.href))
+    if (storage("sessionStorage")?.getItem(CAME_BACK)) publish({cameBack: true})
+    storage("sessionStorage")?.removeItem(CAME_BACK)
   })
 
   on("full", (most) => {
@@ -59,7 +50,7 @@ export function setUpConnection(page, bokehDocument) {
   })
 
   bokehDocument.on_event("connection_lost", () => {
-    if (page.alone && state.settingsLink) comeBack()
+    if (page.alone && state.model) comeBack()
     else block("The connection to the server is lost. Reload the page when it is back.")
   })
 }

@@ -31,7 +31,11 @@ export function setUpControls(page) {
   function onKey(event) {
     byPointer = false
     const key = event.key.toLowerCase(), target = event.composedPath()[0]
-    const typing = target.matches("select, textarea, input:not([type=range], [type=checkbox])")
+    const typing = target.isContentEditable || target.matches("select, option, input:not([type=range], [type=checkbox])")
+    if (key === "z" && (event.ctrlKey || event.metaKey) && !event.shiftKey && (!typing || target.matches("select"))) {
+      event.preventDefault()
+      return send("undo")
+    }
     const itsOwn = key === " " && target.matches("button, summary, [type=checkbox]")
     if (typing || itsOwn || event.ctrlKey || event.metaKey || event.altKey || !Object.hasOwn(KEYS, key)) return
     if (key.startsWith("page") && !state.lesson) return
@@ -99,6 +103,8 @@ export function setUpControls(page) {
   }
 
   on("cells", (count) => { byId("cell_count").value = count })
+  on("undoable", (undoable) => { byId("undo").hidden = !undoable })
+  on("views", ({study}) => { byId("plots").hidden = Boolean(study) })
   on("playing", (playing) => setText(byId("play"), playing ? "Pause" : "Play"))
 
   on("link", async (fields) => {

@@ -1,6 +1,7 @@
 // The model editor, and opening files.
 
-import {download, marked, setText} from "appd/dom"
+import {download, element, marked, setText, storage} from "appd/dom"
+import {makeTextArea} from "appd/text_area"
 
 const EXAMPLE = `name = "Brusselator"
 
@@ -21,67 +22,69 @@ diffusion = "k"
 rate = "b*x - x^2*y"
 diffusion = "k"
 `
+const KEPT = "appd-editor"
 
 export function setUpEditor(page) {
-  const {root, byId, on, send, showProblem, state} = page
-  const box = byId("source"), picker = byId("upload")
-  let running = ""
+  const {root, byId, listen, on, send, showProblem, state} = page
+  const picker = byId("upload"), help = {"aria-label": "Model file", "aria-description": byId("source").dataset.help, tabindex: 0}
+  let running = "", area = null, loading = null, early = ""  // the text, until there is an area to hold it
 
-  const unsavedText = page.unsavedText = () => box.value.trim() === running.trim() ? "" : box.value
+  const text = page.editorText = () => area?.text() ?? early
+  const unsavedText = () => text().trim() === running.trim() ? "" : text()
 
-  // As typing does, so that it can be undone.
-  function replaceText(text) {
-    box.focus()
-    box.select()
-    if (root.activeElement !== box || !document.execCommand("insertText", false, text)) box.value = text
-    box.setSelectionRange(0, 0)
-    box.scrollTo(0, 0)
+  const load = () => loading ??= makeTextArea(page, byId("source"), early, help, apply).then((made) => {
+    area = made
+    if (area.text() !== early) area.replace(early)
+  })
+
+  function replaceText(fresh) {
+    early = fresh
+    area?.replace(fresh)
     byId("mistake").hidden = true
   }
 
   function apply() {
-    if (box.value.length > picker.dataset.largest / 10) showProblem("Not done: the text is far too long for a model file.")
-    else send("apply", box.value)
+    if (text().length > picker.dataset.largest / 10) showProblem("Not done: the text is far too long for a model file.")
+    else send("apply", text())
   }
-
-  function pointAt([start, end]) {
-    const characters = [...box.value], before = characters.slice(0, start).join(""), lines = before.split("\n")
-    box.focus()
-    box.setSelectionRange(before.length, characters.slice(0, end).join("").length)
-    const {lineHeight, fontSize} = getComputedStyle(box)
-    box.scrollTo(lines.at(-1).length * 0.6 * parseFloat(fontSize) - box.clientWidth * 0.7, lines.length * parseFloat(lineHeight) - box.clientHeight / 2)
-  }
-
-  on("views", ({editor}) => { byId("editor").hidden = !editor })
 
   // Text that was typed and not applied stays, whatever model runs.
   on("source", (source) => {
     if (!source) return
-    if (!unsavedText() && box.value.trim() !== source.text.trim()) box.value = source.text
+    if (!unsavedText() && text().trim() !== source.text.trim()) replaceText(source.text)
     running = source.text
     byId("estimates").hidden = !source.estimates
     setText(byId("estimates").lastElementChild, source.estimates)
   })
 
-  on("draft", (text) => {
-    byId("editor").hidden = false
-    replaceText(text)
+  on("views", ({editor}) => {
+    byId("editor").hidden = !editor
+    if (editor) load()
+  })
+  on("draft", replaceText)
+
+  // One that has a place stands there, and any other under the text.
+  on("mistake", async (mistake) => {
+    await load()
+    const [message, ...excerpt] = mistake?.message.split("\n") ?? [""]
+    const words = [element("p", {}, ...marked(message)), element("pre", {}, excerpt.map((line) => line.slice(4)).join("\n"))]
+    byId("mistake").hidden = !mistake || Boolean(mistake.place)
+    byId("mistake").replaceChildren(...words)
+    area.pointAt(mistake?.place, mistake?.place && element("div", {class: "mistake", role: "alert"}, ...marked(message)))
   })
 
-  on("mistake", (mistake) => {
-    byId("mistake").hidden = !mistake
-    if (!mistake) return
-    const [message, ...excerpt] = mistake.message.split("\n")
-    byId("mistake").firstElementChild.replaceChildren(...marked(message))
-    setText(byId("mistake").lastElementChild, excerpt.map((line) => line.slice(4)).join("\n"))
-    if (mistake.place) pointAt(mistake.place)
+  // The served page's editor outlasts a reload.
+  listen("pagehide", () => page.alone && storage("sessionStorage")?.setItem(KEPT, JSON.stringify({draft: unsavedText(), open: state.views?.editor})))
+  on("lessons", () => {
+    const {draft, open} = JSON.parse(storage("sessionStorage")?.getItem(KEPT) ?? "{}")
+    if (draft) replaceText(draft)
+    if (open) send("editor", "open")
   })
 
   byId("apply").onclick = apply
   byId("blank").onclick = () => replaceText(EXAMPLE)
   byId("revert").onclick = () => replaceText(running)
-  byId("download").onclick = () => download(`${state.model.title.toLowerCase().replace(/[^\p{L}\d]+/gu, "_")}.toml`, box.value)
-  box.onkeydown = ({key, ctrlKey, metaKey}) => { if (key === "Enter" && (ctrlKey || metaKey)) apply() }
+  byId("download").onclick = () => download(`${state.model.title.toLowerCase().replace(/[^\p{L}\d]+/gu, "_")}.toml`, text())
 
   for (const button of root.querySelectorAll(".upload")) button.onclick = () => picker.click()
   picker.onchange = () => {

@@ -1,6 +1,8 @@
-// The menu of lessons, and the open lesson's step.
+// The first words to a newcomer, the menu of lessons, and the open lesson's step.
 
-import {element, marked, setText} from "appd/dom"
+import {element, marked, setText, storage} from "appd/dom"
+
+const WELCOMED = "appd-welcomed"
 
 export function setUpLessons(page) {
   const {root, byId, on} = page
@@ -10,7 +12,16 @@ export function setUpLessons(page) {
     byId("lessons").replaceChildren(...lessons.map(([value, title, summary]) => (
       element("button", {value, ...attributes}, element("b", {}, title), " ", element("span", {}, summary))
     )))
+    byId("first-lesson").value = lessons[0][0]
+    byId("welcome").hidden = Boolean(storage()?.getItem(WELCOMED))
   })
+
+  for (const id of ["first-lesson", "welcome-close"]) {
+    byId(id).onclick = () => {
+      byId("welcome").hidden = true
+      storage()?.setItem(WELCOMED, "yes")
+    }
+  }
 
   on("lesson", (step) => {
     byId("lesson").hidden = !step
@@ -19,7 +30,7 @@ export function setUpLessons(page) {
     setText(byId("lesson-place"), `${step.lesson} · step ${step.index + 1} of ${step.count}`)
     setText(byId("lesson-title"), step.title)
     byId("lesson-text").replaceChildren(...step.text.split(/\n\s*\n/).map((text) => element("p", {}, ...marked(text))))
-    Object.assign(byId("lesson-picture"), {hidden: !step.picture, alt: step.picture_text}, step.picture && {src: step.picture})
+    Object.assign(byId("lesson-picture"), {hidden: !step.picture, alt: step.picture_text || step.title || "The picture of this step"}, step.picture && {src: step.picture})
     byId("lesson-back").disabled = step.index === 0
     byId("lesson-next").hidden = isLast
     byId("lesson-more").hidden = !isLast

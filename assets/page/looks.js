@@ -2,17 +2,23 @@
 
 import {storage} from "appd/dom"
 
-const PRESENTATION_ZOOM = 1.4
+const PRESENTATION_ZOOM = 1.4, LEAST_ZOOM = 1.2, ROOM = [960, 540]  // pixels that the page needs, at a zoom of 1
 
 export function setUpLooks(page) {
   const {byId} = page, frame = byId("frame")
-  let colors = {}
+  let colors = {}, zoom = 1
 
   page.color = (name) => colors[name] ||= getComputedStyle(frame).getPropertyValue(`--${name}`)
-  page.zoom = () => byId("presenting").checked ? PRESENTATION_ZOOM : 1
+  page.zoom = () => zoom
   page.theme = () => frame.dataset.theme
 
+  function fittingZoom() {
+    const fit = Math.floor(20 * Math.min(frame.clientWidth / ROOM[0], frame.clientHeight / ROOM[1])) / 20
+    return byId("presenting").checked ? Math.max(LEAST_ZOOM, Math.min(fit, PRESENTATION_ZOOM)) : 1
+  }
+
   function apply() {
+    zoom = fittingZoom()
     frame.dataset.theme = byId("dark").checked ? "dark" : "light"
     frame.classList.toggle("presenting", byId("presenting").checked)
     frame.style.setProperty("--zoom", page.zoom())
@@ -24,5 +30,6 @@ export function setUpLooks(page) {
   byId("dark").checked = remembered ? remembered === "dark" : matchMedia("(prefers-color-scheme: dark)").matches
   for (const id of ["dark", "presenting"]) byId(id).addEventListener("change", apply)
   byId("dark").addEventListener("change", () => storage()?.setItem("appd-theme", page.theme()))
+  new ResizeObserver(() => fittingZoom() !== zoom && apply()).observe(frame)
   apply()
 }

@@ -1,5 +1,6 @@
 // Build one dashboard. Each script adds its part to `page`, which is all that they share.
 
+import {setUpAddress} from "appd/address"
 import {setUpConnection} from "appd/connection"
 import {markup} from "appd/constants"
 import {setUpControls} from "appd/controls"
@@ -7,6 +8,7 @@ import {element} from "appd/dom"
 import {setUpEditor} from "appd/editor"
 import {setUpEquations} from "appd/equations"
 import {setUpHeatMap} from "appd/heat_map"
+import {setUpInstruments} from "appd/instrument"
 import {setUpLessons} from "appd/lesson"
 import {setUpLooks} from "appd/looks"
 import {setUpParameters} from "appd/parameters"
@@ -14,9 +16,13 @@ import {setUpPlots} from "appd/plots"
 import {setUpPointer} from "appd/pointer"
 import {setUpReadings} from "appd/readings"
 import {setUpSweep} from "appd/sweep"
+import {setUpValues} from "appd/values"
 import {connect} from "appd/wire"
 
-const PARTS = [setUpControls, setUpEquations, setUpLessons, setUpParameters, setUpPointer, setUpReadings, setUpSweep, setUpHeatMap, setUpEditor]
+const PARTS = [
+  setUpControls, setUpEquations, setUpLessons, setUpParameters, setUpPointer, setUpValues, setUpReadings,
+  setUpSweep, setUpHeatMap, setUpInstruments, setUpEditor, setUpAddress,
+]
 const lives = new WeakMap()  // by Panel's view, which may render again
 
 // Bokeh embeds only into what is in the page, and a notebook or a tab may add it later.
@@ -42,7 +48,7 @@ async function start(frame, model, signal) {
   await setUpPlots(page)
   for (const setUp of PARTS) setUp(page)
   setUpConnection(page, model.document)
-  page.greet()
+  page.greet(page.address())
   return page
 }
 

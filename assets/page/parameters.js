@@ -50,17 +50,24 @@ export function setUpParameters(page) {
     if (settled()) for (const {name, show} of rows) show(state.values[name])
   }
 
-  on("model", ({parameters, pulsed}) => {
-    rows = parameters.map(makeRow)
-    for (const [id, inSight] of [["sliders", true], ["boxes", false]]) {
-      byId(id).replaceChildren(...rows.filter((_, n) => parameters[n].inSight === inSight).map(({row}) => row))
+  // A bare page has only the parameters that its link names.
+  function showChosen() {
+    const inSight = (n) => state.bare?.includes(rows[n].name) ?? state.model.parameters[n].inSight
+    for (const [id, wanted] of [["sliders", true], ["boxes", false]]) {
+      byId(id).replaceChildren(...rows.filter((_, n) => inSight(n) === wanted).map(({row}) => row))
     }
     byId("more").hidden = !byId("boxes").children.length
+    byId("frame").classList.toggle("bare", Boolean(state.bare))
+  }
+
+  on("model", ({parameters, pulsed}) => {
+    rows = parameters.map(makeRow)
     byId("pulse").hidden = !parameters.length
     fillMenu(byId("pulsed"), parameters.map(({name, caption}) => [name, caption]))
     if (pulsed) byId("pulsed").value = pulsed
     offerPulse()
   })
+  for (const part of ["model", "bare"]) on(part, showChosen)
   on("values", showValues)
   on("obeyed", showValues)
 

@@ -1,12 +1,13 @@
 // Keep a canvas behind each Bokeh figure's frame, and paint the newest frame on it.
 
+import {roundView, showLegend} from "appd/chart"
 import {figures as items} from "appd/constants"
 import {element, setText} from "appd/dom"
 import {embed} from "appd/embed"
 import {paint} from "appd/paint"
 import {setUpScales} from "appd/scales"
 
-const TICK_ROOM = 56  // pixels, across and between the ticks of a trace
+const TICK_WIDTH = 56, TICK_HEIGHT = 24  // pixels, that a trace's ticks take
 
 function penFor(holder, {left, top, width, height}) {
   const canvas = holder.querySelector("canvas"), place = [left, top, width, height, devicePixelRatio].join()
@@ -19,20 +20,6 @@ function penFor(holder, {left, top, width, height}) {
   pen.reset()
   pen.scale(devicePixelRatio, devicePixelRatio)
   return pen
-}
-
-function showLegend(holder, layers) {
-  const legend = holder.querySelector(".legend")
-  const keys = layers.filter((layer) => layer.legend).map(({legend, color, dashed, kind}) => [legend, color, dashed ? "dashed" : kind])
-  if (legend.dataset.keys === String(keys)) return
-  legend.dataset.keys = keys
-  legend.replaceChildren(...keys.map(([text, color, look]) => element("span", {class: look, style: `--key: var(--${color})`}, text)))
-}
-
-// A round plot is drawn about the frame's centre, whatever the ranges of the figure.
-function roundView(view, extent) {
-  const scale = Math.min(view.width, view.height) / (2 * extent)
-  return {...view, sx: scale, sy: -scale, x: (x) => view.width / 2 + x * scale, y: (y) => view.height / 2 - y * scale}
 }
 
 export async function setUpPlots(page) {
@@ -58,7 +45,7 @@ export async function setUpPlots(page) {
       showLegend(holder, plot.layers)
       const view = viewOf(name), pen = penFor(holder, view)
       if (!(view.width > 0 && view.height > 0)) continue
-      const desired_num_ticks = Math.max(2, Math.min(6, Math.round(view.height / TICK_ROOM / zoom()) + 1))
+      const desired_num_ticks = Math.max(2, Math.min(6, Math.round(view.height / TICK_HEIGHT / zoom())))
       figures[name].left[0].ticker.setv({desired_num_ticks})
       paint(pen, plot.layers, plot.round ? roundView(view, plot.x_range[1]) : view)
       for (const addition of afterPainting) addition(name, pen, view)
@@ -80,7 +67,7 @@ export async function setUpPlots(page) {
     const entries = ["title", "major_label"].flatMap((part) => Object.entries(type).map(([key, value]) => [`${part}_text_${key}`, value]))
     for (const bar of figures.plane.right) bar.setv(Object.fromEntries(entries))
     for (const [name, figure] of Object.entries(figures)) {
-      if (name !== "plane") figure.setv({min_border_left: Math.round(TICK_ROOM * zoom())})
+      if (name !== "plane") figure.setv({min_border_left: Math.round(TICK_WIDTH * zoom())})
       views[name].invalidate_layout()
     }
     repaint()

@@ -70,9 +70,9 @@ export function setUpPointer(page) {
   })
 
   plane.addEventListener("pointerdown", (event) => {
-    const toolIsOn = figures.plane.toolbar.gestures.pan.active
+    const toolIsOn = figures.plane.toolbar.gestures.pan.active, scrolls = event.pointerType === "touch" && !byId("disturb").open
     pointer = place(event)
-    from = event.isPrimary && event.button === 0 && !toolIsOn && inside(pointer, viewOf("plane")) ? pointer : null
+    from = event.isPrimary && event.button === 0 && !toolIsOn && !scrolls && inside(pointer, viewOf("plane")) ? pointer : null
   }, true)
 
   listen("pointermove", (event) => {

@@ -4,7 +4,8 @@ import {marked, rounded, setText} from "appd/dom"
 
 const COMPILING = "Compiling the kernels for this computer. This happens once for a model, and takes up to a minute."
 const COARSENED = "The run has reached its limit on particles, so it has used coarser ones than usual."
-const CAME_BACK = "The server is back. The run began again, with your settings.", CAME_BACK_MS = 8000
+const CATCHING_UP = "Replaying the run, to reach its moment."
+const CAME_BACK = "The server is back. The run has been brought back.", CAME_BACK_MS = 8000
 
 const CHECK_HELP = {
   agreed: "A few hundred cells run unseen beside the particles, and so far they agree with them.",
@@ -19,8 +20,10 @@ export function setUpReadings(page) {
   const scrub = byId("scrub")
   let scrubbing = false, cameBack = false, doubtHidden = false
 
+  const isFarBehind = () => state.frame && state.frame.readings.goal - state.frame.readings.time > state.model.window
+
   function showStatus() {
-    const text = state.notice?.compiling ? COMPILING : state.frame?.readings.coarsened ? COARSENED : cameBack ? CAME_BACK : ""
+    const text = state.notice?.compiling ? COMPILING : state.frame?.readings.coarsened ? COARSENED : isFarBehind() ? CATCHING_UP : cameBack ? CAME_BACK : ""
     setText(byId("status"), text)
     byId("status").hidden = !text
   }

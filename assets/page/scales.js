@@ -32,11 +32,13 @@ export function setUpScales(page) {
     if (colors) figure.right[Number(log)].color_mapper.setv({low, high})
   }
 
-  // While a command is on its way, the server's view is older than the user's.
+  // While a command is on its way, the server's view is older than the user's. An untouched view is the frame's.
   function showView() {
     if (!settled() || moved) return
+    const {now, home} = state.view, plane = state.frame?.plots[0]
+    const shown = String(now) === String(home) && plane && !plane.round ? [plane.x_range, plane.y_range] : now
     ranges.slice(0, state.model.variables.length).forEach((range, side) => {
-      const [start, end] = state.view.now[side], [low, high] = state.view.home[side]
+      const [start, end] = shown[side], [low, high] = home[side]
       follow(() => range.setv({start, end, reset_start: low, reset_end: high, min_interval: (high - low) / 1e3, max_interval: (high - low) * 1e3}))
     })
   }
@@ -55,4 +57,5 @@ export function setUpScales(page) {
   on("view", showView)
   on("obeyed", showView)
   on("frame", ({plots}) => plots.forEach(setScales))
+  on("frame", showView)
 }

@@ -107,17 +107,14 @@ export function setUpSweep(page) {
     byId("sweep-save").hidden = state.sweeping !== "done"
   }
 
-  on("views", ({sweep}) => {
-    byId("sweep").hidden = !sweep
-    byId("plots").hidden = sweep
-  })
+  on("views", ({study}) => { byId("sweep").hidden = study !== "sweep" })
 
-  on("model", ({parameters, window}) => {
+  on("model", ({parameters, usual, window}) => {
     const options = parameters.map(({name, caption}) => [name, caption])
     fillMenu(byId("across"), options)
     fillMenu(byId("down"), [...options, ["", "Nothing"]])
-    byId("across").selectedIndex = 0
-    byId("down").selectedIndex = Math.min(1, options.length)
+    byId("across").value = usual[0]
+    byId("down").value = usual[1] ?? ""
     for (const side of ["across", "down"]) offerValues(side)
     byId("duration").value = window
   })

@@ -80,7 +80,7 @@ export function connect(model, signal) {
   signal.addEventListener("abort", () => model.off("msg:custom", receive))
   return {
     state, on, publish, send, sendLatest, loadScript,
-    greet: () => post(0, "hello", location.href),
+    greet: (address) => post(0, "hello", address),
     settled: () => state.obeyed === serial && !waiting,
     showProblem: (problem) => publish({notice: {...state.notice, problem}}),
   }

@@ -11,17 +11,19 @@ from matplotlib.collections import LineCollection
 from matplotlib.colors import LogNorm, Normalize, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 from matplotlib.ticker import NullFormatter
+from matplotlib.transforms import IdentityTransform
 
 from ..._model.arrays import Array
-from ..frames.labels import METHOD_LABELS, values_text
+from ..frames.labels import run_text
 from ..frames.palette import THEMES
 from ..frames.scene import Frame, Layer, Plot
 
 INCHES = (12.8, 7.2)
 POINTS_A_PIXEL = 0.72
 ANGLES = np.linspace(0, 2 * np.pi, 33)
-LABEL_ROWS = 3
+LABEL_ROWS, LABEL_HEIGHT = 3, 15  # points
 
 
 def _style(palette: dict[str, str]) -> dict[Any, Any]:
@@ -32,17 +34,6 @@ def _style(palette: dict[str, str]) -> dict[Any, Any]:
         **dict.fromkeys(("text.color", "axes.labelcolor", "xtick.labelcolor", "ytick.labelcolor"), palette["ink"]),
         **dict.fromkeys(("axes.edgecolor", "xtick.color", "ytick.color", "grid.color"), palette["rule"]),
     }
-
-
-def _heading(frame: Frame) -> str:
-    spec = frame.setup.spec
-    shown = spec.notable(frame.parameters)
-    parts = [
-        values_text(spec, shown),
-        METHOD_LABELS[frame.setup.method],
-        f"t = {frame.time:.1f} {spec.time_unit}",
-    ]
-    return "  ·  ".join(filter(None, parts))
 
 
 def _paint(axes: Any, layer: Layer, palette: dict[str, str]) -> Iterator[Any]:
@@ -87,12 +78,19 @@ def _paint(axes: Any, layer: Layer, palette: dict[str, str]) -> Iterator[Any]:
 
 
 def _labels(axes: Any, layer: Layer, palette: dict[str, str]) -> Iterator[Any]:
-    backing = {"facecolor": palette["paper"], "alpha": 0.8, "linewidth": 0, "pad": 1}
-    for index, (x, label) in enumerate(zip(layer.data["x"], layer.labels, strict=False)):
-        side = 1 if x < np.mean(axes.get_xlim()) else -1
-        offset, align = (4 * side, -4 - 14 * (index % LABEL_ROWS)), "left" if side > 0 else "right"
-        place = {"xycoords": ("data", "axes fraction"), "textcoords": "offset points"}
-        yield axes.annotate(label, (x, 1), offset, ha=align, va="top", size=11, bbox=backing, **place)
+    """As on the page, a label takes the highest row that is free where it stands, and is left out if none is."""
+    backing, pixels = {"facecolor": palette["paper"], "alpha": 0.8, "linewidth": 0, "pad": 1}, axes.figure.dpi / 72
+    ends = [-np.inf] * int(np.clip(axes.bbox.height / (2 * LABEL_HEIGHT * pixels), 1, LABEL_ROWS))
+    for x, label in zip(layer.data["x"], layer.labels, strict=False):
+        text = axes.text(0, 0, label, va="top", size=11, bbox=backing, transform=IdentityTransform())
+        width, at = text.get_window_extent().width + 6 * pixels, axes.transData.transform((x, 0))[0]
+        left = at - width if at - width > axes.bbox.x0 else at
+        if (row := next((n for n, end in enumerate(ends) if end <= left), None)) is None:
+            text.remove()
+        else:
+            ends[row] = left + width
+            text.set_position((left + 3 * pixels, axes.bbox.y1 - (3 + LABEL_HEIGHT * row) * pixels))
+            yield text
 
 
 class Slide:
@@ -112,7 +110,7 @@ class Slide:
                 self._draw_axes(frame)
                 self._drawn_for, self._background = still, self._canvas.copy_from_bbox(self._figure.bbox)
             self._canvas.restore_region(self._background)
-            artists = [self._figure.text(0.98, 0.94, _heading(frame), ha="right", color=self._palette["muted"])]
+            artists = [self._figure.text(0.98, 0.94, run_text(frame), ha="right", color=self._palette["muted"])]
             for axes, plot in zip(self._axes, frame.plots, strict=True):
                 artists += [
                     each for layer in plot.layers if layer.opacity for each in _paint(axes, layer, self._palette)
@@ -162,6 +160,8 @@ class Slide:
                 linestyle="--" if each.dashed else "-",
             )
             if each.kind == "line"
+            else Patch(color=palette[each.color], alpha=each.opacity, label=each.legend)
+            if each.kind == "band"
             else Line2D([], [], color=palette[each.color], label=each.legend, linestyle="", marker=".")
             for each in plot.layers
             if each.legend

@@ -6,6 +6,7 @@ from ..recording.ghost import Ghost
 from ..recording.recording import Recording
 from .circle import circle_plot
 from .display import Display
+from .following import Following
 from .groups import Shown
 from .labels import ghost_text, marks
 from .plane import plane_plot
@@ -17,6 +18,7 @@ from .traces import Companion, between, trace_plots
 class Composer:
     def __init__(self) -> None:
         self._scales = Scales()
+        self._following = Following()
         self._marked: tuple[TimedChange, ...] = ()
         self._marks: list[tuple[float, str]] = []
 
@@ -29,6 +31,7 @@ class Composer:
         times = self._scales.time_range(now, display.span)
         with_synchrony = "synchrony" in display.traces
         traces = recording.run.traces(*times, with_synchrony)
+        display = self._following.display(spec, display, traces, now)
         beside = recording.cells.population() if recording.cells else [None] * len(spec.groups)
         groups = list(map(Shown, spec.groups, recording.run.population(ahead), beside))
         companions = []

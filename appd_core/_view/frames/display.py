@@ -18,7 +18,7 @@ class Display(NamedTuple):
     x_range: tuple[float, float]
     y_range: tuple[float, float]
     span: float  # of the time axis
-    layers: tuple[str, ...] = LAYERS[:4]
+    layers: tuple[str, ...] = ("density", "ellipses")
     traces: tuple[str, ...] = ("mean", "rate", "count")
     log: bool = True
     pixels: int = PIXELS  # on a side of the density's image
@@ -35,7 +35,10 @@ def default_display(spec: Spec) -> Display:
             *(name for name in traces if name not in ("synchrony", "count")),
             *(NUMBER + name for name in spec.traced),
         )
-    return display._replace(traces=traces)
+    cycle = ("cycle",) * (
+        spec.fluxes != {} and "cycle" not in unavailable(spec, "tuned")
+    )  # a spike leaves little to see
+    return display._replace(traces=traces, layers=display.layers + cycle)
 
 
 def trace_choices(spec: Spec) -> list[str]:

@@ -1,11 +1,13 @@
 """Numbers, changes and runs in words."""
 
+import math
 from collections.abc import Iterable, Mapping
 
 from ..._model.spec import Spec
 from ..._run.changes import Change, Pulse, TimedChange
 from ..recording.ghost import Ghost
 from ..recording.setup import Setup, trace_window
+from .scene import Frame
 
 METHOD_LABELS = {"tuned": "Tuned particles", "published": "Published rules", "direct": "Direct: every cell"}
 ONE_GESTURE = 0.02  # of the window: changes of a parameter closer than this share a mark
@@ -58,3 +60,11 @@ def ghost_text(ghost: Ghost, setup: Setup, parameters: Mapping[str, float]) -> s
         METHOD_LABELS[ghost.setup.method].lower() if ghost.setup.method != setup.method else "",
     ]
     return ", ".join(["Ghost", *filter(None, differences)]).replace(",", ":", 1)
+
+
+def run_text(frame: Frame) -> str:
+    spec = frame.setup.spec
+    clock = f"t = {frame.time:.{max(1, math.ceil(1 - math.log10(spec.pace)))}f} {spec.time_unit}"
+    return "  ·  ".join(
+        filter(None, [values_text(spec, spec.notable(frame.parameters)), METHOD_LABELS[frame.setup.method], clock])
+    )

@@ -20,13 +20,31 @@ from .labels import with_unit
 from .profile import CELL_BINS, density_curve
 from .scene import ColorScale, Layer, Plot, Scales
 
+PATCHES = 40  # on a side of the plane
+MOST_INK = 2.0  # the length of the outlines in a patch, in its sides
+FAINTEST = 2e-5  # a weight; a particle that is wider than a patch needs more to be drawn
 CELL_DOT = 2.4  # pixels
 EDGE_SHARE = 0.25  # of the plane, that the density of a group with only one of its axes takes
+
+
+def _restraint(shape: Mapping[str, Array], display: Display) -> Array:
+    """A factor on each opacity, so that outlines never whiten the density, and weightless strays go unseen."""
+    (left, right), (bottom, top) = display.x_range, display.y_range
+    across, up = PATCHES / (right - left), PATCHES / (top - bottom)
+    major, minor = (np.hypot(shape[f"{axis}_x"] * across, shape[f"{axis}_y"] * up) for axis in ("major", "minor"))
+    column, row = (
+        np.clip(each, 0, PATCHES - 1).astype(int) for each in ((shape["x"] - left) * across, (shape["y"] - bottom) * up)
+    )
+    outlines = shape["opacity"] * 4 * (major + minor) / (np.maximum(2 * major, 1) * np.maximum(2 * minor, 1))
+    ink = np.bincount(patch := row * PATCHES + column, outlines)[patch]
+    seen = np.clip(shape["weight"] / (FAINTEST * (1 + np.maximum(major, minor) ** 2)) - 0.1, 0, 1)
+    return seen * MOST_INK / np.maximum(ink, MOST_INK)
 
 
 def _particle_layers(plane: Mixture, density: Array, display: Display, scales: Array) -> dict[str, list[Layer]]:
     grid = pixel_grid(display.x_range, display.y_range, len(density))
     shape = glyphs(plane, density, *grid, scales)
+    shape["opacity"] *= _restraint(shape, display)
     at, sizes = {name: shape.pop(name) for name in ("x", "y", "opacity")}, shape.pop("size")
     return {
         "ellipses": [Layer("ellipses", "ellipses", at | shape, "particle")],

@@ -67,7 +67,9 @@ def round_top(peak: float, top: float) -> float:
     if not 0 < peak < math.inf or top / 3 < peak <= top:
         return top or 1.0
     decade = 10.0 ** math.floor(math.log10(peak))
-    return next(decade * mantissa for mantissa in (1, 1.5, 2, 3, 5, 7, 10, 15) if decade * mantissa >= peak)
+    return next(
+        decade * mantissa for mantissa in (1, 1.2, 1.5, 2, 2.5, 3, 4, 5, 6, 8, 10, 12) if decade * mantissa >= peak
+    )
 
 
 class Scales:

@@ -16,6 +16,7 @@ from .display import NUMBER, TRACES, Display, unavailable
 from .groups import group_color, group_keys, image_layer, number_groups
 from .labels import with_unit
 from .scene import Layer, Plot, Range, Scales
+from .shading import shade_layer, shaded_times
 from .theory import theory_lines
 
 BEYOND = 0.3  # the opacity of what lies after the present
@@ -118,6 +119,13 @@ def _number_lines(
     return layers
 
 
+def _counted(past: Traces, recording: Recording) -> Traces:
+    """Up to the present, which may lie between two records. The count changes at every step."""
+    if len(past["time"]) and math.isclose(past["time"][-1], recording.time):
+        return past
+    return {"time": np.r_[past["time"], recording.time], "particles": np.r_[past["particles"], recording.run.count]}
+
+
 def _distribution(recording: Recording, times: Range, view: Range) -> list[Layer]:
     width = recording.column_steps * recording.step
     numbers, columns = recording.marginals.read(math.floor(times[0] / width), math.ceil(times[1] / width) + 1)
@@ -128,10 +136,18 @@ def _distribution(recording: Recording, times: Range, view: Range) -> list[Layer
     return [image_layer(spec, "distribution", dict(enumerate(np.split(columns.T, len(spec.groups)))), extent)]
 
 
-def _y_range(name: str, layers: list[Layer], view: Range, scales: Scales) -> Range:
+def _y_range(name: str, layers: list[Layer], view: Range, scales: Scales, since: float) -> Range:
+    """A rate's scale fits the times from `since` on, so that the first bursts do not flatten the rest."""
     if name in ("synchrony", "distribution"):
         return (0, 1.02) if name == "synchrony" else view
-    values = np.concatenate([values for layer in layers for key, values in layer.data.items() if key != "x"])
+    values = np.concatenate(
+        [
+            values[layer.data["x"] >= since] if name == "rate" else values
+            for layer in layers
+            for key, values in layer.data.items()
+            if key != "x"
+        ]
+    )
     values = values[~np.isnan(values)]
     if name == "numbers":
         low, high = float(values.min(initial=0)), float(values.max(initial=0))
@@ -141,9 +157,15 @@ def _y_range(name: str, layers: list[Layer], view: Range, scales: Scales) -> Ran
     if name != "mean":
         return 0, scales.top(name, 1.05 * float(values.max(initial=0)))
     low, high = view
-    reach = max(low - values.min(initial=low), values.max(initial=high) - high) / (high - low)
-    margin = (high - low) * math.ceil(4 * reach) / 4
-    return low - margin, high + margin
+    least, most = values.min(initial=np.inf), values.max(initial=-np.inf)
+    if not len(values) or low <= least <= most <= high:
+        return view
+    quarter = max(high - low, 2.0 ** math.floor(math.log2((most - least) or high - low))) / 4
+    bottom, top = (
+        low + quarter * math.floor((least - low) / quarter),
+        high + quarter * math.ceil((most - high) / quarter),
+    )
+    return (bottom, max(top, bottom + quarter)) if least > high or most < low else (min(bottom, low), max(top, high))
 
 
 def trace_plots(
@@ -171,19 +193,27 @@ def trace_plots(
     chosen = {*display.traces, *["numbers"] * bool(numbers)} - unavailable(spec, method).keys()
     names = [name for name in TRACES if name in chosen]
     plots: list[Plot] = []
+    shaded = shaded_times(recording, times)
     for name in names:
         dark = name == "distribution"
         if name == "numbers":
             layers = _number_lines(spec, numbers, past, future, companions)
         else:
             layers = (
-                _distribution(recording, times, variable.view) if dark else _lines(spec, name, past, future, companions)
+                _distribution(recording, times, variable.view)
+                if dark
+                else _lines(spec, name, _counted(past, recording) if name == "count" else past, future, companions)
             )
-        if name != "numbers" and any(layer.legend for plot in plots for layer in plot.layers):
+        if name != "numbers" and any(
+            layer.legend and layer.name not in ("shade", "theory") for plot in plots for layer in plot.layers
+        ):
             layers = [layer._replace(legend="") for layer in layers]
         drawn = {"numbers": numbers, "rate": list(_rates(spec).values())}.get(name, [])
         layers += theory_lines(display.theory, recording.setup, drawn, times)
-        y_range = _y_range(name, layers, variable.view, scales)
+        y_range = _y_range(name, layers, variable.view, scales, min((times[0] + now) / 2, now - spec.synchrony_window))
+        if spec.shade and not dark:
+            is_named = any(layer.name == "shade" for plot in plots for layer in plot.layers)
+            layers.insert(0, shade_layer(shaded, y_range, spec.shade.label * (not is_named)))
         moments = {"x": np.array([time for time, _ in marks])}
         labels = () if plots else tuple(label for _, label in marks)
         layers.append(Layer("marks", "marks", moments, "flow" if dark else "muted", dashed=True, labels=labels))

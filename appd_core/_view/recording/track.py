@@ -6,6 +6,7 @@ from collections.abc import Sequence
 
 from ..._engine.marginal import Marginals
 from ..._engine.mixtures import read_mixture
+from ..._engine.summary import PARTICLES
 from ..._model.arrays import Array
 from ..._model.mixture import Mixture
 from ..._run.records import named_traces
@@ -25,6 +26,11 @@ class Track:
         number, records = stepper.take_records()
         self.records = Ring(KEPT_RECORDS, records.shape[1])
         self.records.extend(number, records)
+
+    @property
+    def count(self) -> int:
+        """Of the particles as they stand."""
+        return int(sum(each[PARTICLES] for each in self.stepper.driver.summaries()))
 
     def run_to_step(self, number: int, marginals: Sequence[Marginals] = ()) -> None:
         began = time.thread_time()

@@ -1,0 +1,78 @@
+"""Check what a user asks of a study, and tell them what its runs have to say."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterable, Mapping
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from .._engine.settings import checked_settings
+from .._engine.starting import check_memory
+from .._model.checks import one_of, positive_number
+from .._model.errors import AccuracyWarning
+from .._model.spec import Spec
+from .._run.changes import checked_changes
+from .._run.start import StartGiven, checked_start
+from .._system.resources import usable_cores
+from .point import Plan
+
+if TYPE_CHECKING:
+    import xarray
+
+OPTIONS = ("method", "record_every", "tolerance", "step", "cells", "seed", "max_particles", "changes", "check")
+
+
+def checked_vary(spec: Spec, vary: Mapping[str, Iterable[float]]) -> dict[str, list[float]]:
+    if not isinstance(vary, Mapping) or not vary:
+        raise ValueError(
+            f'vary must be a dict of parameters and their values, such as {{"k": [0.1, 0.2]}}, not {vary!r}'
+        )
+    checked = {}
+    for name, given in vary.items():
+        if isinstance(given, str) or not np.iterable(given):
+            raise ValueError(f"the values of `{name}` must be a list of numbers, not {given!r}")
+        checked[name] = values = [spec.checked({name: value})[name] for value in np.asarray(list(given), object)]
+        if not values or len(set(values)) < len(values):
+            raise ValueError(f"`{name}` needs at least one value, and none twice")
+    return checked
+
+
+def checked_plan(
+    spec: Spec, t_end: float, parameters: Mapping[str, float] | None, start: StartGiven, options: Mapping[str, Any]
+) -> Plan:
+    """An instrument's, which varies nothing yet."""
+    numerics = {one_of("option", name, OPTIONS): value for name, value in options.items()}
+    record_every, changes = numerics.pop("record_every", 0.1), numerics.pop("changes", ())
+    settings = checked_settings(**numerics, threads=1)
+    check_memory(spec, settings, usable_cores())
+    return Plan(
+        spec=spec,
+        t_end=positive_number(t_end, "t_end"),
+        vary={},
+        parameters=spec.defaults | spec.checked({} if parameters is None else parameters),
+        start=checked_start(spec, start),
+        record_every=positive_number(record_every, "record_every"),
+        settings=settings,
+        changes=checked_changes(spec, changes),
+    )
+
+
+def varying(plan: Plan, name: str, values: Iterable[float]) -> Plan:
+    vary = checked_vary(plan.spec, {one_of("parameter", name, plan.spec.parameters): values})
+    return plan._replace(vary=vary, parameters={key: value for key, value in plan.parameters.items() if key != name})
+
+
+def warn_of(dataset: xarray.Dataset) -> None:
+    """The warnings point at the caller's caller."""
+    if coarse := int(dataset["coarsened"].sum()):
+        warnings.warn(f"{coarse} point(s) reached max_particles, and used coarser ones", RuntimeWarning, stacklevel=3)
+    findings = dataset["accuracy_warning"]
+    if len(doubted := np.argwhere(findings.values != "")):
+        first = findings[tuple(doubted[0])]
+        where = ", ".join(f"{name} = {first[name].item():.6}" for name in findings.dims)
+        message = f"{len(doubted)} point(s) failed their self-check. At {where}, {first.item()}"
+        warnings.warn(message, AccuracyWarning, stacklevel=3)
+    if "settled" in dataset and dataset.attrs["kind"] != "sweep" and (count := int((~dataset["settled"]).sum())):
+        warnings.warn(f"{count} point(s) had not settled; see `settled`", AccuracyWarning, stacklevel=3)

@@ -1,0 +1,164 @@
+"""How a disturbance moves a population's rhythm, by the phase at which it comes."""
+
+import math
+from collections.abc import Sequence
+from concurrent.futures import Executor
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._engine.starting import choose_step
+from .._model.arrays import Array
+from .._model.checks import whole_number
+from .._model.runnable import runnable
+from .._run.changes import Pulse, Shift, checked_change
+from .._run.estimates import suited
+from .._run.saved import SavedRun
+from .measures import is_faint, rhythm
+from .point import Job, Outcome, Plan
+from .report import Report, Reports
+from .running import run_all
+
+MOST_PHASES = 1000
+SEARCHES = (16, 64, 256)  # seconds at the model's pace, in which a rhythm is looked for
+CREST = 0.01  # of the swing: a parabola is fitted to this much of a peak
+FIRST_CYCLES, LEG_CYCLES, MOST_LEGS = 2, 4, 25
+SETTLED = 0.002  # in cycles, and as a share of the amplitude, from one leg to the next
+STOPPED = 0.02  # of the undisturbed amplitude
+FADED = 0.1  # of the first amplitude
+
+
+class Rhythm(NamedTuple):
+    before: SavedRun | None  # the run at `began`, just before the disturbance's own time
+    began: float
+    peak: float  # the time of phase 0, after `began`
+    period: float
+
+
+def _crest(times: Array, level: Array, top: int) -> float:
+    lower = np.flatnonzero(level < level[top] - CREST)
+    near = slice(lower[lower < top].max(initial=0), lower[lower > top].min(initial=len(level)) + 1)
+    curve, slope, _ = np.polyfit(times[near] - times[top], level[near], 2)
+    return float(times[top] + np.clip(-slope / (2 * curve), *(times[near][[0, -1]] - times[top])) * (curve < 0))
+
+
+def peaks(times: Array, swings: Array) -> list[float]:
+    """One for each rise from the lowest third of the swing to its upper half."""
+    level = (swings - swings.min()) / np.ptp(swings)
+    decided = np.flatnonzero((level < 1 / 3) | (level > 0.5))
+    runs = np.split(decided, np.flatnonzero(np.diff(level[decided] > 0.5)) + 1)
+    tops = [int(run[level[run].argmax()]) for run in runs[:-1] if level[run[0]] > 0.5]
+    return [_crest(times, level, top) for top in tops if top]
+
+
+def _run(plan: Plan, duration: float, jobs: Sequence[Job], executor: Executor | None) -> tuple[Array, list[Outcome]]:
+    """The first job is the undisturbed run. The duration is rounded up to a record, so that all fall on steps."""
+    plan = plan._replace(t_end=math.ceil(duration / plan.record_every - 1e-6) * plan.record_every)
+    outcomes = run_all(plan, jobs, executor)
+    if outcomes[0].reason:
+        raise ValueError(f"without the disturbance, {outcomes[0].reason}")
+    return plan.times, outcomes
+
+
+def _find_rhythm(plan: Plan, after: float, executor: Executor | None) -> Rhythm:
+    began = max(math.floor(after / plan.record_every) - 2, 0) * plan.record_every
+    before = _run(plan, began, [Job({}, keeps_end=True)], executor)[1][0].end if began else None
+    for seconds in SEARCHES:
+        times, (outcome,) = _run(plan, seconds * plan.spec.pace, [Job({}, before=before)], executor)
+        swings = rhythm(plan.spec, outcome.traces)
+        if is_faint(plan.spec, swings, outcome.traces["sd"][:, 0]):
+            break
+        if len(found := [time for time in peaks(times, swings) if began + time > after][:4]) >= 3:
+            return Rhythm(before, began, found[0], (found[-1] - found[0]) / (len(found) - 1))
+    name = next(iter(plan.spec.variables))
+    raise ValueError(f"the mean of `{name}` has no lasting rhythm after t = {after:g}, so there is no phase to shift")
+
+
+def _harmonic(plan: Plan, outcome: Outcome, times: Array, first: float, cycles: int, period: float) -> complex:
+    """The rhythm's first harmonic over these cycles, under a Hann window. Its angle grows with an advance."""
+    if outcome.reason:
+        return complex(math.nan)
+    place = np.clip((times - first) / (cycles * period), 0, 1)
+    weights, swings = np.sin(np.pi * place) ** 2, rhythm(plan.spec, outcome.traces)
+    swings = swings - np.average(swings, weights=weights)
+    return complex(np.average(swings * np.exp(-2j * np.pi * times / period), weights=weights))
+
+
+def _finding(phases: Array, ratios: Array, first: Array, settled: Array) -> str:
+    shifts, parts = _shifts(ratios), []
+    for word, signed in (("advance", shifts), ("delay", -shifts)):
+        if np.nanmax(signed, initial=0) > 2 * SETTLED:
+            place = np.nanargmax(signed)
+            parts.append(f"The largest {word} is {signed[place]:.2g} of a cycle, at phase {phases[place]:.2g}.")
+    parts = parts or ["No shift lasts."]
+    if np.nanmin(first, initial=1) < 0.9:
+        place = np.nanargmin(first)
+        parts.append(
+            f"At phase {phases[place]:.2g} the amplitude falls to {first[place]:.0%} at first.".replace("%", " %")
+        )
+    return " ".join(parts + [f"{(~settled).sum()} point(s) failed or had not settled."] * (not settled.all()))
+
+
+def _shifts(ratios: Array) -> Array:
+    return np.where(np.abs(ratios) > STOPPED, np.angle(ratios) / math.tau, np.nan)
+
+
+def checked_disturbance(plan: Plan, disturbance: object) -> Pulse | Shift:
+    if not isinstance(disturbance, Pulse | Shift):
+        raise ValueError(f"the disturbance must be a Pulse or a Shift, not {disturbance!r}")
+    if plan.changes:
+        raise ValueError("a phase response takes no other changes")
+    checked: Any = checked_change(plan.spec, disturbance)
+    runnable(plan.spec, plan.parameters | getattr(checked, "parameters", {}))
+    return checked
+
+
+def response_reports(plan: Plan, disturbance: object, count: int, executor: Executor | None) -> Reports:
+    """All phases go on in legs beside an undisturbed run, each until it has settled. The plan's times are not used."""
+    from .dataset import instrument_dataset  # xarray is slow to import
+
+    push, count = checked_disturbance(plan, disturbance), whole_number(count, "phases", 1)
+    if count > MOST_PHASES:
+        raise ValueError(f"phases may be {MOST_PHASES:,} at most")
+    yield Report(0, count, None)
+    spec = suited(plan.spec, plan.parameters, plan.start)
+    plan = plan._replace(spec=spec, record_every=choose_step(spec, plan.settings))
+    before, began, peak, period = _find_rhythm(plan, push.time, executor)
+    phases, length = np.arange(count) / count, push.duration if isinstance(push, Pulse) else 0.0
+    onsets = peak + phases * period
+    jobs = [Job({}, changes, before, True) for changes in ((), *((replace(push, time=each),) for each in onsets))]
+    times, (calm, *outcomes) = _run(plan, peak + length + (1 + FIRST_CYCLES) * period, jobs, executor)
+    pairs = [
+        [_harmonic(plan, each, times, onset + length, FIRST_CYCLES, period) for each in (outcome, calm)]
+        for outcome, onset in zip(outcomes, onsets, strict=True)
+    ]
+    ratios, size = np.array([own / other for own, other in pairs]), abs(pairs[0][1])
+    first, settled = np.abs(ratios), np.zeros(count, bool)
+    for leg in range(MOST_LEGS + 1):
+        going = [n for n in range(count) if not settled[n] and not outcomes[n].reason] * (leg < MOST_LEGS)
+        if going:
+            jobs = [Job({}, (), each.end, True) for each in (calm, *(outcomes[n] for n in going))]
+            times, (calm, *later) = _run(plan, LEG_CYCLES * period, jobs, executor)
+            reference = _harmonic(plan, calm, times, 0, LEG_CYCLES, period)
+            going *= abs(reference) > FADED * size
+            for n, outcome in zip(going, later, strict=False):
+                ratio = _harmonic(plan, outcome, times, 0, LEG_CYCLES, period) / reference
+                turned = abs(np.angle(ratio * np.conj(ratios[n]))) / math.tau * (abs(ratio) > STOPPED)
+                settled[n] = turned < SETTLED / 2 and abs(abs(ratio) - abs(ratios[n])) < 5 * SETTLED * abs(ratio) + 1e-4
+                outcomes[n], ratios[n] = outcome, ratio
+        columns = {
+            "shift": _shifts(ratios),
+            "amplitude_change": first - 1,
+            "lasting_amplitude_change": np.abs(ratios) - 1,
+            "settled": settled.copy(),
+            "onset": began + onsets,
+        }
+        rows = [(outcome, {key: each[n] for key, each in columns.items()}) for n, outcome in enumerate(outcomes)]
+        found = {} if going else {"finding": _finding(phases, ratios, first, settled)}
+        dataset = instrument_dataset(
+            plan._replace(changes=(push,)), "response", {"phase": phases}, rows, period=period, **found
+        )
+        yield Report(int(settled.sum()) if going else count, count, dataset)
+        if not going:
+            return

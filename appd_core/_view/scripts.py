@@ -1,0 +1,26 @@
+"""The scripts and colours of assets/page/, in forms that need no address."""
+
+import base64
+import json
+from collections.abc import Iterable
+from typing import Any
+
+from .._system.folders import ASSETS
+from .frames.palette import THEMES
+
+FOLDER = ASSETS / "page"
+
+
+def data_address(source: str, kind: str = "text/javascript") -> str:
+    return f"data:{kind};base64,{base64.b64encode(source.encode()).decode()}"
+
+
+def import_map(names: Iterable[str], **constants: Any) -> dict[str, str]:
+    sources = {name: f"{(FOLDER / f'{name}.js').read_text('utf-8')}\n//# sourceURL=appd/{name}.js" for name in names}
+    sources["constants"] = "\n".join(f"export const {name} = {json.dumps(each)}" for name, each in constants.items())
+    return {f"appd/{name}": data_address(source) for name, source in sources.items()}
+
+
+def theme_rule(selector: str, theme: str) -> str:
+    colors = " ".join(f"--{key}: {color};" for key, color in THEMES[theme].items())
+    return f"{selector} {{ color-scheme: {theme}; {colors} }}\n"

@@ -1,0 +1,84 @@
+// A plot with axes of its own, where there is no Bokeh figure: an instrument's, or one in a shared file.
+
+import {inferno} from "appd/constants"
+import {element, rounded} from "appd/dom"
+import {paint} from "appd/paint"
+
+const DARK = ["plane", "distribution"]
+
+export function showLegend(holder, layers) {
+  const legend = holder.querySelector(".legend")
+  const keys = layers.filter((layer) => layer.legend).map(({legend, color, dashed, kind}) => [legend, color, dashed ? "dashed" : kind])
+  if (legend.dataset.keys === String(keys)) return
+  legend.dataset.keys = keys
+  legend.replaceChildren(...keys.map(([text, color, look]) => element("span", {class: look, style: `--key: var(--${color})`}, text)))
+}
+
+// A round plot is drawn about the frame's centre, whatever its ranges.
+export function roundView(view, extent) {
+  const scale = Math.min(view.width, view.height) / (2 * extent)
+  return {...view, sx: scale, sy: -scale, x: (x) => view.width / 2 + x * scale, y: (y) => view.height / 2 - y * scale}
+}
+
+function ticks([low, high], count) {
+  const rough = (high - low) / Math.max(count, 1.5), decade = 10 ** Math.floor(Math.log10(rough))
+  const step = decade * [1, 2, 5, 10].find((each) => each * decade >= rough * 0.8), first = Math.ceil(low / step - 1e-9)
+  return Array.from({length: Math.floor(high / step + 1e-9) - first + 1}, (_, n) => (first + n) * step)
+}
+
+const tickText = (value) => rounded(value, 8).replace("-", "−")
+
+function write(pen, text, x, y, textAlign, textBaseline) {
+  Object.assign(pen, {textAlign, textBaseline}).fillText(text, x, y)
+}
+
+function drawAxes(pen, {name, x_label, y_label, x_range, y_range}, view) {
+  const {width, height, color, zoom} = view, grid = (...box) => DARK.includes(name) || Object.assign(pen, {fillStyle: color("rule")}).fillRect(...box)
+  const label = (...place) => write(Object.assign(pen, {fillStyle: color("muted")}), ...place)
+  for (const x of ticks(x_range, width / 80 / zoom)) {
+    grid(view.x(x), 0, 0.5, height)
+    if (x_label) label(tickText(x), view.x(x), height + 6, "center", "top")
+  }
+  for (const y of ticks(y_range, Math.min(height / 30 / zoom, 7))) {
+    grid(0, view.y(y), width, 0.5)
+    label(tickText(y), -6, view.y(y), "right", "middle")
+  }
+  pen.save()
+  Object.assign(pen, {font: `${15 * zoom}px system-ui, sans-serif`, fillStyle: color("ink")})
+  write(pen, x_label, width / 2, height + 24 * zoom, "center", "top")
+  pen.rotate(-Math.PI / 2)
+  write(pen, y_label, -height / 2, -view.left + 2, "center", "top")
+  pen.restore()
+}
+
+function drawColorBar(pen, [low, high, log], {width, height, color}) {
+  const shades = pen.createLinearGradient(0, height, 0, 0), scale = log ? Math.log10 : Number
+  inferno.forEach((hex, n) => shades.addColorStop(n / 255, hex))
+  Object.assign(pen, {fillStyle: shades}).fillRect(width + 8, 0, 12, height)
+  pen.fillStyle = color("muted")
+  for (const value of log ? ticks([low, high].map(scale), 3).map((power) => 10 ** power) : ticks([low, high], 4)) {
+    write(pen, tickText(value), width + 24, height * (scale(high) - scale(value)) / (scale(high) - scale(low)), "left", "middle")
+  }
+}
+
+// Gives the view, with the pen left inside the plot's frame.
+export function drawChart(canvas, plot, color, zoom) {
+  const pen = canvas.getContext("2d"), {clientWidth, clientHeight} = canvas, [[x0, x1], [y0, y1]] = [plot.x_range, plot.y_range]
+  const left = plot.round ? 12 : (plot.y_label ? 68 : 56) * zoom, top = 8
+  const width = clientWidth - left - (plot.colors ? 76 : 18) * zoom, height = clientHeight - top - (plot.x_label ? 44 : 9) * zoom
+  const [sx, sy] = [width / (x1 - x0), height / (y0 - y1)]
+  const view = {pen, left, top, width, height, sx, sy, x: (x) => (x - x0) * sx, y: (y) => (y - y1) * sy, color, zoom}
+  Object.assign(canvas, {width: clientWidth * devicePixelRatio, height: clientHeight * devicePixelRatio})
+  if (!(width > 0 && height > 0)) return view
+  pen.scale(devicePixelRatio, devicePixelRatio)
+  pen.translate(left, top)
+  pen.font = `${13 * zoom}px system-ui, sans-serif`
+  if (DARK.includes(plot.name)) Object.assign(pen, {fillStyle: color("plane")}).fillRect(0, 0, width, height)
+  if (!plot.round) drawAxes(pen, plot, view)
+  if (plot.colors) drawColorBar(pen, plot.colors, view)
+  Object.assign(pen, {strokeStyle: color("rule")}).strokeRect(0, 0, width, height)
+  pen.rect(0, 0, width, height)
+  pen.clip()
+  paint(pen, plot.layers, plot.round ? roundView(view, x1) : view)
+  return view
+}

@@ -1,0 +1,43 @@
+// Pointing at a trace tells its values at that time.
+
+import {element, rounded} from "appd/dom"
+
+const NAMED = {run: "", future: "", cells: "cells", ghost: "ghost", theory: "theory"}  // any other line is a population number
+
+function valueAt({x, y}, time) {
+  if (!(time >= x[0] && time <= x.at(-1))) return NaN
+  const after = Math.max(x.findIndex((each) => each >= time), 1), share = (time - x[after - 1]) / (x[after] - x[after - 1])
+  return y[after - Number(share < 0.5)]
+}
+
+export function setUpValues(page) {
+  const {afterPainting, byId, repaint, state} = page, tip = byId("values")
+  let pointer = null
+
+  afterPainting.push((name, pen, view) => {
+    if (name === "plane" || !pointer) return
+    const plot = state.frame.plots.find((each) => each.name === name), time = plot.x_range[0] + pointer.x / view.sx
+    Object.assign(pen, {fillStyle: view.color("muted"), globalAlpha: 0.8}).fillRect(pointer.x, 0, 1, view.height)
+    if (name !== pointer.name) return
+    const lines = plot.layers.filter(({kind}) => kind === "line").map((layer) => [layer, valueAt(layer.data, time)])
+    const rows = lines.filter(([, value]) => Number.isFinite(value)).map(([{name, color}, value]) => (
+      element("span", {style: `--key: var(--${color})`}, `${NAMED[name] ?? name} ${rounded(value, name === "run" && plot.name === "count" ? 9 : 3)}`.trim())))
+    const height = name === "distribution" ? [element("div", {}, rounded(plot.y_range[1] + pointer.y / view.sy, 3))] : []
+    tip.replaceChildren(element("div", {}, `t = ${rounded(time, 4)} ${state.model.timeUnit}`.trim()), ...rows, ...height)
+    Object.assign(tip.style, {left: `${pointer.left}px`, top: `${pointer.top}px`, translate: `${pointer.x > view.width / 2 ? "calc(-100% - 12px)" : "12px"} -50%`})
+  })
+
+  for (const canvas of byId("traces").querySelectorAll("canvas")) {
+    canvas.onpointermove = canvas.onpointerdown = ({offsetX: x, offsetY: y, clientX, clientY}) => {
+      const corner = byId("traces").getBoundingClientRect()
+      pointer = {name: canvas.closest("figure").id, x, y, left: clientX - corner.left, top: clientY - corner.top}
+      tip.hidden = false
+      repaint()
+    }
+    canvas.onpointerleave = () => {
+      pointer = null
+      tip.hidden = true
+      repaint()
+    }
+  }
+}
