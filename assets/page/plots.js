@@ -45,8 +45,9 @@ export async function setUpPlots(page) {
       showLegend(holder, plot.layers)
       const view = viewOf(name), pen = penFor(holder, view)
       if (!(view.width > 0 && view.height > 0)) continue
-      const desired_num_ticks = Math.max(2, Math.min(6, Math.round(view.height / TICK_HEIGHT / zoom())))
-      figures[name].left[0].ticker.setv({desired_num_ticks})
+      for (const [side, room] of Object.entries({left: view.height / TICK_HEIGHT, below: view.width / TICK_WIDTH})) {
+        figures[name][side][0].ticker.setv({desired_num_ticks: Math.max(2, Math.min(6, Math.round(room / zoom())))})
+      }
       paint(pen, plot.layers, plot.round ? roundView(view, plot.x_range[1]) : view)
       for (const addition of afterPainting) addition(name, pen, view)
     }
@@ -66,6 +67,7 @@ export async function setUpPlots(page) {
     const type = {font: "system-ui, sans-serif", font_size: `${13 * zoom()}px`, color: color("muted")}
     const entries = ["title", "major_label"].flatMap((part) => Object.entries(type).map(([key, value]) => [`${part}_text_${key}`, value]))
     for (const bar of figures.plane.right) bar.setv(Object.fromEntries(entries))
+    figures.plane.toolbar_location = zoom() > 1 ? null : "left"
     for (const [name, figure] of Object.entries(figures)) {
       if (name !== "plane") figure.setv({min_border_left: Math.round(TICK_WIDTH * zoom())})
       views[name].invalidate_layout()

@@ -56,7 +56,8 @@ export function setUpReadings(page) {
     const {time, earliest, latest, step, count, method, synchrony, ghost} = readings
     const clock = `t = ${time.toFixed(Math.max(2, Math.ceil(-Math.log10(step))))} ${state.model.timeUnit}`.trim()
     const things = counted(count, method === "direct" ? "cell" : "particle")
-    setText(byId("clock"), `${things} · synchrony ${synchrony.map((each) => each?.toFixed(2) ?? "–").join(", ")} · ${clock}`)
+    setText(byId("things"), `${things} · `)
+    setText(byId("moment"), `synchrony ${synchrony.map((each) => each?.toFixed(2) ?? "–").join(", ")} · ${clock}`)
     if (!scrubbing && settled()) {
       Object.assign(scrub, {min: earliest, max: latest, value: time}).setAttribute("aria-valuetext", clock)
     }

@@ -15,7 +15,7 @@ export function setUpScales(page) {
     if (axis.axis_label?.text !== (text || undefined)) axis.axis_label = text ? new PlainText({text}) : null
   }
 
-  // The plane's colour bars stand in the order linear, logarithmic.
+  // The plane's colour bars stand in the order linear, logarithmic. A presentation has no room for them.
   function setScales({name, x_label, y_label, x_range, y_range, colors, round}) {
     const figure = figures[name]
     label(figure.below[0], x_label)
@@ -28,7 +28,7 @@ export function setUpScales(page) {
     }
     if (state.model.variables.length === 1) follow(() => figure.y_range.setv({start: y_range[0], end: y_range[1], min_interval: null, max_interval: null}))
     const [low, high, log] = colors ?? []
-    figure.right.forEach((bar, isLog) => { bar.visible = log === Boolean(isLog) })
+    figure.right.forEach((bar, isLog) => { bar.visible = log === Boolean(isLog) && page.zoom() === 1 })
     if (colors) figure.right[Number(log)].color_mapper.setv({low, high})
   }
 
@@ -57,5 +57,6 @@ export function setUpScales(page) {
   on("view", showView)
   on("obeyed", showView)
   on("frame", ({plots}) => plots.forEach(setScales))
+  on("looks", () => state.frame?.plots.forEach(setScales))
   on("frame", showView)
 }

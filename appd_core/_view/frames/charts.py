@@ -79,8 +79,8 @@ def charts(spec: Spec, dataset: xarray.Dataset) -> list[Plot]:
     x, plots = across(dataset).values, []
     if dataset.attrs["kind"] == "response":
         period = f"{number_text(dataset.attrs['period'])} {spec.time_unit}".strip()
-        x_label, x_range = f"Phase at which it begins (cycles of {period} after the peak)", (-0.03, 1.0)
-        titles = ["Shift of the rhythm (cycles; above 0 is an advance)", "Change in amplitude, at first (%)"]
+        x_label, x_range = f"Phase (cycles of {period})", (-0.03, 1.0)
+        titles = ["Advance of the rhythm (cycles)", "Change in amplitude (%)"]
     else:
         parameter = spec.parameters[str(across(dataset).name).removeprefix("model.")]
         x_label, x_range = with_unit(f"{parameter.description} {parameter.label}".strip(), parameter.unit), _range(x)

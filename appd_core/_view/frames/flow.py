@@ -94,4 +94,4 @@ def cycle(group: Group, parameters: Mapping[str, float], display: Display) -> La
     loop = _cycle(compile_kernel(group).velocity, tuple(inputs), tuple(views.flat), group.step, steps)
     x, y = np.empty((2, 0)) if loop is None else (loop * group.scales).T[list(display.axes)]
     legend = "No noise-free cycle found" if loop is None else "Noise-free cycle"
-    return Layer("cycle", "line", {"x": x, "y": y}, "particle", width=1.2, opacity=0.8, legend=legend)
+    return Layer("cycle", "line", {"x": x, "y": y}, "particle", width=1.2, opacity=0.4, legend=legend)

@@ -37,7 +37,7 @@ def _bells(population: Mixture, view: Range) -> Layer:
 
 def _peak(group: Group, density: Array) -> float:
     """Refractory cells are all at one point, where their density has no top."""
-    return float((np.percentile(density, 98) * 1.3 if group.firing else 0) or density.max())
+    return float(max(np.percentile(density, 98) * 1.3, density.max() / 8) if group.firing else density.max())
 
 
 def profile_plot(recording: Recording, groups: list[Shown], inputs: Array, display: Display, scales: Scales) -> Plot:

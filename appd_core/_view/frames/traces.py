@@ -20,6 +20,8 @@ from .shading import shade_layer, shaded_times
 from .theory import theory_lines
 
 BEYOND = 0.3  # the opacity of what lies after the present
+LEAST_RATE = 0.01  # firings of a cell in a second of the page, at the top of the scale
+MOST_CUT = 30  # times the scale, that a first burst may be
 NUMBER_COLORS = ("trace", "cells", "count", "ink")
 Traces = dict[str, Array]
 
@@ -136,13 +138,14 @@ def _distribution(recording: Recording, times: Range, view: Range) -> list[Layer
     return [image_layer(spec, "distribution", dict(enumerate(np.split(columns.T, len(spec.groups)))), extent)]
 
 
-def _y_range(name: str, layers: list[Layer], view: Range, scales: Scales, since: float) -> Range:
-    """A rate's scale fits the times from `since` on, so that the first bursts do not flatten the rest."""
+def _y_range(name: str, layers: list[Layer], view: Range, scales: Scales, spec: Spec, now: float) -> Range:
+    """A rate's scale leaves out the bursts of a run's start, which would flatten the rest."""
+    since = min(now - spec.synchrony_window, spec.synchrony_window)
     if name in ("synchrony", "distribution"):
         return (0, 1.02) if name == "synchrony" else view
     values = np.concatenate(
         [
-            values[layer.data["x"] >= since] if name == "rate" else values
+            np.where(layer.data["x"] < since, values / MOST_CUT, values) if name == "rate" else values
             for layer in layers
             for key, values in layer.data.items()
             if key != "x"
@@ -155,7 +158,7 @@ def _y_range(name: str, layers: list[Layer], view: Range, scales: Scales, since:
         top = scales.top(name, 1.05 * high) if high > 0 or low == 0 else 0
         return bottom, top
     if name != "mean":
-        return 0, scales.top(name, 1.05 * float(values.max(initial=0)))
+        return 0, scales.top(name, 1.05 * float(values.max(initial=LEAST_RATE / spec.pace * (name == "rate"))))
     low, high = view
     least, most = values.min(initial=np.inf), values.max(initial=-np.inf)
     if not len(values) or low <= least <= most <= high:
@@ -210,7 +213,7 @@ def trace_plots(
             layers = [layer._replace(legend="") for layer in layers]
         drawn = {"numbers": numbers, "rate": list(_rates(spec).values())}.get(name, [])
         layers += theory_lines(display.theory, recording.setup, drawn, times)
-        y_range = _y_range(name, layers, variable.view, scales, min((times[0] + now) / 2, now - spec.synchrony_window))
+        y_range = _y_range(name, layers, variable.view, scales, spec, now)
         if spec.shade and not dark:
             is_named = any(layer.name == "shade" for plot in plots for layer in plot.layers)
             layers.insert(0, shade_layer(shaded, y_range, spec.shade.label * (not is_named)))
