@@ -70,6 +70,7 @@ class Page(Dashboard):
 
 
 def page() -> pn.Template:
+    pn.extension()  # or the page loads the scripts of every widget that is imported
     template = pn.Template(TEMPLATE)
     template.add_variable("app_favicon", ICON)
     template.add_panel(

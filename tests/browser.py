@@ -14,6 +14,7 @@ from typing import NamedTuple
 
 import numpy as np
 import psutil
+from axe_playwright_python.sync_playwright import Axe
 from PIL import Image
 from playwright.sync_api import sync_playwright
 
@@ -119,6 +120,11 @@ class Tab:
         address = self.read(f"$('#{plot} canvas').toDataURL()")
         return np.asarray(Image.open(io.BytesIO(base64.b64decode(address.partition(",")[2]))).convert("RGBA"), int)
 
+    def violations(self):
+        """Of the rules for accessibility, as axe-core finds them."""
+        found = Axe().run(self.page).response["violations"]
+        return [(each["id"], node["html"][:120]) for each in found for node in each["nodes"]]
+
     def point(self, x, y):
         """Where this point of the plane is in the window."""
         return self.read(f"""() => {{
@@ -194,6 +200,11 @@ class Tab:
         while frames != (frames := self.read("state.frame.number")):
             self.page.wait_for_timeout(600)
         return self.read("clock()")
+
+    def go(self, link):
+        """As a link that is typed into the address bar of this tab does."""
+        self.page.evaluate("link => { window.before = state.frame.number; page.send('open', link) }", link)
+        self.wait("page.settled() && state.runLink !== null && state.frame.number > before")
 
     def pause(self):
         self.click("Pause")

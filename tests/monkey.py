@@ -17,7 +17,7 @@ PICK = """(share) => {
         const {left, top, width, height} = control.getBoundingClientRect()
         return !control.disabled && control.contains(page.root.elementFromPoint(left + width / 2, top + height / 2))
     }
-    const kinds = "button, input, select, textarea, summary, .plot"
+    const kinds = "button, input, select, [contenteditable], summary, .plot"
     const all = [...($(":popover-open") ?? page.root).querySelectorAll(kinds)].filter(reachable)
     return all[Math.floor(share * all.length)] ?? document.body
 }"""
@@ -57,7 +57,7 @@ class Monkey:
             self.page.keyboard.press("ControlOrMeta+a")
             self.page.keyboard.insert_text(self.random.choice(TEXTS))
             self.page.keyboard.press("Enter")
-        elif kind == "textarea":
+        elif "cm-content" in kind:
             self.page.keyboard.insert_text(self.random.choice(EDITS))
             self.page.keyboard.press("Control+Enter")
 

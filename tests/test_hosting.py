@@ -65,19 +65,22 @@ def test_with_the_editor_off_no_link_or_file_brings_a_model_in(browser, classroo
     tab.page.close()
 
 
-def test_after_a_restart_the_page_says_so_and_comes_back_with_its_settings(browser, tmp_path):
+def test_after_a_restart_the_page_says_so_and_comes_back_with_its_run(browser, tmp_path):
     with serve(tmp_path / "log") as server:
         tab = Tab(browser, server.url + "?model=hodgkin_huxley&plane=V,h")
-        tab.wait("clock() > 0")
+        tab.wait("clock() > 1")
         tab.type("Noise k", "3e-5")
+        tab.wait("clock() > marks().data.x[0] + 1")
+        then, particles = tab.pause(), tab.array("plane", "particles", "y")
         tab.explore("Edit the model")
-        tab.wait("$('#source').value && state.values.k == 3e-5")
+        tab.wait("page.editorText()")
         tab.box("Model file").fill("# half a thought")
     expect(tab.page.locator("#connection")).to_contain_text("connection to the server is lost")
     with serve(tmp_path / "log", port=server.port):
         expect(tab.page.locator("#status")).to_contain_text("The server is back")
-        tab.wait("clock() > 0 && state.values.k == 3e-5 && state.menus.y[0] == 'h'")
-        expect(tab.box("Model file")).to_have_value("# half a thought")
+        tab.wait(f"clock() == {then} && state.values.k == 3e-5 && !state.playing")
+        assert np.array_equal(tab.array("plane", "particles", "y"), particles)
+        expect(tab.box("Model file")).to_have_text("# half a thought")
         tab.page.close()
 
 

@@ -31,7 +31,7 @@ def test_a_first_start_says_that_it_is_compiling_and_then_runs_a_lesson(site, br
         expect(tab.page.get_by_role("status")).to_contain_text("Compiling")
         tab.wait("clock() > 0 && state.lesson")
         expect(tab.page.get_by_role("status")).to_be_hidden()
-        assert tab.page.locator("#lessons button").count() == 14
+        assert tab.page.locator("#lessons button").count() == 15
         tab.page.close()
     assert tab.faults == []
 

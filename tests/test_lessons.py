@@ -93,7 +93,7 @@ def ghost_is(lesson, step, other_step):
 
 
 def test_the_lessons_fit_on_the_page():
-    assert [len(lesson.steps) for lesson in LESSONS.values()] == [5, 4, 4, 4, 4, 4, 4, 4, 3, 3, 4, 4, 4, 3]
+    assert [len(lesson.steps) for lesson in LESSONS.values()] == [5, 4, 4, 4, 4, 4, 4, 4, 3, 4, 3, 4, 4, 4, 3]
     assert max(len(step.text) for lesson in LESSONS.values() for step in lesson.steps) < 330
 
 
@@ -221,6 +221,29 @@ def test_jet_lag():
     recovered = [each.traces["time"][each.traces["jet_lag"] > 0.2][-1] - 30 for each in (west, east)]
     assert recovered == approx([8, 14], abs=0.25)
     assert east.during("R", 30).min() < 0.2 < 0.8 < west.during("R", 30).min()
+
+
+def test_the_singularity():
+    def response(step):
+        each = scenario("singularity", step)
+        size, length, after, phases = map(float, each.instrument[2:])
+        pulse = appd.Pulse(after, {"lamp": size}, length)
+        return appd.phase_response("circadian", pulse, int(phases), each.setup.parameters, each.setup.start)
+
+    short, long, critical = map(response, (1, 2, 3))
+    assert scenario("singularity", 1).setup.parameters["G"] / appd.load_model("circadian").parameters["G"] == approx(
+        3, abs=0.1
+    )
+    assert short["phase"][12] == approx(0.43, abs=0.005)
+    assert short["shift"][6:12].max() < 0 < short["shift"][13:19].min()
+    assert short["amplitude_change"][12] == approx(-0.5, abs=0.03)
+    assert min(long["shift"].max(), -long["shift"].min()) > 0.4
+    assert long["amplitude_change"].min() == approx(-1 / 3, abs=0.03)
+    assert critical["amplitude_change"].min() == critical["amplitude_change"][12] < -0.95
+    stopped = run("singularity", 4)
+    assert stopped.setup.changes[0].time == approx(critical["onset"][12], abs=0.01)
+    assert np.abs(stopped.during("mean", 60)).max() < 0.05 * stopped.during("mean", 0, 50).max()
+    assert stopped.during("sd", 240).min() > 0.5
 
 
 def test_a_delay():

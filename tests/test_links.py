@@ -9,8 +9,9 @@ from app.link_writing import join_fields, write_fields
 from app.links import read_fields, split_link
 from app.models import built_in_specs
 from app.scenario import Scenario
+from appd_core._model.model import spec_of
 from appd_core._view.frames.display import default_display
-from appd_core._view.recording.setup import Setup
+from appd_core._view.recording.setup import Setup, default_setup
 
 SPEC = built_in_specs()["hodgkin_huxley"]
 
@@ -25,7 +26,7 @@ def test_a_scenario_comes_back_from_its_link(mark):
     setup = Setup(SPEC, "quiet", "published", SPEC.defaults | {"g_na": 100 / 3}, changes, 500)
     display = default_display(SPEC)._replace(axes=(3, 0), layers=(), traces=("synchrony",), log=False, span=30)
     ghost = Scenario(setup._replace(method="tuned", cells=0), default_display(SPEC), until=12.5)
-    scenario = Scenario(setup, display, math.inf, 40, True, ghost)
+    scenario = Scenario(setup, display, math.inf, 40, True, ghost, 7.25, False, ("k",))
     assert read(mark + join_fields(write_fields(scenario))) == (scenario, [])
 
 
@@ -49,6 +50,9 @@ def test_a_scenario_comes_back_from_its_link(mark):
         ("shift=3:V:1", "unknown variable"),
         ("theory.R=1", "unknown population number"),
         ("theory.X=high", "must be a number"),
+        ("run.paused=-1", "negative"),
+        ("page.sliders=kk", "did you mean `k`"),
+        ("page.instrument=tuning;k", "texts"),
         ("ghost=k=x", "must be a number"),
         ("ghost=ghost=k=1", "ghost cannot"),
         ("ghost=model=hodgkin_huxley", "same model"),
@@ -66,3 +70,12 @@ def test_a_level_from_theory_stays_in_the_link_while_its_parameters_do():
     assert read(join_fields(write_fields(scenario))) == (scenario, [])
     other = scenario._replace(setup=scenario.setup._replace(parameters=scenario.setup.spec.defaults))
     assert "theory" not in join_fields(write_fields(other))
+
+
+def test_a_parameter_may_have_the_name_of_a_newer_field(model_from):
+    names = ("paused", "playing", "sliders", "instrument", "theory", "run", "page")
+    text = "".join(f"parameters.{name} = 0\n" for name in names) + f'variables.x.rate = "{"+".join(names)} - x"'
+    spec = spec_of(model_from(text))
+    link = join_fields(write_fields(Scenario(default_setup(spec), default_display(spec))))
+    scenario, problems = read(link + "".join(f"&{name}=2" for name in names))
+    assert (scenario.setup.parameters, problems) == (dict.fromkeys(names, 2), [])

@@ -156,6 +156,9 @@ def test_methods_and_starts(tab):
 
 def test_layers_and_the_colour_scale_switch(tab):
     tab.pause()
+    tab.click("Eigenvectors")
+    tab.click("Weights")
+    tab.wait("layer('plane', 'weights')")
     lit = "layer('plane', 'density').data.shades.filter((shade) => shade > 64).length"
     on_log = tab.read(lit)
     tab.click("Linear")

@@ -2,12 +2,14 @@
 
 import io
 import itertools
+import re
 
 import numpy as np
 import pytest
 from PIL import Image
 from playwright.sync_api import expect
 
+from app.link_writing import packed
 from appd_core._view.frames.palette import THEMES
 
 # Machado, Oliveira and Fernandes (2009), at full severity, on linear RGB
@@ -37,13 +39,68 @@ def test_keys(tab):
     keyboard.press("ArrowUp")
     tab.wait("marks().labels.join() == 'k = 0.101,shift x2 +0.34'")
     tab.box("Noise k").press("r")
+    tab.page.get_by_role("combobox", name="Speed").focus()
+    keyboard.press("s")
     assert tab.settle() == 0.025
+
+
+@pytest.mark.parametrize("theme", THEMES)
+def test_axe_finds_nothing_in_any_view(open_tab, theme):
+    tab = open_tab("?until=0.5&k=-1", color_scheme=theme)
+    tab.ended()
+    found = tab.violations()
+    tab.go("?lesson=one_particle&step=3&equations=show&until=0.1")
+    tab.explore("Edit the model")
+    tab.box("Model file").fill("name =")
+    tab.click("Apply")
+    expect(tab.page.locator(".mistake:visible")).to_be_visible()
+    tab.unfold("Disturb")
+    tab.click("Show")
+    found += tab.violations()
+    tab.click("About")
+    found += tab.violations()
+    tab.page.keyboard.press("Escape")
+    tab.page.keyboard.press("Escape")
+    tab.go("?model=kuramoto&until=0.1&page.instrument=bifurcation;K;1,2;synchrony;5")
+    tab.wait("state.instrument?.stage == 'done'")
+    found += tab.violations()
+    tab.explore("Sweep parameters")
+    tab.type("Duration", "1")
+    expect(tab.page.locator("#sweep-count")).to_contain_text("25 of 25")
+    tab.click("Lessons")
+    assert found + tab.violations() == []
+
+
+def test_values_under_the_pointer_and_a_view_that_follows_a_drift(open_tab):
+    tab = open_tab("?until=10&speed=max")
+    tab.ended()
+    (box,) = boxes(tab, "#mean canvas")
+    tab.page.mouse.move(box["x"] + box["width"] / 10, box["y"] + 20)
+    time, value = map(float, re.findall(r"-?[\d.]+", tab.page.locator("#values:not(:empty)").inner_text()))
+    assert time == pytest.approx(5, abs=0.2)
+    assert value == pytest.approx(np.interp(time, *(tab.array("mean", "run", key) for key in "xy")), abs=0.03)
+    expect(tab.page.locator("#things")).to_contain_text(f"{tab.array('count', 'run', 'y')[-1]:.0f} particles")
+
+    drifting = 'variables.x = {rate = "1", diffusion = 0.01}\nvariables.y = {rate = "-y", diffusion = 0.1}'
+    tab.go(f"?source={packed({'text': drifting, 'name': 'Drift', 'estimates': ''})}&until=3000&speed=max")
+    tab.wait("clock() == 3000")
+    assert np.mean(tab.pixels("plane")[..., 0] > 100) > 0.002
+
+
+@pytest.mark.parametrize(("width", "height"), [(1024, 768), (1280, 720)])
+def test_a_projector_has_room_for_every_plot(open_tab, width, height):
+    tab = open_tab("?lesson=noise_and_coupling&equations=show&until=1", width=width, height=height)
+    tab.page.keyboard.press("p")
+    tab.ended()
+    plane, *traces = boxes(tab, ".plot > canvas")
+    assert plane["height"] > 200
+    assert min(each["height"] for each in traces) > 60
 
 
 def test_every_control_has_a_name_a_line_of_help_and_a_place_in_the_tab_order(open_tab):
     tab = open_tab("?lesson=clusters&step=2&equations=show")
     tab.pause()
-    unexplained = tab.read("""[...page.root.querySelectorAll("#page :is(button, input, select, summary, textarea)")]
+    unexplained = tab.read("""[...page.root.querySelectorAll("#page :is(button, input, select, summary)")]
         .filter((each) => !each.ariaDescription
             || !(each.ariaLabel || each.labels?.length || (each.textContent && !each.options)))
         .map((each) => each.outerHTML)""")
@@ -95,8 +152,15 @@ def test_a_phone(open_tab):
     assert tab.read("$('#scroller').scrollWidth") == 390
     assert boxes(tab, "#plane canvas")[0]["width"] > 200
     tab.page.keyboard.press("Escape")
+    tab.page.get_by_role("application").scroll_into_view_if_needed()
+    (plane,), before = boxes(tab, "#plane canvas"), tab.read("$('#scroller').scrollTop")
+    swipe = {"x": 200, "y": plane["y"] + plane["height"] - 20, "yDistance": -100, "gestureSourceType": "touch"}
+    tab.page.context.new_cdp_session(tab.page).send("Input.synthesizeScrollGesture", swipe)
+    assert tab.read("$('#scroller').scrollTop") > before + 50
     tab.page.get_by_role("slider", name="Noise k").tap()
-    tab.wait("marks().labels.length == 1")
+    tab.wait("marks().labels.length")
+    assert tab.read("marks().labels.map((each) => each[0])") == ["k"]
+    assert boxes(tab, "#plane canvas")[0]["y"] >= 0
 
 
 @pytest.mark.parametrize("theme", THEMES)

@@ -1,5 +1,6 @@
 """The real page: sweeps, the model editor, and files."""
 
+import json
 import re
 
 import numpy as np
@@ -45,7 +46,7 @@ def test_a_sweep_fills_its_map_and_a_cell_opens_its_run(tab):
         "α = 0, k = -1 failed: the diffusion of `x1` is negative (with k = -1); it must be zero or more"
     )
     expected = appd.sweep("van_der_pol", 20, {"alpha": [0, 0.5, 1], "k": [-1, 0.05, 0.2]}, record_every=0.025)
-    tab.choose("Measure", "Amplitude")
+    tab.choose("Measure", "Amplitude of mean x1")
     tab.wait(f"{MAP}?.renderers[0].data_source.data.value.some((value) => value > 1.5)")
     for alpha, k, value in tab.read(CELLS_OF_THE_MAP):
         assert value == pytest.approx(expected["amplitude"].sel(alpha=alpha, k=k).item(), nan_ok=True)
@@ -72,11 +73,11 @@ def test_a_model_is_mended_applied_downloaded_and_linked_and_stays_text(open_tab
     tab = open_tab()
     tab.explore("Edit the model")
     source = tab.box("Model file")
-    tab.wait("$('#source').value.includes('alpha*X')")
-    source.fill(source.input_value().replace("alpha*X", "aplha*X"))
+    tab.wait("page.editorText().includes('alpha*X')")
+    source.fill(tab.read("page.editorText()").replace("alpha*X", "aplha*X"))
     tab.click("Apply")
-    expect(tab.page.locator("#mistake")).to_contain_text("unknown name aplha; did you mean alpha?")
-    assert tab.read("$('#source').value.slice($('#source').selectionStart, $('#source').selectionEnd)") == "aplha"
+    expect(tab.page.locator("#source .mistake")).to_contain_text("unknown name aplha; did you mean alpha?")
+    expect(tab.page.locator("#source .wrong")).to_have_text("aplha")
     tab.wait(f"clock() > {tab.read('clock()') + 0.2}")
 
     source.fill(MODEL)
@@ -122,7 +123,7 @@ def test_uploads_of_a_start_a_model_and_bad_files(open_tab, tmp_path):
         expect(tab.page.get_by_role("alert")).to_contain_text(cause)
     upload("mine.toml", MODEL.encode("utf-8-sig"))
     expect(tab.page.locator("h1")).to_have_text(MARKUP)
-    expect(tab.box("Model file")).to_have_value(MODEL)
+    tab.wait(f"page.editorText() == {json.dumps(MODEL)}")
 
 
 def test_a_phase_is_drawn_round_a_circle_with_its_order_parameter(open_tab):

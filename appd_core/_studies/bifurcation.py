@@ -1,5 +1,6 @@
 """Carry a population up through a parameter's values and down again, and say where it changes."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from concurrent.futures import Executor
@@ -19,19 +20,24 @@ ONSET, APART, FLAT = 0.1, 0.15, 0.05  # of the measure's range, and the last of 
 Span = tuple[float, float]
 
 
-def _settle(plan: Plan, job: Job, key: str, size: float, executor: Executor | None) -> tuple[Outcome, bool]:
+def _has_settled(runs: Sequence[float], size: float) -> bool:
+    """From the measures of the runs at one value. One that has grown in every run has not."""
+    if len(runs) < 2 or math.isnan(runs[-1]):
+        return len(runs) >= 2 and math.isnan(runs[-2])
+    grows = all(abs(later) > GROWING * abs(earlier) for earlier, later in itertools.pairwise(runs))
+    return abs(runs[-1] - runs[-2]) <= SETTLED * max(size, abs(runs[-1])) and not grows
+
+
+def _settle(plan: Plan, job: Job, key: str, size: float, executor: Executor | None) -> tuple[Outcome, list[float]]:
     """Near a transition a population is slow, and would seem to lag behind the parameter."""
-    earlier = math.inf
-    for _ in range(MOST_RUNS):
+    runs: list[float] = []
+    while True:
         (outcome,) = run_all(plan, [job], executor)
         if outcome.reason:
-            return outcome, False
-        job, value = job._replace(before=outcome.end), outcome.measures[key]
-        steady = abs(value - earlier) <= SETTLED * max(size, abs(value)) and abs(value) <= GROWING * abs(earlier)
-        if steady or (math.isnan(value) and math.isnan(earlier)):
-            return outcome, True
-        earlier = value
-    return outcome, False
+            return outcome, []
+        job, runs = job._replace(before=outcome.end), [*runs, outcome.measures[key]]
+        if len(runs) == MOST_RUNS or _has_settled(runs[-2:], size):
+            return outcome, runs
 
 
 def _size(key: str, measured: Array) -> float:
@@ -89,15 +95,18 @@ def bifurcation_reports(plan: Plan, key: str, executor: Executor | None) -> Repo
     measured, settled = np.full((2, len(values)), np.nan), np.ones((2, len(values)), bool)
     outcomes = dict.fromkeys(np.ndindex(measured.shape), Outcome({}, {}))
     order = [(0, place) for place in range(len(values))] + [(1, place) for place in reversed(range(len(values)))]
+    runs: dict[tuple[int, int], list[float]] = {}
     end = None
     found: dict[str, Any] = {}
     yield Report(0, len(order), None)
     for done, index in enumerate(order, 1):
         job = Job({name: float(values[index[1]])}, before=end, keeps_end=True)
-        outcomes[index], settled[index] = _settle(plan, job, key, _size(key, measured), executor)
+        outcomes[index], runs[index] = _settle(plan, job, key, _size(key, measured), executor)
         measured[index], end = outcomes[index].measures.get(key, np.nan), outcomes[index].end
+        size = _size(key, measured)
+        for at, each in runs.items():  # the size is known better with each point
+            settled[at] = _has_settled(each, size)
         if done == len(order):
-            size = _size(key, measured)
             spans = [transition(values, row, size) for row in measured]
             apart = hysteresis(values, measured, settled, size)
             found = {

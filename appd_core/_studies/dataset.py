@@ -17,7 +17,7 @@ from .._model.spec import Spec
 from .._run.records import trace_attributes
 from .._run.saved import changes_json
 from .._system.atomic import check_target, replacing
-from .measures import MEASURES, measure_units
+from .measures import MEASURES, measure_labels, measure_units
 from .point import Index, Outcome, Plan
 
 NOTES = {"reason": "", "seconds": np.nan, "coarsened": False, "accuracy_warning": ""}  # on each point, while pending
@@ -75,6 +75,8 @@ def instrument_dataset(
     for name, unit in (units | {"measured": measure_units(plan.spec).get(attributes.get("measure", ""), "")}).items():
         if unit and name in dataset.variables:
             dataset[name].attrs["units"] = unit
+    if "measure" in attributes:
+        dataset["measured"].attrs["label"] = measure_labels(plan.spec)[attributes["measure"]]
     return dataset
 
 

@@ -123,7 +123,7 @@ def sweep_plot(sweep: xarray.Dataset, measure: str) -> Any:
 def instrument_plot(dataset: xarray.Dataset) -> Any:
     _activate()
     found, x = dataset.attrs, across(dataset)
-    labels = [found.get("measure", "shift (cycles)").removeprefix("model."), "change in amplitude (%)"]
+    labels = [dataset["measured"].attrs["label"] if "measure" in found else "Shift (cycles)", "Change in amplitude (%)"]
     plots: dict[int, list[Any]] = {}
     for curve in curves(dataset):
         data = {"data": (x.values, curve.y), "kdims": str(x.name), "vdims": labels[curve.plot], "label": curve.legend}

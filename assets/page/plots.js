@@ -24,9 +24,7 @@ function penFor(holder, {left, top, width, height}) {
 
 export async function setUpPlots(page) {
   const {byId, color, on, state, zoom} = page
-  const embedded = Object.entries(items).map(async ([name, item]) => [name, await embed(item, byId(name).querySelector(".axes"), page.signal)])
-  const views = Object.fromEntries(await Promise.all(embedded))
-  const figures = Object.fromEntries(Object.entries(views).map(([name, {model}]) => [name, model]))
+  const views = {}, figures = {}, begun = new Set()
   const afterPainting = []  // of functions that take a plot's name, its pen and its view
   let requested = false
 
@@ -37,12 +35,14 @@ export async function setUpPlots(page) {
   }
 
   function paintAll() {
-    for (const name of Object.keys(figures)) {
+    for (const name of Object.keys(items)) {
       const holder = byId(name), plot = state.frame.plots.find((each) => each.name === name)
       if (holder.hidden !== !plot) holder.hidden = !plot
       if (!plot || byId("plots").hidden) continue
       if (plot.title) setText(holder.querySelector(".title"), plot.title)
       showLegend(holder, plot.layers)
+      if (!begun.has(name)) add(name)
+      if (!views[name]) continue
       const view = viewOf(name), pen = penFor(holder, view)
       if (!(view.width > 0 && view.height > 0)) continue
       for (const [side, room] of Object.entries({left: view.height / TICK_HEIGHT, below: view.width / TICK_WIDTH})) {
@@ -63,25 +63,32 @@ export async function setUpPlots(page) {
   }
 
   // The colour bars alone do not read the style sheet.
-  function restyle() {
+  function restyle(names) {
     const type = {font: "system-ui, sans-serif", font_size: `${13 * zoom()}px`, color: color("muted")}
     const entries = ["title", "major_label"].flatMap((part) => Object.entries(type).map(([key, value]) => [`${part}_text_${key}`, value]))
     for (const bar of figures.plane.right) bar.setv(Object.fromEntries(entries))
     figures.plane.toolbar_location = zoom() > 1 ? null : "left"
-    for (const [name, figure] of Object.entries(figures)) {
-      if (name !== "plane") figure.setv({min_border_left: Math.round(TICK_WIDTH * zoom())})
+    for (const name of names) {
+      if (name !== "plane") figures[name].setv({min_border_left: Math.round(TICK_WIDTH * zoom())})
       views[name].invalidate_layout()
     }
     repaint()
   }
 
-  Object.assign(page, {afterPainting, figures, repaint, viewOf})
-  for (const figure of Object.values(figures)) {
+  // A figure takes long to embed, so each waits until it is first shown.
+  async function add(name) {
+    begun.add(name)
+    const view = await embed(items[name], byId(name).querySelector(".axes"), page.signal), figure = view.model
+    ;[views[name], figures[name]] = [view, figure]
     const signals = [figure.properties.inner_width, figure.properties.inner_height, figure.x_range, figure.y_range]
     for (const {change} of signals) change.connect(repaint)
+    restyle([name])
+    page.publish({embedded: name})
   }
+
+  Object.assign(page, {afterPainting, figures, repaint, viewOf})
+  await add("plane")
   setUpScales(page)
   on("frame", paintAll)
-  on("looks", restyle)
-  restyle()
+  on("looks", () => restyle(Object.keys(figures)))
 }

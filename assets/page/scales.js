@@ -18,6 +18,7 @@ export function setUpScales(page) {
   // The plane's colour bars stand in the order linear, logarithmic. A presentation has no room for them.
   function setScales({name, x_label, y_label, x_range, y_range, colors, round}) {
     const figure = figures[name]
+    if (!figure) return
     label(figure.below[0], x_label)
     label(figure.left[0], y_label)
     figure.below[0].visible = Boolean(x_label)
@@ -57,6 +58,6 @@ export function setUpScales(page) {
   on("view", showView)
   on("obeyed", showView)
   on("frame", ({plots}) => plots.forEach(setScales))
-  on("looks", () => state.frame?.plots.forEach(setScales))
+  for (const part of ["looks", "embedded"]) on(part, () => state.frame?.plots.forEach(setScales))
   on("frame", showView)
 }
