@@ -241,7 +241,7 @@ def test_the_singularity():
     assert long["amplitude_change"].min() == approx(-1 / 3, abs=0.03)
     assert critical["amplitude_change"].min() == critical["amplitude_change"][12] < -0.95
     stopped = run("singularity", 4)
-    assert stopped.setup.changes[0].time == approx(critical["onset"][12], abs=0.01)
+    assert stopped.setup.changes[0].time == approx(critical["onset"].values[12], abs=0.01)
     assert np.abs(stopped.during("mean", 60)).max() < 0.05 * stopped.during("mean", 0, 50).max()
     assert stopped.during("sd", 240).min() > 0.5
 

@@ -52,7 +52,7 @@ def test_a_scenario_comes_back_from_its_link(mark):
         ("theory.X=high", "must be a number"),
         ("run.paused=-1", "negative"),
         ("page.sliders=kk", "did you mean `k`"),
-        ("page.instrument=tuning;k", "texts"),
+        ("page.instrument=tuning;k", "write tuning;parameter;low"),
         ("ghost=k=x", "must be a number"),
         ("ghost=ghost=k=1", "ghost cannot"),
         ("ghost=model=hodgkin_huxley", "same model"),

@@ -9,7 +9,7 @@ import pytest
 from PIL import Image
 from playwright.sync_api import expect
 
-from app.link_writing import packed
+from app.scenario import packed
 from appd_core._view.frames.palette import THEMES
 
 # Machado, Oliveira and Fernandes (2009), at full severity, on linear RGB
@@ -65,6 +65,7 @@ def test_axe_finds_nothing_in_any_view(open_tab, theme):
     tab.wait("state.instrument?.stage == 'done'")
     found += tab.violations()
     tab.explore("Sweep parameters")
+    tab.wait("state.views.study == 'sweep'")
     tab.type("Duration", "1")
     expect(tab.page.locator("#sweep-count")).to_contain_text("25 of 25")
     tab.click("Lessons")
@@ -74,7 +75,7 @@ def test_axe_finds_nothing_in_any_view(open_tab, theme):
 def test_values_under_the_pointer_and_a_view_that_follows_a_drift(open_tab):
     tab = open_tab("?until=10&speed=max")
     tab.ended()
-    (box,) = boxes(tab, "#mean canvas")
+    (box,) = boxes(tab, "#mean .plot > canvas")
     tab.page.mouse.move(box["x"] + box["width"] / 10, box["y"] + 20)
     time, value = map(float, re.findall(r"-?[\d.]+", tab.page.locator("#values:not(:empty)").inner_text()))
     assert time == pytest.approx(5, abs=0.2)
@@ -153,7 +154,7 @@ def test_a_phone(open_tab):
     assert boxes(tab, "#plane canvas")[0]["width"] > 200
     tab.page.keyboard.press("Escape")
     tab.page.get_by_role("application").scroll_into_view_if_needed()
-    (plane,), before = boxes(tab, "#plane canvas"), tab.read("$('#scroller').scrollTop")
+    (plane,), before = boxes(tab, "#plane .plot > canvas"), tab.read("$('#scroller').scrollTop")
     swipe = {"x": 200, "y": plane["y"] + plane["height"] - 20, "yDistance": -100, "gestureSourceType": "touch"}
     tab.page.context.new_cdp_session(tab.page).send("Input.synthesizeScrollGesture", swipe)
     assert tab.read("$('#scroller').scrollTop") > before + 50
