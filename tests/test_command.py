@@ -48,7 +48,20 @@ def test_a_run_is_saved_and_carried_on_into_a_table(command):
 def test_the_manuals_examples(command, tmp_path):
     for line in "".join(examples("docs/command-line.md", "sh")).splitlines():
         assert command(line.removeprefix("appd "))[0] == 0
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["longer.csv", "run.mp4", "run.nc", "sweep.nc"]
+    written = "curve.csv curve.json diagram.csv diagram.html longer.csv run.html run.nc sweep.nc"
+    assert sorted(path.name for path in tmp_path.iterdir()) == written.split()
+    assert np.loadtxt("curve.csv", delimiter=",", skiprows=1, usecols=0) == pytest.approx(np.arange(6) / 6)
+
+
+def test_a_carried_sweep_writes_its_table(command):
+    assert command("sweep kuramoto --t-end 2 --vary K=2,1 --carry --out s.nc --csv s.csv")[0] == 0
+    expected = appd.sweep("kuramoto", 2, {"K": [2, 1]}, carry=True)["synchrony"].values
+    assert np.loadtxt("s.csv", delimiter=",", skiprows=1, usecols=1) == pytest.approx(expected)
+
+
+def test_tuning_that_finds_nothing_fails_and_says_so(command):
+    code, output = command("tune kuramoto --t-end 5 --between K=0,1 --measure R --target 2")
+    assert (code, "No value of K from 0 to 1 gives 2." in output) == (1, True)
 
 
 def test_a_movie(command):
@@ -83,6 +96,8 @@ def test_a_blow_up_fails_and_keeps_the_run(command):
         ("run van_der_pol --t-end 1 --out missing/run.nc", "no folder"),
         ("run van_der_pol --t-end 1 --start cells.csv", "cannot read"),
         ("sweep van_der_pol --t-end 1 --vary k=1:2 --out s.nc", "FIRST:LAST:COUNT"),
+        ("response van_der_pol --after 1 --pulse k=1", "needs a --duration"),
+        ("bifurcation kuramoto --t-end 1 --vary K=1,2 --plot plot.png", "must end in .html"),
         ("serve --port 70000", "--port must be"),
     ],
 )

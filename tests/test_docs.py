@@ -24,6 +24,14 @@ def test_python_examples(page, tmp_path, monkeypatch):
     assert namespace["result"].traces["time"][-1] == 100
 
 
+def test_the_instruments_examples_print_what_they_say(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    namespace, code = {}, "\n".join(examples("docs/instruments.md", "python"))
+    exec(code, namespace)
+    assert f"# {namespace['diagram'].finding}\n" in code
+    assert f"# {namespace['found'].value:.3f}\n" in code
+
+
 def test_the_dashboards_examples():
     namespace = {}
     exec("\n".join(examples("docs/dashboard.md", "python")), namespace)
