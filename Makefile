@@ -2,9 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo)
 PYTEST := -m pytest --numprocesses 2 --dist worksteal
-SLOW := $(wildcard tests/test_page*.py) $(patsubst %,tests/test_%.py,cache command faults hosting install lessons own_models sweeps typed awkward course groups)
+SLOW := $(wildcard tests/test_page*.py) $(patsubst %,tests/test_%.py,cache command faults hosting install instruments lessons own_models sweeps typed awkward course groups)
 INSTALL_PAGE_AND_FILES := $(wildcard tests/test_page*.py) \
-	$(patsubst %,tests/test_%.py,cache dashboard files format_1 hosting install migration neighbours sweeps)
+	$(patsubst %,tests/test_%.py,dashboard files format_1 hosting install migration neighbours)
 
 .PHONY: run test quick test-lowest lint browser benchmark
 
@@ -34,8 +34,8 @@ benchmark: .venv/tools browser
 
 # One that is already there, or else Debian's, or else Playwright's own.
 browser: .venv/tools
-	@test -n "$$CHROMIUM" || command -v chromium >/dev/null \
-	|| { grep -qsx ID=debian /etc/os-release && $(AS_ROOT) apt-get update && $(AS_ROOT) apt-get install -y chromium; } \
+	@test -n "$$CHROMIUM" || command -v chromium-headless-shell >/dev/null || command -v chromium >/dev/null \
+	|| { grep -qsx ID=debian /etc/os-release && $(AS_ROOT) apt-get update && $(AS_ROOT) apt-get install -y chromium-headless-shell; } \
 	|| $(BIN)/playwright install --with-deps chromium
 
 .venv/product: pyproject.toml

@@ -45,7 +45,7 @@ def memory() -> Rows:
 
 def soak() -> Rows:
     with classroom() as (server, _), chromium() as browser:
-        tab = Tab(browser, server.url + "?model=hodgkin_huxley")
+        tab = Tab(browser, server.url + "?model=hodgkin_huxley", frame_ms=0)
         tools = tab.page.context.new_cdp_session(tab.page)
         for sample in range(1, SOAK_SAMPLES + 1):
             tab.page.wait_for_timeout(60_000 * SOAK_MINUTES / SOAK_SAMPLES)
@@ -61,7 +61,7 @@ def soak() -> Rows:
 
 def monkey() -> Rows:
     with classroom() as (server, _), chromium() as browser:
-        tab = Tab(browser, server.url)
+        tab = Tab(browser, server.url, frame_ms=0)
         tab.wait("clock() > 0")
         user, acts, end = Monkey(tab, seed=2), 0, time.monotonic() + MONKEY_SECONDS
         while time.monotonic() < end:

@@ -60,7 +60,7 @@ def _watch(clients: list[Client], tab: Tab) -> str:
 def _load(accelerator: str, works: tuple[str, ...]) -> Rows:
     mixed = [*NOISES] * TABS
     with classroom(APPD_ACCELERATOR=accelerator) as (server, call), chromium() as browser:
-        tab = Tab(browser, server.url)
+        tab = Tab(browser, server.url, frame_ms=0)
         tab.wait("clock() > 0")
         began, clients = time.monotonic(), call(seat(server.url, mixed[: TABS - 1]))
         yield f"{TABS - 1} tabs that open at once", f"all running after {time.monotonic() - began:.0f} s"

@@ -65,11 +65,11 @@ def page() -> Rows:
                 for model in ("van_der_pol", "hodgkin_huxley"):
                     yield (
                         f"Accelerator {accelerator}: {model}",
-                        _alone(server, Tab(browser, f"{server.url}?model={model}")),
+                        _alone(server, Tab(browser, f"{server.url}?model={model}", frame_ms=0)),
                     )
         with serve(Path(folder, "log")) as server:
             for step in (1, 2, 3):
-                tab = Tab(browser, f"{server.url}?lesson=particles_and_cells&step={step}&speed=max")
+                tab = Tab(browser, f"{server.url}?lesson=particles_and_cells&step={step}&speed=max", frame_ms=0)
                 tab.ended()
                 readings = tab.read("state.frame.readings")
                 run, cells = readings["seconds"]

@@ -28,7 +28,7 @@ def starting() -> Rows:
             launched = time.perf_counter()
             with serve(Path(cache, "log"), APPD_CACHE_DIR=cache) as server:
                 asked = time.perf_counter()
-                tab = Tab(browser, server.url)
+                tab = Tab(browser, server.url, frame_ms=0)
                 tab.wait("state.frame")
                 waited = time.perf_counter() - asked
                 yield (

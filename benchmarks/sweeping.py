@@ -37,7 +37,7 @@ def sweeping() -> Rows:
         ratios = [_seconds() / _seconds(executor=serial) for _ in range(ROUNDS)]
     yield "Its time on all cores, over its serial time", f"median {np.median(ratios):.2f}, at most {max(ratios):.2f}"
     with classroom() as (server, call), chromium() as browser:
-        tab = Tab(browser, server.url + "?model=hodgkin_huxley")
+        tab = Tab(browser, server.url + "?model=hodgkin_huxley", frame_ms=0)
         tab.wait("clock() > 5")
         alone, sweeper = frames_drawn(tab, 15), call(_sweeper(server.url))
         beside, delay = frames_drawn(tab, 15), np.percentile(slider_delays(tab, 30, 0.3), 95)

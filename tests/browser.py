@@ -21,6 +21,7 @@ from playwright.sync_api import sync_playwright
 ROOT = Path(__file__).parent.parent
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 QUIET += ["--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]  # a request elsewhere is noted, and goes nowhere
+BROWSERS = ("chromium-headless-shell", "chromium")  # the first opens a tab in half the time
 COMPILE_MS = 180_000
 PANEL = (sys.executable, "-m", "panel", "serve", "app")
 APPD = (sys.executable, "-m", "appd_core")
@@ -35,7 +36,7 @@ class Server(NamedTuple):
 
 def chromium_path(playwright):
     """CHROMIUM, or else one on the PATH, or else Playwright's own."""
-    candidates = [os.environ.get("CHROMIUM"), shutil.which("chromium"), playwright.chromium.executable_path]
+    candidates = [os.environ.get("CHROMIUM"), *map(shutil.which, BROWSERS), playwright.chromium.executable_path]
     for path in candidates:
         if path and Path(path).exists():
             return path
@@ -88,9 +89,11 @@ def serve(log, command=PANEL, port=0, folder=ROOT, **environment):
 class Tab:
     """In the JavaScript given to `read` and `wait`, `state` is what the server has told the first dashboard,
     and `$` finds an element in it. `use(n)` turns to another.
+
+    It draws a frame at most every `frame_ms`, which leaves the cores to other tests.
     """
 
-    def __init__(self, browser, url, width=1366, height=768, **options):
+    def __init__(self, browser, url, width=1366, height=768, frame_ms=100, **options):
         self.page = page = browser.new_page(viewport={"width": width, "height": height}, **options)
         self.faults = []
         origin = "/".join(url.split("/")[:3])
@@ -107,6 +110,12 @@ class Tab:
             window.layer = (inside, name) => plot(inside)?.layers.find((each) => each.name === name)
             window.marks = () => state.frame.plots[1].layers.find((each) => each.name === "marks")
         """)
+        page.add_init_script(f"""{{
+            const request = requestAnimationFrame
+            let next = 0
+            window.requestAnimationFrame = (work) => work.name !== "draw" || !{frame_ms} ? request(work) : setTimeout(
+                () => request(work, next = performance.now() + {frame_ms}), next - performance.now())
+        }}""")
         page.goto(url)
 
     def read(self, expression):

@@ -155,9 +155,11 @@ def test_a_phone(open_tab):
     tab.page.keyboard.press("Escape")
     tab.page.get_by_role("application").scroll_into_view_if_needed()
     (plane,), before = boxes(tab, "#plane .plot > canvas"), tab.read("$('#scroller').scrollTop")
-    swipe = {"x": 200, "y": plane["y"] + plane["height"] - 20, "yDistance": -100, "gestureSourceType": "touch"}
-    tab.page.context.new_cdp_session(tab.page).send("Input.synthesizeScrollGesture", swipe)
-    assert tab.read("$('#scroller').scrollTop") > before + 50
+    screen = tab.page.context.new_cdp_session(tab.page)
+    for step, kind in enumerate(["touchStart", *["touchMove"] * 9, "touchEnd"]):
+        finger = [{"x": 200, "y": plane["y"] + 150 - 12 * step}] * (kind != "touchEnd")
+        screen.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": finger})
+    tab.wait(f"$('#scroller').scrollTop > {before + 50}")
     tab.page.get_by_role("slider", name="Noise k").tap()
     tab.wait("marks().labels.length")
     assert tab.read("marks().labels.map((each) => each[0])") == ["k"]

@@ -31,7 +31,9 @@ export function setUpEquations(page) {
     shown = state.equations.map((source, n) => {
       if (shown[n]?.source === source) return shown[n]
       const math = new DOMParser().parseFromString(source, "text/xml").documentElement
-      return {source, line: element("div", {role: "math", "aria-label": math.textContent}, mathJax()?.(source).firstChild ?? math)}
+      const picture = mathJax()?.(source).firstChild
+      picture?.setAttribute("aria-hidden", true)
+      return {source, line: element("div", {role: "math", "aria-label": math.textContent}, picture ?? math)}
     })
     byId("equation-lines").replaceChildren(...shown.map(({line}) => line))
   })

@@ -67,7 +67,7 @@ export async function setUpPlots(page) {
     const type = {font: "system-ui, sans-serif", font_size: `${13 * zoom()}px`, color: color("muted")}
     const entries = ["title", "major_label"].flatMap((part) => Object.entries(type).map(([key, value]) => [`${part}_text_${key}`, value]))
     for (const bar of figures.plane.right) bar.setv(Object.fromEntries(entries))
-    figures.plane.toolbar_location = zoom() > 1 ? null : "left"
+    figures.plane.toolbar.visible = zoom() === 1
     for (const name of names) {
       if (name !== "plane") figures[name].setv({min_border_left: Math.round(TICK_WIDTH * zoom())})
       views[name].invalidate_layout()
