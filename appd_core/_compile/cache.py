@@ -103,6 +103,9 @@ class DiskCache:
     def cache_path(self) -> str:
         return str(cache_folder())
 
+    def has(self, signature: Any) -> bool:
+        return self._place(signature)[1].exists()
+
     @contextlib.contextmanager
     def claimed(self, signature: Any) -> Iterator[None]:
         """Wait for any other process that is compiling this, since its code will serve."""

@@ -26,10 +26,10 @@ HEADER = """\
 import math
 
 import numpy as np
-from numba import carray
 
 from appd_core._compile.simd import functions, primitives
 from appd_core._compile.simd.lanes import LANES, span
+from appd_core._compile.views import shaped
 """
 LANE_FUNCTIONS = {"abs": "abs", "sqrt": "primitives.sqrt", "min": "primitives.minimum", "max": "primitives.maximum"}
 LANE_FUNCTIONS |= {"floor": "primitives.floor"}
@@ -238,9 +238,9 @@ class _FunctionWriter:
             used.update(re.findall(r"v\d+", code) if target in used else ())
         lines = [(f"{target} = {code}", varies) for code, (target, varies) in self.lines.items() if target in used]
         body = [
-            f"points = carray(points_at, ({len(self.bounds)}, count))",
-            *[f"origins = carray(origins_at, ({len(self.bounds)}, count))"] * any(self.far),
-            f"out = carray(out_at, ({len(results)}, count))",
+            f"points = shaped(points_at, ({len(self.bounds)}, count))",
+            *[f"origins = shaped(origins_at, ({len(self.bounds)}, count))"] * any(self.far),
+            f"out = shaped(out_at, ({len(results)}, count))",
             *(line for line, varies in lines if not varies),
             f"shared_doubt, sizes = {shared}, primitives.single(0.0)",
             "for start in range(0, count, LANES):",

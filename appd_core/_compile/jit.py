@@ -22,11 +22,15 @@ HELPER_OPTIONS: Any = {**_OPTIONS, "no_cpython_wrapper": True, "pipeline_class":
 INLINE_OPTIONS: Any = {**HELPER_OPTIONS, "forceinline": True}
 
 
-def kernel(function: Function) -> Function:
-    """Compile a function that Python calls. It is cached with all that it calls in turn."""
-    entry: Any = numba.njit(**ENTRY_OPTIONS)(function)
+def own_cache(function: Callable[..., Any], name: str) -> DiskCache:
     source = hashlib.sha256(Path(inspect.getfile(function)).read_bytes()).hexdigest()
-    cache, compile_or_load = DiskCache(function.__name__, f"{function.__module__} {source}"), entry.compile
+    return DiskCache(name, f"{function.__module__} {source}")
+
+
+def kernel(function: Function, name: str = "", **options: Any) -> Function:
+    """Compile a function that Python calls. It is cached with all that it calls in turn."""
+    entry: Any = numba.njit(**ENTRY_OPTIONS, **options)(function)
+    cache, compile_or_load = own_cache(function, name or function.__name__), entry.compile
 
     def compile_in_turn(signature: Any) -> Any:
         with cache.claimed(signature):
@@ -38,7 +42,7 @@ def kernel(function: Function) -> Function:
 
 def callback(function: Callable[..., Any], signature: Any, name: str) -> Any:
     """Compile a function that is called by its `address`. `name` must change whenever its source does."""
-    result: Any = CFunc(function, (signature.args, signature.return_type), {}, {"error_model": "numpy"})
+    result: Any = CFunc(function, (signature.args, signature.return_type), {}, {"error_model": "numpy"}, EntryCompiler)
     result._cache = cache = DiskCache(name, "")  # noqa: SLF001
     with cache.claimed(result._sig):  # noqa: SLF001
         result.compile()

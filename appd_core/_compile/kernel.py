@@ -24,6 +24,7 @@ from .cache import trim_cache
 from .codegen import ROUTINES, kernel_source
 from .jit import callback, intrinsic, kernel
 from .simd.lanes import aligned_zeros, padded
+from .views import data_of
 
 _SINGLES, _DOUBLES = types.CPointer(types.float32), types.CPointer(types.float64)
 SIGNATURE = types.intp(_SINGLES, _DOUBLES, _SINGLES, types.intp, _DOUBLES, _DOUBLES, types.intp)
@@ -103,7 +104,7 @@ def call_kernel(typing: Any, routine: Any, points: Any, origins: Any, out: Any, 
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         def data(position: int) -> Any:
-            return context.make_array(signature.args[position])(context, builder, args[position]).data
+            return data_of(context, builder, signature.args[position], args[position])
 
         fast, slow, program = cgutils.unpack_tuple(builder, args[0])
         arguments = [data(1), data(2), data(3), args[4], data(5), builder.inttoptr(program, data(5).type)]

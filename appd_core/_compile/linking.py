@@ -6,9 +6,12 @@ compiled code calls, that work is thrown away, and it is most of a first start's
 
 from typing import Any
 
-from llvmlite.binding import Linkage
+from llvmlite.binding import Linkage, parse_assembly
+from numba.core import cgutils
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler
+
+UNUSED_PASSES = ("WithLifting", "InlineClosureLikes", "NopythonRewrites", "DeadBranchPrune", "InlineOverloads")
 
 
 class _WithoutEnvironments:
@@ -25,30 +28,69 @@ class _WithoutEnvironments:
 
 
 class _LinkOnlyLibrary(JITCodeLibrary):
+    """It holds its own function alone, and unparsed, until an entry wants it with all that it calls."""
+
+    def __init__(self, codegen: Any, name: str) -> None:
+        super().__init__(codegen, name)
+        self._unparsed: list[Any] = []
+
     def add_ir_module(self, module: Any) -> None:
         for function in module.functions:
-            # Most loops turn a few times, so unrolling one of unknown length only adds code. The
-            # copies from `unrolling.unrolled` know their lengths, and are left to grow.
-            may_grow = "alwaysinline" in function.attributes or "unrolled" in function.name
-            if not function.is_declaration and not may_grow:
+            # Most loops turn a few times, so unrolling one of unknown length only adds code.
+            if not function.is_declaration and "alwaysinline" not in function.attributes:
                 function.attributes.add("optsize")
-        super().add_ir_module(module)
+        self._unparsed.append(module)
 
-    def _optimize_functions(self, module: Any) -> None:
-        module.data_layout = self._final_module.data_layout
-
-    def _optimize_final_module(self) -> None:
-        pass
-
-    def _finalize_final_module(self) -> None:
+    def finalize(self) -> None:
         self._finalized = True
 
     def get_pointer_to_function(self, name: str) -> int:
         self._ensure_finalized()
         return 0
 
+    def own_module(self) -> Any:
+        while self._unparsed:
+            self._final_module.link_in(_parsed(self._unparsed.pop(), self._final_module))
+        return super()._get_module_for_linking()
+
+    def _get_module_for_linking(self) -> Any:
+        module = self.own_module().clone()
+        _link(module, self._linking_libraries)
+        return module
+
+
+def _parsed(module: Any, target: Any) -> Any:
+    parsed = parse_assembly(cgutils.normalize_ir_text(str(module)))
+    parsed.data_layout = target.data_layout
+    return parsed
+
+
+def _link(module: Any, libraries: list[Any]) -> None:
+    """Each once, and after all its callers, since the linker takes only what is called."""
+    order: dict[Any, None] = {}
+
+    def visit(library: Any) -> None:
+        if library not in order:
+            for callee in library._linking_libraries if isinstance(library, _LinkOnlyLibrary) else ():  # noqa: SLF001
+                visit(callee)
+            order[library] = None
+
+    for library in libraries:
+        visit(library)
+    for library in reversed(order):
+        own = library.own_module() if isinstance(library, _LinkOnlyLibrary) else library._get_module_for_linking()  # noqa: SLF001
+        module.link_in(own, preserve=True)
+
 
 class _EntryLibrary(JITCodeLibrary):
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._final_module.data_layout
+
+    def finalize(self) -> None:
+        _link(self._final_module, self._linking_libraries)
+        self._linking_libraries: list[Any] = []
+        super().finalize()
+
     def _optimize_final_module(self) -> None:
         """One pass, and no auto-vectoriser: the hot loops are written on lanes already."""
         for function in self._final_module.functions:
@@ -58,14 +100,24 @@ class _EntryLibrary(JITCodeLibrary):
         passes.run(self._final_module, builder)
 
 
-class EntryCompiler(Compiler):
+class _PlainCompiler(Compiler):
+    """Without the passes for what the engine never has: closures, `with`, and arithmetic on whole arrays."""
+
+    def define_pipelines(self) -> Any:
+        (pipeline,) = super().define_pipelines()
+        pipeline.passes = [each for each in pipeline.passes if each[0].__name__ not in UNUSED_PASSES]
+        pipeline.finalize()
+        return [pipeline]
+
+
+class EntryCompiler(_PlainCompiler):
     def compile_extra(self, function: Any) -> Any:
         self.state.library = _EntryLibrary(self.state.targetctx.codegen(), function.__qualname__)
         self.state.library.enable_object_caching()
         return super().compile_extra(function)
 
 
-class HelperCompiler(Compiler):
+class HelperCompiler(_PlainCompiler):
     """Leaves a function as LLVM code, for its callers to link in."""
 
     def compile_extra(self, function: Any) -> Any:

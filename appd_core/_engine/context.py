@@ -1,12 +1,14 @@
 """What every rule is given: the model's dynamics, the step being taken, and scratch memory."""
 
-from typing import NamedTuple
+from dataclasses import dataclass
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
 from .._compile.jit import also_compiled
 from .._compile.kernel import Routine
 from .._compile.simd.lanes import LANES, aligned_zeros
+from .._compile.structs import Matrix, Struct, Vector
 from .._model.arrays import Array
 from .layout import rows_with_covariance
 
@@ -20,31 +22,32 @@ EDGE_NOTES = 3  # what a merge knows of a particle's place before a threshold
 MASS, DROPPED, EFFORT, FAILING_VARIABLE, FAILING_RATE, MOMENTS = range(6)
 
 
-class Dynamics(NamedTuple):
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Dynamics(Struct):
     dimension: int
     step: float
     velocity: Routine
     observe: Routine
     means: int  # how many of the population numbers are means; the fluxes follow them
     means_are_affine: bool
-    own_means: Array  # whether each is taken over this group; the others' are 0 here
-    parameters: Array
-    diffusion: Array  # K, (d, d); a typical one if it varies
-    noise: Array  # a square root of 2K
+    own_means: Annotated[Array, "?", 1]  # whether each is taken over this group; the others' are 0 here
+    parameters: Vector
+    diffusion: Matrix  # K, (d, d); a typical one if it varies
+    noise: Matrix  # a square root of 2K
     varying_noise: Routine  # all 0 if K is constant
-    periods: Array  # 0 for a variable on a line
-    edge: Routine | None  # None if no group resets, which spares numba the compiling of firing.py
+    periods: Vector  # 0 for a variable on a line
+    edge: Routine
     fires: int  # the variable that has a threshold, or -1
     thaw: float  # how fast the last coordinate, the refractory time left, runs down; 0 if there is none
     numbers: Routine
     shared: int  # variables that all cells share; they follow the fluxes
-    delays: Array  # a row each: the source's place among the population numbers, steps; they follow those
+    delays: Matrix  # a row each: the source's place among the population numbers, steps; they follow those
     formulas: int  # they come last
-    bounds: Array  # (d, 2)
-    fluxes: Array  # a row each: variable, threshold (NaN for spikes), steps in its window
-    far: Array  # whether each variable is given to the kernel as an origin and an offset
-    waves: Array  # a row k for each sin(k·x)
-    fences: Array  # a row each: variable, place, and the width that a particle may have there; 0 at a pole
+    bounds: Matrix  # (d, 2)
+    fluxes: Matrix  # a row each: variable, threshold (NaN for spikes), steps in its window
+    far: Annotated[Array, "?", 1]  # whether each variable is given to the kernel as an origin and an offset
+    waves: Matrix  # a row k for each sin(k·x)
+    fences: Matrix  # a row each: variable, place, and the width that a particle may have there; 0 at a pole
 
 
 class Step(NamedTuple):
@@ -61,8 +64,10 @@ class Step(NamedTuple):
     particles: float  # in all parts, before the step
     growth: float  # the factor by which that limit lets a part grow
     merging: bool
-    coupling: Array
-    history: Array  # (delays, steps, 3): each one's source at a whole step's start, middle and end, in a ring
+    coupling: Matrix
+    history: Annotated[
+        Array, "f8", 3
+    ]  # (delays, steps, 3): each one's source at a whole step's start, middle and end, in a ring
 
 
 @also_compiled
@@ -70,20 +75,21 @@ def population_count(dynamics: Dynamics) -> int:
     return dynamics.means + len(dynamics.fluxes) + dynamics.shared + len(dynamics.delays) + dynamics.formulas
 
 
-class Scratch(NamedTuple):
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Scratch(Struct):
     """One thread's memory. Except in `inputs`, `shared` and `pairing`, the last axis is a block's lanes."""
 
-    inputs: Array  # of the kernel: time, population numbers, parameters, the step's length
-    stages: Array  # of the solver
-    points: Array  # arrays of level-set points, or of the kernel's values there
-    origins: Array  # of those points, in double precision
-    matrices: Array  # double precision
-    pairing: Array  # what a merge knows of each particle
-    work: Array  # matrices in single precision
-    diffusion: Array  # K for each of a block, as its lower triangle
-    blank: Array  # a block of points, for a kernel that looks at none
-    born: Array  # a table of one block
-    shared: Array  # the shared variables' solver
+    inputs: Vector  # of the kernel: time, population numbers, parameters, the step's length
+    stages: Annotated[Array, "f4", 3]  # of the solver
+    points: Annotated[Array, "f4", 3]  # arrays of level-set points, or of the kernel's values there
+    origins: Matrix  # of those points, in double precision
+    matrices: Annotated[Array, "f8", 4]  # double precision
+    pairing: Annotated[Array, "f4", 2]  # what a merge knows of each particle
+    work: Annotated[Array, "f4", 4]  # matrices in single precision
+    diffusion: Annotated[Array, "f8", 3]  # K for each of a block, as its lower triangle
+    blank: Annotated[Array, "f4", 2]  # a block of points, for a kernel that looks at none
+    born: Matrix  # a table of one block
+    shared: Matrix  # the shared variables' solver
 
 
 def new_scratch(dynamics: Dynamics) -> Scratch:

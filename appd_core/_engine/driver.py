@@ -8,7 +8,9 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
+from numba import types
 
+from .._compile.structs import struct_type
 from .._model.arrays import Array
 from .._system.resources import usable_cores
 from .context import Dynamics, population_count
@@ -18,11 +20,10 @@ from .rule_set import RuleSet
 from .running import BLOWN_UP, NEEDS_PIECES, NEEDS_ROOM, Member, run_steps
 from .settings import Settings
 from .sharing import Board, dismiss_helpers
-from .shelf import new_shelf, stow
-from .stepping import END, HALVINGS, POSITION, TURN, survey
+from .state import END, HALVINGS, POSITION, TURN, Watch, Witnesses
 from .store import Stock, Store
 from .summary import Summary
-from .witnesses import Watch, Witnesses, new_witnesses
+from .witnesses import new_witnesses
 
 MOST_HALVINGS = 12  # of a step
 FEWEST_REMEMBERED = 2**15  # steps, for delays
@@ -63,6 +64,19 @@ class Beginning(NamedTuple):
     parts: list[Array]
     witnesses: Array
     watch: Watch
+
+
+def _member(store: Store, thread: int, log: Array, marginals: Marginals) -> Member:
+    scratch = store.scratch(thread)
+    return Member(
+        rules=store.rules, dynamics=store.dynamics, state=store.state, scratch=scratch, log=log, marginals=marginals
+    )
+
+
+def load_loop() -> None:
+    """Compile the time loop, or load it."""
+    numbers = types.int64[::1]
+    run_steps.compile((struct_type(Member), numbers, numbers, types.float64, types.boolean, numbers, types.int64))  # type: ignore[attr-defined]
 
 
 class Driver:
@@ -126,7 +140,8 @@ class Driver:
     def set_dynamics(self, dynamics: Sequence[Dynamics]) -> None:
         for store, each in zip(self.stores, dynamics, strict=True):
             store.dynamics = each
-            survey(each, store.state, store.scratch(0))
+            member = _member(store, 0, np.zeros((0, 0)), NO_MARGINALS)
+            run_steps(member, self._parts, self._parts, math.nan, False, self._board.slots, 0)
         for store in self.stores:
             Summary.of(store.state.summary[self._side()], store.dynamics.dimension).population[:] = self.numbers
 
@@ -198,16 +213,12 @@ class Driver:
     ) -> tuple[int, int]:
         threads = max(min(self.threads, sum(store.parts(self._side()) for store in self.stores) // PARTS_A_THREAD), 1)
         board = Board(threads) if threads > 1 else self._board
-        groups, shelf = list(zip(self.stores, logs, marginals, strict=True)), new_shelf(threads, len(logs))
-        members = [
-            [Member(store.rules, store.dynamics, store.state, store.scratch(thread), *rest) for store, *rest in groups]
-            for thread in range(threads)
-        ]
+        groups = list(zip(self.stores, logs, marginals, strict=True))
+        members = [[_member(store, thread, *rest) for store, *rest in groups] for thread in range(threads)]
 
         def work(thread: int) -> tuple[int, int]:
-            for group in range(1, len(groups)):
-                stow(members[thread][group], shelf[thread, group])
-            return run_steps(members[thread][0], shelf[thread], self._parts, until, looking, board.slots, thread)
+            team = np.array([each.address for each in members[thread]], np.int64)
+            return run_steps(members[thread][0], team, self._parts, until, looking, board.slots, thread)
 
         if threads == 1:
             return work(0)

@@ -2,18 +2,19 @@
 
 After a step, a particle is cut at the threshold, and each part keeps its mean and covariance. The part beyond goes to
 the reset. That is accurate only for a narrow particle, so those that come near are split first.
-
-The functions that the rules call take `dynamics.edge` apart, so that numba drops their bodies where it is None.
 """
 
 import math
+from typing import Annotated
 
 from .._compile.jit import compiled, inlined
-from .._compile.kernel import Routine, call_kernel
+from .._compile.kernel import call_kernel
 from .._compile.simd.functions import exp, normal_density, normal_tail
 from .._compile.simd.lanes import LANES, Lanes, span
 from .._compile.simd.primitives import any_of, bits_of, lane_numbers, lowest_bit, maximum, pick, single, sqrt, where
 from .._compile.simd.random import threefry, uniform
+from .._compile.stages import stage
+from .._compile.structs import Matrix, Vector
 from .._model.arrays import Array
 from .context import NEIGHBOURS, PART_CAPACITY, Dynamics, Scratch, Step
 from .coupling import set_time, tally_spikes
@@ -91,13 +92,9 @@ def square_width(drift: Lanes, noise: Lanes, floor: float) -> Lanes:
     return maximum(maximum(WIDTH_IN_NOISE**2 * noise, WIDTH_IN_DRIFT**2 * drift * drift), floor * floor)
 
 
-@compiled
-def note_approaches(
-    edge: Routine | None, dynamics: Dynamics, step: Step, table: Array, count: int, floor: float, scratch: Scratch
-) -> None:
+@stage
+def note_approaches(dynamics: Dynamics, step: Step, table: Matrix, count: int, floor: float, scratch: Scratch) -> None:
     """For the merge: each particle's gap after this step, the gap's variance, and the square of its allowed width."""
-    if edge is None or dynamics.fires < 0:
-        return
     first = rows_with_covariance(dynamics.dimension) + 1 + NEIGHBOURS
     set_time(scratch.inputs, dynamics, step, 0.0)
     for start in range(0, pad(table, count), LANES):
@@ -107,21 +104,11 @@ def note_approaches(
         scratch.pairing[first + 2, span(start)] = square_width(drift, noise, floor)
 
 
-@compiled
+@stage
 def narrow_near_edge(
-    edge: Routine | None,
-    dynamics: Dynamics,
-    step: Step,
-    table: Array,
-    count: int,
-    end: int,
-    floor: float,
-    grain: float,
-    scratch: Scratch,
+    dynamics: Dynamics, step: Step, table: Matrix, count: int, end: int, floor: float, grain: float, scratch: Scratch
 ) -> int:
     """Split particles until each is narrow enough for its distance from the threshold. Returns the new count."""
-    if edge is None or dynamics.fires < 0:
-        return count
     block, d, start = span(0), dynamics.dimension, first_column()
     set_time(scratch.inputs, dynamics, step, 0.0)
     splits = 0
@@ -226,13 +213,9 @@ def is_near(table: Array, d: int, first: int, second: int) -> bool:
     return distance < BORN_RADIUS**2
 
 
-@compiled
-def fire_particles(
-    edge: Routine | None, dynamics: Dynamics, step: Step, table: Array, count: int, scratch: Scratch, tally: Array
-) -> int:
+@stage
+def fire_particles(dynamics: Dynamics, step: Step, table: Matrix, count: int, scratch: Scratch, tally: Vector) -> int:
     """After a step. Returns the new count."""
-    if edge is None or dynamics.fires < 0:
-        return count
     block, d, work, born, zero = span(0), dynamics.dimension, scratch.work, scratch.born, first_column()
     set_time(scratch.inputs, dynamics, step, step.length)
     end = count = pad(table, count)
@@ -276,31 +259,28 @@ def fire_particles(
     return close_holes(table, count)
 
 
-@compiled
+@stage
 def fire_cells(
-    edge: Routine | None,
     key: int,
     stream: int,
     dynamics: Dynamics,
     step: Step,
-    table: Array,
+    table: Matrix,
     first: int,
     blocks: int,
-    rises: Array,
+    rises: Annotated[Array, "f4", 2],
     scratch: Scratch,
-    tally: Array,
+    tally: Vector,
 ) -> None:
     """After a step, in which the threshold's variable rose by `rises`, a row a block.
 
     A cell at distances a and b below the threshold, at the step's ends, has crossed with probability exp(-ab/(K h)).
     """
-    if edge is None or dynamics.fires < 0:
-        return
     block, d, born = span(0), dynamics.dimension, scratch.born
     set_time(scratch.inputs, dynamics, step, step.length)
     for b in range(blocks):
         start = first + b * LANES
-        at_centers(dynamics, edge, table, start, scratch, scratch.points[EDGE])
+        at_centers(dynamics, dynamics.edge, table, start, scratch, scratch.points[EDGE])
         local_diffusion(dynamics, scratch, table, start)
         after = scratch.points[EDGE, 0, block]
         before = after - rises[b, block]

@@ -1,7 +1,7 @@
 """The first variable's distribution in bins, taken between steps so that a live run need not stop for it."""
 
 import math
-from typing import NamedTuple
+from typing import Annotated, NamedTuple
 
 import numpy as np
 
@@ -20,7 +20,7 @@ BLUR = 0.5  # bins; a thinner particle could fall between their centres
 class Marginals(NamedTuple):
     """Row n of `masses` is for the end of step number (`first` + n) × `every`. In scaled coordinates."""
 
-    masses: Array
+    masses: Annotated[Array, "f4", 2]
     first: int
     every: int
     low: float
@@ -44,7 +44,12 @@ def add_bell(masses: Array, weight: float, center: float, variance: float) -> No
 
 @compiled
 def take_marginal(
-    marginals: Marginals, number: int, dynamics: Dynamics, tables: Array, counts: Array, parts: int
+    marginals: Marginals,
+    number: int,
+    dynamics: Dynamics,
+    tables: Annotated[Array, "f8", 3],
+    counts: Annotated[Array, "i8", 1],
+    parts: int,
 ) -> None:
     """If one is due after this many steps."""
     row, width = number // marginals.every - marginals.first, marginals.bin_width

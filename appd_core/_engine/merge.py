@@ -7,11 +7,11 @@ from .._compile.jit import compiled, inlined
 from .._compile.simd.functions import exp, log_positive
 from .._compile.simd.lanes import LANES, Lanes, Span, span
 from .._compile.simd.primitives import bits_of, lane_numbers, lowest_bit, maximum, minimum, pick, single, where
+from .._compile.views import shaped
 from .._model.arrays import Array
 from .context import EDGE_NOTES, NEIGHBOURS, PART_CAPACITY, Dynamics, Scratch
 from .layout import CENTER, WEIGHT, covariance_row, rows_with_covariance
 from .table import copy_table
-from .unrolling import shaped
 from .widths import may_merge, room_at_edge
 
 MERGE_POWER = 0.85

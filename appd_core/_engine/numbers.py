@@ -1,10 +1,13 @@
 """The population numbers that follow from the means and fluxes: shared variables, delays and formulas."""
 
 import math
+from typing import Annotated
 
-from .._compile.jit import compiled, inlined
+from .._compile.jit import also_compiled, compiled, inlined
 from .._compile.kernel import call_kernel
 from .._compile.simd.lanes import LANES
+from .._compile.stages import stage
+from .._compile.structs import Matrix
 from .._model.arrays import Array
 from .context import Dynamics, Scratch, Step
 from .coupling import INSIDE, VALUE, delayed, extrapolated, first_delay, follow_value, set_time
@@ -13,6 +16,11 @@ SHARED_ERROR = 1e-4  # of a shared variable's size, in one of its solver's steps
 MOST_SUBSTEPS = 4096
 STATE, SLOPES = range(2)  # of `Scratch.shared`
 NODES = (0.0, 0.5, 0.5, 1.0)
+
+
+@also_compiled
+def has_later_numbers(dynamics: Dynamics) -> bool:
+    return dynamics.shared + len(dynamics.delays) + dynamics.formulas > 0
 
 
 @compiled
@@ -77,8 +85,10 @@ def remember(dynamics: Dynamics, step: Step, coupling: Array, scratch: Scratch) 
                 step.history[delay, whole % step.history.shape[1], node] = source
 
 
-@compiled
-def settle_numbers(dynamics: Dynamics, position: float, coupling: Array, history: Array, scratch: Scratch) -> None:
+@stage
+def settle_numbers(
+    dynamics: Dynamics, position: float, coupling: Matrix, history: Annotated[Array, "f8", 3], scratch: Scratch
+) -> None:
     """Give the delays and the formulas their values at this position. One may depend on another, so it repeats."""
     first = first_delay(dynamics)
     scratch.inputs[0] = position * dynamics.step
@@ -94,8 +104,8 @@ def settle_numbers(dynamics: Dynamics, position: float, coupling: Array, history
             coupling[index, VALUE] = scratch.inputs[1 + index]
 
 
-@compiled
-def update_numbers(dynamics: Dynamics, step: Step, coupling: Array, scratch: Scratch) -> None:
+@stage
+def update_numbers(dynamics: Dynamics, step: Step, coupling: Matrix, scratch: Scratch) -> None:
     """`coupling` has the means and the fluxes after the step, and gets the rest."""
     first, substeps = dynamics.means + len(dynamics.fluxes), 1
     while (

@@ -5,53 +5,52 @@ it too long. A position is a time in whole steps.
 """
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from .._compile.jit import compiled, inlined, kernel
+from .._compile.structs import Matrix, Struct, struct_at
 from .._model.arrays import Array
 from .context import EFFORT, Dynamics, Scratch, Step
 from .coupling import population_slot, set_parameters, update_coupling
 from .marginal import Marginals, take_marginal
-from .numbers import update_numbers
-from .rule_set import RuleSet, watch
+from .numbers import has_later_numbers, update_numbers
+from .rule_set import RuleSet
 from .sharing import STOP, claim_part, offer_parts, part_done, read, wait
-from .shelf import fetch, put
+from .state import END, HALVINGS, POSITION, TURN, State
 from .stepping import (
-    END,
-    HALVINGS,
-    POSITION,
-    TURN,
-    State,
     advance_part,
     begin_step,
     describe_step,
     finish_step,
     judge_step,
+    survey,
 )
+from .witnesses import watch_particles
 
 DONE, NEEDS_ROOM, BLOWN_UP, NEEDS_PIECES = range(4)
 RELAXED = 0.05  # an excess at which pieces twice as long will do
 EFFORT_A_CALL = 20_000  # solver steps of a block; then Python gets control back, for Ctrl-C and commands
 
 
-class Member(NamedTuple):
-    """A group as one thread sees it. The functions here take the first, and a `shelf` with all of them."""
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Member(Struct):
+    """A group as one thread sees it. The functions here take the first, and the `team` of all their addresses."""
 
     rules: RuleSet
     dynamics: Dynamics
     state: State
     scratch: Scratch
-    log: Array  # for the summary after each whole step
+    log: Matrix  # for the summary after each whole step
     marginals: Marginals
 
 
 @inlined
-def begin_groups(first: Member, shelf: Array, parts: Array) -> int:
+def begin_groups(first: Member, team: Array, parts: Array) -> int:
     """Returns the number of parts in all, or 0 if a group has no room for its own."""
     count = 0
     for group in range(len(parts)):
-        rules, dynamics, state, scratch, _, _ = fetch(first, shelf[group])
-        parts[group] = begin_step(rules, dynamics, state, scratch)
+        member = struct_at(first, team[group])
+        parts[group] = begin_step(member.rules, member.dynamics, member.state, member.scratch)
         if not parts[group]:
             return 0
         count += parts[group]
@@ -59,52 +58,57 @@ def begin_groups(first: Member, shelf: Array, parts: Array) -> int:
 
 
 @compiled
-def advance_parts(first: Member, shelf: Array, parts: Array, board: Array) -> None:
+def advance_parts(first: Member, team: Array, parts: Array, board: Array) -> None:
     while True:
         group, part = 0, claim_part(board)
         if part < 0:
             return
         while part >= parts[group]:
             group, part = group + 1, part - parts[group]
-        rules, dynamics, state, scratch, _, _ = fetch(first, shelf[group])
-        advance_part(rules, dynamics, state, scratch, part)
+        member = struct_at(first, team[group])
+        advance_part(member.rules, member.dynamics, member.state, member.scratch, part)
         part_done(board)
 
 
 @inlined
-def couple_groups(first: Member, shelf: Array, parts: Array, step: Step) -> None:
+def couple_groups(first: Member, team: Array, parts: Array, step: Step) -> None:
     """Finish each group's step, and find the population numbers after it."""
     sums, coupling = (
         first.state.tallies[-1, population_slot(first.dynamics, 0) :],
         first.state.coupling[1 - step.turn % 2],
     )
     for group in range(len(parts)):
-        _, dynamics, state, _, _, _ = fetch(first, shelf[group])
+        member = struct_at(first, team[group])
+        dynamics, state = member.dynamics, member.state
         finish_step(dynamics, step, state, parts[group])
         for index in range(len(coupling) if group else 0):
             sums[index] += state.tallies[-1, population_slot(dynamics, index)]
     update_coupling(first.dynamics, step, sums, coupling)
-    if len(coupling) > first.dynamics.means + len(first.dynamics.fluxes):
+    if has_later_numbers(first.dynamics):
         set_parameters(first.scratch.inputs, first.dynamics)
         update_numbers(first.dynamics, step, coupling, first.scratch)
 
 
 @inlined
-def judge_groups(first: Member, shelf: Array, parts: Array, step: Step) -> float:
+def judge_groups(first: Member, team: Array, parts: Array, step: Step) -> float:
     excess = 0.0
     for group in range(len(parts)):
-        rules, dynamics, state, scratch, _, _ = fetch(first, shelf[group])
-        excess = max(excess, judge_step(rules, dynamics, step, state, scratch, parts[group]))
+        member = struct_at(first, team[group])
+        excess = max(
+            excess, judge_step(member.rules, member.dynamics, step, member.state, member.scratch, parts[group])
+        )
     return excess
 
 
 @inlined
-def keep_step(first: Member, shelf: Array, parts: Array, step: Step, row: int) -> float:
+def keep_step(first: Member, team: Array, parts: Array, step: Step, row: int) -> float:
     """Take the self-check through it, and log it if it ends a whole one. Returns the effort that it took."""
     effort, side = 0.0, 1 - step.turn % 2
     for group in range(len(parts)):
-        rules, dynamics, state, scratch, log, marginals = fetch(first, shelf[group])
-        watch(rules, dynamics, step, state, scratch)
+        member = struct_at(first, team[group])
+        dynamics, state, log, marginals = member.dynamics, member.state, member.log, member.marginals
+        if state.witnesses.cells.shape[1]:
+            watch_particles(member.rules.solver_error, dynamics, step, state, member.scratch)
         effort += state.tallies[-1, EFFORT]
         if step.end % 1 == 0:
             for slot in range(log.shape[1]):
@@ -115,17 +119,20 @@ def keep_step(first: Member, shelf: Array, parts: Array, step: Step, row: int) -
 
 @kernel
 def run_steps(
-    first: Member, shelf: Array, parts: Array, until: float, looking: bool, board: Array, thread: int
+    first: Member, team: Array, parts: Array, until: float, looking: bool, board: Array, thread: int
 ) -> tuple[int, int]:
     """Go on toward a position. Returns how many whole steps were logged, and why no more.
 
     If only `looking`, it leaves one piece on the other side, or says that one will not do.
-    A helper thread only takes parts off the board. It shares this entry so that the rules compile once.
+    A helper thread only takes parts off the board, and with NaN for a position it only surveys the first group.
+    Those share this entry, so that what they have in common compiles once.
     """
-    put(first, shelf[0])
+    if math.isnan(until):
+        survey(first.dynamics, first.state, first.scratch)
+        return 0, DONE
     if thread:
         while not read(board, STOP):
-            advance_parts(first, shelf, parts, board)
+            advance_parts(first, team, parts, board)
             wait(board, thread)
         return 0, DONE
     clock, most_halvings, effort, taken = first.state.clock, first.state.most_halvings, 0.0, 0
@@ -134,15 +141,15 @@ def run_steps(
         clock[END] = min((math.floor(clock[POSITION] / piece) + 1) * piece, until)
         if looking and clock[END] < until:
             return 0, NEEDS_PIECES
-        count = begin_groups(first, shelf, parts)
+        count = begin_groups(first, team, parts)
         if not count:
             return taken, NEEDS_ROOM
         offer_parts(board, count)
-        advance_parts(first, shelf, parts, board)
+        advance_parts(first, team, parts, board)
         wait(board, thread)
         step = describe_step(first.rules, first.dynamics, first.state, 0)
-        couple_groups(first, shelf, parts, step)
-        excess = judge_groups(first, shelf, parts, step)
+        couple_groups(first, team, parts, step)
+        excess = judge_groups(first, team, parts, step)
         # A mean that was foreseen badly can blow a step up too.
         if excess > 1 and clock[HALVINGS] < most_halvings and (excess < math.inf or first.dynamics.means):
             if looking:
@@ -153,7 +160,7 @@ def run_steps(
             return taken, BLOWN_UP
         if looking:
             return taken, DONE
-        effort += keep_step(first, shelf, parts, step, taken)
+        effort += keep_step(first, team, parts, step, taken)
         clock[POSITION], clock[TURN] = step.end, step.turn + 1
         if excess < RELAXED and clock[HALVINGS] and step.end % (2 * piece) == 0:
             clock[HALVINGS] -= 1

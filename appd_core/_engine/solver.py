@@ -12,11 +12,11 @@ from typing import Any
 from .._compile.jit import compiled
 from .._compile.simd.lanes import LANES, Lanes, span
 from .._compile.simd.primitives import any_of, largest, pick, single, where
+from .._compile.views import shaped
 from .._model.arrays import Array
 from .context import EFFORT, FAILING_RATE, FAILING_VARIABLE, Dynamics, Scratch, Step
 from .coupling import set_time
 from .rule_set import slope
-from .unrolling import shaped
 
 POSITION, SHIFT, STAGE, SLOPES = range(4)  # of `Scratch.stages`
 NODES = (0.0, 0.5, 0.5, 1.0)

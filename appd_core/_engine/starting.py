@@ -22,6 +22,7 @@ from .._system.resources import free_memory
 from .context import PART_CAPACITY, PART_SIZE, Dynamics
 from .driver import Beginning, Driver
 from .layout import CENTER
+from .loading import load_engine, method_stages
 from .mixtures import cell_table, eigen_roots, particle_table, whole_state, wrapped
 from .rule_set import RuleSet
 from .rules.direct import CellRules
@@ -29,7 +30,8 @@ from .rules.published import PublishedRules
 from .rules.tuned import GRAIN, TunedRules
 from .settings import Settings
 from .slicing import sliced
-from .witnesses import Watch, witness_count
+from .state import Watch
+from .witnesses import witness_count
 
 PUBLISHED_LINEARITY = 0.05
 WIDEST_PHASE = 0.09  # rad², the variance of a sine's argument over a particle
@@ -95,7 +97,7 @@ def _typical_diffusion(group: Group, routine: Routine, states: Array, inputs: Ar
     return np.diag(np.median(values[np.cumsum(np.arange(1, d + 1)) - 1], axis=1))
 
 
-def _dynamics(group: Group, parameters: Mapping[str, float], step: float, any_firing: bool) -> Dynamics:
+def _dynamics(group: Group, parameters: Mapping[str, float], step: float) -> Dynamics:
     space, diffusion = group.state, group.diffusion_matrix(parameters)
     kernel, inputs, d = compile_kernel(group), _typical_inputs(group, parameters), space.dimension
     low, high = space.views.T[:, :, None] / space.scales[:, None]
@@ -121,7 +123,7 @@ def _dynamics(group: Group, parameters: Mapping[str, float], step: float, any_fi
         noise=np.ascontiguousarray(noise),
         varying_noise=kernel.noise,
         periods=space.periods / space.scales,
-        edge=kernel.edge if any_firing else None,
+        edge=kernel.edge,
         fires=space.names.index(group.firing.variable) if group.firing else -1,
         thaw=1 / float(space.scales[-1]) if REFRACTORY in space.names else 0.0,
         numbers=kernel.numbers,
@@ -137,9 +139,8 @@ def _dynamics(group: Group, parameters: Mapping[str, float], step: float, any_fi
 
 
 def make_dynamics(spec: Spec, parameters: Mapping[str, float], step: float) -> list[Dynamics]:
-    """The groups' must be of one type for numba."""
     runnable(spec, dict(parameters))
-    return [_dynamics(group, parameters, step, any(each.firing for each in spec.groups)) for group in spec.groups]
+    return [_dynamics(group, parameters, step) for group in spec.groups]
 
 
 def beyond_method(spec: Spec, method: str) -> str:
@@ -158,13 +159,18 @@ def _seed(entropy: int | list[int], index: int) -> np.random.SeedSequence:
     return np.random.SeedSequence(entropy, spawn_key=[index] if index else [])
 
 
-def make_rules(tuning: Tuning, settings: Settings, seed: np.random.SeedSequence) -> RuleSet:
+def make_rules(tuning: Tuning, settings: Settings, seed: np.random.SeedSequence, d: int) -> RuleSet:
+    stages = {name: each.load() for name, each in method_stages(settings.method, d).items()}
     tolerance, (key, stream) = settings.tolerance, seed.generate_state(2)
     solver_error = tuning.solver_error * min(max(tolerance, 0.1), 1.0) ** 0.5
     if settings.method == "direct":
-        return CellRules(int(key), int(stream), HEUN_ERROR * tolerance, solver_error)
+        return CellRules(
+            **stages, solver_error=solver_error, key=int(key), stream=int(stream), heun_error=HEUN_ERROR * tolerance
+        )
     if settings.method == "published":
         return PublishedRules(
+            **stages,
+            merge_every=1,
             solver_error=solver_error,
             linearity=PUBLISHED_LINEARITY * tolerance,
             speed_floor=tuning.published_speed_floor,
@@ -172,6 +178,7 @@ def make_rules(tuning: Tuning, settings: Settings, seed: np.random.SeedSequence)
             along_eigenvectors=tuning.published_split_along == "eigenvector",
         )
     return TunedRules(
+        **stages,
         grain=GRAIN * tolerance,
         seed=int(key),
         solver_error=solver_error,
@@ -214,7 +221,7 @@ def _beginning(
     spec: Spec, index: int, parameters: Mapping[str, float], start: Mixture, dynamics: Dynamics, settings: Settings
 ) -> Beginning:
     group, seed = spec.groups[index], _seed(settings.seed, index)
-    start, rules = whole_state(group, start), make_rules(group.tuning, settings, seed)
+    start, rules = whole_state(group, start), make_rules(group.tuning, settings, seed, dynamics.dimension)
     if settings.method == "direct":  # cells need no room to split
         table, part_size = cell_table(group, start, settings.cells, seed), PART_CAPACITY - LANES
     else:
@@ -232,6 +239,7 @@ def start_driver(spec: Spec, parameters: Mapping[str, float], start: Mixtures, s
     check_memory(spec, settings)
     if beyond := beyond_method(spec, settings.method):
         raise ValueError(f"the published rules cannot follow a model with {beyond}; use the tuned or the direct method")
+    load_engine(spec, settings)
     dynamics = make_dynamics(spec, parameters, choose_step(spec, settings))
     groups = [_beginning(spec, index, parameters, start[index], each, settings) for index, each in enumerate(dynamics)]
     shared = [spec.constant(each.start, parameters, f"the start of `{name}`") for name, each in spec.shared.items()]

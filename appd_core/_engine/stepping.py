@@ -7,52 +7,28 @@ writes the other, so a step that fails, or that was only a look ahead, leaves no
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from .._compile.jit import compiled, inlined, kernel
+from .._compile.jit import compiled, inlined
 from .._compile.simd.lanes import LANES, span
 from .._compile.simd.primitives import double, total
+from .._compile.views import shaped
 from .._model.arrays import Array
 from .circular import circular_moments, circular_sums
 from .context import DROPPED, MASS, MOMENTS, PART_CAPACITY, PART_SIZE, Dynamics, Scratch, Step
 from .control import step_excess
 from .coupling import VALUE, population_slot, set_parameters, tally_means
 from .layout import CENTER, WEIGHT, covariance_row, has_covariances
-from .numbers import settle_numbers
+from .numbers import has_later_numbers, settle_numbers
 from .rule_set import RuleSet, advance, sort_keys
 from .sorting import radix_sort
+from .state import END, HALVINGS, POSITION, TURN, State
 from .summary import COARSENING, PARTICLES, PARTS, TOTAL_DROPPED, TOTAL_MASS
 from .table import copy_table, pad
-from .unrolling import shaped
-from .witnesses import Watch, Witnesses
 
-POSITION, TURN, HALVINGS, END = range(4)  # of the clock
 OVERSHOOT = 1.25  # of max_particles, while the rules coarsen
 MOST_DROPPED = 5e-4  # of the mass, over a whole run
-
-
-class State(NamedTuple):
-    """The first axis of the first four is the side: the turn modulo 2.
-
-    All groups have the same `coupling`, `history` and `clock`.
-    """
-
-    tables: Array  # (2, parts, rows, capacity)
-    counts: Array  # (2, parts)
-    summary: Array
-    coupling: Array
-    history: Array
-    tallies: Array  # (parts + 1, width); the last is the sum
-    order: Array  # (2, particles): key << 32 | the weight's place in a side of `tables`; sorted, and unsorted
-    cuts: Array  # where each part starts in `order`
-    keys: Array
-    max_particles: int
-    clock: Array
-    most_halvings: int
-    witnesses: Witnesses
-    watch: Watch
 
 
 @inlined
@@ -80,7 +56,7 @@ def deal(rules: RuleSet, d: int, step: Step, state: State, scratch: Scratch) -> 
     filled = 0
     for part in range(int(summary[PARTS])):
         count = state.counts[side, part]
-        sort_keys(rules, d, step, state.tables[side, part], count, extent, scratch, state.keys)
+        sort_keys(rules.sort_keys, rules, d, step, state.tables[side, part], count, extent, scratch, state.keys)
         for column in range(count):
             unsorted[filled + column] = int(state.keys[column]) << 32 | part * state.tables[0, 0].size + column
         filled += count
@@ -165,7 +141,7 @@ def advance_part(rules: RuleSet, dynamics: Dynamics, state: State, scratch: Scra
         copy_table(state.tables[side, part], count, table)
     clear(tally)
     set_parameters(scratch.inputs, dynamics)
-    count = advance(rules, dynamics, step, table, count, scratch, tally)
+    count = advance(rules.advance, rules, dynamics, step, table, count, scratch, tally)
     state.counts[1 - side, part] = count
     scratch.inputs[0] = step.time + step.length
     measure(dynamics, table, count, scratch, tally)
@@ -225,7 +201,7 @@ def judge_step(rules: RuleSet, dynamics: Dynamics, step: Step, state: State, scr
     return min(step_excess(rules.solver_error, dynamics, step, table, count, summary, scratch), 1e30)
 
 
-@kernel
+@compiled
 def survey(dynamics: Dynamics, state: State, scratch: Scratch) -> None:
     """Measure a group as it stands, at the start or after a change, and bring the coupling up to date with it."""
     side = int(state.clock[TURN]) % 2
@@ -240,4 +216,5 @@ def survey(dynamics: Dynamics, state: State, scratch: Scratch) -> None:
     for index in range(dynamics.means):
         if dynamics.own_means[index]:
             state.coupling[side, index, VALUE] = state.tallies[-1, population_slot(dynamics, index)]
-    settle_numbers(dynamics, state.clock[POSITION], state.coupling[side], state.history, scratch)
+    if has_later_numbers(dynamics):
+        settle_numbers(dynamics, state.clock[POSITION], state.coupling[side], state.history, scratch)

@@ -1,5 +1,6 @@
 """The memory of one group."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,9 +19,8 @@ from .context import (
 )
 from .layout import WEIGHT
 from .rule_set import RuleSet
-from .stepping import State
+from .state import State, Witnesses
 from .summary import COARSENING, PARTICLES, PARTS
-from .witnesses import Witnesses
 
 
 class Stock(NamedTuple):
@@ -101,7 +101,7 @@ class Store:
         """Only this side's particles are kept."""
         old = self.state
         _, filled, rows, _ = old.tables.shape
-        self.state = old._replace(**_room(self.dynamics, parts, rows))
+        self.state = replace(old, **_room(self.dynamics, parts, rows))
         self.state.tables[side, :filled], self.state.counts[side, :filled] = old.tables[side], old.counts[side]
         self.state.summary[:] = old.summary
 

@@ -5,7 +5,6 @@ plain t-test, however correlated the times are. The quantities are the variables
 """
 
 import math
-from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from .._compile.jit import compiled, inlined
 from .._compile.simd.functions import cos, exp, sin
 from .._compile.simd.lanes import LANES, Lanes, span
 from .._compile.simd.primitives import any_of, double, single, total
+from .._compile.stages import stage
 from .._model.arrays import Array
 from .cells import FORCE, KICK, CellFlow, draw_kicks, follow_cells
 from .context import FAILING_VARIABLE, MOMENTS, Dynamics, Scratch, Step
@@ -22,6 +22,7 @@ from .firing import fire_cells
 from .layout import CENTER, WEIGHT, covariance_row
 from .level_set import at_centers, reflect
 from .solver import SHIFT
+from .state import State, Witnesses
 from .summary import PARTS
 
 FEWEST_WITNESSES = 400
@@ -49,20 +50,6 @@ FINDINGS = ("time", "quantity", "sign", "size", "gap")  # of the first disagreem
 TIME, QUANTITY, SIGN, SIZE, GAP = range(len(FINDINGS))
 
 
-class Witnesses(NamedTuple):
-    cells: Array  # a table, with no columns if there is no check
-    sums: Array  # (memories, quantities, signs, cells)
-    totals: Array  # (memories, quantities, totals)
-    marks: Array  # (quantities, marks)
-    findings: Array  # all 0 while they agree, but for the gap
-
-
-class Watch(NamedTuple):
-    key: int  # two 32-bit words, from the seed
-    stream: int
-    every: int  # steps from one look to the next
-
-
 def witness_count(d: int) -> int:
     """In whole batches."""
     batch = (2 * d + 1) * LANES
@@ -81,7 +68,7 @@ def new_witnesses(dynamics: Dynamics, cells: Array) -> Witnesses:
 
 
 @inlined
-def move_witnesses(solver_error: float, dynamics: Dynamics, step: Step, state: Any, scratch: Scratch) -> bool:
+def move_witnesses(solver_error: float, dynamics: Dynamics, step: Step, state: State, scratch: Scratch) -> bool:
     """Returns whether the solver could follow them all."""
     block, d, cells, points = span(0), dynamics.dimension, state.witnesses.cells, scratch.points
     flow = CellFlow(ROUGHER * solver_error, 2 * d + 1)
@@ -103,9 +90,7 @@ def move_witnesses(solver_error: float, dynamics: Dynamics, step: Step, state: A
                 state.watch.key,
                 state.watch.stream,
             )
-            fire_cells(
-                dynamics.edge, key, stream, dynamics, step, cells, first, flow.blocks, rises, scratch, state.tallies[-1]
-            )
+            fire_cells(key, stream, dynamics, step, cells, first, flow.blocks, rises, scratch, state.tallies[-1])
     wrap_centers(dynamics.periods, cells, cells.shape[1])
     return True
 
@@ -127,7 +112,7 @@ def harmonics(u: Lanes) -> tuple[Lanes, Lanes, Lanes]:
 
 @inlined
 def particles_shape(
-    dynamics: Dynamics, state: Any, side: int, scratch: Scratch, quantity: int, value: float, wave: float
+    dynamics: Dynamics, state: State, side: int, scratch: Scratch, quantity: int, value: float, wave: float
 ) -> tuple[float, float, float]:
     """For a variable, the means of the harmonics of wave (x - value). For a mean, its variance over the centres."""
     d, first, second, third = dynamics.dimension, double(0.0), double(0.0), double(0.0)
@@ -146,7 +131,7 @@ def particles_shape(
 
 
 @inlined
-def take_look(dynamics: Dynamics, state: Any, side: int, scratch: Scratch, quantity: int) -> None:
+def take_look(dynamics: Dynamics, state: State, side: int, scratch: Scratch, quantity: int) -> None:
     """Add this moment to the sums."""
     d, summary, (cells, sums, totals, all_marks, _) = dynamics.dimension, state.summary[side], state.witnesses
     value = summary[MOMENTS + quantity if quantity < d else population_slot(dynamics, quantity - d)]
@@ -225,11 +210,11 @@ def judge(witnesses: Witnesses, d: int, quantity: int, time: float) -> None:
             findings[GAP] = math.sqrt(square_gap)
 
 
-@compiled
-def watch_particles(solver_error: float, dynamics: Dynamics, step: Step, state: Any, scratch: Scratch) -> None:
-    """`state` is that of stepping.py, with the step's result on the side after `step.turn`."""
+@stage
+def watch_particles(solver_error: float, dynamics: Dynamics, step: Step, state: State, scratch: Scratch) -> None:
+    """The step's result is on the side after `step.turn`."""
     cells, findings, time = state.witnesses.cells, state.witnesses.findings, step.time + step.length
-    if not cells.shape[1] or not cells[WEIGHT, 0]:
+    if not cells[WEIGHT, 0]:
         return
     if not move_witnesses(solver_error, dynamics, step, state, scratch):
         cells[WEIGHT, 0] = 0  # which ends the check

@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._engine.settings import Settings
-from .._engine.witnesses import LOST, SIGN, SIGNS, SPREAD, TIME, Witnesses
+from .._engine.state import Witnesses
+from .._engine.witnesses import LOST, SIGN, SIGNS, SPREAD, TIME
 from .._model.spec import Spec
 
 FINEST_TOLERANCE = 0.01  # that is offered; it takes some 30,000 particles

@@ -14,9 +14,10 @@ from .._engine.coupling import MEMORY, VALUE
 from .._engine.driver import Snapshot
 from .._engine.layout import Particles, from_table, to_table
 from .._engine.settings import Settings, checked_settings
+from .._engine.state import Witnesses
 from .._engine.store import Stock
 from .._engine.summary import Summary
-from .._engine.witnesses import FINDINGS, MARKS, SIGNS, TOTALS, Witnesses
+from .._engine.witnesses import FINDINGS, MARKS, SIGNS, TOTALS
 from .._io.netcdf import damage_named, identity, read_dataset, stored_spec, write_dataset
 from .._model.arrays import Array
 from .._model.checks import finite_number, positive_number, whole_number

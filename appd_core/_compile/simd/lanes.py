@@ -16,17 +16,17 @@ import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
+from numba.core.typing.templates import AbstractTemplate, infer_global
 from numba.extending import (
     lower_builtin,
     lower_cast,
     models,
-    overload,
     register_model,
     type_callable,
 )
 
 from ..._model.arrays import Array
-from ..jit import INLINE_OPTIONS, intrinsic
+from ..jit import intrinsic
 
 LANES = 16
 Lanes: TypeAlias = Any  # sixteen numbers or truth values
@@ -192,38 +192,42 @@ def _ends_in_span(array: Any, index: Any) -> bool:
 
 def _address(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     array_type, index_type = signature.args[:2]
-    indices = [args[1]]
+    model, indices = context.data_model_manager[array_type], [args[1]]
     if not isinstance(index_type, SpanType):
         *rows, start = cgutils.unpack_tuple(builder, args[1])
         indices = [context.cast(builder, *row, types.intp) for row in zip(rows, index_type, strict=False)] + [start]
-    array = context.make_array(array_type)(context, builder, args[0])
-    pointer = cgutils.get_item_pointer(context, builder, array_type, array, indices)
+    offset = indices[0]
+    for axis in range(1, len(indices)):
+        length = builder.extract_value(args[0], [model.get_field_position("shape"), axis])
+        offset = builder.add(builder.mul(offset, length), indices[axis])
+    pointer = builder.gep(model.get(builder, args[0], "data"), [offset])
     return builder.bitcast(pointer, context.get_value_type(LanesType(array_type.dtype)).as_pointer())
 
 
-@intrinsic
-def _load(typing: Any, array: Any, index: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.load(_address(context, builder, signature, args), align=4)
-
-    return LanesType(array.dtype)(array, index), emit
+def _load(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    return builder.load(_address(context, builder, signature, args), align=4)
 
 
-@intrinsic
-def _store(typing: Any, array: Any, index: Any, value: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        lanes = context.cast(builder, args[2], value, LanesType(array.dtype))
-        builder.store(lanes, _address(context, builder, signature, args), align=4)
-        return context.get_dummy_value()
-
-    return types.none(array, index, value), emit
+def _store(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    lanes = context.cast(builder, args[2], signature.args[2], LanesType(signature.args[0].dtype))
+    builder.store(lanes, _address(context, builder, signature, args), align=4)
+    return context.get_dummy_value()
 
 
-@overload(operator.getitem, jit_options=INLINE_OPTIONS, strict=False)
-def _getitem(array: Any, index: Any) -> Any:
-    return (lambda array, index: _load(array, index)) if _ends_in_span(array, index) else None
+def _define_indexing(function: Any, emit: Callable[..., Any]) -> None:
+    """Under a key of its own, so that other indexing of arrays stays numba's."""
+    lower_builtin(emit, types.VarArg(types.Any))(emit)
+
+    @infer_global(function)
+    class Indexing(AbstractTemplate):
+        def generic(self, args: Any, keywords: Any) -> Any:
+            if _ends_in_span(*args[:2]):
+                return (LanesType(args[0].dtype) if emit is _load else types.none)(*args)
+            return None
+
+        def get_impl_key(self, signature: Any) -> Any:
+            return emit
 
 
-@overload(operator.setitem, jit_options=INLINE_OPTIONS, strict=False)
-def _setitem(array: Any, index: Any, value: Any) -> Any:
-    return (lambda array, index, value: _store(array, index, value)) if _ends_in_span(array, index) else None
+_define_indexing(operator.getitem, _load)
+_define_indexing(operator.setitem, _store)

@@ -4,12 +4,14 @@ Where such a step would err too much, the cell's block takes it with the solver 
 """
 
 import math
-from typing import Any, NamedTuple
+from dataclasses import dataclass
 
 from ..._compile.jit import compiled, inlined
 from ..._compile.kernel import call_kernel
 from ..._compile.simd.lanes import LANES, span
 from ..._compile.simd.primitives import any_of, maximum, rint, single, total, where
+from ..._compile.stages import stage
+from ..._compile.structs import Matrix, Vector
 from ..._model.arrays import Array
 from ..cells import FORCE, KICK, CellFlow, draw_kicks, follow_cells
 from ..context import EFFORT, Dynamics, Scratch, Step
@@ -18,34 +20,30 @@ from ..domain import wrap_centers
 from ..firing import fire_cells
 from ..layout import CENTER, WEIGHT
 from ..level_set import one_block, place_cells, reflect
+from ..rule_set import RuleSet
 from ..solver import SHIFT
 from ..table import pad
 
 PLACE, SLOPE, END_SLOPE = range(FORCE + 1, FORCE + 4)  # of `Scratch.points`
 
 
-class CellRules(NamedTuple):
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CellRules(RuleSet):
     key: int  # two 32-bit words, from the seed
     stream: int
     heun_error: float
-    solver_error: float
-    merge_every: int = 0
 
-    def watch(self, dynamics: Dynamics, step: Step, state: Any, scratch: Scratch) -> None:
-        """Cells need no check."""
 
-    def sort_keys(
-        self, d: int, step: Step, table: Array, count: int, extent: float, scratch: Scratch, keys: Array
-    ) -> None:
-        """Cells never merge."""
-
-    def advance(self, dynamics: Dynamics, step: Step, table: Array, count: int, scratch: Scratch, tally: Array) -> int:
-        end = pad(table, count)
-        batch = (2 * dynamics.dimension + 1) * LANES  # what the scratch holds
-        for first in range(0, end, batch):
-            heun_step(self, dynamics, step, table, first, min(batch, end - first) // LANES, scratch, tally)
-        wrap_centers(dynamics.periods, table, count)
-        return count
+@stage
+def advance(
+    rules: CellRules, dynamics: Dynamics, step: Step, table: Matrix, count: int, scratch: Scratch, tally: Vector
+) -> int:
+    end = pad(table, count)
+    batch = (2 * dynamics.dimension + 1) * LANES  # what the scratch holds
+    for first in range(0, end, batch):
+        heun_step(rules, dynamics, step, table, first, min(batch, end - first) // LANES, scratch, tally)
+    wrap_centers(dynamics.periods, table, count)
+    return count
 
 
 @inlined
@@ -136,16 +134,5 @@ def heun_step(
         for b in range(blocks):
             row = dynamics.fires * blocks + b
             scratch.stages[SHIFT, b, block] = points[SLOPE, row, block] + points[KICK, row, block]
-        fire_cells(
-            dynamics.edge,
-            rules.key,
-            rules.stream,
-            dynamics,
-            step,
-            table,
-            first,
-            blocks,
-            scratch.stages[SHIFT],
-            scratch,
-            tally,
-        )
+        rises = scratch.stages[SHIFT]
+        fire_cells(rules.key, rules.stream, dynamics, step, table, first, blocks, rises, scratch, tally)

@@ -1,12 +1,14 @@
 """The paper's rules: Wang and Forger, arXiv:2106.07242, section 2. A particle carries its root M."""
 
 import math
-from typing import Any, NamedTuple
+from dataclasses import dataclass
 
 from ..._compile.jit import compiled, inlined
 from ..._compile.kernel import call_kernel
 from ..._compile.simd.lanes import LANES, Lanes, Span, span
 from ..._compile.simd.primitives import any_of, double, maximum, pick, single, total, where
+from ..._compile.stages import stage
+from ..._compile.structs import Matrix, Vector
 from ..._model.arrays import Array
 from ..context import DROPPED, Dynamics, Scratch, Step
 from ..coupling import set_time, tally_fluxes
@@ -22,11 +24,11 @@ from ..matrices import (
     solve_upper,
 )
 from ..merge import combine, share_bucket
+from ..rule_set import Keys, RuleSet
 from ..solver import POSITION, SHIFT, solve
 from ..sorting import KEY_BITS
 from ..split import has_room, room, split_square_root
 from ..table import close_holes, copy_particle, pad
-from ..witnesses import watch_particles
 
 ROOT, STAGE_ROOT, FACTOR, INVERSE, REGULAR, CENTERS = range(6)  # of `Scratch.matrices`
 MERGED = 0  # the row of `Scratch.pairing` that marks particles whose M is out of date
@@ -35,46 +37,48 @@ COLLISIONS = 4  # buckets that may share a hash value and still be told apart
 HASH_MULTIPLIER = 0x2545F4914F6CDD1D
 
 
-class PublishedRules(NamedTuple):
-    solver_error: float
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PublishedRules(RuleSet):
     linearity: float  # the limit on ε
     speed_floor: float
     bucket: float
     along_eigenvectors: bool
-    merge_every: int = 1
 
     def slope(self, dynamics: Dynamics, scratch: Scratch, state: Array, out: Array) -> None:
         level_set_equation(dynamics, scratch, state, out)
 
-    def watch(self, dynamics: Dynamics, step: Step, state: Any, scratch: Scratch) -> None:
-        watch_particles(self.solver_error, dynamics, step, state, scratch)
 
-    def sort_keys(
-        self, d: int, step: Step, table: Array, count: int, extent: float, scratch: Scratch, keys: Array
-    ) -> None:
-        side = bucket_side(self, step, d)
-        for column in range(count):
-            key = 0
-            for row in range(CENTER, CENTER + d):
-                key = (key + math.floor(table[row, column] / side)) * HASH_MULTIPLIER
-            keys[column] = key >> 64 - KEY_BITS & (1 << KEY_BITS) - 1
+@stage
+def sort_keys(
+    rules: PublishedRules, d: int, step: Step, table: Matrix, count: int, extent: float, scratch: Scratch, keys: Keys
+) -> None:
+    side = bucket_side(rules, step, d)
+    for column in range(count):
+        key = 0
+        for row in range(CENTER, CENTER + d):
+            key = (key + math.floor(table[row, column] / side)) * HASH_MULTIPLIER
+        keys[column] = key >> 64 - KEY_BITS & (1 << KEY_BITS) - 1
 
-    def advance(self, dynamics: Dynamics, step: Step, table: Array, count: int, scratch: Scratch, tally: Array) -> int:
-        d = dynamics.dimension
-        if step.merging:
-            count = combine_particles(table, d, count, bucket_side(self, step, d), scratch.pairing[MERGED])
-        count = pad(table, count)
-        for start in range(0, count, LANES):
-            update_particles(self, dynamics, step, table, span(start), scratch, tally)
-        count = close_holes(table, count)
-        set_time(scratch.inputs, dynamics, step, step.length)
-        start, end = 0, room(step, count)
-        while start < count:  # children join the end, and are tested in their turn
-            if count < start + LANES:
-                count = pad(table, count)
-            count = split_particles(self, dynamics, step, table, start, count, end, scratch)
-            start += LANES
-        return close_holes(table, count)
+
+@stage
+def advance(
+    rules: PublishedRules, dynamics: Dynamics, step: Step, table: Matrix, count: int, scratch: Scratch, tally: Vector
+) -> int:
+    d = dynamics.dimension
+    if step.merging:
+        count = combine_particles(table, d, count, bucket_side(rules, step, d), scratch.pairing[MERGED])
+    count = pad(table, count)
+    for start in range(0, count, LANES):
+        update_particles(rules, dynamics, step, table, span(start), scratch, tally)
+    count = close_holes(table, count)
+    set_time(scratch.inputs, dynamics, step, step.length)
+    start, end = 0, room(step, count)
+    while start < count:  # children join the end, and are tested in their turn
+        if count < start + LANES:
+            count = pad(table, count)
+        count = split_particles(rules, dynamics, step, table, start, count, end, scratch)
+        start += LANES
+    return close_holes(table, count)
 
 
 @inlined

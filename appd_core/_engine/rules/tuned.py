@@ -5,8 +5,12 @@ normal z. The b_j are the new root. The bends c_j are what a Gaussian cannot hol
 the splits.
 """
 
+import functools
 import math
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
 
 from ..._compile.jit import compiled, inlined
 from ..._compile.kernel import call_kernel
@@ -25,6 +29,9 @@ from ..._compile.simd.primitives import (
     where,
 )
 from ..._compile.simd.random import threefry, uniform
+from ..._compile.stages import Stage, stage
+from ..._compile.structs import Matrix, Vector
+from ..._compile.views import shaped
 from ..._model.arrays import Array
 from ..context import DROPPED, PART_CAPACITY, PART_SIZE, WORK_MATRICES, Dynamics, Scratch, Step
 from ..coupling import set_time, tally_fluxes
@@ -35,13 +42,12 @@ from ..level_set import around, center_row, first_column, place_points
 from ..matrices import SINGLE_FLOOR, cholesky, row_product, solve_lower
 from ..merge import MERGE_POWER, MergeLimits, merge_cheap_pairs
 from ..noise import closing_diffusion, local_diffusion
+from ..rule_set import Keys, RuleSet
 from ..solver import POSITION, SHIFT, solve
 from ..sorting import curve_keys
 from ..split import has_room, keep_one_child, room, split_along_parabola
 from ..table import close_holes, close_holes_in_order, copy_particle, pad
-from ..unrolling import shaped, unrolled
 from ..widths import keep_off_fences, phase_limit, unseen_in_means, widest_at_fences, widest_phase
-from ..witnesses import watch_particles
 
 ROOT, NEW_ROOT, BENDS, WHITENER, WHITE, CENTER_BEFORE, CENTER_AFTER = range(WORK_MATRICES)
 
@@ -62,17 +68,16 @@ FAR_OVER = 8.0  # times the limit on a bend
 POINTLIKE = 1e-6  # a variance at which a particle's failure is its centre's own
 
 
-class TunedRules(NamedTuple):
+@dataclass(frozen=True, eq=False, kw_only=True)
+class TunedRules(RuleSet):
     grain: float
     seed: int
-    solver_error: float
     split: float
     split_keeps: float
     width_floor: float
     merge: float
     merge_floor: float
     merge_radius: float
-    merge_every: int
     widest: float  # the variance of a sine's argument over a particle
 
     def slope(self, dynamics: Dynamics, scratch: Scratch, state: Array, out: Array) -> None:
@@ -80,16 +85,12 @@ class TunedRules(NamedTuple):
             dynamics.velocity, state, scratch.origins, out, (2 * dynamics.dimension + 1) * LANES, scratch.inputs
         )
 
-    def watch(self, dynamics: Dynamics, step: Step, state: Any, scratch: Scratch) -> None:
-        watch_particles(self.solver_error, dynamics, step, state, scratch)
 
-    def sort_keys(
-        self, d: int, step: Step, table: Array, count: int, extent: float, scratch: Scratch, keys: Array
-    ) -> None:
-        curve_keys(d, table, count, extent, self.seed, step.turn // self.merge_every, scratch.points[0], keys)
-
-    def advance(self, dynamics: Dynamics, step: Step, table: Array, count: int, scratch: Scratch, tally: Array) -> int:
-        return advance_particles(dynamics.dimension, self, dynamics, step, table, count, scratch, tally)
+@stage
+def sort_keys(
+    rules: TunedRules, d: int, step: Step, table: Matrix, count: int, extent: float, scratch: Scratch, keys: Keys
+) -> None:
+    curve_keys(d, table, count, extent, rules.seed, step.turn // rules.merge_every, scratch.points[0], keys)
 
 
 @inlined
@@ -309,7 +310,7 @@ def merge_limits(rules: TunedRules, dynamics: Dynamics, step: Step) -> MergeLimi
     return MergeLimits(cost, radius, rules.merge_floor, widest, dynamics.fires >= 0, dynamics.thaw * dynamics.step / 2)
 
 
-@unrolled
+@inlined
 def advance_particles(
     d: int, rules: TunedRules, dynamics: Dynamics, step: Step, part: Array, count: int, scratch: Scratch, tally: Array
 ) -> int:
@@ -320,11 +321,13 @@ def advance_particles(
     rounds = 1 + int(fires) + int(step.particles * rules.grain > CROWDED)
     for turn in range(rounds if step.merging else 0):
         count = close_holes_in_order(table, count) if turn else count
-        note_approaches(dynamics.edge, dynamics, step, table, count, rules.width_floor, scratch)
+        if fires:
+            note_approaches(dynamics, step, table, count, rules.width_floor, scratch)
         merge_cheap_pairs(d, dynamics, table, count, scratch, merge_limits(rules, dynamics, step))
     count = close_holes(table, count)
-    most = min(end, PART_CAPACITY - PART_SIZE)
-    count = narrow_near_edge(dynamics.edge, dynamics, step, table, count, most, rules.width_floor, rules.grain, scratch)
+    if fires:
+        most = min(end, PART_CAPACITY - PART_SIZE)
+        count = narrow_near_edge(dynamics, step, table, count, most, rules.width_floor, rules.grain, scratch)
     local_diffusion(dynamics, scratch, table, first_column())
     start, born = first_column(), end
     while start < count:
@@ -337,7 +340,20 @@ def advance_particles(
         for child in range(end - born):
             table[row, count + child] = table[row, born + child]
     count += end - born
-    count = fire_particles(dynamics.edge, dynamics, step, table, count, scratch, tally)
+    if fires:
+        count = fire_particles(dynamics, step, table, count, scratch, tally)
     mirror_centers(dynamics.bounds, table, count)
     wrap_centers(dynamics.periods, table, count)
     return count
+
+
+@functools.cache
+def advance_in(d: int) -> Stage:
+    """Each dimension has a stage of its own, in which LLVM unrolls the loops over it."""
+
+    def advance(
+        rules: TunedRules, dynamics: Dynamics, step: Step, table: Matrix, count: int, scratch: Scratch, tally: Vector
+    ) -> int:
+        return advance_particles(np.intp(d), rules, dynamics, step, table, count, scratch, tally)
+
+    return Stage(advance, f"tuned_advance_{d}", (advance_in, (d,)))

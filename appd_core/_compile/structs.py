@@ -1,0 +1,167 @@
+"""Groups of values that compiled code takes by address.
+
+numba passes a tuple as all of its parts, and an array alone has seven or more. For the engine's large groups, that was
+most of the code to compile. A struct is one word, and a field is read where it is used.
+"""
+
+import dataclasses
+import functools
+import struct
+import typing
+from collections.abc import Iterator
+from typing import Annotated, Any, TypeAlias
+
+import numpy as np
+from llvmlite import ir
+from numba import from_dtype, types
+from numba.core import cgutils
+from numba.core.typing.templates import AttributeTemplate, infer_getattr
+from numba.extending import NativeValue, lower_getattr_generic, models, register_model, typeof_impl, unbox
+
+from .._model.arrays import Array
+from .jit import intrinsic
+from .views import array_at
+
+# A field or an argument names its array's dtype and number of axes.
+Vector: TypeAlias = Annotated[Array, "f8", 1]
+Matrix: TypeAlias = Annotated[Array, "f8", 2]
+
+SCALARS = {int: types.int64, float: types.float64, bool: types.boolean, type(None): types.none}
+
+
+class Struct:
+    """The base of a frozen dataclass. Its fields are scalars, contiguous arrays, named tuples and other structs."""
+
+    @functools.cached_property
+    def _memory(self) -> Array:
+        return np.frombuffer(b"".join(_words(struct_type(type(self)), self)), np.int64)
+
+    @functools.cached_property
+    def address(self) -> int:
+        """It holds for as long as this lives."""
+        return int(self._memory.ctypes.data)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in struct_type(type(self)).fields}
+
+
+class StructType(types.Type):
+    def __init__(self, instance_class: Any) -> None:
+        self.instance_class = instance_class
+        super().__init__(instance_class.__name__)
+
+    @property
+    def fields(self) -> dict[str, Any]:
+        return _fields(self.instance_class)
+
+
+struct_type = functools.cache(StructType)
+
+
+@functools.cache
+def _fields(group: Any) -> dict[str, Any]:
+    hints = typing.get_type_hints(group, include_extras=True)
+    names = [each.name for each in dataclasses.fields(group)] if dataclasses.is_dataclass(group) else hints
+    return {name: numba_type(hints[name]) for name in names}
+
+
+def numba_type(hint: Any) -> Any:
+    if typing.get_origin(hint) is Annotated:
+        dtype, *axes = hint.__metadata__
+        return types.Array(from_dtype(np.dtype(dtype)), *axes, "C") if axes else dtype
+    if typing.get_origin(hint) is tuple:
+        return types.Tuple([numba_type(each) for each in typing.get_args(hint)])
+    if hint in SCALARS:
+        return SCALARS[hint]
+    if issubclass(hint, Struct):
+        return struct_type(hint)
+    return types.BaseTuple.from_types(list(_fields(hint).values()), hint)
+
+
+@functools.cache
+def _dtype(kind: Any) -> np.dtype[Any]:
+    return np.dtype(kind.dtype.name)
+
+
+def _words(group: Any, values: Any) -> Iterator[bytes]:
+    """Eight bytes for each scalar, address and length, in the fields' order."""
+    for name, kind in _fields(group.instance_class).items():
+        value = getattr(values, name)
+        if isinstance(kind, types.Array):
+            if (value.dtype, value.ndim, value.flags.c_contiguous) != (_dtype(kind), kind.ndim, True):
+                raise TypeError(f"`{name}` must be {kind}")
+            yield struct.pack(f"{1 + value.ndim}q", value.ctypes.data, *value.shape)
+        elif isinstance(kind, types.BaseTuple):
+            yield from _words(kind, value)
+        elif isinstance(kind, StructType):
+            yield struct.pack("q", value.address)
+        else:
+            yield struct.pack("d", value) if kind == types.float64 else struct.pack("q", int(value))
+
+
+def _word_count(kind: Any) -> int:
+    return sum(map(_word_count, kind)) if isinstance(kind, types.BaseTuple) else 1 + int(getattr(kind, "ndim", 0))
+
+
+def _read(context: Any, builder: Any, kind: Any, memory: Any, place: int) -> Any:
+    def word(offset: int, target: Any) -> Any:
+        address = builder.gep(memory, [cgutils.intp_t(place + offset)], inbounds=True)
+        value = builder.load(builder.bitcast(address, target.as_pointer()))
+        value.set_metadata("invariant.load", builder.module.add_metadata([]))
+        return value
+
+    if isinstance(kind, types.Array):
+        lengths = [word(1 + axis, cgutils.intp_t) for axis in range(kind.ndim)]
+        return array_at(context, builder, kind, word(0, context.get_data_type(kind.dtype).as_pointer()), lengths)
+    if isinstance(kind, types.BaseTuple):
+        places = place + np.cumsum([0, *map(_word_count, kind)])
+        parts = [_read(context, builder, each, memory, int(at)) for each, at in zip(kind, places, strict=False)]
+        return context.make_tuple(builder, kind, parts)
+    if kind == types.boolean:
+        return cgutils.is_not_null(builder, word(0, cgutils.intp_t))
+    return word(0, context.get_value_type(kind))
+
+
+@register_model(StructType)
+class _StructModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, kind: StructType) -> None:
+        super().__init__(manager, kind, ir.IntType(64).as_pointer())
+
+
+@typeof_impl.register(Struct)
+def _typeof(value: Struct, _: Any) -> StructType:
+    return struct_type(type(value))
+
+
+@unbox(StructType)
+def _unbox(kind: StructType, value: Any, c: Any) -> Any:
+    address = c.pyapi.object_getattr_string(value, "address")
+    failed, memory = cgutils.is_null(c.builder, address), cgutils.alloca_once(c.builder, cgutils.voidptr_t)
+    with c.builder.if_then(c.builder.not_(failed)):
+        c.builder.store(c.pyapi.long_as_voidptr(address), memory)
+        c.pyapi.decref(address)
+    return NativeValue(c.builder.bitcast(c.builder.load(memory), c.context.get_value_type(kind)), failed)
+
+
+@infer_getattr
+class _Fields(AttributeTemplate):
+    key = StructType
+
+    def generic_resolve(self, kind: StructType, name: str) -> Any:
+        return kind.fields.get(name)
+
+
+@lower_getattr_generic(StructType)
+def _field(context: Any, builder: Any, kind: StructType, memory: Any, name: str) -> Any:
+    before = list(kind.fields.values())[: list(kind.fields).index(name)]
+    return _read(context, builder, kind.fields[name], memory, sum(map(_word_count, before)))
+
+
+@intrinsic
+def struct_at(typing: Any, like: Any, address: Any) -> Any:
+    """Nothing checks that the struct there has the class of `like`."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.inttoptr(args[1], context.get_value_type(like))
+
+    return like(like, types.int64), emit
