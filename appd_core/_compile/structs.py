@@ -8,7 +8,7 @@ import dataclasses
 import functools
 import struct
 import typing
-from collections.abc import Iterator
+from collections.abc import Callable
 from typing import Annotated, Any, TypeAlias
 
 import numpy as np
@@ -34,7 +34,7 @@ class Struct:
 
     @functools.cached_property
     def _memory(self) -> Array:
-        return np.frombuffer(b"".join(_words(struct_type(type(self)), self)), np.int64)
+        return np.frombuffer(_group_packer(type(self))(self), np.int64)
 
     @functools.cached_property
     def address(self) -> int:
@@ -78,25 +78,28 @@ def numba_type(hint: Any) -> Any:
     return types.BaseTuple.from_types(list(_fields(hint).values()), hint)
 
 
+def _array_words(dtype: Any, axes: int, array: Array) -> bytes:
+    if (array.dtype, array.ndim, array.flags.c_contiguous) != (dtype, axes, True):
+        raise TypeError(f"a field must be a contiguous array of {dtype} with {axes} axes")
+    return struct.pack(f"{1 + axes}q", array.ctypes.data, *array.shape)
+
+
 @functools.cache
-def _dtype(kind: Any) -> np.dtype[Any]:
-    return np.dtype(kind.dtype.name)
+def _packer(kind: Any) -> Callable[[Any], bytes]:
+    """Eight bytes for each scalar, address and length."""
+    if isinstance(kind, types.Array):
+        return functools.partial(_array_words, np.dtype(kind.dtype.name), kind.ndim)
+    if isinstance(kind, types.BaseTuple):
+        return _group_packer(kind.instance_class)
+    if isinstance(kind, StructType):
+        return lambda value: struct.pack("q", value.address)
+    return struct.Struct("d").pack if kind == types.float64 else lambda value: struct.pack("q", int(value))
 
 
-def _words(group: Any, values: Any) -> Iterator[bytes]:
-    """Eight bytes for each scalar, address and length, in the fields' order."""
-    for name, kind in _fields(group.instance_class).items():
-        value = getattr(values, name)
-        if isinstance(kind, types.Array):
-            if (value.dtype, value.ndim, value.flags.c_contiguous) != (_dtype(kind), kind.ndim, True):
-                raise TypeError(f"`{name}` must be {kind}")
-            yield struct.pack(f"{1 + value.ndim}q", value.ctypes.data, *value.shape)
-        elif isinstance(kind, types.BaseTuple):
-            yield from _words(kind, value)
-        elif isinstance(kind, StructType):
-            yield struct.pack("q", value.address)
-        else:
-            yield struct.pack("d", value) if kind == types.float64 else struct.pack("q", int(value))
+@functools.cache
+def _group_packer(group: Any) -> Callable[[Any], bytes]:
+    packers = {name: _packer(kind) for name, kind in _fields(group).items()}
+    return lambda values: b"".join([pack(getattr(values, name)) for name, pack in packers.items()])
 
 
 def _word_count(kind: Any) -> int:

@@ -37,6 +37,7 @@ PUBLISHED_LINEARITY = 0.05
 WIDEST_PHASE = 0.09  # rad², the variance of a sine's argument over a particle
 HEUN_ERROR = 1e-3  # of a cell in one step, in scaled coordinates
 LOOKS_A_SECOND = 9  # of the self-check, at the model's pace
+FINE = 0.5  # a tolerance at which particles take the model's own step
 LONGEST_DELAY = 1_000_000  # steps
 SAMPLED_STATES = 32  # at which a kernel's fast way is tried
 CELL_BYTES, CELL_BYTES_A_VARIABLE = 32, 48  # measured at the peak, as a result is saved
@@ -45,7 +46,8 @@ CELL_BYTES, CELL_BYTES_A_VARIABLE = 32, 48  # measured at the peak, as a result 
 def choose_step(spec: Spec, settings: Settings) -> float:
     """The wanted step, shortened where needed so that every flux's window is a whole number of steps."""
     published = min(group.tuning.published_step or spec.step for group in spec.groups)
-    defaults = {"tuned": spec.step, "published": published, "direct": spec.step / 2}
+    stride = min(group.tuning.stride for group in spec.groups) if settings.tolerance > FINE else 1
+    defaults = {"tuned": spec.step * stride, "published": published, "direct": spec.step / 2}
     wanted = settings.step or defaults[settings.method]
     if not spec.fluxes:
         return wanted

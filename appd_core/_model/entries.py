@@ -90,6 +90,7 @@ class Tuning:
     merge_floor: float = 0.0
     merge_radius: float = 0.3
     merge_every: int = 1
+    stride: int = 1
     solver_error: float = 2e-3
     published_step: float | None = None
     published_bucket: float = 0.1

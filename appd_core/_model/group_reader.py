@@ -114,8 +114,9 @@ def _tuning(top: Fields, step: float) -> Tuning:
     values: dict[str, Any] = {
         key: table.text(key) if key == "published_split_along" else table.positive(key, 1.0) for key in table
     }
-    with table.blame("merge_every"):
-        values["merge_every"] = whole_number(values.get("merge_every", 1), "the value", 1)
+    for key in ("merge_every", "stride"):
+        with table.blame(key):
+            values[key] = whole_number(values.get(key, 1), "the value", 1)
     tuning = Tuning(**{"split": SPLIT_A_STEP / step, **values})
     if tuning.published_split_along not in ("column", "eigenvector"):
         raise table.fault("published_split_along", 'must be "column" or "eigenvector"')

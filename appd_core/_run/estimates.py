@@ -27,6 +27,7 @@ START_WIDTH = 0.015  # of the view
 STEPS_A_CORRELATION_TIME = 40
 SECONDS_A_CORRELATION_TIME = 0.6  # a sine decorrelates in a sixth of its cycle, which then takes 3.6 s
 STEPS_A_SECOND = (20, 2000)
+STRIDES_A_CORRELATION_TIME, STRIDES_A_LIFETIME, STRIDES_A_SECOND = 8, 4, 15  # at the least
 STEP_A_STIMULUS = 500  # at most, as a ratio of lengths
 BEND_A_LIFETIME = 0.08
 WIDTH_FLOOR, MERGE_FLOOR = 0.005, 0.012  # of a sixth of the view
@@ -121,14 +122,23 @@ def _time_scales(trial: Trial) -> tuple[float, float, Array]:
     return usual, fastest, correlation_times if correlation_times.size else np.array([1 / usual])
 
 
-def _tuning(group: Group, trial: Trial, widths: Array) -> dict[str, float]:
-    """`widths` are the views', scaled. A particle lasts between a relaxation time and a correlation time."""
+def _lifetime(trial: Trial) -> float:
+    """A particle lasts between a relaxation time and a correlation time."""
     usual, _, correlation_times = _time_scales(trial)
-    lifetime = math.sqrt(correlation_times.max() / usual)
+    return math.sqrt(correlation_times.max() / usual)
+
+
+def _tuning(group: Group, trial: Trial, widths: Array) -> dict[str, float]:
+    """`widths` are the views', scaled."""
     unit = min(float(widths.min(initial=math.inf, where=~trial.drifting)) / VIEW_SCALES, 1.0)
     floors = {"width_floor": WIDTH_FLOOR * unit, "merge_floor": MERGE_FLOOR * unit}
     room = max(len(widths) / 4, 1) ** 1.5  # bends and a merge's cost add up over the variables
-    tuning = {"split": room * BEND_A_LIFETIME / lifetime, "split_keeps": SPLIT_KEEPS, "merge": room * MERGE, **floors}
+    tuning = {
+        "split": room * BEND_A_LIFETIME / _lifetime(trial),
+        "split_keeps": SPLIT_KEEPS,
+        "merge": room * MERGE,
+        **floors,
+    }
     if group.firing:
         tuning["merge"] = room * FIRING_MERGE
     return tuning | (SPREAD_PHASE_TUNING if group.spreads and group.periods else {})
@@ -152,6 +162,24 @@ def _timing(trial: Trial, longest: float) -> tuple[float, float]:
     return step, _round_down(1.5 * pace)
 
 
+def _stride(spec: Spec, trial: Trial, step: float, pace: float) -> int:
+    """Particles can take longer steps than cells, since their solver shortens its own where the flow is fast.
+
+    What is judged only at a step's ends cannot: a threshold, a wide phase, or noise that varies.
+    """
+    if any(group.firing or any(phases(group)) or group.periods or group.noise_varies for group in spec.groups):
+        return 1
+    correlation_time = _time_scales(trial)[2].min()
+    longest = min(
+        correlation_time / STRIDES_A_CORRELATION_TIME,
+        _lifetime(trial) / STRIDES_A_LIFETIME,
+        pace / STRIDES_A_SECOND,
+        _longest_step(spec),
+    )
+    is_round = [2, *(count for count in (4, 5) if math.isclose(_round_down(count * step), count * step))]
+    return max((count for count in is_round if count * step <= longest), default=1)
+
+
 def _start(trial: Trial, views: Array) -> tuple[Array, Array]:
     """On the attractor if the cells keep swinging across the view, or else where a trial came into view for good."""
     swings = np.ptp(trial.late[:, :, 0], axis=0) / np.ptp(views, axis=1)
@@ -173,7 +201,7 @@ def needs_trial(spec: Spec) -> bool:
     return any(not key.endswith(".scale") and key != "pace" for key in spec.unstated)
 
 
-def _group_lines(spec: Spec, index: int, trial: Trial | None, views: Array) -> list[str]:
+def _group_lines(spec: Spec, index: int, trial: Trial | None, views: Array, stride: int) -> list[str]:
     """`trial` and `views` are the group's own."""
     group, lines = spec.groups[index], []
     unstated, scales = (
@@ -191,6 +219,7 @@ def _group_lines(spec: Spec, index: int, trial: Trial | None, views: Array) -> l
         fixed = {"split": SPLIT_A_STEP / max(spec.step, DEFAULT_STEP)}
         tuning = _tuning(group, trial, np.ptp(views, axis=1) / scales) if trial and _moves(trial) else fixed
         lines += [f"tuning.{key} = {np.clip(value, 1 / LARGEST, LARGEST):.2g}" for key, value in tuning.items()]
+        lines += [f"tuning.stride = {stride}"] * (stride > 1)
     if trial and "starts" in unstated:
         center, sd = _start(trial, views)
         center = np.clip([float(f"{each:.4g}") for each in center], *group.bounds.T)
@@ -211,12 +240,14 @@ def estimate(spec: Spec) -> str:
         explored = _explore(spec) if needs_trial(spec) else None
     except ValueError:  # the file's own parameters cannot run, which a run will say
         explored = None
-    views, lines = _views(spec, *explored) if explored else spec.views, []
+    views, lines, stride = _views(spec, *explored) if explored else spec.views, [], 1
     if explored and _moves(explored[0]) and "step" in spec.unstated:
         step, pace = _timing(explored[0], _longest_step(spec))
         lines += [f"step = {step:g}", *[f"pace = {pace:g}"] * ("pace" in spec.unstated)]
+        stride = _stride(spec, explored[0], step, pace)
     for index, columns in enumerate(spec.columns):
-        lines += _group_lines(spec, index, explored[0].of_group(spec, index) if explored else None, views[columns])
+        trial = explored[0].of_group(spec, index) if explored else None
+        lines += _group_lines(spec, index, trial, views[columns], stride)
     return "".join(f"{line}\n" for line in lines)
 
 

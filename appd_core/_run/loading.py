@@ -1,5 +1,6 @@
 """Load a model or a start from its file."""
 
+import functools
 import os
 from pathlib import Path
 from typing import Any
@@ -13,10 +14,17 @@ from .._model.checks import unknown
 from .._model.errors import ModelError
 from .._model.model import Model, built_in_models, spec_of
 from .._model.reader import read_spec
+from .._model.spec import Spec
 from .._model.text import decode, read_lines
 from .estimates import completed
 
 PARTICLE_ENDINGS = (".mat", ".h5", ".hdf5")
+
+
+@functools.lru_cache(maxsize=32)
+def _spec(text: str, name: str) -> Spec:
+    """A script may name its model anew for each of many short runs."""
+    return completed(read_spec(text, name))
 
 
 def load_model(source: str | os.PathLike[str]) -> Model:
@@ -39,7 +47,7 @@ def load_model(source: str | os.PathLike[str]) -> Model:
     built_in = built_in_models()
     path = built_in.get(source, Path(source)) if isinstance(source, str) else Path(source)
     try:
-        return Model(completed(read_spec(decode(path.read_bytes()), path.stem)))
+        return Model(_spec(decode(path.read_bytes()), path.stem))
     except OSError as error:
         if isinstance(source, str) and path.stem == source:
             raise ModelError(unknown("model", source, built_in)) from None

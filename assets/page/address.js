@@ -3,6 +3,9 @@
 // Another model or lesson's step is a new entry in the history. All else rewrites the present one. The time of a
 // playing run is kept in the entry's state, since browsers list every address that a page has had.
 
+import {storage} from "appd/dom"
+
+const LATEST = "appd-moment"
 const PAUSE_MS = 400  // between two writes; browsers refuse more than about three a second
 
 export function setUpAddress(page) {
@@ -17,9 +20,14 @@ export function setUpAddress(page) {
     const model = new URLSearchParams(state.modelLink), place = [model.get("model") ?? model.get("source"), state.lesson?.lesson, state.lesson?.index].join()
     const isNew = history.state?.place && history.state.place !== place
     history[isNew ? "pushState" : "replaceState"]({place, moment: fields && moment}, "", location.pathname + fields)
+    storage("sessionStorage")?.setItem(LATEST, JSON.stringify({address: location.href, moment: fields && moment}))
   }
 
-  page.address = () => location.href + (history.state?.moment ?? "")
+  // A busy browser may reload with an older state than the last one written.
+  page.address = () => {
+    const latest = JSON.parse(storage("sessionStorage")?.getItem(LATEST) ?? "{}"), isReload = performance.getEntriesByType("navigation")[0]?.type === "reload"
+    return location.href + ((isReload && !state.frame && latest.address === location.href ? latest : history.state)?.moment ?? "")
+  }
   for (const part of ["frame", "runLink", "obeyed"]) on(part, () => { timer ??= setTimeout(write, PAUSE_MS) })
   listen("beforeunload", write)
   listen("popstate", () => page.alone && send("open", page.address()))
