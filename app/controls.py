@@ -50,7 +50,7 @@ class Controls:
     lesson: tuple[str, Lesson] | None = None  # with its name
     lesson_step: int = 0
     problem: str = ""  # what went wrong last, as plain text
-    compiling: bool = False
+    compiled_share: float | None = None  # while the run waits for its kernels
     progress: Progress | None = None  # of the dashboard's child process
     seen: tuple[Setup, tuple[Setup, float] | None] | None = None  # the run with its changes, and its ghost, if known
     earlier: tuple[Earlier, ...] = ()

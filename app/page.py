@@ -18,6 +18,7 @@ from .accelerator import ACCELERATED_IN_FLIGHT, accelerate
 from .address import Address
 from .dashboard import Dashboard
 from .lessons import lessons
+from .live.compiling import compile_ahead
 from .live.run import preload
 from .models import FIRST_MODEL, built_in_specs
 from .navigation import Navigation
@@ -80,4 +81,6 @@ def page() -> pn.Template:
 
 
 def prepare() -> None:
-    preload(default_setup(built_in_specs()[FIRST_MODEL]))
+    specs = built_in_specs()
+    preload(default_setup(specs[FIRST_MODEL]))
+    compile_ahead(specs[FIRST_MODEL], specs.values())

@@ -175,7 +175,7 @@ class Session:
             run.tick(want_frame=wanted)
         if (cause := run.take_pause()) is not None:
             controls.playing, controls.problem = False, f"Paused: {cause}" if cause else controls.problem
-        controls.compiling, controls.progress = run.compiling, self.jobs.progress
+        controls.compiled_share, controls.progress = run.compiled_share, self.jobs.progress
         if vars(controls) != self._described:
             self.wire.send_state(self.describe())
         under_way = self.jobs.under_way or self.sweep.under_way or self.instrument.under_way

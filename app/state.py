@@ -145,6 +145,6 @@ def describe(controls: Controls) -> dict[str, Any]:
         "bare": controls.sliders,
         "lesson": _lesson(controls),
         "equations": equations(spec, setup.parameters) if controls.equations else [],
-        "notice": {"problem": controls.problem, "compiling": controls.compiling},
+        "notice": {"problem": controls.problem, "compiledShare": controls.compiled_share},
         "progress": controls.progress,
     }

@@ -17,14 +17,15 @@ from .endurance import memory, monkey, soak
 from .load import load
 from .page import page
 from .reading import reading
+from .release import Release
 from .scaling import scaling
 from .speed import accuracy, published, speed
 from .starting import starting
 from .sweeping import sweeping
 from .timing import Baseline, warm_up
-from .typed import self_check, tolerances
+from .typed import self_check, tolerances, typed_speed
 
-SECTIONS = ["speed", "accuracy", "published", "tolerances", "self_check", "course", "reading"]
+SECTIONS = ["speed", "typed_speed", "accuracy", "published", "tolerances", "self_check", "course", "reading"]
 SECTIONS += ["scaling", "starting", "page", "assembly", "curves"]
 SECTIONS += ["sweeping", "load", "memory", "monkey", "soak"]
 
@@ -32,6 +33,7 @@ SECTIONS += ["sweeping", "load", "memory", "monkey", "soak"]
 def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
     parser.add_argument("--baseline", type=Path, help='hh_direct.c; without it, method="direct" stands in')
+    parser.add_argument("--release", type=Path, help="a checkout of an earlier version, to measure against")
     parser.add_argument("--brian2-python", default=sys.executable, help="a Python that can import brian2")
     parser.add_argument("--picture", type=Path, default=Path("docs/error-against-time.png"))
     parser.add_argument("--only", nargs="+", choices=SECTIONS, default=SECTIONS)
@@ -39,8 +41,10 @@ def main() -> None:
     if options.baseline and not options.baseline.is_file():
         parser.error(f"there is no file {options.baseline}")
     baseline = Baseline(options.baseline) if options.baseline else None
+    release = Release(options.release) if options.release else None
     sections = {
         "speed": speed(baseline),
+        "typed_speed": typed_speed(release),
         "accuracy": accuracy(),
         "published": published(),
         "tolerances": tolerances(),
@@ -48,7 +52,7 @@ def main() -> None:
         "course": course_cases(),
         "reading": reading(),
         "scaling": scaling(),
-        "starting": starting(),
+        "starting": starting(release),
         "page": page(),
         "sweeping": sweeping(),
         "load": load(),

@@ -4,18 +4,14 @@ import re
 from typing import Any
 
 import numba
-import numpy as np
 
 import appd_core as appd
 from appd_core._compile.codegen import kernel_source
 from appd_core._compile.jit import ENTRY_OPTIONS
 from appd_core._compile.kernel import SIGNATURE
-from appd_core._engine.marginal import NO_MARGINALS
-from appd_core._engine.running import Member, run_steps
-from appd_core._engine.sharing import Board
-from appd_core._engine.shelf import new_shelf
+from appd_core._compile.stages import signature_of
+from appd_core._engine.rules.tuned import advance_in
 from appd_core._model.model import spec_of
-from appd_core._run.simulation import stepper_of
 
 from .speed import Rows
 
@@ -35,9 +31,6 @@ def assembly() -> Rows:
     velocity = numba.njit(SIGNATURE, error_model="numpy")(namespace["velocity"])
     yield "The Hodgkin-Huxley kernel", _describe(velocity.inspect_asm(velocity.signatures[0]))
 
-    (store,) = stepper_of(appd.Simulation("hodgkin_huxley")).driver.stores
-    steps = numba.njit(**ENTRY_OPTIONS)(vars(run_steps)["py_func"])
-    member = Member(store.rules, store.dynamics, store.state, store.scratch(0), np.empty((0, 0)), NO_MARGINALS)
-    board = Board(1)
-    steps(member, new_shelf(1), np.zeros(1, np.int64), 0.0, False, board.slots, 0)
-    yield "The tuned engine", _describe(steps.inspect_asm(steps.signatures[0]))
+    advance = advance_in(4).function
+    step = numba.njit(signature_of(advance), **ENTRY_OPTIONS | {"no_cpython_wrapper": True})(advance)
+    yield "The tuned rules' step, in four dimensions", _describe(step.inspect_asm(step.signatures[0]))

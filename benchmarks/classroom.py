@@ -39,6 +39,13 @@ async def seat(url: str, models: list[str], speed: str = "1") -> list[Client]:
     return await asyncio.gather(*map(sit, models))
 
 
+async def follow(url: str, link: str, count: int) -> list[Client]:
+    """All on one link, as in a lesson. They only watch."""
+    clients = [Client() for _ in range(count)]
+    await asyncio.gather(*(client.open(url, link) for client in clients))
+    return clients
+
+
 async def dismiss(clients: list[Client]) -> None:
     for client in clients:
         client.close()

@@ -7,12 +7,13 @@ import numpy as np
 from appd_core._model.model import built_in_models
 from tests.browser import Tab, chromium
 
-from .classroom import NOISES, PAUSE, classroom, dismiss, seat
+from .classroom import NOISES, PAUSE, classroom, dismiss, follow, seat
 from .clients import Client
 from .page import slider_delays
 from .speed import Rows
 
-TABS = 30
+TABS = 40
+SHARED = "?model=hodgkin_huxley&start=scattered"
 SECONDS = 40
 
 
@@ -50,10 +51,11 @@ def _watch(clients: list[Client], tab: Tab) -> str:
     seconds, drawn = time.monotonic() - began, tab.read("state.frame.count") - drawn
     frames, times = (np.array([(each.frame["number"], each.frame["readings"]["time"]) for each in clients]) - before).T
     paces = times / seconds / [float(client.state["model"]["window"]) / 25 for client in clients]
-    theirs = np.percentile([delay for client in clients for delay in client.delays], 95)
+    theirs = [delay for client in clients for delay in client.delays]
+    slider = f", slider {np.percentile(theirs, 95):.2f} s" if theirs else ""
     return (
-        f"slowest client {frames.min() / seconds:.1f} frames/s at {paces.min():.2f} of its pace, "
-        f"slider {theirs:.2f} s; Chromium {drawn / seconds:.1f} frames/s, slider {np.percentile(delays, 95):.2f} s"
+        f"slowest client {frames.min() / seconds:.1f} frames/s at {paces.min():.2f} of its pace{slider}; "
+        f"Chromium {drawn / seconds:.1f} frames/s, slider {np.percentile(delays, 95):.2f} s"
     )
 
 
@@ -73,6 +75,10 @@ def _load(accelerator: str, works: tuple[str, ...]) -> Rows:
         clients = call(seat(server.url, ["hodgkin_huxley"] * (TABS - 1)))
         time.sleep(PAUSE)
         yield f"{TABS} tabs, the clients all on Hodgkin-Huxley", _watch(clients, tab)
+        call(dismiss(clients))
+        clients = call(follow(server.url, SHARED, TABS - 1))
+        time.sleep(PAUSE)
+        yield f"{TABS} tabs, the clients all watching one link", _watch(clients, tab)
         call(dismiss(clients))
 
 

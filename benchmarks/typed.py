@@ -2,6 +2,7 @@
 
 import functools
 import statistics
+import time
 import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -12,6 +13,7 @@ import appd_core as appd
 from tests import reference
 from tests.reference import typed
 
+from .release import Release
 from .speed import Rows
 from .timing import timed
 
@@ -32,6 +34,35 @@ def tolerances() -> Rows:
         means = ", ".join(f"{reference.rms(each[:, 0]):.2f}" for each in errors.values())
         count = float(runs[1][0].traces["particles"].mean())
         yield name, f"mean {mean:.2f} %, sd {sd:.2f} %, {count:,.0f} particles; mean at {TOLERANCES}: {means}"
+
+
+def _seconds(name: str, check: bool) -> float:
+    began = time.perf_counter()
+    typed.run(name, threads=1, check=check)
+    return time.perf_counter() - began
+
+
+def typed_speed(release: Release | None) -> Rows:
+    """Over 10,000 cells under the release's direct method, or else under ours. Medians of three rounds."""
+
+    def cells(name: str) -> float:
+        times = typed.SOLUTIONS[name][0]
+        if release:
+            return release.cells_seconds(typed.FOLDER / f"{name}.toml", times[-1], times[1])
+        began = time.perf_counter()
+        typed.run(name, threads=1, method="direct", cells=10_000)
+        return time.perf_counter() - began
+
+    ratios, costs = [], []
+    for name in typed.TYPED:
+        typed.run(name)
+        theirs, ours, checked = np.array(
+            [(cells(name), _seconds(name, False), _seconds(name, True)) for _ in range(3)]
+        ).T
+        ratios.append(float(np.median(theirs / ours)))
+        costs.append(float(np.median(checked / ours)))
+        yield name, f"{ratios[-1]:.1f}×; the self-check takes {costs[-1]:.2f}× the time"
+    yield "Geometric mean", f"{statistics.geometric_mean(ratios):.1f}×; {statistics.geometric_mean(costs):.2f}×"
 
 
 def _paper_error(name: str, result: appd.Result) -> float:

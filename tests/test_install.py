@@ -1,6 +1,7 @@
 """The wheel, away from the checkout, for a user who has no cache and cannot write to a home."""
 
 import os
+import re
 import shutil
 import subprocess
 import sys
@@ -11,7 +12,7 @@ from playwright.sync_api import expect
 import appd_core as appd
 from appd_core._compile.cache import cache_folder
 
-from .browser import APPD, ROOT, Tab, serve
+from .browser import APPD, COMPILE_MS, ROOT, Tab, serve
 
 
 @pytest.fixture(scope="module")
@@ -29,6 +30,9 @@ def test_a_first_start_says_that_it_is_compiling_and_then_runs_a_lesson(site, br
     with serve(tmp_path / "log", [*APPD, "serve"], folder=tmp_path, **environment) as server:
         tab = Tab(browser, server.url + "?lesson=clusters")
         expect(tab.page.get_by_role("status")).to_contain_text("Compiling")
+        expect(tab.page.get_by_label("Compiled so far")).to_have_attribute(
+            "value", re.compile(r"0\.\d+"), timeout=COMPILE_MS
+        )
         tab.wait("clock() > 0 && state.lesson")
         expect(tab.page.get_by_role("status")).to_be_hidden()
         assert tab.page.locator("#lessons button").count() == 15

@@ -20,8 +20,8 @@ from typing import IO, Any, NamedTuple
 from appd_core._compile.cache import cache_folder
 from appd_core._system.folders import PACKAGE
 
-AT_ONCE = {"compile": 2, "file": 2, "sweep": 2}  # the others wait their turn
-MOST_SECONDS = {"compile": 300, "file": 900, "sweep": 1800}
+AT_ONCE = {"compile": 2, "compile ahead": 1, "file": 2, "sweep": 2}  # the others wait their turn
+MOST_SECONDS = {"compile": 300, "compile ahead": 900, "file": 900, "sweep": 1800}
 NICENESS = 10
 URGENT = ("compile",)  # a page waits for it, which on a busy computer would take ten times as long at low priority
 

@@ -1,12 +1,15 @@
 """Have a child process fill the kernel cache, before a page loads from it."""
 
 import hashlib
+from collections.abc import Iterable
 from pathlib import Path
 
 from appd_core._compile.cache import cache_folder, processor
 from appd_core._compile.codegen import kernel_source
 from appd_core._compile.kernel import loaded_kernels
+from appd_core._engine.loading import needed_stages
 from appd_core._model.spec import Spec
+from appd_core._view.recording.setup import default_setup
 
 from .children import Child, TooSlowError
 
@@ -43,6 +46,25 @@ def is_compiled(spec: Spec, method: str) -> bool:
             return True
         _compilers[path] = Child("compile", "compile_model", spec, method)
     return _compilers[path].future.done()
+
+
+def compile_ahead(first: Spec, others: Iterable[Spec]) -> None:
+    """After the first model, and at low priority, the stages that the others need."""
+
+    def start(_: object = None) -> None:
+        stages = dict.fromkeys(each for spec in others for each in needed_stages(spec, default_setup(spec).settings))
+        if missing := [each for each in stages if not each.is_ready]:
+            Child("compile ahead", "compile_stages", missing)
+
+    if child := _compilers.get(compiled_marker(first, "tuned")):
+        child.future.add_done_callback(start)
+    else:
+        start()
+
+
+def compiled_share(spec: Spec, method: str) -> float:
+    child = _compilers.get(compiled_marker(spec, method))
+    return float(child.news[-1]) if child and child.news else 0.0
 
 
 def check_compiled(spec: Spec, method: str) -> None:

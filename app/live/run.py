@@ -24,7 +24,7 @@ from appd_core._view.raster import PIXELS
 from appd_core._view.recording.ghost import Ghost
 from appd_core._view.recording.setup import Setup
 
-from .compiling import check_compiled, is_compiled
+from .compiling import check_compiled, compiled_share, is_compiled
 from .history import History
 from .readings import readings
 from .turns import Turns
@@ -71,6 +71,11 @@ class LiveRun:
     @property
     def compiling(self) -> bool:
         return bool(self._uncompiled)
+
+    @property
+    def compiled_share(self) -> float | None:
+        """While it is compiling."""
+        return min((compiled_share(setup.spec, method) for setup, method in self._uncompiled), default=None)
 
     @property
     def active(self) -> bool:

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from appd_core._compile.stages import Stage
 from appd_core._io.netcdf import write_dataset
 from appd_core._model.mixture import Mixtures
 from appd_core._model.model import Model
@@ -63,9 +64,14 @@ class Point(NamedTuple):
     doubt: str
 
 
-def compile_model(_: Workspace, spec: Spec, method: str) -> None:
-    warm_up(spec, method)
+def compile_model(workspace: Workspace, spec: Spec, method: str) -> None:
+    warm_up(spec, method, workspace.report)
     compiled_marker(spec, method).touch()
+
+
+def compile_stages(_: Workspace, stages: list[Stage]) -> None:
+    for each in stages:
+        each.load()
 
 
 def prepare_model(workspace: Workspace, spec: Spec, method: str) -> Spec:

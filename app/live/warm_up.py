@@ -1,8 +1,9 @@
 """Run each kernel that a page needs once."""
 
 import contextlib
+from collections.abc import Callable
 
-from appd_core._compile.kernel import compile_kernel
+from appd_core._engine.loading import load_engine
 from appd_core._model.spec import Spec
 from appd_core._view.frames.composer import Composer
 from appd_core._view.frames.display import LAYERS, default_display
@@ -10,9 +11,8 @@ from appd_core._view.recording.recording import Recording
 from appd_core._view.recording.setup import default_setup
 
 
-def warm_up(spec: Spec, method: str) -> None:
-    for group in spec.groups:
-        compile_kernel(group)
+def warm_up(spec: Spec, method: str, report: Callable[[float], None] = lambda share: None) -> None:
+    setup = default_setup(spec, method)
+    load_engine(spec, setup.settings, report)
     with contextlib.suppress(ValueError):  # the run itself will say why it cannot go
-        recording = Recording(default_setup(spec, method))
-        Composer().frame(recording, default_display(spec)._replace(layers=LAYERS), None)
+        Composer().frame(Recording(setup), default_display(spec)._replace(layers=LAYERS), None)

@@ -1,6 +1,6 @@
 """Parts of the engine that are compiled apart, and called by address.
 
-A run compiles only the stages that it needs, runs of different kinds share them, and two processes can compile at once.
+A run compiles only the stages that it needs, runs of different kinds share them, and processes compile side by side.
 """
 
 import contextlib
@@ -23,6 +23,8 @@ from .._system.resources import usable_cores
 from .cache import cache_folder
 from .jit import Function, intrinsic, kernel, own_cache
 from .structs import numba_type
+
+MOST_HELPERS = 3  # processes, of 250 MB each
 
 
 def signature_of(function: Callable[..., Any]) -> Any:
@@ -114,12 +116,14 @@ def stage_of(function: Any) -> Stage:
 
 @contextlib.contextmanager
 def helped(stages: Sequence[Stage]) -> Iterator[None]:
-    """Meanwhile another process compiles these into the cache, in this order. Whatever it leaves, `load` compiles."""
+    """Meanwhile other processes compile these into the cache, in this order. Whatever they leave, `load` compiles."""
     missing = [each for each in stages if not each.is_ready]
+    has_python = bool(sys.executable) and not getattr(sys, "frozen", False)
+    helpers = min(usable_cores() - 1, len(missing), MOST_HELPERS) if missing and has_python else 0
     with contextlib.ExitStack() as stack:
-        if missing and usable_cores() > 1 and sys.executable and not getattr(sys, "frozen", False):
-            with contextlib.suppress(OSError):
-                command = [sys.executable, "-m", __name__, pickle.dumps(missing).hex()]
+        with contextlib.suppress(OSError):
+            for first in range(helpers):
+                command = [sys.executable, "-m", __name__, pickle.dumps(missing[first::helpers]).hex()]
                 environment = os.environ | {"APPD_CACHE_DIR": str(cache_folder().parent)}
                 quiet: Any = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.DEVNULL)
                 helper = stack.enter_context(subprocess.Popen(command, cwd=PACKAGE.parent, env=environment, **quiet))

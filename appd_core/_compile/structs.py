@@ -26,6 +26,7 @@ from .views import array_at
 Vector: TypeAlias = Annotated[Array, "f8", 1]
 Matrix: TypeAlias = Annotated[Array, "f8", 2]
 
+TUPLE: Any = types.BaseTuple
 SCALARS = {int: types.int64, float: types.float64, bool: types.boolean, type(None): types.none}
 
 
@@ -34,7 +35,7 @@ class Struct:
 
     @functools.cached_property
     def _memory(self) -> Array:
-        return np.frombuffer(_group_packer(type(self))(self), np.int64)
+        return np.frombuffer(_group_packer(struct_type(type(self)).instance_class)(self), np.int64)
 
     @functools.cached_property
     def address(self) -> int:
@@ -55,7 +56,7 @@ class StructType(types.Type):
         return _fields(self.instance_class)
 
 
-struct_type = functools.cache(StructType)
+struct_type: Callable[[Any], StructType] = functools.cache(StructType)
 
 
 @functools.cache
@@ -68,14 +69,14 @@ def _fields(group: Any) -> dict[str, Any]:
 def numba_type(hint: Any) -> Any:
     if typing.get_origin(hint) is Annotated:
         dtype, *axes = hint.__metadata__
-        return types.Array(from_dtype(np.dtype(dtype)), *axes, "C") if axes else dtype
+        return types.Array(from_dtype(np.dtype(dtype)), axes[0], "C") if axes else dtype
     if typing.get_origin(hint) is tuple:
         return types.Tuple([numba_type(each) for each in typing.get_args(hint)])
     if hint in SCALARS:
         return SCALARS[hint]
     if issubclass(hint, Struct):
         return struct_type(hint)
-    return types.BaseTuple.from_types(list(_fields(hint).values()), hint)
+    return TUPLE.from_types(list(_fields(hint).values()), hint)
 
 
 def _array_words(dtype: Any, axes: int, array: Array) -> bytes:
@@ -89,7 +90,7 @@ def _packer(kind: Any) -> Callable[[Any], bytes]:
     """Eight bytes for each scalar, address and length."""
     if isinstance(kind, types.Array):
         return functools.partial(_array_words, np.dtype(kind.dtype.name), kind.ndim)
-    if isinstance(kind, types.BaseTuple):
+    if isinstance(kind, TUPLE):
         return _group_packer(kind.instance_class)
     if isinstance(kind, StructType):
         return lambda value: struct.pack("q", value.address)
@@ -103,7 +104,7 @@ def _group_packer(group: Any) -> Callable[[Any], bytes]:
 
 
 def _word_count(kind: Any) -> int:
-    return sum(map(_word_count, kind)) if isinstance(kind, types.BaseTuple) else 1 + int(getattr(kind, "ndim", 0))
+    return sum(map(_word_count, kind)) if isinstance(kind, TUPLE) else 1 + int(getattr(kind, "ndim", 0))
 
 
 def _read(context: Any, builder: Any, kind: Any, memory: Any, place: int) -> Any:
@@ -116,7 +117,7 @@ def _read(context: Any, builder: Any, kind: Any, memory: Any, place: int) -> Any
     if isinstance(kind, types.Array):
         lengths = [word(1 + axis, cgutils.intp_t) for axis in range(kind.ndim)]
         return array_at(context, builder, kind, word(0, context.get_data_type(kind.dtype).as_pointer()), lengths)
-    if isinstance(kind, types.BaseTuple):
+    if isinstance(kind, TUPLE):
         places = place + np.cumsum([0, *map(_word_count, kind)])
         parts = [_read(context, builder, each, memory, int(at)) for each, at in zip(kind, places, strict=False)]
         return context.make_tuple(builder, kind, parts)
@@ -150,7 +151,7 @@ def _unbox(kind: StructType, value: Any, c: Any) -> Any:
 class _Fields(AttributeTemplate):
     key = StructType
 
-    def generic_resolve(self, kind: StructType, name: str) -> Any:
+    def generic_resolve(self, kind: StructType, name: str) -> Any:  # type: ignore[override]
         return kind.fields.get(name)
 
 

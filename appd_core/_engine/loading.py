@@ -10,7 +10,7 @@ from .firing import fire_cells, fire_particles, narrow_near_edge, note_approache
 from .numbers import settle_numbers, update_numbers
 from .rules import direct, published, tuned
 from .settings import Settings
-from .witnesses import watch_particles
+from .witnesses import compare_witnesses, move_witnesses
 
 
 def method_stages(method: str, d: int) -> dict[str, Stage]:
@@ -29,14 +29,14 @@ def needed_stages(spec: Spec, settings: Settings) -> list[Stage]:
     others = [
         *[fire_particles, narrow_near_edge, note_approaches] * (fires and settings.method == "tuned"),
         *[fire_cells] * (fires and cells),
-        *[watch_particles] * settings.checked,
+        *[move_witnesses, compare_witnesses] * settings.checked,
         *[update_numbers, settle_numbers] * bool(spec.shared or spec.delays or spec.formulas),
     ]
     return [*dict.fromkeys(stage for each in methods for stage in each.values()), *map(stage_of, others)]
 
 
 def load_engine(spec: Spec, settings: Settings, report: Callable[[float], None] = lambda share: None) -> None:
-    """This process works from the stages' other end than its helper. `report` is told the share that is done."""
+    """This process works from the stages' other end than its helpers. `report` is told the share that is done."""
     stages = needed_stages(spec, settings)
     with helped(stages):
         for group in spec.groups:

@@ -48,14 +48,14 @@ def follow_shared(dynamics: Dynamics, step: Step, coupling: Array, substeps: int
     for i in range(dynamics.shared):
         work[STATE, i] = step.coupling[first + i, VALUE]
     for substep in range(substeps):
-        for stage in range(4):
-            look_back(dynamics, step, coupling, (substep + NODES[stage]) * length, scratch)
+        for node in range(4):
+            look_back(dynamics, step, coupling, (substep + NODES[node]) * length, scratch)
             for i in range(dynamics.shared):
-                ahead = NODES[stage] * length * work[SLOPES + stage - 1, i] if stage else 0.0
+                ahead = NODES[node] * length * work[SLOPES + node - 1, i] if node else 0.0
                 scratch.inputs[1 + first + i] = work[STATE, i] + ahead
             evaluate_numbers(dynamics, scratch)
             for i in range(dynamics.shared):
-                work[SLOPES + stage, i] = scratch.points[1, i, 0]
+                work[SLOPES + node, i] = scratch.points[1, i, 0]
         for i in range(dynamics.shared):
             ends, middles = work[SLOPES, i] + work[SLOPES + 3, i], work[SLOPES + 1, i] + work[SLOPES + 2, i]
             moved = length / 6 * (ends + 2 * middles)

@@ -67,7 +67,7 @@ def new_witnesses(dynamics: Dynamics, cells: Array) -> Witnesses:
     )
 
 
-@inlined
+@stage
 def move_witnesses(solver_error: float, dynamics: Dynamics, step: Step, state: State, scratch: Scratch) -> bool:
     """Returns whether the solver could follow them all."""
     block, d, cells, points = span(0), dynamics.dimension, state.witnesses.cells, scratch.points
@@ -211,6 +211,15 @@ def judge(witnesses: Witnesses, d: int, quantity: int, time: float) -> None:
 
 
 @stage
+def compare_witnesses(dynamics: Dynamics, step: Step, state: State, scratch: Scratch) -> None:
+    for quantity in range(len(state.witnesses.marks)):
+        if quantity < dynamics.dimension or dynamics.own_means[quantity - dynamics.dimension]:
+            take_look(dynamics, state, 1 - step.turn % 2, scratch, quantity)
+            if step.end % (LOOKS_A_VERDICT * state.watch.every) == 0:
+                judge(state.witnesses, dynamics.dimension, quantity, step.time + step.length)
+
+
+@inlined
 def watch_particles(solver_error: float, dynamics: Dynamics, step: Step, state: State, scratch: Scratch) -> None:
     """The step's result is on the side after `step.turn`."""
     cells, findings, time = state.witnesses.cells, state.witnesses.findings, step.time + step.length
@@ -221,9 +230,4 @@ def watch_particles(solver_error: float, dynamics: Dynamics, step: Step, state: 
         if not findings[TIME]:
             findings[TIME], findings[QUANTITY], findings[SIGN] = time, state.tallies[-1, FAILING_VARIABLE], LOST
     elif step.end % state.watch.every == 0:
-        for quantity in range(len(state.witnesses.marks)):
-            if quantity >= dynamics.dimension and not dynamics.own_means[quantity - dynamics.dimension]:
-                continue
-            take_look(dynamics, state, 1 - step.turn % 2, scratch, quantity)
-            if step.end % (LOOKS_A_VERDICT * state.watch.every) == 0:
-                judge(state.witnesses, dynamics.dimension, quantity, time)
+        compare_witnesses(dynamics, step, state, scratch)

@@ -2,7 +2,7 @@
 
 import {marked, rounded, setText} from "appd/dom"
 
-const COMPILING = "Compiling the kernels for this computer. This happens once for a model, and takes up to a minute."
+const COMPILING = "Compiling the kernels for this computer. This happens once."
 const COARSENED = "The run has reached its limit on particles, so it has used coarser ones than usual."
 const CATCHING_UP = "Replaying the run, to reach its moment."
 const CAME_BACK = "The server is back. The run has been brought back.", CAME_BACK_MS = 8000
@@ -23,8 +23,10 @@ export function setUpReadings(page) {
   const isFarBehind = () => state.frame && state.frame.readings.goal - state.frame.readings.time > state.model.window
 
   function showStatus() {
-    const text = state.notice?.compiling ? COMPILING : state.frame?.readings.coarsened ? COARSENED : isFarBehind() ? CATCHING_UP : cameBack ? CAME_BACK : ""
-    setText(byId("status"), text)
+    const share = state.notice?.compiledShare ?? null
+    const text = share !== null ? COMPILING : state.frame?.readings.coarsened ? COARSENED : isFarBehind() ? CATCHING_UP : cameBack ? CAME_BACK : ""
+    setText(byId("status-text"), text)
+    Object.assign(byId("compiled"), {hidden: share === null, value: share ?? 0})
     byId("status").hidden = !text
   }
 

@@ -354,6 +354,6 @@ def advance_in(d: int) -> Stage:
     def advance(
         rules: TunedRules, dynamics: Dynamics, step: Step, table: Matrix, count: int, scratch: Scratch, tally: Vector
     ) -> int:
-        return advance_particles(np.intp(d), rules, dynamics, step, table, count, scratch, tally)
+        return advance_particles(int(np.intp(d)), rules, dynamics, step, table, count, scratch, tally)
 
     return Stage(advance, f"tuned_advance_{d}", (advance_in, (d,)))
