@@ -32,5 +32,6 @@ def assembly() -> Rows:
     yield "The Hodgkin-Huxley kernel", _describe(velocity.inspect_asm(velocity.signatures[0]))
 
     advance = advance_in(4).function
-    step = numba.njit(signature_of(advance), **ENTRY_OPTIONS | {"no_cpython_wrapper": True})(advance)
+    options: Any = ENTRY_OPTIONS | {"no_cpython_wrapper": True}
+    step = numba.njit(signature_of(advance), **options)(advance)
     yield "The tuned rules' step, in four dimensions", _describe(step.inspect_asm(step.signatures[0]))
