@@ -10,7 +10,7 @@ from .._compile.jit import compiled, inlined
 from .._compile.kernel import call_kernel
 from .._compile.simd.lanes import LANES, Lanes, span
 from .._compile.simd.primitives import lane_numbers, single
-from .._compile.simd.random import normal_pair, threefry
+from .._compile.simd.random import normal_pair
 from .._model.arrays import Array
 from .context import PART_CAPACITY, Dynamics, Scratch, Step
 from .coupling import set_time
@@ -59,18 +59,15 @@ def draw_kicks(
 ) -> None:
     """Leave √(2K h) z in points[KICK]. A cell's z depends only on the seed, the cell and the step."""
     block, d, points = span(0), dynamics.dimension, scratch.points
-    for i in range(0, d, 4):
-        felt, last = False, min(i + 4, d) - 1
+    for i in range(0, d, 2):
+        felt = False
         for row in range(d):
-            for j in range(i, last + 1):
-                felt |= dynamics.noise[row, j] != 0
+            felt |= dynamics.noise[row, i] != 0 or dynamics.noise[row, min(i + 1, d - 1)] != 0
         for b in range(blocks if felt else 0):
             cells = lane_numbers() + (step.part * PART_CAPACITY + first + b * LANES)
-            words = threefry(key, stream + i, cells, step.turn)
-            for j in range(i, last + 1, 2):
-                spare, normal = normal_pair(words[0] if j == i else words[1])
-                points[NORMAL, min(j + 1, last) * blocks + b, block] = spare
-                points[NORMAL, j * blocks + b, block] = normal
+            spare, normal = normal_pair(key, stream + i, cells, step.turn)
+            points[NORMAL, min(i + 1, d - 1) * blocks + b, block] = spare
+            points[NORMAL, i * blocks + b, block] = normal
     for row in range(d * blocks):
         points[KICK, row, block] = 0.0
     if dynamics.varying_noise.program:

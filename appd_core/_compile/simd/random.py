@@ -4,12 +4,10 @@ The generator is Threefry-2x32 with 20 rounds: Salmon, Moraes, Dror and Shaw, "P
 numbers: as easy as 1, 2, 3" (2011).
 """
 
-import math
-
 from ..jit import inlined
-from .functions import log_positive
+from .functions import log_positive, sin_pi
 from .lanes import Lanes
-from .primitives import from_bits, single, sqrt, to_bits, unsigned
+from .primitives import single, sqrt, unsigned
 
 EVEN_ROTATIONS, ODD_ROTATIONS = (13, 15, 26, 6), (17, 29, 16, 24)
 KEY_PARITY = 0x1BD11BDA
@@ -48,16 +46,9 @@ def uniform(bits: Lanes) -> Lanes:
 
 
 @inlined
-def normal_pair(bits: Lanes) -> tuple[Lanes, Lanes]:
-    """Two independent standard normal numbers a lane, by the Box-Muller transform.
-
-    22 bits give the radius, which reaches 5.6, and 10 give one of evenly spaced angles. So the moments in the angle are
-    exact up to the order 1,023.
-    """
-    radius = sqrt(-2 * log_positive((single(bits >> 10) + 0.5) * 2.0**-22))
-    angle = (single(bits & 511) - 255.5) * (math.pi / 512)
-    q = angle * angle
-    sine = angle + angle * q * (-1 / 6 + q * (1 / 120 + q * (-1 / 5040 + q * (1 / 362880))))
-    cosine = 1 + q * (-1 / 2 + q * (1 / 24 + q * (-1 / 720 + q * (1 / 40320 - q * (1 / 3628800)))))
-    radius = from_bits(to_bits(radius) | (bits & 512) << 22)  # its sign gives the circle's other half
-    return radius * sine, radius * cosine
+def normal_pair(key0: int, key1: int, counter0: Lanes, counter1: Lanes) -> tuple[Lanes, Lanes]:
+    """Two independent standard normal numbers a lane, by the Box-Muller transform."""
+    x, y = threefry(key0, key1, counter0, counter1)
+    radius = sqrt(-2 * log_positive(uniform(x)))
+    half_turns = 2 * uniform(y)
+    return radius * sin_pi(half_turns), radius * sin_pi(half_turns + 0.5)
