@@ -55,6 +55,25 @@ def test_tolerance_orders_the_error(name):
     assert default < middling < loose
 
 
+@pytest.mark.parametrize(("name", "strides"), [("hh_mv", True), ("oregonator", False), ("theta_neuron", False)])
+def test_particles_stride_unless_the_model_is_stiff_or_has_a_phase(name, strides):
+    assert (spec_of(typed.model(name)).groups[0].tuning.stride > 1) == strides
+
+
+def test_cells_that_only_relax_get_no_stride(model_from):
+    assert spec_of(model_from('[variables.x]\nrate = "x - x^3"\ndiffusion = 0.1')).groups[0].tuning.stride == 1
+
+
+def test_a_stride_is_a_longer_step_that_a_fine_tolerance_gives_up(model_from):
+    text = f"step = 0.025\n{(typed.FOLDER / 'brusselator.toml').read_text()}\n[tuning]\nstride = 2"
+
+    def mean(**options):
+        return appd.simulate(model_from(text), 2, **options).final.mean().tolist()
+
+    assert mean() == mean(step=0.05) != mean(step=0.025)
+    assert mean(tolerance=0.3) == mean(tolerance=0.3, step=0.025)
+
+
 def test_a_finer_step_loosens_no_limit(model_from):
     text = (typed.FOLDER / "brusselator.toml").read_text()
     fine, coarse = (spec_of(model_from(f"step = {step}\n{text}")).groups[0].tuning for step in (0.001, 0.05))

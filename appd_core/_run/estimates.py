@@ -28,6 +28,7 @@ STEPS_A_CORRELATION_TIME = 40
 SECONDS_A_CORRELATION_TIME = 0.6  # a sine decorrelates in a sixth of its cycle, which then takes 3.6 s
 STEPS_A_SECOND = (20, 2000)
 STRIDES_A_CORRELATION_TIME, STRIDES_A_LIFETIME, STRIDES_A_SECOND = 8, 4, 15  # at the least
+STABLE_STRIDE = 2.8  # times the fastest rate: beyond it, a Runge-Kutta step can leap over a pole
 STEP_A_STIMULUS = 500  # at most, as a ratio of lengths
 BEND_A_LIFETIME = 0.08
 WIDTH_FLOOR, MERGE_FLOOR = 0.005, 0.012  # of a sixth of the view
@@ -165,13 +166,16 @@ def _timing(trial: Trial, longest: float) -> tuple[float, float]:
 def _stride(spec: Spec, trial: Trial, step: float, pace: float) -> int:
     """Particles can take longer steps than cells, since their solver shortens its own where the flow is fast.
 
-    What is judged only at a step's ends cannot: a threshold, a wide phase, or noise that varies.
+    What is judged only at a step's ends cannot: a threshold, a wide phase, or noise that varies. Nor can cells that
+    only relax: their spread is a balance of noise and flow, which a step takes in turns.
     """
-    if any(group.firing or any(phases(group)) or group.periods or group.noise_varies for group in spec.groups):
+    at_ends = any(group.firing or any(phases(group)) or group.periods or group.noise_varies for group in spec.groups)
+    if at_ends or not trial.oscillating:
         return 1
-    correlation_time = _time_scales(trial)[2].min()
+    _, fastest, correlation_times = _time_scales(trial)
     longest = min(
-        correlation_time / STRIDES_A_CORRELATION_TIME,
+        STABLE_STRIDE / fastest,
+        correlation_times.min() / STRIDES_A_CORRELATION_TIME,
         _lifetime(trial) / STRIDES_A_LIFETIME,
         pace / STRIDES_A_SECOND,
         _longest_step(spec),

@@ -27,6 +27,7 @@ STRIDES = (1, 4, 16, 64, 256)  # steps between samples, each tried until the tri
 ENOUGH = 20  # samples: a cell decorrelates within this many, in a trial that is long enough
 STEP_TRIES = 6
 REST = 1e-4  # of a variable's size: less motion is none
+SWING = 0.2  # an autocorrelation this far below zero is no accident of sampling
 TINY = 1e-33
 
 
@@ -53,16 +54,24 @@ class Trial(NamedTuple):
         return self.states[SAMPLES // 2 :]
 
     @property
-    def correlation_times(self) -> Array:
-        """For each variable, the time in which a cell's autocorrelation falls to a half. NaN at rest."""
+    def autocorrelations(self) -> list[Array | None]:
+        """Of a cell, by lag, for each variable. None at rest."""
         swings = self.late - self.late.mean(axis=0)
         power = np.abs(np.fft.rfft(swings, SAMPLES, axis=0)) ** 2
         correlations = np.fft.irfft(power.mean(axis=2), axis=0)[: SAMPLES // 2].T
         moving = swings.std(axis=(0, 2)) > REST * np.abs(self.late).max(axis=(0, 2)) + TINY
-        lags = [
-            _first_below_half(each) if moves else math.nan for each, moves in zip(correlations, moving, strict=True)
-        ]
+        return [each if moves else None for each, moves in zip(correlations, moving, strict=True)]
+
+    @property
+    def correlation_times(self) -> Array:
+        """For each variable, the time in which a cell's autocorrelation falls to a half. NaN at rest."""
+        lags = [math.nan if each is None else _first_below_half(each) for each in self.autocorrelations]
         return np.array(lags) * self.times[1]
+
+    @property
+    def oscillating(self) -> bool:
+        """Whether a cell swings back by itself, and does not just relax."""
+        return any(each.min() < -SWING * each[0] for each in self.autocorrelations if each is not None)
 
     @property
     def lasting(self) -> Array:
