@@ -36,9 +36,11 @@ def tolerances() -> Rows:
         yield name, f"mean {mean:.2f} %, sd {sd:.2f} %, {count:,.0f} particles; mean at {TOLERANCES}: {means}"
 
 
-def _seconds(name: str, check: bool) -> float:
+def _seconds(name: str, **options: Any) -> float:
+    """After a run to the first record, as the release's cells are timed."""
+    appd.simulate(typed.model(name), typed.SOLUTIONS[name][0][1], threads=1, **options)
     began = time.perf_counter()
-    typed.run(name, threads=1, check=check)
+    typed.run(name, threads=1, **options)
     return time.perf_counter() - began
 
 
@@ -49,15 +51,13 @@ def typed_speed(release: Release | None) -> Rows:
         times = typed.SOLUTIONS[name][0]
         if release:
             return release.cells_seconds(typed.FOLDER / f"{name}.toml", times[-1], times[1])
-        began = time.perf_counter()
-        typed.run(name, threads=1, method="direct", cells=10_000)
-        return time.perf_counter() - began
+        return _seconds(name, method="direct", cells=10_000)
 
     ratios, costs = [], []
     for name in typed.TYPED:
         typed.run(name)
         theirs, ours, checked = np.array(
-            [(cells(name), _seconds(name, False), _seconds(name, True)) for _ in range(3)]
+            [(cells(name), _seconds(name, check=False), _seconds(name, check=True)) for _ in range(3)]
         ).T
         ratios.append(float(np.median(theirs / ours)))
         costs.append(float(np.median(checked / ours)))
