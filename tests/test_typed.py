@@ -7,7 +7,7 @@ from scipy.integrate import solve_ivp
 import appd_core as appd
 from appd_core._model.model import spec_of
 
-from .reference import typed
+from .reference import course, typed
 
 KURAMOTO = """
 [parameters]
@@ -62,6 +62,10 @@ def test_particles_stride_unless_the_model_is_stiff_or_has_a_phase(name, strides
 
 def test_cells_that_only_relax_get_no_stride(model_from):
     assert spec_of(model_from('[variables.x]\nrate = "x - x^3"\ndiffusion = 0.1')).groups[0].tuning.stride == 1
+
+
+def test_a_shared_variable_allows_no_stride():
+    assert spec_of(course.model("quorum")).groups[0].tuning.stride == 1
 
 
 def test_a_stride_is_a_longer_step_that_a_fine_tolerance_gives_up(model_from):

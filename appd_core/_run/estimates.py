@@ -167,10 +167,11 @@ def _stride(spec: Spec, trial: Trial, step: float, pace: float) -> int:
     """Particles can take longer steps than cells, since their solver shortens its own where the flow is fast.
 
     What is judged only at a step's ends cannot: a threshold, a wide phase, or noise that varies. Nor can cells that
-    only relax: their spread is a balance of noise and flow, which a step takes in turns.
+    only relax: their spread is a balance of noise and flow, which a step takes in turns. The speeds below are
+    a cell's own, and say nothing of a shared variable or a delay.
     """
     at_ends = any(group.firing or any(phases(group)) or group.periods or group.noise_varies for group in spec.groups)
-    if at_ends or not trial.oscillating:
+    if at_ends or spec.shared or spec.delays or not trial.oscillating:
         return 1
     _, fastest, correlation_times = _time_scales(trial)
     longest = min(
