@@ -65,7 +65,7 @@ def test_cells_that_only_relax_get_no_stride(model_from):
 
 
 def test_a_shared_variable_allows_no_stride():
-    assert spec_of(course.model("quorum")).groups[0].tuning.stride == 1
+    assert spec_of(course.model("quorum.toml")).groups[0].tuning.stride == 1
 
 
 def test_a_stride_is_a_longer_step_that_a_fine_tolerance_gives_up(model_from):
