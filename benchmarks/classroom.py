@@ -18,11 +18,12 @@ Call = Callable[[Coroutine[Any, Any, Any]], Any]
 
 
 @contextlib.contextmanager
-def classroom(**environment: str) -> Iterator[tuple[Server, Call]]:
+def classroom(processes: int = 1, **environment: str) -> Iterator[tuple[Server, Call]]:
     """With a function that runs a coroutine on the clients' loop, since Playwright has this thread's."""
     loop = asyncio.new_event_loop()
     threading.Thread(target=loop.run_forever, daemon=True).start()
-    with tempfile.TemporaryDirectory() as folder, serve(Path(folder, "log"), [*APPD, "serve"], **environment) as server:
+    command = [*APPD, "serve", "--processes", str(processes)]
+    with tempfile.TemporaryDirectory() as folder, serve(Path(folder, "log"), command, **environment) as server:
         yield server, lambda work: asyncio.run_coroutine_threadsafe(work, loop).result()
         if "Traceback" in server.log.read_text():
             raise RuntimeError(server.log.read_text())

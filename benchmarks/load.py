@@ -59,9 +59,9 @@ def _watch(clients: list[Client], tab: Tab) -> str:
     )
 
 
-def _load(accelerator: str, works: tuple[str, ...]) -> Rows:
+def _load(processes: int, accelerator: str, works: tuple[str, ...]) -> Rows:
     mixed = [*NOISES] * TABS
-    with classroom(APPD_ACCELERATOR=accelerator) as (server, call), chromium() as browser:
+    with classroom(processes, APPD_ACCELERATOR=accelerator) as (server, call), chromium() as browser:
         tab = Tab(browser, server.url, frame_ms=0)
         tab.wait("clock() > 0")
         began, clients = time.monotonic(), call(seat(server.url, mixed[: TABS - 1]))
@@ -83,5 +83,10 @@ def _load(accelerator: str, works: tuple[str, ...]) -> Rows:
 
 
 def load() -> Rows:
-    for accelerator, works in (("on", ("a heavy run", "a sweep", "a movie", "compiling")), ("off", ("a sweep",))):
-        yield from ((f"Accelerator {accelerator}: {what}", measured) for what, measured in _load(accelerator, works))
+    servers = {
+        "Two processes": _load(2, "on", ("a heavy run", "a sweep", "a movie", "compiling")),
+        "One process": _load(1, "on", ()),
+        "One process, no accelerator": _load(1, "off", ()),
+    }
+    for label, rows in servers.items():
+        yield from ((f"{label}: {what}", measured) for what, measured in rows)

@@ -15,7 +15,7 @@ from appd_core._compile import cache
 from appd_core._model.model import spec_of
 from appd_core._model.reader import read_spec
 
-from .browser import APPD, PANEL, ROOT, Tab, serve
+from .browser import APPD, ROOT, Tab, serve
 from .test_docs import examples
 
 OWN = 'step = 0.1\nvariables.x.rate = "-1.25*x"\nstarts.one.centers = [[1]]'
@@ -85,12 +85,13 @@ def test_after_a_restart_the_page_says_so_and_comes_back_with_its_run(browser, t
 
 
 def test_several_server_processes_ask_for_nothing_outside(browser, tmp_path):
-    with serve(tmp_path / "log", [*PANEL, "--num-procs", "2", "--prefix", "/course"]) as server:
+    with serve(tmp_path / "log", [*APPD, "serve", "--processes", "2", "--prefix", "/course"]) as server:
         for _ in range(5):  # a page and its socket meet different processes by chance
             tab = Tab(browser, server.url.replace("/app", "/course/app?equations=show"))
             tab.wait("clock() > 0 && $('#equations svg')")
             tab.page.close()
             assert tab.faults == []
+        assert server.log.read_text().count("Bokeh app running at") == 2
 
 
 @pytest.mark.parametrize(

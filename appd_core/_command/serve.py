@@ -29,6 +29,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--show", action="store_true", help="open it in a browser")
     parser.add_argument("--lessons", type=Path, metavar="FOLDER", help="a folder of your own lessons")
     parser.add_argument("--max-tabs", type=int, metavar="N", help="default: 60")
+    parser.add_argument("--processes", type=int, default=1, metavar="N", help="one for each core, for a large class")
     parser.add_argument("--no-editor", action="store_true", help="run the built-in models and the lessons' only")
 
 
@@ -53,11 +54,14 @@ def main(options: argparse.Namespace) -> int:
         os.environ["APPD_MAX_TABS"] = str(whole_number(options.max_tabs, "--max-tabs", 1))
     if options.no_editor:
         os.environ["APPD_EDITOR"] = "off"
+    if whole_number(options.processes, "--processes", 1) > 1 and not hasattr(os, "fork"):
+        raise ValueError("--processes must be 1 on Windows")
     hosts = {"localhost", "127.0.0.1", options.address} - {*EVERYWHERE}
     origins = [*(f"{host}:{options.port}" for host in hosts if ":" not in host), *options.origin]
     sys.argv = ["panel", "serve", str(ASSETS.parent / "app"), "--address", options.address, "--port", str(options.port)]
     sys.argv += [f"--allow-websocket-origin={origin}" for origin in origins]
     sys.argv += ["--show"] * options.show + [f"--prefix={options.prefix}"] * bool(options.prefix)
+    sys.argv += [f"--num-procs={options.processes}"]
     from panel.command import main as panel  # nothing else in the package needs Panel
 
     panel()
