@@ -12,7 +12,6 @@ from .clients import Client
 from .page import slider_delays
 from .speed import Rows
 
-TABS = 40
 SHARED = "?model=hodgkin_huxley&start=scattered"
 SECONDS = 40
 
@@ -59,34 +58,35 @@ def _watch(clients: list[Client], tab: Tab) -> str:
     )
 
 
-def _load(processes: int, accelerator: str, works: tuple[str, ...]) -> Rows:
-    mixed = [*NOISES] * TABS
+def _load(tabs: int, processes: int, accelerator: str, works: tuple[str, ...]) -> Rows:
+    mixed = [*NOISES] * tabs
     with classroom(processes, APPD_ACCELERATOR=accelerator) as (server, call), chromium() as browser:
         tab = Tab(browser, server.url, frame_ms=0)
         tab.wait("clock() > 0")
-        began, clients = time.monotonic(), call(seat(server.url, mixed[: TABS - 1]))
-        yield f"{TABS - 1} tabs that open at once", f"all running after {time.monotonic() - began:.0f} s"
+        began, clients = time.monotonic(), call(seat(server.url, mixed[: tabs - 1]))
+        yield f"{tabs - 1} tabs that open at once", f"all running after {time.monotonic() - began:.0f} s"
         for work in ("nothing else", *works):
             heavy = [call(_heavy_user(server.url, work))] if work in works else []
             time.sleep(PAUSE)
-            yield f"{TABS} tabs, half on each of the paper's models, and {work}", _watch(clients, tab)
+            yield f"{tabs} tabs, half on each of the paper's models, and {work}", _watch(clients, tab)
             call(dismiss(heavy))
         call(dismiss(clients))
-        clients = call(seat(server.url, ["hodgkin_huxley"] * (TABS - 1)))
+        clients = call(seat(server.url, ["hodgkin_huxley"] * (tabs - 1)))
         time.sleep(PAUSE)
-        yield f"{TABS} tabs, the clients all on Hodgkin-Huxley", _watch(clients, tab)
+        yield f"{tabs} tabs, the clients all on Hodgkin-Huxley", _watch(clients, tab)
         call(dismiss(clients))
-        clients = call(follow(server.url, SHARED, TABS - 1))
+        clients = call(follow(server.url, SHARED, tabs - 1))
         time.sleep(PAUSE)
-        yield f"{TABS} tabs, the clients all watching one link", _watch(clients, tab)
+        yield f"{tabs} tabs, the clients all watching one link", _watch(clients, tab)
         call(dismiss(clients))
 
 
 def load() -> Rows:
     servers = {
-        "Two processes": _load(2, "on", ("a heavy run", "a sweep", "a movie", "compiling")),
-        "One process": _load(1, "on", ()),
-        "One process, no accelerator": _load(1, "off", ()),
+        "Two processes": _load(40, 2, "on", ("a heavy run", "a sweep", "a movie", "compiling")),
+        "One process": _load(40, 1, "on", ()),
+        "One process, no accelerator": _load(40, 1, "off", ()),
+        "A smaller class on one process": _load(30, 1, "on", ()),
     }
     for label, rows in servers.items():
         yield from ((f"{label}: {what}", measured) for what, measured in rows)

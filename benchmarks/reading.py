@@ -11,11 +11,12 @@ from .speed import Rows
 
 ROWS = 1_000_000
 MEASURE = """
-import resource, sys, time, numpy as np, appd_core as appd
+import re, sys, time, numpy as np, appd_core as appd
 model = appd.load_model("hodgkin_huxley")
 began = time.perf_counter()
 appd.load_start(model, sys.argv[1])
-seconds, peak = time.perf_counter() - began, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
+seconds = time.perf_counter() - began
+peak = int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]) / 1000  # ru_maxrss has the parent's
 began = time.perf_counter()
 np.loadtxt(sys.argv[1], skiprows=1, delimiter=",")
 print(f"{seconds:.1f} s, {seconds / (time.perf_counter() - began):.1f}× numpy.loadtxt; peak memory {peak:.0f} MB")
