@@ -85,3 +85,27 @@ def test_several_processes_fill_one_cache(start):
 
 def test_processes_that_start_together_compile_each_thing_once(start):
     assert sum(compiled(each) for each in [start(), start()]) == len(KINDS)
+
+
+AT_ONCE = """
+import sys, threading
+from concurrent.futures import ThreadPoolExecutor
+import appd_core as appd
+from appd_core._compile.stages import stage_of
+from appd_core._engine.witnesses import move_witnesses
+
+sys.setswitchinterval(1e-6)
+barrier = threading.Barrier(8)
+
+def first_run(_):
+    barrier.wait()
+    address = stage_of(move_witnesses).load()
+    return address, *appd.simulate("van_der_pol", 1).final.mean()
+
+with ThreadPoolExecutor(8) as pool:
+    assert len(set(pool.map(first_run, range(8)))) == 1
+"""
+
+
+def test_threads_that_start_at_once_load_one_engine():
+    subprocess.run([sys.executable, "-c", AT_ONCE], cwd=ROOT, check=True)

@@ -61,7 +61,7 @@ def test_the_papers_figure_has_cells_and_timing_and_can_be_cancelled(tab):
     expect(tab.page.get_by_role("alert")).to_contain_text("at most 150 points, not 900")
     tab.click("The paper's figure")
     tab.wait("$('#multiples path.cells')")
-    expect(tab.page.locator("#multiples path.run")).to_have_count(25)
+    assert tab.page.locator("#multiples path.run").count() == 25
     expect(tab.page.locator("#timing")).to_contain_text("41,080 cells")
     tab.click("Cancel the sweep")
     expect(tab.page.locator("#sweep-count")).to_contain_text("Stopped at")

@@ -4,7 +4,6 @@ A run compiles only the stages that it needs, runs of different kinds share them
 """
 
 import contextlib
-import functools
 import os
 import pickle
 import subprocess
@@ -17,6 +16,7 @@ import llvmlite.binding
 import numpy as np
 from numba import types
 from numba.core import cgutils
+from numba.core.compiler_lock import global_compiler_lock
 
 from .._system.folders import PACKAGE
 from .._system.resources import usable_cores
@@ -43,10 +43,6 @@ class Stage:
     def __reduce__(self) -> tuple[Any, ...]:
         return self._origin
 
-    @functools.cached_property
-    def _entry(self) -> Any:
-        return kernel(self.function, self.name, no_cpython_wrapper=True)
-
     @property
     def is_ready(self) -> bool:
         return bool(self.slot[0] or own_cache(self.function, self.name).has(signature_of(self.function)))
@@ -54,10 +50,18 @@ class Stage:
     def load(self) -> int:
         """Returns its address."""
         if not self.slot[0]:
-            self._entry.compile(signature_of(self.function))
-            (result,) = self._entry.overloads.values()
-            self.slot[0] = result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
+            with global_compiler_lock:
+                self._load()
         return int(self.slot[0])
+
+    def _load(self) -> None:
+        """Unless another thread has, meanwhile."""
+        if not self.slot[0]:
+            entry: Any = kernel(self.function, self.name, no_cpython_wrapper=True)
+            entry.compile(signature_of(self.function))
+            (result,) = entry.overloads.values()
+            self._entry = entry  # which owns the machine code
+            self.slot[0] = result.library.get_pointer_to_function(result.fndesc.llvm_func_name)
 
 
 def _call(context: Any, builder: Any, signature: Any, address: Any, arguments: Any) -> Any:

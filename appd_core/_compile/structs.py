@@ -34,13 +34,10 @@ class Struct:
     """The base of a frozen dataclass. Its fields are scalars, contiguous arrays, named tuples and other structs."""
 
     @functools.cached_property
-    def _memory(self) -> Array:
-        return np.frombuffer(_group_packer(struct_type(type(self)).instance_class)(self), np.int64)
-
-    @functools.cached_property
     def address(self) -> int:
-        """It holds for as long as this lives."""
-        return int(self._memory.ctypes.data)
+        """It holds for as long as this lives. Threads that ask at once all get the memory that is kept."""
+        packed = np.frombuffer(_group_packer(struct_type(type(self)).instance_class)(self), np.int64)
+        return int(vars(self).setdefault("_memory", packed).ctypes.data)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in struct_type(type(self)).fields}
