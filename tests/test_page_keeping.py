@@ -44,6 +44,18 @@ def test_the_address_follows_the_run_through_reload_back_and_undo(tab):
     assert np.array_equal(tab.array("plane", "particles", "x"), particles)
 
 
+def test_a_reload_of_an_older_address_brings_back_the_latest_run(tab):
+    tab.drag_slider("Noise k", 0.22, 0.7)
+    tab.wait("location.hash.includes('set=')")
+    then, labels = tab.pause(), tab.read("marks().labels")
+    tab.wait("location.hash.includes('run.paused')")
+    tab.read("addEventListener('beforeunload', () => history.replaceState(null, '', location.pathname))")
+    tab.read("history.replaceState(null, '', location.pathname)")
+    tab.page.reload()
+    tab.wait(f"clock() == {then} && !state.playing")
+    assert tab.read("marks().labels") == labels
+
+
 def test_a_bare_page_has_the_plane_one_trace_and_the_chosen_sliders(open_tab):
     tab = open_tab("?page.sliders=k&traces=mean&run.paused=3", width=700, height=420)
     tab.wait("clock() == 3 && !state.playing && page.figures.mean")

@@ -23,10 +23,12 @@ export function setUpAddress(page) {
     storage("sessionStorage")?.setItem(LATEST, JSON.stringify({address: location.href, moment: fields && moment}))
   }
 
-  // A busy browser may reload with an older state than the last one written.
+  // A busy browser may reload an older address and state than the last ones written.
+  if (performance.getEntriesByType("navigation")[0]?.type !== "reload") storage("sessionStorage")?.removeItem(LATEST)
   page.address = () => {
-    const latest = JSON.parse(storage("sessionStorage")?.getItem(LATEST) ?? "{}"), isReload = performance.getEntriesByType("navigation")[0]?.type === "reload"
-    return location.href + ((isReload && !state.frame && latest.address === location.href ? latest : history.state)?.moment ?? "")
+    const latest = !state.frame && JSON.parse(storage("sessionStorage")?.getItem(LATEST) ?? "null")
+    const isOwn = latest && (window === top || latest.address === location.href)  // iframes share the storage
+    return isOwn ? latest.address + latest.moment : location.href + (history.state?.moment ?? "")
   }
   for (const part of ["frame", "runLink", "obeyed"]) on(part, () => { timer ??= setTimeout(write, PAUSE_MS) })
   listen("beforeunload", write)
