@@ -111,4 +111,5 @@ def test_random_numbers_are_normal_and_independent():
     normals = np.zeros((2, 2**17))
     run_normals(normals)
     assert stats.kstest(normals.ravel(), "norm").pvalue > 0.01
-    assert abs(np.corrcoef(normals**2)[0, 1]) < 0.01
+    assert np.corrcoef([*normals, *normals**2]) == pytest.approx(np.eye(4), abs=0.01)
+    assert np.mean(normals**4) == pytest.approx(3, abs=0.04)
