@@ -10,7 +10,7 @@ import appd_core as appd
 from app.live import history as history_module
 from app.live.history import History
 from app.live.readings import readings
-from app.live.run import ROUGH_PIXELS, LiveRun
+from app.live.run import PIXELS_IN_A_CROWD, LiveRun
 from appd_core._model.model import spec_of
 from appd_core._view.frames import flow
 from appd_core._view.frames.composer import Composer
@@ -48,7 +48,7 @@ def tick_until(runner, times, wanted):
     pytest.fail("the frame never came")
 
 
-@pytest.mark.parametrize("pixels", [PIXELS, ROUGH_PIXELS])
+@pytest.mark.parametrize("pixels", [PIXELS, *PIXELS_IN_A_CROWD.values()])
 def test_the_image_is_the_exact_marginal(pixels):
     plane = appd.simulate("hodgkin_huxley", 20).final.marginal([0, 2])
     ranges = (-25, 115), (0.2, 0.9)

@@ -32,7 +32,7 @@ from .warm_up import warm_up
 
 Answer = TypeVar("Answer")
 
-ROUGH_PIXELS = PIXELS // 2  # of the density's image, on a crowded server
+PIXELS_IN_A_CROWD = {4: 160, 16: 96}  # on a side of the density's image, with more than this many runs to a core
 TURN_SECONDS = 0.025
 SLOW_RATE = 25  # steps a second, below which single steps would show
 MOST_LAG = 0.5  # seconds; a run that cannot keep up slows down, and does not make up for it later
@@ -254,7 +254,9 @@ class LiveRun:
                 if self.playing and self._rate(self._history) < SLOW_RATE and self._steps_due < 1
                 else 0.0
             )
-            display = self._display._replace(pixels=ROUGH_PIXELS) if self.playing and _turns.crowded else self._display
+            crowd = _turns.runs_a_core * self.playing
+            pixels = min((count for runs, count in PIXELS_IN_A_CROWD.items() if crowd > runs), default=PIXELS)
+            display = self._display._replace(pixels=pixels)
             frame = self._composer.frame(self._history, display, self.ghost, ahead)
             self._frame_wanted = False
             self._show(frame, readings(self._history, frame, self.ghost), self._obeyed)

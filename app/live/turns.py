@@ -8,7 +8,6 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 
 RECENT_SECONDS = 1.0
-RUNS_A_CORE = 4  # more are a crowd
 
 
 class Turns:
@@ -19,8 +18,8 @@ class Turns:
         self._last_seen: dict[int, float] = {}  # by a run's id, the oldest first
 
     @property
-    def crowded(self) -> bool:
-        return len(self._last_seen) > RUNS_A_CORE * self._cores
+    def runs_a_core(self) -> float:
+        return len(self._last_seen) / self._cores
 
     def submit(self, run: object, turn: Callable[[], None], debt: float = 0.0) -> None:
         """`debt` is the processor time of the run's last turn. The others may each take as much before this one."""
