@@ -40,7 +40,7 @@ browser: .venv/tools
 
 .venv/product: pyproject.toml
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --editable .
+	$(BIN)/pip install --editable ".[sbml]" || $(BIN)/pip install --editable .  # libSBML has no wheel for some systems
 	touch $@
 
 .venv/tools: .venv/product

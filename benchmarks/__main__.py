@@ -14,6 +14,7 @@ from .assembly import assembly
 from .course import course_cases
 from .curves import curves
 from .endurance import memory, monkey, soak
+from .foreign import foreign
 from .load import load
 from .page import page
 from .reading import reading
@@ -26,7 +27,7 @@ from .timing import Baseline, warm_up
 from .typed import self_check, tolerances, typed_speed
 
 SECTIONS = ["speed", "typed_speed", "accuracy", "published", "tolerances", "self_check", "course", "reading"]
-SECTIONS += ["scaling", "starting", "page", "assembly", "curves"]
+SECTIONS += ["scaling", "starting", "page", "assembly", "curves", "foreign"]
 SECTIONS += ["sweeping", "load", "memory", "monkey", "soak"]
 
 
@@ -35,6 +36,7 @@ def main() -> None:
     parser.add_argument("--baseline", type=Path, help='hh_direct.c; without it, method="direct" stands in')
     parser.add_argument("--release", type=Path, help="a checkout of an earlier version, to measure against")
     parser.add_argument("--brian2-python", default=sys.executable, help="a Python that can import brian2")
+    parser.add_argument("--files", type=Path, nargs="+", default=[], help="folders of .ode or SBML files to open")
     parser.add_argument("--picture", type=Path, default=Path("docs/error-against-time.png"))
     parser.add_argument("--only", nargs="+", choices=SECTIONS, default=SECTIONS)
     options = parser.parse_args()
@@ -59,6 +61,7 @@ def main() -> None:
         "memory": memory(),
         "monkey": monkey(),
         "soak": soak(),
+        "foreign": foreign(options.files),
         "assembly": assembly(),
         "curves": curves(baseline, options.brian2_python, options.picture),
     }

@@ -68,6 +68,9 @@ def test_the_engine_does_not_import_the_app():
 
 def test_every_library_is_declared_with_a_lower_bound():
     project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
-    declared = {each.partition(">=")[0] for each in project["dependencies"] + project["optional-dependencies"]["dask"]}
+    required = project["dependencies"] + [
+        each for extra in ("dask", "sbml") for each in project["optional-dependencies"][extra]
+    ]
+    declared = {each.partition(">=")[0].removeprefix("python-") for each in required}
     libraries = {used.split(".")[0] for _, used, _ in imports()} - {"appd_core", *sys.stdlib_module_names}
     assert {each.replace("_", "-").replace("PIL", "pillow") for each in libraries} <= declared

@@ -7,7 +7,8 @@ from pathlib import Path
 
 def main() -> None:
     project = tomllib.loads((Path(__file__).parent.parent / "pyproject.toml").read_text("utf-8"))["project"]
-    for requirement in project["dependencies"] + project["optional-dependencies"]["dask"]:
+    extras = project["optional-dependencies"]
+    for requirement in project["dependencies"] + extras["dask"] + extras["sbml"]:
         print(re.sub(",.*", "", requirement).replace(">=", "=="))
 
 

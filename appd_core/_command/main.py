@@ -9,7 +9,7 @@ from importlib.metadata import version
 from typing import Any, NoReturn
 
 from .._model.errors import BlowUpError
-from . import run, serve, sweep
+from . import convert, run, serve, sweep
 from .instruments import Bifurcation, Response, Tune
 from .options import BAD_INPUT, FAILED, INTERRUPTED
 
@@ -20,12 +20,14 @@ COMMANDS: dict[str, Any] = {
     "bifurcation": Bifurcation,
     "tune": Tune,
     "response": Response,
+    "convert": convert,
 }
 EPILOG = """\
 examples:
   appd serve
   appd run hodgkin_huxley --t-end 100 --set k=4e-5 --out run.nc
   appd sweep hodgkin_huxley --t-end 100 --vary c=0.1:0.3:5 --vary k=5e-6,1e-5 --out sweep.nc
+  appd convert neuron.ode --out neuron.toml
 
 exit codes:
   0 done, 1 a run or a point failed, 2 bad input, 130 interrupted

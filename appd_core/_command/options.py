@@ -25,7 +25,9 @@ SETTINGS = ("method", "record_every", "tolerance", "step", "cells", "seed", "max
 
 def add_run_options(parser: argparse.ArgumentParser, other_sources: str = "", has_end: bool = True) -> None:
     parser.add_argument(
-        "model", metavar="MODEL", help=f"a model file{other_sources}, or one of {', '.join(built_in_models())}"
+        "model",
+        metavar="MODEL",
+        help=f"a model file, .ode or SBML{other_sources}, or one of {', '.join(built_in_models())}",
     )
     if has_end:
         parser.add_argument("--t-end", type=float, required=True, metavar="T", help="the time at which a run ends")

@@ -56,10 +56,14 @@ def _syntax_error(text: str, error: tomli.TOMLDecodeError) -> ModelError:
     return located(f"not valid TOML: {error}{advice}", text, (start, start + len(line)))
 
 
-def read_document(text: str, version: int, keys: Collection[str]) -> Fields:
-    """The top level of a TOML file, whose `format` must be this version if it has one."""
+def check_length(text: str) -> None:
     if len(text) > MAX_CHARACTERS:
         raise ModelError(f"the file may have {MAX_CHARACTERS:,} characters, and this one has {len(text):,}")
+
+
+def read_document(text: str, version: int, keys: Collection[str]) -> Fields:
+    """The top level of a TOML file, whose `format` must be this version if it has one."""
+    check_length(text)
     if re.search(rf"(?:\.[^.,=\n]*+){{{MAX_KEY_DEPTH}}}", re.sub(TEXT_OR_COMMENT, "", text, flags=re.DOTALL)):
         raise ModelError(f"a key is nested more than {MAX_KEY_DEPTH} deep")
     try:

@@ -243,7 +243,7 @@ class _Parser:
         if not (own := self.own_functions.get(function.text)):
             return written
         body = substituted(own.body, dict(zip(own.arguments, arguments, strict=True)))
-        if not _is_manageable(body):
+        if not is_manageable(body):
             self.fail("with its functions written out, this is too long or too deeply nested", function)
         return Operation("add", (body,), written)
 
@@ -275,7 +275,7 @@ def substituted(expression: Expression, values: Mapping[str, Expression]) -> Exp
     return Operation(expression.operator, tuple(substituted(each, values) for each in expression.operands), written)
 
 
-def _is_manageable(expression: Expression) -> bool:
+def is_manageable(expression: Expression) -> bool:
     level, size = [expression], 0
     for _ in range(MAX_DEPTH):
         level = [

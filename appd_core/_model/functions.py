@@ -16,7 +16,7 @@ def _heads(table: Fields) -> dict[str, tuple[str, list[str]]]:
     """Each function's key and arguments, by its name."""
     heads: dict[str, tuple[str, list[str]]] = {}
     for key in table:
-        if len(key) > 4 * LONGEST_NAME or not (head := HEAD.fullmatch(key)):
+        if len(key) > 20 * LONGEST_NAME or not (head := HEAD.fullmatch(key)):
             raise table.bad_key(key, 'write a function as "hill(x, K, n)" = "x^n/(K^n + x^n)"')
         name, arguments = head[1], [each.strip() for each in head[2].split(",")]
         if name in heads or name in COUPLING_ARGUMENT_COUNTS:

@@ -24,12 +24,16 @@ PARAMETER_KEYS = (
 )
 
 
+def usual_range(value: float) -> tuple[float, float]:
+    far = 2 * value if 1 / LARGEST < abs(value) < LARGEST / 2 else 1.0
+    return min(far, 0), max(far, 0)
+
+
 def read_parameters(table: Fields) -> dict[str, Parameter]:
     parameters = {name: _parameter(table, name) for name in table}
     if not any(each.in_sight for each in parameters.values()):
         for name, each in list(parameters.items())[:MOST_SLIDERS]:
-            far = 2 * each.value if 1 / LARGEST < abs(each.value) < LARGEST else 1.0
-            parameters[name] = dataclasses.replace(each, range=(min(far, 0), max(far, 0)))
+            parameters[name] = dataclasses.replace(each, range=usual_range(each.value))
     return parameters
 
 

@@ -13,12 +13,12 @@ from .fields import Fields
 from .group import within_group
 
 MOST_ENTRIES = {
-    "variables": 8,
+    "variables": 16,
     "parameters": 100,
     "definitions": 200,
     "population": 20,
     "starts": 50,
-    "functions": 50,
+    "functions": 100,
     "groups": 8,
 }
 NAME_TABLES = ("parameters", "variables", "definitions", "population")

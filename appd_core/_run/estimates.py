@@ -40,14 +40,18 @@ SPREAD_PHASE_TUNING = {"split_keeps": 0.5, "merge_radius": 0.1, "merge_floor": 0
 FAR_OFF = 30  # a factor, beyond which a start or a parameter needs a trial of its own
 
 
-def _round_down(value: float) -> float:
+def round_down(value: float) -> float:
     decade = 10.0 ** math.floor(math.log10(value))
     return float(f"{decade * max(each for each in (1, 2, 5) if each * decade <= value * 1.001):.1g}")
 
 
+def rounded_view(view: Array) -> Array:
+    return np.array([round(float(each), 1 - math.floor(math.log10(np.ptp(view)))) for each in view])
+
+
 def _scale(view: Array) -> float:
     scale = float(view[1] - view[0]) / VIEW_SCALES
-    return 1.0 if 0.5 <= scale <= 2 else _round_down(1.5 * scale)
+    return 1.0 if 0.5 <= scale <= 2 else round_down(1.5 * scale)
 
 
 def _scattered(spec: Spec, sizes: Array) -> Mixtures:
@@ -109,8 +113,7 @@ def _views(spec: Spec, trial: Trial, others: Array) -> Array:
     for row, (name, variable) in enumerate(spec.variables.items()):
         if f"{name}.view" not in spec.unstated or not 10 / LARGEST < np.ptp(views[row]) < LARGEST / 10:
             views[row] = variable.view
-        digits = 1 - math.floor(math.log10(np.ptp(views[row])))
-        views[row] = views[row].round(digits)
+        views[row] = rounded_view(views[row])
     return views
 
 
@@ -160,9 +163,9 @@ def _timing(trial: Trial, longest: float) -> tuple[float, float]:
     """The step, which a direct simulation can take half of, and the pace."""
     usual, fastest, correlation_times = _time_scales(trial)
     step = min(correlation_times.min() / STEPS_A_CORRELATION_TIME, 0.25 / usual, 2 / fastest, longest)
-    step = DEFAULT_STEP if 0.6 <= step / DEFAULT_STEP < 2 and DEFAULT_STEP * fastest < 2 else _round_down(1.2 * step)
+    step = DEFAULT_STEP if 0.6 <= step / DEFAULT_STEP < 2 and DEFAULT_STEP * fastest < 2 else round_down(1.2 * step)
     pace = np.clip(correlation_times.max() / SECONDS_A_CORRELATION_TIME, *np.multiply(STEPS_A_SECOND, step))
-    return step, _round_down(1.5 * pace)
+    return step, round_down(1.5 * pace)
 
 
 def _stride(spec: Spec, trial: Trial, step: float, pace: float) -> int:
@@ -183,7 +186,7 @@ def _stride(spec: Spec, trial: Trial, step: float, pace: float) -> int:
         pace / STRIDES_A_SECOND,
         _longest_step(spec),
     )
-    is_round = [2, *(count for count in (4, 5) if math.isclose(_round_down(count * step), count * step))]
+    is_round = [2, *(count for count in (4, 5) if math.isclose(round_down(count * step), count * step))]
     return max((count for count in is_round if count * step <= longest), default=1)
 
 

@@ -2,6 +2,7 @@
 
 import functools
 import os
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -12,10 +13,12 @@ from .._io.particles import read_particles
 from .._io.workbooks import OLD_EXCEL_MARK, ZIP_MARK, read_workbook
 from .._model.checks import unknown
 from .._model.errors import ModelError
+from .._model.foreign.sources import foreign_kind
 from .._model.model import Model, built_in_models, spec_of
 from .._model.reader import read_spec
 from .._model.spec import Spec
 from .._model.text import decode, read_lines
+from .converting import convert
 from .estimates import completed
 
 PARTICLE_ENDINGS = (".mat", ".h5", ".hdf5")
@@ -27,13 +30,26 @@ def _spec(text: str, name: str) -> Spec:
     return completed(read_spec(text, name))
 
 
+_converted = functools.lru_cache(maxsize=8)(convert)
+
+
+def _model_text(path: Path) -> str:
+    """That of a model file, or of the one that an XPPAUT or SBML file becomes."""
+    if not foreign_kind(path.name, data := path.read_bytes()):
+        return decode(data)
+    text, cautions = _converted(path.name, data)
+    for each in cautions:
+        warnings.warn(f"{path.name}: {each}", stacklevel=3)
+    return text
+
+
 def load_model(source: str | os.PathLike[str]) -> Model:
     """Read a model. What its file leaves out is chosen from a short trial run.
 
     Args:
-        source: A model file's path, or one of channel_noise, chimera, circadian, delayed_coupling, double_well,
-            fitzhugh_nagumo, gamma, hodgkin_huxley, integrate_and_fire, jet_lag, kuramoto, kuramoto_spread, quorum,
-            resonance, rossler and van_der_pol.
+        source: The path of a model file, or of a single cell's .ode or SBML file. Or one of channel_noise, chimera,
+            circadian, delayed_coupling, double_well, fitzhugh_nagumo, gamma, hodgkin_huxley, integrate_and_fire,
+            jet_lag, kuramoto, kuramoto_spread, quorum, resonance, rossler and van_der_pol.
 
     Raises:
         ModelError: If it cannot be found, read or understood.
@@ -47,7 +63,7 @@ def load_model(source: str | os.PathLike[str]) -> Model:
     built_in = built_in_models()
     path = built_in.get(source, Path(source)) if isinstance(source, str) else Path(source)
     try:
-        return Model(_spec(decode(path.read_bytes()), path.stem))
+        return Model(_spec(_model_text(path), path.stem))
     except OSError as error:
         if isinstance(source, str) and path.stem == source:
             raise ModelError(unknown("model", source, built_in)) from None

@@ -1,0 +1,102 @@
+"""One cell, as another program's file describes it."""
+
+import math
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+
+from ..checks import LONGEST_NAME
+from ..entries import Firing
+from ..errors import ModelError
+from ..expressions import COUPLING_ARGUMENT_COUNTS, FUNCTIONS, Expression, Name
+from ..sections import MOST_ENTRIES
+from .arithmetic import add, negate, terms_of
+from .formulas import Formulas, Reader, on_line, refusal, unsupported
+
+OPERATORS = {"add", "multiply", "negate", "invert", "power", *FUNCTIONS, *COUPLING_ARGUMENT_COUNTS}
+Diffusion = dict[tuple[str, str], Expression]  # one of each symmetric pair of K's entries
+
+
+@dataclass
+class Cell:
+    title: str
+    time_unit: str = ""
+    comments: list[str] = field(default_factory=list)
+    cautions: list[str] = field(default_factory=list)  # where the file could be understood otherwise
+    labels: dict[str, str] = field(default_factory=dict)
+    parameters: dict[str, float] = field(default_factory=dict)
+    formulas: Formulas = field(default_factory=Formulas)
+    starts: dict[str, Reader] = field(default_factory=dict)  # of the variables, in their order
+    rates: dict[str, Expression] = field(default_factory=dict)
+    diffusion: Diffusion = field(default_factory=dict)
+    molecular: Diffusion = field(default_factory=dict)  # with one molecule to a unit of substance
+    firing: Firing | None = None
+    periods: dict[str, float] = field(default_factory=dict)
+    positive: list[str] = field(default_factory=list)  # the variables that get a wall at 0
+    duration: float = 0.0  # a hint for the pace, as the next two are for the picture
+    plane: list[str] = field(default_factory=list)
+    views: dict[str, tuple[float, float]] = field(default_factory=dict)
+
+    @property
+    def varying(self) -> set[str]:
+        return {"t", *self.starts}
+
+    @property
+    def equations(self) -> list[Expression]:
+        """All that the cell's path depends on."""
+        firing = [self.firing.threshold, *self.firing.reset.values()] if self.firing else []
+        return [*self.rates.values(), *self.diffusion.values(), *self.molecular.values(), *firing]
+
+    def declare(self, wanted: str, line: int, is_parameter: bool = False) -> str:
+        """The nearest name to the wanted one that is free. Only a parameter may be called as a function is."""
+        name = re.sub(r"\W", "_", wanted, flags=re.ASCII)[: LONGEST_NAME - 8]
+        stem, count = name, 1
+        while name == "t" or name in self.formulas.lines or (name in OPERATORS and not is_parameter):
+            count += 1
+            name = f"{stem}_{count}"
+        self.formulas.lines[name] = line
+        return name
+
+    def add_definition(self, wanted: str, line: int, body: Expression) -> str:
+        self.formulas.define(name := self.declare(wanted, line), lambda: body)
+        return name
+
+    def check_size(self) -> None:
+        if not self.starts:
+            raise ModelError("the file has no differential equation")
+        if len(self.starts) > (most := MOST_ENTRIES["variables"]):
+            name = list(self.starts)[most]
+            cause = f"a model may have {most} variables, and with `{name}` and any after it this has {len(self.starts)}"
+            raise refusal(self.formulas.lines[name], cause)
+
+    def at_start(self, expression: Expression, line: int, what: str) -> float:
+        with on_line(line):
+            value = float(self.formulas.with_more(self.starts).value(expression, self.parameters | {"t": 0.0}))
+        if not math.isfinite(value):
+            raise refusal(line, f"{what} is not a finite number at the start")
+        return value
+
+    def start(self, name: str) -> float:
+        return self.at_start(Name(name), self.formulas.lines[name], f"`{name}`")
+
+    def set_firing(self, excess: Expression, reset: Mapping[str, Expression], line: int, event: str) -> None:
+        """From an event that happens when `excess` rises through 0. The reset's right sides see the state before it."""
+        if self.firing:
+            raise unsupported(line, f"a second event, {event},")
+        if others := [name for name in reset if name not in self.starts]:
+            raise unsupported(line, f"{event}, which sets `{others[0]}` and not only variables,")
+        terms = terms_of(excess)
+        for name in (name for name in reset if Name(name) in terms):
+            rest = [each for index, each in enumerate(terms) if index != terms.index(Name(name))]
+            if not self.formulas.depends(threshold := add(*map(negate, rest)), [name]):
+                break
+        else:
+            raise unsupported(line, f"{event}, which does not reset a variable that rises to a threshold,")
+        if self.at_start(excess, line, "the event's condition") >= 0:
+            raise unsupported(line, f"{event}, with `{name}` not below its threshold at the start,")
+        self.firing = Firing(name, threshold, dict(reset), None)
+
+
+def pairs(names: Collection[str]) -> list[tuple[str, str]]:
+    """The keys of a `Diffusion`."""
+    return [(row, column) for index, row in enumerate(names) for column in list(names)[index:]]

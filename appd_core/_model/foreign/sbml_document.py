@@ -1,0 +1,65 @@
+"""Have libSBML read a file's text, once it is known to be plain XML that names no other file."""
+
+import re
+from typing import Any
+from xml.parsers import expat
+
+import libsbml
+
+from ..errors import ModelError
+from .formulas import refusal, unsupported
+
+MAX_CHARACTERS = 10_000_000
+MAX_DEPTH = 200  # libSBML recurses, and would crash on much more
+DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>'
+PACKAGE = re.compile(r"https?://www\.sbml\.org/sbml/level3/version\d+/(\w+)/version\d+ (?!listOf|port$)")
+HARMLESS_PACKAGES = ("layout", "render", "groups", "fbc")  # fbc adds bounds for another kind of analysis
+REMARKS = {"annotation", "notes", "listOfUncertainties"}
+
+
+def _check_xml(text: str) -> None:
+    parser, open_elements = expat.ParserCreate("UTF-8", " "), list[str]()
+
+    def refuse_entities(*_: object) -> None:
+        raise refusal(parser.CurrentLineNumber, "a DOCTYPE is not read, since it may name other files")
+
+    def enter(name: str, _: object) -> None:
+        open_elements.append(local := name.rpartition(" ")[2][:40])
+        if open_elements[0] != "sbml":
+            raise refusal(parser.CurrentLineNumber, f"this is not SBML: it begins with <{local}>, and not <sbml>")
+        if len(open_elements) > MAX_DEPTH:
+            raise refusal(parser.CurrentLineNumber, f"nested more than {MAX_DEPTH} deep")
+        package = PACKAGE.match(name)
+        if package and package[1] not in HARMLESS_PACKAGES and REMARKS.isdisjoint(open_elements):
+            raise unsupported(parser.CurrentLineNumber, f"<{local}>, of the SBML package `{package[1][:40]}`,")
+
+    parser.StartDoctypeDeclHandler, parser.StartElementHandler = refuse_entities, enter
+    parser.EndElementHandler = lambda _: open_elements.pop()
+    try:
+        parser.Parse(text.encode(), True)
+    except expat.ExpatError as error:
+        raise refusal(error.lineno, f"not valid XML: {expat.ErrorString(error.code)}") from None
+
+
+def _is_harmless(error: Any) -> bool:
+    """Faults in remarks, in units, and in a list that is empty."""
+    about = error.getShortMessage().lower()
+    return error.getPackage() != "core" or bool(re.search("annotation|notes|unit|sboterm|metaid|empty", about))
+
+
+def read_document(text: str) -> Any:
+    """Whatever libSBML passes over as a mistake could be a part of the dynamics, so it is refused."""
+    if len(text) > MAX_CHARACTERS:
+        raise ModelError(f"the file may have {MAX_CHARACTERS:,} characters, and this one has {len(text):,}")
+    text = DECLARATION + re.sub(r"\A(\s*)<\?xml\s[^>]*>", r"\1", text)
+    _check_xml(text)
+    document = libsbml.readSBMLFromString(text)
+    if document.getLevel() not in (2, 3):
+        raise unsupported(document.getLine() or 1, f"SBML of level {document.getLevel()}, and not 2 or 3,")
+    for error in map(document.getError, range(document.getNumErrors())):
+        if (error.isError() or error.isFatal()) and not _is_harmless(error):
+            detail = " ".join(error.getMessage().strip().rpartition("\n")[2].split())[:300]
+            raise refusal(error.getLine() or 1, f"not valid SBML: {error.getShortMessage()}. {detail}")
+    if document.getModel() is None:
+        raise ModelError("the file has no <model>")
+    return document

@@ -1,0 +1,121 @@
+"""Turn an XPPAUT or SBML file into a model file. Short runs of its cell give the views and the sliders' ranges."""
+
+import math
+from collections.abc import Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from .._engine.settings import checked_settings
+from .._model.arrays import Array
+from .._model.errors import BlowUpError
+from .._model.fields import LARGEST
+from .._model.foreign.cell import Cell
+from .._model.foreign.sources import read_cell
+from .._model.foreign.writing import Fit, Writer
+from .._model.spec import Spec
+from .estimates import MARGIN, completed, round_down, rounded_view
+from .records import named_traces
+from .stepper import Stepper
+from .trial import CELLS
+
+SECONDS = 12  # on the page: some three cycles
+RECORDS = 400
+PULLS_A_SECOND = 3  # at the top of the coupling's slider
+FIRST_NOISE = 1e-6  # of the one that would spread the cells as wanted within a second
+FIRST_MOLECULAR_NOISE = 1e-27  # less than a molecule, if the unit of substance is a mole
+MOST_RUNS = 16  # for one slider
+REACH = 2  # standard deviations, that a view holds
+HINT_SECONDS, HINT_LEEWAY = 10, 4  # a file's `total` takes this long, within this factor of the pace that was found
+WIDEST_HINT = 20  # times the view that was found
+
+
+class Conversion(NamedTuple):
+    text: str
+    cautions: tuple[str, ...]
+
+
+class _Path(NamedTuple):
+    mean: Array  # (records, variables)
+    sd: Array
+
+    @property
+    def spread(self) -> float:
+        """Of the first variable, in the second half."""
+        return math.sqrt(np.mean(self.sd[RECORDS // 2 :, 0] ** 2))
+
+
+def _run(spec: Spec, changes: Mapping[str, float]) -> _Path | None:
+    end, start = SECONDS * spec.pace, spec.starts[spec.default_start].mixtures
+    stepper = Stepper(
+        spec, {**spec.defaults, **changes}, start, end / RECORDS, checked_settings("direct", cells=CELLS, threads=1)
+    )
+    try:
+        stepper.run_until(end)
+    except BlowUpError:
+        return None
+    traces = named_traces(spec, stepper.saved().records)
+    return _Path(traces["mean"], traces["sd"])
+
+
+def _telling_spread(spec: Spec, quiet: _Path) -> float:
+    """One that the eye cannot miss: most of a cycle's own, or a twelfth of the picture."""
+    first = spec.first_variable
+    if first.period:
+        return math.hypot(first.period / 8, quiet.spread)
+    size = max(np.ptp(first.view), np.abs(first.view).max() / 4)
+    return math.hypot(np.clip(0.6 * quiet.mean[RECORDS // 2 :, 0].std(), size / 12, size / 5), quiet.spread)
+
+
+def _noise_top(spec: Spec, name: str, noise: float, wanted: float) -> tuple[float, _Path | None]:
+    """Raise the noise until it spreads the cells as wanted. While it is weak, their variance grows in proportion."""
+    top, path = noise, None
+    for _ in range(MOST_RUNS):
+        try:
+            found = _run(spec, {name: noise})
+        except ValueError:  # it is too large for the engine
+            found = None
+        if found is None:
+            break
+        top, path = noise, found
+        if found.spread > wanted:
+            break
+        noise *= float(np.clip((wanted / max(found.spread, 1e-4 * wanted)) ** 2 / 10, 3, 1e5))
+    return round_down(float(np.clip(2 * top, 10 / LARGEST, LARGEST))), path
+
+
+def _views(spec: Spec, cell: Cell, noisy: _Path | None) -> dict[str, tuple[float, float]]:
+    """They hold the noisy cells too. The file's own is taken if it shows at least half of the cell's way."""
+    views = {}
+    for row, (name, variable) in enumerate(spec.variables.items()):
+        (low, high), hint = variable.view, cell.views.get(name)
+        shown = min(high, hint[1]) - max(low, hint[0]) >= (high - low) / 2 if hint else False
+        if noisy:
+            mean, sd = (each[RECORDS // 2 :, row] for each in noisy)
+            reach = REACH * math.hypot(mean.std(), math.sqrt(np.mean(sd**2))) * (1 + MARGIN)
+            low, high = np.clip([min(low, mean.mean() - reach), max(high, mean.mean() + reach)], *variable.bounds)
+        if hint and shown and hint[1] - hint[0] < WIDEST_HINT * (high - low):
+            views[name] = hint
+        elif not variable.period and max(-low, high) < LARGEST / 10:
+            views[name] = tuple(rounded_view(np.array([low, high])).tolist())
+    return views
+
+
+@np.errstate(all="ignore")
+def _fit(writer: Writer) -> Fit:
+    spec, cell = completed(writer.spec(Fit())), writer.cell
+    tops, noisy = {"coupling": round_down(1.5 * PULLS_A_SECOND / spec.pace)}, None
+    if quiet := _run(spec, {}):
+        wanted = _telling_spread(spec, quiet)
+        firsts = {"noise": FIRST_NOISE * wanted**2 / spec.pace, "molecular_noise": FIRST_MOLECULAR_NOISE}
+        for kind in [kind for kind in firsts if kind in writer.added]:
+            tops[kind], path = _noise_top(spec, writer.added[kind], firsts[kind], wanted)
+            noisy = noisy or path
+    hinted = np.clip(cell.duration / HINT_SECONDS, spec.pace / HINT_LEEWAY, spec.pace * HINT_LEEWAY)
+    return Fit(tops, _views(spec, cell, noisy), float(f"{hinted:.2g}") if cell.duration else 0.0)
+
+
+def convert(name: str, data: bytes) -> Conversion:
+    """Of a file that has a `foreign_kind`."""
+    writer = Writer(read_cell(name, data), name)
+    return Conversion(writer.spec(_fit(writer)).text, tuple(writer.cell.cautions))

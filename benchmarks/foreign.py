@@ -1,0 +1,178 @@
+"""How many of other people's files open, and how far a cell then strays from the path that their programs give.
+
+The equations of every file are integrated by SciPy, which tests the reader alone. Some are also run as a user would.
+"""
+
+import collections
+import re
+import tempfile
+import warnings
+from collections.abc import Callable, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+from scipy.integrate import LSODA
+
+import appd_core as appd
+from appd_core._model.algebra import computed
+from appd_core._model.arrays import Array
+from appd_core._model.equations import simplified
+from appd_core._model.foreign.sources import foreign_kind, read_cell
+from appd_core._model.foreign.writing import Fit, Writer
+from appd_core._model.model import spec_of
+from appd_core._model.spec import Spec
+
+from .programs import roadrunner_path, without_noise, xppaut_path
+from .speed import Rows
+
+MOST_RUNS = 60  # of a folder's files, evenly spaced
+RECORDS = 200
+SOLVER_STEPS, LONGEST = 400, 50.0
+SECONDS = 10  # of the page, for a run
+NUDGE, CHAOS = 1e-6, 1e-3  # a path is followed until a nudge to its start has grown to this, as shares of the range
+
+
+class Verdict(NamedTuple):
+    name: str
+    refusal: str = ""
+    equations: float = np.nan  # the gaps, as shares of a variable's range
+    run: float = np.nan
+    remark: str = ""
+
+
+def _sizes(path: Array) -> Array:
+    """The ranges. One that is under a thousandth of its variable, or a millionth of the largest, counts as that."""
+    sizes = np.maximum(np.ptp(path, axis=0), 1e-3 * np.abs(path).max(axis=0))
+    return np.maximum(sizes, 1e-6 * sizes.max()) + 1e-30
+
+
+def _gaps(spec: Spec, ours: Array, theirs: Array) -> Array:
+    """At each time, the largest among the variables."""
+    gaps, periods = np.abs(ours - theirs), np.array([each.period or np.inf for each in spec.variables.values()])
+    return (np.minimum(gaps % periods, periods - gaps % periods) / _sizes(theirs)).max(axis=1)
+
+
+def _solver(spec: Spec, start: Array, end: float) -> LSODA:
+    group = spec.groups[0]
+
+    def rates(time: float, state: Array) -> Array:
+        inputs = group.inputs(time, [0.0] * len(group.population_names), spec.defaults)
+        return np.ravel(computed(simplified(group).rates, state / group.scales, inputs)) * group.scales
+
+    return LSODA(rates, 0, start, end, rtol=1e-9, atol=1e-13 * (np.abs(start).max() or 1), max_step=end / 100)
+
+
+def _integrated(spec: Spec, start: Array, times: Array) -> Array:
+    solver, path = _solver(spec, start, times[-1]), [start]
+    while len(path) < len(times) and solver.status == "running" and solver.nfev < 100 * SOLVER_STEPS:
+        if solver.step() is None:
+            path += [solver.dense_output()(time) for time in times[len(path) :] if time <= solver.t]
+    return np.array(path)
+
+
+def _their_path(path: Path, spec: Spec, end: float) -> Array:
+    if foreign_kind(path.name, b"") == "ode":
+        return xppaut_path(path.read_text("utf-8"), end, RECORDS, len(spec.variables))
+    return roadrunner_path(path, np.linspace(0, end, RECORDS + 1), len(spec.variables))
+
+
+def _start(spec: Spec) -> Array:
+    return spec.starts[spec.default_start].mixtures[0].centers[0]
+
+
+def _equations_gap(path: Path, spec: Spec) -> float:
+    """For as long as the solver's steps last."""
+    solver = _solver(spec, _start(spec), LONGEST)
+    for _ in range(SOLVER_STEPS):
+        if solver.status != "running" or solver.step():
+            break
+    ours = _integrated(spec, _start(spec), np.linspace(0, solver.t, RECORDS + 1))
+    return float(np.nan_to_num(_gaps(spec, ours, _their_path(path, spec, solver.t)[: len(ours)]), nan=np.inf).max())
+
+
+def _run_gap(path: Path) -> tuple[float, str]:
+    spec = spec_of(model := appd.load_model(path))
+    end, start = SECONDS * spec.pace, _start(spec)
+    theirs = _their_path(path, spec, end)
+    result = appd.simulate(model, end, record_every=end / RECORDS)
+    cells = [
+        appd.simulate(
+            model,
+            end,
+            None,
+            appd.Mixture([1], [each], np.zeros((1, len(each), len(each)))),
+            end / RECORDS,
+            "direct",
+            cells=1,
+        )
+        for each in (start, start + NUDGE * _sizes(theirs))
+    ]
+    parted = _gaps(spec, *(each.traces["mean"].values for each in cells)) > CHAOS
+    gaps = _gaps(spec, result.traces["mean"].values, theirs)[: np.argmax(parted) or None]
+    return float(gaps.max()), "warned" * bool(result.accuracy_warning)
+
+
+def _tried(measure: Callable[[], tuple[float, str]]) -> tuple[float, str]:
+    try:
+        return measure()
+    except appd.BlowUpError:
+        return np.nan, "stops with an error"
+    except RuntimeError:
+        return np.nan, "their program fails"
+
+
+def _opened(path: Path) -> Spec | str:
+    try:
+        return Writer(read_cell(path.name, path.read_bytes()), path.name).spec(Fit())
+    except appd.ModelError as error:
+        cause = re.sub(r"^line \d+: | cannot be carried over|<\w+>, of ", "", str(error))
+        return (
+            "an event"
+            if "event" in cause
+            else re.sub(r", and .*| \(`[^`]*`\)|`\w+` (?=has)", "", cause).strip(", ")[:70]
+        )
+
+
+@np.errstate(all="ignore")
+def judge(path: Path, runs: bool) -> Verdict:
+    if isinstance(spec := _opened(path), str):
+        return Verdict(path.name, spec)
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
+        if foreign_kind(path.name, b"") == "ode":
+            text = without_noise(path.read_text("utf-8", "replace"))
+            (path := Path(folder, path.name)).write_text(text, "utf-8")
+        fires = bool(spec.groups[0].firing)
+        equations, remark = _tried(lambda: (np.nan if fires else _equations_gap(path, spec), ""))
+        run, remark = _tried(lambda: _run_gap(path)) if runs or fires else (np.nan, remark)
+    return Verdict(path.name, "", equations, run, remark)
+
+
+def _summary(gaps: dict[str, float]) -> str:
+    gaps = {name: 100 * gap for name, gap in gaps.items() if not np.isnan(gap)}
+    worst = ", ".join(f"{gaps[name]:.2g} % ({name})" for name in sorted(gaps, key=gaps.__getitem__)[:-6:-1])
+    over = sum(gap > 1 for gap in gaps.values())
+    return (
+        f"{len(gaps)} files: median {np.median([*gaps.values()] or [np.nan]):.2g} %, {over} over 1 %; largest {worst}"
+    )
+
+
+def foreign(folders: Sequence[Path]) -> Rows:
+    for folder in folders:
+        paths = [path for path in sorted(folder.rglob("*")) if path.suffix.lower() in (".ode", ".xml", ".sbml")]
+        with ProcessPoolExecutor() as pool:
+            opening = [path for path, spec in zip(paths, pool.map(_opens, paths, chunksize=8), strict=True) if spec]
+            run = set(opening[:: -(-len(opening) // MOST_RUNS) or 1])
+            verdicts = list(pool.map(judge, paths, [path in run for path in paths]))
+        yield f"{folder.name}: open", f"{len(opening)} of {len(paths)}"
+        for cause, count in collections.Counter(each.refusal for each in verdicts if each.refusal).most_common():
+            yield f"Refused: {cause}", str(count)
+        yield "The gap of the equations", _summary({each.name: each.equations for each in verdicts})
+        yield "The gap of a run", _summary({each.name: each.run for each in verdicts})
+        for remark in sorted({each.remark for each in verdicts} - {""}):
+            yield remark.capitalize(), ", ".join(each.name for each in verdicts if each.remark == remark)
+
+
+def _opens(path: Path) -> bool:
+    return not isinstance(_opened(path), str)
