@@ -2,13 +2,14 @@
 
 from .._compile.jit import compiled, inlined
 from .._compile.simd.lanes import Lanes, Span, span
-from .._compile.simd.primitives import any_of, double, maximum, sqrt, where
+from .._compile.simd.primitives import any_of, double, maximum, minimum, sqrt, where
 from .._model.arrays import Array
 from .layout import covariance_row
 
 # A pivot is kept above these, so that a singular covariance has a root that can be inverted.
 SINGLE_FLOOR, DOUBLE_FLOOR = 1e-6, 1e-12  # of its diagonal entry, by precision
 ABSOLUTE_FLOOR = 1e-30
+FEW_VARIABLES = 4
 
 
 @inlined
@@ -32,21 +33,31 @@ def row_product(left: Array, i: int, right: Array, j: int) -> Lanes:
 
 @inlined
 def cholesky(matrix: Array, relative_floor: float) -> None:
-    """Replace a symmetric matrix, given by its lower triangle, with its lower triangular root."""
-    block = span(0)
+    """Replace a symmetric matrix, given by its lower triangle, with its lower triangular root.
+
+    Rounding can make a thin particle's matrix indefinite, and the columns after a tiny pivot would then explode. So
+    with many variables the diagonal is raised by what rounding may take, a pivot at its floor has no column, and no
+    entry takes more than is left of its row's variance.
+    """
+    block, raised = span(0), 1 + relative_floor * max(len(matrix) - FEW_VARIABLES, 0) / 2
     for j in range(len(matrix)):
-        pivot = matrix[j, j, block]
-        floor = pivot * relative_floor + ABSOLUTE_FLOOR
+        pivot = matrix[j, j, block] * raised
+        floor = maximum(pivot, 0.0) * relative_floor + ABSOLUTE_FLOOR
         for k in range(j):
             pivot -= matrix[j, k, block] * matrix[j, k, block]
         diagonal = sqrt(maximum(pivot, floor))
         matrix[j, j, block] = diagonal
-        inverse = 1 / diagonal
+        inverse = where(pivot > floor / 2, 1 / diagonal, 0.0)
         for i in range(j + 1, len(matrix)):
-            entry = matrix[i, j, block]
+            entry, left = matrix[i, j, block], matrix[i, i, block] * (raised + relative_floor)
             for k in range(j):
                 entry -= matrix[i, k, block] * matrix[j, k, block]
-            matrix[i, j, block] = entry * inverse
+                left -= matrix[i, k, block] * matrix[i, k, block]
+            entry *= inverse
+            if any_of(entry * entry > left):
+                most = sqrt(maximum(left, 0.0))
+                entry = minimum(maximum(entry, -most), most)
+            matrix[i, j, block] = entry
             matrix[j, i, block] = 0.0
 
 

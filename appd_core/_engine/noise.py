@@ -53,8 +53,8 @@ def closing_diffusion(
                 behind, middle, ahead = around(values, d, triangle(i, j), k)
                 entry += (ahead - middle + (behind - middle)) * (1 / reach**2)
                 if i == j:
-                    most = maximum(maximum(ahead, behind), middle) + 1e-30
-                    change = (most - minimum(minimum(ahead, behind), middle)) / most
+                    most = maximum(maximum(ahead, behind), middle)
+                    change = (most - minimum(minimum(ahead, behind), middle)) / (most + 1e-30)
                     size = change * change * minimum(most * lifetime / row_product(root, i, root, i), 1.0)
                     worst, column = maximum(worst, size), where(size > worst, k, column)
             scratch.diffusion[i, j, block] = maximum(entry, 0.0) if i == j else entry

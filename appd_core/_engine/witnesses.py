@@ -23,7 +23,7 @@ from .layout import CENTER, WEIGHT, covariance_row
 from .level_set import at_centers, reflect
 from .solver import SHIFT
 from .state import State, Witnesses
-from .summary import PARTS
+from .summary import PARTICLES, PARTS
 
 FEWEST_WITNESSES = 400
 ROUGHER = 6.0  # their solver than the particles', whose bends are small differences
@@ -220,12 +220,25 @@ def compare_witnesses(dynamics: Dynamics, step: Step, state: State, scratch: Scr
 
 
 @inlined
+def is_one_cell(d: int, state: State, side: int) -> bool:
+    """Without noise or spread. The witnesses go along with it, as they would only test its solver by a rougher one."""
+    for i in range(d):
+        if state.tables[side, 0, covariance_row(d, i, i), 0] > 0:
+            return False
+    return state.summary[side, PARTICLES] == state.counts[side, 0] == 1
+
+
+@inlined
 def watch_particles(solver_error: float, dynamics: Dynamics, step: Step, state: State, scratch: Scratch) -> None:
     """The step's result is on the side after `step.turn`."""
     cells, findings, time = state.witnesses.cells, state.witnesses.findings, step.time + step.length
     if not cells[WEIGHT, 0]:
         return
-    if not move_witnesses(solver_error, dynamics, step, state, scratch):
+    if is_one_cell(dynamics.dimension, state, 1 - step.turn % 2):
+        for row in range(CENTER, CENTER + dynamics.dimension):
+            for start in range(0, cells.shape[1], LANES):
+                cells[row, span(start)] = state.tables[1 - step.turn % 2, 0, row, 0]
+    elif not move_witnesses(solver_error, dynamics, step, state, scratch):
         cells[WEIGHT, 0] = 0  # which ends the check
         if not findings[TIME]:
             findings[TIME], findings[QUANTITY], findings[SIGN] = time, state.tallies[-1, FAILING_VARIABLE], LOST

@@ -128,6 +128,16 @@ class Algebra:
             raise ModelError("the equations divide by zero")
         return self._product(base.number ** int(exponent.number), [Value(exponent.number, base.term)])
 
+    def magnitude(self, value: Value) -> Value:
+        """What all cells share goes apart, so that a tiny volume can cancel in double precision."""
+        parts = value.term.parts if value.term.kind == "product" else ()
+        shared, own = ([part for part in parts if part.term.varies == varies] for varies in (False, True))
+        if not shared or not own:
+            return self.call("abs", value)
+        return self.multiply(
+            self.call("abs", self._product(value.number, shared)), self.call("abs", self._product(Fraction(1), own))
+        )
+
     def subtract(self, first: Value, second: Value) -> Value:
         return self.add(first, self.multiply(self.constant(-1), second))
 
@@ -153,6 +163,8 @@ class Algebra:
                 return self.power(operands[0], self.constant(-1))
             case "power" | "pow":
                 return self.power(*operands)
+            case "abs":
+                return self.magnitude(*operands)
             case "log10":
                 return self.multiply(self.constant(1 / math.log(10)), self.call("log", *operands))
             case "mod":

@@ -15,7 +15,7 @@ from .group import within_group
 MOST_ENTRIES = {
     "variables": 16,
     "parameters": 100,
-    "definitions": 200,
+    "definitions": 400,
     "population": 20,
     "starts": 50,
     "functions": 100,

@@ -108,8 +108,8 @@ def _fit(writer: Writer) -> Fit:
     if quiet := _run(spec, {}):
         wanted = _telling_spread(spec, quiet)
         firsts = {"noise": FIRST_NOISE * wanted**2 / spec.pace, "molecular_noise": FIRST_MOLECULAR_NOISE}
-        for kind in [kind for kind in firsts if kind in writer.added]:
-            tops[kind], path = _noise_top(spec, writer.added[kind], firsts[kind], wanted)
+        for kind in [kind for kind in firsts if kind in cell.added]:
+            tops[kind], path = _noise_top(spec, cell.added[kind], firsts[kind], wanted)
             noisy = noisy or path
     hinted = np.clip(cell.duration / HINT_SECONDS, spec.pace / HINT_LEEWAY, spec.pace * HINT_LEEWAY)
     return Fit(tops, _views(spec, cell, noisy), float(f"{hinted:.2g}") if cell.duration else 0.0)

@@ -65,6 +65,7 @@ LIFETIME = 0.1  # of a particle, times `split`
 CROWDED = 4.0  # particles to a grain of weight
 PROBE_EVERY = 8  # steps
 FAR_OVER = 8.0  # times the limit on a bend
+POINT = 1e-13  # a width that counts as none
 POINTLIKE = 1e-6  # a variance at which a particle's failure is its centre's own
 
 
@@ -155,9 +156,18 @@ def longest_white_column(work: Array, worst: Lanes, column: Lanes) -> tuple[Lane
 
 
 @inlined
+def has_width(root: Array) -> Lanes:
+    """One without is a single cell, and stays so. An unstable flow would spread its root's floor into a population."""
+    size = single(0.0)
+    for i in range(len(root)):
+        size += root[i, i, span(0)]
+    return size > POINT
+
+
+@inlined
 def store_flowed(diffusion: Array, step: Step, table: Array, lanes: Span, work: Array) -> None:
     """The new covariance is Σ (b_j b_jᵀ + 2 c_j c_jᵀ), and the second half of the diffusion."""
-    block, d = span(0), work.shape[1]
+    block, d, kept = span(0), work.shape[1], where(has_width(work[ROOT]), 1.0, 0.0)
     for i in range(d):
         center = table[CENTER + i, lanes]
         moved = center + work[CENTER_AFTER, 0, i, block]
@@ -165,7 +175,7 @@ def store_flowed(diffusion: Array, step: Step, table: Array, lanes: Span, work: 
         table[CENTER + i, lanes] = moved
         for j in range(i + 1):
             flowed = row_product(work[NEW_ROOT], i, work[NEW_ROOT], j) + 2 * row_product(work[BENDS], i, work[BENDS], j)
-            table[covariance_row(d, i, j), lanes] = flowed + diffusion[i, j, block] * step.length
+            table[covariance_row(d, i, j), lanes] = kept * flowed + diffusion[i, j, block] * step.length
 
 
 @inlined
@@ -267,7 +277,7 @@ def advance_block(
     if probing and not dynamics.means_are_affine:
         unseen, column = unseen_in_means(rules.seed, dynamics, step, table, lanes, work[ROOT], work[WHITENER:], scratch)
         need = greater_need(need, minimum(grains * unseen, FAR_OVER), single(0.0), column)
-    excess, chance = where(arrived, maximum(need.weighted, need.plain), 0.0), single(0.0)
+    excess, chance = where(arrived & has_width(work[ROOT]), maximum(need.weighted, need.plain), 0.0), single(0.0)
     if any_of((excess > 1) & (need.weighted <= 1)):
         chance = uniform(threefry(rules.seed, ~step.part, lane_numbers() + start, step.turn)[0])
 

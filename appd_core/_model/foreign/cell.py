@@ -29,7 +29,9 @@ class Cell:
     starts: dict[str, Reader] = field(default_factory=dict)  # of the variables, in their order
     rates: dict[str, Expression] = field(default_factory=dict)
     diffusion: Diffusion = field(default_factory=dict)
-    molecular: Diffusion = field(default_factory=dict)  # with one molecule to a unit of substance
+    added: dict[str, str] = field(
+        default_factory=dict
+    )  # the names of the parameters that the file lacks, by their usual ones
     firing: Firing | None = None
     periods: dict[str, float] = field(default_factory=dict)
     positive: list[str] = field(default_factory=list)  # the variables that get a wall at 0
@@ -45,7 +47,7 @@ class Cell:
     def equations(self) -> list[Expression]:
         """All that the cell's path depends on."""
         firing = [self.firing.threshold, *self.firing.reset.values()] if self.firing else []
-        return [*self.rates.values(), *self.diffusion.values(), *self.molecular.values(), *firing]
+        return [*self.rates.values(), *self.diffusion.values(), *firing]
 
     def declare(self, wanted: str, line: int, is_parameter: bool = False) -> str:
         """The nearest name to the wanted one that is free. Only a parameter may be called as a function is."""
@@ -56,6 +58,15 @@ class Cell:
             name = f"{stem}_{count}"
         self.formulas.lines[name] = line
         return name
+
+    def declare_own(self, wanted: str) -> str:
+        """A name that the file lacks, and that differs from its names in more than letter case."""
+        taken = {name.lower() for name in self.formulas.lines}
+        return self.declare(f"added_{wanted}" if wanted.lower() in taken else wanted, 0)
+
+    def add_parameter(self, wanted: str) -> Name:
+        self.added[wanted] = self.declare_own(wanted)
+        return Name(self.added[wanted])
 
     def add_definition(self, wanted: str, line: int, body: Expression) -> str:
         self.formulas.define(name := self.declare(wanted, line), lambda: body)

@@ -54,26 +54,26 @@ def _both_ways(cell: Cell, rate: Expression, products: Collection[str]) -> Expre
     return add(*forward, *backward) if forward and backward and driven else None
 
 
-def _turnover(cell: Cell, reaction: Reaction) -> Expression:
-    """How often it happens, in either direction."""
-    formulas = cell.formulas
-    law = formulas.behind(Name(reaction.name))[reaction.name]
-    if reaction.reversible and (gross := _both_ways(cell, formulas.written_out(law, ()), reaction.products)):
-        return Name(cell.add_definition(f"{reaction.name}_gross", formulas.lines[reaction.name], call("abs", gross)))
-    return call("abs", Name(reaction.name))
+def _noise(cell: Cell, reaction: Reaction, size: Name) -> Name:
+    """A definition of size × a/2, where a is how often the reaction happens in either direction."""
+    formulas, turnover = cell.formulas, None
+    if reaction.reversible:
+        law = formulas.behind(Name(reaction.name))[reaction.name]
+        turnover = _both_ways(cell, formulas.written_out(law, ()), reaction.products)
+    noise = multiply(size, call("abs", turnover or Name(reaction.name)), invert(2.0))
+    return Name(cell.add_definition(f"{reaction.name}_noise", formulas.lines[reaction.name], noise))
 
 
 def set_molecular_noise(cell: Cell, reactions: Sequence[Reaction]) -> None:
-    """K_ij = ½ Σ ν_i ν_j a, over the reactions (Gillespie 2000, "The chemical Langevin equation")."""
-    turnovers = [(each.changes, _turnover(cell, each)) for each in reactions if each.changes]
+    """K_ij = Σ ν_i ν_j a / 2Ω, with Ω molecules to a unit (Gillespie 2000, "The chemical Langevin equation")."""
+    if not (reactions := [each for each in reactions if each.changes]):
+        return
+    size = cell.add_parameter("molecular_noise")
+    noises = [(each.changes, _noise(cell, each, size)) for each in reactions]
     for row, column in pairs(cell.starts):
-        terms = [
-            _signed_product(changes[row], changes[column], turnover)
-            for changes, turnover in turnovers
-            if row in changes and column in changes
-        ]
+        terms = [_signed_product(own[row], own[column], noise) for own, noise in noises if {row, column} <= own.keys()]
         if terms:
-            cell.molecular[row, column] = multiply(add(*terms), invert(2.0))
+            cell.diffusion[row, column] = add(*terms)
 
 
 def never_negative(cell: Cell, species: Collection[str]) -> list[str]:

@@ -34,28 +34,20 @@ class Fit(NamedTuple):
 
 
 class Writer:
-    """`added` has the names of the parameters that it adds, by the keys of DESCRIPTIONS."""
-
     def __init__(self, cell: Cell, source: str) -> None:
         self.cell, self._source, self.first = cell, source, next(iter(cell.starts))
         self._used = cell.formulas.behind(*cell.equations)
         self._hidden = self._hidden_arguments()
-        kinds = [kind for kind in DESCRIPTIONS if kind != "molecular_noise" or cell.molecular]
-        self.added = {kind: self._declare(kind) for kind in kinds}
+        self._noise, self._strength = cell.add_parameter("noise"), cell.add_parameter("coupling")
         self._population, self._pull = self._coupling()
         needed = set().union(*map(mentioned, [*cell.equations, *self._used.values()]))
         names, room = (
             sorted(cell.parameters, key=lambda name: name not in needed),
-            MOST_ENTRIES["parameters"] - len(kinds),
+            MOST_ENTRIES["parameters"] - len(cell.added),
         )
         self._parameters = names[:room]
         self._used |= {name: cell.parameters[name] for name in names[room:] if name in needed}
         self._start = [cell.start(name) for name in cell.starts]
-
-    def _declare(self, wanted: str) -> str:
-        """It differs from the source's names in more than letter case."""
-        taken = {name.lower() for name in self.cell.formulas.lines}
-        return self.cell.declare(f"added_{wanted}" if wanted.lower() in taken else wanted, 0)
 
     def _hidden_arguments(self) -> dict[str, list[str]]:
         """By function. In a model file, one must be given all that varies."""
@@ -70,9 +62,9 @@ class Writer:
         """The population numbers, and the mean of y - x over the other cells. On a circle it is that of sin(y - x)."""
         x = Name(self.first)
         if not (period := self.cell.periods.get(self.first)):
-            return {(mean := self._declare(f"mean_{x.text}")): call("mean", x)}, add(Name(mean), negate(x))
+            return {(mean := self.cell.declare_own(f"mean_{x.text}")): call("mean", x)}, add(Name(mean), negate(x))
         angle = x if period == math.tau else filled("2*pi*a/b", x, period)
-        cosine, sine = (self._declare(f"mean_{each}_{x.text}") for each in ("cos", "sin"))
+        cosine, sine = (self.cell.declare_own(f"mean_{each}_{x.text}") for each in ("cos", "sin"))
         means = {cosine: call("mean", call("cos", angle)), sine: call("mean", call("sin", angle))}
         pull = add(filled("a*cos(b)", Name(sine), angle), filled("-a*sin(b)", Name(cosine), angle))
         return means, multiply(period / math.tau, pull)
@@ -104,24 +96,21 @@ class Writer:
         return {"label": quoted(label)} if (label := self.cell.labels.get(name, name)).strip() not in ("", name) else {}
 
     def _parameter_lines(self, fit: Fit) -> Iterator[str]:
-        for kind, name in self.added.items():
+        for kind in filter(self.cell.added.__contains__, DESCRIPTIONS):
             description = quoted(DESCRIPTIONS[kind].format(self.cell.labels.get(self.first, self.first)))
             entries = {"value": "0", "range": numbers(0, fit.tops.get(kind, 1)), "description": description}
-            yield f"{name} = {inline_table(entries)}"
-        for index, name in enumerate(self._parameters, len(self.added)):
+            yield f"{self.cell.added[kind]} = {inline_table(entries)}"
+        for index, name in enumerate(self._parameters, len(self.cell.added)):
             value = self.cell.parameters[name]
             more = ({"range": numbers(*usual_range(value))} if index < MOST_SLIDERS else {}) | self._label(name)
             yield f"{name} = {inline_table({'value': number_text(value), **more}) if more else number_text(value)}"
 
     def _diffusion(self, row: str, column: str) -> Expression:
-        cell = self.cell
-        molecular = multiply(Name(self.added.get("molecular_noise", "")), cell.molecular.get((row, column), 0.0))
-        added = Name(self.added["noise"]) if row == column == self.first else 0.0
-        return add(added, cell.diffusion.get((row, column), 0.0), molecular)
+        return add(self._noise if row == column == self.first else 0.0, self.cell.diffusion.get((row, column), 0.0))
 
     def _variable_lines(self, name: str, fit: Fit) -> list[str]:
         cell, firing = self.cell, self.cell.firing
-        pull = multiply(Name(self.added["coupling"]), self._pull) if name == self.first else 0.0
+        pull = multiply(self._strength, self._pull) if name == self.first else 0.0
         entries = {"rate": self._formula(add(cell.rates[name], pull))}
         for other in cell.starts:
             if (entry := self._diffusion(name, other)) != 0:
