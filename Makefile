@@ -2,9 +2,9 @@ PYTHON ?= python3
 BIN := .venv/bin
 AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo)
 PYTEST := -m pytest --numprocesses 2 --dist worksteal
-SLOW := $(wildcard tests/test_page*.py) $(patsubst %,tests/test_%.py,cache command faults hosting install instruments lessons own_models sweeps typed awkward course groups)
+SLOW := $(wildcard tests/test_page*.py) $(patsubst %,tests/test_%.py,cache command faults hosting install instruments lessons own_models sweeps typed awkward course groups converting)
 INSTALL_PAGE_AND_FILES := $(wildcard tests/test_page*.py) \
-	$(patsubst %,tests/test_%.py,dashboard files format_1 hosting install migration neighbours)
+	$(patsubst %,tests/test_%.py,dashboard files format_1 format_2 hosting install migration neighbours ode sbml)
 
 .PHONY: run test quick test-lowest lint browser benchmark
 

@@ -6,6 +6,7 @@ from pathlib import PurePosixPath
 
 from appd_core._model.entries import Start
 from appd_core._model.errors import ModelError
+from appd_core._model.foreign.sources import foreign_kind
 from appd_core._model.mixture import Mixtures
 from appd_core._model.reader import read_spec
 from appd_core._model.runnable import runnable
@@ -43,7 +44,10 @@ class Opening:
         self._wire.send_script("codemirror", deflated_editor())
 
     def apply(self, text: str) -> None:
-        self._apply(plain_lines(text), UNNAMED)
+        if foreign_kind("", data := text.encode(errors="replace")):
+            self._convert(UNNAMED, data)
+        else:
+            self._apply(plain_lines(text), UNNAMED)
 
     def upload(self, name: str, content: str) -> None:
         data, path = (
@@ -57,6 +61,8 @@ class Opening:
         elif path.suffix.lower() == ".nc":
             allowed = None if hosting.EDITOR else list(built_in_specs().values())
             self._jobs.start("Opening the run", self._resume, "file", "open_run", path.name, data, allowed)
+        elif foreign_kind(path.name, data):
+            self._convert(path.name, data)
         else:
             self._open_start(path.name, data)
 
@@ -69,6 +75,22 @@ class Opening:
         self._wire.reply(draft=text)
         self._apply(text, path.stem)
 
+    def _convert(self, name: str, data: bytes) -> None:
+        """The editor shows what the file became, with any cautions at its head."""
+
+        def adopt(spec: Spec) -> None:
+            self._adopt(spec)
+            self.editor("open")
+            self._wire.reply(draft=spec.text)
+
+        hosting.check_editor()
+        self._stop_compiling()
+        self._jobs.start(COMPILING, adopt, "compile", "convert_model", name, data, self._controls.setup.method)
+
+    def _stop_compiling(self) -> None:
+        if self._jobs.progress and self._jobs.label == COMPILING:
+            self._jobs.cancel()
+
     def _apply(self, text: str, name: str) -> None:
         hosting.check_editor()
         try:
@@ -79,8 +101,7 @@ class Opening:
             self._wire.reply(mistake={"message": str(error), "place": place})
             return
         self._wire.reply(mistake=None)
-        if self._jobs.progress and self._jobs.label == COMPILING:
-            self._jobs.cancel()
+        self._stop_compiling()
         method = self._controls.setup.method
         if not needs_trial(spec) and compiled_marker(spec := completed(spec), method).exists():
             self._adopt(spec)

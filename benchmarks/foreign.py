@@ -19,6 +19,7 @@ import appd_core as appd
 from appd_core._model.algebra import computed
 from appd_core._model.arrays import Array
 from appd_core._model.equations import simplified
+from appd_core._model.forcing import CHUNK, next_cut
 from appd_core._model.foreign.sources import foreign_kind, read_cell
 from appd_core._model.foreign.writing import Fit, Writer
 from appd_core._model.model import spec_of
@@ -27,7 +28,7 @@ from appd_core._model.spec import Spec
 from .programs import roadrunner_path, without_noise, xppaut_path
 from .speed import Rows
 
-MOST_RUNS = 60  # of a folder's files, evenly spaced
+MOST_RUNS = 30  # of a folder's files, evenly spaced
 RECORDS = 200
 SOLVER_STEPS, LONGEST = 400, 50.0
 SECONDS = 10  # of the page, for a run
@@ -82,71 +83,76 @@ def _start(spec: Spec) -> Array:
     return spec.starts[spec.default_start].mixtures[0].centers[0]
 
 
+def _largest_gap(spec: Spec, follow: Callable[[Array], Array], theirs: Array) -> float:
+    """`follow` gives our path from a start."""
+    ours = follow(_start(spec))
+    gaps = np.nan_to_num(_gaps(spec, ours, theirs[: len(ours)]), nan=np.inf)
+    if gaps.max() > CHAOS:
+        nudged = follow(_start(spec) + NUDGE * _sizes(theirs) * np.linspace(1, 2, theirs.shape[1]))
+        parted = _gaps(spec, nudged[: len(ours)], ours[: len(nudged)]) > CHAOS
+        gaps = gaps[: np.argmax(parted) or None]
+    return float(gaps.max())
+
+
 def _equations_gap(path: Path, spec: Spec) -> float:
-    """For as long as the solver's steps last."""
+    """For as long as the solver's steps last. That solver can step over a pulse, and knows no resets."""
     solver = _solver(spec, _start(spec), LONGEST)
     for _ in range(SOLVER_STEPS):
         if solver.status != "running" or solver.step():
             break
-    ours = _integrated(spec, _start(spec), np.linspace(0, solver.t, RECORDS + 1))
-    return float(np.nan_to_num(_gaps(spec, ours, _their_path(path, spec, solver.t)[: len(ours)]), nan=np.inf).max())
+    if not solver.t or spec.groups[0].firing or next_cut(spec, spec.defaults, spec.step, 0) < CHUNK:
+        return np.nan
+    times = np.linspace(0, solver.t, RECORDS + 1)
+    return _largest_gap(spec, lambda start: _integrated(spec, start, times), _their_path(path, spec, solver.t))
 
 
-def _run_gap(path: Path) -> tuple[float, str]:
-    spec = spec_of(model := appd.load_model(path))
-    end, start = SECONDS * spec.pace, _start(spec)
-    theirs = _their_path(path, spec, end)
-    result = appd.simulate(model, end, record_every=end / RECORDS)
-    cells = [
-        appd.simulate(
-            model,
-            end,
-            None,
-            appd.Mixture([1], [each], np.zeros((1, len(each), len(each)))),
-            end / RECORDS,
-            "direct",
-            cells=1,
-        )
-        for each in (start, start + NUDGE * _sizes(theirs))
-    ]
-    parted = _gaps(spec, *(each.traces["mean"].values for each in cells)) > CHAOS
-    gaps = _gaps(spec, result.traces["mean"].values, theirs)[: np.argmax(parted) or None]
-    return float(gaps.max()), "warned" * bool(result.accuracy_warning)
+def _run_gap(path: Path) -> float:
+    end = SECONDS * (spec := spec_of(model := appd.load_model(path))).pace
+
+    def follow(start: Array) -> Array:
+        cell = appd.Mixture([1], [start], np.zeros((1, len(start), len(start))))
+        return np.array(appd.simulate(model, end, start=cell, record_every=end / RECORDS).traces["mean"])
+
+    return _largest_gap(spec, follow, _their_path(path, spec, end))
 
 
-def _tried(measure: Callable[[], tuple[float, str]]) -> tuple[float, str]:
+def _cause(error: appd.ModelError) -> str:
+    cause = re.sub(r"^.*?line \d+: | cannot be carried over|<\w+>, of ", "", str(error))
+    return (
+        "an event" if "event" in cause else re.sub(r", and .*| \(`[^`]*`\)|`\w+` (?=has)", "", cause).strip(", ")[:70]
+    )
+
+
+def _opened(path: Path) -> Spec:
+    return Writer(read_cell(path.name, path.read_bytes()), path.name).spec(Fit())
+
+
+def _opens(path: Path) -> bool:
     try:
-        return measure()
-    except appd.BlowUpError:
-        return np.nan, "stops with an error"
-    except RuntimeError:
-        return np.nan, "their program fails"
-
-
-def _opened(path: Path) -> Spec | str:
-    try:
-        return Writer(read_cell(path.name, path.read_bytes()), path.name).spec(Fit())
-    except appd.ModelError as error:
-        cause = re.sub(r"^line \d+: | cannot be carried over|<\w+>, of ", "", str(error))
-        return (
-            "an event"
-            if "event" in cause
-            else re.sub(r", and .*| \(`[^`]*`\)|`\w+` (?=has)", "", cause).strip(", ")[:70]
-        )
+        return bool(_opened(path))
+    except appd.ModelError:
+        return False
 
 
 @np.errstate(all="ignore")
 def judge(path: Path, runs: bool) -> Verdict:
-    if isinstance(spec := _opened(path), str):
-        return Verdict(path.name, spec)
-    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(action="ignore"):
-        if foreign_kind(path.name, b"") == "ode":
-            text = without_noise(path.read_text("utf-8", "replace"))
-            (path := Path(folder, path.name)).write_text(text, "utf-8")
-        fires = bool(spec.groups[0].firing)
-        equations, remark = _tried(lambda: (np.nan if fires else _equations_gap(path, spec), ""))
-        run, remark = _tried(lambda: _run_gap(path)) if runs or fires else (np.nan, remark)
-    return Verdict(path.name, "", equations, run, remark)
+    verdict = Verdict(path.name)
+    with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(record=True, action="always") as caught:
+        try:
+            _opened(path)
+            if foreign_kind(path.name, b"") == "ode":
+                text = without_noise(path.read_text("utf-8", "replace"))
+                (path := Path(folder, path.name)).write_text(text, "utf-8")
+            verdict = verdict._replace(equations=_equations_gap(path, _opened(path)))
+            if runs or np.isnan(verdict.equations):
+                verdict = verdict._replace(run=_run_gap(path))
+        except appd.ModelError as error:
+            return Verdict(path.name, _cause(error))
+        except appd.BlowUpError:
+            return verdict._replace(remark="stops with an error")
+        except RuntimeError:
+            return verdict._replace(remark="their program fails")
+    return verdict._replace(remark="opens with a caution" * any(path.name in str(each.message) for each in caught))
 
 
 def _summary(gaps: dict[str, float]) -> str:
@@ -165,14 +171,10 @@ def foreign(folders: Sequence[Path]) -> Rows:
             opening = [path for path, spec in zip(paths, pool.map(_opens, paths, chunksize=8), strict=True) if spec]
             run = set(opening[:: -(-len(opening) // MOST_RUNS) or 1])
             verdicts = list(pool.map(judge, paths, [path in run for path in paths]))
-        yield f"{folder.name}: open", f"{len(opening)} of {len(paths)}"
+        yield f"{folder.name}: open", f"{sum(not each.refusal for each in verdicts)} of {len(paths)}"
         for cause, count in collections.Counter(each.refusal for each in verdicts if each.refusal).most_common():
             yield f"Refused: {cause}", str(count)
         yield "The gap of the equations", _summary({each.name: each.equations for each in verdicts})
         yield "The gap of a run", _summary({each.name: each.run for each in verdicts})
         for remark in sorted({each.remark for each in verdicts} - {""}):
             yield remark.capitalize(), ", ".join(each.name for each in verdicts if each.remark == remark)
-
-
-def _opens(path: Path) -> bool:
-    return not isinstance(_opened(path), str)

@@ -1,5 +1,6 @@
 """The `appd` command, as a process of its own."""
 
+import shutil
 import signal
 import subprocess
 import sys
@@ -15,6 +16,7 @@ import appd_core as appd
 from appd_core._command.main import main
 
 from .browser import APPD, Tab, serve
+from .foreign import FOLDER
 from .test_docs import examples
 
 PROMPTLY = 20  # seconds; the work that is interrupted would take hours
@@ -154,3 +156,13 @@ def test_a_run_and_a_sweep_say_when_they_may_be_wrong(tmp_path):
     assert errors(f"run {loose}").count("appd: warning: this run may be wrong") == 1
     assert errors(f"run {loose} --no-check") == ""
     assert "At k = 0.1, this run may be wrong" in errors(f"sweep {loose} --vary k=0.1 --out {tmp_path}/sweep.nc")
+
+
+def test_convert_writes_the_model_that_the_file_opens_as(command, tmp_path):
+    shutil.copy(FOLDER / "relaxer.ode", tmp_path)
+    assert command("convert relaxer.ode --out cell.toml") == (0, "relaxer, of V, w; written to cell.toml\n")
+    assert command("convert relaxer.ode") == (0, (tmp_path / "cell.toml").read_text("utf-8"))
+    first, second = (command(f"run {name} --t-end 5 --set noise=0.01 --quiet") for name in ("relaxer.ode", "cell.toml"))
+    assert first == second
+    assert first[0] == 0
+    assert command("convert relaxer.ode --out relaxer.ode")[0] == command("convert none.ode --out cell.toml")[0] == 2

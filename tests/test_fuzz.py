@@ -19,6 +19,8 @@ from appd_core._model.model import built_in_models
 from appd_core._model.reader import read_spec
 from appd_core._model.text import decode
 
+from .foreign import FOLDER, converted
+
 FUZZ = settings(max_examples=max(300, settings().max_examples))
 TEXTS = [path.read_text("utf-8") for path in built_in_models().values()]
 NUMBERS = ["0", "1", "-1", "2", "0.5", "1e308", "-1e308", "1e-320", "1e30", "1e-30", "9" * 400]
@@ -41,23 +43,50 @@ DATA = st.recursive(st.floats() | st.integers() | st.none() | st.text(max_size=2
 WORDS = st.sampled_from(["k", "x1", "nan", "", "max", "%", "ghost=", "direct", "step", "cells", "seed", *NUMBERS])
 
 
+A_NUMBER = r"(?<![\w.])\d[\d.]*(e-\d+)?", st.sampled_from(NUMBERS)
+ODE = (
+    (FOLDER / "relaxer.ode")
+    .read_text("utf-8")
+    .replace("done", "wiener n\nu'=f(v,u)*n\nf(a,b)=a*b\nglobal 1 u-1 {u=0;w=u}\n")
+)
+ODE_WORDS = [*"'=!@#\\{};&|<>%", "if(", ")then(", ")else(", "not", "par ", "init ", "global 1 ", "(0)", "d", "/dt"]
+ODE_WORDS += [
+    "v",
+    "w",
+    "n",
+    "u",
+    "f(",
+    "cubic(",
+    "gain",
+    "outward",
+    "fold=v",
+    "tor_per=",
+    "t0=",
+    "total=",
+    "erfc(",
+    "noise",
+]
+ODE_SOUP = st.lists(st.sampled_from([*ODE_WORDS, *SYMBOLS]) | st.text(max_size=2), max_size=6).map("".join)
+SBML = (FOLDER / "turnover.xml").read_text("utf-8")
+
+
 @st.composite
-def damaged_models(draw):
-    text = draw(st.sampled_from(TEXTS))
+def damaged(draw, text, damages):
     for _ in range(draw(st.integers(1, 3))):
-        kind, pieces = draw(
-            st.sampled_from(
-                [
-                    (r"(?<== )(\[[^\[\]]*\]|\"[^\"]*\"|[-\d.e]+)", VALUES),
-                    (r"(?<![\w.])\d[\d.]*(e-\d+)?", st.sampled_from(NUMBERS)),
-                    (r".+\n", st.sampled_from(["\n", *"".join(TEXTS).splitlines(keepends=True)])),
-                    (r"\w+|\W", SOUP),
-                ]
-            )
-        )
-        place = draw(st.sampled_from([each.span() for each in re.finditer(kind, text)]))
+        kind, pieces = draw(st.sampled_from(damages))
+        place = draw(st.sampled_from([each.span() for each in re.finditer(kind, text)] or [(0, 0)]))
         text = text[: place[0]] + draw(pieces) + text[place[1] :]
     return text
+
+
+def lines_of(*texts):
+    return r".+\n", st.sampled_from(["\n", *"".join(texts).splitlines(keepends=True)])
+
+
+def damaged_models():
+    a_value = r"(?<== )(\[[^\[\]]*\]|\"[^\"]*\"|[-\d.e]+)", VALUES
+    damages = [a_value, A_NUMBER, lines_of(*TEXTS), (r"\w+|\W", SOUP)]
+    return st.sampled_from(TEXTS).flatmap(lambda text: damaged(text, damages))
 
 
 def check_model(text):
@@ -69,6 +98,37 @@ def check_model(text):
         assert 0 <= start <= end <= len(text)
     else:
         assert json.dumps([describe_model(spec), equations(spec, spec.defaults)], allow_nan=False)
+
+
+def check_foreign(text, name):
+    try:
+        spec = converted(text, name)
+    except ModelError as error:
+        assert 0 < (error.line or 1) <= len(text.splitlines()) + 1  # noqa: PT017
+    else:
+        check_model(spec.text)
+
+
+@FUZZ
+@given(ODE_SOUP | FORMULAS.map("par k=2\nwiener n\nx'=1+n*{}".format) | st.text())
+def test_any_text_as_an_ode_file(text):
+    check_foreign(text, "cell.ode")
+
+
+@FUZZ
+@given(damaged(ODE, [A_NUMBER, lines_of(ODE), (r"\w+|\W", ODE_SOUP), (r"\b[a-z]+\b", st.sampled_from(ODE_WORDS))]))
+def test_any_damage_to_an_ode_file(text):
+    check_foreign(text, "cell.ode")
+
+
+@FUZZ
+@given(
+    damaged(
+        SBML, [A_NUMBER, lines_of(SBML), (r'(?<=[">])\w+', st.sampled_from(["", "t", *re.findall(r'"(\w+)"', SBML)]))]
+    )
+)
+def test_any_damage_to_an_sbml_file(text):
+    check_foreign(text, "cell.xml")
 
 
 def check_link(fields):

@@ -54,9 +54,9 @@ def test_a_tab_past_the_limit_is_told_and_gets_the_next_place(browser, classroom
 
 def test_with_the_editor_off_no_link_or_file_brings_a_model_in(browser, classroom):
     tab = Tab(browser, f"{classroom}?source={packed({'text': OWN, 'name': 'Mine', 'estimates': ''})}")
-    for file in (None, "model.toml", "run.nc"):
+    for file in (None, "format_1/model.toml", "format_1/run.nc", "foreign/relaxer.ode"):
         if file:
-            tab.upload(ROOT / "tests/format_1" / file)
+            tab.upload(ROOT / "tests" / file)
         expect(tab.page.get_by_role("alert")).to_contain_text("editor switched off")
         tab.click("Dismiss the notice")
     tab.wait("clock() > 0 && state.model.title == 'Van der Pol'")

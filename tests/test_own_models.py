@@ -158,7 +158,7 @@ def test_a_mistake_has_its_place(right, wrong, place, cause):
         (CLEAN.replace("sin(t)", "x + " * 600 + "x"), "may have 2000 characters"),
         (CLEAN + "view = " + "[" * 5000, "nested too deep"),
         (CLEAN + "a." * 5000 + "a = 1", "nested more than 20"),
-        ("".join(f'[variables.x{n}]\nrate = "0"\n' for n in range(9)), "may have 8"),
+        ("".join(f'[variables.x{n}]\nrate = "0"\n' for n in range(17)), "may have 16"),
     ],
     ids=["file", "expression", "brackets", "key", "variables"],
 )

@@ -5,8 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from appd_core._engine.summary import PARTICLES
 from appd_core._engine.witnesses import GAP
 from appd_core._run.check import disagreement, is_refinable
+from appd_core._run.cost import cells_are_cheaper
 from appd_core._run.records import named_traces
 from appd_core._run.stepper import Stepper
 from appd_core._run.synchrony import group_synchronies
@@ -16,6 +18,8 @@ from appd_core._view.recording.ghost import Ghost
 from appd_core._view.recording.track import Track
 
 from .history import History
+
+RECENT_RECORDS = 200
 
 
 def _synchronies(history: History) -> list[float | None]:
@@ -50,7 +54,8 @@ def _check(stepper: Stepper) -> dict[str, Any] | None:
 
 
 def readings(history: History, frame: Frame, ghost: Ghost | None) -> dict[str, Any]:
-    stepper = history.run.stepper
+    stepper, run = history.run.stepper, history.run
+    counts = run.records.read(stepper.recorded - RECENT_RECORDS, stepper.recorded)[1][:, PARTICLES]
     return {
         "time": history.time,
         "goal": history.goal * history.step,
@@ -62,5 +67,6 @@ def readings(history: History, frame: Frame, ghost: Ghost | None) -> dict[str, A
         "synchrony": _synchronies(history),
         "coarsened": stepper.coarsened,
         "check": _check(stepper),
+        "costly": cells_are_cheaper(stepper.spec, stepper.settings, counts),
         "ghost": bool(ghost),
     } | (_comparison(history.run, history.cells, frame.times[0], history.time) if history.cells else {})

@@ -10,7 +10,9 @@ from appd_core._compile.stages import Stage
 from appd_core._io.netcdf import write_dataset
 from appd_core._model.mixture import Mixtures
 from appd_core._model.model import Model
+from appd_core._model.reader import read_spec
 from appd_core._model.spec import Spec
+from appd_core._run.converting import convert
 from appd_core._run.estimates import completed
 from appd_core._run.loading import load_start
 from appd_core._run.saved import SavedRun, read_run
@@ -78,6 +80,14 @@ def prepare_model(workspace: Workspace, spec: Spec, method: str) -> Spec:
     spec = completed(spec)
     compile_model(workspace, spec, method)
     return spec
+
+
+def convert_model(workspace: Workspace, name: str, data: bytes, method: str) -> Spec:
+    try:
+        text = convert(name, data).text
+    except ValueError as error:
+        raise ValueError(f"{name}: {error}") from None
+    return prepare_model(workspace, read_spec(text, name), method)
 
 
 def _same_equations(first: Spec, second: Spec) -> bool:

@@ -46,10 +46,11 @@ def local_kicks(dynamics: Dynamics, step: Step, table: Array, first: int, blocks
                 root[i, j, block] = 2 * step.length * scratch.diffusion[i, j, block]
         cholesky(root, DOUBLE_FLOOR)
         for i in range(d):
+            felt = where(scratch.diffusion[i, i, block] > 0, 1.0, 0.0)  # or the root's floor would be a noise
             for j in range(i + 1 if dynamics.noise[i, i] else 0):
                 if dynamics.noise[j, j]:
                     scratch.points[KICK, i * blocks + b, block] += (
-                        root[i, j, block] * scratch.points[NORMAL, j * blocks + b, block]
+                        felt * root[i, j, block] * scratch.points[NORMAL, j * blocks + b, block]
                     )
 
 

@@ -1,5 +1,6 @@
 """Turn an XPPAUT or SBML file into a model file. Short runs of its cell give the views and the sliders' ranges."""
 
+import itertools
 import math
 from collections.abc import Mapping
 from typing import NamedTuple
@@ -8,13 +9,12 @@ import numpy as np
 
 from .._engine.settings import checked_settings
 from .._model.arrays import Array
-from .._model.errors import BlowUpError
 from .._model.fields import LARGEST
 from .._model.foreign.cell import Cell
 from .._model.foreign.sources import read_cell
 from .._model.foreign.writing import Fit, Writer
 from .._model.spec import Spec
-from .estimates import MARGIN, completed, round_down, rounded_view
+from .estimates import MARGIN, STEPS_A_SECOND, completed, round_down, rounded_view
 from .records import named_traces
 from .stepper import Stepper
 from .trial import CELLS
@@ -25,6 +25,7 @@ PULLS_A_SECOND = 3  # at the top of the coupling's slider
 FIRST_NOISE = 1e-6  # of the one that would spread the cells as wanted within a second
 FIRST_MOLECULAR_NOISE = 1e-27  # less than a molecule, if the unit of substance is a mole
 MOST_RUNS = 16  # for one slider
+MOST_PIECES, COSTLIER = 1000, 4  # a noisy run may take this many times the effort of the quiet one
 REACH = 2  # standard deviations, that a view holds
 HINT_SECONDS, HINT_LEEWAY = 10, 4  # a file's `total` takes this long, within this factor of the pace that was found
 WIDEST_HINT = 20  # times the view that was found
@@ -36,26 +37,33 @@ class Conversion(NamedTuple):
 
 
 class _Path(NamedTuple):
+    times: Array
     mean: Array  # (records, variables)
     sd: Array
+    pieces: int  # of about equal effort
+
+    def late(self, values: Array) -> Array:
+        return values[len(self.times) // 2 :]
 
     @property
     def spread(self) -> float:
         """Of the first variable, in the second half."""
-        return math.sqrt(np.mean(self.sd[RECORDS // 2 :, 0] ** 2))
+        return math.sqrt(np.mean(self.late(self.sd)[:, 0] ** 2))
 
 
-def _run(spec: Spec, changes: Mapping[str, float]) -> _Path | None:
-    end, start = SECONDS * spec.pace, spec.starts[spec.default_start].mixtures
-    stepper = Stepper(
-        spec, {**spec.defaults, **changes}, start, end / RECORDS, checked_settings("direct", cells=CELLS, threads=1)
-    )
+def _run(spec: Spec, changes: Mapping[str, float], most_pieces: int) -> _Path | None:
+    """None if the cells blow up, or take too long."""
+    spacing, start = math.ceil(SECONDS * spec.pace / RECORDS / spec.step) * spec.step, spec.starts[spec.default_start]
+    settings = checked_settings("direct", cells=CELLS, threads=1)
     try:
-        stepper.run_until(end)
-    except BlowUpError:
+        stepper = Stepper(spec, {**spec.defaults, **changes}, start.mixtures, spacing, settings)
+        pieces = len(list(itertools.islice(stepper.run_in_pieces(SECONDS * spec.pace), most_pieces)))
+    except ValueError:
         return None
-    traces = named_traces(spec, stepper.saved().records)
-    return _Path(traces["mean"], traces["sd"])
+    traces = named_traces(spec, records := stepper.saved().records)
+    return (
+        _Path(np.arange(len(records)) * spacing, traces["mean"], traces["sd"], pieces) if pieces < most_pieces else None
+    )
 
 
 def _telling_spread(spec: Spec, quiet: _Path) -> float:
@@ -64,24 +72,31 @@ def _telling_spread(spec: Spec, quiet: _Path) -> float:
     if first.period:
         return math.hypot(first.period / 8, quiet.spread)
     size = max(np.ptp(first.view), np.abs(first.view).max() / 4)
-    return math.hypot(np.clip(0.6 * quiet.mean[RECORDS // 2 :, 0].std(), size / 12, size / 5), quiet.spread)
+    return math.hypot(np.clip(0.6 * quiet.late(quiet.mean)[:, 0].std(), size / 12, size / 5), quiet.spread)
 
 
-def _noise_top(spec: Spec, name: str, noise: float, wanted: float) -> tuple[float, _Path | None]:
+def _noise_top(spec: Spec, name: str, noise: float, wanted: float, most_pieces: int) -> tuple[float, _Path | None]:
     """Raise the noise until it spreads the cells as wanted. While it is weak, their variance grows in proportion."""
     top, path = noise, None
     for _ in range(MOST_RUNS):
-        try:
-            found = _run(spec, {name: noise})
-        except ValueError:  # it is too large for the engine
-            found = None
-        if found is None:
+        if not (found := _run(spec, {name: noise}, most_pieces)):
             break
         top, path = noise, found
         if found.spread > wanted:
             break
         noise *= float(np.clip((wanted / max(found.spread, 1e-4 * wanted)) ** 2 / 10, 3, 1e5))
     return round_down(float(np.clip(2 * top, 10 / LARGEST, LARGEST))), path
+
+
+def _stiffness(spec: Spec, quiet: _Path) -> list[str]:
+    """A caution, if the cell still creeps along at the end: hardly visibly, or with as many steps as a page takes."""
+    changes = np.diff(quiet.late(quiet.mean), axis=0)
+    creeping = ((changes >= 0).all(axis=0) | (changes <= 0).all(axis=0)).all()
+    moving = (np.abs(changes[-1]) > np.abs(changes[0]) / 2).any()
+    unseen = (np.ptp(quiet.mean, axis=0) <= 0.01 * np.ptp(spec.views, axis=1)).all()
+    if not (creeping and moving and (unseen or spec.pace >= STEPS_A_SECOND[1] / 2 * spec.step)):
+        return []
+    return [f"the equations are stiff: they need steps of {spec.step:g}, so a long run is slow"]
 
 
 def _views(spec: Spec, cell: Cell, noisy: _Path | None) -> dict[str, tuple[float, float]]:
@@ -91,7 +106,7 @@ def _views(spec: Spec, cell: Cell, noisy: _Path | None) -> dict[str, tuple[float
         (low, high), hint = variable.view, cell.views.get(name)
         shown = min(high, hint[1]) - max(low, hint[0]) >= (high - low) / 2 if hint else False
         if noisy:
-            mean, sd = (each[RECORDS // 2 :, row] for each in noisy)
+            mean, sd = (noisy.late(each)[:, row] for each in (noisy.mean, noisy.sd))
             reach = REACH * math.hypot(mean.std(), math.sqrt(np.mean(sd**2))) * (1 + MARGIN)
             low, high = np.clip([min(low, mean.mean() - reach), max(high, mean.mean() + reach)], *variable.bounds)
         if hint and shown and hint[1] - hint[0] < WIDEST_HINT * (high - low):
@@ -105,11 +120,13 @@ def _views(spec: Spec, cell: Cell, noisy: _Path | None) -> dict[str, tuple[float
 def _fit(writer: Writer) -> Fit:
     spec, cell = completed(writer.spec(Fit())), writer.cell
     tops, noisy = {"coupling": round_down(1.5 * PULLS_A_SECOND / spec.pace)}, None
-    if quiet := _run(spec, {}):
+    if quiet := _run(spec, {}, MOST_PIECES):
+        cell.check_resets({"t": quiet.times, **dict(zip(spec.variables, quiet.mean.T, strict=True))})
+        cell.cautions += _stiffness(spec, quiet)
         wanted = _telling_spread(spec, quiet)
         firsts = {"noise": FIRST_NOISE * wanted**2 / spec.pace, "molecular_noise": FIRST_MOLECULAR_NOISE}
         for kind in [kind for kind in firsts if kind in cell.added]:
-            tops[kind], path = _noise_top(spec, cell.added[kind], firsts[kind], wanted)
+            tops[kind], path = _noise_top(spec, cell.added[kind], firsts[kind], wanted, COSTLIER * (quiet.pieces + 1))
             noisy = noisy or path
     hinted = np.clip(cell.duration / HINT_SECONDS, spec.pace / HINT_LEEWAY, spec.pace * HINT_LEEWAY)
     return Fit(tops, _views(spec, cell, noisy), float(f"{hinted:.2g}") if cell.duration else 0.0)

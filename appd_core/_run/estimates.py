@@ -25,6 +25,7 @@ MARGIN = 0.15
 DRIFT_VIEW = 40  # time constants, for a variable that never settles
 START_WIDTH = 0.015  # of the view
 STEPS_A_CORRELATION_TIME = 40
+STEPS_A_CLIMB = 10  # in the briefest correlation time of cells that fire
 SECONDS_A_CORRELATION_TIME = 0.6  # a sine decorrelates in a sixth of its cycle, which then takes 3.6 s
 STEPS_A_SECOND = (20, 2000)
 STRIDES_A_CORRELATION_TIME, STRIDES_A_LIFETIME, STRIDES_A_SECOND = 8, 4, 15  # at the least
@@ -252,7 +253,9 @@ def estimate(spec: Spec) -> str:
         explored = None
     views, lines, stride = _views(spec, *explored) if explored else spec.views, [], 1
     if explored and _moves(explored[0]) and "step" in spec.unstated:
-        step, pace = _timing(explored[0], _longest_step(spec))
+        # A reset is timed within a step only to first order, so the step must follow a cell's climb to it.
+        climb = explored[0].briefest if any(group.firing for group in spec.groups) else math.inf
+        step, pace = _timing(explored[0], min(_longest_step(spec), climb / STEPS_A_CLIMB))
         lines += [f"step = {step:g}", *[f"pace = {pace:g}"] * ("pace" in spec.unstated)]
         stride = _stride(spec, explored[0], step, pace)
     for index, columns in enumerate(spec.columns):

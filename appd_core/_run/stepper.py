@@ -11,7 +11,7 @@ from .._engine.marginal import Marginals
 from .._engine.mixtures import read_mixture, shifted_table, without_extras
 from .._engine.settings import Settings
 from .._engine.starting import delay_steps, make_dynamics, start_driver, witness_table
-from .._engine.summary import COARSENING
+from .._engine.summary import COARSENING, PARTICLES
 from .._model.arrays import Array
 from .._model.checks import finite_number
 from .._model.errors import AccuracyWarning, BlowUpError
@@ -21,6 +21,7 @@ from .._model.runnable import runnable
 from .._model.spec import Spec
 from .changes import BRIEF, ON_GRID, Change, Shift, TimedChange, Timetable, checked_changes, position_of
 from .check import accuracy_warning
+from .cost import ADVICE, cells_are_cheaper
 from .records import as_records, last_record, record_times, trace_dataset
 from .result import Result
 from .saved import Checkpoint, SavedRun
@@ -44,7 +45,7 @@ class Stepper:
         self.spec, self.start, self.record_every, self.settings = spec, start, record_every, settings
         self.driver = start_driver(spec, parameters, start, settings)
         self.timetable = Timetable(parameters, self.step)
-        self.time, self.coarsened, self._warned = 0.0, False, False
+        self.time, self.coarsened, self._warned, self._advised = 0.0, False, False, False
         self.recorded, self._records = 1, [as_records(spec, self.driver.summaries())[None]]
         self._applied = 0  # of the timetable's entries
         self._first_record = 0.0  # its time
@@ -120,7 +121,7 @@ class Stepper:
             self._look_ahead(time / self.step)
 
     def warn(self) -> None:
-        """Of what makes the result less accurate than was asked for. The warning points at the caller's caller."""
+        """Of what makes a run less accurate or slower than it could be. The warning points at the caller's caller."""
         if self.coarsened:
             warnings.warn(
                 f"the run reached max_particles = {self.settings.max_particles:,}, so it used coarser particles "
@@ -131,6 +132,11 @@ class Stepper:
         if self.accuracy_warning and not self._warned:
             self._warned = True
             warnings.warn(self.accuracy_warning, AccuracyWarning, stacklevel=3)
+        if not self._advised and cells_are_cheaper(
+            self.spec, self.settings, np.concatenate([each[:, PARTICLES] for each in self._records])
+        ):
+            self._advised = True
+            warnings.warn(ADVICE, stacklevel=3)
 
     def result(self) -> Result:
         last, final = self.present()

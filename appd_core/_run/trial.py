@@ -36,6 +36,7 @@ class Trial(NamedTuple):
     states: Array  # (samples, variables, cells)
     group_speeds: list[Array]  # of the fastest change near some of the later states, per unit time
     first_speeds: Sequence[float] = (0.0,)  # and at the start
+    briefest: float = math.inf  # of the correlation times in the shorter trials, which a long one's samples may miss
 
     @property
     def speeds(self) -> Array:
@@ -47,7 +48,7 @@ class Trial(NamedTuple):
 
     def of_group(self, spec: Spec, index: int) -> "Trial":
         states = self.states[:, spec.columns[index].start : spec.columns[index].stop]
-        return Trial(self.times, states, [self.group_speeds[index]], [self.first_speeds[index]])
+        return Trial(self.times, states, [self.group_speeds[index]], [self.first_speeds[index]], self.briefest)
 
     @property
     def late(self) -> Array:
@@ -218,7 +219,8 @@ def run_trial(spec: Spec, start: Mixtures) -> Trial | None:
     for stride in STRIDES:
         if not (found := _stable_trial(spec, start, step, stride)):
             return None
-        trial, fastest = found[0]._replace(first_speeds=first_speeds), found[1]
+        briefest = float(np.nanmin([trial.briefest, *trial.correlation_times])) if trial else math.inf
+        trial, fastest = found[0]._replace(first_speeds=first_speeds, briefest=briefest), found[1]
         if fastest < TINY or not (trial.correlation_times > ENOUGH * trial.times[1]).any():
             break
         if stride > 1 and any(_is_costly(group, trial.of_group(spec, n)) for n, group in enumerate(spec.groups)):

@@ -18,7 +18,7 @@ const counted = (count, thing) => `${count.toLocaleString("en")} ${thing}${count
 export function setUpReadings(page) {
   const {byId, listen, on, sendLatest, settled, showProblem, state} = page
   const scrub = byId("scrub")
-  let scrubbing = false, cameBack = false, doubtHidden = false
+  let scrubbing = false, cameBack = false, doubtHidden = false, adviceHidden = false
 
   const isFarBehind = () => state.frame && state.frame.readings.goal - state.frame.readings.time > state.model.window
 
@@ -54,6 +54,18 @@ export function setUpReadings(page) {
 
   byId("doubt-close").onclick = () => { byId("doubt").hidden = doubtHidden = true }
 
+  // The advice stays while the count wavers, until the method or the model changes.
+  function showAdvice({costly, method}) {
+    const wanted = method === "tuned" && !adviceHidden && byId("doubt").hidden
+    byId("costly").hidden = !wanted || (!costly && byId("costly").hidden)
+  }
+
+  byId("costly-close").onclick = () => { byId("costly").hidden = adviceHidden = true }
+  on("model", () => {
+    byId("costly").hidden = true
+    adviceHidden = false
+  })
+
   on("frame", ({readings}) => {
     const {time, earliest, latest, step, count, method, synchrony, ghost} = readings
     const clock = `t = ${time.toFixed(Math.max(2, Math.ceil(-Math.log10(step))))} ${state.model.timeUnit}`.trim()
@@ -66,6 +78,7 @@ export function setUpReadings(page) {
     byId("unpin").disabled = !ghost
     showComparison(readings)
     showCheck(readings.check)
+    showAdvice(readings)
     showStatus()
   })
 

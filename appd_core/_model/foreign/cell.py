@@ -5,15 +5,19 @@ import re
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field
 
+import numpy as np
+
+from ..arrays import Array
 from ..checks import LONGEST_NAME
 from ..entries import Firing
 from ..errors import ModelError
-from ..expressions import COUPLING_ARGUMENT_COUNTS, FUNCTIONS, Expression, Name
+from ..expressions import COUPLING_ARGUMENT_COUNTS, FUNCTIONS, Expression, Name, substituted
 from ..sections import MOST_ENTRIES
 from .arithmetic import add, negate, terms_of
 from .formulas import Formulas, Reader, on_line, refusal, unsupported
 
 OPERATORS = {"add", "multiply", "negate", "invert", "power", *FUNCTIONS, *COUPLING_ARGUMENT_COUNTS}
+STUCK = 0.02  # of the time above a threshold, which is more than a step's overshoot explains
 Diffusion = dict[tuple[str, str], Expression]  # one of each symmetric pair of K's entries
 
 
@@ -33,6 +37,7 @@ class Cell:
         default_factory=dict
     )  # the names of the parameters that the file lacks, by their usual ones
     firing: Firing | None = None
+    firing_line: int = 0
     periods: dict[str, float] = field(default_factory=dict)
     positive: list[str] = field(default_factory=list)  # the variables that get a wall at 0
     duration: float = 0.0  # a hint for the pace, as the next two are for the picture
@@ -105,7 +110,20 @@ class Cell:
             raise unsupported(line, f"{event}, which does not reset a variable that rises to a threshold,")
         if self.at_start(excess, line, "the event's condition") >= 0:
             raise unsupported(line, f"{event}, with `{name}` not below its threshold at the start,")
-        self.firing = Firing(name, threshold, dict(reset), None)
+        self.firing, self.firing_line = Firing(name, threshold, dict(reset), None), line
+        if self.formulas.depends(add(threshold, substituted(reset[name], {name: threshold})), self.varying):
+            self.cautions.append(
+                f"line {line}: if a reset leaves `{name}` at its threshold or above, it comes again at once"
+            )
+
+    def check_resets(self, states: Mapping[str, Array]) -> None:
+        """The file's program waits for the next crossing, but a model file's cell fires for as long as it is above."""
+        if firing := self.firing:
+            excess = self.formulas.value(
+                add(Name(firing.variable), negate(firing.threshold)), {**self.parameters, **states}
+            )
+            if np.mean(excess > 0) > STUCK:
+                raise unsupported(self.firing_line, f"an event that leaves `{firing.variable}` above its threshold")
 
 
 def pairs(names: Collection[str]) -> list[tuple[str, str]]:

@@ -76,6 +76,7 @@ def set_molecular_noise(cell: Cell, reactions: Sequence[Reaction]) -> None:
             cell.diffusion[row, column] = add(*terms)
 
 
+@np.errstate(all="ignore")
 def never_negative(cell: Cell, species: Collection[str]) -> list[str]:
     """Those whose own equations never take them below 0, so that a wall there stops nothing but noise."""
     starts, random = {name: cell.start(name) for name in cell.starts}, np.random.default_rng(0)

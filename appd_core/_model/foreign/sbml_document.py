@@ -14,6 +14,9 @@ MAX_DEPTH = 200  # libSBML recurses, and would crash on much more
 DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>'
 PACKAGE = re.compile(r"https?://www\.sbml\.org/sbml/level3/version\d+/(\w+)/version\d+ (?!listOf|port$)")
 HARMLESS_PACKAGES = ("layout", "render", "groups", "fbc")  # fbc adds bounds for another kind of analysis
+# By the numbers of the specification's rules: in metaids and SBO terms, annotations, notes, units, and empty lists.
+HARMLESS_FAULTS = {*range(10307, 10310), *range(10401, 10405), *range(10801, 10806), 10311, *range(20401, 20422)}
+HARMLESS_FAULTS |= {20203, 21103, 21123}
 REMARKS = {"annotation", "notes", "listOfUncertainties"}
 
 
@@ -41,12 +44,6 @@ def _check_xml(text: str) -> None:
         raise refusal(error.lineno, f"not valid XML: {expat.ErrorString(error.code)}") from None
 
 
-def _is_harmless(error: Any) -> bool:
-    """Faults in remarks, in units, and in a list that is empty."""
-    about = error.getShortMessage().lower()
-    return error.getPackage() != "core" or bool(re.search("annotation|notes|unit|sboterm|metaid|empty", about))
-
-
 def read_document(text: str) -> Any:
     """Whatever libSBML passes over as a mistake could be a part of the dynamics, so it is refused."""
     if len(text) > MAX_CHARACTERS:
@@ -57,7 +54,11 @@ def read_document(text: str) -> Any:
     if document.getLevel() not in (2, 3):
         raise unsupported(document.getLine() or 1, f"SBML of level {document.getLevel()}, and not 2 or 3,")
     for error in map(document.getError, range(document.getNumErrors())):
-        if (error.isError() or error.isFatal()) and not _is_harmless(error):
+        if (
+            (error.isError() or error.isFatal())
+            and error.getPackage() == "core"
+            and error.getErrorId() not in HARMLESS_FAULTS
+        ):
             detail = " ".join(error.getMessage().strip().rpartition("\n")[2].split())[:300]
             raise refusal(error.getLine() or 1, f"not valid SBML: {error.getShortMessage()}. {detail}")
     if document.getModel() is None:

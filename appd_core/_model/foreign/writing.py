@@ -130,7 +130,7 @@ class Writer:
         cell, kept = self.cell, {*self._used, *self._parameters}
         unused = [name for name in (*cell.formulas.readers, *cell.parameters) if name not in kept]
         comments = [f"Converted from {self._source}.", *cell.comments]
-        comments += [f"Take care with its {each}." for each in cell.cautions[:MOST_CAUTIONS]]
+        comments += [f"Caution: {each}." for each in cell.cautions[:MOST_CAUTIONS]]
         comments += [f"Left out, since these equations do not need them: {', '.join(unused)}."] * bool(unused)
         yield from (line for each in comments for line in comment(each))
         yield f"name = {quoted(cell.title[:100])}"
