@@ -9,7 +9,7 @@ from typing import NamedTuple
 from .._compile.jit import compiled, inlined
 from .._compile.kernel import call_kernel
 from .._compile.simd.lanes import LANES, Lanes, span
-from .._compile.simd.primitives import lane_numbers, single
+from .._compile.simd.primitives import lane_numbers, single, where
 from .._compile.simd.random import normal_pair
 from .._model.arrays import Array
 from .context import PART_CAPACITY, Dynamics, Scratch, Step

@@ -34,6 +34,7 @@ def _sampled_values(group: Group, parameters: Mapping[str, float], shifted: str 
     return values
 
 
+@np.errstate(all="ignore")
 def _check_periodic(group: Group, parameters: Mapping[str, float], phase: str) -> None:
     period = group.variables[phase].period
     here, there = _sampled_values(group, parameters), _sampled_values(group, parameters, phase)

@@ -56,7 +56,7 @@ def read_document(text: str) -> Any:
     for error in map(document.getError, range(document.getNumErrors())):
         if (
             (error.isError() or error.isFatal())
-            and error.getPackage() == "core"
+            and error.getPackage() in ("", "core")
             and error.getErrorId() not in HARMLESS_FAULTS
         ):
             detail = " ".join(error.getMessage().strip().rpartition("\n")[2].split())[:300]
