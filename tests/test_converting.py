@@ -137,12 +137,15 @@ def test_the_page_opens_both_kinds_and_says_what_it_refuses(tab, tmp_path):
     tab.upload(RELAXER)
     tab.wait("state.model.title == 'relaxer' && clock() > 1")
     assert tab.read("page.editorText()") == spec_of(appd.load_model(RELAXER)).text
-    tab.type("Diffusion of V noise", "0.02")
+    assert len(tab.array("plane", "point", "x")) == 1
+    tab.type("noise", "0.02")
     tab.wait("state.frame.readings.count > 10")
     (tmp_path / "late.ode").write_text("x'=1\ny'=delay(x,1)")
     tab.upload(tmp_path / "late.ode")
     expect(tab.page.get_by_role("alert")).to_contain_text("late.ode: line 2: a delay within one cell")
-    tab.upload(FOLDER / "turnover.xml")
+    carry = "text => { const held = new DataTransfer(); held.items.add(new File([text], 'a.xml')); return held }"
+    held = tab.page.evaluate_handle(carry, (FOLDER / "turnover.xml").read_text("utf-8"))
+    tab.box("Model file").dispatch_event("drop", {"dataTransfer": held})
     tab.wait("state.model.title == 'Protein turnover' && 'molecular_noise' in state.values && clock() > 1")
 
 
@@ -153,3 +156,11 @@ def test_the_page_offers_cells_when_they_are_cheaper(tab, opened, tmp_path):
     tab.click("Use cells")
     tab.wait("state.frame.readings.method == 'direct'")
     expect(tab.page.get_by_role("button", name="Use cells")).to_be_hidden()
+
+
+def test_the_editor_takes_pasted_equations(tab):
+    tab.explore("Edit the model")
+    tab.wait("page.editorText()")
+    tab.box("Model file").fill("du/dt=1-u")
+    tab.click("Apply")
+    tab.wait("state.model.title == 'My model' && page.editorText().includes('[variables.u]')")

@@ -187,10 +187,9 @@ def test_an_event_that_is_a_threshold_and_reset():
         (event("time > 5", "k", "2"), "the event `kick`"),
         (event("x > 5", "x", "0", f"<delay>{mathml('1')}</delay>"), "has a delay"),
         (event("x > 5", "V", "1"), "changes a compartment"),
-        (("Rules", "<oddRule/>"), "not valid SBML"),
         (("Rules", '<c:submodel xmlns:c="http://www.sbml.org/sbml/level3/version1/comp/version1"/>'), "package `comp`"),
     ],
-    ids=range(13),
+    ids=range(12),
 )
 def test_what_cannot_be_carried_over_is_refused_by_name_and_line(entry, cause):
     text = document(species("A"), parameter("x"), parameter("k"), rule("rate", "x", "k"), entry)
@@ -210,11 +209,12 @@ def test_no_other_file_is_read(tmp_path):
     ("text", "cause"),
     [
         (TURNOVER[:400], "not valid XML"),
+        (TURNOVER.replace("<parameter id", "<oddParameter id"), "line 8: not valid SBML.*oddParameter"),
         ("<html/>", "this is not SBML"),
         (TURNOVER.replace("<ci>supply</ci>", "<apply><abs/>" * 999 + "<ci>P</ci>" + "</apply>" * 999), "nested"),
         (TURNOVER.replace(' value="100"', ""), "line 8: `supply` has no finite value"),
     ],
-    ids=range(4),
+    ids=range(5),
 )
 def test_other_refusals(text, cause):
     with pytest.raises(appd.ModelError, match=cause):

@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from appd_core._engine.summary import PARTICLES
 from appd_core._engine.witnesses import GAP
 from appd_core._run.check import disagreement, is_refinable
 from appd_core._run.cost import cells_are_cheaper
@@ -42,7 +41,7 @@ def _comparison(run: Track, cells: Track, first: float, last: float) -> dict[str
     return {"gap": gap, "seconds": [run.seconds, cells.seconds]}
 
 
-def _check(stepper: Stepper) -> dict[str, Any] | None:
+def _check(stepper: Stepper, is_one_cell: bool) -> dict[str, Any] | None:
     """The published rules' error is known, so for them it is a figure and no alarm."""
     witnesses, settings = stepper.driver.witnesses, stepper.settings
     if not settings.checked:
@@ -50,12 +49,14 @@ def _check(stepper: Stepper) -> dict[str, Any] | None:
     if settings.method == "published":
         return {"gap": max(float(np.nan_to_num(each.findings[GAP])) for each in witnesses)}
     found = disagreement(stepper.spec, witnesses)
-    return {"doubt": found, "refinable": is_refinable(settings, witnesses)} if found else {}
+    if found:
+        return {"doubt": found, "refinable": is_refinable(settings, witnesses)}
+    return None if is_one_cell else {}
 
 
 def readings(history: History, frame: Frame, ghost: Ghost | None) -> dict[str, Any]:
     stepper, run = history.run.stepper, history.run
-    counts = run.records.read(stepper.recorded - RECENT_RECORDS, stepper.recorded)[1][:, PARTICLES]
+    recent = named_traces(stepper.spec, run.records.read(stepper.recorded - RECENT_RECORDS, stepper.recorded)[1])
     return {
         "time": history.time,
         "goal": history.goal * history.step,
@@ -66,7 +67,7 @@ def readings(history: History, frame: Frame, ghost: Ghost | None) -> dict[str, A
         "method": history.setup.method,
         "synchrony": _synchronies(history),
         "coarsened": stepper.coarsened,
-        "check": _check(stepper),
-        "costly": cells_are_cheaper(stepper.spec, stepper.settings, counts),
+        "check": _check(stepper, not recent["sd"][-1:].any()),
+        "costly": cells_are_cheaper(stepper.spec, stepper.settings, recent["particles"]),
         "ghost": bool(ghost),
     } | (_comparison(history.run, history.cells, frame.times[0], history.time) if history.cells else {})

@@ -99,14 +99,14 @@ def _stiffness(spec: Spec, quiet: _Path) -> list[str]:
     return [f"the equations are stiff: they need steps of {spec.step:g}, so a long run is slow"]
 
 
-def _views(spec: Spec, cell: Cell, noisy: _Path | None) -> dict[str, tuple[float, float]]:
+def _views(spec: Spec, cell: Cell, noisy: list[_Path]) -> dict[str, tuple[float, float]]:
     """They hold the noisy cells too. The file's own is taken if it shows at least half of the cell's way."""
     views = {}
     for row, (name, variable) in enumerate(spec.variables.items()):
         (low, high), hint = variable.view, cell.views.get(name)
         shown = min(high, hint[1]) - max(low, hint[0]) >= (high - low) / 2 if hint else False
-        if noisy:
-            mean, sd = (noisy.late(each)[:, row] for each in (noisy.mean, noisy.sd))
+        for path in noisy:
+            mean, sd = path.late(path.mean)[:, row], path.late(path.sd)[:, row]
             reach = REACH * math.hypot(mean.std(), math.sqrt(np.mean(sd**2))) * (1 + MARGIN)
             low, high = np.clip([min(low, mean.mean() - reach), max(high, mean.mean() + reach)], *variable.bounds)
         if hint and shown and hint[1] - hint[0] < WIDEST_HINT * (high - low):
@@ -119,7 +119,7 @@ def _views(spec: Spec, cell: Cell, noisy: _Path | None) -> dict[str, tuple[float
 @np.errstate(all="ignore")
 def _fit(writer: Writer) -> Fit:
     spec, cell = completed(writer.spec(Fit())), writer.cell
-    tops, noisy = {"coupling": round_down(1.5 * PULLS_A_SECOND / spec.pace)}, None
+    tops, noisy = {"coupling": round_down(1.5 * PULLS_A_SECOND / spec.pace)}, list[_Path]()
     if quiet := _run(spec, {}, MOST_PIECES):
         cell.check_resets({"t": quiet.times, **dict(zip(spec.variables, quiet.mean.T, strict=True))})
         cell.cautions += _stiffness(spec, quiet)
@@ -127,7 +127,7 @@ def _fit(writer: Writer) -> Fit:
         firsts = {"noise": FIRST_NOISE * wanted**2 / spec.pace, "molecular_noise": FIRST_MOLECULAR_NOISE}
         for kind in [kind for kind in firsts if kind in cell.added]:
             tops[kind], path = _noise_top(spec, cell.added[kind], firsts[kind], wanted, COSTLIER * (quiet.pieces + 1))
-            noisy = noisy or path
+            noisy += [path] if path else []
     hinted = np.clip(cell.duration / HINT_SECONDS, spec.pace / HINT_LEEWAY, spec.pace * HINT_LEEWAY)
     return Fit(tops, _views(spec, cell, noisy), float(f"{hinted:.2g}") if cell.duration else 0.0)
 

@@ -86,9 +86,8 @@ export function setUpEditor(page) {
   byId("revert").onclick = () => replaceText(running)
   byId("download").onclick = () => download(`${state.model.title.toLowerCase().replace(/[^\p{L}\d]+/gu, "_")}.toml`, text())
 
-  for (const button of root.querySelectorAll(".upload")) button.onclick = () => picker.click()
-  picker.onchange = () => {
-    const [file] = picker.files, largest = picker.dataset.largest
+  function upload(file) {
+    const largest = picker.dataset.largest
     if (file?.size > largest) showProblem(`Not done: a file may have ${largest / 1e6} MB, and ${file.name} has ${(file.size / 1e6).toFixed(1)}. Use it from Python.`)
     else if (file) {
       const reader = new FileReader()
@@ -96,6 +95,21 @@ export function setUpEditor(page) {
       reader.onerror = () => showProblem(`Not done: ${file.name} cannot be read.`)
       reader.readAsDataURL(file)
     }
+  }
+
+  for (const button of root.querySelectorAll(".upload")) button.onclick = () => picker.click()
+  picker.onchange = () => {
+    upload(picker.files[0])
     picker.value = ""
+  }
+
+  // A file may be dropped anywhere. The text area would paste it.
+  for (const kind of ["dragover", "drop"]) {
+    root.addEventListener(kind, (event) => {
+      if (!event.dataTransfer.types.includes("Files")) return
+      event.preventDefault()
+      event.stopPropagation()
+      if (kind === "drop") upload(event.dataTransfer.files[0])
+    }, true)
   }
 }

@@ -44,6 +44,11 @@ def _check_xml(text: str) -> None:
         raise refusal(error.lineno, f"not valid XML: {expat.ErrorString(error.code)}") from None
 
 
+def _is_harmless(error: Any) -> bool:
+    in_a_drawing = re.search("'layout'|'render'|RenderInformation", error.getMessage())
+    return bool(in_a_drawing) or error.getPackage() not in ("", "core") or error.getErrorId() in HARMLESS_FAULTS
+
+
 def read_document(text: str) -> Any:
     """Whatever libSBML passes over as a mistake could be a part of the dynamics, so it is refused."""
     if len(text) > MAX_CHARACTERS:
@@ -54,11 +59,7 @@ def read_document(text: str) -> Any:
     if document.getLevel() not in (2, 3):
         raise unsupported(document.getLine() or 1, f"SBML of level {document.getLevel()}, and not 2 or 3,")
     for error in map(document.getError, range(document.getNumErrors())):
-        if (
-            (error.isError() or error.isFatal())
-            and error.getPackage() in ("", "core")
-            and error.getErrorId() not in HARMLESS_FAULTS
-        ):
+        if (error.isError() or error.isFatal()) and not _is_harmless(error):
             detail = " ".join(error.getMessage().strip().rpartition("\n")[2].split())[:300]
             raise refusal(error.getLine() or 1, f"not valid SBML: {error.getShortMessage()}. {detail}")
     if document.getModel() is None:

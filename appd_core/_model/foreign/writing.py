@@ -18,17 +18,17 @@ from .formulas import mentioned, refusal
 from .toml_text import comment, inline_table, numbers, quoted
 
 MOST_CAUTIONS = 20
-DESCRIPTIONS = {
-    "noise": "Diffusion of {0}",
-    "coupling": "Pull toward the mean {0}",
-    "molecular_noise": "1 / molecules in a unit of substance",
+HELP = {
+    "noise": "Adds to the diffusion of {0}, so that the cells drift apart.",
+    "coupling": "Draws each cell's {0} toward the mean of all.",
+    "molecular_noise": "The chemical Langevin noise: 1 over the number of molecules in a unit of substance.",
 }
 
 
 class Fit(NamedTuple):
     """What runs of the cell have shown."""
 
-    tops: Mapping[str, float] = {}  # of the added sliders, by the keys of DESCRIPTIONS
+    tops: Mapping[str, float] = {}  # of the added sliders, by the keys of HELP
     views: Mapping[str, tuple[float, float]] = {}
     pace: float = 0.0
 
@@ -96,9 +96,9 @@ class Writer:
         return {"label": quoted(label)} if (label := self.cell.labels.get(name, name)).strip() not in ("", name) else {}
 
     def _parameter_lines(self, fit: Fit) -> Iterator[str]:
-        for kind in filter(self.cell.added.__contains__, DESCRIPTIONS):
-            description = quoted(DESCRIPTIONS[kind].format(self.cell.labels.get(self.first, self.first)))
-            entries = {"value": "0", "range": numbers(0, fit.tops.get(kind, 1)), "description": description}
+        for kind in filter(self.cell.added.__contains__, HELP):
+            words = quoted(HELP[kind].format(self.cell.labels.get(self.first, self.first)))
+            entries = {"value": "0", "range": numbers(0, fit.tops.get(kind, 1)), "help": words}
             yield f"{self.cell.added[kind]} = {inline_table(entries)}"
         for index, name in enumerate(self._parameters, len(self.cell.added)):
             value = self.cell.parameters[name]

@@ -23,7 +23,7 @@ from .scene import ColorScale, Layer, Plot, Scales
 PATCHES = 40  # on a side of the plane
 MOST_INK = 2.0  # the length of the outlines in a patch, in its sides
 FAINTEST = 2e-5  # a weight; a particle that is wider than a patch needs more to be drawn
-CELL_DOT = 2.4  # pixels
+CELL_DOT, POINT_DOT = 2.4, 9.0  # pixels
 EDGE_SHARE = 0.25  # of the plane, that the density of a group with only one of its axes takes
 
 
@@ -57,9 +57,9 @@ def _particle_layers(plane: Mixture, density: Array, display: Display, scales: A
     }
 
 
-def _cell_layer(name: str, plane: Mixture, color: str, legend: str = "") -> Layer:
+def _cell_layer(name: str, plane: Mixture, color: str, legend: str = "", size: float = CELL_DOT) -> Layer:
     x, y = plane.centers[:MOST_DRAWN].T
-    data = {"x": x, "y": y, "opacity": np.full_like(x, 0.8), "size": np.full_like(x, CELL_DOT)}
+    data = {"x": x, "y": y, "opacity": np.full_like(x, 0.8), "size": np.full_like(x, size)}
     return Layer(name, "dots", data, color, legend=legend)
 
 
@@ -107,6 +107,8 @@ def plane_plot(recording: Recording, groups: list[Shown], inputs: Array, display
         )
         for name in filter((shown | {"hover"}).__contains__, kinds):
             layers += in_own_color(spec, index, kinds[name])
+        if not direct and len(plane) == 1 and not particles.covariances.any():
+            layers.append(_cell_layer("point", plane, "particle", "All cells, at one point", POINT_DOT))
         if cells:
             some = f"{MOST_DRAWN:,} of " * (len(cells) > MOST_DRAWN)
             legend = f"{some}{len(cells):,} cells" * (len(densities) == 1)
