@@ -28,7 +28,7 @@ from appd_core._model.spec import Spec
 from .programs import roadrunner_path, without_noise, xppaut_path
 from .speed import Rows
 
-MOST_RUNS = 30  # of a folder's files, evenly spaced
+MOST_RUNS = 20  # of a folder's files, evenly spaced
 RECORDS = 200
 SOLVER_STEPS, LONGEST = 400, 50.0
 SECONDS = 10  # of the page, for a run

@@ -166,3 +166,9 @@ def test_convert_writes_the_model_that_the_file_opens_as(command, tmp_path):
     assert first == second
     assert first[0] == 0
     assert command("convert relaxer.ode --out relaxer.ode")[0] == command("convert none.ode --out cell.toml")[0] == 2
+
+
+def test_the_example_of_converting(command, tmp_path):
+    (tmp_path / "cell.ode").write_text(*examples("docs/converting.md", "ode"))
+    lines = examples("docs/converting.md", "sh")[0].splitlines()
+    assert [command(line.removeprefix("appd "))[0] for line in lines] == [0, 0]

@@ -9,6 +9,7 @@ from scipy.integrate import solve_ivp
 from scipy.linalg import solve_continuous_lyapunov
 
 import appd_core as appd
+from appd_core._compile.kernel import compile_kernel, evaluated
 from appd_core._model.expressions import Name, Operation, evaluate
 from appd_core._model.foreign.calculus import PARTIALS, derivative
 from appd_core._model.model import spec_of
@@ -164,3 +165,13 @@ def test_the_editor_takes_pasted_equations(tab):
     tab.box("Model file").fill("du/dt=1-u")
     tab.click("Apply")
     tab.wait("state.model.title == 'My model' && page.editorText().includes('[variables.u]')")
+
+
+def test_the_noise_of_nanomolar_species_needs_no_careful_kernel(opened):
+    text = (FOLDER / "turnover.xml").read_text("utf-8").replace('"40"', '"4e-8"').replace('"100"', '"1e-7"')
+    group = spec_of(opened(text, "cell.xml")).groups[0]
+    routine, values = compile_kernel(group).noise, group.defaults | {"noise": 1e-17, "molecular_noise": 1e-10}
+    found = evaluated(
+        routine._replace(careful=routine.fast), 1, 1e-7 / group.scales[:, None], group.inputs(0, [0], values)
+    )
+    assert found * group.scales**2 / 1e-17 == pytest.approx(np.array([[1 + 2 / 8]]), rel=1e-5)

@@ -20,6 +20,7 @@ from .._model.landmarks import PERIODIC, far_variables, is_positive
 MAX_SHARED_POWER = 8
 MAX_SHARED_OFFSET = 10
 LARGE, SMALL = 1e12, 1e-20  # a factor beyond the first, or a divisor under the second, may have met a limit of range
+EXTREME = 1e6  # a sum's coefficient beyond this goes into its terms, where parameters in the same units cancel it
 CANCELLED = 1e-3  # of a sum's terms: what is left has three digits fewer
 
 HEADER = """\
@@ -95,6 +96,11 @@ class _FunctionWriter:
         number, term = repr(float(value.number)), value.term
         if term.kind == "product":
             return self.product(number, term)
+        if term.kind == "sum" and term.varies and not 1 / EXTREME < abs(value.number) < EXTREME:
+            parts = [
+                self.joined(self.quotient([number, shared], [], False), lanes) for shared, lanes in self.summands(term)
+            ]
+            return "1.0", self.line(" + ".join(parts), True)
         return (number, self.term(term)) if term.varies else (self.quotient([number, self.term(term)], [], False), "")
 
     def term(self, term: Term) -> str:

@@ -93,7 +93,7 @@ class _Writer:
         """It counts as 0 where it is negative, and no correlation passes 1."""
         algebra, zero, names = self.algebra, self.algebra.constant(0), self.group.state.names
         entries = {
-            frozenset(pair): self.convert(each, "variables", pair[0], "diffusion")
+            frozenset(pair): self.scaled(self.convert(each, "variables", pair[0], "diffusion"), *pair)
             for pair, each in self.group.diffusion.items()
         }
         own = {
@@ -107,7 +107,7 @@ class _Writer:
                 if other != name and entry != zero:
                     most = algebra.call("sqrt", algebra.multiply(own[name], own[other]))
                     entry = self.clipped(entry, algebra.subtract(zero, most), most)
-                triangle.append(self.scaled(self.freed(entry, name, other), name, other))
+                triangle.append(self.freed(entry, name, other))
         return triangle
 
 

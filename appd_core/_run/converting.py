@@ -17,7 +17,7 @@ from .._model.spec import Spec
 from .estimates import MARGIN, STEPS_A_SECOND, completed, round_down, rounded_view
 from .records import named_traces
 from .stepper import Stepper
-from .trial import CELLS
+from .trial import CELLS, is_costly
 
 SECONDS = 12  # on the page: some three cycles
 RECORDS = 400
@@ -26,6 +26,7 @@ FIRST_NOISE = 1e-6  # of the one that would spread the cells as wanted within a 
 FIRST_MOLECULAR_NOISE = 1e-27  # less than a molecule, if the unit of substance is a mole
 MOST_RUNS = 16  # for one slider
 MOST_PIECES, COSTLIER = 1000, 4  # a noisy run may take this many times the effort of the quiet one
+UNSEEN = 0.01  # of a view
 REACH = 2  # standard deviations, that a view holds
 HINT_SECONDS, HINT_LEEWAY = 10, 4  # a file's `total` takes this long, within this factor of the pace that was found
 WIDEST_HINT = 20  # times the view that was found
@@ -93,7 +94,7 @@ def _stiffness(spec: Spec, quiet: _Path) -> list[str]:
     changes = np.diff(quiet.late(quiet.mean), axis=0)
     creeping = ((changes >= 0).all(axis=0) | (changes <= 0).all(axis=0)).all()
     moving = (np.abs(changes[-1]) > np.abs(changes[0]) / 2).any()
-    unseen = (np.ptp(quiet.mean, axis=0) <= 0.01 * np.ptp(spec.views, axis=1)).all()
+    unseen = (np.ptp(quiet.mean, axis=0) <= UNSEEN * np.ptp(spec.views, axis=1)).all()
     if not (creeping and moving and (unseen or spec.pace >= STEPS_A_SECOND[1] / 2 * spec.step)):
         return []
     return [f"the equations are stiff: they need steps of {spec.step:g}, so a long run is slow"]
@@ -125,7 +126,9 @@ def _fit(writer: Writer) -> Fit:
         cell.cautions += _stiffness(spec, quiet)
         wanted = _telling_spread(spec, quiet)
         firsts = {"noise": FIRST_NOISE * wanted**2 / spec.pace, "molecular_noise": FIRST_MOLECULAR_NOISE}
-        for kind in [kind for kind in firsts if kind in cell.added]:
+        tops["noise"] = round_down(float(np.clip(wanted**2 / spec.pace, 10 / LARGEST, LARGEST)))
+        costly = is_costly(spec.groups[0], quiet.times[-1], quiet.mean.T)  # then that guess must do
+        for kind in [kind for kind in firsts if kind in cell.added and not costly]:
             tops[kind], path = _noise_top(spec, cell.added[kind], firsts[kind], wanted, COSTLIER * (quiet.pieces + 1))
             noisy += [path] if path else []
     hinted = np.clip(cell.duration / HINT_SECONDS, spec.pace / HINT_LEEWAY, spec.pace * HINT_LEEWAY)

@@ -108,7 +108,8 @@ def _views(spec: Spec, trial: Trial, others: Array) -> Array:
     first_low, first_high = trial.states.min(axis=(0, 2)), trial.states.max(axis=(0, 2))
     low, high = np.clip(first_low, low - reach, low), np.clip(first_high, high, high + reach)
     early = trial.states[trial.times * np.median(trial.speeds) <= DRIFT_VIEW]
-    low, high = np.where(trial.drifting, [early.min(axis=(0, 2)), early.max(axis=(0, 2))], [low, high])
+    creeping = (np.ptp(early, axis=(0, 2)) == 0) & (high - low < 1)  # beside much faster variables
+    low, high = np.where(trial.drifting & ~creeping, [early.min(axis=(0, 2)), early.max(axis=(0, 2))], [low, high])
     margin = np.maximum(MARGIN * (high - low), 0.02 * np.maximum(-low, high))
     views = np.clip(np.transpose([low - margin, high + margin]), spec.bounds[:, :1], spec.bounds[:, 1:])
     for row, (name, variable) in enumerate(spec.variables.items()):
@@ -220,7 +221,7 @@ def _group_lines(spec: Spec, index: int, trial: Trial | None, views: Array, stri
         group.scales.copy(),
     )
     for row, name in enumerate(group.variables):
-        scale = 1.0 if trial and trial.drifting[row] else _scale(views[row])
+        scale = min(_scale(views[row]), 1.0 if trial and trial.drifting[row] else math.inf)
         scales[row] = scale if f"{name}.scale" in unstated else scales[row]
         values = {"view": _listed(views[row], 12) if trial else "", "scale": f"{scale:g}" * (scale != 1)}
         lines += [

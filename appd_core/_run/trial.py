@@ -184,12 +184,10 @@ def _stable_trial(spec: Spec, start: Mixtures, step: float, stride: int) -> tupl
     return None
 
 
-def _is_costly(group: Group, trial: Trial) -> bool:
-    """Whether the cells have gone where the kernel takes its slow way, and a longer trial would take minutes."""
-    states, inputs = (
-        trial.states[-1] / group.scales[:, None],
-        group.inputs(trial.times[-1], [0.5] * len(group.population_names), group.defaults),
-    )
+def is_costly(group: Group, time: float, cells: Array) -> bool:
+    """Whether these cells (variables, n) are where the kernel takes its slow way, so that a long run takes minutes."""
+    states = cells / group.scales[:, None]
+    inputs = group.inputs(time, [0.5] * len(group.population_names), group.defaults)
     routine, states = compile_kernel(group).velocity, np.pad(states, ((0, group.state.dimension - len(states)), (0, 0)))
     return bool(np.isnan(evaluated(routine._replace(careful=routine.fast), len(states), states, inputs)).mean() > 0.05)
 
@@ -223,7 +221,8 @@ def run_trial(spec: Spec, start: Mixtures) -> Trial | None:
         trial, fastest = found[0]._replace(first_speeds=first_speeds, briefest=briefest), found[1]
         if fastest < TINY or not (trial.correlation_times > ENOUGH * trial.times[1]).any():
             break
-        if stride > 1 and any(_is_costly(group, trial.of_group(spec, n)) for n, group in enumerate(spec.groups)):
+        ends = [(group, trial.times[-1], trial.of_group(spec, n).states[-1]) for n, group in enumerate(spec.groups)]
+        if stride > 1 and any(is_costly(*each) for each in ends):
             break
         step = min(0.4 / fastest, 0.4 / at_start if at_start > TINY else 4 * step)
     return None if trial and trial.exploding else trial
