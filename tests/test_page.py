@@ -93,8 +93,9 @@ def test_a_browser_that_draws_nothing_is_sent_nothing_and_its_run_stops(tab):
     stalled = tab.settle()
     tab.page.wait_for_timeout(9000)
     assert len(sent) == tab.read("state.frame.number") + 1
+    held = len(sent)
     tab.read("window.requestAnimationFrame = real; held.forEach((f) => f())")
-    tab.wait(f"clock() > {stalled + 1}")
+    tab.wait(f"state.frame.number > {held} && clock() > {stalled + 1}")
     assert stalled + 4 < tab.read("clock()") < stalled + 14  # it skipped 3 s of frames, then stood still
 
 
