@@ -148,7 +148,7 @@ def judge(path: Path, runs: bool) -> Verdict:
                 verdict = verdict._replace(run=_run_gap(path))
         except appd.ModelError as error:
             return Verdict(path.name, _cause(error))
-        except appd.BlowUpError:
+        except ValueError:
             return verdict._replace(remark="stops with an error")
         except RuntimeError:
             return verdict._replace(remark="their program fails")

@@ -175,3 +175,8 @@ def test_the_noise_of_nanomolar_species_needs_no_careful_kernel(opened):
         routine._replace(careful=routine.fast), 1, 1e-7 / group.scales[:, None], group.inputs(0, [0], values)
     )
     assert found * group.scales**2 / 1e-17 == pytest.approx(np.array([[1 + 2 / 8]]), rel=1e-5)
+
+
+def test_a_power_whose_exponent_changes_only_much_later(opened):
+    traces = appd.simulate(opened("par a=2\nx'=a^heav(t-1e9)+sin(t)"), 3).traces
+    assert traces["mean"].values[-1] == pytest.approx([4 - np.cos(3)], rel=1e-4)

@@ -109,13 +109,10 @@ def _enclosures(functions: list[Value], inputs: Array, times: Interval) -> Array
             parts = [_times((float(number),) * 2, found[part]) for number, part in term.parts]
             found[term] = _hull(*map(sum, zip(*parts, strict=True))) if term.kind == "sum" else _call(term.kind, *parts)
     caps = [LARGEST_EXPONENTIAL if term.kind == "exp" else math.inf for _, term in functions]
-    return np.stack(
-        [
-            np.minimum(_power(found[term], float(power)), cap)
-            for (power, term), cap in zip(functions, caps, strict=True)
-        ],
-        1,
-    )
+    ends = [
+        np.minimum(_power(found[term], float(power)), cap) for (power, term), cap in zip(functions, caps, strict=True)
+    ]
+    return np.stack([np.broadcast_to(each.reshape(2, -1), np.shape(times)) for each in ends], 1)
 
 
 def _needed_edges(edges: Array, low: Array, high: Array, limits: Array) -> list[float]:
