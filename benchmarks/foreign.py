@@ -4,6 +4,7 @@ The equations of every file are integrated by SciPy, which tests the reader alon
 """
 
 import collections
+import math
 import re
 import tempfile
 import warnings
@@ -28,7 +29,7 @@ from appd_core._model.spec import Spec
 from .programs import roadrunner_path, without_noise, xppaut_path
 from .speed import Rows
 
-MOST_RUNS = 20  # of a folder's files, evenly spaced
+MOST_RUNS = 30  # of a folder's files, evenly spaced
 RECORDS = 200
 SOLVER_STEPS, LONGEST = 400, 50.0
 SECONDS = 10  # of the page, for a run
@@ -100,7 +101,7 @@ def _equations_gap(path: Path, spec: Spec) -> float:
     for _ in range(SOLVER_STEPS):
         if solver.status != "running" or solver.step():
             break
-    if not solver.t or spec.groups[0].firing or next_cut(spec, spec.defaults, spec.step, 0) < CHUNK:
+    if not solver.t or spec.groups[0].firing or next_cut(spec, spec.defaults, math.pi * spec.step, 0) < CHUNK:
         return np.nan
     times = np.linspace(0, solver.t, RECORDS + 1)
     return _largest_gap(spec, lambda start: _integrated(spec, start, times), _their_path(path, spec, solver.t))

@@ -180,3 +180,14 @@ def test_the_noise_of_nanomolar_species_needs_no_careful_kernel(opened):
 def test_a_power_whose_exponent_changes_only_much_later(opened):
     traces = appd.simulate(opened("par a=2\nx'=a^heav(t-1e9)+sin(t)"), 3).traces
     assert traces["mean"].values[-1] == pytest.approx([4 - np.cos(3)], rel=1e-4)
+
+
+def test_a_cell_on_a_wall_at_an_unstable_rest_stays_there(model_from):
+    model = model_from('[variables.x]\nrate = "x - x^2"\nbounds = [0, inf]\n[starts.none]\ncenters = [[0]]')
+    assert appd.simulate(model, 100).traces["mean"].max() == 0
+
+
+def test_a_single_cell_crosses_jumps_in_its_rate(opened):
+    """It falls from rest at 1 to 0 in 0.2, so its period is 0.8."""
+    traces = appd.simulate(opened("x'=v\nv'=-50*sign(x)\ninit x=1"), 1.6).traces
+    assert traces["mean"].values[-1, 0] == pytest.approx(1, abs=0.01)

@@ -87,4 +87,6 @@ def follow_cells(
 ) -> Lanes:
     """Under points[FORCE]. It leaves what `solve` does, and returns the lanes whose cells all got there."""
     place_cells(dynamics, scratch, scratch.stages[POSITION], table, first, flow.blocks)
-    return solve(flow, dynamics, step, scratch, dynamics.dimension * flow.blocks, single(0.0) == 0, tally)
+    return solve(
+        flow, flow.solver_error, dynamics, step, scratch, dynamics.dimension * flow.blocks, single(0.0) == 0, tally
+    )

@@ -21,6 +21,7 @@ from .rule_set import slope
 POSITION, SHIFT, STAGE, SLOPES = range(4)  # of `Scratch.stages`
 NODES = (0.0, 0.5, 0.5, 1.0)
 SHORTEST = 2.0**-12  # of a step; a particle that needs less has blown up
+STRICTEST = 1 / 32  # of a step; a stricter limit than the rules' asks for no less, or a jump in a rate would stop it
 LARGE = 100.0  # scales, beyond which the allowed error is relative
 
 
@@ -39,10 +40,12 @@ def note_failing_variable(slopes: Array, rows: int, failing: Lanes, d: int, tall
 
 
 @compiled
-def solve(rules: Any, dynamics: Dynamics, step: Step, scratch: Scratch, rows: int, live: Lanes, tally: Array) -> Lanes:
+def solve(
+    rules: Any, limit: float, dynamics: Dynamics, step: Step, scratch: Scratch, rows: int, live: Lanes, tally: Array
+) -> Lanes:
     """Move stages[POSITION] along `rules.slope` for one step, and leave the displacement in stages[SHIFT].
 
-    Returns the lanes among `live` that got there.
+    `limit` is that on the error estimate. Returns the lanes among `live` that got there.
     """
     block, stages = span(0), shaped(scratch.stages, (SLOPES + 4, scratch.stages.shape[1], LANES))
     elapsed, length, shortest = 0.0, step.length, step.length * min(SHORTEST / step.piece, 0.25)
@@ -62,7 +65,8 @@ def solve(rules: Any, dynamics: Dynamics, step: Step, scratch: Scratch, rows: in
             stages[STAGE, row, block] = ends + 2 * (stages[SLOPES + 1, row, block] + stages[SLOPES + 2, row, block])
             error += gap * gap
             size += stages[POSITION, row, block] * stages[POSITION, row, block]
-        excess = error * (length / (6 * rules.solver_error)) ** 2 / (rows + size * (1 / LARGE**2))
+        allowed = limit if length > STRICTEST * step.length else rules.solver_error
+        excess = error * (length / (6 * allowed)) ** 2 / (rows + size * (1 / LARGE**2))
         failing = live & ~(excess <= 1)
         if any_of(failing) and length <= shortest:
             note_failing_variable(stages[SLOPES:], rows, failing, dynamics.dimension, tally)

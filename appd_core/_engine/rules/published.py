@@ -219,7 +219,7 @@ def update_particles(
         state[i * (d + 1), block] = place_origin(dynamics, scratch, i, center_row(d, i), 2 * d + 1, center)
         for j in range(d):
             state[i * (d + 1) + 1 + j, block] = root[i, j, block]
-    arrived = solve(rules, dynamics, step, scratch, d * (d + 1), weights > 0, tally)
+    arrived = solve(rules, rules.solver_error, dynamics, step, scratch, d * (d + 1), weights > 0, tally)
     tally[DROPPED] += total(where(arrived, 0.0, weights))
     table[WEIGHT, lanes] = where(arrived, weights, 0.0)
 

@@ -66,6 +66,7 @@ CROWDED = 4.0  # particles to a grain of weight
 PROBE_EVERY = 8  # steps
 FAR_OVER = 8.0  # times the limit on a bend
 POINT = 1e-13  # a width that counts as none
+ONE_CELLS_ERROR = 0.002  # times the solver's limit: it costs little, and nothing else checks or averages its error
 POINTLIKE = 1e-6  # a variance at which a particle's failure is its centre's own
 
 
@@ -242,8 +243,10 @@ def advance_block(
         local_diffusion(dynamics, scratch, table, start)
     diffuse_to_root(table, lanes, diffusion, step.length, 0.0, work[ROOT])
     diffuse_to_root(table, lanes, diffusion, step.length, rules.width_floor, work[WHITENER])
-    place_points(dynamics, scratch, points, table, lanes, work[ROOT], REACH)
-    arrived = solve(rules, dynamics, step, scratch, len(points), weights > 0, tally)
+    wide = has_width(work[ROOT])
+    place_points(dynamics, scratch, points, table, lanes, work[ROOT], where(wide, single(REACH), 0.0))
+    solver_error = rules.solver_error * (1.0 if step.particles > 1 or any_of(wide & (weights > 0)) else ONE_CELLS_ERROR)
+    arrived = solve(rules, solver_error, dynamics, step, scratch, len(points), weights > 0, tally)
     uneven, uneven_column = single(0.0), single(0.0)
     if noise_varies:
         uneven, uneven_column = closing_diffusion(dynamics, scratch, points, REACH, work[ROOT], LIFETIME / rules.split)
@@ -277,7 +280,7 @@ def advance_block(
     if probing and not dynamics.means_are_affine:
         unseen, column = unseen_in_means(rules.seed, dynamics, step, table, lanes, work[ROOT], work[WHITENER:], scratch)
         need = greater_need(need, minimum(grains * unseen, FAR_OVER), single(0.0), column)
-    excess, chance = where(arrived & has_width(work[ROOT]), maximum(need.weighted, need.plain), 0.0), single(0.0)
+    excess, chance = where(arrived & wide, maximum(need.weighted, need.plain), 0.0), single(0.0)
     if any_of((excess > 1) & (need.weighted <= 1)):
         chance = uniform(threefry(rules.seed, ~step.part, lane_numbers() + start, step.turn)[0])
 

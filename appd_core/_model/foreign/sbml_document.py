@@ -45,7 +45,7 @@ def _check_xml(text: str) -> None:
 
 
 def _is_harmless(error: Any) -> bool:
-    in_a_drawing = re.search("'layout'|'render'|RenderInformation", error.getMessage())
+    in_a_drawing = re.search("'layout|'render|RenderInformation", error.getMessage())
     return bool(in_a_drawing) or error.getPackage() not in ("", "core") or error.getErrorId() in HARMLESS_FAULTS
 
 
