@@ -34,7 +34,6 @@ STEP_A_STIMULUS = 500  # at most, as a ratio of lengths
 BEND_A_LIFETIME = 0.08
 WIDTH_FLOOR, MERGE_FLOOR = 0.005, 0.012  # of a sixth of the view
 MERGE, SPLIT_KEEPS = 0.12, 0.2
-STRIDING_ROOM = 1.4  # on the limits of striding particles, which merge less often and would be that many more
 FIRING_MERGE = 0.4  # or merges fall behind the splits at the threshold
 # Children must overlap, or their frequencies form a comb, whose phases come together again by themselves.
 SPREAD_PHASE_TUNING = {"split_keeps": 0.5, "merge_radius": 0.1, "merge_floor": 0.1}
@@ -135,12 +134,11 @@ def _lifetime(trial: Trial) -> float:
     return math.sqrt(correlation_times.max() / usual)
 
 
-def _tuning(group: Group, trial: Trial, widths: Array, stride: int) -> dict[str, float]:
+def _tuning(group: Group, trial: Trial, widths: Array) -> dict[str, float]:
     """`widths` are the views', scaled."""
     unit = min(float(widths.min(initial=math.inf, where=~trial.drifting)) / VIEW_SCALES, 1.0)
     floors = {"width_floor": WIDTH_FLOOR * unit, "merge_floor": MERGE_FLOOR * unit}
     room = max(len(widths) / 4, 1) ** 1.5  # bends and a merge's cost add up over the variables
-    room *= STRIDING_ROOM if stride > 1 else 1
     tuning = {
         "split": room * BEND_A_LIFETIME / _lifetime(trial),
         "split_keeps": SPLIT_KEEPS,
@@ -229,7 +227,7 @@ def _group_lines(spec: Spec, index: int, trial: Trial | None, views: Array, stri
         ]
     if "split" in unstated:
         fixed = {"split": SPLIT_A_STEP / max(spec.step, DEFAULT_STEP)}
-        tuning = _tuning(group, trial, np.ptp(views, axis=1) / scales, stride) if trial and _moves(trial) else fixed
+        tuning = _tuning(group, trial, np.ptp(views, axis=1) / scales) if trial and _moves(trial) else fixed
         lines += [f"tuning.{key} = {np.clip(value, 1 / LARGEST, LARGEST):.2g}" for key, value in tuning.items()]
         lines += [f"tuning.stride = {stride}"] * (stride > 1)
     if trial and "starts" in unstated:
