@@ -56,9 +56,9 @@ def _syntax_error(text: str, error: tomli.TOMLDecodeError) -> ModelError:
     return located(f"not valid TOML: {error}{advice}", text, (start, start + len(line)))
 
 
-def check_length(text: str) -> None:
-    if len(text) > MAX_CHARACTERS:
-        raise ModelError(f"the file may have {MAX_CHARACTERS:,} characters, and this one has {len(text):,}")
+def check_length(text: str, most: int = MAX_CHARACTERS) -> None:
+    if len(text) > most:
+        raise ModelError(f"the file may have {most:,} characters, and this one has {len(text):,}")
 
 
 def read_document(text: str, version: int, keys: Collection[str]) -> Fields:

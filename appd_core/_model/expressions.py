@@ -20,6 +20,7 @@ MAX_LENGTH = 2000
 MAX_NESTING = 40
 MAX_SIZE, MAX_DEPTH = 5000, 200  # of a tree, with the user's functions written out
 QUOTED = 50  # characters on each side of a mistake
+COMPARISON, SUM, PRODUCT, POWER, ATOM = range(5)  # how tightly an expression binds
 
 
 def _exprel(x: Any) -> Any:

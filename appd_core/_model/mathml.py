@@ -8,11 +8,10 @@ from collections.abc import Iterable, Mapping
 from xml.sax.saxutils import escape
 
 from .entries import Firing, Spread
-from .expressions import COMPARISONS, Expression, Name, Operation
+from .expressions import ATOM, COMPARISON, COMPARISONS, POWER, PRODUCT, SUM, Expression, Name, Operation
 from .group import Group
 from .spec import Spec
 
-COMPARISON, SUM, PRODUCT, POWER, ATOM = range(5)  # how tightly an expression binds
 GAP = '<mspace width="0.4em"></mspace>'
 RELATIONS = {"<": "&lt;", "<=": "≤", ">": "&gt;", ">=": "≥", "==": "=", "!=": "≠"}
 

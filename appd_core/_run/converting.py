@@ -76,6 +76,10 @@ def _telling_spread(spec: Spec, quiet: _Path) -> float:
     return math.hypot(np.clip(0.6 * quiet.late(quiet.mean)[:, 0].std(), size / 12, size / 5), quiet.spread)
 
 
+def _slider_top(value: float) -> float:
+    return round_down(float(np.clip(value, 10 / LARGEST, LARGEST)))
+
+
 def _noise_top(spec: Spec, name: str, noise: float, wanted: float, most_pieces: int) -> tuple[float, _Path | None]:
     """Raise the noise until it spreads the cells as wanted. While it is weak, their variance grows in proportion."""
     top, path = noise, None
@@ -86,7 +90,7 @@ def _noise_top(spec: Spec, name: str, noise: float, wanted: float, most_pieces: 
         if found.spread > wanted:
             break
         noise *= float(np.clip((wanted / max(found.spread, 1e-4 * wanted)) ** 2 / 10, 3, 1e5))
-    return round_down(float(np.clip(2 * top, 10 / LARGEST, LARGEST))), path
+    return _slider_top(2 * top), path
 
 
 def _stiffness(spec: Spec, quiet: _Path) -> list[str]:
@@ -126,7 +130,7 @@ def _fit(writer: Writer) -> Fit:
         cell.cautions += _stiffness(spec, quiet)
         wanted = _telling_spread(spec, quiet)
         firsts = {"noise": FIRST_NOISE * wanted**2 / spec.pace, "molecular_noise": FIRST_MOLECULAR_NOISE}
-        tops["noise"] = round_down(float(np.clip(wanted**2 / spec.pace, 10 / LARGEST, LARGEST)))
+        tops["noise"] = _slider_top(wanted**2 / spec.pace)
         costly = is_costly(spec.groups[0], quiet.times[-1], quiet.mean.T)  # then that guess must do
         for kind in [kind for kind in firsts if kind in cell.added and not costly]:
             tops[kind], path = _noise_top(spec, cell.added[kind], firsts[kind], wanted, COSTLIER * (quiet.pieces + 1))

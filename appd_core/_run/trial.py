@@ -48,7 +48,7 @@ class Trial(NamedTuple):
 
     def of_group(self, spec: Spec, index: int) -> "Trial":
         states = self.states[:, spec.columns[index].start : spec.columns[index].stop]
-        return Trial(self.times, states, [self.group_speeds[index]], [self.first_speeds[index]], self.briefest)
+        return Trial(self.times, states, [self.group_speeds[index]], [self.first_speeds[index]])
 
     @property
     def late(self) -> Array:

@@ -4,9 +4,20 @@ import math
 from collections.abc import Iterable, Iterator
 
 from ..errors import ModelError
-from ..expressions import COMPARISONS, Expression, Name, Operation, is_manageable, parse, substituted
-
-COMPARISON, SUM, PRODUCT, POWER, ATOM = range(5)  # how tightly an expression binds
+from ..expressions import (
+    ATOM,
+    COMPARISON,
+    COMPARISONS,
+    POWER,
+    PRODUCT,
+    SUM,
+    Expression,
+    Name,
+    Operation,
+    is_manageable,
+    parse,
+    substituted,
+)
 
 # Functions that model files lack. Abramowitz and Stegun: 4.4, 4.6, and the even part of the fraction 7.1.14.
 SPELLED_OUT = {

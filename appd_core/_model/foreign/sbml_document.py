@@ -6,6 +6,7 @@ from xml.parsers import expat
 
 import libsbml
 
+from ..document import check_length
 from ..errors import ModelError
 from .formulas import refusal, unsupported
 
@@ -51,8 +52,7 @@ def _is_harmless(error: Any) -> bool:
 
 def read_document(text: str) -> Any:
     """Whatever libSBML passes over as a mistake could be a part of the dynamics, so it is refused."""
-    if len(text) > MAX_CHARACTERS:
-        raise ModelError(f"the file may have {MAX_CHARACTERS:,} characters, and this one has {len(text):,}")
+    check_length(text, MAX_CHARACTERS)
     text = DECLARATION + re.sub(r"\A(\s*)<\?xml\s[^>]*>", r"\1", text)
     _check_xml(text)
     document = libsbml.readSBMLFromString(text)
