@@ -136,7 +136,7 @@ def test_it_says_when_cells_would_be_cheaper(opened, count, options, advised):
 
 def test_the_page_opens_both_kinds_and_says_what_it_refuses(tab, tmp_path):
     tab.upload(RELAXER)
-    tab.wait("state.model.title == 'relaxer' && clock() > 1")
+    tab.wait("state.model.title == 'relaxer' && layer('plane', 'point') && clock() > 1")
     assert tab.read("page.editorText()") == spec_of(appd.load_model(RELAXER)).text
     assert len(tab.array("plane", "point", "x")) == 1
     tab.type("noise", "0.02")
@@ -147,7 +147,8 @@ def test_the_page_opens_both_kinds_and_says_what_it_refuses(tab, tmp_path):
     carry = "text => { const held = new DataTransfer(); held.items.add(new File([text], 'a.xml')); return held }"
     held = tab.page.evaluate_handle(carry, (FOLDER / "turnover.xml").read_text("utf-8"))
     tab.box("Model file").dispatch_event("drop", {"dataTransfer": held})
-    tab.wait("state.model.title == 'Protein turnover' && 'molecular_noise' in state.values && clock() > 1")
+    tab.wait("state.model.title == 'Protein turnover' && 'molecular_noise' in state.values")
+    tab.wait("layer('plane', 'point') === undefined && state.frame.readings.count == 1 && clock() > 1")
 
 
 def test_the_page_offers_cells_when_they_are_cheaper(tab, opened, tmp_path):

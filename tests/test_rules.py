@@ -100,8 +100,8 @@ def run_sort(items, spare, places):
 
 
 @kernel
-def run_keys(d, table, turn, cells, keys):
-    sorting.curve_keys(d, table, LANES, 1.0, 5, turn, cells, keys)
+def run_keys(d, table, turn, shifts, keys):
+    sorting.curve_keys(d, table, LANES, 1.0, 5, turn, shifts, keys)
 
 
 @kernel
@@ -210,9 +210,9 @@ def test_the_sort_is_stable(keys):
 @given(seeds, st.integers(2, 6), st.integers(0, 100))
 def test_curve_keys(seed, d, turn):
     weights, centers, roots = random_particles(seed, LANES, d)
-    cells, keys = np.zeros((2 * d, LANES), np.float32), np.zeros(LANES, np.uint32)
-    run_keys(d, table_of(weights, centers, roots), turn, cells, keys)
-    in_box = (centers.astype(np.float32) + cells[d:, 0]) % 1
+    shifts, keys = np.zeros((d, LANES), np.float32), np.zeros(LANES, np.uint32)
+    run_keys(d, table_of(weights, centers, roots), turn, shifts, keys)
+    in_box = (centers.astype(np.float32) + shifts[:, 0]) % 1
     assert keys.tolist() == [twins.curve_key(cell, turn, sorting.KEY_BITS) for cell in in_box]
 
 

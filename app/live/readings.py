@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from appd_core._engine.summary import Summary
 from appd_core._engine.witnesses import GAP
 from appd_core._run.check import disagreement, is_refinable
 from appd_core._run.cost import cells_are_cheaper
@@ -56,7 +57,8 @@ def _check(stepper: Stepper, is_one_cell: bool) -> dict[str, Any] | None:
 
 def readings(history: History, frame: Frame, ghost: Ghost | None) -> dict[str, Any]:
     stepper, run = history.run.stepper, history.run
-    recent = named_traces(stepper.spec, run.records.read(stepper.recorded - RECENT_RECORDS, stepper.recorded)[1])
+    recent = run.records.read(stepper.recorded - RECENT_RECORDS, stepper.recorded)[1]
+    spreads = Summary.of(recent[-1:], len(stepper.spec.variables)).sd
     return {
         "time": history.time,
         "goal": history.goal * history.step,
@@ -67,7 +69,7 @@ def readings(history: History, frame: Frame, ghost: Ghost | None) -> dict[str, A
         "method": history.setup.method,
         "synchrony": _synchronies(history),
         "coarsened": stepper.coarsened,
-        "check": _check(stepper, not recent["sd"][-1:].any()),
-        "costly": cells_are_cheaper(stepper.spec, stepper.settings, recent["particles"]),
+        "check": _check(stepper, not spreads.any()),
+        "costly": cells_are_cheaper(stepper.spec, stepper.settings, [recent]),
         "ghost": bool(ghost),
     } | (_comparison(history.run, history.cells, frame.times[0], history.time) if history.cells else {})

@@ -3,6 +3,7 @@
 import atexit
 import contextlib
 import functools
+import gc
 import hashlib
 import logging
 import os
@@ -27,6 +28,7 @@ from .._system.folders import PACKAGE
 MOST_CACHED_KERNELS = 500
 MOST_CACHED_VERSIONS = 4  # of the engine
 CHECKSUM_BYTES = 32
+OBJECTS_A_COLLECTION = 100_000
 LONGEST_WAIT = 120  # seconds, for another process, which may have been suspended
 
 COMPILED_SOURCES = (
@@ -89,6 +91,17 @@ def processor() -> str:
     ]
 
 
+@contextlib.contextmanager
+def _rare_collections() -> Iterator[None]:
+    """The compiler makes millions of objects that last. Looking for garbage among them takes a tenth of its time."""
+    thresholds = gc.get_threshold()
+    gc.set_threshold(thresholds[0] and max(thresholds[0], OBJECTS_A_COLLECTION))
+    try:
+        yield
+    finally:
+        gc.set_threshold(*thresholds)
+
+
 class DiskCache:
     """In place of numba's cache, which trusts a damaged file, and whose index two writers can mix up.
 
@@ -116,6 +129,7 @@ class DiskCache:
 
                 with contextlib.suppress(OSError, NotImplementedError):  # a timeout, or a folder without locks
                     stack.enter_context(filelock.FileLock(path.with_suffix(".lock"), LONGEST_WAIT))
+                stack.enter_context(_rare_collections())
             yield
 
     def load_overload(self, signature: Any, context: Any) -> Any:

@@ -9,7 +9,7 @@ from typing import Any
 from llvmlite.binding import Linkage, parse_assembly
 from numba.core import cgutils
 from numba.core.codegen import JITCodeLibrary
-from numba.core.compiler import Compiler
+from numba.core.compiler import Compiler, Flags
 
 UNUSED_PASSES = ("WithLifting", "InlineClosureLikes", "NopythonRewrites", "DeadBranchPrune", "InlineOverloads")
 
@@ -100,8 +100,25 @@ class _EntryLibrary(JITCodeLibrary):
         passes.run(self._final_module, builder)
 
 
+class _QuickFlags(Flags):
+    """numba compares flags whenever it types a call, and its way to list them takes an eighth of a first start."""
+
+    def values(self) -> dict[str, Any]:
+        return _DEFAULT_FLAGS | self._values
+
+    def __hash__(self) -> int:
+        return _FLAGS_HASH
+
+
+_DEFAULT_FLAGS, _FLAGS_HASH = Flags().values(), hash(Flags())
+
+
 class _PlainCompiler(Compiler):
     """Without the passes for what the engine never has: closures, `with`, and arithmetic on whole arrays."""
+
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.state.flags = _QuickFlags(self.state.flags)
 
     def define_pipelines(self) -> Any:
         (pipeline,) = super().define_pipelines()

@@ -27,6 +27,7 @@ from .witnesses import new_witnesses
 
 MOST_HALVINGS = 12  # of a step
 FEWEST_REMEMBERED = 2**15  # steps, for delays
+NOTHING_DUE = np.zeros(0)
 PARTS_A_THREAD = 3  # with fewer, a helper costs more than it gives
 
 
@@ -66,6 +67,12 @@ class Beginning(NamedTuple):
     watch: Watch
 
 
+class Progress(NamedTuple):
+    logs: list[Array]  # each group's summaries, for as many of the positions that were due as it passed
+    sound: bool  # False if the run blew up
+    coarsened: bool
+
+
 def _member(store: Store, thread: int, log: Array, marginals: Marginals) -> Member:
     scratch = store.scratch(thread)
     return Member(
@@ -75,8 +82,8 @@ def _member(store: Store, thread: int, log: Array, marginals: Marginals) -> Memb
 
 def load_loop() -> None:
     """Compile the time loop, or load it."""
-    numbers = types.int64[::1]
-    run_steps.compile((struct_type(Member), numbers, numbers, types.float64, types.boolean, numbers, types.int64))  # type: ignore[attr-defined]
+    numbers, due = types.int64[::1], types.float64[::1]
+    run_steps.compile((struct_type(Member), numbers, numbers, types.float64, due, numbers, types.int64))  # type: ignore[attr-defined]
 
 
 class Driver:
@@ -141,7 +148,7 @@ class Driver:
         for store, each in zip(self.stores, dynamics, strict=True):
             store.dynamics = each
             member = _member(store, 0, np.zeros((0, 0)), NO_MARGINALS)
-            run_steps(member, self._parts, self._parts, math.nan, False, self._board.slots, 0)
+            run_steps(member, self._parts, self._parts, math.nan, NOTHING_DUE, self._board.slots, 0)
         for store in self.stores:
             Summary.of(store.state.summary[self._side()], store.dynamics.dimension).population[:] = self.numbers
 
@@ -175,19 +182,34 @@ class Driver:
         self._put(self._side(), snapshot)
         self._history[:, : snapshot.history.shape[1]] = snapshot.history
 
-    def run_to(self, position: float, marginals: Sequence[Marginals] = ()) -> tuple[list[Array], bool]:
-        """Returns summaries for each whole step, and False if the run blows up. It may stop early, on a whole step."""
-        logs, status = self._run(position, False, marginals)
-        return logs, status != BLOWN_UP
+    def run_to(self, position: float, due: Array = NOTHING_DUE, marginals: Sequence[Marginals] = ()) -> Progress:
+        """It may stop early, on a whole step. What is `due` must be in order, and end within this position's step."""
+        logs = [np.empty((len(due), store.state.summary.shape[1])) for store in self.stores]
+        logged, coarsened, marginals = 0, False, marginals or [NO_MARGINALS] * len(logs)
+        while True:
+            rows = [log[logged:] for log in logs]
+            count, status, crowded = self._run_with_helpers(float(position), due[logged:], rows, marginals)
+            logged, coarsened = logged + count, coarsened or crowded
+            if status != NEEDS_ROOM:
+                break
+            full = self.stores[self._parts.argmin()]
+            full.grow(self._side(), full.state.tables.shape[1] * 3 // 2 + 1)
+        sound = self._look_in_pieces(due[logged]) if status == NEEDS_PIECES else status != BLOWN_UP
+        if status == NEEDS_PIECES and sound:
+            for log, summary in zip(logs, self.summaries(ahead=True), strict=True):
+                log[logged] = summary
+            logged += 1
+        return Progress([log[:logged] for log in logs], sound, coarsened)
 
     def look_ahead(self, position: float) -> bool:
         """Compute the state `ahead`, at a position within this step. The run itself does not notice."""
-        status = self._run(position, True)[1]
-        if status == NEEDS_PIECES:
-            here, status = self.snapshot(), self._run(position, False)[1]
-            self._put(1 - here.turn % 2, self.snapshot())
-            self.restore(here)
-        return status != BLOWN_UP
+        return self.run_to(self.position, np.array([max(position, math.nextafter(self.position, math.inf))])).sound
+
+    def _look_in_pieces(self, position: float) -> bool:
+        here, sound = self.snapshot(), self.run_to(position).sound
+        self._put(1 - here.turn % 2, self.snapshot())
+        self.restore(here)
+        return sound
 
     def failing_variables(self) -> list[tuple[int, float] | None]:
         return [store.failing_variable(self._side(ahead=True)) for store in self.stores]
@@ -197,28 +219,17 @@ class Driver:
         for store, stock in zip(self.stores, snapshot.stocks, strict=True):
             store.put(side, stock)
 
-    def _run(self, until: float, looking: bool, marginals: Sequence[Marginals] = ()) -> tuple[list[Array], int]:
-        logs = [np.empty((math.ceil(until) - self.number, store.state.summary.shape[1])) for store in self.stores]
-        logged, marginals = 0, marginals or [NO_MARGINALS] * len(logs)
-        while True:
-            taken, status = self._run_with_helpers(float(until), looking, [log[logged:] for log in logs], marginals)
-            logged += taken
-            if status != NEEDS_ROOM:
-                return [log[:logged] for log in logs], status
-            full = self.stores[self._parts.argmin()]
-            full.grow(self._side(), full.state.tables.shape[1] * 3 // 2 + 1)
-
     def _run_with_helpers(
-        self, until: float, looking: bool, logs: list[Array], marginals: Sequence[Marginals]
-    ) -> tuple[int, int]:
+        self, until: float, due: Array, logs: list[Array], marginals: Sequence[Marginals]
+    ) -> tuple[int, int, bool]:
         threads = max(min(self.threads, sum(store.parts(self._side()) for store in self.stores) // PARTS_A_THREAD), 1)
         board = Board(threads) if threads > 1 else self._board
         groups = list(zip(self.stores, logs, marginals, strict=True))
         members = [[_member(store, thread, *rest) for store, *rest in groups] for thread in range(threads)]
 
-        def work(thread: int) -> tuple[int, int]:
+        def work(thread: int) -> tuple[int, int, bool]:
             team = np.array([each.address for each in members[thread]], np.int64)
-            return run_steps(members[thread][0], team, self._parts, until, looking, board.slots, thread)
+            return run_steps(members[thread][0], team, self._parts, until, due, board.slots, thread)
 
         if threads == 1:
             return work(0)

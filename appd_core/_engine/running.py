@@ -25,6 +25,7 @@ from .stepping import (
     judge_step,
     survey,
 )
+from .summary import COARSENING
 from .witnesses import watch_particles
 
 DONE, NEEDS_ROOM, BLOWN_UP, NEEDS_PIECES = range(4)
@@ -40,7 +41,7 @@ class Member(Struct):
     dynamics: Dynamics
     state: State
     scratch: Scratch
-    log: Matrix  # for the summary after each whole step
+    log: Matrix  # a row for each summary that is due
     marginals: Marginals
 
 
@@ -101,49 +102,72 @@ def judge_groups(first: Member, team: Array, parts: Array, step: Step) -> float:
 
 
 @inlined
-def keep_step(first: Member, team: Array, parts: Array, step: Step, row: int) -> float:
-    """Take the self-check through it, and log it if it ends a whole one. Returns the effort that it took."""
-    effort, side = 0.0, 1 - step.turn % 2
+def keep_step(first: Member, team: Array, parts: Array, step: Step) -> None:
+    """Take the self-check and the marginals through it."""
+    side = 1 - step.turn % 2
     for group in range(len(parts)):
         member = struct_at(first, team[group])
-        dynamics, state, log, marginals = member.dynamics, member.state, member.log, member.marginals
+        dynamics, state, marginals = member.dynamics, member.state, member.marginals
         if state.witnesses.cells.shape[1]:
             watch_particles(member.rules.solver_error, dynamics, step, state, member.scratch)
-        effort += state.tallies[-1, EFFORT]
         if step.end % 1 == 0:
-            for slot in range(log.shape[1]):
-                log[row, slot] = state.summary[side, slot]
             take_marginal(marginals, int(step.end), dynamics, state.tables[side], state.counts[side], parts[group])
-    return effort
+
+
+@inlined
+def effort_and_coarsening(first: Member, team: Array, side: int) -> tuple[float, bool]:
+    effort, coarsened = 0.0, False
+    for address in team:
+        state = struct_at(first, address).state
+        effort += state.tallies[-1, EFFORT]
+        coarsened |= state.summary[side, COARSENING] > 1
+    return effort, coarsened
+
+
+@inlined
+def log_summaries(first: Member, team: Array, side: int, row: int) -> None:
+    for address in team:
+        member = struct_at(first, address)
+        for slot in range(member.log.shape[1]):
+            member.log[row, slot] = member.state.summary[side, slot]
 
 
 @kernel
 def run_steps(
-    first: Member, team: Array, parts: Array, until: float, looking: bool, board: Array, thread: int
-) -> tuple[int, int]:
-    """Go on toward a position. Returns how many whole steps were logged, and why no more.
+    first: Member, team: Array, parts: Array, until: float, due: Array, board: Array, thread: int
+) -> tuple[int, int, bool]:
+    """Go on toward a position, and log the summaries at those that are `due`.
 
-    If only `looking`, it leaves one piece on the other side, or says that one will not do.
-    A helper thread only takes parts off the board, and with NaN for a position it only surveys the first group.
+    Returns how many were logged, why no more, and whether the rules were coarsened.
+
+    For a position within a step it only looks ahead: it leaves one piece on the other side, or says that one will not
+    do. A helper thread only takes parts off the board, and with NaN for a position it only surveys the first group.
     Those share this entry, so that what they have in common compiles once.
     """
     if math.isnan(until):
         survey(first.dynamics, first.state, first.scratch)
-        return 0, DONE
+        return 0, DONE, False
     if thread:
         while not read(board, STOP):
             advance_parts(first, team, parts, board)
             wait(board, thread)
-        return 0, DONE
-    clock, most_halvings, effort, taken = first.state.clock, first.state.most_halvings, 0.0, 0
-    while clock[POSITION] < until:
-        piece = 1 / (1 << int(clock[HALVINGS]))
-        clock[END] = min((math.floor(clock[POSITION] / piece) + 1) * piece, until)
-        if looking and clock[END] < until:
-            return 0, NEEDS_PIECES
+        return 0, DONE, False
+    clock, most_halvings, effort, logged, coarsened = first.state.clock, first.state.most_halvings, 0.0, 0, False
+    while True:
+        position, side = clock[POSITION], int(clock[TURN]) % 2
+        while logged < len(due) and due[logged] <= position:
+            log_summaries(first, team, side, logged)
+            logged += 1
+        looking = logged < len(due) and (due[logged] < math.floor(position) + 1 or position >= until)
+        if (position >= until and not looking) or (effort > EFFORT_A_CALL and (looking or position % 1 == 0)):
+            return logged, DONE, coarsened
+        piece, goal = 1 / (1 << int(clock[HALVINGS])), due[logged] if looking else until
+        clock[END] = min((math.floor(position / piece) + 1) * piece, goal)
+        if looking and clock[END] < goal:
+            return logged, NEEDS_PIECES, coarsened
         count = begin_groups(first, team, parts)
         if not count:
-            return taken, NEEDS_ROOM
+            return logged, NEEDS_ROOM, coarsened
         offer_parts(board, count)
         advance_parts(first, team, parts, board)
         wait(board, thread)
@@ -153,19 +177,18 @@ def run_steps(
         # A mean that was foreseen badly can blow a step up too.
         if excess > 1 and clock[HALVINGS] < most_halvings and (excess < math.inf or first.dynamics.means):
             if looking:
-                return 0, NEEDS_PIECES
+                return logged, NEEDS_PIECES, coarsened
             clock[HALVINGS] += 1
             continue
         if excess == math.inf or (excess > 1 and most_halvings):
-            return taken, BLOWN_UP
+            return logged, BLOWN_UP, coarsened
+        spent, crowded = effort_and_coarsening(first, team, 1 - side)
+        effort += spent
         if looking:
-            return taken, DONE
-        effort += keep_step(first, team, parts, step, taken)
-        clock[POSITION], clock[TURN] = step.end, step.turn + 1
+            log_summaries(first, team, 1 - side, logged)
+            logged += 1
+            continue
+        keep_step(first, team, parts, step)
+        clock[POSITION], clock[TURN], coarsened = step.end, step.turn + 1, coarsened or crowded
         if excess < RELAXED and clock[HALVINGS] and step.end % (2 * piece) == 0:
             clock[HALVINGS] -= 1
-        if step.end % 1 == 0:
-            taken += 1
-            if effort > EFFORT_A_CALL:
-                break
-    return taken, DONE

@@ -17,6 +17,7 @@ HEAVY = 0.01  # a weight whose error in a mean may show
 UNSEEN_AT_START = 1e-3  # of the expression's size
 ROUNDS = 3
 NODES = np.linspace(-4.5, 4.5, 90)
+BELL = np.exp(-(NODES**2) / 2) / np.exp(-(NODES**2) / 2).sum()
 
 Gaussian = tuple[float, Array, Array]  # weight, centre, covariance
 
@@ -39,18 +40,18 @@ def _for_wave(particle: Gaussian, wave: Array, widest: float, room: float) -> li
     return _slices(particle, particle[2] @ wave / math.sqrt(variance), share) if share < 0.7 else [particle]
 
 
-def _for_means(particle: Gaussian, dynamics: Dynamics, inputs: Array) -> list[Gaussian]:
-    """Along the first axis on which the three-point rule differs from a fine one."""
+def _for_means(particle: Gaussian, dynamics: Dynamics, inputs: Array, rounds: int) -> list[Gaussian]:
+    """Along the first axis on which the three-point rule differs from a fine one; and then each slice again."""
     weight, center, covariance = particle
-    bell = np.exp(-(NODES**2) / 2)
-    for column in eigen_roots(covariance).T if weight > HEAVY else ():
-        states = center[:, None] + np.outer(column, [*NODES, -math.sqrt(3), 0, math.sqrt(3)])
+    for column in eigen_roots(covariance).T if rounds and weight > HEAVY else ():
+        states = center[:, None] + np.outer(column, np.append(NODES, [-math.sqrt(3), 0, math.sqrt(3)]))
         values = np.nan_to_num(
             evaluated(dynamics.observe, dynamics.means, states, inputs).astype(float), posinf=0, neginf=0
         )
-        fine, size = (np.average(each[:, :-3], 1, bell) for each in (values, np.abs(values)))
+        fine, size = (each[:, :-3] @ BELL for each in (values, np.abs(values)))
         if (np.abs(values[:, -3:] @ [1, 4, 1] / 6 - fine) > UNSEEN_AT_START * size).any():
-            return _slices(particle, column, 0.25)
+            slices = _slices(particle, column, 0.25)
+            return [each for piece in slices for each in _for_means(piece, dynamics, inputs, rounds - 1)]
     return [particle]
 
 
@@ -68,6 +69,6 @@ def sliced(table: Array, dynamics: Dynamics, ranks: range, inputs: Array, widest
     for wave in dynamics.waves:
         room = MOST_SLICES / len(particles)
         particles = [each for particle in particles for each in _for_wave(particle, wave, widest, room)]
-    for _ in range(0 if dynamics.means_are_affine else ROUNDS):
-        particles = [each for particle in particles for each in _for_means(particle, dynamics, inputs)]
+    if not dynamics.means_are_affine:
+        particles = [each for particle in particles for each in _for_means(particle, dynamics, inputs, ROUNDS)]
     return to_table(Particles(*map(np.array, zip(*particles, strict=True))))

@@ -14,7 +14,7 @@ DIGITS = 1 << DIGIT_BITS
 
 @compiled
 def curve_keys(
-    d: int, table: Array, count: int, extent: float, seed: int, turn: int, cells: Array, keys: Array
+    d: int, table: Array, count: int, extent: float, seed: int, turn: int, shifts: Array, keys: Array
 ) -> None:
     """Each centre's place on a Z-order curve through a box of this extent, repeated through space.
 
@@ -22,19 +22,17 @@ def curve_keys(
     """
     block = span(0)
     for i in range(d):
-        cells[d + i, block] = uniform(threefry(seed, 0, turn, i)[0])
+        shifts[i, block] = uniform(threefry(seed, 0, turn, i)[0])
     for start in range(0, count, LANES):
-        for i in range(d):
-            place = table[CENTER + i, span(start)] * (1 / extent) + cells[d + i, block]
-            cells[i, block] = place - floor(place)
-        key, i = single(0.0), turn % d
-        for _bit in range(KEY_BITS):
-            doubled = 2 * cells[i, block]
-            bit = floor(doubled)
-            cells[i, block] = doubled - bit
-            key = 2 * key + bit
+        key, i = unsigned(0), turn % d
+        for first_bit in range(d):
+            place = table[CENTER + i, span(start)] * (1 / extent) + shifts[i, block]
+            digits = unsigned(single(place - floor(place)) * 2.0**KEY_BITS)
+            for bit in range(first_bit, KEY_BITS, d):
+                key |= (digits & 1 << KEY_BITS - 1) >> bit
+                digits <<= 1
             i = i + 1 if i + 1 < d else 0
-        keys[span(start)] = unsigned(key)
+        keys[span(start)] = key
 
 
 @inlined

@@ -1,6 +1,11 @@
 """Whether cells would take less time than a run's particles."""
 
+from collections.abc import Sequence
+
+import numpy as np
+
 from .._engine.settings import DEFAULT_CELLS, Settings
+from .._engine.summary import PARTICLES
 from .._model.arrays import Array
 from .._model.spec import Spec
 
@@ -11,10 +16,11 @@ CLEARLY = 1.25
 ADVICE = f'with this many variables, {DEFAULT_CELLS:,} cells would be faster than the particles; try method="direct"'
 
 
-def cells_are_cheaper(spec: Spec, settings: Settings, counts: Array) -> bool:
-    """From the counts of particles over some time. A finer tolerance asks for more than those cells give."""
+def cells_are_cheaper(spec: Spec, settings: Settings, records: Sequence[Array]) -> bool:
+    """From the tables of records over some time. A finer tolerance asks for more than those cells give."""
     group = max(spec.groups, key=lambda each: each.state.dimension)
     if settings.method != "tuned" or settings.tolerance < 1 or (d := group.state.dimension) <= FEW_VARIABLES:
         return False
     even = (EVEN_PARTICLES if group.noise_varies else EVEN_POINTS / (2 * d + 1)) * group.tuning.stride
+    counts = np.concatenate([each[:, PARTICLES] for each in records])
     return bool(len(counts) and counts.mean() > CLEARLY * even * len(spec.groups))

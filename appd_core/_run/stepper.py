@@ -11,7 +11,6 @@ from .._engine.marginal import Marginals
 from .._engine.mixtures import read_mixture, shifted_table, without_extras
 from .._engine.settings import Settings
 from .._engine.starting import delay_steps, make_dynamics, start_driver, witness_table
-from .._engine.summary import COARSENING, PARTICLES
 from .._model.arrays import Array
 from .._model.checks import finite_number
 from .._model.errors import AccuracyWarning, BlowUpError
@@ -104,18 +103,9 @@ class Stepper:
         last = last_record(time - self._first_record, self.record_every, self.step)
         times = self._first_record + np.arange(self.recorded, last + 1) * self.record_every
         numbers, rests = self._place(times)
-        done = 0
-        for between in np.flatnonzero(rests):
-            position = times[between] / self.step
-            yield from self._take_steps(numbers[between], numbers[done:between])
-            yield from self._pass_stops(position - ON_GRID)
-            self._look_ahead(position)
-            self._record(as_records(self.spec, self.driver.summaries(ahead=True))[None])
-            self.time, done = float(times[between]), int(between) + 1
         number, rest = self._place(time)
-        yield from self._take_steps(int(number), numbers[done:])
-        if rest:
-            yield from self._pass_stops(time / self.step + ON_GRID * BRIEF)
+        last_stop = time / self.step + ON_GRID * BRIEF if rest else int(number)
+        yield from self._take_steps(int(number), last_stop, np.where(rests, times / self.step, numbers))
         self.time = time
         if self._between_steps:
             self._look_ahead(time / self.step)
@@ -132,9 +122,7 @@ class Stepper:
         if self.accuracy_warning and not self._warned:
             self._warned = True
             warnings.warn(self.accuracy_warning, AccuracyWarning, stacklevel=3)
-        if not self._advised and cells_are_cheaper(
-            self.spec, self.settings, np.concatenate([each[:, PARTICLES] for each in self._records])
-        ):
+        if not self._advised and cells_are_cheaper(self.spec, self.settings, self._records):
             self._advised = True
             warnings.warn(ADVICE, stacklevel=3)
 
@@ -238,14 +226,11 @@ class Stepper:
                 table[:] = shifted_table(group, table, offsets)
         self.driver.restore(snapshot)
 
-    def _record(self, records: Array) -> None:
-        self._records.append(records)
-        self.recorded += len(records)
-
     def run_to_step(self, number: int, marginals: Sequence[Marginals]) -> None:
         """A cheaper `run_until`, for a run whose records all fall on steps."""
         every = round(self.record_every / self.step)
-        for _ in self._take_steps(number, np.arange(self.recorded * every, number + 1, every), marginals):
+        due = np.arange(self.recorded * every, number + 1, every, dtype=float)
+        for _ in self._take_steps(number, number, due, marginals):
             pass
 
     def _next_stop(self) -> float:
@@ -254,23 +239,23 @@ class Stepper:
         stop = self.timetable.next_stop(position)
         return min(stop, next_cut(self.spec, self.parameters, self.step, position)) if self.spec.forced else stop
 
-    def _pass_stops(self, position: float) -> Iterator[None]:
-        """Take the pieces of this step that end by this position."""
-        while (stop := self._next_stop()) <= position:
-            yield from self._take_steps(stop, np.empty(0, int))
-
-    def _take_steps(self, until: float, recorded: Array, marginals: Sequence[Marginals] = ()) -> Iterator[None]:
-        """Go on to this position, and record after the steps with these numbers."""
+    def _take_steps(
+        self, number: int, last_stop: float, due: Array, marginals: Sequence[Marginals] = ()
+    ) -> Iterator[None]:
+        """Go on to this whole step and through the stops up to the last, and record at the positions that are due."""
         driver = self.driver
-        if due := int(recorded.searchsorted(driver.number, "right")):
-            self._record(np.tile(as_records(self.spec, driver.summaries()), (due, 1)))
-        while driver.position < until:
-            before, change = driver.number, self.timetable.next_stop(driver.position)
-            logs, sound = driver.run_to(min(until, self._next_stop(), before + STEPS_A_CALL), marginals)
-            first, last = recorded.searchsorted((before, driver.number), "right")
-            self._record(as_records(self.spec, [log[recorded[first:last] - (before + 1)] for log in logs]))
-            self.time = max(self.time, driver.position * self.step)
-            self.coarsened |= any((log[:, COARSENING] > 1).any() for log in logs)
+        while driver.position < last_stop or len(due):
+            stop, change = self._next_stop(), self.timetable.next_stop(driver.position)
+            until = min(stop if stop <= last_stop else number, driver.number + STEPS_A_CALL)
+            within = due.searchsorted(min(stop + ON_GRID, math.floor(until) + 1))
+            if driver.position >= until and not within:
+                return
+            logs, sound, coarsened = driver.run_to(until, due[:within], marginals)
+            self._records.append(as_records(self.spec, logs))
+            passed, due = due[: len(logs[0])], due[len(logs[0]) :]
+            self.recorded += len(passed)
+            self.time = max(self.time, max(driver.position, *passed[-1:].tolist(), 0) * self.step)
+            self.coarsened |= coarsened
             if not sound:
                 raise self._blow_up()
             if driver.position == change:

@@ -144,7 +144,7 @@ def _cells(spec: Spec, start: Mixtures, step: float) -> Driver:
 
 def _reaches(driver: Driver, number: int) -> bool:
     while driver.number < number:
-        if not driver.run_to(number)[1]:
+        if not driver.run_to(number).sound:
             return False
     return True
 

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from ..._compile.jit import compiled, inlined
 from ..._compile.kernel import call_kernel
 from ..._compile.simd.lanes import LANES, span
-from ..._compile.simd.primitives import any_of, maximum, rint, single, total, where
+from ..._compile.simd.primitives import any_of, maximum, minimum, rint, single, total, where
 from ..._compile.stages import stage
 from ..._compile.structs import Matrix, Vector
 from ..._model.arrays import Array
@@ -114,7 +114,7 @@ def heun_step(
             row, lanes = i * blocks + b, span(first + b * LANES)
             old = table[CENTER + i, lanes]
             new = old + (points[SLOPE, row, block] + points[KICK, row, block])
-            if any_of((new < low) | (new > high)):
+            if any_of(minimum(new - low, high - new) < 0):
                 new = reflect(new, low, high)
             table[CENTER + i, lanes], points[PLACE, row, block] = new, old
     for index in range(len(dynamics.fluxes)):
