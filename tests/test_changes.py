@@ -107,3 +107,18 @@ def test_synchrony_of_rotating_cells_is_kuramotos_order_parameter(model_from, sp
     synchrony = appd.simulate(model, 30, start=start).synchrony().sel(variable="x")
     assert synchrony.sel(time=slice(16, None)).values == pytest.approx(abs(np.exp(1j * phases).mean()), abs=0.005)
     assert synchrony.sel(time=slice(0, 7.9)).isnull().all()
+
+
+@pytest.mark.parametrize("pull", [1, 400])  # the second needs its steps in pieces
+@pytest.mark.parametrize("spacing", [0.013, 0.17])
+def test_a_record_between_steps_is_what_a_run_that_ends_there_has(model_from, pull, spacing):
+    model = model_from(
+        f'parameters.a = 1\n[variables.x]\nrate = "{pull}*(a - x)"\ndiffusion = 0.1\n[starts.s]\ncenters = [[0]]'
+    )
+    options = {"changes": [appd.Change(0.12, {"a": 2}), appd.Shift(0.2, {"x": 1})], "step": 0.05, "check": False}
+    traces = appd.simulate(model, 0.4, record_every=spacing, **options).traces
+    for time in traces["time"].values[1:]:
+        earlier = options | {"changes": [each for each in options["changes"] if each.time < time]}
+        end = appd.simulate(model, time, **earlier).traces.isel(time=-1)
+        for name in ("mean", "sd"):
+            assert traces[name].sel(time=time).values == pytest.approx(end[name].values, rel=1e-9)

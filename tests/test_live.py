@@ -1,6 +1,8 @@
 """The background run and its pictures, without a browser."""
 
+import functools
 import math
+import threading
 import time
 
 import numpy as np
@@ -11,6 +13,7 @@ from app.live import history as history_module
 from app.live.history import History
 from app.live.readings import readings
 from app.live.run import PIXELS_IN_A_CROWD, LiveRun
+from app.live.turns import BRIEF_SECONDS, Turns
 from appd_core._model.model import spec_of
 from appd_core._view.frames import flow
 from appd_core._view.frames.composer import Composer
@@ -171,3 +174,27 @@ def test_a_column_of_the_distribution_and_the_synchrony_reading_are_of_their_mom
         assert readings(recording, None, None)["synchrony"] == pytest.approx(
             recording.run.traces(0, 1e3)[SYNCHRONY][-1]
         )
+
+
+def test_brief_turns_go_in_their_order_beside_a_long_one():
+    turns, taken = Turns(2), []
+    begun, queued, done = threading.Event(), threading.Event(), threading.Event()
+    turns.submit("long", lambda: (begun.set(), done.wait(120)), 2 * BRIEF_SECONDS)
+    assert begun.wait(60)
+    turns.submit("first", lambda: queued.wait(60), 0.0)
+    for run, share in enumerate((0.9, 0.1, 0.5)):
+        turns.submit(run, functools.partial(taken.append, run), share * BRIEF_SECONDS)
+    turns.submit("failing", lambda: 1 / 0, 0.0)
+    turns.submit("last", done.set, 0.0)
+    queued.set()
+    assert done.wait(60)
+    assert taken == [0, 1, 2]
+
+
+def test_a_brief_turn_waits_for_another_though_a_core_is_free():
+    turns, release, second = Turns(2), threading.Event(), threading.Event()
+    turns.submit("first", lambda: release.wait(60), 0.0)
+    turns.submit("second", second.set, 0.0)
+    assert not second.wait(0.2)
+    release.set()
+    assert second.wait(60)

@@ -219,7 +219,7 @@ class LiveRun:
         self._steps_due, self._paced = 0.0, time.monotonic()
 
     def _queue_up(self) -> None:
-        _turns.submit(self, self._turn, 0.0 if self._commands else self._last_cost)
+        _turns.submit(self, self._turn, None if self._commands else self._last_cost)
 
     def _turn(self) -> None:
         began = time.thread_time()
