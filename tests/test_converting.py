@@ -178,6 +178,17 @@ def test_the_noise_of_nanomolar_species_needs_no_careful_kernel(opened):
     assert found * group.scales**2 / 1e-17 == pytest.approx(np.array([[1 + 2 / 8]]), rel=1e-5)
 
 
+def test_the_noise_of_billions_of_cells_needs_no_careful_kernel(model_from):
+    model = model_from(
+        'parameters = { a = 0.01, b = 1e-3 }\n[variables.x]\nrate = "-x"\ndiffusion = "a*abs(b*x^2) + a*abs(x)"\n'
+        "scale = 1e9\n[starts.s]\ncenters = [[2e9]]"
+    )
+    group = spec_of(model).groups[0]
+    routine, inputs = compile_kernel(group).noise, group.inputs(0, [], group.defaults)
+    found = evaluated(routine._replace(careful=routine.fast), 1, np.array([[2.0]]), inputs)
+    assert found * 1e18 == pytest.approx(np.array([[4e13 + 2e7]]), rel=1e-6)
+
+
 def test_a_power_whose_exponent_changes_only_much_later(opened):
     traces = appd.simulate(opened("par a=2\nx'=a^heav(t-1e9)+sin(t)"), 3).traces
     assert traces["mean"].values[-1] == pytest.approx([4 - np.cos(3)], rel=1e-4)

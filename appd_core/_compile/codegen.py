@@ -76,6 +76,7 @@ class _FunctionWriter:
         self.written: dict[Term, str] = {}
         self.lines: dict[str, tuple[str, bool]] = {}
         self.doubts: dict[str, bool] = {}  # conditions, and whether each varies
+        self.factors: dict[str, str] = {}  # the shared one in each line that has one
         exponents = [term.parts[0] for term in self.terms if term.kind in ("exp", "exprel") and term.varies]
         self.exponents = sorted(exponents, key=lambda value: abs(value.number))
 
@@ -88,8 +89,8 @@ class _FunctionWriter:
     def joined(self, shared: str, lanes: str) -> str:
         if not lanes or shared == "1.0":
             return lanes or shared
-        self.doubts[f"abs({shared}) > {LARGE}"] = False
-        return self.line(f"{shared} * {lanes}", True)
+        self.factors[product := self.line(f"{shared} * {lanes}", True)] = shared
+        return product
 
     def apart(self, value: Value) -> tuple[str, str]:
         """As a factor that all cells share, and one that varies, which is empty if there is none."""
@@ -231,6 +232,10 @@ class _FunctionWriter:
             if term.kind != "product":
                 self.term(term)
         results = [f"primitives.single({self.value(output)})" for output in self.outputs]
+        used = set(re.findall(r"v\d+", " ".join([*self.doubts, *results])))
+        for code, (target, _) in reversed(self.lines.items()):
+            used.update(re.findall(r"v\d+", code) if target in used else ())
+        self.doubts |= {f"abs({factor}) > {LARGE}": False for line, factor in self.factors.items() if line in used}
         shared = " | ".join(f"({each})" for each, varies in self.doubts.items() if not varies) or "False"
         doubt = " | ".join(["shared_doubt", *(f"({each})" for each, varies in self.doubts.items() if varies)])
         if any(self.doubts.values()):
@@ -239,9 +244,6 @@ class _FunctionWriter:
             results[0] += " + (np.nan if shared_doubt else -0.0)"
         ending = [f"out[{row}, lanes] = result{row} = {result}" for row, result in enumerate(results)]
         ending.append(f"sizes += {' + '.join(f'result{row}' for row in range(len(results)))}")
-        used = set(re.findall(r"v\d+", " ".join([shared, *ending])))
-        for code, (target, _) in reversed(self.lines.items()):
-            used.update(re.findall(r"v\d+", code) if target in used else ())
         lines = [(f"{target} = {code}", varies) for code, (target, varies) in self.lines.items() if target in used]
         body = [
             f"points = shaped(points_at, ({len(self.bounds)}, count))",

@@ -80,11 +80,15 @@ def _slider_top(value: float) -> float:
     return round_down(float(np.clip(value, 10 / LARGEST, LARGEST)))
 
 
-def _noise_top(spec: Spec, name: str, noise: float, wanted: float, most_pieces: int) -> tuple[float, _Path | None]:
+def _is_costly(spec: Spec, changes: Mapping[str, float], quiet: _Path) -> bool:
+    return is_costly(spec.groups[0], {**spec.defaults, **changes}, quiet.times[-1], quiet.mean.T)
+
+
+def _noise_top(spec: Spec, name: str, noise: float, wanted: float, quiet: _Path) -> tuple[float, _Path | None]:
     """Raise the noise until it spreads the cells as wanted. While it is weak, their variance grows in proportion."""
-    top, path = noise, None
+    top, path, most_pieces = noise, None, COSTLIER * (quiet.pieces + 1)
     for _ in range(MOST_RUNS):
-        if not (found := _run(spec, {name: noise}, most_pieces)):
+        if _is_costly(spec, {name: noise}, quiet) or not (found := _run(spec, {name: noise}, most_pieces)):
             break
         top, path = noise, found
         if found.spread > wanted:
@@ -131,9 +135,9 @@ def _fit(writer: Writer) -> Fit:
         wanted = _telling_spread(spec, quiet)
         firsts = {"noise": FIRST_NOISE * wanted**2 / spec.pace, "molecular_noise": FIRST_MOLECULAR_NOISE}
         tops["noise"] = _slider_top(wanted**2 / spec.pace)
-        costly = is_costly(spec.groups[0], quiet.times[-1], quiet.mean.T)  # then that guess must do
+        costly = _is_costly(spec, {}, quiet)  # then that guess must do
         for kind in [kind for kind in firsts if kind in cell.added and not costly]:
-            tops[kind], path = _noise_top(spec, cell.added[kind], firsts[kind], wanted, COSTLIER * (quiet.pieces + 1))
+            tops[kind], path = _noise_top(spec, cell.added[kind], firsts[kind], wanted, quiet)
             noisy += [path] if path else []
     hinted = np.clip(cell.duration / HINT_SECONDS, spec.pace / HINT_LEEWAY, spec.pace * HINT_LEEWAY)
     return Fit(tops, _views(spec, cell, noisy), float(f"{hinted:.2g}") if cell.duration else 0.0)

@@ -29,6 +29,7 @@ STEP_TRIES = 6
 REST = 1e-4  # of a variable's size: less motion is none
 SWING = 0.2  # an autocorrelation this far below zero is no accident of sampling
 TINY = 1e-33
+COSTLY = 0.2  # the share of the cells at which the slow way rules the time
 
 
 class Trial(NamedTuple):
@@ -184,12 +185,16 @@ def _stable_trial(spec: Spec, start: Mixtures, step: float, stride: int) -> tupl
     return None
 
 
-def is_costly(group: Group, time: float, cells: Array) -> bool:
-    """Whether these cells (variables, n) are where the kernel takes its slow way, so that a long run takes minutes."""
-    states = cells / group.scales[:, None]
-    inputs = group.inputs(time, [0.5] * len(group.population_names), group.defaults)
-    routine, states = compile_kernel(group).velocity, np.pad(states, ((0, group.state.dimension - len(states)), (0, 0)))
-    return bool(np.isnan(evaluated(routine._replace(careful=routine.fast), len(states), states, inputs)).mean() > 0.05)
+def is_costly(group: Group, parameters: Mapping[str, float], time: float, cells: Array) -> bool:
+    """Whether these cells (variables, n) are where a kernel takes its slow way, so that a long run takes minutes."""
+    d, kernel = group.state.dimension, compile_kernel(group)
+    states = np.pad(cells / group.scales[:, None], ((0, d - len(cells)), (0, 0)))
+    inputs = group.inputs(time, [0.5] * len(group.population_names), parameters)
+    return any(
+        np.isnan(evaluated(routine._replace(careful=routine.fast), outputs, states, inputs)).any(axis=0).mean() > COSTLY
+        for routine, outputs in ((kernel.velocity, d), (kernel.noise, d * (d + 1) // 2))
+        if routine.fast
+    )
 
 
 def speeds_at(spec: Spec, parameters: Mapping[str, float], start: Mixtures) -> list[float]:
@@ -221,8 +226,8 @@ def run_trial(spec: Spec, start: Mixtures) -> Trial | None:
         trial, fastest = found[0]._replace(first_speeds=first_speeds, briefest=briefest), found[1]
         if fastest < TINY or not (trial.correlation_times > ENOUGH * trial.times[1]).any():
             break
-        ends = [(group, trial.times[-1], trial.of_group(spec, n).states[-1]) for n, group in enumerate(spec.groups)]
-        if stride > 1 and any(is_costly(*each) for each in ends):
+        ends = {group: trial.of_group(spec, n).states[-1] for n, group in enumerate(spec.groups)}
+        if stride > 1 and any(is_costly(group, spec.defaults, trial.times[-1], ends[group]) for group in ends):
             break
         step = min(0.4 / fastest, 0.4 / at_start if at_start > TINY else 4 * step)
     return None if trial and trial.exploding else trial
