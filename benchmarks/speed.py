@@ -32,14 +32,17 @@ def _accuracy(label: str, **options: Any) -> Rows:
 
 
 def speed(baseline: Baseline | None) -> Rows:
-    """Each of our runs follows its baseline run at once, so that both meet the same machine."""
+    """Each of our runs follows its baseline run at once, so that both meet the same machine. Medians of three."""
 
     def slow(name: str) -> Run:
         return baseline(name) if baseline else timed(name, method="direct", cells=CELLS)
 
     label = "the baseline" if baseline else 'method="direct"'
-    pairs = [(slow(name), timed(name)) for name in GRID]
-    ratios = [theirs.seconds / ours.seconds for theirs, ours in pairs]
+    rounds = [[(slow(name), timed(name)) for name in GRID] for _ in range(3)]
+    ratios = [
+        statistics.median(theirs.seconds / ours.seconds for theirs, ours in case) for case in zip(*rounds, strict=True)
+    ]
+    pairs = rounds[0]
     yield f"Speed over {label}", f"geometric mean {statistics.geometric_mean(ratios):.1f}×, least {min(ratios):.1f}×"
     seconds = statistics.median(theirs.seconds for theirs, _ in pairs)
     yield f"Error of {label}", f"{_errors([theirs for theirs, _ in pairs])}; {seconds:.2f} s"

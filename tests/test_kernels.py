@@ -16,6 +16,7 @@ from appd_core._compile.simd.lanes import LANES, span
 from appd_core._compile.simd.primitives import lane_numbers
 from appd_core._model.expressions import evaluate
 from appd_core._model.model import built_in_models, spec_of
+from appd_core._model.reader import read_spec
 
 
 def compiled_rates(spec, states, inputs):
@@ -66,6 +67,13 @@ def test_every_function_and_operator(model_from):
     for eight in np.reshape(rates, (-1, 8)):
         text = "".join(f'[variables.x{i}]\nrate = "{rate}"\n' for i, rate in enumerate(eight))
         assert_kernel_matches_numpy(spec_of(model_from(f"{text}[parameters]\na = 0.6")).groups[0], states)
+
+
+@pytest.mark.parametrize("n", [-2, 0, 1, 2, 2.5, 3, 12, 13])
+def test_a_parameter_as_an_exponent(n):
+    text = f'parameters.n = {n}\nvariables.x.rate = "x^n/(1 + x^n) + y"\nvariables.y.rate = "y^n"\n'
+    group = read_spec(text, "hill").groups[0]
+    assert_kernel_matches_numpy(group, np.array([[0.01, 0.5, 2, 7, 1e4, 1e20], [-3, -0.5, 0.1, 1, 2, 30]]))
 
 
 def test_a_removable_singularity_takes_its_limit(model_from):

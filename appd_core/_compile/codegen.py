@@ -9,6 +9,7 @@ import functools
 import hashlib
 import math
 import re
+from collections.abc import Iterable
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -44,6 +45,7 @@ SHARED_FUNCTIONS = {
     "unless": "0.0 if {} else {}",
     "when": "{1} if {0} else 0.0",
 }
+ONES = "primitives.single(1.0)"  # a chain of minima or maxima that begins with a number passes over NaN
 ROUTINES = ("velocity", "observe", "noise", "edge", "numbers")  # for the parts of `Equations`
 
 
@@ -75,7 +77,10 @@ class _FunctionWriter:
         self.terms = reachable(outputs)
         self.written: dict[Term, str] = {}
         self.lines: dict[str, tuple[str, bool]] = {}
-        self.doubts: dict[str, bool] = {}  # conditions, and whether each varies
+        self.shared_doubts: dict[str, None] = {}  # conditions
+        self.margins: dict[str, None] = {}  # a lane is in doubt where one is negative
+        self.dividends: dict[str, None] = {}
+        self.divisors: dict[str, None] = {}
         self.factors: dict[str, str] = {}  # the shared one in each line that has one
         exponents = [term.parts[0] for term in self.terms if term.kind in ("exp", "exprel") and term.varies]
         self.exponents = sorted(exponents, key=lambda value: abs(value.number))
@@ -141,16 +146,22 @@ class _FunctionWriter:
         total = self.line(" + ".join(parts), True)
         if not is_positive(term):  # near a zero, the dividend may be all rounding
             sizes = [f"abs({part})" for part in parts] * (len(parts) > 1) + ["1.0"] * _can_vanish_whole(term)
-            self.doubts[f"abs({total}) < {CANCELLED ** (1 / order)!r} * ({' + '.join(sizes)})"] = True
+            self.doubt_under(total, f"{CANCELLED ** (1 / order)!r} * ({' + '.join(sizes)})", True)
         return unit, total
+
+    def doubt_under(self, value: str, limit: str, varies: bool) -> None:
+        if varies:
+            self.margins[f"abs({value}) - {limit}"] = None
+        else:
+            self.shared_doubts[f"abs({value}) < {limit}"] = None
 
     def doubt_cancelling(self, term: Term) -> None:
         """Of a factor that may vanish along with its divisor."""
         if term.kind == "log":
-            self.doubts[f"abs({self.term(term)}) < {CANCELLED}"] = term.varies
+            self.doubt_under(self.term(term), repr(CANCELLED), term.varies)
         elif term.kind == "sum" and not all(map(is_affine, term.parts)):
             sizes = " + ".join(f"abs({self.value(part)})" for part in term.parts)
-            self.doubts[f"abs({self.term(term)}) < {CANCELLED} * ({sizes})"] = True
+            self.doubt_under(self.term(term), f"{CANCELLED} * ({sizes})", term.varies)
 
     def quotient(self, above: list[str], below: list[str], varies: bool) -> str:
         above, below = ([each for each in side if each != "1.0"] for side in (above, below))
@@ -169,7 +180,7 @@ class _FunctionWriter:
                 if exponent < 0 and factor.kind == "sum":
                     sizes = " + ".join(f"abs({self.value(part)})" for part in factor.parts)
                     cancelled = CANCELLED if term.varies else 1e-9
-                    self.doubts[f"abs({self.term(factor)}) < {cancelled} * ({sizes})"] = False
+                    self.doubt_under(self.term(factor), f"{cancelled} * ({sizes})", False)
             elif exponent > 0:
                 above.append(self.power(self.term(factor), order, True))
             elif factor.kind == "exprel":
@@ -180,9 +191,9 @@ class _FunctionWriter:
                 below.append(self.power(divisor, order, True))
         if below:
             above, below = [self.quotient(above, [], True)], [self.quotient(below, [], True)]
-            self.doubts[f"abs({below[0]}) < {SMALL}"] = True
+            self.divisors[f"abs({below[0]})"] = None
             if above != ["1.0"]:
-                self.doubts[f"abs({above[0]}) > {LARGE}"] = True
+                self.dividends[f"abs({above[0]})"] = None
         if any(exponent < 0 and factor.varies and _can_vanish_whole(factor) for exponent, factor in term.parts):
             for factor in (factor for exponent, factor in term.parts if exponent > 0):
                 self.doubt_cancelling(factor)
@@ -222,9 +233,22 @@ class _FunctionWriter:
             return self.exp(term.parts[0])
         if term.kind == "exprel":
             return self.with_exp("exprel", term)
+        if term.kind == "power" and not term.parts[1].term.varies:
+            return self.line(f"functions.shared_power(primitives.single({arguments[0]}), {arguments[1]})", True)
         if term.kind not in PERIODIC:
             arguments = [f"primitives.single({argument})" for argument in arguments]
         return self.line(f"{LANE_FUNCTIONS.get(term.kind, f'functions.{term.kind}')}({', '.join(arguments)})", True)
+
+    def margin(self) -> str:
+        """The least one, or nothing if there is none. Numbers combine faster than truth values do."""
+
+        def chain(function: str, first: str, others: Iterable[str]) -> str:
+            return functools.reduce(lambda a, b: self.line(f"primitives.{function}({a}, {b})", True), others, first)
+
+        margins = [*self.margins]
+        margins += [f"{chain('minimum', ONES, self.divisors)} - {SMALL}"] if self.divisors else []
+        margins += [f"{LARGE} - {chain('maximum', ONES, self.dividends)}"] if self.dividends else []
+        return chain("minimum", ONES, margins) if margins else ""
 
     def source(self, name: str) -> str:
         # In order, so that the recursion stays shallow. Lines that nothing uses are left out.
@@ -232,14 +256,14 @@ class _FunctionWriter:
             if term.kind != "product":
                 self.term(term)
         results = [f"primitives.single({self.value(output)})" for output in self.outputs]
-        used = set(re.findall(r"v\d+", " ".join([*self.doubts, *results])))
+        margin = self.margin()
+        used = set(re.findall(r"v\d+", " ".join([margin, *self.shared_doubts, *results])))
         for code, (target, _) in reversed(self.lines.items()):
             used.update(re.findall(r"v\d+", code) if target in used else ())
-        self.doubts |= {f"abs({factor}) > {LARGE}": False for line, factor in self.factors.items() if line in used}
-        shared = " | ".join(f"({each})" for each, varies in self.doubts.items() if not varies) or "False"
-        doubt = " | ".join(["shared_doubt", *(f"({each})" for each, varies in self.doubts.items() if varies)])
-        if any(self.doubts.values()):
-            results[0] = f"primitives.where({doubt}, np.nan, {results[0]})"
+        large = [f"abs({factor}) > {LARGE}" for line, factor in self.factors.items() if line in used]
+        shared = " | ".join(f"({each})" for each in dict.fromkeys([*self.shared_doubts, *large])) or "False"
+        if margin:
+            results[0] = f"primitives.where({margin} < (2.0 if shared_doubt else 0.0), np.nan, {results[0]})"
         else:
             results[0] += " + (np.nan if shared_doubt else -0.0)"
         ending = [f"out[{row}, lanes] = result{row} = {result}" for row, result in enumerate(results)]

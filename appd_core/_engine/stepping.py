@@ -28,6 +28,7 @@ from .summary import COARSENING, PARTICLES, PARTS, TOTAL_DROPPED, TOTAL_MASS
 from .table import copy_table, pad
 
 OVERSHOOT = 1.25  # of max_particles, while the rules coarsen
+ADDRESS = 0xFFFFFFFF  # the bits of an entry in the order that are not its key
 MOST_DROPPED = 5e-4  # of the mass, over a whole run
 
 
@@ -120,12 +121,16 @@ def clear(values: Array) -> None:
 
 @compiled
 def gather(tables: Array, order: Array, count: int, table: Array) -> None:
-    """Copy the particles that `order` names. Unsigned indices spare numba's test for negative ones."""
-    source, target = shaped(tables, (tables.size,)), shaped(table, (table.size,))
-    for place in range(count):
-        address = order[place] & 0xFFFFFFFF
-        for row in range(len(table)):
-            target[np.uint64(place + row * PART_CAPACITY)] = source[np.uint64(address + row * PART_CAPACITY)]
+    """Copy the particles that `order` names, four at a time. Unsigned indices spare numba's test for negative ones."""
+    source, target, last = shaped(tables, (tables.size,)), shaped(table, (table.size,)), count - 1
+    for place in range(0, count, 4):
+        a, b = order[place] & ADDRESS, order[min(place + 1, last)] & ADDRESS
+        c, d = order[min(place + 2, last)] & ADDRESS, order[min(place + 3, last)] & ADDRESS
+        for row in range(0, table.size, PART_CAPACITY):
+            target[np.uint64(row + place)] = source[np.uint64(row + a)]
+            target[np.uint64(row + place + 1)] = source[np.uint64(row + b)]
+            target[np.uint64(row + place + 2)] = source[np.uint64(row + c)]
+            target[np.uint64(row + place + 3)] = source[np.uint64(row + d)]
 
 
 @compiled

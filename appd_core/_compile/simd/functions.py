@@ -12,6 +12,8 @@ from .primitives import double, floor, from_bits, maximum, minimum, rint, single
 LN2 = math.log(2)
 LN2_HEAD = 355 / 512  # so few bits that its product with an exponent is exact
 LARGEST_EXPONENT = 60.0  # well short of overflow, so that what underflowed stays negligible in a product with e^x
+LARGEST_VALUE = math.exp(LARGEST_EXPONENT)
+LARGEST_WHOLE_POWER = 12
 ROUNDER = 1.5 * 2**23  # adding it leaves the nearest integer in a float's lowest bits
 
 
@@ -74,6 +76,17 @@ def power(base: Lanes, exponent: Lanes) -> Lanes:
     odd = floor(exponent * 0.5) < exponent * 0.5
     negative = where(floor(exponent) == exponent, where(odd, -size, size), math.nan)
     return where(base < 0, negative, size)
+
+
+@inlined
+def shared_power(base: Lanes, exponent: float) -> Lanes:
+    """With one exponent for all lanes. A Hill coefficient is mostly a small whole number, and then products do."""
+    if not 1 <= exponent <= LARGEST_WHOLE_POWER or math.floor(exponent) != exponent:
+        return power(base, single(exponent))
+    product, left = base, math.floor(exponent)
+    while left > 1:
+        product, left = product * base, left - 1
+    return where(abs(product) > LARGEST_VALUE, product * math.inf, product)
 
 
 @inlined
