@@ -4,6 +4,7 @@ import functools
 import math
 import threading
 import time
+import types
 
 import numpy as np
 import pytest
@@ -176,25 +177,15 @@ def test_a_column_of_the_distribution_and_the_synchrony_reading_are_of_their_mom
         )
 
 
-def test_brief_turns_go_in_their_order_beside_a_long_one():
-    turns, taken = Turns(2), []
+def test_an_urgent_turn_goes_first_and_brief_ones_in_their_order(monkeypatch):
+    monkeypatch.setattr("app.live.turns.time", types.SimpleNamespace(monotonic=lambda: 0.0))
+    turns, taken = Turns(1), []
     begun, queued, done = threading.Event(), threading.Event(), threading.Event()
-    turns.submit("long", lambda: (begun.set(), done.wait(120)), 2 * BRIEF_SECONDS)
+    turns.submit("first", lambda: (begun.set(), queued.wait(60)))
     assert begun.wait(60)
-    turns.submit("first", lambda: queued.wait(60), 0.0)
-    for run, share in enumerate((0.9, 0.1, 0.5)):
-        turns.submit(run, functools.partial(taken.append, run), share * BRIEF_SECONDS)
-    turns.submit("failing", lambda: 1 / 0, 0.0)
-    turns.submit("last", done.set, 0.0)
+    turns.submit("costly", done.set, 100.0)
+    for run, cost in enumerate((0.9 * BRIEF_SECONDS, 0.1 * BRIEF_SECONDS, 0.5 * BRIEF_SECONDS, None)):
+        turns.submit(run, functools.partial(taken.append, run), cost)
     queued.set()
     assert done.wait(60)
-    assert taken == [0, 1, 2]
-
-
-def test_a_brief_turn_waits_for_another_though_a_core_is_free():
-    turns, release, second = Turns(2), threading.Event(), threading.Event()
-    turns.submit("first", lambda: release.wait(60), 0.0)
-    turns.submit("second", second.set, 0.0)
-    assert not second.wait(0.2)
-    release.set()
-    assert second.wait(60)
+    assert taken == [3, 0, 1, 2]
