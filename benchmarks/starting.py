@@ -7,7 +7,9 @@ import sys
 import tempfile
 from pathlib import Path
 
-from tests.browser import ROOT
+from playwright.sync_api import sync_playwright
+
+from tests.browser import ROOT, chromium_path
 
 from .release import Release
 from .speed import Rows
@@ -38,6 +40,8 @@ def _cold(script: tuple[str, str], folder: Path) -> float:
 
 def starting(release: Release | None) -> Rows:
     """A first frame's time is from the server's launch."""
+    with sync_playwright() as playwright:  # the release looks for a browser in fewer places
+        os.environ["CHROMIUM"] = chromium_path(playwright)
     for label, script in (("A script's first result", FIRST_RESULT), ("The first frame", FIRST_FRAME)):
         folders = [ROOT, release.folder] if release else [ROOT]
         rounds = [[_cold(script, folder) for folder in folders] for _ in range(ROUNDS)]
