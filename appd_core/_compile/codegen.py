@@ -262,7 +262,7 @@ class _FunctionWriter:
             used.update(re.findall(r"v\d+", code) if target in used else ())
         large = [f"abs({factor}) > {LARGE}" for line, factor in self.factors.items() if line in used]
         shared = " | ".join(f"({each})" for each in dict.fromkeys([*self.shared_doubts, *large])) or "False"
-        if margin:
+        if margin:  # it is at most 1, so a shared doubt puts every lane under the limit
             results[0] = f"primitives.where({margin} < (2.0 if shared_doubt else 0.0), np.nan, {results[0]})"
         else:
             results[0] += " + (np.nan if shared_doubt else -0.0)"
