@@ -74,7 +74,8 @@ def describe_model(spec: Spec) -> dict[str, Any]:
         "shifts": [(name, each.label, number_text(np.ptp(each.view) / 10, 1)) for name, each in spec.variables.items()],
         "timeUnit": spec.time_unit,
         "variables": [
-            {"name": name, "label": each.label, "unit": each.unit} for name, each in plane_axes(spec).items()
+            {"name": name, "label": each.label, "unit": each.unit, "period": each.period}
+            for name, each in plane_axes(spec).items()
         ],
         "numbers": [(NUMBER + name, name) for name in spec.population_names],
         "parameters": [

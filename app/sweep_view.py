@@ -15,6 +15,7 @@ from .heat_map import lay_out
 from .jobs import Jobs
 from .live.children import Child
 from .live.tasks import Point
+from .sharing import file_name
 from .wire import Wire
 
 
@@ -94,6 +95,12 @@ class SweepView:
         self._wire.tell(heatMap=None)
         if self.plan:
             self._jobs.add(lay_out(self.plan.vary, measure), put_up)
+
+    def save(self, ending: str) -> None:
+        if not self.plan or not self.files:
+            raise ValueError("the sweep is not finished")
+        content = self.files[one_of("ending", ending, self.files)]
+        self._wire.send_file(file_name(self.plan.spec, f"_sweep{ending}"), content)
 
     def poll(self) -> None:
         """Raises what the child raised."""

@@ -13,7 +13,6 @@ from appd_core._view.recording.setup import Setup, default_setup, trace_window
 
 from .controls import Controls
 from .models import built_in_specs
-from .sharing import file_name
 from .state import describe
 from .sweep_view import SweepView
 from .wire import Wire
@@ -76,12 +75,7 @@ class Sweeping:
             self._controls.play(True)
 
     def sweep_save(self, ending: str = ".nc") -> None:
-        if not self._view.plan or not self._view.files:
-            raise ValueError("the sweep is not finished")
-        self._wire.send_file(
-            file_name(self._view.plan.spec, f"_sweep{ending}"),
-            self._view.files[one_of("ending", ending, self._view.files)],
-        )
+        self._view.save(ending)
 
     def _begin(self, setup: Setup, cells: int, form: tuple[str, ...]) -> None:
         *fields, with_cells = form
