@@ -1,44 +1,39 @@
-"""A page as it stands, as a link."""
+"""A page as it stands, as its own address and as a link for others."""
 
-from appd_core._view.recording.setup import Setup
+from typing import Any
 
-from .controls import Controls
+from appd_core._engine.settings import DEFAULT_CELLS
+
 from .link_writing import join_fields, write_fields
 from .scenario import MOST_FIELDS, Fields, Scenario
 
-LASTING = ("format", "model", "source", "start", "mixture")  # which may be long, and seldom change
+LASTING = ("format", "model", "source", "start", "mixture", "page.own_model")  # which may be long, and seldom change
+LONGEST_QUERY = 1500  # characters; servers refuse long ones, and never see what follows a #
 
 
-def page_fields(
-    controls: Controls, setup: Setup, ghost: tuple[Setup, float] | None, paused_at: float | None = None
-) -> Fields:
-    behind = Scenario(ghost[0], controls.display, until=ghost[1]) if ghost else None
-    looks = controls.display, controls.speed, controls.until, controls.equations, behind
-    fields = write_fields(Scenario(setup, *looks, paused_at or 0.0, paused_at is None, controls.sliders))
-    fields += [("lesson", controls.lesson[0]), ("step", str(controls.lesson_step + 1))] if controls.lesson else []
-    if len(fields) > MOST_FIELDS:
+def _fields(scenario: Scenario) -> Fields:
+    if len(fields := write_fields(scenario)) > MOST_FIELDS:
         raise ValueError(f"a link holds {MOST_FIELDS:,} changes, and this run has had more")
     return fields
 
 
-class Address:
-    """For the browser's address bar. The browser adds the moment."""
+def shared_link(scenario: Scenario) -> str:
+    """Return the link to give to others. It has none of the viewer's own choices, and a playing run begins anew."""
+    shared = scenario._replace(presenting=False, editor=False, own_model=None, cell_count=DEFAULT_CELLS)
+    if scenario.playing:
+        shared = shared._replace(moment=0.0, reached=0.0)
+    text = join_fields(_fields(shared if scenario.study else shared._replace(forms=())))
+    return ("?" if len(text) <= LONGEST_QUERY else "#") + text
 
-    def __init__(self) -> None:
-        self._written_for: object = None
-        self._parts: dict[str, str | None] = {}
 
-    def parts(self, controls: Controls) -> dict[str, str | None]:
-        """`runLink` is None until the run has caught up with the controls, and empty if no link can hold it."""
-        names = ("seen", "display", "speed", "until", "equations", "sliders", "lesson", "lesson_step")
-        if not controls.seen:
-            return {"runLink": None}
-        if self._written_for != (key := [getattr(controls, name) for name in names]):
-            self._written_for = key
-            try:
-                fields = page_fields(controls, *controls.seen)
-            except ValueError:
-                fields = []
-            lasting, rest = ([each for each in fields if (each[0] in LASTING) == kind] for kind in (True, False))
-            self._parts = {"modelLink": join_fields(lasting), "runLink": join_fields(rest)}
-        return self._parts
+def address_parts(scenario: Scenario, serial: int) -> dict[str, Any]:
+    """Return the address in two parts, which are empty if no link can hold the run.
+
+    While the run plays, the browser adds the moment of any frame that shows the scenario with this serial number.
+    """
+    try:
+        fields = _fields(scenario)
+    except ValueError:
+        fields = []
+    lasting, rest = ([each for each in fields if (each[0] in LASTING) == kind] for kind in (True, False))
+    return {"modelLink": join_fields(lasting), "runLink": join_fields(rest), "serial": serial}

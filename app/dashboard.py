@@ -24,6 +24,7 @@ from appd_core._run.stepper import Stepper
 from appd_core._view.recording.setup import Setup, default_setup
 
 from . import frontend
+from .edits import with_model
 from .live.limits import check_particles
 from .models import FIRST_MODEL
 from .parameters import attribute_names, make_parameters
@@ -111,25 +112,29 @@ class Dashboard(JSComponent):
         if name == "drawn":
             self._session.note_drawn(int(arguments[0]))
         elif name == "hello":
-            self._greet(str(view), str(arguments[0]))
+            self._greet(str(view), str(arguments[0]), any(arguments[1:]))
         else:
             own: dict[str, Callable[..., None]] = {"value": self._slide, "reset": self._reset}
             work = own.get(name) or functools.partial(self._session.act, name)
-            self._session.obey(view, int(serial), functools.partial(work, *map(str, arguments)))
+            self._session.obey(view, int(serial), name, functools.partial(work, *map(str, arguments)))
 
-    def _greet(self, view: str, address: str) -> None:
+    def _greet(self, view: str, address: str, framed: bool) -> None:
         async def greet() -> None:
             """A coroutine, since a plain callback may run on a worker thread, which has no event loop."""
-            self._session.greet(asyncio.get_running_loop(), view, address)
+            self._session.greet(asyncio.get_running_loop(), view, address, framed)
 
         if (document := pn.state.curdoc) and document.session_context:
             document.on_event("connection_lost", lambda _: self._session.leave(view))
         pn.state.execute(greet)
 
-    def _slide(self, name: str, text: str) -> None:
-        known = self._shown.spec.parameters
+    def _slide(self, name: str, text: str, gesture: str = "") -> None:
+        known, controls = self._shown.spec.parameters, self._session.controls
         value = parse_number(text, known[one_of("parameter", name, known)].label)
-        self.parameters.param.update({self._attributes[name]: value})
+        controls.gesture = gesture
+        try:
+            self.parameters.param.update({self._attributes[name]: value})
+        finally:
+            controls.gesture = ""
 
     def _reset(self) -> None:
         self.parameters.param.update(
@@ -161,15 +166,16 @@ class Dashboard(JSComponent):
 
     def _on_model(self, event: Any) -> None:
         with self._session.locked():
-            if spec_of(event.new) != self._session.controls.spec:
-                self._session.controls.switch_model(spec_of(event.new))
+            controls, spec = self._session.controls, spec_of(event.new)
+            if spec != controls.spec:
+                controls.act("the choice of model", with_model(controls.scenario, default_setup(spec)))
 
     # From the run to the parameters
 
     def _follow_run(self) -> None:
         """After a timed change, a link, a file or another model."""
         with self._session.locked():
-            before, self._shown = self._shown, (setup := self._session.controls.setup)
+            before, self._shown = self._shown, (setup := self._session.controls.standing)
         if setup.spec != before.spec:
             with param.parameterized.batch_call_watchers(self):
                 self._replace_parameters(setup)

@@ -26,7 +26,7 @@ def modules() -> dict[str, str]:
 
 def style_sheet() -> str:
     themes = "".join(theme_rule(f'#frame[data-theme="{name}"]', name) for name in THEMES)
-    return themes + "".join((FOLDER / name).read_text("utf-8") for name in ("style.css", "layouts.css"))
+    return themes + "".join((FOLDER / name).read_text("utf-8") for name in ("style.css", "notices.css", "layouts.css"))
 
 
 @functools.cache

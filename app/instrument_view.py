@@ -44,12 +44,10 @@ class InstrumentView:
         self.cancel()
         self._child, self.reading, self.ends = Child("sweep", "run_instrument", kind, plan, *arguments), None, {}
         self._outline = {"kind": kind, "stage": "running", **outline}
-        self._wire.tell(instrumentForm=self._outline)
         self._tell()
 
     def replay(self) -> None:
         if self._outline:
-            self._wire.tell(instrumentForm=self._outline)
             self._tell()
 
     def cancel(self) -> None:

@@ -5,7 +5,6 @@ from dataclasses import replace
 from typing import Any
 
 from appd_core._model.checks import one_of, whole_number
-from appd_core._model.runnable import runnable
 from appd_core._model.text import parse_number
 from appd_core._run.changes import Pulse, Shift
 from appd_core._studies.measures import measure_key
@@ -16,12 +15,11 @@ from appd_core._view.frames.labels import values_text
 from appd_core._view.recording.recording import record_spacing
 from appd_core._view.recording.setup import Setup, trace_window
 
-from .controls import Controls
+from .controls import Controls, Notice
+from .edits import with_run, with_saved_run
 from .instrument_view import InstrumentView
-from .live.limits import saved_setup
 from .scenario import FORMS
 from .sharing import file_name
-from .state import describe
 from .sweeping import LONGEST, page_plan
 from .wire import Wire
 
@@ -58,39 +56,39 @@ def _work(setup: Setup, kind: str, form: dict[str, str]) -> tuple[Plan, dict[str
 class Instruments:
     def __init__(self, controls: Controls, wire: Wire, view: InstrumentView) -> None:
         self._controls, self._wire, self._view = controls, wire, view
+        self._wanted: tuple[str, ...] = ()  # the scenario's instrument, when it was last looked at
+        self._begun: tuple[tuple[str, ...], Setup] | None = None
 
     def instrument(self, kind: str, *texts: str) -> None:
         """Show it, and with a form's texts set it to work. No kind closes the view."""
         controls = self._controls
-        controls.study = kind and one_of("instrument", kind, FORMS)
-        if texts:
-            plan, arguments = _work(controls.setup, kind, dict(zip(FORMS[kind], texts, strict=True)))
-            self._setup, self._plan, self._arguments, controls.problem = controls.setup, plan, arguments, ""
-            title = " · ".join(
-                filter(None, [plan.spec.name, values_text(plan.spec, plan.spec.notable(plan.parameters))])
-            )
-            self._wire.send_state(describe(controls))  # first, since a new model resets the form
-            self._view.begin(kind, plan, tuple(arguments.values()), form=texts, title=title)
+        if not texts:
+            controls.choose(study=kind and one_of("instrument", kind, FORMS))
+            return
+        scenario = controls.scenario.with_instrument(kind, texts)
+        self._begin(scenario.instrument)
+        controls.choose(study=kind, instrument=scenario.instrument, forms=scenario.forms)
 
     def instrument_cancel(self) -> None:
         self._view.cancel()
+        self._begun = None
+        self._controls.choose(instrument=())
 
     def instrument_open(self, number: str) -> None:
         """Run the point with this number."""
         if not (reading := self._view.reading):
             return
         point = reading.points[int(one_of("point", number, [*map(str, range(len(reading.points)))]))]
-        controls, setup = self._controls, self._setup
+        now, setup = self._controls.scenario, self._setup
         if saved := self._view.ends.get(point["index"]):
-            controls.switch(saved_setup(saved), saved)
+            scenario = with_saved_run(now, saved)
         elif "disturbance" in self._arguments:
             push = replace(self._arguments["disturbance"], time=point["onset"])
-            controls.switch(setup._replace(changes=(push,)), max(push.time - reading.found["period"], 0))
+            scenario = with_run(now, setup._replace(changes=(push,)), max(push.time - reading.found["period"], 0))
         else:
             values = setup.parameters | dict.fromkeys(self._plan.vary, point["x"])
-            controls.switch(setup._replace(parameters=runnable(setup.spec, values)))
-        controls.study = ""
-        controls.play(True)
+            scenario = with_run(now, setup._replace(parameters=values))
+        self._controls.act("opening the point", scenario._replace(study="", playing=True), saved)
 
     def instrument_save(self, ending: str) -> None:
         if not (reading := self._view.reading):
@@ -101,9 +99,31 @@ class Instruments:
         content = reading.table if one_of("ending", ending, (".csv", ".json")) == ".csv" else recipe(plan, **more)
         self._wire.send_file(file_name(plan.spec, f"_{reading.found['kind']}{ending}"), content)
 
+    def follow_scenario(self) -> None:
+        """Set to work an instrument that a link, a lesson's step or Undo has brought, unless its points are there."""
+        wanted, before = self._controls.scenario.instrument, self._wanted
+        self._wanted = wanted
+        if wanted and wanted is not before and self._begun != (wanted, self._controls.standing):
+            self._begin(wanted)
+
     def follow_instrument(self) -> None:
-        """A value that tuning finds goes to its slider."""
-        if self._view.poll() and self._view.reading and self._controls.spec == self._plan.spec:
-            value = self._view.reading.found.get("value")
-            if value is not None:
-                self._controls.set_parameters(dict.fromkeys(self._plan.vary, float(f"{value:.4g}")))
+        """Move the slider to a value that tuning has found, if the run is still the one that was tuned."""
+        if not (self._view.poll() and self._view.reading) or (found := self._view.reading.found.get("value")) is None:
+            return
+        controls, values = self._controls, dict.fromkeys(self._plan.vary, float(f"{found:.4g}"))
+        controls.choose(instrument=())  # or a reload would move the slider again
+        if controls.standing._replace(cells=0) == self._setup._replace(cells=0):
+            controls.set_parameters(values)
+        else:
+            controls.notice = Notice(
+                f"Tuning found {values_text(self._plan.spec, values)}. The run has changed since it began, so that "
+                "answer may not hold, and no slider has moved.",
+                "note",
+            )
+
+    def _begin(self, work: tuple[str, ...]) -> None:
+        (kind, *texts), setup = work, self._controls.standing
+        plan, arguments = _work(setup, kind, dict(zip(FORMS[kind], texts, strict=True)))
+        self._begun, self._setup, self._plan, self._arguments = (work, setup), setup, plan, arguments
+        title = " · ".join(filter(None, [plan.spec.name, values_text(plan.spec, plan.spec.notable(plan.parameters))]))
+        self._view.begin(kind, plan, tuple(arguments.values()), title=title)

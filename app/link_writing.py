@@ -4,6 +4,7 @@ import functools
 import math
 from urllib.parse import urlencode
 
+from appd_core._engine.settings import DEFAULT_CELLS
 from appd_core._model.axes import plane_axes
 from appd_core._model.entries import Start
 from appd_core._model.spec import Spec
@@ -12,9 +13,10 @@ from appd_core._view.frames.display import LAYERS, default_display, trace_choice
 from appd_core._view.frames.labels import number_text
 
 from .models import model_name
-from .scenario import FIELDS, FORMAT, PARAMETER_PREFIX, THEORY_PREFIX, Fields, Scenario, packed
+from .scenario import FIELDS, FORM_PREFIX, FORMAT, PARAMETER_PREFIX, THEORY_PREFIX, Fields, Scenario, packed
 
 
+@functools.lru_cache(maxsize=2**14)  # every change is written again whenever one is added
 def _exact(value: float) -> str:
     return next(text for digits in (12, 15, 16, 17) if float(text := number_text(value, digits)) == float(value))
 
@@ -74,15 +76,47 @@ def join_fields(fields: Fields) -> str:
     return urlencode(fields, safe=":,")
 
 
+def _time_fields(scenario: Scenario) -> Fields:
+    """A lesson or a bare page takes its own changes for its script, unless the link gives another."""
+    fields, script = [], scenario.script
+    if scenario.moment or not scenario.playing:
+        fields.append(("run.playing" if scenario.playing else "run.paused", _exact(scenario.moment)))
+    if scenario.reached > scenario.moment:
+        fields.append(("run.reached", _exact(scenario.reached)))
+    is_implied = script == scenario.setup.changes and (scenario.lesson or scenario.sliders is not None)
+    if script is not None and not is_implied:
+        fields.append(("run.script", join_fields([_change_field(change) for change in script])))
+    return fields
+
+
+def _page_fields(scenario: Scenario) -> Fields:
+    own, lesson, work = scenario.own_model, scenario.lesson, scenario.instrument
+    is_at_work = work and work[0] == scenario.study and not any(";" in text for text in work)
+    has_own_count = not scenario.setup.cells and scenario.cell_count != DEFAULT_CELLS
+    texts = {
+        "page.instrument": ";".join(work) if is_at_work else "",
+        "page.study": "" if is_at_work else scenario.study,
+        "page.on_change": "restart" if scenario.on_change == "restart" else "",
+        "page.cell_count": str(scenario.cell_count) if has_own_count else "",
+        "page.presentation": "on" if scenario.presenting else "",
+        "page.editor": "open" if scenario.editor else "",
+        "page.own_model": model_field(own)[1] if own and own != scenario.setup.spec else "",
+        "lesson": lesson.name if lesson else "",
+        "step": str(lesson.step + 1) if lesson else "",
+    }
+    forms = [(FORM_PREFIX + name, text) for name, text in scenario.forms]
+    return forms + [(field, text) for field, text in texts.items() if text]
+
+
 def write_fields(scenario: Scenario) -> Fields:
     setup = scenario.setup
     usual = _view_fields(Scenario(setup, default_display(setup.spec)))
-    fields = [("format", str(FORMAT)), model_field(setup.spec), *_run_fields(scenario)]
+    fields = [("format", str(FORMAT)), model_field(setup.spec), *_run_fields(scenario), *_time_fields(scenario)]
     view = _view_fields(scenario)
     if scenario.sliders is not None:
         fields.append(("page.sliders", ",".join(scenario.sliders)))
         usual = [each for each in usual if each[0] != "traces"]
-    if scenario.moment or not scenario.playing:
-        fields.append(("run.playing" if scenario.playing else "run.paused", _exact(scenario.moment)))
     fields += [each for each in view if each not in usual or (each[0] == "view" and view[0] != usual[0])]
-    return [*fields, ("ghost", join_fields(_run_fields(scenario.ghost)))] if scenario.ghost else fields
+    if scenario.ghost:
+        fields.append(("ghost", join_fields(_run_fields(scenario.ghost))))
+    return fields + _page_fields(scenario)

@@ -13,7 +13,6 @@ from appd_core._model.checks import one_of, positive_number, whole_number
 from appd_core._model.entries import Start
 from appd_core._model.mixture import exact_mixture
 from appd_core._model.reader import read_spec
-from appd_core._model.runnable import runnable
 from appd_core._model.spec import Spec
 from appd_core._model.text import parse_number
 from appd_core._run.changes import Change, Pulse, Shift, TimedChange, checked_change
@@ -25,24 +24,26 @@ from appd_core._view.recording.setup import default_setup, trace_window
 from .link_writing import model_field
 from .live.compiling import check_room
 from .live.limits import LONGEST_SPAN, check_cells, page_numerics
+from .live.schedule import check_beginning, check_setup, check_values
 from .models import FIRST_MODEL, built_in_specs
 from .scenario import (
     FIELDS,
+    FORM_PREFIX,
     FORMAT,
-    FORMS,
     MOST_FIELDS,
+    ON_CHANGE,
     PARAMETER_PREFIX,
     READERS,
+    STUDIES,
     THEORY_PREFIX,
     Fields,
     Scenario,
     unpacked,
 )
 
-LONGEST_GHOST = 20  # windows of time
 QUOTED = 60  # characters of a bad value
 FIRST_FIELDS = ("model", "source", "method", "plane", "span", "page.sliders")  # which others depend on
-SLOW_FIELDS = ("source", "mixture", "ghost")  # of which only the last is read
+SLOW_FIELDS = ("source", "mixture", "ghost", "run.script", "page.own_model")  # of which only the last is read
 
 
 def checked_cells(text: str) -> int:
@@ -56,6 +57,19 @@ def checked_view(texts: Iterable[str]) -> dict[str, tuple[float, ...]]:
     if len(ends) != 4 or not all(1e-40 < high - low < 1e40 for low, high in (ends[:2], ends[2:])):
         raise ValueError("give left, right, bottom and top")
     return {"x_range": tuple(ends[:2]), "y_range": tuple(ends[2:])}
+
+
+def checked_span(spec: Spec, text: str) -> float:
+    span, window = parse_number(text, "the span"), trace_window(spec)
+    if not window / 50 <= span <= LONGEST_SPAN * window * (1 + 1e-5):  # the menu gives six digits
+        raise ValueError(f"the span must be from {window / 50:g} to {LONGEST_SPAN * window:g}")
+    return span
+
+
+def _time(text: str) -> float:
+    if (time := parse_number(text, "the time")) < 0:
+        raise ValueError("the time must not be negative")
+    return time
 
 
 @functools.lru_cache(maxsize=16)
@@ -100,10 +114,13 @@ class _Reader:
         self.spec, self.scenario = spec, Scenario(default_setup(spec), default_display(spec))
 
     def set_up(self, **values: Any) -> None:
-        self.scenario = self.scenario._replace(setup=self.scenario.setup._replace(**values))
+        self.choose(setup=check_beginning(self.scenario.setup._replace(**values)))
+
+    def choose(self, **values: Any) -> None:
+        self.scenario = self.scenario._replace(**values)
 
     def show(self, **values: Any) -> None:
-        self.scenario = self.scenario._replace(display=self.scenario.display._replace(**values))
+        self.choose(display=self.scenario.display._replace(**values))
 
     def read_format(self, value: str) -> None:
         if value != str(FORMAT):
@@ -138,7 +155,7 @@ class _Reader:
         axes = [names.index(one_of("variable", name, names)) for name in value.split(",")]
         if len(axes) != 2 or axes[0] == axes[1]:
             raise ValueError("name two different variables")
-        self.scenario = self.scenario._replace(display=with_axes(self.scenario.display, self.spec, (axes[0], axes[1])))
+        self.choose(display=with_axes(self.scenario.display, self.spec, (axes[0], axes[1])))
 
     def read_view(self, value: str) -> None:
         self.show(**checked_view(value.split(",")))
@@ -153,40 +170,61 @@ class _Reader:
         self.show(log=one_of("scale", value, ("log", "linear")) == "log")
 
     def read_span(self, value: str) -> None:
-        span, window = parse_number(value, "the span"), trace_window(self.spec)
-        if not window / 50 <= span <= LONGEST_SPAN * window:
-            raise ValueError(f"the span must be from {window / 50:g} to {LONGEST_SPAN * window:g}")
-        self.show(span=span)
+        self.show(span=checked_span(self.spec, value))
 
     def read_speed(self, value: str) -> None:
         speed = math.inf if value == "max" else positive_number(parse_number(value, "the speed"), "the speed")
-        self.scenario = self.scenario._replace(speed=speed)
+        self.choose(speed=speed)
 
     def read_until(self, value: str) -> None:
-        self.scenario = self.scenario._replace(until=positive_number(parse_number(value, "the time"), "the time"))
+        self.choose(until=positive_number(parse_number(value, "the time"), "the time"))
 
     def read_equations(self, value: str) -> None:
-        self.scenario = self.scenario._replace(equations=one_of("choice", value, ("show", "hide")) == "show")
+        self.choose(equations=one_of("choice", value, ("show", "hide")) == "show")
 
     def read_run_playing(self, value: str) -> None:
-        if (moment := parse_number(value, "the time")) < 0:
-            raise ValueError("the time must not be negative")
-        self.scenario = self.scenario._replace(moment=moment, playing=True)
+        self.choose(moment=_time(value), playing=True)
 
     def read_run_paused(self, value: str) -> None:
-        self.read_run_playing(value)
-        self.scenario = self.scenario._replace(playing=False)
+        self.choose(moment=_time(value), playing=False)
+
+    def read_run_reached(self, value: str) -> None:
+        self.choose(reached=_time(value))
+
+    def read_run_script(self, value: str) -> None:
+        script = _Reader()
+        script.begin(self.spec)
+        for field, text in split_link(value)[:MOST_FIELDS]:
+            getattr(script, f"read_{one_of('change', field, ('set', 'pulse', 'shift'))}")(text)
+        self.choose(script=tuple(sorted((change for change, *_ in script.changes), key=lambda change: change.time)))
 
     def read_page_sliders(self, value: str) -> None:
         names = tuple(one_of("parameter", name, self.spec.parameters) for name in value.split(",") if name)
-        self.scenario = self.scenario._replace(sliders=names)
+        self.choose(sliders=names)
         self.show(traces=default_display(self.spec).traces[-1 if self.spec.traced else 0 :][:1])
 
     def read_page_instrument(self, value: str) -> None:
         kind, *texts = value.split(";")
-        if len(texts) not in (0, len(form := FORMS[one_of("instrument", kind, FORMS)])):
-            raise ValueError(f"write {kind};{';'.join(form)}")
-        self.scenario = self.scenario._replace(instrument=(kind, *texts))
+        self.scenario = self.scenario.with_instrument(kind, texts)
+
+    def read_page_study(self, value: str) -> None:
+        self.choose(study=one_of("study", value, STUDIES))
+
+    def read_page_on_change(self, value: str) -> None:
+        self.choose(on_change=one_of("choice", value, ON_CHANGE))
+
+    def read_page_presentation(self, value: str) -> None:
+        self.choose(presenting=one_of("choice", value, ("on", "off")) == "on")
+
+    def read_page_editor(self, value: str) -> None:
+        self.choose(editor=one_of("choice", value, ("open", "close")) == "open")
+
+    def read_page_own_model(self, value: str) -> None:
+        check_room(_source_spec(value))
+        self.choose(own_model=_source_spec(value))
+
+    def read_page_cell_count(self, value: str) -> None:
+        self.choose(cell_count=checked_cells(value) or self.scenario.cell_count)
 
     def read_ghost(self, value: str) -> None:
         fields = split_link(value)
@@ -196,8 +234,7 @@ class _Reader:
         if problems or ghost.setup.spec != self.spec:
             raise ValueError("; ".join(problems) or "a ghost must be of the same model")
         until = self.scenario.display.span if math.isinf(ghost.until) else ghost.until
-        until = min(until, LONGEST_GHOST * trace_window(self.spec))
-        self.scenario = self.scenario._replace(ghost=ghost._replace(until=until))
+        self.choose(ghost=Scenario(ghost.setup._replace(cells=0), default_display(self.spec), until=until))
 
     def read_set(self, value: str) -> None:
         time, *rest = value.split(":")
@@ -231,11 +268,11 @@ class _Reader:
                 self.problems.append(complaint(field, value, error))
         together = self.spec.defaults | {name: number for *_, pair in numbers for name, number in pair.items()}
         try:
-            self.set_up(parameters=runnable(self.spec, together))
+            self.set_up(parameters=together)
         except ValueError:
             for field, value, pair in numbers:
                 try:
-                    self.set_up(parameters=runnable(self.spec, self.scenario.setup.parameters | pair))
+                    self.set_up(parameters=self.scenario.setup.parameters | pair)
                 except ValueError as error:
                     self.problems.append(complaint(field, value, error))
 
@@ -249,12 +286,22 @@ class _Reader:
         for change, field, value in sorted(self.changes, key=lambda each: each[0].time):
             try:
                 if not isinstance(change, Shift):
-                    changed = runnable(self.spec, {**values, **change.parameters})
+                    changed = check_values(self.scenario.setup, {**values, **change.parameters})
                     values = changed if isinstance(change, Change) else values
                 kept.append(change)
             except ValueError as error:
                 self.problems.append(complaint(field, value, error))
-        self.set_up(changes=tuple(kept))
+        setup = self.scenario.setup._replace(changes=tuple(kept))
+        try:
+            if any(isinstance(change, Pulse) for change in kept):  # which may overlap each other and the changes
+                check_setup(setup)
+        except ValueError as error:
+            self.problems.append(f"its pulses: {error}")
+            setup = setup._replace(changes=tuple(change for change in kept if not isinstance(change, Pulse)))
+        self.choose(setup=setup)
+
+    def take_text(self, name: str, value: str) -> None:
+        self.scenario = self.scenario.with_forms([(name, value)])
 
 
 def read_fields(fields: Fields) -> tuple[Scenario, list[str]]:
@@ -268,9 +315,13 @@ def read_fields(fields: Fields) -> tuple[Scenario, list[str]]:
     ordered = [each for first in FIRST_FIELDS for each in fields if each[0] == first]
     for field, value in ordered + [each for each in fields if each[0] in READERS and each[0] not in FIRST_FIELDS]:
         reader.attempt(field, value, getattr(reader, f"read_{field.replace('.', '_')}"))
-    reader.take_parameters([each for each in fields if each[0] not in FIELDS and not each[0].startswith(THEORY_PREFIX)])
+    prefixed = {THEORY_PREFIX: reader.take_level, FORM_PREFIX: reader.take_text}
+    reader.take_parameters(
+        [each for each in fields if each[0] not in FIELDS and not each[0].startswith(tuple(prefixed))]
+    )
     for field, value in fields:
-        if field.startswith(THEORY_PREFIX):
-            reader.attempt(field, value, functools.partial(reader.take_level, field.removeprefix(THEORY_PREFIX)))
+        for prefix, take in prefixed.items():
+            if field.startswith(prefix):
+                reader.attempt(field, value, functools.partial(take, field.removeprefix(prefix)))
     reader.take_changes()
     return reader.scenario, reader.problems

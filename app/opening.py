@@ -2,8 +2,10 @@
 
 import base64
 import re
+from collections.abc import Callable
 from pathlib import PurePosixPath
 
+from appd_core._engine.starting import beyond_method
 from appd_core._model.entries import Start
 from appd_core._model.errors import ModelError
 from appd_core._model.foreign.sources import foreign_kind
@@ -14,18 +16,34 @@ from appd_core._model.spec import Spec
 from appd_core._model.text import decode, plain_lines
 from appd_core._run.estimates import completed, needs_trial
 from appd_core._run.saved import SavedRun
+from appd_core._view.frames.labels import values_text
+from appd_core._view.recording.setup import Setup, default_setup
 
 from . import hosting
-from .controls import Controls
+from .controls import Controls, Notice
+from .edits import restarted, with_edited_model, with_run, with_saved_run, with_setup
 from .frontend import deflated_editor, deflated_mathjax
 from .jobs import Jobs
 from .live.compiling import check_room, compiled_marker
-from .live.limits import saved_setup
+from .live.schedule import check_beginning
 from .models import built_in_specs
+from .scenario import Scenario
 from .wire import Wire
 
 UNNAMED = "My model"
 COMPILING = "Compiling the model"
+
+
+def _values_note(old: Setup, new: Setup) -> str:
+    """Say what became of the values that the user had set, when the model's text was applied."""
+    tuned = {name: value for name, value in old.parameters.items() if value != old.spec.defaults[name]}
+    kept = {name: value for name, value in tuned.items() if new.parameters.get(name) == value}
+    lost = {name: value for name, value in tuned.items() if name not in kept}
+    sentences = [
+        f"Your values stay: {values_text(new.spec, kept)}. **Reset the parameters** gives the file's." if kept else "",
+        f"The new text replaces your values {values_text(old.spec, lost)}. **Undo** brings them back." if lost else "",
+    ]
+    return "\n".join(filter(None, sentences))
 
 
 class Opening:
@@ -34,7 +52,7 @@ class Opening:
 
     def editor(self, choice: str) -> None:
         hosting.check_editor()
-        self._controls.editor_open = choice == "open"
+        self._controls.choose(editor=choice == "open")
 
     def mathjax(self) -> None:
         """A notebook has no address from which to fetch it."""
@@ -47,7 +65,7 @@ class Opening:
         if foreign_kind("", data := text.encode(errors="replace")):
             self._convert(UNNAMED, data)
         else:
-            self._apply(plain_lines(text), UNNAMED)
+            self._apply(plain_lines(text), UNNAMED, self._adopt_edited)
 
     def upload(self, name: str, content: str) -> None:
         data, path = (
@@ -67,13 +85,14 @@ class Opening:
             self._open_start(path.name, data)
 
     def _open_model(self, path: PurePosixPath, data: bytes) -> None:
-        self.editor("open")
+        hosting.check_editor()
         try:
             text = decode(data)
         except ValueError as error:
             raise ValueError(f"{path.name}: {error}") from None
+        self.editor("open")
         self._wire.reply(draft=text)
-        self._apply(text, path.stem)
+        self._apply(text, path.stem, self._adopt)
 
     def _convert(self, name: str, data: bytes) -> None:
         """The editor shows what the file became, with any cautions at its head."""
@@ -85,13 +104,13 @@ class Opening:
 
         hosting.check_editor()
         self._stop_compiling()
-        self._jobs.start(COMPILING, adopt, "compile", "convert_model", name, data, self._controls.setup.method)
+        self._jobs.start(COMPILING, adopt, "compile", "convert_model", name, data, "tuned")
 
     def _stop_compiling(self) -> None:
         if self._jobs.progress and self._jobs.label == COMPILING:
             self._jobs.cancel()
 
-    def _apply(self, text: str, name: str) -> None:
+    def _apply(self, text: str, name: str, adopt: Callable[[Spec], None]) -> None:
         hosting.check_editor()
         try:
             spec = read_spec(text, name)
@@ -102,25 +121,38 @@ class Opening:
             return
         self._wire.reply(mistake=None)
         self._stop_compiling()
-        method = self._controls.setup.method
+        method = self._controls.scenario.setup.method
+        method = method if adopt == self._adopt_edited and not beyond_method(spec, method) else "tuned"
         if not needs_trial(spec) and compiled_marker(spec := completed(spec), method).exists():
-            self._adopt(spec)
+            adopt(spec)
         else:
             check_room(spec)
-            self._jobs.start(COMPILING, self._adopt, "compile", "prepare_model", spec, method)
+            self._jobs.start(COMPILING, adopt, "compile", "prepare_model", spec, method)
 
     def _adopt(self, spec: Spec) -> None:
-        check_room(spec)
-        self._controls.study = ""
-        self._controls.switch_model(spec)
-        self._controls.equations = True
-        self._controls.play(True)
+        self._run_model("opening the model", with_run(self._without_study, default_setup(spec)))
+
+    def _adopt_edited(self, spec: Spec) -> None:
+        old, scenario = self._controls.standing, with_edited_model(self._without_study, spec)
+        try:
+            check_beginning(scenario.setup)
+        except ValueError:
+            scenario = with_setup(scenario, parameters=spec.defaults)
+        self._run_model("applying the text", scenario)
+        self._controls.notice = Notice(_values_note(old, scenario.setup), "note")
+
+    def _run_model(self, label: str, scenario: Scenario) -> None:
+        check_room(scenario.setup.spec)
+        self._controls.act(label, scenario._replace(equations=True, playing=True))
+
+    @property
+    def _without_study(self) -> Scenario:
+        return self._controls.scenario._replace(study="")
 
     def _resume(self, saved: SavedRun) -> None:
         check_room(saved.spec)
-        self._controls.study = ""
-        self._controls.switch(saved_setup(saved), saved)
-        self._controls.play(False)
+        scenario = with_saved_run(self._without_study, saved)
+        self._controls.act("opening the run", scenario._replace(playing=False), saved)
 
     def _open_start(self, name: str, data: bytes) -> None:
         spec = self._controls.spec
@@ -128,6 +160,7 @@ class Opening:
         def begin(mixtures: Mixtures) -> None:
             if self._controls.spec != spec:
                 raise ValueError(f"{name} was read for {spec.name}, and the model has changed since")
-            self._controls.restart(self._controls.setup._replace(start=Start(name, mixtures)))
+            again = restarted(self._controls.scenario)
+            self._controls.act("opening the start", with_setup(again, start=Start(name, mixtures)))
 
         self._jobs.start("Reading the start", begin, "file", "open_start", name, data, spec)

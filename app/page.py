@@ -15,7 +15,7 @@ from appd_core._view.scripts import FOLDER, data_address
 
 from . import hosting
 from .accelerator import ACCELERATED_IN_FLIGHT, accelerate
-from .address import Address
+from .address import address_parts
 from .dashboard import Dashboard
 from .lessons import lessons
 from .live.compiling import compile_ahead
@@ -39,21 +39,20 @@ class PageSession(Session):
         receive: Callable[[str], None],
     ) -> None:
         super().__init__(setup, send, on_change)
-        self._address = Address()
         self._accelerate = functools.partial(accelerate, pn.state.curdoc, receive)
 
-    def admit(self, address: str) -> bool:
+    def admit(self, address: str, framed: bool) -> bool:
         if self not in _admitted and len(_admitted) >= hosting.MOST_TABS:
             self.wire.reply(full=hosting.MOST_TABS)
             return False
         _admitted.add(self)
         if send := self._accelerate():
             self.send, self.wire.most_in_flight = send, ACCELERATED_IN_FLIGHT
-        navigation = Navigation(self.controls, self.wire, self.jobs, self.instruments)
+        navigation = Navigation(self.controls, self.wire, framed)
         self.actors.append(navigation)
         self.wire.reply(lessons=[(name, each.title, each.summary) for name, each in lessons().items()])
         self.attempt(lambda: navigation.open(address))
-        self.controls.earlier = ()
+        self.controls.acts = ()
         return True
 
     def leave(self, view: str) -> None:
@@ -62,7 +61,7 @@ class PageSession(Session):
         super().leave(view)
 
     def describe(self) -> dict[str, Any]:
-        return super().describe() | self._address.parts(self.controls)
+        return super().describe() | address_parts(self.run.scenario, self.run.serial)
 
 
 class Page(Dashboard):

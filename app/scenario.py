@@ -1,23 +1,32 @@
-"""What a link holds: a run, and the way it is shown."""
+"""The one description of a page: a run, how far it has come, and the way it is shown. A link holds one."""
 
 import base64
 import json
 import math
 import zlib
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
+from appd_core._engine.settings import DEFAULT_CELLS
+from appd_core._model.checks import one_of
+from appd_core._model.spec import Spec
+from appd_core._run.changes import TimedChange
 from appd_core._view.frames.display import Display
 from appd_core._view.recording.setup import Setup
 
 FORMAT = 1
 MOST_FIELDS = 5000
 MOST_PACKED = 400_000  # bytes, unpacked
+LONGEST_TEXT = 4000  # characters, in a form's field
 PARAMETER_PREFIX = "p."  # for a parameter that has a field's name
 THEORY_PREFIX = "theory."  # before a population number
+FORM_PREFIX = "form."  # before a field of a study's form
 READERS = (
     *("format", "model", "source", "start", "mixture", "method", "numerics", "cells", "set", "shift", "pulse"),
     *("plane", "view", "layers", "traces", "scale", "span", "speed", "until", "equations", "ghost"),
-    *("run.paused", "run.playing", "page.sliders", "page.instrument"),  # with a dot, which no parameter's name has
+    *("run.paused", "run.playing", "run.reached", "run.script"),  # with a dot, which no parameter's name has
+    *("page.sliders", "page.instrument", "page.study", "page.on_change", "page.presentation", "page.editor"),
+    *("page.own_model", "page.cell_count"),
 )
 FIELDS = (*READERS, "lesson", "step")
 FORMS = {
@@ -25,20 +34,52 @@ FORMS = {
     "tuning": ("parameter", "low", "high", "measure", "target", "duration"),
     "response": ("what", "size", "lasting", "after", "phases"),
 }
+STUDIES = ("sweep", *FORMS)
+SWEEP_FORM = ("across", "across-values", "down", "down-values", "sweep-duration", "with-cells")
+FORM_FIELDS = (*SWEEP_FORM, *dict.fromkeys(name for names in FORMS.values() for name in names))
+ON_CHANGE = ("perturb", "restart")
 Fields = list[tuple[str, str]]
+
+
+class OpenLesson(NamedTuple):
+    name: str
+    step: int  # counted from 0
+    card: dict[str, Any]  # what the page shows of the step
 
 
 class Scenario(NamedTuple):
     setup: Setup
     display: Display
-    speed: float = 1.0
-    until: float = math.inf
+    speed: float = 1.0  # times the model's pace; infinite for as fast as possible
+    until: float = math.inf  # the time at which the run pauses itself
     equations: bool = False
     ghost: "Scenario | None" = None
-    moment: float = 0.0  # at which it opens
+    moment: float = 0.0  # the time that is shown
     playing: bool = True
     sliders: tuple[str, ...] | None = None  # for a bare page, which has only these and the plots
-    instrument: tuple[str, ...] = ()  # its kind, and its form's texts
+    instrument: tuple[str, ...] = ()  # that is set to work on this run: its kind, and its form's texts
+    reached: float = 0.0  # how far the run has come; later changes are still to come
+    script: tuple[TimedChange, ...] | None = None  # of a lesson's step or an iframe: what a restart plays again
+    lesson: OpenLesson | None = None
+    study: str = ""  # that stands in place of the plots
+    forms: tuple[tuple[str, str], ...] = ()  # the texts that the user has put in the studies' forms
+    on_change: str = "perturb"
+    cell_count: int = DEFAULT_CELLS  # for the cells beside the run, when they are on
+    presenting: bool = False
+    editor: bool = False
+    own_model: Spec | None = None  # the last one that was the user's, which stays in the menu
+
+    def with_forms(self, texts: Iterable[tuple[str, str]]) -> "Scenario":
+        """Return the scenario with these texts in the fields of its forms."""
+        known = dict(self.forms) | {one_of("field", name, FORM_FIELDS): text[:LONGEST_TEXT] for name, text in texts}
+        return self._replace(forms=tuple(sorted(known.items())))
+
+    def with_instrument(self, kind: str, texts: Sequence[str]) -> "Scenario":
+        """Return the scenario with this instrument in view, and at work if its form's texts are given."""
+        if len(texts) not in (0, len(form := FORMS[one_of("instrument", kind, FORMS)])):
+            raise ValueError(f"write {kind};{';'.join(form)}")
+        shown = self.with_forms(zip(form, texts, strict=False))
+        return shown._replace(study=kind, instrument=(kind, *texts) if texts else ())
 
 
 def packed(value: dict[str, Any]) -> str:

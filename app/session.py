@@ -15,20 +15,23 @@ import time
 from collections.abc import Callable, Iterator
 from typing import Any
 
+from appd_core._model.spec import Spec
 from appd_core._run.saved import SavedRun
 from appd_core._view.frames.display import default_display
 from appd_core._view.frames.scene import Frame
 from appd_core._view.recording.setup import Setup
 
 from .actions import Actions
-from .controls import Controls
+from .controls import Controls, Notice
 from .instrument_view import InstrumentView
 from .instruments import Instruments
 from .jobs import Jobs
 from .live.history import History
 from .live.run import LiveRun
+from .live.schedule import begun
 from .opening import Opening
 from .packing import pack_frame
+from .scenario import Scenario
 from .sharing import Sharing
 from .state import describe
 from .sweep_view import SweepView
@@ -37,6 +40,11 @@ from .wire import Wire
 
 TICK_SECONDS = 0.25  # for what is not a frame
 FRAME_SECONDS = 0.033
+UNASKED = ("mathjax", "codemirror")  # commands that the browser gives by itself
+
+
+def _kind(setup: Setup) -> tuple[Spec, str]:
+    return setup.spec, setup.method
 
 
 class Session:
@@ -44,59 +52,60 @@ class Session:
 
     def __init__(self, setup: Setup, send: Callable[[list[Any]], None], on_change: Callable[[], None]) -> None:
         self.send = send
-        self.run = LiveRun(self._pack_frame)
-        self.controls = Controls(self.run, setup, default_display(setup.spec))
+        self.run = LiveRun(Scenario(setup, default_display(setup.spec)), self._pack_frame)
+        self.controls = Controls(self.run)
         self.wire, self.jobs = Wire(lambda message: self._post(self.send, message)), Jobs()
         self.sweep = SweepView(self.wire, self.jobs)
         self.instrument = InstrumentView(self.wire)
         self.instruments = Instruments(self.controls, self.wire, self.instrument)
         tools = self.controls, self.wire, self.jobs
         self.actors: list[object] = [
-            Actions(self.controls, self.jobs),
+            Actions(self.controls),
             Opening(*tools),
             Sharing(*tools),
-            Sweeping(self.controls, self.wire, self.sweep),
+            Sweeping(self.controls, self.sweep),
             self.instruments,
         ]
         self._on_change, self._lock = on_change, threading.RLock()
         self._loop: asyncio.AbstractEventLoop | None = None
-        self._described: dict[str, Any] = {}  # the controls as the browsers know them
+        self._described: object = None  # what the browsers' state was last made from
         self._views: set[str] = set()
         self._ticking = self._frame_under_way = False
         self._frame_asked_at = 0.0
-        self._seen_at = 0.0
-        self.controls.begin(setup)
-        self._announced = self.controls.setup  # to `on_change`
+        self._drawn_as, self._first_frame = _kind(setup), 0  # earlier frames are of another model or method
+        self._announced = self.controls.standing  # to `on_change`
 
     @contextlib.contextmanager
     def locked(self) -> Iterator[None]:
-        """For any use of the controls or the run. Afterwards the browsers hear what has changed."""
+        """For any use of the controls or the run, whose moment stands still. Then the browsers hear what is new."""
         with self._lock:
             try:
-                yield
+                with self.run.clock:
+                    yield
             finally:
                 self._follow_up()
-            changed, self._announced = self.controls.setup is not self._announced, self.controls.setup
+            before, self._announced = self._announced, self.controls.standing
+            changed = before is not self._announced
         if changed:
             self._on_change()
 
     # The browser's side
 
-    def greet(self, loop: asyncio.AbstractEventLoop, view: str, address: str) -> None:
-        """A new view, in a page at this address. Nothing runs before the first."""
+    def greet(self, loop: asyncio.AbstractEventLoop, view: str, address: str, framed: bool = False) -> None:
+        """A new view, in a page at this address that may be in an iframe. Nothing runs before the first."""
         with self.locked():
             if loop is not self._loop:
                 self._loop, self._ticking, self._frame_under_way = loop, False, False
             self.wire.view = view
-            if self.admit(address):
+            if self.admit(address, framed):
                 self._views.add(view)
                 self.wire.begin_anew()
                 self.wire.send_state(self.describe(), obeyed=0)
                 self.sweep.replay()
                 self.instrument.replay()
-                self.run.look(self.controls.display)  # so that a paused run makes a frame too
+                self.controls.choose()  # so that a paused run makes a frame too
 
-    def admit(self, address: str) -> bool:
+    def admit(self, address: str, framed: bool) -> bool:
         return True
 
     def leave(self, view: str) -> None:
@@ -108,13 +117,20 @@ class Session:
                 self.instrument.cancel()
 
     def describe(self) -> dict[str, Any]:
-        self._described = vars(self.controls).copy()
-        return describe(self.controls)
+        self._described = self._news()
+        notice = {"text": self.controls.notice.text, "kind": self.controls.notice.kind}
+        return describe(self.controls) | {
+            "notice": notice | {"compiledShare": self.run.compiled_share},
+            "progress": self.jobs.progress,
+            "firstFrame": self._first_frame,
+        }
 
-    def obey(self, view: str, serial: int, work: Callable[[], None]) -> None:
+    def obey(self, view: str, serial: int, name: str, work: Callable[[], None]) -> None:
         """The work runs without the lock, since it may call a user's watchers."""
         if view in self._views:
             self.wire.view = view
+            if name not in UNASKED and self.controls.notice.kind == "refusal":
+                self.controls.notice = Notice()
             self.attempt(work)
             with self.locked():
                 self.wire.send_state(self.describe(), obeyed=serial)
@@ -137,7 +153,8 @@ class Session:
         """The run as it stands. It waits for the commands given so far, and for the compiler."""
 
         def caught_up(history: History) -> SavedRun:
-            history.advance(history.behind)
+            while history.catching_up:
+                history.catch_up()
             return history.saved()
 
         with self._lock:
@@ -152,10 +169,10 @@ class Session:
         try:
             work()
         except ValueError as error:
-            self.controls.problem = f"Not done: {error}"
+            self.controls.notice = Notice(f"Not done: {error}", "refusal")
         except Exception as error:
             logging.getLogger(__name__).exception("a command failed")
-            self.controls.problem = f"Not done, because of a fault: {error!r}"
+            self.controls.notice = Notice(f"Not done, because of a fault: {error!r}", "refusal")
 
     def _post(self, work: Callable[..., object], *arguments: object) -> None:
         """In an empty context, or Panel would take the loop for the holder of the caller's document."""
@@ -163,20 +180,29 @@ class Session:
             with contextlib.suppress(RuntimeError):  # the loop has closed
                 self._loop.call_soon_threadsafe(work, *arguments, context=contextvars.Context())
 
+    def _news(self) -> object:
+        """Return a value that differs whenever the browsers' state does. The moment of a playing run is in frames."""
+        run, controls = self.run, self.controls
+        if self._drawn_as != (kind := _kind(controls.scenario.setup)) or run.failed:
+            self._drawn_as, self._first_frame = kind, self.wire.next_frame
+        paused_at = None if run.scenario.playing else (run.scenario.moment, run.scenario.reached)
+        work = run.compiled_share, self.jobs.progress, self._first_frame
+        return run.serial, paused_at, begun(run.scenario.setup, run.scenario.moment), controls.notice, work
+
     def _follow_up(self) -> None:
         """Tell the browsers the news, ask for a frame if they have room, and keep ticking while there is work."""
         controls, run = self.controls, self.run
         if not self._views or not self._loop:
             return
+        self.attempt(self.instruments.follow_scenario)
         if self.wire.watched:
             wanted = self.wire.has_room and not self._frame_under_way
             if wanted:
                 self._frame_under_way, self._frame_asked_at = True, time.monotonic()
             run.tick(want_frame=wanted)
-        if (cause := run.take_pause()) is not None:
-            controls.playing, controls.problem = False, f"Paused: {cause}" if cause else controls.problem
-        controls.compiled_share, controls.progress = run.compiled_share, self.jobs.progress
-        if vars(controls) != self._described:
+        if cause := run.take_fault():
+            controls.notice = Notice(f"Paused: {cause}")
+        if self._news() != self._described:
             self.wire.send_state(self.describe())
         under_way = self.jobs.under_way or self.sweep.under_way or self.instrument.under_way
         if not self._ticking and ((run.active and self.wire.watched) or under_way):
@@ -190,29 +216,16 @@ class Session:
             self.attempt(self.instruments.follow_instrument)
             self.attempt(self.jobs.poll)
 
-    def _pack_frame(self, frame: Frame, readings: dict[str, Any], obeyed: int) -> None:
+    def _pack_frame(self, frame: Frame, readings: dict[str, Any]) -> None:
         """On the run's thread, which must never wait for the lock."""
-        self._post(self._deliver, frame, obeyed, pack_frame(frame, readings))
+        self._post(self._deliver, _kind(frame.setup), pack_frame(frame, readings))
 
-    def _deliver(self, frame: Frame, obeyed: int, packed: bytes) -> None:
-        controls, early = self.controls, self._frame_asked_at + FRAME_SECONDS - time.monotonic()
+    def _deliver(self, kind: tuple[Spec, str], packed: bytes) -> None:
+        early = self._frame_asked_at + FRAME_SECONDS - time.monotonic()
         asyncio.get_running_loop().call_later(early, self._allow_frame)
         with self.locked():
-            if frame.setup.spec != controls.spec:  # made just before a change of model
-                self.run.look(controls.display)
-            else:
-                if obeyed == self.run.commands_given:
-                    self._note_run(frame)
+            if kind == _kind(self.controls.scenario.setup):  # or it was made just before a change of model or method
                 self.wire.send_frame(packed)
-
-    def _note_run(self, frame: Frame) -> None:
-        """Of a frame that shows every command so far."""
-        controls, ghost = self.controls, self.run.ghost
-        if frame.parameters != controls.setup.parameters:  # after a timed change, or going back
-            controls.setup = controls.setup._replace(parameters=frame.parameters)
-        if not (controls.seen and self.run.playing) or time.monotonic() - self._seen_at > TICK_SECONDS:
-            controls.seen = frame.setup, (ghost.setup, ghost.until) if ghost and ghost.until else None
-            self._seen_at = time.monotonic()
 
     def _allow_frame(self) -> None:
         with self.locked():

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from appd_core._engine.starting import beyond_method
 from appd_core._model.axes import plane_axes
 from appd_core._model.entries import Parameter
 from appd_core._model.mathml import equations
@@ -13,15 +14,18 @@ from appd_core._model.roles import coupling_and_noise
 from appd_core._model.spec import Spec
 from appd_core._studies.measures import measure_labels, usual_measure
 from appd_core._view.frames.display import NUMBER, unavailable, with_axes
-from appd_core._view.frames.labels import METHOD_LABELS, number_text, with_unit
+from appd_core._view.frames.labels import METHOD_LABELS, marks, number_text, with_unit
 from appd_core._view.recording.setup import trace_window
 
 from .controls import Controls
 from .live.limits import LONGEST_SPAN
+from .live.schedule import begun
 from .models import built_in_specs, model_name, subject
+from .scenario import Scenario
 
 SPEEDS = (0.1, 0.25, 0.5, 1, 2, 4, 10)
 SLIDER_STEPS = 200
+MOST_LISTED = 2  # of the changes that are still to come
 
 
 def _parameter(name: str, parameter: Parameter) -> dict[str, Any]:
@@ -85,67 +89,72 @@ def describe_model(spec: Spec) -> dict[str, Any]:
     }
 
 
-def _menus(controls: Controls) -> dict[str, Any]:
+def _menus(scenario: Scenario) -> dict[str, Any]:
     """For each drop-down list, its value and its options as pairs of a value and a label, and perhaps a heading."""
-    spec, setup, display = controls.spec, controls.setup, controls.display
-    speeds = sorted({*SPEEDS, controls.speed} - {math.inf})
+    spec, setup, display = scenario.setup.spec, scenario.setup, scenario.display
+    speeds = sorted({*SPEEDS, scenario.speed} - {math.inf})
     spans = sorted({display.span, *(trace_window(spec) * share for share in (0.25, 0.5, 1, 2, LONGEST_SPAN))})
     variables = [(name, variable.label) for name, variable in plane_axes(spec).items()]
     starts = [(name, start.label) for name, start in spec.starts.items()]
     models = [(name, each.name, subject(name)) for name, each in built_in_specs().items()]
-    models += [("", f"{controls.own_model.name} (yours)", "")] if controls.own_model else []
+    models += [("", f"{scenario.own_model.name} (yours)", "")] if scenario.own_model else []
     return {
         "model": (model_name(spec), models),
         "start": (setup.start, starts) if isinstance(setup.start, str) else ("", [*starts, ("", setup.start.label)]),
-        "method": (setup.method, list(METHOD_LABELS.items())),
-        "speed": (f"{controls.speed:g}", [*((f"{s:g}", f"{s:g}×") for s in speeds), ("inf", "Max")]),
+        "method": (setup.method, [each for each in METHOD_LABELS.items() if not beyond_method(spec, each[0])]),
+        "speed": (f"{scenario.speed:g}", [*((f"{s:g}", f"{s:g}×") for s in speeds), ("inf", "Max")]),
         "span": (f"{display.span:g}", [(f"{span:g}", f"{span:g} {spec.time_unit}".strip()) for span in spans]),
         "x": (variables[display.axes[0]][0], variables),
         "y": (variables[display.axes[1]][0], variables),
     }
 
 
-def _view(controls: Controls) -> dict[str, Any]:
+def _view(scenario: Scenario) -> dict[str, Any]:
     """The reset tool goes back to `home`."""
-    display = controls.display
-    home = with_axes(display, controls.spec, display.axes)
+    display = scenario.display
+    home = with_axes(display, scenario.setup.spec, display.axes)
     return {"now": [display.x_range, display.y_range], "home": [home.x_range, home.y_range]}
 
 
-def _lesson(controls: Controls) -> dict[str, Any] | None:
-    if not controls.lesson:
-        return None
-    lesson, index = controls.lesson[1], controls.lesson_step
-    return {"lesson": lesson.title, "index": index, "count": len(lesson.steps), **lesson.steps[index]._asdict()}
+def _to_come(scenario: Scenario) -> str:
+    """List the first changes that lie after the present moment."""
+    setup, spec = scenario.setup, scenario.setup.spec
+    coming = marks(spec, setup.changes[begun(setup, scenario.moment) :])
+    texts = [f"{label} at t = {number_text(time, 5)}" for time, label in coming[:MOST_LISTED]]
+    return "; ".join(texts) + (f"; and {len(coming) - MOST_LISTED} more" if len(coming) > MOST_LISTED else "")
 
 
 def describe(controls: Controls) -> dict[str, Any]:
-    spec, setup, display = controls.spec, controls.setup, controls.display
+    scenario, setup = controls.scenario, controls.standing
+    spec, display = setup.spec, scenario.display
     return {
         "model": describe_model(spec),
-        "menus": _menus(controls),
+        "menus": _menus(scenario),
         "values": {name: number_text(value, 12) for name, value in setup.parameters.items()},
         "switches": {
             "on": {
                 "layer": display.layers,
                 "trace": display.traces,
                 "scale": ["log" if display.log else "linear"],
-                "on_change": [controls.on_change],
+                "on_change": [scenario.on_change],
                 "cells": ["on"] * bool(setup.cells),
-                "equations": ["on"] * controls.equations,
+                "equations": ["on"] * scenario.equations,
             },
             "unavailable": unavailable(spec, setup.method),
         },
-        "view": _view(controls),
+        "view": _view(scenario),
         "numerics": ", ".join(f"{name} = {value:g}" for name, value in setup.numerics),
-        "cells": controls.cell_count,
-        "views": {"editor": controls.editor_open, "study": controls.study},
-        "source": {"text": spec.text, "estimates": spec.estimates} if controls.editor_open else None,
-        "playing": controls.playing,
-        "undoable": bool(controls.earlier),
-        "bare": controls.sliders,
-        "lesson": _lesson(controls),
-        "equations": equations(spec, setup.parameters) if controls.equations else [],
-        "notice": {"problem": controls.problem, "compiledShare": controls.compiled_share},
-        "progress": controls.progress,
+        "cells": scenario.cell_count,
+        "ghost": bool(scenario.ghost),
+        "toCome": _to_come(scenario),
+        "scripted": scenario.script is not None,
+        "views": {"editor": scenario.editor, "study": scenario.study},
+        "forms": dict(scenario.forms),
+        "presenting": scenario.presenting,
+        "source": {"text": spec.text, "estimates": spec.estimates} if scenario.editor else None,
+        "playing": scenario.playing,
+        "undoable": controls.acts[-1].label if controls.acts else "",
+        "bare": scenario.sliders,
+        "lesson": scenario.lesson and scenario.lesson.card,
+        "equations": equations(spec, setup.parameters) if scenario.equations else [],
     }

@@ -3,7 +3,6 @@
 import math
 
 from appd_core._model.checks import one_of, positive_number
-from appd_core._model.runnable import runnable
 from appd_core._model.text import parse_number
 from appd_core._studies.plans import checked_vary
 from appd_core._studies.point import Plan
@@ -12,10 +11,10 @@ from appd_core._view.recording.recording import record_spacing
 from appd_core._view.recording.setup import Setup, default_setup, trace_window
 
 from .controls import Controls
+from .edits import with_run
 from .models import built_in_specs
-from .state import describe
+from .scenario import SWEEP_FORM, Scenario
 from .sweep_view import SweepView
-from .wire import Wire
 
 MOST_POINTS = 150
 LONGEST = 10  # windows of time
@@ -43,20 +42,33 @@ def _plan(setup: Setup, across: str, across_values: str, down: str, down_values:
     return page_plan(setup, {across: across_values, **({down: down_values} if down else {})}, duration)
 
 
+def _with_sweep(scenario: Scenario, form: tuple[str, ...]) -> Scenario:
+    return scenario.with_forms(zip(SWEEP_FORM, form, strict=True))._replace(study="sweep")
+
+
 class Sweeping:
-    def __init__(self, controls: Controls, wire: Wire, view: SweepView) -> None:
-        self._controls, self._wire, self._view = controls, wire, view
+    def __init__(self, controls: Controls, view: SweepView) -> None:
+        self._controls, self._view = controls, view
 
     def sweep_view(self, choice: str) -> None:
-        self._controls.study = "sweep" * (choice == "open")
+        self._controls.choose(study="sweep" if choice == "open" else "")
+
+    def form(self, *names_and_texts: str) -> None:
+        """Note what the user has put in the studies' forms."""
+        texts = zip(names_and_texts[::2], names_and_texts[1::2], strict=False)
+        self._controls.choose(forms=self._controls.scenario.with_forms(texts).forms)
 
     def sweep(self, *form: str) -> None:
-        self._begin(self._controls.setup, self._controls.cell_count, form)
+        setup, scenario = self._controls.standing, _with_sweep(self._controls.scenario, form)
+        plan = _plan(setup, *form[:-1])
+        self._controls.choose(study=scenario.study, forms=scenario.forms)
+        self._begin(setup, plan, scenario.cell_count, form)
 
     def papers_figure(self) -> None:
         setup = default_setup(built_in_specs()["hodgkin_huxley"])
-        self._controls.switch(setup)
-        self._begin(setup, PAPERS_CELLS, PAPERS_FIGURE)
+        plan = _plan(setup, *PAPERS_FIGURE[:-1])
+        self._controls.act("the paper's figure", _with_sweep(with_run(self._controls.scenario, setup), PAPERS_FIGURE))
+        self._begin(setup, plan, PAPERS_CELLS, PAPERS_FIGURE)
 
     def sweep_cancel(self) -> None:
         self._view.cancel()
@@ -69,17 +81,13 @@ class Sweeping:
         if plan := self._view.plan:
             sides = zip(places, plan.shape, strict=False)
             index = tuple(int(one_of("place", text, [*map(str, range(size))])) for text, size in sides)
-            parameters = runnable(plan.spec, self._setup.parameters | plan.values_at(index))
-            self._controls.switch(self._setup._replace(parameters=parameters))
-            self._controls.study = ""
-            self._controls.play(True)
+            setup = self._setup._replace(parameters=self._setup.parameters | plan.values_at(index))
+            scenario = with_run(self._controls.scenario, setup)
+            self._controls.act("opening the sweep's point", scenario._replace(study="", playing=True))
 
     def sweep_save(self, ending: str = ".nc") -> None:
         self._view.save(ending)
 
-    def _begin(self, setup: Setup, cells: int, form: tuple[str, ...]) -> None:
-        *fields, with_cells = form
-        plan, self._setup = _plan(setup, *fields), setup
-        self._controls.study, self._controls.problem = "sweep", ""
-        self._wire.send_state(describe(self._controls))  # first, since a new model resets the form
-        self._view.begin(plan, cells * bool(with_cells), form)
+    def _begin(self, setup: Setup, plan: Plan, cells: int, form: tuple[str, ...]) -> None:
+        self._setup = setup
+        self._view.begin(plan, cells if form[-1] else 0, form)

@@ -32,6 +32,10 @@ class Wire:
         """False soon after the tab is hidden or closed."""
         return self.has_room or time.monotonic() - self._sent_at < GONE_SECONDS
 
+    @property
+    def next_frame(self) -> int:
+        return self._frames + 1
+
     def begin_anew(self) -> None:
         """For a view that has been sent nothing yet."""
         self._state, self._drawn = {}, self._frames

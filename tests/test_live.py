@@ -10,11 +10,13 @@ import numpy as np
 import pytest
 
 import appd_core as appd
+from app.edits import with_change
 from app.live import history as history_module
 from app.live.history import History
 from app.live.readings import readings
 from app.live.run import PIXELS_IN_A_CROWD, LiveRun
 from app.live.turns import BRIEF_SECONDS, Turns
+from app.scenario import Scenario
 from appd_core._model.model import spec_of
 from appd_core._view.frames import flow
 from appd_core._view.frames.composer import Composer
@@ -29,10 +31,10 @@ SPEC = spec_of(appd.load_model("van_der_pol"))
 SETUP, DISPLAY = default_setup(SPEC), default_display(SPEC)
 
 
-def started():
+def started(speed=1):
     times = []
-    runner = LiveRun(lambda frame, *_: times.append(frame.time))
-    runner.restart(SETUP, DISPLAY)
+    runner = LiveRun(Scenario(SETUP, DISPLAY), lambda frame, _: times.append(frame.time))
+    runner.follow(runner.scenario._replace(speed=speed))
     return runner, times
 
 
@@ -113,7 +115,8 @@ def test_a_change_in_the_past_replaces_what_was_seen_and_keeps_what_was_only_pla
     recording = History(SETUP._replace(changes=(seen, planned), cells=100))
     recording.advance(280)
     recording.seek(3.1)  # and the change comes before the replay has got there
-    recording.change(appd.Shift(0, {"x1": 1}))
+    shifted = with_change(Scenario(recording.setup, DISPLAY, moment=3.1, reached=7), appd.Shift(0, {"x1": 1}))
+    assert recording.revise(shifted.setup, shifted.moment, shifted.reached)
     changes = (appd.Shift(3.1, {"x1": 1}), planned)
     assert recording.setup.changes == recording.cells.stepper.changes == changes
     assert go_to(recording, 10) == appd.simulate("van_der_pol", 10, changes=changes).final.centers.tolist()
@@ -151,8 +154,7 @@ def test_a_run_never_outruns_its_pace():
 
 
 def test_a_run_that_is_not_ticked_stops():
-    runner, times = started()
-    runner.speed = math.inf
+    runner, times = started(math.inf)
     tick_until(runner, times, 10)
     time.sleep(1.5)
     recording = runner._history  # noqa: SLF001 (asking would wake it)
@@ -172,9 +174,7 @@ def test_a_column_of_the_distribution_and_the_synchrony_reading_are_of_their_mom
         (column,) = recording.marginals.read(recording.number // recording.column_steps, 10**6)[1]
         assert column.max() > 100
         assert np.abs(column - shades(masses, 0.25, log=True).astype(int)).max() <= 1
-        assert readings(recording, None, None)["synchrony"] == pytest.approx(
-            recording.run.traces(0, 1e3)[SYNCHRONY][-1]
-        )
+        assert readings(recording, None)["synchrony"] == pytest.approx(recording.run.traces(0, 1e3)[SYNCHRONY][-1])
 
 
 def test_an_urgent_turn_goes_first_and_brief_ones_in_their_order(monkeypatch):

@@ -1,20 +1,20 @@
 """A recording that can be changed, and taken back to an earlier time."""
 
-import itertools
 import math
 import time
-from dataclasses import replace
 from typing import Self
 
 from appd_core._engine.starting import choose_step
-from appd_core._run.changes import TimedChange, boundary
+from appd_core._run.changes import Timetable, boundary, position_of
 from appd_core._run.saved import Checkpoint, SavedRun
 from appd_core._view.recording.ghost import Ghost
 from appd_core._view.recording.recording import Recording, record_spacing
 from appd_core._view.recording.setup import Setup, trace_window
-from appd_core._view.recording.track import Track
+from appd_core._view.recording.track import KEPT_RECORDS, Track
 
 from .checkpoints import Checkpoints
+from .limits import LONGEST_SPAN
+from .schedule import begun, same_beginning, shared_changes, values_after
 
 COLUMNS_A_CHECKPOINT = 20
 CHECKPOINT_BYTES = 12_000_000
@@ -23,11 +23,12 @@ STRIDE_SECONDS = 0.01  # between two looks at the clock, about
 
 
 class History(Recording):
-    """`goal` is the number of the step that it is on its way to, after a jump in time."""
+    """`goal` is the number of the step that it is on its way to. It goes there by way of the step `reach`, if it has
+    not been that far yet. `stride` is a number of steps that takes little time."""
 
     def __init__(self, setup: Setup, spacing: float | None = None) -> None:
         super().__init__(setup, spacing)
-        self.goal, self._stride = 0, 1
+        self.goal, self.reach, self.stride = 0, 0, 1
         self.checkpoints: Checkpoints[list[tuple[Checkpoint, float]]] = Checkpoints(CHECKPOINT_BYTES)
         self._add_checkpoint()
 
@@ -50,7 +51,7 @@ class History(Recording):
         return history
 
     def saved(self) -> SavedRun:
-        if self.behind:
+        if self.catching_up:
             raise ValueError("the run is still catching up; try again when it has")
         saved = self.run.stepper.saved()
         checkpoint, settings = saved.checkpoint, saved.settings._replace(check=None)  # the page checks every method
@@ -60,10 +61,15 @@ class History(Recording):
         records = self.run.records.read(0, checkpoint.recorded)[1]
         return saved._replace(settings=settings, checkpoint=checkpoint, records=records)
 
-    def ghost(self) -> Ghost:
-        until = self.frontier * self.step
-        parameters = self.run.stepper.timetable.parameters_at(self.frontier, pulses=False)
-        return Ghost(self.setup._replace(cells=0), until, parameters, self.run.traces(0, until))
+    def has_been_through(self, setup: Setup, until: float) -> bool:
+        """Tell whether this is the setup's run, with any cells beside it, as far as that time."""
+        own = self.setup._replace(cells=0, changes=self.setup.changes[: begun(self.setup, until)])
+        return own == setup and boundary(until, self.step) <= self.frontier
+
+    def ghost(self, setup: Setup, until: float) -> Ghost:
+        """Return the traces that are kept, as those of a ghost with this setup and end."""
+        parameters = values_after(setup.parameters, setup.changes[: begun(setup, until)])
+        return Ghost(setup, until, parameters, self.run.traces(0, until))
 
     @property
     def behind(self) -> int:
@@ -71,12 +77,16 @@ class History(Recording):
         return self.goal - self.number
 
     @property
+    def catching_up(self) -> bool:
+        return bool(self.behind) or self.frontier < self.reach
+
+    @property
     def earliest(self) -> float:
         return max(self.run.records.first * self.run.spacing, self.checkpoints.first * self.step)
 
     @property
     def latest(self) -> float:
-        return max(self.frontier, self.goal) * self.step
+        return max(self.frontier, self.goal, self.reach) * self.step
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -89,56 +99,80 @@ class History(Recording):
         try:
             while self.number < end and (self.number == first or time.monotonic() < deadline):
                 before, began = self.number, time.thread_time()
-                self.advance_to(min(end, before + self._stride, max(self._next_checkpoint, before + 1)))
+                self.advance_to(min(end, before + self.stride, max(self._next_checkpoint, before + 1)))
                 if self.number >= self._next_checkpoint:
                     self._add_checkpoint()
                 affordable = (self.number - before) * STRIDE_SECONDS / max(time.thread_time() - began, 1e-4)
-                self._stride = max(min(int(affordable), 4 * self._stride), 1)
-        except ValueError:
+                self.stride = max(min(int(affordable), 4 * self.stride), 1)
+        except Exception:
             self.goal = self.number
             raise
         finally:
             self.goal = max(self.goal, self.number)
 
-    def seek(self, moment: float) -> None:
-        """Go back to a checkpoint if that is nearer, and leave the rest of the way to `advance`."""
-        self.goal = boundary(max(moment, self.earliest), self.step)
-        number, saved = self.checkpoints.before(self.goal)
-        if not number <= self.number <= self.goal:
-            for track, (checkpoint, seconds) in zip(self.tracks, saved, strict=True):
-                _restore(track, checkpoint, seconds)
+    def catch_up(self, deadline: float = math.inf) -> None:
+        """Go on towards the goal, for as long as there is time on the monotonic clock."""
+        goal = self.goal
+        if self.frontier >= self.reach:
+            self.advance(self.behind, deadline)
+            return
+        try:
+            self.advance(self.reach - self.number, deadline)
+        except Exception:
+            self.reach = self.frontier
+            if self.number <= goal:  # or else the run meets the fault when it is played
+                raise
+        self._head_for(goal)
 
-    def change(self, change: TimedChange) -> None:
-        """Make it at the goal, whatever its own time. It replaces the future, as far as the run has been."""
-        change = replace(change, time=float(f"{max(self.goal, self.run.stepper.driver.position) * self.step:.15g}"))
-        for track in self.tracks:
-            stepper, steps = track.stepper, self.steps_in_one(track)
-            stepper.schedule(change)
-            stepper.timetable = stepper.timetable.without(self.goal * steps, self.frontier * steps)
-        self._forget_after(self.goal, change.time)
+    def seek(self, moment: float, reached: float = 0.0) -> None:
+        """Set out for this moment, in a run that has come as far as `reached`. `catch_up` goes the rest of the way."""
+        goal = boundary(max(moment, self.earliest), self.step)
+        kept = (KEPT_RECORDS - 1) * round(self.run.spacing / self.step)
+        self.reach = min(boundary(reached, self.step), goal + kept)
+        self._head_for(goal)
 
-    def revise(self, setup: Setup) -> bool:
-        """Take this setup's changes, and keep the past up to the first that differs. False if that cannot be done."""
-        pairs = itertools.zip_longest(self.setup.changes, setup.changes)
-        times = [each.time for pair in pairs if pair[0] != pair[1] for each in pair if each]
-        last = min([self.frontier, *(math.floor(each / self.step) - 1 for each in times)])  # the last step in common
-        if setup._replace(changes=()) != self.setup._replace(changes=()) or self.earliest > 0 or last < 0:
+    def revise(self, setup: Setup, moment: float, reached: float) -> bool:
+        """Become this setup's run at this moment, and keep the past that both have in common.
+
+        Return False, with nothing changed, if too little of that past is kept.
+        """
+        shared, goal = shared_changes(self.setup, setup), boundary(moment, self.step)
+        dropped, added = self.setup.changes[shared:], setup.changes[shared:]
+        ends = [math.ceil(position_of(each.time, self.step)) - 1 for each in dropped[:1]]
+        ends += [math.floor(position_of(each.time, self.step)) for each in added[:1]]
+        last = min(self.frontier, boundary(reached, self.step), *ends)  # the last step in common
+        oldest, is_cut = boundary(self.earliest, self.step), bool(dropped or added) or last < self.frontier
+        in_view = max(moment - LONGEST_SPAN * trace_window(setup.spec), 0)
+        lacks_traces = is_cut and goal != self.goal and self.run.records.first * self.run.spacing > in_view
+        if not same_beginning(self.setup, setup) or min(goal, last) < oldest or lacks_traces:
             return False
-        if self.number > last:
-            self.seek(last * self.step)
-        for track in self.tracks:
-            stepper, steps = track.stepper, self.steps_in_one(track)
-            stepper.timetable = stepper.timetable.without(last * steps, math.inf)
-            stepper.schedule(*setup.changes[len(stepper.changes) :])
-        self._forget_after(last, last * self.step)
+        if is_cut:
+            if self.run.stepper.driver.position > last:
+                self._restore_before(last)
+            for track in self.tracks:
+                stepper, initial = track.stepper, track.stepper.timetable.initial
+                stepper.timetable = Timetable(initial, stepper.step, stepper.timetable.entries[:shared])
+                stepper.schedule(*added)
+            self._forget_after(last)
+        self.seek(moment, reached)
         return True
 
-    def _forget_after(self, number: int, moment: float) -> None:
+    def _head_for(self, goal: int) -> None:
+        """Begin from a checkpoint if that is nearer."""
+        self.goal, target = goal, self.frontier if self.frontier < self.reach else goal
+        if not self.checkpoints.before(target)[0] <= self.number <= target:
+            self._restore_before(target)
+
+    def _restore_before(self, number: int) -> None:
+        for track, (checkpoint, seconds) in zip(self.tracks, self.checkpoints.before(number)[1], strict=True):
+            _restore(track, checkpoint, seconds)
+
+    def _forget_after(self, number: int) -> None:
         for track in self.tracks:
-            track.records.cut(math.floor(moment / track.spacing + 1e-6) + 1)
+            track.records.cut(math.floor(number * self.step / track.spacing + 1e-6) + 1)
         self.marginals.cut(number // self.column_steps + 1)
         self.checkpoints.keep(0, number)
-        self.frontier, self._stride = min(self.frontier, number), 1
+        self.frontier, self.stride = min(self.frontier, number), 1
         self.setup = self.setup._replace(changes=self.run.stepper.changes)
 
     @property

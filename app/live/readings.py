@@ -14,7 +14,6 @@ from appd_core._run.stepper import Stepper
 from appd_core._run.synchrony import group_synchronies
 from appd_core._view.frames.scene import Frame
 from appd_core._view.frames.traces import between
-from appd_core._view.recording.ghost import Ghost
 from appd_core._view.recording.track import Track
 
 from .history import History
@@ -55,7 +54,7 @@ def _check(stepper: Stepper, is_one_cell: bool) -> dict[str, Any] | None:
     return None if is_one_cell else {}
 
 
-def readings(history: History, frame: Frame, ghost: Ghost | None) -> dict[str, Any]:
+def readings(history: History, frame: Frame) -> dict[str, Any]:
     stepper, run = history.run.stepper, history.run
     recent = run.records.read(stepper.recorded - RECENT_RECORDS, stepper.recorded)[1]
     spreads = Summary.of(recent[-1:], len(stepper.spec.variables)).sd
@@ -63,6 +62,7 @@ def readings(history: History, frame: Frame, ghost: Ghost | None) -> dict[str, A
         "time": history.time,
         "goal": history.goal * history.step,
         "earliest": history.earliest,
+        "firstRecord": run.records.first * run.spacing,
         "latest": history.latest,
         "step": history.step,
         "count": history.run.count,
@@ -71,5 +71,4 @@ def readings(history: History, frame: Frame, ghost: Ghost | None) -> dict[str, A
         "coarsened": stepper.coarsened,
         "check": _check(stepper, not spreads.any()),
         "costly": cells_are_cheaper(stepper.spec, stepper.settings, [recent]),
-        "ghost": bool(ghost),
     } | (_comparison(history.run, history.cells, frame.times[0], history.time) if history.cells else {})

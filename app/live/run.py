@@ -1,4 +1,4 @@
-"""Keep a run going at the wall clock's pace, in short turns on a pool that all runs share.
+"""Make a run follow its scenario, and keep it going at the wall clock's pace, in short turns on a shared pool.
 
 The public methods are for one thread at a time. They leave commands and return at once; only the pool touches the
 history, one turn at a time.
@@ -14,19 +14,22 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any, TypeVar
 
-from appd_core._run.changes import LAST_STEP, TimedChange, boundary
+from appd_core._model.spec import Spec
+from appd_core._run.changes import LAST_STEP, boundary
 from appd_core._run.saved import SavedRun
 from appd_core._system.resources import usable_cores
 from appd_core._view.frames.composer import Composer
-from appd_core._view.frames.display import Display
 from appd_core._view.frames.scene import Frame
 from appd_core._view.raster import PIXELS
 from appd_core._view.recording.ghost import Ghost
 from appd_core._view.recording.setup import Setup
 
+from ..scenario import Scenario
 from .compiling import check_compiled, compiled_share, is_compiled
+from .ghost_run import GhostRun
 from .history import History
 from .readings import readings
+from .schedule import same_beginning, time_at
 from .turns import Turns
 from .warm_up import warm_up
 
@@ -36,6 +39,7 @@ PIXELS_IN_A_CROWD = {4: 160, 16: 96}  # on a side of the density's image, with m
 TURN_SECONDS = 0.025
 SLOW_RATE = 25  # steps a second, below which single steps would show
 MOST_LAG = 0.5  # seconds; a run that cannot keep up slows down, and does not make up for it later
+QUIET_SECONDS = 0.5  # for which a replay shows no frame from beyond its moment
 UNWATCHED_SECONDS = 0.6  # without a tick, after which a run takes no more turns
 
 _turns = Turns(usable_cores())
@@ -47,26 +51,36 @@ def preload(setup: Setup) -> None:
         _turns.submit(setup, functools.partial(warm_up, setup.spec, setup.method))
 
 
-class LiveRun:
-    """`show` is called on the pool with each frame that was wanted, and with the number of commands that it shows."""
+def _kernels(scenario: Scenario) -> list[tuple[Spec, str]]:
+    """List the model with each method that the scenario runs."""
+    setup, ghost = scenario.setup, scenario.ghost
+    methods = {setup.method, "direct" if setup.cells else setup.method, (ghost or scenario).setup.method}
+    return [(setup.spec, method) for method in sorted(methods)]
 
-    def __init__(self, show: Callable[[Frame, dict[str, Any], int], None]) -> None:
-        self._show = show
-        self.playing = True
-        self.speed = 1.0  # times the model's pace; infinite for as fast as possible
-        self.ghost: Ghost | None = None
-        self._setup: Setup | None = None
-        self._uncompiled: list[tuple[Setup, str]] = []
+
+class LiveRun:
+    """`scenario` is the one description of the page. Commands replace it, and the run moves its moment on.
+
+    Whoever holds `clock` knows that the moment stands still. `show` is called on the pool with each wanted frame.
+    """
+
+    def __init__(self, scenario: Scenario, show: Callable[[Frame, dict[str, Any]], None]) -> None:
+        self._show, self.clock = show, threading.RLock()
+        self.scenario = self._followed = scenario
+        self.serial = self._followed_serial = self._asked_serial = 0  # of the scenarios that it has been given
+        self.earliest = 0.0  # the first time that it can go back to without beginning again
+        self._uncompiled = _kernels(scenario)
         self._commands: deque[Callable[[], None]] = deque()
-        self.commands_given = self._obeyed = 0
-        self._pauses: deque[str] = deque(maxlen=1)
+        self._faults: deque[str] = deque(maxlen=1)
         self._history: History | None = None
-        self._ghost_run: History | None = None  # while a ghost is being computed
+        self._ghost_run: GhostRun | None = None
+        self._composer = Composer()
         self._busy = self._frame_wanted = self._moved = False
+        self.failed = False  # to begin the run of the present scenario
         self._handover = threading.Lock()  # between a tick and the end of a turn
         self._steps_due = 0.0  # steps
         self._last_cost = 0.0  # of a turn, in the processor's seconds
-        self._ticked, self._paced = -math.inf, time.monotonic()
+        self._ticked, self._paced, self._quiet_until = -math.inf, time.monotonic(), 0.0
 
     @property
     def compiling(self) -> bool:
@@ -75,64 +89,27 @@ class LiveRun:
     @property
     def compiled_share(self) -> float | None:
         """While it is compiling."""
-        return min((compiled_share(setup.spec, method) for setup, method in self._uncompiled), default=None)
+        return min((compiled_share(*each) for each in self._uncompiled), default=None)
 
     @property
     def active(self) -> bool:
-        """Whether more ticks would do anything, or a pause is yet to be taken."""
-        return bool(self.playing or self._busy or self.compiling or self._has_work or self._pauses)
+        """Whether more ticks would do anything, or a fault is yet to be taken."""
+        return bool(self.scenario.playing or self._busy or self.compiling or self._has_work or self._faults)
 
-    def restart(self, setup: Setup, display: Display, until: float = math.inf, at: SavedRun | float = 0.0) -> None:
-        """It pauses by itself at the time `until`. It opens `at` a time, or where a saved run stopped."""
-        self._uncompiled = [each for each in self._uncompiled if each[0] is not self._setup]
-        self._setup = setup
-        self._need(setup)
-        self._give(functools.partial(self._begin, setup, display, until, at))
+    @property
+    def ghost(self) -> Ghost | None:
+        return run.ghost if (run := self._ghost_run) else None
 
-    def replay(self, **differences: Any) -> None:
-        """With other cells or numerics, the run begins again, and goes through its changes up to where it was."""
-
-        def begin(history: History) -> None:
-            self._history = History(history.setup._replace(**differences))
-            self._history.seek(history.goal * history.step)
-
-        if self._setup:
-            self._need(self._setup._replace(**differences))
-        self._tell(begin)
-
-    def change(self, change: TimedChange) -> None:
-        """Make it now, whatever its own time."""
-        self._tell(lambda history: history.change(change))
-
-    def play(self, playing: bool) -> None:
-        self.playing = playing
-        self._tell(lambda history: None)  # so that a frame shows where it stopped
-
-    def step(self) -> None:
-        self._tell(lambda history: history.seek((history.goal + 1) * history.step))
-
-    def seek(self, time: float) -> None:
-        self._tell(lambda history: history.seek(min(time, history.latest)))
-
-    def look(self, display: Display) -> None:
-        self._give(functools.partial(setattr, self, "_display", display))
-
-    def pin_ghost(self) -> None:
-        self._tell(lambda history: self._keep_ghost(history.ghost(), None))
-
-    def set_ghost(self, setup: Setup | None, until: float = 0) -> None:
-        """Compute a ghost beside the run, or clear it."""
-
-        def begin() -> None:
-            if setup:
-                check_compiled(setup.spec, setup.method)
-            self._keep_ghost(None, History(setup) if setup else None)
-            if self._ghost_run:
-                self._ghost_run.seek(until)
-
-        if setup:
-            self._need(setup)
-        self._give(begin)
+    def follow(self, scenario: Scenario, saved: SavedRun | None = None) -> None:
+        """Make this the page's scenario. A saved run of it spares the way to its moment."""
+        with self.clock:
+            before, kernels = self.scenario, _kernels(scenario)
+            if kernels != _kernels(before) or self._uncompiled:
+                self._uncompiled = [each for each in kernels if not is_compiled(*each)]
+            if saved or not same_beginning(before.setup, scenario.setup) or scenario.moment < self.earliest:
+                self.earliest = 0.0
+            self.scenario, self.serial, self.failed = scenario, self.serial + 1, False
+            self._commands.append(functools.partial(self._obey, scenario, self.serial, saved))
 
     def ask(self, question: Callable[[History], Answer]) -> Future[Answer]:
         """It is answered after the commands given so far."""
@@ -146,12 +123,13 @@ class LiveRun:
             except Exception as error:
                 future.set_exception(error)
 
-        self._give(answer)
+        self._asked_serial = self.serial
+        self._commands.append(answer)
         return future
 
     def still(self) -> Future[Frame]:
         """The run as it stands, at full resolution even on a crowded server."""
-        return self.ask(lambda history: self._composer.frame(history, self._display, self.ghost))
+        return self.ask(lambda history: self._composer.frame(history, self._followed.display, self.ghost))
 
     def tick(self, want_frame: bool = False) -> None:
         """A run that is no longer ticked stops, and holds no thread. A wanted frame comes when there is news."""
@@ -160,18 +138,16 @@ class LiveRun:
 
     def wake(self, want_frame: bool = False) -> None:
         """Have the commands obeyed. Without ticks, the run's time stands still."""
-        self._uncompiled = [
-            (setup, method) for setup, method in self._uncompiled if not is_compiled(setup.spec, method)
-        ]
+        self._uncompiled = [each for each in self._uncompiled if not is_compiled(*each)]
         with self._handover:
             self._frame_wanted |= want_frame
             if not self._busy and not self.compiling and (self._running or self._has_work):
                 self._busy = True
                 self._queue_up()
 
-    def take_pause(self) -> str | None:
-        """Once, if the run paused itself: what went wrong, or "" at its planned end."""
-        return self._pauses.pop() if self._pauses else None
+    def take_fault(self) -> str:
+        """Return, once, what went wrong if the run has had to pause."""
+        return self._faults.pop() if self._faults else ""
 
     @property
     def _watched(self) -> bool:
@@ -179,53 +155,56 @@ class LiveRun:
 
     @property
     def _running(self) -> bool:
-        return self.playing and self._watched
+        return self.scenario.playing and self._watched
 
     @property
-    def _catching_up(self) -> list[History]:
-        return [each for each in (self._history, self._ghost_run) if each and each.behind]
+    def _catching_up(self) -> bool:
+        history, ghost_run = self._history, self._ghost_run
+        return bool((history and history.catching_up) or (ghost_run and ghost_run.behind))
 
     @property
     def _has_work(self) -> bool:
-        due = self.playing and self._history and (self._steps_due >= 1 or self._frame_wanted)
+        due = self.scenario.playing and self._history and (self._steps_due >= 1 or self._frame_wanted)
         return bool(self._commands or self._catching_up or due or (self._frame_wanted and self._moved))
 
-    def _need(self, setup: Setup) -> None:
-        methods = [setup.method, *["direct"] * bool(setup.cells)]
-        self._uncompiled += [(setup, method) for method in methods if not is_compiled(setup.spec, method)]
+    def _obey(self, scenario: Scenario, serial: int, saved: SavedRun | None) -> None:
+        if self._asked_serial < serial < self.serial and not saved:  # it was replaced before anyone needed it
+            return
+        before, self._followed, self._followed_serial = self._followed, scenario, serial
+        history, self._history = self._history, None  # so that a fault leaves no run that differs from the scenario
+        if serial != self.serial and not all(is_compiled(*each) for each in _kernels(scenario)):
+            return
+        self._follow_ghost(scenario.ghost, history)
+        setup, place = scenario.setup, (scenario.moment, scenario.reached)
+        if saved or not (history and history.revise(setup, *place)):
+            for each in _kernels(scenario):
+                check_compiled(*each)
+            history, self._composer = History.resumed(setup, saved) if saved else History(setup), Composer()
+            history.seek(*place)
+        elif not scenario.reached:
+            self._composer = Composer()
+        if history.catching_up or not before.playing:
+            self._steps_due, self._paced = 0.0, time.monotonic()
+        self._history, self._quiet_until = history, time.monotonic() + QUIET_SECONDS
 
-    def _give(self, command: Callable[[], None]) -> None:
-        self.commands_given += 1
-        self._commands.append(command)
-
-    def _tell(self, command: Callable[[History], None]) -> None:
-        self._give(lambda: command(self._history) if self._history else None)
-
-    def _keep_ghost(self, ghost: Ghost | None, run: History | None) -> None:
-        self.ghost, self._ghost_run = ghost, run
-
-    def _begin(self, setup: Setup, display: Display, until: float, at: SavedRun | float) -> None:
-        before = self._history
-        self._history, self._display, self._until, self._composer = None, display, until, Composer()
-        if self.ghost and self.ghost.setup.spec != setup.spec:
-            self._keep_ghost(None, None)
-        if setup is self._setup:  # or a later restart replaces this one
-            check_compiled(setup.spec, setup.method)
-            if isinstance(at, SavedRun):
-                self._history = History.resumed(setup, at)
-            else:
-                self._history = before if at and before and before.revise(setup) else History(setup)
-                self._history.seek(at)
-        self._steps_due, self._paced = 0.0, time.monotonic()
+    def _follow_ghost(self, ghost: Scenario | None, history: History | None) -> None:
+        run, self._ghost_run = self._ghost_run, self._ghost_run if ghost else None
+        if ghost and not (run and (run.setup, run.until) == (ghost.setup, ghost.until)):
+            check_compiled(ghost.setup.spec, ghost.setup.method)
+            self._ghost_run = GhostRun(ghost.setup, ghost.until, history)
 
     def _queue_up(self) -> None:
         _turns.submit(self, self._turn, None if self._commands else self._last_cost)
 
     def _turn(self) -> None:
         began = time.thread_time()
-        self._moved |= bool(self._commands or self.playing or self._catching_up)
-        self._guarded(self._obey_and_advance)
-        if self._frame_wanted and self._moved:
+        self._moved |= bool(self._commands or self.scenario.playing or self._catching_up)
+        while self._commands and not self.compiling:
+            self._moved = True
+            self._guarded(self._commands.popleft())
+        self._guarded(self._advance)
+        is_beyond = self._history and self._history.frontier < self._history.reach and self._history.behind < 0
+        if self._frame_wanted and self._moved and not (is_beyond and time.monotonic() < self._quiet_until):
             self._moved = False
             self._guarded(self._make_frame)
         self._last_cost = time.thread_time() - began
@@ -238,58 +217,81 @@ class LiveRun:
         try:
             work()
         except ValueError as error:
-            self._pause(str(error))
+            self._stop(str(error))
         except Exception as error:
             logging.getLogger(__name__).exception("a run failed")
-            self._pause(f"the run failed: {error!r}. Try a restart.")
+            self._stop(f"the run failed: {error!r}. Try a restart.")
 
-    def _pause(self, cause: str) -> None:
-        self.playing = False
-        self._pauses.append(cause)
+    def _stop(self, cause: str) -> None:
+        """A fault of a scenario that has been replaced is of no interest."""
+        with self.clock:
+            if self._is_current:
+                self._faults.append(cause)
+                self.failed = not self._history
+                self._note_place(playing=False)
+
+    @property
+    def _is_current(self) -> bool:
+        return self._followed_serial == self.serial
+
+    def _note_place(self, playing: bool) -> None:
+        """Write into the scenario where the history is going. The caller holds the clock."""
+        self.scenario = self.scenario._replace(playing=playing)
+        if history := self._history:
+            moment, reached = (
+                time_at(each, history.step)
+                for each in (history.goal, max(history.goal, history.frontier, history.reach))
+            )
+            self.scenario, self.earliest = self.scenario._replace(moment=moment, reached=reached), history.earliest
 
     def _make_frame(self) -> None:
-        if self._history:
-            ahead = (
-                self._steps_due
-                if self.playing and self._rate(self._history) < SLOW_RATE and self._steps_due < 1
-                else 0.0
-            )
-            crowd = _turns.runs_a_core * self.playing
+        if history := self._history:
+            playing = self.scenario.playing
+            ahead = self._steps_due if playing and self._rate(history) < SLOW_RATE and self._steps_due < 1 else 0.0
+            crowd = _turns.runs_a_core * playing
             pixels = min((count for runs, count in PIXELS_IN_A_CROWD.items() if crowd > runs), default=PIXELS)
-            display = self._display._replace(pixels=pixels)
-            frame = self._composer.frame(self._history, display, self.ghost, ahead)
+            frame = self._composer.frame(history, self._followed.display._replace(pixels=pixels), self.ghost, ahead)
             self._frame_wanted = False
-            self._show(frame, readings(self._history, frame, self.ghost), self._obeyed)
+            self._show(frame, readings(history, frame) | {"serial": self._followed_serial})
 
-    def _obey_and_advance(self) -> None:
-        while self._commands and not self.compiling:
-            self._obeyed += 1
-            self._commands.popleft()()
+    def _advance(self) -> None:
         began = time.monotonic()
         waited, self._paced = min(began - self._paced, MOST_LAG), began
-        deadline, history = began + TURN_SECONDS, self._history
-        if history and history.behind:
-            history.advance(history.behind, deadline)
-        elif history and self._running:
-            self._keep_pace(history, waited, deadline)
+        if not (history := self._history):
+            return
+        if history.catching_up:
+            history.catch_up(began + TURN_SECONDS)
+        elif self._running:
+            self._keep_pace(history, waited, began + TURN_SECONDS)
         else:
             self._steps_due = 0.0
+        with self.clock:
+            if self._is_current:
+                self._note_place(self.scenario.playing)
         if ghost_run := self._ghost_run:
-            try:
-                ghost_run.advance(ghost_run.behind, time.monotonic() + TURN_SECONDS)
-            finally:
-                self._keep_ghost(ghost_run.ghost(), ghost_run if ghost_run.behind else None)
+            ghost_run.aim(history.goal * history.step, self._followed.display.span)
+            if ghost_run.behind:
+                ghost_run.advance(time.monotonic() + TURN_SECONDS)
 
     def _rate(self, history: History) -> float:
-        return self.speed * history.setup.spec.pace / history.step
+        return self._followed.speed * history.setup.spec.pace / history.step
 
     def _keep_pace(self, history: History, waited: float, deadline: float) -> None:
         rate = self._rate(history)
         self._steps_due = min(self._steps_due + waited * rate, 1 + MOST_LAG * rate) if rate < math.inf else rate
-        to_the_end = boundary(self._until, history.step) - history.number
-        before = history.number
-        history.advance(int(min(self._steps_due, to_the_end if to_the_end > 0 else LAST_STEP)), deadline)
-        taken = history.number - before
-        self._steps_due -= taken
-        if 0 < to_the_end == taken:
-            self._pause("")
+        while steps := self._claim(history):
+            self._steps_due -= steps
+            history.advance(steps)
+            if time.monotonic() > deadline:
+                return
+
+    def _claim(self, history: History) -> int:
+        """Move the scenario's moment on before the steps are taken, so that no command lands behind the run."""
+        with self.clock:
+            if self._commands or not self.scenario.playing:
+                return 0
+            to_the_end = boundary(self.scenario.until, history.step) - history.number
+            steps = int(min(self._steps_due, history.stride, to_the_end if to_the_end > 0 else LAST_STEP))
+            history.goal += steps
+            self._note_place(playing=not 0 < to_the_end == steps)
+            return steps

@@ -86,13 +86,24 @@ def load_loop() -> None:
     run_steps.compile((struct_type(Member), numbers, numbers, types.float64, due, numbers, types.int64))  # type: ignore[attr-defined]
 
 
+def remembered_steps(delays: Array) -> int:
+    """Return how many steps of its past a run keeps, if it begins with delays of these numbers of steps."""
+    return max(FEWEST_REMEMBERED, math.ceil(2 * delays.max(initial=0)))
+
+
+def check_remembered(delays: Array, remembered: int, step: float) -> None:
+    """Refuse delays, in steps, that reach further back than a run remembers."""
+    if delays.max(initial=0) > (most := remembered - 2):
+        raise ValueError(f"this run remembers {most * step:g} for its delays; restart it for a longer one")
+
+
 class Driver:
     """A model's groups at a position. What it takes and gives for them comes as a list, in their order."""
 
     def __init__(self, groups: Sequence[Beginning], shared: Array, settings: Settings) -> None:
         """`shared` has the shared variables' first values."""
         first, self.threads = groups[0].dynamics, settings.threads
-        remembered = max(FEWEST_REMEMBERED, math.ceil(2 * first.delays[:, 1].max(initial=0)))
+        remembered = remembered_steps(first.delays[:, 1])
         self._clock, self._history = np.zeros(END + 1), np.zeros((len(first.delays), remembered, 3))
         self._coupling = np.zeros((2, population_count(first), len(MEMORY)))
         self._coupling[0, first_delay(first) - len(shared) : first_delay(first), VALUE] = shared
@@ -138,8 +149,7 @@ class Driver:
         return self._coupling[self._side(), :, VALUE].copy()
 
     def check_delays(self, steps: Array) -> None:
-        if steps.max(initial=0) > (most := self._history.shape[1] - 2):
-            raise ValueError(f"this run remembers {most * self.step:g} for its delays; restart it for a longer one")
+        check_remembered(steps, self._history.shape[1], self.step)
 
     def _side(self, ahead: bool = False) -> int:
         return (int(self._clock[TURN]) + ahead) % 2

@@ -156,6 +156,11 @@ def beyond_method(spec: Spec, method: str) -> str:
     return next((what for what, has in beyond.items() if has and method == "published"), "")
 
 
+def check_method(spec: Spec, method: str) -> None:
+    if beyond := beyond_method(spec, method):
+        raise ValueError(f"the published rules cannot follow a model with {beyond}; use the tuned or the direct method")
+
+
 def _seed(entropy: int | list[int], index: int) -> np.random.SeedSequence:
     """For the group with this index. The first has the same as a model without groups."""
     return np.random.SeedSequence(entropy, spawn_key=[index] if index else [])
@@ -239,8 +244,7 @@ def _beginning(
 
 def start_driver(spec: Spec, parameters: Mapping[str, float], start: Mixtures, settings: Settings) -> Driver:
     check_memory(spec, settings)
-    if beyond := beyond_method(spec, settings.method):
-        raise ValueError(f"the published rules cannot follow a model with {beyond}; use the tuned or the direct method")
+    check_method(spec, settings.method)
     load_engine(spec, settings)
     dynamics = make_dynamics(spec, parameters, choose_step(spec, settings))
     groups = [_beginning(spec, index, parameters, start[index], each, settings) for index, each in enumerate(dynamics)]

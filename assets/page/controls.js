@@ -1,54 +1,22 @@
 // A control with `data-do` asks for the action of that name in app/actions.py, with its value.
 
 import {element, fillMenu, setText} from "appd/dom"
+import {setUpExports} from "appd/exports"
+import {setUpKeys} from "appd/keys"
+import {liveBox} from "appd/live_box"
 
 export function setUpControls(page) {
-  const {root, byId, listen, on, send, state} = page
-  const KEYS = {
-    " ": () => send("play"),
-    s: () => send("step"),
-    r: () => send("restart"),
-    d: () => byId("dark").click(),
-    p: () => byId("presenting").click(),
-    pagedown: () => send("lesson_step", 1),
-    pageup: () => send("lesson_step", -1),
-  }
-  const frame = byId("frame"), release = () => frame.focus({preventScroll: true})
-  let byPointer = false
+  const {root, byId, on, send, settled, state} = page
+  setUpKeys(page)
+  setUpExports(page)
 
   root.addEventListener("click", ({target}) => {
     const button = target.closest("button[data-do]")
     if (button) send(button.dataset.do, ...button.hasAttribute("value") ? [button.value] : [])
-    // Or the space bar would press it again, when the user means to pause.
-    if (byPointer && root.activeElement?.matches("button, summary, [type=checkbox]")) release()
   })
   root.addEventListener("change", ({target}) => {
     if (target.dataset.do) send(target.dataset.do, target.value)
-    if (byPointer && target.matches("select")) release()
   })
-  root.addEventListener("pointerdown", () => { byPointer = true }, true)
-
-  function onKey(event) {
-    byPointer = false
-    const key = event.key.toLowerCase(), target = event.composedPath()[0]
-    const typing = target.isContentEditable || target.matches("select, option, input:not([type=range], [type=checkbox])")
-    if (key === "z" && (event.ctrlKey || event.metaKey) && !event.shiftKey && (!typing || target.matches("select"))) {
-      event.preventDefault()
-      return send("undo")
-    }
-    const itsOwn = key === " " && target.matches("button, summary, [type=checkbox]")
-    if (typing || itsOwn || event.ctrlKey || event.metaKey || event.altKey || !Object.hasOwn(KEYS, key)) return
-    if (key.startsWith("page") && !state.lesson) return
-    event.preventDefault()
-    KEYS[key]()
-  }
-
-  // The keys are the dashboard's while it has the focus, and always if it is alone. A notebook must not act on them too.
-  frame.addEventListener("keydown", (event) => {
-    onKey(event)
-    if (!event.ctrlKey && !event.metaKey) event.stopPropagation()
-  })
-  listen("keydown", (event) => page.alone && event.target === document.body && onKey(event))
 
   // Menus float above everything, so they are placed by the window.
   for (const menu of root.querySelectorAll("[popover]")) {
@@ -82,16 +50,19 @@ export function setUpControls(page) {
     setText(root.querySelector("[data-do=layer][value=ellipses]"), variables.length === 1 ? "Particles" : "Ellipses")
   })
 
-  on("menus", (menus) => {
-    for (const [id, [value, options]] of Object.entries(menus)) {
-      fillMenu(byId(id), options)
-      byId(id).value = value
-    }
-  })
-
-  // A new model brings new checkboxes.
-  on("model", () => state.switches && showSwitches(state.switches))
-  on("switches", showSwitches)
+  // While a command is on its way, the server's choices are older than the user's. A refused one is put right after it.
+  const showCount = liveBox(byId("cell_count"), (text) => send("cell_count", text))
+  for (const part of ["model", "menus", "switches", "cells", "obeyed"]) {
+    on(part, () => {
+      if (!settled()) return
+      for (const [id, [value, options]] of Object.entries(state.menus)) {
+        fillMenu(byId(id), options)
+        if (byId(id).value !== value) byId(id).value = value
+      }
+      showSwitches(state.switches)
+      showCount(state.cells)
+    })
+  }
 
   function showSwitches({on: lit, unavailable}) {
     for (const control of root.querySelectorAll("[aria-pressed][data-do], [type=checkbox][data-do]")) {
@@ -102,8 +73,14 @@ export function setUpControls(page) {
     }
   }
 
-  on("cells", (count) => { byId("cell_count").value = count })
-  on("undoable", (undoable) => { byId("undo").hidden = !undoable })
+  on("ghost", (ghost) => { byId("unpin").disabled = !ghost })
+  on("undoable", (act) => {
+    Object.assign(byId("undo"), {hidden: !act, title: `Takes back ${act}`}).setAttribute("aria-description", `Takes back ${act}. Key: Ctrl+Z.`)
+  })
+  on("scripted", (scripted) => {
+    const what = scripted ? "Plays this run again, with its timed changes and the values that you have set" : "Begins again, with the parameters as they are"
+    byId("restart").setAttribute("aria-description", `${what}. Key: R.`)
+  })
   on("views", ({study}) => { byId("plots").hidden = Boolean(study) })
   on("playing", (playing) => setText(byId("play"), playing ? "Pause" : "Play"))
 

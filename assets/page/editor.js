@@ -27,12 +27,15 @@ const KEPT = "appd-editor"
 export function setUpEditor(page) {
   const {root, byId, listen, on, send, showProblem, state} = page
   const picker = byId("upload"), help = {"aria-label": "Model file", "aria-description": byId("source").dataset.help, tabindex: 0}
+  let replaced = ""  // the last text of the user's that was not applied, and that another has taken the place of
   let running = "", area = null, loading = null, early = ""  // the text, until there is an area to hold it
 
   const text = page.editorText = () => area?.text() ?? early
   const unsavedText = () => text().trim() === running.trim() ? "" : text()
 
-  const load = () => loading ??= makeTextArea(page, byId("source"), early, help, apply).then((made) => {
+  const onEdit = () => replaced && text() === replaced && keepReplaced("")
+
+  const load = () => loading ??= makeTextArea(page, byId("source"), early, help, apply, onEdit).then((made) => {
     area = made
     if (area.text() !== early) area.replace(early)
   })
@@ -41,6 +44,19 @@ export function setUpEditor(page) {
     early = fresh
     area?.replace(fresh)
     byId("mistake").hidden = true
+  }
+
+  // The text gets the focus, so that Ctrl+Z is its own.
+  async function replaceOnRequest(fresh) {
+    if (fresh.trim() !== text().trim()) keepReplaced(unsavedText() === EXAMPLE ? replaced : unsavedText() || replaced)
+    replaceText(fresh)
+    await load()
+    area.focus()
+  }
+
+  function keepReplaced(own) {
+    replaced = own
+    byId("replaced").hidden = !own
   }
 
   function apply() {
@@ -61,7 +77,7 @@ export function setUpEditor(page) {
     byId("editor").hidden = !editor
     if (editor) load()
   })
-  on("draft", replaceText)
+  on("draft", replaceOnRequest)
 
   // One that has a place stands there, and any other under the text.
   on("mistake", async (mistake) => {
@@ -74,16 +90,21 @@ export function setUpEditor(page) {
   })
 
   // The served page's editor outlasts a reload.
-  listen("pagehide", () => page.alone && storage("sessionStorage")?.setItem(KEPT, JSON.stringify({draft: unsavedText(), open: state.views?.editor})))
+  listen("pagehide", () => page.alone && storage("sessionStorage")?.setItem(KEPT, JSON.stringify({draft: unsavedText(), replaced})))
   on("lessons", () => {
-    const {draft, open} = JSON.parse(storage("sessionStorage")?.getItem(KEPT) ?? "{}")
+    const {draft, replaced} = JSON.parse(storage("sessionStorage")?.getItem(KEPT) ?? "{}")
     if (draft) replaceText(draft)
-    if (open) send("editor", "open")
+    keepReplaced(replaced ?? "")
   })
 
   byId("apply").onclick = apply
-  byId("blank").onclick = () => replaceText(EXAMPLE)
-  byId("revert").onclick = () => replaceText(running)
+  byId("blank").onclick = () => replaceOnRequest(EXAMPLE)
+  byId("revert").onclick = () => replaceOnRequest(running)
+  byId("bring-back").onclick = () => {
+    const own = replaced
+    keepReplaced("")
+    replaceOnRequest(own)
+  }
   byId("download").onclick = () => download(`${state.model.title.toLowerCase().replace(/[^\p{L}\d]+/gu, "_")}.toml`, text())
 
   function upload(file) {
@@ -109,7 +130,7 @@ export function setUpEditor(page) {
       if (!event.dataTransfer.types.includes("Files")) return
       event.preventDefault()
       event.stopPropagation()
-      if (kind === "drop") upload(event.dataTransfer.files[0])
+      if (kind === "drop" && !state.bare) upload(event.dataTransfer.files[0])
     }, true)
   }
 }

@@ -2,6 +2,7 @@
 
 import {drawChart, showLegend} from "appd/chart"
 import {element, fillMenu, marked, rounded, setText} from "appd/dom"
+import {setUpForms} from "appd/forms"
 
 export function setUpInstruments(page) {
   const {byId, color, on, send, state, zoom} = page
@@ -74,10 +75,6 @@ export function setUpInstruments(page) {
     offerSize()
   })
 
-  on("instrumentForm", ({kind, form: texts}) => {
-    fieldsOf(kind).forEach((field, n) => { field.value = texts[n] })
-    elements.lasting.disabled = elements.what.value.startsWith("shift")
-  })
   for (const part of ["views", "instrument", "looks"]) on(part, show)
 
   elements.parameter.onchange = offerRange
@@ -87,4 +84,5 @@ export function setUpInstruments(page) {
     send("instrument", state.views.study, ...fieldsOf(state.views.study).map(({value}) => value))
   }
   new ResizeObserver(draw).observe(byId("charts"))
+  setUpForms(page)
 }

@@ -30,6 +30,14 @@ export function setUpLooks(page) {
   byId("dark").checked = remembered ? remembered === "dark" : matchMedia("(prefers-color-scheme: dark)").matches
   for (const id of ["dark", "presenting"]) byId(id).addEventListener("change", apply)
   byId("dark").addEventListener("change", () => storage()?.setItem("appd-theme", page.theme()))
+  byId("presenting").addEventListener("change", ({target}) => page.send("presenting", target.checked ? "on" : "off"))
+  for (const part of ["presenting", "obeyed"]) {
+    page.on(part, () => {
+      if (!page.settled() || byId("presenting").checked === page.state.presenting) return
+      byId("presenting").checked = page.state.presenting
+      apply()
+    })
+  }
   new ResizeObserver(() => fittingZoom() !== zoom && apply()).observe(frame)
   apply()
 }

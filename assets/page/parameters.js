@@ -1,6 +1,7 @@
 // A control for each of the model's parameters, and the pulse.
 
 import {element, fillMenu, rounded} from "appd/dom"
+import {liveBox} from "appd/live_box"
 
 export function setUpParameters(page) {
   const {byId, on, send, sendLatest, settled, state} = page
@@ -18,21 +19,19 @@ export function setUpParameters(page) {
       return {name, row, show}
     }
     const box = element("input", described)
-    box.oninput = () => { box.dataset.typing = true }
-    box.onblur = () => { delete box.dataset.typing }
-    box.onchange = () => {
-      delete box.dataset.typing
-      send("value", name, box.value)
-    }
+    const showText = liveBox(box, (text) => send("value", name, text))
     row.append(element("label", {class: "number"}, caption, box))
     const slider = range && element("input", {type: "range", ...range, "aria-label": caption, ...described})
     const valueAt = () => log ? rounded(10 ** slider.value, 3) : slider.value
     if (slider) {
-      slider.oninput = () => sendLatest(["value", name], box.value = valueAt())
+      // A drag is one act for Undo, and so are the presses of a key that is held down.
+      let gesture
+      slider.onpointerdown = slider.onkeydown = ({repeat}) => { if (!repeat) gesture = Math.random() }
+      slider.oninput = () => sendLatest(["value", name], box.value = valueAt(), gesture ?? "")
       row.append(slider)
     }
     function show(text) {
-      if (!box.dataset.typing) box.value = text
+      showText(text)
       if (!slider) return
       if (Number(valueAt()) !== Number(text)) slider.value = log ? Math.log10(Math.max(text, 1e-300)) : text
       slider.setAttribute("aria-valuetext", text)

@@ -20,7 +20,7 @@ export function setUpReadings(page) {
   const scrub = byId("scrub")
   let scrubbing = false, cameBack = false, doubtHidden = false, adviceHidden = false
 
-  const isFarBehind = () => state.frame && state.frame.readings.goal - state.frame.readings.time > state.model.window
+  const isFarBehind = () => state.frame && Math.abs(state.frame.readings.goal - state.frame.readings.time) > state.model.window
 
   function showStatus() {
     const share = state.notice?.compiledShare ?? null
@@ -67,7 +67,7 @@ export function setUpReadings(page) {
   })
 
   on("frame", ({readings}) => {
-    const {time, earliest, latest, step, count, method, synchrony, ghost} = readings
+    const {time, earliest, latest, step, count, method, synchrony} = readings
     const clock = `t = ${time.toFixed(Math.max(2, Math.ceil(-Math.log10(step))))} ${state.model.timeUnit}`.trim()
     const things = counted(count, method === "direct" ? "cell" : "particle")
     setText(byId("things"), `${things} · `)
@@ -75,7 +75,6 @@ export function setUpReadings(page) {
     if (!scrubbing && settled()) {
       Object.assign(scrub, {min: earliest, max: latest, value: time}).setAttribute("aria-valuetext", clock)
     }
-    byId("unpin").disabled = !ghost
     showComparison(readings)
     showCheck(readings.check)
     showAdvice(readings)
@@ -86,13 +85,30 @@ export function setUpReadings(page) {
   scrub.onpointerdown = () => { scrubbing = true }
   for (const kind of ["pointerup", "pointercancel"]) listen(kind, () => { scrubbing = false })
 
-  on("notice", ({problem}) => {
-    byId("problem").hidden = !problem
-    byId("problem").firstElementChild.replaceChildren(...marked(problem))
+  // A refusal of the browser's own, such as that of a large file, lasts until the next command.
+  function showNotice() {
+    const {text, kind} = state.refusal ? {text: state.refusal, kind: "refusal"} : state.notice
+    const [shown, other] = ["problem", "refusal"].includes(kind) ? ["problem", "note"] : ["note", "problem"]
+    byId(other).hidden = true
+    byId(shown).hidden = !text
+    byId(shown).firstElementChild.replaceChildren(...marked(text))
+    Object.assign(byId("afresh"), {hidden: kind !== "leftover", value: state.menus.model[0], textContent: `Open ${state.model.title} afresh`})
     showStatus()
-  })
+  }
 
-  byId("problem").lastElementChild.addEventListener("click", () => showProblem(""))
+  for (const part of ["notice", "refusal"]) on(part, showNotice)
+  on("obeyed", () => state.refusal && showProblem(""))
+
+  for (const part of ["frame", "firstFrame"]) {
+    on(part, () => byId("frame").classList.toggle("awaiting", state.frame?.number < state.firstFrame))
+  }
+
+  // When the last change has come, its line stays empty until the next command, so that the plots keep their size.
+  on("toCome", (text) => {
+    setText(byId("to-come"), text && `Still to come: ${text}`)
+    if (text) byId("to-come").hidden = false
+  })
+  on("obeyed", () => { if (!scrubbing) byId("to-come").hidden = !state.toCome })
 
   on("cameBack", () => {
     cameBack = true

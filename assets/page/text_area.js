@@ -1,6 +1,6 @@
 // The editor's text, in CodeMirror. That is loaded only when it is wanted.
 
-export async function makeTextArea(page, parent, text, attributes, apply) {
+export async function makeTextArea(page, parent, text, attributes, apply, onEdit) {
   if (!self.appdCodeMirror) await page.loadScript("codemirror")
   const {Decoration, EditorView, HighlightStyle, StateEffect, StateField, StreamLanguage, WidgetType, keymap, tags, ...parts} = appdCodeMirror
 
@@ -30,12 +30,14 @@ export async function makeTextArea(page, parent, text, attributes, apply) {
       parts.lineNumbers(), EditorView.lineWrapping, parts.history(), parts.bracketMatching(), mistakes,
       StreamLanguage.define(parts.toml), parts.syntaxHighlighting(colors),
       keymap.of([{key: "Mod-Enter", run: () => !apply()}, ...parts.defaultKeymap, ...parts.historyKeymap]),
+      EditorView.updateListener.of(({docChanged}) => docChanged && onEdit()),
       EditorView.contentAttributes.of(attributes),
     ],
   })
 
   return {
     text: () => view.state.doc.toString(),
+    focus: () => view.focus(),
 
     // It can be undone.
     replace(insert) {

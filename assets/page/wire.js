@@ -80,8 +80,8 @@ export function connect(model, signal) {
   signal.addEventListener("abort", () => model.off("msg:custom", receive))
   return {
     state, on, publish, send, sendLatest, loadScript,
-    greet: (address) => post(0, "hello", address),
+    greet: (address) => post(0, "hello", address, window !== top),
     settled: () => state.obeyed === serial && !waiting,
-    showProblem: (problem) => publish({notice: {...state.notice, problem}}),
+    showProblem: (refusal) => publish({refusal}),
   }
 }

@@ -19,7 +19,7 @@ from ..frames.composer import Composer
 from ..frames.display import Display
 from ..frames.labels import run_text
 from ..frames.scene import Layer, Plot
-from ..recording.ghost import Ghost
+from ..recording.ghost import Ghost, whole_ghost
 from ..recording.recording import Recording, record_spacing
 from ..recording.setup import Setup
 from ..scripts import FOLDER, import_map, theme_rule
@@ -86,6 +86,7 @@ def write_player(
     """From time 0. `report` is told the share that is done. The traces are stored once, as they end up."""
     spec, composer, frames = setup.spec, Composer(), []
     recording = Recording(setup, record_spacing(setup, until))
+    ghost = whole_ghost(ghost, until)
     seconds = min(until / (spec.pace * speed), LONGEST_SECONDS)
     count = math.ceil(seconds * FRAMES_A_SECOND) + 1
     numbers = np.unique(np.linspace(0, round(until / recording.step), count).round().astype(int))

@@ -12,7 +12,7 @@ from matplotlib.image import imsave
 from ..frames.composer import Composer
 from ..frames.display import Display
 from ..frames.scene import Frame
-from ..recording.ghost import Ghost
+from ..recording.ghost import Ghost, whole_ghost
 from ..recording.recording import Recording
 from ..recording.setup import Setup
 from .slide import Slide
@@ -43,6 +43,7 @@ def write_movie(
     """From time 0. `report` is told the share that is done."""
     rate, dots_an_inch, options = MOVIES[path.suffix.lower()]
     recording, composer, slide = Recording(setup), Composer(), Slide(theme, dots_an_inch)
+    ghost = whole_ghost(ghost, until + display.span)
     seconds = min(until / (setup.spec.pace * speed), LONGEST_SECONDS)
     numbers = np.linspace(0, round(until / recording.step), math.ceil(seconds * rate) + 1).round().astype(int)
     height, width, _ = slide.paint(composer.frame(recording, display, ghost)).shape

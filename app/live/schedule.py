@@ -1,0 +1,80 @@
+"""What a setup means at a given time, and whether it can run. Nothing here needs compiled code or the run's thread."""
+
+import bisect
+import math
+from collections.abc import Mapping
+
+from appd_core._engine.driver import check_remembered, remembered_steps
+from appd_core._engine.starting import check_method, choose_step, delay_steps
+from appd_core._model.runnable import runnable
+from appd_core._run.changes import Change, TimedChange, Timetable, boundary, position_of
+from appd_core._view.recording.setup import Setup
+
+
+def step_of(setup: Setup) -> float:
+    return choose_step(setup.spec, setup.settings)
+
+
+def time_at(number: int, step: float) -> float:
+    """Return the time of the step with this number, without the product's rounding error."""
+    return float(f"{number * step:.15g}")
+
+
+def on_grid(time: float, step: float) -> float:
+    """Return the time of the first step that begins at or after this time."""
+    return time_at(boundary(time, step), step)
+
+
+def begun(setup: Setup, time: float) -> int:
+    """Count the changes that begin at or before this time."""
+    step = step_of(setup)
+    return bisect.bisect_right(setup.changes, position_of(time, step), key=lambda each: position_of(each.time, step))
+
+
+def values_after(parameters: Mapping[str, float], changes: tuple[TimedChange, ...]) -> dict[str, float]:
+    """Return the parameters as these changes leave them. A pulse leaves no mark."""
+    values = dict(parameters)
+    for change in changes:
+        if isinstance(change, Change):
+            values.update(change.parameters)
+    return values
+
+
+def check_values(setup: Setup, values: dict[str, float]) -> dict[str, float]:
+    """Return these values of all the parameters, if the run can take them on its way."""
+    spec, step = setup.spec, step_of(setup)
+    runnable(spec, values)
+    if spec.delays:
+        remembered = remembered_steps(delay_steps(spec, setup.parameters, step))
+        check_remembered(delay_steps(spec, values, step), remembered, step)
+    return values
+
+
+def check_beginning(setup: Setup) -> Setup:
+    """Return the setup, if its model can begin under its method and parameters."""
+    check_method(setup.spec, setup.method)
+    check_values(setup, setup.parameters)
+    for name, shared in setup.spec.shared.items():
+        setup.spec.constant(shared.start, setup.parameters, f"the start of `{name}`")
+    return setup
+
+
+def check_setup(setup: Setup, since: float = -math.inf) -> None:
+    """Refuse a setup that cannot begin, or cannot take one of its changes from this time on."""
+    step = step_of(check_beginning(setup))
+    timetable = Timetable(setup.parameters, step).with_changes(setup.changes)
+    for position in timetable.stops:
+        if position >= since / step - 1:
+            check_values(setup, timetable.parameters_at(position))
+
+
+def shared_changes(first: Setup, second: Setup) -> int:
+    """Count the changes with which both setups begin."""
+    pairs = enumerate(zip(first.changes, second.changes, strict=False))
+    differing = (index for index, (one, other) in pairs if one is not other and one != other)
+    return next(differing, min(len(first.changes), len(second.changes)))
+
+
+def same_beginning(first: Setup, second: Setup) -> bool:
+    """Tell whether two setups differ in their changes at most."""
+    return first._replace(changes=()) == second._replace(changes=())

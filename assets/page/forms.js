@@ -1,0 +1,46 @@
+// Keep the forms of the sweep and the instruments in the page's description, so that a reload finds them filled in.
+
+/** @typedef {HTMLInputElement | HTMLSelectElement} Field */
+
+/** @param {Field} field */
+const isTick = (field) => field instanceof HTMLInputElement && field.type === "checkbox"
+
+/** @param {Field} field */
+const textOf = (field) => isTick(field) ? (/** @type {HTMLInputElement} */ (field).checked ? "on" : "") : field.value
+
+/**
+ * It must be set up after the forms' own scripts, which fill in a new model's suggestions.
+ * @param {Page} page
+ */
+export function setUpForms(page) {
+  const {root, on, sendLatest, settled, state} = page
+  const fields = /** @type {Field[]} */ ([...root.querySelectorAll(":is(#sweep-form, #instrument-form) [name]")])
+  const named = Object.fromEntries(fields.map((field) => [field.name, field]))
+  /** @type {Record<string, string>} */
+  let suggested = {}
+
+  // While a command is on its way, the server's texts are older than the user's.
+  function fill() {
+    if (!settled()) return
+    for (const field of fields) {
+      const text = state.forms?.[field.name] ?? suggested[field.name] ?? ""
+      if (text !== textOf(field)) Object.assign(field, isTick(field) ? {checked: Boolean(text)} : {value: text})
+    }
+    named["down-values"].disabled = !named.down.value
+    named.lasting.disabled = named.what.value.startsWith("shift")
+  }
+
+  function tell() {
+    const own = fields.filter((field) => field.name in state.forms || textOf(field) !== suggested[field.name])
+    sendLatest(["form"], ...own.flatMap((field) => [field.name, textOf(field)]))
+  }
+
+  on("model", () => { suggested = Object.fromEntries(fields.map((field) => [field.name, textOf(field)])) })
+  for (const part of ["model", "forms", "obeyed"]) on(part, fill)
+
+  // A menu's own script fills in other fields when it changes, and the form hears of that afterwards.
+  for (const form of root.querySelectorAll("#sweep-form, #instrument-form")) {
+    form.addEventListener("change", ({target}) => target instanceof HTMLSelectElement && tell())
+    form.addEventListener("input", ({target}) => target instanceof HTMLInputElement && tell())
+  }
+}
