@@ -1,12 +1,13 @@
 PYTHON ?= python3
 BIN := .venv/bin
 AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo)
+NODE_MODULES := tools/scripts/node_modules
 PYTEST := -m pytest --numprocesses 2 --dist worksteal
 SLOW := $(wildcard tests/test_page*.py) $(patsubst %,tests/test_%.py,cache command faults hosting install instruments lessons own_models sweeps typed awkward course groups converting)
 INSTALL_PAGE_AND_FILES := $(wildcard tests/test_page*.py) \
 	$(patsubst %,tests/test_%.py,dashboard files format_1 format_2 hosting install migration neighbours ode sbml)
 
-.PHONY: run test quick test-lowest lint browser benchmark
+.PHONY: run test quick test-lowest lint lint-scripts browser benchmark
 
 run: .venv/product
 	$(BIN)/appd serve --show
@@ -24,10 +25,14 @@ test-lowest: .venv-lowest/tools browser
 	.venv-lowest/bin/python -m tools.fill_cache
 	.venv-lowest/bin/python $(PYTEST) $(INSTALL_PAGE_AND_FILES)
 
-lint: .venv/tools
+lint: .venv/tools lint-scripts
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+lint-scripts: $(NODE_MODULES)/installed
+	$(NODE_MODULES)/.bin/eslint --config tools/scripts/eslint.config.js --max-warnings 0 --no-error-on-unmatched-pattern assets tools
+	node tools/scripts/check_types.js
 
 benchmark: .venv/tools browser
 	$(BIN)/python -m benchmarks $(OPTIONS)
@@ -45,6 +50,11 @@ browser: .venv/tools
 
 .venv/tools: .venv/product
 	$(BIN)/pip install --editable ".[dev]"
+	touch $@
+
+$(NODE_MODULES)/installed: tools/scripts/package.json tools/scripts/package-lock.json
+	@command -v npm >/dev/null || { echo "Checking the scripts needs Node 20.9 or later, with npm." >&2; exit 1; }
+	cd tools/scripts && npm ci --include=dev --ignore-scripts --no-audit --no-fund
 	touch $@
 
 .venv-lowest/tools: pyproject.toml
