@@ -7,7 +7,7 @@ SLOW := $(wildcard tests/test_page*.py) $(patsubst %,tests/test_%.py,cache comma
 INSTALL_PAGE_AND_FILES := $(wildcard tests/test_page*.py) \
 	$(patsubst %,tests/test_%.py,dashboard files format_1 format_2 hosting install migration neighbours ode sbml)
 
-.PHONY: run test quick test-lowest lint lint-scripts browser benchmark
+.PHONY: run test quick test-lowest test-browsers lint lint-scripts browser other-browsers benchmark
 
 run: .venv/product
 	$(BIN)/appd serve --show
@@ -24,6 +24,11 @@ OLDEST_PYTHON ?= python3.11
 test-lowest: .venv-lowest/tools browser
 	.venv-lowest/bin/python -m tools.fill_cache
 	.venv-lowest/bin/python $(PYTEST) $(INSTALL_PAGE_AND_FILES)
+
+# The page's main path in WebKit and in Firefox. For one of them: make test-browsers OPTIONS="-k webkit"
+test-browsers: .venv/tools other-browsers
+	SE_OFFLINE=true SE_AVOID_STATS=true xvfb-run --auto-servernum --server-args="-screen 0 1600x1000x24" \
+		$(BIN)/python -m pytest tests/other_browsers.py $(OPTIONS)
 
 lint: .venv/tools lint-scripts
 	$(BIN)/ruff check .
@@ -42,6 +47,14 @@ browser: .venv/tools
 	@test -n "$$CHROMIUM" || command -v chromium-headless-shell >/dev/null || command -v chromium >/dev/null \
 	|| { grep -qsx ID=debian /etc/os-release && $(AS_ROOT) apt-get update && $(AS_ROOT) apt-get install -y chromium-headless-shell; } \
 	|| $(BIN)/playwright install --with-deps chromium
+
+# Debian's, where they are missing. Debian 12 has no geckodriver, so that is conda-forge's.
+other-browsers:
+	@{ command -v WebKitWebDriver && command -v xvfb-run && command -v xauth && { command -v firefox-esr || command -v firefox; }; } >/dev/null \
+	|| { $(AS_ROOT) apt-get update && $(AS_ROOT) apt-get install -y --no-install-recommends webkit2gtk-driver firefox-esr xvfb xauth; }
+	@command -v geckodriver >/dev/null || test -x .geckodriver/bin/geckodriver \
+	|| micromamba create --quiet --yes --prefix "$(CURDIR)/.geckodriver" --channel conda-forge geckodriver \
+	|| { echo "Put geckodriver on the PATH, or micromamba to fetch it." >&2; exit 1; }
 
 .venv/product: pyproject.toml
 	$(PYTHON) -m venv .venv
