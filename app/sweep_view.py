@@ -7,7 +7,7 @@ import numpy as np
 
 from appd_core._model.checks import one_of
 from appd_core._studies.measures import color_limits, measure_labels, usual_measure
-from appd_core._studies.point import Plan
+from appd_core._studies.point import Index, Outcome, Plan
 from appd_core._studies.values import value_labels
 from appd_core._view.frames.labels import values_text, with_unit
 
@@ -17,6 +17,8 @@ from .live.children import Child
 from .live.tasks import Point
 from .sharing import file_name
 from .wire import Wire
+
+ENDINGS = (".nc", ".csv", ".json")
 
 
 def _plain(point: Point) -> dict[str, Any]:
@@ -28,9 +30,11 @@ def _plain(point: Point) -> dict[str, Any]:
 def _outline(plan: Plan, cells: int) -> dict[str, Any]:
     spec, variable = plan.spec, plan.spec.first_variable
     fixed = values_text(spec, spec.notable(plan.parameters))
+    mean = with_unit(f"Mean {variable.label}", variable.unit)
     return {
         "title": " · ".join(filter(None, [spec.name, fixed])),
-        "trace": with_unit(f"Mean {variable.label}", variable.unit),
+        "trace": f"Order parameter of {variable.label}" if variable.period else mean,
+        "limits": (0, 1) if variable.period else None,
         "duration": f"{plan.t_end:g} {spec.time_unit}".strip(),
         "records": len(plan.times),
         "axes": [
@@ -52,7 +56,8 @@ class SweepView:
     def __init__(self, wire: Wire, jobs: Jobs) -> None:
         self._wire, self._jobs = wire, jobs
         self.plan: Plan | None = None
-        self.files: dict[str, bytes] = {}  # by ending, once it is done
+        self.files: dict[str, bytes] = {}  # by ending, once they are made
+        self._finished: dict[Index, Outcome] = {}  # for the files of a sweep that is stopped
         self._child: Child | None = None
         self._outline: dict[str, Any] = {}
         self._points: list[Point] = []
@@ -67,7 +72,7 @@ class SweepView:
         self._child = Child("sweep", "run_sweep", plan, cells)
         if not self.plan or self.plan.spec != plan.spec:
             self._measure = usual_measure(plan.spec)
-        self.plan, self._points, self.files, self._stage = plan, [], {}, "running"
+        self.plan, self._points, self._finished, self.files, self._stage = plan, [], {}, {}, "running"
         self._outline = _outline(plan, cells) | {"form": form}
         self.replay()
 
@@ -97,21 +102,35 @@ class SweepView:
             self._jobs.add(lay_out(self.plan.vary, measure), put_up)
 
     def save(self, ending: str) -> None:
-        if not self.plan or not self.files:
+        """Send the file with this ending. A sweep that was stopped has its files made when one is first wanted."""
+        if not self.plan or self.under_way:
             raise ValueError("the sweep is not finished")
-        content = self.files[one_of("ending", ending, self.files)]
-        self._wire.send_file(file_name(self.plan.spec, f"_sweep{ending}"), content)
+        name = file_name(self.plan.spec, f"_sweep{one_of('ending', ending, ENDINGS)}")
+        files = self.files  # another sweep may begin before they are made
+
+        def send(made: dict[str, bytes]) -> None:
+            files.update(made)
+            self._wire.send_file(name, files[ending])
+
+        if files:
+            send(files)
+        else:
+            self._jobs.start("Making the file", send, "file", "sweep_files", self.plan, self._finished)
 
     def poll(self) -> None:
         """Raises what the child raised."""
         if not (child := self._child):
             return
-        self._stage, points = stage(child), [child.news.popleft() for _ in range(len(child.news))]
+        self._stage, points = stage(child), []
+        for _ in range(len(child.news)):
+            point, finished = child.news.popleft()
+            points.append(point)
+            self._finished |= finished
         self._points += points
         self._tell_progress(points)
         if self._stage in ("cancelled", "done"):
             self._child = None
-            self.files = child.future.result()
+            self.files, self._finished = child.future.result(), {}
 
     def _tell_progress(self, points: list[Point]) -> None:
         if points:

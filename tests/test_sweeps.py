@@ -3,14 +3,19 @@
 import multiprocessing
 import os
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 
+import holoviews as hv
 import numpy as np
+import pandas as pd
 import psutil
 import pytest
 import xarray
 from distributed import Client, LocalCluster
 
 import appd_core as appd
+from appd_core._io.netcdf import stored_spec
+from appd_core._studies.measures import measure
 from appd_core._studies.values import parse_values
 
 GRID = {"alpha": [0, 0.5], "k": [0.05, 0.1, 0.2]}
@@ -79,6 +84,48 @@ def test_an_interrupted_sweep_resumes_from_its_file(tmp_path):
     with pytest.raises(ValueError, match="another `parameters`"):
         appd.sweep("van_der_pol", 5, GRID, {"mu": 2}, out=out)
     assert_same(resumed, appd.load_sweep(out))
+
+
+def table_of(sweep, folder):
+    sweep.appd.to_csv(folder / "table.csv")
+    return pd.read_csv(folder / "table.csv")
+
+
+def test_the_table_ends_with_the_averages_of_the_population_numbers(model_from, tmp_path):
+    numbers = '[population]\nlevel = "mean(x^2)"\nstatus = "mean(x^2 + y^2)"'  # a sweep has these names too
+    model = model_from('time_unit = "s"' + RING.replace("[population]", numbers))
+    sweep = appd.sweep(model, 8 * np.pi, {"a": [-1, 1]}, record_every=0.01)
+    table = table_of(sweep, tmp_path)
+    assert ",".join(table) == (
+        "a,synchrony,amplitude,frequency (1/s),firing_rate (1/s),particle_count,level,status,reason,seconds,coarsened,"
+        "accuracy_warning,Average of level,Average of status,Average of Q (1/s)"
+    )
+    assert table.iloc[0, -3:].isna().all()
+    assert table.iloc[1, -3:].tolist() == pytest.approx([0.5, 1, 1 / np.pi], rel=2e-3)
+    assert table_of(sweep.drop_dims("time"), tmp_path).equals(table.iloc[:, :-3])
+
+
+@pytest.mark.parametrize("folder", ["format_1", "format_2"])
+def test_an_older_sweeps_table_has_the_averages_that_a_heat_map_shows(folder, tmp_path):
+    sweep = appd.load_sweep(Path(__file__).parent / folder / "sweep.nc")
+    spec, table = stored_spec(sweep), table_of(sweep, tmp_path)
+    averages = table.iloc[:, -len(spec.population_names) :]
+    assert [heading.split()[2] for heading in averages] == list(spec.population_names)
+    assert (table["status"] == "done").any()
+    for row, index in zip(averages.values, np.ndindex(sweep["status"].shape), strict=True):
+        if sweep["status"].values[index] == "done":
+            traces = {name: sweep[name].values[index] for name in ("mean", "sd", "particles", *spec.population_names)}
+            shown = measure(spec, sweep["time"].values, traces)
+            assert row == pytest.approx([shown[f"model.{name}"] for name in spec.population_names], rel=1e-9)
+        else:
+            assert np.isnan(row).all()
+
+
+def test_the_small_traces_of_a_phase_are_its_order_parameter():
+    sweep = appd.sweep("kuramoto", 5, {"K": [0.5, 3]})
+    multiples = sweep.appd.plot().traverse(specs=hv.GridSpace)[0]
+    assert multiples.opts.get().kwargs["title"] == "Order parameter of theta"
+    assert multiples[3]["order parameter"] == pytest.approx(sweep["R"].sel(K=3).values, abs=1e-3)
 
 
 def test_a_pool_of_processes(model_from):

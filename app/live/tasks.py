@@ -19,7 +19,8 @@ from appd_core._run.saved import SavedRun, read_run
 from appd_core._run.start import checked_start
 from appd_core._run.stepper import Stepper
 from appd_core._studies.bifurcation import bifurcation_reports
-from appd_core._studies.point import Index, Plan
+from appd_core._studies.measures import overview
+from appd_core._studies.point import Index, Outcome, Plan
 from appd_core._studies.report import Reports
 from appd_core._studies.response import response_reports
 from appd_core._studies.running import run_points
@@ -59,7 +60,7 @@ class Point(NamedTuple):
     place: Index
     of_cells: bool  # from the direct simulation that goes with the sweep
     measures: dict[str, float]
-    mean: list[float]
+    mean: list[float]  # or for a phase, the order parameter
     seconds: float
     reason: str
     coarsened: bool
@@ -131,19 +132,37 @@ def make_picture(workspace: Workspace, suffix: str, *arguments: Any) -> bytes:
 
 
 def run_sweep(workspace: Workspace, plan: Plan, cells: int) -> dict[str, bytes]:
-    """With cells, a direct simulation of each point follows. The files, by ending, hold the sweep itself."""
-    from appd_core._studies.dataset import empty_dataset, enter, points_csv  # xarray is slow to import
+    """With cells, a direct simulation of each point follows. The files, by ending, hold the sweep itself.
 
-    dataset = empty_dataset(plan)
+    Each report is a `Point`, and what it adds to the argument of `sweep_files`, in case the sweep is stopped.
+    """
+    finished: dict[Index, Outcome] = {}
     direct = plan._replace(settings=plan.settings._replace(method="direct", step=None, cells=cells, seed=CELL_SEED))
     for of_cells, each in enumerate([plan, direct] if cells else [plan]):
         with contextlib.closing(run_points(each, np.ndindex(plan.shape))) as outcomes:
             for index, outcome in outcomes:
-                mean = [float(f"{value:.5g}") for value in outcome.traces["mean"][:, 0]] if outcome.traces else []
                 notes = outcome.seconds, outcome.reason, outcome.coarsened, outcome.accuracy_warning
-                workspace.report(Point(index, bool(of_cells), outcome.measures, mean, *notes))
+                point = Point(index, bool(of_cells), outcome.measures, _small_trace(plan.spec, outcome), *notes)
+                workspace.report((point, {} if of_cells else {index: outcome}))
                 if not of_cells:
-                    enter(dataset, index, outcome)
+                    finished[index] = outcome
+    return sweep_files(workspace, plan, finished)
+
+
+def _small_trace(spec: Spec, outcome: Outcome) -> list[float]:
+    if not outcome.traces:
+        return []
+    values = overview(outcome.traces["mean"][:, 0], outcome.traces["sd"][:, 0], spec.first_variable.period)
+    return [float(f"{value:.5g}") for value in values]
+
+
+def sweep_files(workspace: Workspace, plan: Plan, finished: dict[Index, Outcome]) -> dict[str, bytes]:
+    """Make a sweep's files, by ending. The points that have not finished are pending in them."""
+    from appd_core._studies.dataset import empty_dataset, enter, points_csv  # xarray is slow to import
+
+    dataset = empty_dataset(plan)
+    for index, outcome in finished.items():
+        enter(dataset, index, outcome)
     write_dataset(path := workspace.folder / "sweep.nc", dataset)
     return {".nc": path.read_bytes(), ".csv": points_csv(dataset), ".json": recipe(plan)}
 

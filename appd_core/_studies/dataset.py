@@ -17,7 +17,7 @@ from .._model.spec import Spec
 from .._run.records import trace_attributes
 from .._run.saved import changes_json
 from .._system.atomic import check_target, replacing
-from .measures import MEASURES, measure_labels, measure_units
+from .measures import MEASURES, measure_labels, measure_units, second_half
 from .point import Index, Outcome, Plan
 
 NOTES = {"reason": "", "seconds": np.nan, "coarsened": False, "accuracy_warning": ""}  # on each point, while pending
@@ -45,12 +45,29 @@ class StudyAccessor:
             draft.write_bytes(points_csv(self._dataset))
 
 
+def _averages(dataset: xarray.Dataset) -> dict[str, xarray.DataArray]:
+    """Average each population number's trace over the second half of its run, and name the result as a column.
+
+    A model's names have no spaces, so these cannot clash with them.
+    """
+    return {
+        f"Average of {str(key).removeprefix('model.')}": trace.isel(time=second_half(dataset["time"].values))
+        .mean("time", skipna=False)
+        .where(dataset["status"] == "done")
+        .assign_attrs(trace.attrs)
+        for key, trace in dataset.items()
+        if "time" in trace.dims and key not in ("mean", "sd", "particles")
+    }
+
+
 def points_csv(dataset: xarray.Dataset) -> bytes:
     """Every heading and every text begins with a name or a word of ours, so none can be taken for a formula."""
     table = dataset.drop_dims(["time", "variable"], errors="ignore")
+    if dataset.attrs.get("kind") == "sweep":
+        table = table.assign(_averages(dataset))
     frame = table.to_dataframe(dataset["coarsened"].dims).reset_index()
     frame["reason"] = ["failed: " * bool(text) + text for text in frame["reason"]]
-    units = {name: dataset[name].attrs.get("units") for name in frame}
+    units = {name: table[name].attrs.get("units") for name in frame}
     text = frame.rename(columns={name: f"{name} ({unit})" for name, unit in units.items() if unit}).to_csv(
         index=False, float_format="%.10g", lineterminator="\n"
     )

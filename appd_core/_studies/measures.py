@@ -76,6 +76,16 @@ def rhythm(spec: Spec, traces: Mapping[str, Array]) -> Array:
     return order_parameter(mean, traces["sd"][:, 0], period).real if period else mean
 
 
+def overview(mean: Array, sd: Array, period: float) -> Array:
+    """Return what a sweep's small trace shows: a variable's mean, or for a phase its order parameter's modulus."""
+    return np.abs(order_parameter(mean, sd, period)) if period else mean
+
+
+def second_half(times: Array) -> Array:
+    """Return a mask of the times over which a run is measured."""
+    return times >= times[-1] / 2
+
+
 def is_faint(spec: Spec, swings: Array, sd: Array) -> bool:
     spread = 0.5 if spec.first_variable.period else float(np.mean(sd**2))
     return bool(np.ptp(swings) <= FAINT * math.sqrt(spread) + 1e-6 * np.abs(swings).max())
@@ -93,7 +103,7 @@ def _frequency(times: Array, mean: Array) -> float:
 
 
 def measure(spec: Spec, times: Array, traces: Mapping[str, Array]) -> dict[str, float]:
-    late = times >= times[-1] / 2
+    late = second_half(times)
     mean, spread = traces["mean"][late, 0], float(np.mean(traces["sd"][late, 0] ** 2))
     level, order = float(mean.mean()), None
     if period := spec.first_variable.period:  # the swings are those of z's real part

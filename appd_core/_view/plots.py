@@ -9,12 +9,13 @@ import holoviews.plotting.bokeh
 import numpy as np
 import xarray
 
+from .._io.netcdf import stored_spec
 from .._model.arrays import Array
 from .._model.axes import plane_axes
 from .._model.checks import unknown
 from .._model.mixture import Mixture, Mixtures
 from .._model.spec import Spec
-from .._studies.measures import MEASURES, color_limits
+from .._studies.measures import MEASURES, color_limits, overview
 from .._studies.values import value_labels
 from .frames.charts import across, curves
 from .frames.palette import THEMES
@@ -107,15 +108,20 @@ def sweep_plot(sweep: xarray.Dataset, measure: str) -> Any:
     vary = {str(name): sweep[name].values.tolist() for name in sweep[measure].dims}
     if len(vary) not in (1, 2):
         raise ValueError(f"a plot needs one or two parameters, and this sweep has {len(vary)}; choose with .sel(...)")
-    means, label = sweep["mean"].isel(variable=0).values, f"mean {sweep['variable'].values[0]}"
+    first, name = sweep.isel(variable=0), str(sweep["variable"].values[0])
+    period = stored_spec(sweep).variables[name].period if "model_text" in sweep.attrs else 0
+    traces = overview(first["mean"].values, first["sd"].values, period)
+    label, title = ("order parameter", f"Order parameter of {name}") if period else (f"mean {name}", f"Mean {name}")
     curves = {
         tuple(values[place] for values, place in zip(vary.values(), index, strict=True)): hv.Curve(
-            (sweep["time"].values, means[index]), "time", label
+            (sweep["time"].values, traces[index]), "time", label
         ).opts(color=COLORS["trace"], line_width=1, xticks=3, yticks=3, **BOKEH)
-        for index in np.ndindex(means.shape[:-1])
+        for index in np.ndindex(traces.shape[:-1])
     }
-    size = max(40, math.floor(500 / max(means.shape[:-1])))
-    multiples = hv.GridSpace(curves, list(vary)).opts(plot_size=size, shared_xaxis=True, shared_yaxis=True, **BOKEH)
+    size = max(40, math.floor(500 / max(traces.shape[:-1])))
+    multiples = hv.GridSpace(curves, list(vary)).opts(
+        title=title, plot_size=size, shared_xaxis=True, shared_yaxis=True, **BOKEH
+    )
     shades = heat_map(vary, sweep[measure].values, measure)
     return shades.opts(title=MEASURES[measure], width=460, height=380, invert_yaxis=False) + multiples
 

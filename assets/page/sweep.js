@@ -72,7 +72,7 @@ export function setUpSweep(page) {
   function rescale() {
     const sound = points.filter(({reason}) => !reason)
     if (!sound.length) return
-    const [low, high] = [Math.min(...sound.map((each) => each.low)), Math.max(...sound.map((each) => each.high))]
+    const [low, high] = state.sweep.limits ?? [Math.min(...sound.map((each) => each.low)), Math.max(...sound.map((each) => each.high))]
     const {trace, duration, records} = state.sweep, box = `0 ${-high} ${records - 1} ${high - low || 1}`
     for (const {firstChild} of buttons.values()) if (firstChild.getAttribute("viewBox") !== box) firstChild.setAttribute("viewBox", box)
     setText(byId("multiples-title"), `${trace} from ${rounded(low, 2)} to ${rounded(high, 2)}, over ${duration}`)
@@ -104,7 +104,7 @@ export function setUpSweep(page) {
     setText(byId("sweep-count"), {waiting: "Waiting for other users' sweeps", cancelled: `Stopped at ${count}`}[state.sweeping] ?? count)
     Object.assign(byId("sweep-progress"), {value: points.length / total, hidden: !busy})
     byId("sweep-cancel").hidden = !busy
-    byId("sweep-save").hidden = state.sweeping !== "done"
+    byId("sweep-save").hidden = busy
   }
 
   on("views", ({study}) => { byId("sweep").hidden = study !== "sweep" })
