@@ -113,24 +113,27 @@ const PAINTERS = {
     })
   },
 
-  // A label takes the highest row that is free where it stands, and is left out if none is.
-  marks(pen, {data: {x}, labels}, view) {
+  // A label stands after its line. Where the edge leaves no room, it stands before, and points across the line.
+  // It takes the highest free row, or is left out. The newest change chooses first, and the faint ones to come last.
+  marks(pen, {data: {x, opacity}, labels}, view) {
     pen.beginPath()
     for (const time of x) {
       pen.moveTo(view.x(time), 0)
       pen.lineTo(view.x(time), view.height)
     }
     pen.stroke()
-    const size = 13 * view.zoom, ends = Array(Math.max(1, Math.min(3, Math.floor(view.height / size / 2)))).fill(-1)
-    Object.assign(pen, {font: `${size}px system-ui, sans-serif`, textBaseline: "top"})
-    labels.forEach((label, n) => {
-      const width = pen.measureText(label).width + 4, at = view.x(x[n])
-      const left = at > width + 2 ? at - width - 2 : at + 2, row = ends.findIndex((end) => end < left)
-      if (row < 0) return
-      ends[row] = left + width
+    const size = 13 * view.zoom, rows = Array.from({length: Math.max(1, Math.min(3, Math.floor(view.height / size / 2)))}, () => [])
+    Object.assign(pen, {font: `${size}px system-ui, sans-serif`, textBaseline: "top", textAlign: "left"})
+    const widthOf = (text) => pen.measureText(text).width + 4, all = [...labels.keys()]
+    for (const n of [...all.filter((n) => opacity[n] === 1).reverse(), ...all.filter((n) => opacity[n] < 1)]) {
+      const at = view.x(x[n]), [before, after] = [at - 2, view.width - at - 2], follows = after >= Math.min(widthOf(labels[n]), before)
+      const label = follows ? labels[n] : `then ${labels[n]} →`, width = Math.min(widthOf(label), follows ? after : before)
+      const left = follows ? at + 2 : before - width, row = rows.findIndex((taken) => taken.every(([from, to]) => to < left || from > left + width))
+      if (row < 0) continue
+      rows[row].push([left, left + width])
       Object.assign(pen, {fillStyle: view.color("paper"), globalAlpha: 0.8}).fillRect(left, 1 + row * (size + 3), width, size + 3)
-      Object.assign(pen, {fillStyle: view.color("ink"), globalAlpha: 1}).fillText(label, left + 2, 3 + row * (size + 3))
-    })
+      Object.assign(pen, {fillStyle: view.color("ink"), globalAlpha: opacity[n]}).fillText(label, left + 2, 3 + row * (size + 3), width - 4)
+    }
   },
 }
 

@@ -78,19 +78,29 @@ def _paint(axes: Any, layer: Layer, palette: dict[str, str]) -> Iterator[Any]:
 
 
 def _labels(axes: Any, layer: Layer, palette: dict[str, str]) -> Iterator[Any]:
-    """As on the page, a label takes the highest row that is free where it stands, and is left out if none is."""
+    """Place the labels of the changes as the page does.
+
+    A label stands after its line. Where the edge leaves no room, it stands before, and points across the line.
+    It takes the highest free row, or is left out. The newest change chooses first, and the faint ones to come last.
+    """
     backing, pixels = {"facecolor": palette["paper"], "alpha": 0.8, "linewidth": 0, "pad": 1}, axes.figure.dpi / 72
-    ends = [-np.inf] * int(np.clip(axes.bbox.height / (2 * LABEL_HEIGHT * pixels), 1, LABEL_ROWS))
-    for x, label in zip(layer.data["x"], layer.labels, strict=False):
-        text = axes.text(0, 0, label, va="top", size=11, bbox=backing, transform=IdentityTransform())
-        width, at = text.get_window_extent().width + 6 * pixels, axes.transData.transform((x, 0))[0]
-        left = at - width if at - width > axes.bbox.x0 else at
-        if (row := next((n for n, end in enumerate(ends) if end <= left), None)) is None:
-            text.remove()
-        else:
-            ends[row] = left + width
-            text.set_position((left + 3 * pixels, axes.bbox.y1 - (3 + LABEL_HEIGHT * row) * pixels))
+    count = int(np.clip(axes.bbox.height / (2 * LABEL_HEIGHT * pixels), 1, LABEL_ROWS))
+    rows: list[list[tuple[float, float]]] = [[] for _ in range(count)]
+    opacity = layer.data.get("opacity", np.ones(len(layer.labels)))
+    for n in sorted(range(len(layer.labels)), key=lambda n: -n if opacity[n] == 1 else n):
+        label, at = layer.labels[n], axes.transData.transform((layer.data["x"][n], 0))[0]
+        text = axes.text(0, 0, label, va="top", size=11, alpha=opacity[n], bbox=backing, transform=IdentityTransform())
+        left, right = at, at + text.get_window_extent().width + 6 * pixels
+        if axes.bbox.x1 - at < min(right - left, at - axes.bbox.x0):
+            text.set_text(f"then {label} →")
+            left, right = at - text.get_window_extent().width - 6 * pixels, at
+        free = [row for row, taken in enumerate(rows) if all(end <= left or start >= right for start, end in taken)]
+        if free:
+            rows[free[0]].append((left, right))
+            text.set_position((left + 3 * pixels, axes.bbox.y1 - (3 + LABEL_HEIGHT * free[0]) * pixels))
             yield text
+        else:
+            text.remove()
 
 
 class Slide:

@@ -10,8 +10,8 @@ from ..recording.setup import Setup, trace_window
 from .scene import Frame
 
 METHOD_LABELS = {"tuned": "Tuned particles", "published": "Published rules", "direct": "Direct: every cell"}
-ONE_GESTURE = 0.02  # of the window: changes of a parameter closer than this share a mark
-LONGEST_GESTURE = 0.1
+ONE_GESTURE = 0.02  # of the window: changes of a parameter closer than this are one drag
+BRIEF_GESTURE = 0.1  # of the window: a drag shorter than this has one mark
 
 
 def number_text(value: float, digits: int = 3) -> str:
@@ -39,18 +39,29 @@ def change_text(spec: Spec, change: TimedChange) -> str:
 
 
 def marks(spec: Spec, changes: Iterable[TimedChange]) -> list[tuple[float, str]]:
-    """The drag of a slider is many changes, and one mark with its last value."""
-    found: list[tuple[float, TimedChange]] = []
-    gap, length = (share * trace_window(spec) for share in (ONE_GESTURE, LONGEST_GESTURE))
+    """Return the time and the label of each line that marks a change on the traces.
+
+    The drag of a slider is many changes. A brief one gets one mark, with its last value. A long one gets a mark at
+    each end, so that the last value does not stand over the time when others held.
+    """
+    gestures: list[tuple[float, TimedChange]] = []  # when each began, and its last change
+    gap, brief = (share * trace_window(spec) for share in (ONE_GESTURE, BRIEF_GESTURE))
     for change in changes:
-        match found[-1:], change:
+        match gestures[-1:], change:
             case [(began, Change(time, before))], Change(now, after) if (
-                before.keys() == after.keys() and now - time < gap and now - began < length
+                before.keys() == after.keys() and now - time < gap
             ):
-                found[-1] = began, change
+                gestures[-1] = began, change
             case _:
-                found.append((change.time, change))
-    return [(time, change_text(spec, change)) for time, change in found]
+                gestures.append((change.time, change))
+    found = []
+    for began, last in gestures:
+        if isinstance(last, Change) and last.time - began >= brief:
+            varying = ", ".join(f"{spec.parameters[name].label} varies" for name in last.parameters)
+            found += [(began, varying), (last.time, change_text(spec, last))]
+        else:
+            found.append((began, change_text(spec, last)))
+    return found
 
 
 def ghost_text(ghost: Ghost, setup: Setup, parameters: Mapping[str, float]) -> str:

@@ -20,8 +20,10 @@ from .shading import shade_layer, shaded_times
 from .theory import theory_lines
 
 BEYOND = 0.3  # the opacity of what lies after the present
+TO_COME = 0.7  # the opacity of the label of a change that is still to come
 LEAST_RATE = 0.01  # firings of a cell in a second of the page, at the top of the scale
 MOST_CUT = 30  # times the scale, that a first burst may be
+FLATTENING = 10  # times the average rate: a first burst any lower is shown whole
 NUMBER_COLORS = ("trace", "cells", "count", "ink")
 Traces = dict[str, Array]
 
@@ -138,19 +140,23 @@ def _distribution(recording: Recording, times: Range, view: Range) -> list[Layer
     return [image_layer(spec, "distribution", dict(enumerate(np.split(columns.T, len(spec.groups)))), extent)]
 
 
+def _rate_peak(layers: list[Layer], spec: Spec, now: float) -> float:
+    """Return the highest firing rate to show. A run's first bursts are cut off only if they would flatten the rest."""
+    times, rates = (np.concatenate([layer.data[key] for layer in layers]) for key in ("x", "y"))
+    times, rates = times[~np.isnan(rates)], rates[~np.isnan(rates)]
+    if len(rates) and rates.max() > FLATTENING * rates.mean():
+        early = times < min(now - spec.synchrony_window, spec.synchrony_window)
+        rates = np.where(early, rates / MOST_CUT, rates)
+    return float(rates.max(initial=0))
+
+
 def _y_range(name: str, layers: list[Layer], view: Range, scales: Scales, spec: Spec, now: float) -> Range:
-    """A rate's scale leaves out the bursts of a run's start, which would flatten the rest."""
-    since = min(now - spec.synchrony_window, spec.synchrony_window)
+    """Return a trace's vertical range."""
     if name in ("synchrony", "distribution"):
         return (0, 1.02) if name == "synchrony" else view
-    values = np.concatenate(
-        [
-            np.where(layer.data["x"] < since, values / MOST_CUT, values) if name == "rate" else values
-            for layer in layers
-            for key, values in layer.data.items()
-            if key != "x"
-        ]
-    )
+    if name == "rate":
+        return 0, scales.top(name, 1.05 * max(_rate_peak(layers, spec, now), LEAST_RATE / spec.pace))
+    values = np.concatenate([values for layer in layers for key, values in layer.data.items() if key != "x"])
     values = values[~np.isnan(values)]
     if name == "numbers":
         low, high = float(values.min(initial=0)), float(values.max(initial=0))
@@ -158,7 +164,7 @@ def _y_range(name: str, layers: list[Layer], view: Range, scales: Scales, spec: 
         top = scales.top(name, 1.05 * high) if high > 0 or low == 0 else 0
         return bottom, top
     if name != "mean":
-        return 0, scales.top(name, 1.05 * float(values.max(initial=LEAST_RATE / spec.pace * (name == "rate"))))
+        return 0, scales.top(name, 1.05 * float(values.max(initial=0)))
     low, high = view
     least, most = values.min(initial=np.inf), values.max(initial=-np.inf)
     if not len(values) or low <= least <= most <= high:
@@ -192,6 +198,10 @@ def trace_plots(
     }
     past, future = between(traces, times[0], now), between(traces, now, times[1])
     marks = [mark for mark in marks if times[0] <= mark[0] <= times[1]]
+    moments = {
+        "x": np.array([time for time, _ in marks]),
+        "opacity": np.array([1.0 if time < now + recording.step / 2 else TO_COME for time, _ in marks]),
+    }
     numbers = [name for name in spec.population_names if NUMBER + name in display.traces]
     chosen = {*display.traces, *["numbers"] * bool(numbers)} - unavailable(spec, method).keys()
     names = [name for name in TRACES if name in chosen]
@@ -217,7 +227,6 @@ def trace_plots(
         if spec.shade and not dark:
             is_named = any(layer.name == "shade" for plot in plots for layer in plot.layers)
             layers.insert(0, shade_layer(shaded, y_range, spec.shade.label * (not is_named)))
-        moments = {"x": np.array([time for time, _ in marks])}
         labels = () if plots else tuple(label for _, label in marks)
         layers.append(Layer("marks", "marks", moments, "flow" if dark else "muted", dashed=True, labels=labels))
         if recording.number < recording.frontier:
