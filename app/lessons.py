@@ -47,13 +47,19 @@ def _picture(folder: Path, name: str) -> str:
         raise ValueError(f"cannot read `{name}`: {error.strerror}") from None
 
 
+@functools.lru_cache(maxsize=1024)
+def _problems(run: str) -> str:
+    """Say what is wrong with a step's link. This is the slow part of reading a lesson, and depends on no file."""
+    return "; ".join(read_fields(split_link(run))[1])
+
+
 def _step(table: Fields, folder: Path) -> Step:
     for key in ("text", "run"):
         table.required(key)
     run, name = "".join(table.text("run").split()), table.text("picture")
     with table.blame("run"):
-        if problems := read_fields(split_link(run))[1]:
-            raise ValueError("; ".join(problems))
+        if problems := _problems(run):
+            raise ValueError(problems)
     with table.blame("picture"):
         picture = _picture(folder, name) if name else ""
     return Step(table.text("title"), table.text("text").strip(), run, picture, table.text("picture_text"))
@@ -72,8 +78,7 @@ def read_lesson(path: Path) -> Lesson:
     )
 
 
-@functools.lru_cache(maxsize=256)
-def _lesson(path: Path, modified: int) -> Lesson:
+def _lesson(path: Path) -> Lesson:
     try:
         return read_lesson(path)
     except (OSError, ValueError) as error:
@@ -84,5 +89,5 @@ def lessons() -> dict[str, Lesson]:
     """By file name, as the files stand now. Those in the folder APPD_LESSONS come on top of the built-in ones."""
     folders = [ASSETS / "lessons", *map(Path, filter(None, [os.environ.get("APPD_LESSONS")]))]
     paths = [path for folder in folders for path in sorted(folder.glob("*.toml")) if path.is_file()]
-    found = {path.stem: _lesson(path, path.stat().st_mtime_ns) for path in paths}
+    found = {path.stem: _lesson(path) for path in paths}
     return dict(sorted(found.items(), key=lambda each: each[1].order))
