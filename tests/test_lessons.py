@@ -41,7 +41,7 @@ class Run:
         frame = Composer().frame(recording, scenario.display, None)
         self.times, self.plots = frame.times, {plot.name: plot for plot in frame.plots}
         self.theory = [layer.data for plot in frame.plots for layer in plot.layers if layer.name == "theory"]
-        self.readings = readings(recording, frame, None)
+        self.readings = readings(recording, frame)
         self.synchrony, self.gap = self.readings["synchrony"][0], self.readings.get("gap")
         self.widths = np.sqrt(np.linalg.eigvalsh(self.final.covariance()))
 

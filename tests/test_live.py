@@ -138,7 +138,7 @@ def test_one_drag_leaves_one_mark():
     changes = [appd.Change(0.05, {"k": 0.2}), appd.Change(0.1, {"k": 0.3}), appd.Change(0.15, {"mu": 2})]
     assert marks(SPEC, changes) == [(0.05, "k = 0.3"), (0.15, "μ = 2")]
     endless = [appd.Change(n / 2, {"k": n}) for n in range(25)]
-    assert marks(SPEC, endless) == [(0, "k = 9"), (5, "k = 19"), (10, "k = 24")]
+    assert marks(SPEC, endless) == [(0, "k varies"), (12, "k = 24")]
 
 
 @pytest.mark.parametrize(("current", "fires"), [(5, False), (6, False), (6.5, True), (20, True)])

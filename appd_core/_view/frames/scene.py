@@ -21,7 +21,7 @@ class Layer(NamedTuple):
     segments  x, y, opacity, and half of each: dx, dy
     dots      x, y, opacity, size
     arrows    x, y, and a direction: dx, dy
-    marks     x, with `labels`
+    marks     x; with `labels` also opacity, which is under 1 for a change still to come
     text      x, y, with `labels`
     """
 
