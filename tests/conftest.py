@@ -8,6 +8,7 @@ from playwright.sync_api import expect
 import appd_core as appd
 
 from .browser import Tab, chromium, serve
+from .headless import Clock, HeadlessTab
 
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job ignores it, and so would children
 expect.set_options(timeout=30_000)
@@ -60,3 +61,16 @@ def open_tab(browser, server):
 @pytest.fixture
 def tab(open_tab):
     return open_tab()
+
+
+@pytest.fixture
+def open_headless(monkeypatch):
+    clock, tabs = Clock().replace(monkeypatch), []
+
+    def open_one(address="", framed=False):
+        tabs.append(HeadlessTab(clock, address, framed))
+        return tabs[-1]
+
+    yield open_one
+    for tab in tabs:
+        tab.close()
