@@ -1,6 +1,7 @@
-// Pointing at a trace tells its values at that time.
+// Pointing at a trace or tapping it tells its values at that time.
 
 import {element, rounded} from "appd/dom"
+import {placeTip} from "appd/tips"
 
 const NAMED = {run: "", future: "", cells: "cells", ghost: "ghost", theory: "theory"}  // any other line is a population number
 
@@ -11,7 +12,7 @@ function valueAt({x, y}, time) {
 }
 
 export function setUpValues(page) {
-  const {afterPainting, byId, repaint, state} = page, tip = byId("values")
+  const {afterPainting, byId, listen, repaint, state} = page, tip = byId("values")
   let pointer = null
 
   afterPainting.push((name, pen, view) => {
@@ -24,8 +25,18 @@ export function setUpValues(page) {
       element("span", {style: `--key: var(--${color})`}, `${NAMED[name] ?? name} ${rounded(value, name === "run" && plot.name === "count" ? 9 : 3)}`.trim())))
     const height = name === "distribution" ? [element("div", {}, rounded(plot.y_range[1] + pointer.y / view.sy, 3))] : []
     tip.replaceChildren(element("div", {}, `t = ${rounded(time, 4)} ${state.model.timeUnit}`.trim()), ...rows, ...height)
-    Object.assign(tip.style, {left: `${pointer.left}px`, top: `${pointer.top}px`, translate: `${pointer.x > view.width / 2 ? "calc(-100% - 12px)" : "12px"} -50%`})
+    placeTip(tip, byId("traces"), pointer.left, pointer.top)
   })
+
+  function hide() {
+    if (!pointer) return
+    pointer = null
+    tip.hidden = true
+    repaint()
+  }
+
+  // A finger leaves when it is lifted, so its values stay until the next touch.
+  listen("pointerdown", hide, true)
 
   for (const canvas of byId("traces").querySelectorAll("canvas")) {
     canvas.onpointermove = canvas.onpointerdown = ({offsetX: x, offsetY: y, clientX, clientY}) => {
@@ -34,10 +45,7 @@ export function setUpValues(page) {
       tip.hidden = false
       repaint()
     }
-    canvas.onpointerleave = () => {
-      pointer = null
-      tip.hidden = true
-      repaint()
-    }
+    canvas.onpointerleave = ({pointerType}) => { if (pointerType !== "touch") hide() }
+    canvas.onpointercancel = hide
   }
 }
