@@ -15,13 +15,14 @@ import {setUpParameters} from "appd/parameters"
 import {setUpPlots} from "appd/plots"
 import {setUpPointer} from "appd/pointer"
 import {setUpReadings} from "appd/readings"
+import {setUpScrolling} from "appd/scrolling"
 import {setUpSweep} from "appd/sweep"
 import {setUpValues} from "appd/values"
 import {connect} from "appd/wire"
 
 const PARTS = [
   setUpControls, setUpEquations, setUpLessons, setUpParameters, setUpPointer, setUpValues, setUpReadings,
-  setUpSweep, setUpHeatMap, setUpInstruments, setUpEditor, setUpAddress,
+  setUpSweep, setUpHeatMap, setUpInstruments, setUpEditor, setUpAddress, setUpScrolling,
 ]
 const lives = new WeakMap()  // by Panel's view, which may render again
 
