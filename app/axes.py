@@ -6,7 +6,7 @@ Each browser embeds the figures for itself and sets their ranges and labels, so 
 from typing import Any
 
 from bokeh.embed import json_item
-from bokeh.models import ColorBar, LinearColorMapper, LogColorMapper, PlainText, Range1d
+from bokeh.models import BasicTickFormatter, ColorBar, LinearColorMapper, LogColorMapper, PlainText, Range1d
 from bokeh.palettes import Inferno256
 from bokeh.plotting import figure
 
@@ -53,6 +53,7 @@ def _plane_figure() -> Any:
         mapper = (LogColorMapper if log else LinearColorMapper)(Inferno256, low=0.001, high=1)
         bar = ColorBar(color_mapper=mapper, width=12, padding=6, title="Density", visible=log)
         bar.update(title_text_font_style="normal", major_tick_line_color=None, background_fill_color=None)
+        bar.formatter = "auto" if log else BasicTickFormatter()  # the browser gives it the labels of the axes
         plot.add_layout(bar, "right")
     return plot
 

@@ -4,7 +4,7 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
-from bokeh.models import ColorBar
+from bokeh.models import BasicTickFormatter, ColorBar
 
 from .axes import embeddable
 
@@ -21,6 +21,7 @@ def _figure(vary: dict[str, list[float]], measure: str) -> Any:
     figure.update(background_fill_color=None, border_fill_color=None, outline_line_color=None)
     figure.toolbar.update(active_drag=None, active_scroll=None)
     figure.select_one(ColorBar).update(background_fill_color=None, bar_line_color=None, width=12, title=None)
+    figure.select_one(ColorBar).formatter = BasicTickFormatter()  # the browser gives it the labels of the other axes
     return embeddable(figure)
 
 

@@ -26,7 +26,26 @@ function ticks([low, high], count) {
   return Array.from({length: Math.floor(high / step + 1e-9) - first + 1}, (_, n) => (first + n) * step)
 }
 
-const tickText = (value) => rounded(value, 8).replace("-", "−")
+/**
+ * Return the shortest labels for an axis's ticks. All but zero have an exponent if the axis is very small or very large.
+ * @param {number[]} values
+ * @returns {string[]}
+ */
+export function tickLabels(values) {
+  const largest = Math.max(...values.map(Math.abs)), scientific = largest < 1e-3 || largest >= 1e6
+  return values.map((value) => {
+    if (Math.abs(value) <= largest * 1e-12) return "0"
+    const short = Number(rounded(value, 12))
+    return (scientific ? short.toExponential() : String(short)).replace("e+", "e").replaceAll("-", "−")
+  })
+}
+
+/**
+ * Pair each tick with its label.
+ * @param {number[]} values
+ * @returns {[number, string][]}
+ */
+const labelled = (values) => tickLabels(values).map((text, n) => [values[n], text])
 
 function write(pen, text, x, y, textAlign, textBaseline) {
   Object.assign(pen, {textAlign, textBaseline}).fillText(text, x, y)
@@ -35,13 +54,13 @@ function write(pen, text, x, y, textAlign, textBaseline) {
 function drawAxes(pen, {name, x_label, y_label, x_range, y_range}, view) {
   const {width, height, color, zoom} = view, grid = (...box) => DARK.includes(name) || Object.assign(pen, {fillStyle: color("rule")}).fillRect(...box)
   const label = (...place) => write(Object.assign(pen, {fillStyle: color("muted")}), ...place)
-  for (const x of ticks(x_range, width / 80 / zoom)) {
+  for (const [x, text] of labelled(ticks(x_range, width / 80 / zoom))) {
     grid(view.x(x), 0, 0.5, height)
-    if (x_label) label(tickText(x), view.x(x), height + 6, "center", "top")
+    if (x_label) label(text, view.x(x), height + 6, "center", "top")
   }
-  for (const y of ticks(y_range, Math.min(height / 30 / zoom, 7))) {
+  for (const [y, text] of labelled(ticks(y_range, Math.min(height / 30 / zoom, 7)))) {
     grid(0, view.y(y), width, 0.5)
-    label(tickText(y), -6, view.y(y), "right", "middle")
+    label(text, -6, view.y(y), "right", "middle")
   }
   pen.save()
   Object.assign(pen, {font: `${15 * zoom}px system-ui, sans-serif`, fillStyle: color("ink")})
@@ -56,8 +75,8 @@ function drawColorBar(pen, [low, high, log], {width, height, color}) {
   inferno.forEach((hex, n) => shades.addColorStop(n / 255, hex))
   Object.assign(pen, {fillStyle: shades}).fillRect(width + 8, 0, 12, height)
   pen.fillStyle = color("muted")
-  for (const value of log ? ticks([low, high].map(scale), 3).map((power) => 10 ** power) : ticks([low, high], 4)) {
-    write(pen, tickText(value), width + 24, height * (scale(high) - scale(value)) / (scale(high) - scale(low)), "left", "middle")
+  for (const [value, text] of labelled(log ? ticks([low, high].map(scale), 3).map((power) => 10 ** power) : ticks([low, high], 4))) {
+    write(pen, text, width + 24, height * (scale(high) - scale(value)) / (scale(high) - scale(low)), "left", "middle")
   }
 }
 

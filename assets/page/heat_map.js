@@ -1,5 +1,6 @@
 // A sweep's heat map. HoloViews lays it out on the server, and its numbers are filled in here.
 
+import {tickLabels} from "appd/chart"
 import {embed} from "appd/embed"
 
 export function setUpHeatMap(page) {
@@ -38,6 +39,7 @@ export function setUpHeatMap(page) {
     const {model} = await embed(item, byId("map").querySelector(".axes"), signal)
     if (signal.aborted) return
     page.heatMap = model
+    model.right[0].formatter.doFormat = tickLabels
     model.on_event("tap", tapped)
     restyle()
     fill()

@@ -1,6 +1,6 @@
 // Keep a canvas behind each Bokeh figure's frame, and paint the newest frame on it.
 
-import {roundView, showLegend} from "appd/chart"
+import {roundView, showLegend, tickLabels} from "appd/chart"
 import {figures as items} from "appd/constants"
 import {element, setText} from "appd/dom"
 import {embed} from "appd/embed"
@@ -67,7 +67,6 @@ export async function setUpPlots(page) {
     const type = {font: "system-ui, sans-serif", font_size: `${13 * zoom()}px`, color: color("muted")}
     const entries = ["title", "major_label"].flatMap((part) => Object.entries(type).map(([key, value]) => [`${part}_text_${key}`, value]))
     for (const bar of figures.plane.right) bar.setv(Object.fromEntries(entries))
-    figures.plane.toolbar.visible = zoom() === 1
     for (const name of names) {
       if (name !== "plane") figures[name].setv({min_border_left: Math.round(TICK_WIDTH * zoom())})
       views[name].invalidate_layout()
@@ -80,6 +79,7 @@ export async function setUpPlots(page) {
     begun.add(name)
     const view = await embed(items[name], byId(name).querySelector(".axes"), page.signal), figure = view.model
     ;[views[name], figures[name]] = [view, figure]
+    for (const {formatter} of [...figure.left, ...figure.below, ...figure.right.slice(0, 1)]) formatter.doFormat = tickLabels
     const signals = [figure.properties.inner_width, figure.properties.inner_height, figure.x_range, figure.y_range]
     for (const {change} of signals) change.connect(repaint)
     restyle([name])

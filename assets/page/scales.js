@@ -1,9 +1,12 @@
 // The ranges, labels and colour bars of Bokeh's figures. Frames set them, except that the user moves the plane.
 
+const NARROWEST_WITH_BAR = 480  // pixels, of the plane with its axes
+
 export function setUpScales(page) {
-  const {figures, on, sendLatest, settled, state} = page
+  const {byId, figures, on, sendLatest, settled, state} = page
   const ranges = [figures.plane.x_range, figures.plane.y_range], PlainText = figures.plane.left[0].axis_label.constructor
-  let following = false, moved = false
+  const holder = byId("plane").querySelector(".plot"), axisRoom = figures.plane.min_border_left
+  let following = false, moved = false, narrow = false
 
   function follow(change) {
     following = true
@@ -15,7 +18,7 @@ export function setUpScales(page) {
     if (axis.axis_label?.text !== (text || undefined)) axis.axis_label = text ? new PlainText({text}) : null
   }
 
-  // The plane's colour bars stand in the order linear, logarithmic. A presentation has no room for them.
+  // The plane's colour bars stand in the order linear, logarithmic. A presentation or a narrow plane has no room for them.
   function setScales({name, x_label, y_label, x_range, y_range, colors, round}) {
     const figure = figures[name]
     if (!figure) return
@@ -29,7 +32,11 @@ export function setUpScales(page) {
     }
     if (state.model.variables.length === 1) follow(() => figure.y_range.setv({start: y_range[0], end: y_range[1], min_interval: null, max_interval: null}))
     const [low, high, log] = colors ?? []
-    figure.right.forEach((bar, isLog) => { bar.visible = log === Boolean(isLog) && page.zoom() === 1 })
+    figure.right.forEach((bar, isLog) => { bar.visible = log === Boolean(isLog) && page.zoom() === 1 && !narrow })
+    // A circle has no axes, and no view to pan or zoom.
+    holder.querySelector(".axes").toggleAttribute("inert", Boolean(round))
+    figure.toolbar.visible = page.zoom() === 1 && !round
+    figure.min_border_left = round ? figure.min_border_right : axisRoom
     if (colors) figure.right[Number(log)].color_mapper.setv({low, high})
   }
 
@@ -58,6 +65,11 @@ export function setUpScales(page) {
   on("view", showView)
   on("obeyed", showView)
   on("frame", ({plots}) => plots.forEach(setScales))
-  for (const part of ["looks", "embedded"]) on(part, () => state.frame?.plots.forEach(setScales))
+  const setAll = () => state.frame?.plots.forEach(setScales)
+  for (const part of ["looks", "embedded"]) on(part, setAll)
+  new ResizeObserver(() => {
+    narrow = holder.clientWidth < NARROWEST_WITH_BAR
+    setAll()
+  }).observe(holder)
   on("frame", showView)
 }
