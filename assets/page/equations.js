@@ -1,6 +1,7 @@
 // Typeset the server's MathML with the MathJax that Bokeh ships. It loads only when it is wanted.
 
 import {element, setText} from "appd/dom"
+import {wrapLines} from "appd/line_breaks"
 
 const NOTES = {
   "ξ": "ξ is white noise.",
@@ -19,9 +20,19 @@ function mathJax() {
   }
 }
 
+function typeset(source) {
+  const picture = mathJax()?.(source).firstChild
+  picture?.setAttribute("aria-hidden", true)
+  return picture
+}
+
 export function setUpEquations(page) {
   const {byId, on, state} = page
+  const wrap = () => wrapLines(byId("equation-lines"), shown, typeset)
   let loading, shown = []
+
+  // Wrapping changes the observed size, which must not happen within the observer's call.
+  new ResizeObserver(() => requestAnimationFrame(wrap)).observe(byId("equation-lines"))
 
   on("equations", async (lines) => {
     byId("equations").hidden = !lines.length
@@ -31,10 +42,10 @@ export function setUpEquations(page) {
     shown = state.equations.map((source, n) => {
       if (shown[n]?.source === source) return shown[n]
       const math = new DOMParser().parseFromString(source, "text/xml").documentElement
-      const picture = mathJax()?.(source).firstChild
-      picture?.setAttribute("aria-hidden", true)
-      return {source, line: element("div", {role: "math", "aria-label": math.textContent}, picture ?? math)}
+      const picture = typeset(source)
+      return {source, math, picture, line: element("div", {role: "math", "aria-label": math.textContent}, picture ?? math)}
     })
     byId("equation-lines").replaceChildren(...shown.map(({line}) => line))
+    wrap()
   })
 }
