@@ -31,4 +31,4 @@ def shaded_times(recording: Recording, times: Range) -> dict[str, Array]:
 def shade_layer(shaded: dict[str, Array], y_range: Range, legend: str) -> Layer:
     low = np.full_like(shaded["x"], y_range[0])
     band = {"x": shaded["x"], "low": low, "high": np.where(shaded["on"], y_range[1], low)}
-    return Layer("shade", "band", band, "ghost", opacity=0.22, legend=legend)
+    return Layer("shade", "band", band, "shade", opacity=0.75, legend=legend)
