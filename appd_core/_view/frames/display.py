@@ -10,6 +10,7 @@ from .theory import Theory
 
 LAYERS = ("density", "ellipses", "eigenvectors", "weights", "nullclines", "arrows", "cycle")
 TRACES = ("mean", "distribution", "rate", "synchrony", "numbers", "count")
+MOST_STRETCH = 1.1  # of one axis against the other in scaled coordinates, in a plane that opens with eigenvectors
 NUMBER = "population."  # before a name, among a display's traces; all of those share the plot "numbers"
 
 
@@ -38,7 +39,17 @@ def default_display(spec: Spec) -> Display:
     cycle = ("cycle",) * (
         spec.fluxes != {} and "cycle" not in unavailable(spec, "tuned")
     )  # a spike leaves little to see
-    return display._replace(traces=traces, layers=display.layers + cycle)
+    eigenvectors = ("eigenvectors",) if _eigenvectors_look_true(spec) else ()
+    return display._replace(traces=traces, layers=display.layers + eigenvectors + cycle)
+
+
+def _eigenvectors_look_true(spec: Spec) -> bool:
+    """Tell whether the plane is the whole state, on axes so alike in scale that eigenvectors look perpendicular."""
+    axes = plane_axes(spec).values()
+    if len(axes) != 2 or len(spec.groups) > 1 or spec.spreads:
+        return False
+    shorter, longer = sorted((axis.view[1] - axis.view[0]) / axis.scale for axis in axes)
+    return longer < MOST_STRETCH * shorter
 
 
 def trace_choices(spec: Spec) -> list[str]:

@@ -49,6 +49,16 @@ def _fill(
         out[8, n] = min(max(weight / SOLID_WEIGHT, 0.001), 1.0) ** 0.4 * crowding
 
 
+@kernel
+def clearances(x: Array, y: Array, out: Array) -> None:
+    """Write each point's distance from the nearest point before it, or 1 if that is less."""
+    for n in range(len(x)):
+        nearest = 1.0
+        for earlier in range(n):
+            nearest = min(nearest, (x[n] - x[earlier]) ** 2 + (y[n] - y[earlier]) ** 2)
+        out[n] = math.sqrt(nearest)
+
+
 def glyphs(plane: Mixture, density: Array, low: Array, pixel: Array, scales: Array) -> dict[str, Array]:
     """By the names in `COLUMNS`, the heaviest first. `low` and `pixel` place the image of the density."""
     drawn = np.argsort(-plane.weights, kind="stable")[:MOST_DRAWN]

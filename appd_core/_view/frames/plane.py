@@ -14,7 +14,7 @@ from ..recording.recording import Recording
 from . import flow
 from .display import Display, unavailable
 from .edges import firing_lines, with_images
-from .glyphs import MOST_DRAWN, glyphs
+from .glyphs import MOST_DRAWN, clearances, glyphs
 from .groups import Shown, group_keys, image_layer, in_own_color
 from .labels import with_unit
 from .profile import CELL_BINS, density_curve
@@ -23,6 +23,8 @@ from .scene import ColorScale, Layer, Plot, Scales
 PATCHES = 40  # on a side of the plane
 MOST_INK = 2.0  # the length of the outlines in a patch, in its sides
 FAINTEST = 2e-5  # a weight; a particle that is wider than a patch needs more to be drawn
+CROSS_ROOM = 0.05  # of the view; eigenvectors fade when a heavier particle is nearer than this
+FEW_CROSSES = 20  # so few particles all show their eigenvectors
 CELL_DOT, POINT_DOT = 2.4, 9.0  # pixels
 EDGE_SHARE = 0.25  # of the plane, that the density of a group with only one of its axes takes
 
@@ -41,6 +43,23 @@ def _restraint(shape: Mapping[str, Array], display: Display) -> Array:
     return seen * MOST_INK / np.maximum(ink, MOST_INK)
 
 
+def _eigenvector_layers(shape: Mapping[str, Array], display: Display) -> list[Layer]:
+    """Draw the eigenvectors of the locally heaviest particles, since those of a whole crowd would blur together.
+
+    A dark edge under each line keeps it legible on the brightest density.
+    """
+    room = np.ones_like(shape["x"])
+    if len(room) > FEW_CROSSES:
+        across, up = (CROSS_ROOM * (high - low) for low, high in (display.x_range, display.y_range))
+        clearances(shape["x"] / across, shape["y"] / up, room)
+    opacity = np.clip(10 * room - 9, 0, 1) * np.clip(20 * shape["opacity"] - 0.5, 0, 1)
+    seen = opacity > 0.02
+    at = {"x": shape["x"][seen], "y": shape["y"][seen], "opacity": opacity[seen]}
+    axes = {name: at | {"dx": shape[f"{name}_x"][seen], "dy": shape[f"{name}_y"][seen]} for name in ("major", "minor")}
+    edges = [Layer("backing", "segments", data, "plane", 2.8) for data in axes.values()]
+    return edges + [Layer(name, "segments", data, name, 1.4) for name, data in axes.items()]
+
+
 def _particle_layers(plane: Mixture, density: Array, display: Display, scales: Array) -> dict[str, list[Layer]]:
     grid = pixel_grid(display.x_range, display.y_range, len(density))
     shape = glyphs(plane, density, *grid, scales)
@@ -48,10 +67,7 @@ def _particle_layers(plane: Mixture, density: Array, display: Display, scales: A
     at, sizes = {name: shape.pop(name) for name in ("x", "y", "opacity")}, shape.pop("size")
     return {
         "ellipses": [Layer("ellipses", "ellipses", at | shape, "particle")],
-        "eigenvectors": [
-            Layer("major", "segments", at | {"dx": shape["major_x"], "dy": shape["major_y"]}, "major"),
-            Layer("minor", "segments", at | {"dx": shape["minor_x"], "dy": shape["minor_y"]}, "minor"),
-        ],
+        "eigenvectors": _eigenvector_layers(at | shape, display) if "eigenvectors" in display.layers else [],
         "weights": [Layer("weights", "dots", at | {"size": sizes}, "particle")],
         "hover": [Layer("particles", "ellipses", at | shape, opacity=0)],
     }
@@ -106,7 +122,8 @@ def plane_plot(recording: Recording, groups: list[Shown], inputs: Array, display
             else _particle_layers(plane, density, display, np.array([axes[name].scale for name in names]))
         )
         for name in filter((shown | {"hover"}).__contains__, kinds):
-            layers += in_own_color(spec, index, kinds[name])
+            layers += [each for each in kinds[name] if each.name == "backing"]
+            layers += in_own_color(spec, index, [each for each in kinds[name] if each.name != "backing"])
         if not direct and len(plane) == 1 and not particles.covariances.any():
             layers.append(_cell_layer("point", plane, "particle", "All cells, at one point", POINT_DOT))
         if cells:
