@@ -157,7 +157,6 @@ def test_methods_and_starts(tab):
 
 def test_layers_and_the_colour_scale_switch(tab):
     tab.pause()
-    tab.click("Eigenvectors")
     tab.click("Weights")
     tab.wait("layer('plane', 'weights')")
     lit = "layer('plane', 'density').data.shades.filter((shade) => shade > 64).length"

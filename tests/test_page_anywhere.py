@@ -39,9 +39,10 @@ def test_keys(tab):
     keyboard.press("ArrowUp")
     tab.wait("marks().labels.join() == 'k = 0.101,shift x2 +0.34'")
     tab.box("Noise k").press("r")
+    assert tab.settle() == 0.025
     tab.page.get_by_role("combobox", name="Speed").focus()
     keyboard.press("s")
-    assert tab.settle() == 0.025
+    assert tab.settle() == 0.05
 
 
 @pytest.mark.parametrize("theme", THEMES)

@@ -1,14 +1,10 @@
 // A control with `data-do` asks for the action of that name in app/actions.py, with its value.
 
 import {element, fillMenu, setText} from "appd/dom"
-import {setUpExports} from "appd/exports"
-import {setUpKeys} from "appd/keys"
 import {liveBox} from "appd/live_box"
 
 export function setUpControls(page) {
   const {root, byId, on, send, settled, state} = page
-  setUpKeys(page)
-  setUpExports(page)
 
   root.addEventListener("click", ({target}) => {
     const button = target.closest("button[data-do]")

@@ -2,7 +2,6 @@
 
 import {drawChart, showLegend} from "appd/chart"
 import {element, fillMenu, marked, rounded, setText} from "appd/dom"
-import {setUpForms} from "appd/forms"
 
 export function setUpInstruments(page) {
   const {byId, color, on, send, state, zoom} = page
@@ -84,5 +83,4 @@ export function setUpInstruments(page) {
     send("instrument", state.views.study, ...fieldsOf(state.views.study).map(({value}) => value))
   }
   new ResizeObserver(draw).observe(byId("charts"))
-  setUpForms(page)
 }

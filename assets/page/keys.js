@@ -26,7 +26,10 @@ export function setUpKeys(page) {
     used = target instanceof HTMLSelectElement ? target : null
   }, true)
   root.addEventListener("focusout", ({target}) => { if (used === target) used = null })
-  root.addEventListener("input", ({target}) => { used = target instanceof HTMLSelectElement ? target : null })
+  root.addEventListener("input", ({target}) => {
+    if (target instanceof HTMLSelectElement) used = target
+    else if (target === used) used = null
+  })
 
   // Or the space bar would press the button again, when the user means to pause.
   root.addEventListener("click", () => {

@@ -7,8 +7,11 @@ import {setUpControls} from "appd/controls"
 import {element} from "appd/dom"
 import {setUpEditor} from "appd/editor"
 import {setUpEquations} from "appd/equations"
+import {setUpExports} from "appd/exports"
+import {setUpForms} from "appd/forms"
 import {setUpHeatMap} from "appd/heat_map"
 import {setUpInstruments} from "appd/instrument"
+import {setUpKeys} from "appd/keys"
 import {setUpLessons} from "appd/lesson"
 import {setUpLooks} from "appd/looks"
 import {setUpParameters} from "appd/parameters"
@@ -21,8 +24,8 @@ import {setUpValues} from "appd/values"
 import {connect} from "appd/wire"
 
 const PARTS = [
-  setUpControls, setUpEquations, setUpLessons, setUpParameters, setUpPointer, setUpValues, setUpReadings,
-  setUpSweep, setUpHeatMap, setUpInstruments, setUpEditor, setUpAddress, setUpScrolling,
+  setUpControls, setUpKeys, setUpExports, setUpEquations, setUpLessons, setUpParameters, setUpPointer, setUpValues, setUpReadings,
+  setUpSweep, setUpHeatMap, setUpInstruments, setUpForms, setUpEditor, setUpAddress, setUpScrolling,
 ]
 const lives = new WeakMap()  // by Panel's view, which may render again
 

@@ -12,11 +12,11 @@ from matplotlib.colors import LogNorm, Normalize, to_rgb
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
-from matplotlib.ticker import NullFormatter
+from matplotlib.ticker import FuncFormatter, NullFormatter
 from matplotlib.transforms import IdentityTransform
 
 from ..._model.arrays import Array
-from ..frames.labels import run_text
+from ..frames.labels import number_text, run_text
 from ..frames.palette import THEMES
 from ..frames.scene import Frame, Layer, Plot
 
@@ -24,6 +24,7 @@ INCHES = (12.8, 7.2)
 POINTS_A_PIXEL = 0.72
 ANGLES = np.linspace(0, 2 * np.pi, 33)
 LABEL_ROWS, LABEL_HEIGHT = 3, 15  # points
+TICKS = FuncFormatter(lambda value, _: number_text(value, 8).replace("-", "−"))  # a legend could hide a common factor
 
 
 def _style(palette: dict[str, str]) -> dict[Any, Any]:
@@ -145,7 +146,7 @@ class Slide:
         if plane.colors:
             norm = (LogNorm if plane.colors.log else Normalize)(plane.colors.low, plane.colors.high)
             bar = figure.colorbar(
-                ScalarMappable(norm, "inferno"), figure.add_axes((right + 0.01, 0.09, 0.012, 0.77)), format="%g"
+                ScalarMappable(norm, "inferno"), figure.add_axes((right + 0.01, 0.09, 0.012, 0.77)), format=TICKS
             )
             bar.ax.yaxis.set_minor_formatter(NullFormatter())
             bar.ax.set_xlabel("Density", loc="left", labelpad=22)
@@ -158,6 +159,8 @@ class Slide:
         axes.set_facecolor(palette["plane" if dark else "paper"])
         axes.tick_params(labelbottom=bool(plot.x_label))
         axes.grid(not dark)
+        for axis in (axes.xaxis, axes.yaxis):
+            axis.set_major_formatter(TICKS)
         if plot.round:
             axes.set(aspect="equal", xticks=[], yticks=[])
         keys = [
