@@ -19,7 +19,7 @@ MOST_UNDONE = 50
 
 
 class Notice(NamedTuple):
-    """A plain text for the user. All go with the next act, and a refusal with the next command of any kind."""
+    """A plain text for the user. All go with the next act, and a refusal or a note with any next command."""
 
     text: str = ""
     kind: str = "problem"  # or "refusal", "note", or "leftover", which offers the model's own picture

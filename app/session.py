@@ -129,7 +129,7 @@ class Session:
         """The work runs without the lock, since it may call a user's watchers."""
         if view in self._views:
             self.wire.view = view
-            if name not in UNASKED and self.controls.notice.kind == "refusal":
+            if name not in UNASKED and self.controls.notice.kind in ("refusal", "note"):
                 self.controls.notice = Notice()
             self.attempt(work)
             with self.locked():

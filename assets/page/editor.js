@@ -33,7 +33,10 @@ export function setUpEditor(page) {
   const text = page.editorText = () => area?.text() ?? early
   const unsavedText = () => text().trim() === running.trim() ? "" : text()
 
-  const onEdit = () => replaced && text() === replaced && keepReplaced("")
+  function onEdit() {
+    byId("mistake").classList.add("edited")
+    if (replaced && text() === replaced) keepReplaced("")
+  }
 
   const load = () => loading ??= makeTextArea(page, byId("source"), early, help, apply, onEdit).then((made) => {
     area = made
@@ -79,14 +82,13 @@ export function setUpEditor(page) {
   })
   on("draft", replaceOnRequest)
 
-  // One that has a place stands there, and any other under the text.
+  // It stands under the text. One that has a place is underlined there, and needs no excerpt.
   on("mistake", async (mistake) => {
     await load()
     const [message, ...excerpt] = mistake?.message.split("\n") ?? [""]
-    const words = [element("p", {}, ...marked(message)), element("pre", {}, excerpt.map((line) => line.slice(4)).join("\n"))]
-    byId("mistake").hidden = !mistake || Boolean(mistake.place)
-    byId("mistake").replaceChildren(...words)
-    area.pointAt(mistake?.place, mistake?.place && element("div", {class: "mistake", role: "alert"}, ...marked(message)))
+    const quoted = mistake?.place ? [] : [element("pre", {}, excerpt.map((line) => line.slice(4)).join("\n"))]
+    Object.assign(byId("mistake"), {hidden: !mistake, className: "mistake"}).replaceChildren(element("p", {}, ...marked(message)), ...quoted)
+    area.pointAt(mistake?.place)
   })
 
   // The served page's editor outlasts a reload.
@@ -100,6 +102,7 @@ export function setUpEditor(page) {
   byId("apply").onclick = apply
   byId("blank").onclick = () => replaceOnRequest(EXAMPLE)
   byId("revert").onclick = () => replaceOnRequest(running)
+  byId("replaced-close").onclick = () => keepReplaced("")
   byId("bring-back").onclick = () => {
     const own = replaced
     keepReplaced("")

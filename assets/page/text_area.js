@@ -2,17 +2,14 @@
 
 export async function makeTextArea(page, parent, text, attributes, apply, onEdit) {
   if (!self.appdCodeMirror) await page.loadScript("codemirror")
-  const {Decoration, EditorView, HighlightStyle, StateEffect, StateField, StreamLanguage, WidgetType, keymap, tags, ...parts} = appdCodeMirror
+  const {Decoration, EditorView, HighlightStyle, StateEffect, StateField, StreamLanguage, keymap, tags, ...parts} = appdCodeMirror
 
-  class Note extends WidgetType {
-    toDOM() { return this.content }
-  }
-
-  // The mistake's place is underlined, with the message under its line, until the text changes.
+  // The mistake's place is underlined until the text changes. Its message must stay outside the text: beside an
+  // element that cannot be edited, browsers lose line breaks as the user types.
   const showMistake = StateEffect.define()
   const mistakes = StateField.define({
     create: () => Decoration.none,
-    update: (marks, change) => change.effects.find((each) => each.is(showMistake))?.value ?? (change.docChanged ? marks.update({filter: (from, to, {spec}) => spec.block}).map(change.changes) : marks),
+    update: (marks, change) => change.effects.find((each) => each.is(showMistake))?.value ?? (change.docChanged ? Decoration.none : marks),
     provide: (field) => EditorView.decorations.from(field),
   })
 
@@ -46,11 +43,10 @@ export async function makeTextArea(page, parent, text, attributes, apply, onEdit
     },
 
     // `place` counts characters, and CodeMirror counts UTF-16 units.
-    pointAt(place, content) {
+    pointAt(place) {
       if (!place) return view.dispatch({effects: showMistake.of(Decoration.none)})
       const characters = [...this.text()], [from, to] = place.map((end) => characters.slice(0, end).join("").length)
-      const note = Decoration.widget({widget: Object.assign(new Note(), {content}), block: true, side: 1}).range(view.state.doc.lineAt(to).to)
-      const marks = Decoration.set([...from < to ? [Decoration.mark({class: "wrong"}).range(from, to)] : [], note], true)
+      const marks = Decoration.set(from < to ? [Decoration.mark({class: "wrong"}).range(from, to)] : [])
       view.dispatch({selection: {anchor: from, head: to}, effects: [showMistake.of(marks), EditorView.scrollIntoView(from, {y: "center"})]})
       view.focus()
     },
