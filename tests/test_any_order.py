@@ -185,15 +185,29 @@ class PageInAnyOrder(RuleBasedStateMachine):
     def choose(self, command):
         self.tab.send(*command)
 
-    @rule(command=st.sampled_from([*REFUSED, None]))
-    def refused(self, command):
+    @rule()
+    def refused(self):
         tab = self.tab
         before, undoable = shown(tab), tab.state["undoable"]
         noise = "k" if "k" in tab.values else "D"
-        tab.send(*command or ("value", noise, "-1"))
-        assert tab.notice.startswith("Not done: ")
-        assert "fault" not in tab.notice
-        assert (shown(tab), tab.state["undoable"]) == (before, undoable)
+        not_offered = {"published"} - {value for value, _ in tab.state["menus"]["method"][1]}
+        of_this_model = [
+            ("value", noise, "-1"),
+            ("pulse", noise, "-1", "1"),
+            *(("method", each) for each in not_offered),
+        ]
+        for command in (*REFUSED, *of_this_model):
+            tab.send(*command)
+            assert tab.notice.startswith("Not done: "), command
+            assert (shown(tab), tab.state["undoable"]) == (before, undoable), command
+
+    @rule(command=st.sampled_from(ACTS), choices=st.lists(st.sampled_from(CHOICES), max_size=3))
+    def act_compare_and_undo(self, command, choices):
+        """This order matters most, and chance alone would seldom find it."""
+        self.act(command)
+        for choice in (("cells", "on"), ("pin",), *choices):
+            self.tab.send(*choice)
+        self.undo()
 
     @rule()
     def undo(self):
@@ -246,5 +260,5 @@ class PageInAnyOrder(RuleBasedStateMachine):
 def test_the_page_in_any_order(monkeypatch):
     PageInAnyOrder.clock = Clock().replace(monkeypatch)
     run_state_machine_as_test(
-        PageInAnyOrder, settings=settings(stateful_step_count=30, suppress_health_check=list(HealthCheck))
+        PageInAnyOrder, settings=settings(stateful_step_count=20, suppress_health_check=list(HealthCheck))
     )

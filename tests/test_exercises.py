@@ -16,7 +16,7 @@ WORDS = {
     ("coexistence", 3): "Give your own pulse under **Disturb**.",
     ("noise_and_coupling", 4): "drag the time slider back, move **Coupling c**, and press **Play**.",
     ("particles_and_cells", 4): "Try other numbers under **Compare**.",
-    ("singularity", 3): "Click the lowest point on the right to watch that run",
+    ("singularity", 3): "Click the amplitude's lowest point to watch that run",
 }
 TEXTS = {
     (name, number): " ".join(step.text.split())

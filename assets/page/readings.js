@@ -33,7 +33,7 @@ export function setUpReadings(page) {
   function showComparison({gap, seconds, method}) {
     byId("comparison").hidden = !seconds
     if (!seconds) return
-    const {unit} = state.model.variables[0], [run, cells] = seconds.map((each) => `${each.toFixed(each < 10 ? 2 : 0)} s`)
+    const {unit} = state.model.variables[0], [run, cells] = seconds.map((each) => `${each.toFixed(each < 10 ? 2 : 0)}\u00a0s`)
     setText(byId("comparison"), `Gap in the mean: ${gap.toPrecision(2)} ${unit}\nComputing time: ${method} ${run}, cells ${cells}`)
   }
 
