@@ -30,6 +30,7 @@ class Controls:
         self.run = run
         self.acts: tuple[Act, ...] = ()
         self.notice = Notice()
+        self.framed = False  # in an iframe
         self.gesture = ""  # the browser's name for the drag to which the next change of parameters belongs
         self._standing: tuple[Setup, int, Setup] | None = None
         self._replace(run.scenario)
@@ -85,6 +86,8 @@ class Controls:
             differing = [*setup.changes[shared:][:1], *present.changes[shared:][:1]]
             check_setup(setup, min((each.time for each in differing), default=math.inf))
         moment, reached = (on_grid(time, step_of(setup)) for time in (scenario.moment, scenario.reached))
+        if scenario.script is None and (self.framed or scenario.sliders is not None):
+            scenario = scenario._replace(script=())  # such a page always has one, as its address would give it
         scenario = scenario._replace(
             moment=moment,
             reached=max(moment, reached),

@@ -48,10 +48,8 @@ def _scripted(scenario: Scenario) -> Scenario:
 
 
 class Navigation:
-    """A page that is `framed` stands in an iframe."""
-
-    def __init__(self, controls: Controls, wire: Wire, framed: bool) -> None:
-        self._controls, self._wire, self._framed = controls, wire, framed
+    def __init__(self, controls: Controls, wire: Wire) -> None:
+        self._controls, self._wire = controls, wire
 
     def link(self) -> None:
         self._wire.reply(link=shared_link(self._controls.scenario))
@@ -70,7 +68,7 @@ class Navigation:
             own_model=scenario.own_model or now.own_model,
             presenting=scenario.presenting or now.presenting,
         )
-        has_script = lesson or self._framed or scenario.sliders is not None
+        has_script = lesson or self._controls.framed or scenario.sliders is not None
         self._controls.act("opening the link", _scripted(scenario) if has_script else scenario)
         if problems := problems + more:
             rest = [f"and {len(problems) - MOST_COMPLAINTS} more"] * (len(problems) > MOST_COMPLAINTS)

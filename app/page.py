@@ -48,7 +48,8 @@ class PageSession(Session):
         _admitted.add(self)
         if send := self._accelerate():
             self.send, self.wire.most_in_flight = send, ACCELERATED_IN_FLIGHT
-        navigation = Navigation(self.controls, self.wire, framed)
+        self.controls.framed = framed
+        navigation = Navigation(self.controls, self.wire)
         self.actors.append(navigation)
         self.wire.reply(lessons=[(name, each.title, each.summary) for name, each in lessons().items()])
         self.attempt(lambda: navigation.open(address))

@@ -87,7 +87,8 @@ ACTS = (
     ("lesson_step", "0"),
     ("apply", OWN),
 )
-RUN = ("values", "lesson", "scripted", "toCome", "numerics")  # parts of the state that only acts and time change
+RUN = ("values", "toCome", "numerics")  # parts of the state that only acts and time change
+OF_THE_RUN = ("setup", "moment", "reached", "until")  # an act that changes none of these leaves the run going
 PLACE = ("time", "goal", "latest", "method", "count")
 OF_ONE_TAB = ("obeyedBy", "serial", "firstFrame", "undoable", "notice", "runLink", "link", "mistake")
 
@@ -132,7 +133,8 @@ class PageInAnyOrder(RuleBasedStateMachine):
         if tab.state["notice"]["kind"] == "refusal":
             assert shown(tab) == everything
         elif tab.scenario != scenario:
-            self.undone.append((before, compared, comparisons(tab)))
+            moved = any(getattr(tab.scenario, key) != getattr(scenario, key) for key in OF_THE_RUN)
+            self.undone.append((before if moved else None, compared, comparisons(tab), everything["lesson"]))
 
     def parameter(self, share):
         """Return one of the running model's sliders, and the value at this share of its length."""
@@ -213,9 +215,11 @@ class PageInAnyOrder(RuleBasedStateMachine):
     def undo(self):
         tab = self.tab
         now, compared, model = run_of(tab), comparisons(tab), tab.state["model"]["title"]
+        run, before, after, lesson = (
+            self.undone.pop() if self.undone else (now, compared, compared, tab.state["lesson"])
+        )
         tab.send("undo")
-        run, before, after = self.undone.pop() if self.undone else (now, compared, compared)
-        assert run_of(tab) == run
+        assert (run_of(tab), tab.state["lesson"]) == (run or now, lesson)
         ghost, cells = (old if old != new else since for old, new, since in zip(before, after, compared, strict=True))
         assert comparisons(tab) == (ghost if tab.state["model"]["title"] == model else before[0], cells)
 
