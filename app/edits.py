@@ -1,18 +1,20 @@
 """The ways in which one scenario follows from another. They touch no run, so a refused one leaves nothing behind."""
 
+import contextlib
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
-from appd_core._engine.starting import beyond_method
 from appd_core._model.spec import Spec
 from appd_core._run.changes import Change, TimedChange, boundary
 from appd_core._run.saved import SavedRun
+from appd_core._run.start import checked_mixtures
 from appd_core._view.frames.display import default_display, trace_choices
 from appd_core._view.recording.setup import Setup, default_setup
 
 from .live.limits import saved_setup
-from .live.schedule import begun, step_of, values_after
+from .live.schedule import begun, check_beginning, step_of, values_after
 from .scenario import Scenario
 
 OF_THE_VIEWER = ("presenting", "editor", "own_model", "cell_count")  # which no lesson or model sets
@@ -107,6 +109,16 @@ def with_saved_run(scenario: Scenario, saved: SavedRun) -> Scenario:
     return with_run(scenario, setup, saved.checkpoint.snapshot.position * step_of(setup))
 
 
+def _cell_states(spec: Spec) -> list[tuple[str, list[str], list[str]]]:
+    return [(group.name, list(group.variables), list(group.spreads)) for group in spec.groups]
+
+
+def _fitting(setup: Setup, choices: Mapping[str, Any]) -> Setup:
+    setup = check_beginning(setup._replace(**choices))
+    checked_mixtures(setup.spec, setup.mixtures)
+    return setup
+
+
 def with_edited_model(scenario: Scenario, spec: Spec) -> Scenario:
     """Run a new version of the model, with as many of the user's choices as fit it.
 
@@ -114,11 +126,18 @@ def with_edited_model(scenario: Scenario, spec: Spec) -> Scenario:
     """
     old, display = standing(scenario), scenario.display
     same = [name for name, value in spec.defaults.items() if old.spec.defaults.get(name) == value]
-    setup = default_setup(spec, "tuned" if beyond_method(spec, old.method) else old.method)._replace(
-        parameters=spec.defaults | {name: old.parameters[name] for name in same},
-        start=old.start if isinstance(old.start, str) and old.start in spec.starts else spec.default_start,
-        cells=old.cells,
+    start_fits = (
+        old.start in spec.starts if isinstance(old.start, str) else _cell_states(spec) == _cell_states(old.spec)
     )
+    setup = default_setup(spec)._replace(cells=old.cells)
+    for choices in (
+        {"method": old.method},
+        {"method": old.method, "numerics": old.numerics},
+        {"parameters": spec.defaults | {name: old.parameters[name] for name in same}},
+        {"start": old.start} if start_fits else {},
+    ):
+        with contextlib.suppress(ValueError):  # the new text cannot run with them
+            setup = _fitting(setup, choices)
     usual, fresh = default_display(old.spec), with_run(scenario, setup)
     names = ("layers", "log", "traces") if set(display.traces) <= set(trace_choices(spec)) else ("layers", "log")
     chosen = {name: getattr(display, name) for name in names if getattr(display, name) != getattr(usual, name)}

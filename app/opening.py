@@ -25,7 +25,6 @@ from .edits import restarted, with_edited_model, with_run, with_saved_run, with_
 from .frontend import deflated_editor, deflated_mathjax
 from .jobs import Jobs
 from .live.compiling import check_room, compiled_marker
-from .live.schedule import check_beginning
 from .models import built_in_specs
 from .scenario import Scenario
 from .wire import Wire
@@ -34,14 +33,21 @@ UNNAMED = "My model"
 COMPILING = "Compiling the model"
 
 
-def _values_note(old: Setup, new: Setup) -> str:
-    """Say what became of the values that the user had set, when the model's text was applied."""
+def _choices_note(old: Setup, new: Setup) -> str:
+    """Say what became of the user's values, start and method, when the model's text was applied."""
     tuned = {name: value for name, value in old.parameters.items() if value != old.spec.defaults[name]}
     kept = {name: value for name, value in tuned.items() if new.parameters.get(name) == value}
-    lost = {name: value for name, value in tuned.items() if name not in kept}
+    dropped = {name: value for name, value in tuned.items() if name not in kept}
+    lost = {
+        f"your values {values_text(old.spec, dropped)}": bool(dropped),
+        "your start": old.start not in (new.start, old.spec.default_start),
+        "your method": old.method != new.method,
+        "your numerical settings": old.numerics != new.numerics,
+    }
+    gone = ", and ".join(words for words, is_lost in lost.items() if is_lost)
     sentences = [
         f"Your values stay: {values_text(new.spec, kept)}. **Reset the parameters** gives the file's." if kept else "",
-        f"The new text replaces your values {values_text(old.spec, lost)}. **Undo** brings them back." if lost else "",
+        f"The new text replaces {gone}. **Undo** brings the earlier run back." if gone else "",
     ]
     return "\n".join(filter(None, sentences))
 
@@ -134,12 +140,8 @@ class Opening:
 
     def _adopt_edited(self, spec: Spec) -> None:
         old, scenario = self._controls.standing, with_edited_model(self._without_study, spec)
-        try:
-            check_beginning(scenario.setup)
-        except ValueError:
-            scenario = with_setup(scenario, parameters=spec.defaults)
         self._run_model("applying the text", scenario)
-        self._controls.notice = Notice(_values_note(old, scenario.setup), "note")
+        self._controls.notice = Notice(_choices_note(old, scenario.setup), "note")
 
     def _run_model(self, label: str, scenario: Scenario) -> None:
         check_room(scenario.setup.spec)

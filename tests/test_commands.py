@@ -283,3 +283,22 @@ def test_a_run_that_cannot_begin_shows_no_earlier_frame_and_can_be_undone(open_h
     assert tab.state["firstFrame"] > tab.frame["number"]
     tab.send("undo")
     assert_runs(tab, 1)
+
+
+def test_apply_keeps_a_measured_start_and_the_numerics_or_says_that_they_are_gone(open_headless):
+    tab = open_headless("?method=direct&numerics=cells:500:seed:3")
+    tab.send("upload", "cells.csv", base64.b64encode(b"x1,x2\n1.5,0\n0.5,-1\n").decode())
+    before = tab.scenario.setup
+    tab.send("apply", before.spec.text + "# A note.\n")
+    assert (tab.scenario.setup._replace(spec=before.spec), tab.notice) == (before, "")
+    assert tab.frame["readings"]["count"] == 500
+    assert tab.traces()["mean"][0] == pytest.approx([1, -0.5], abs=0.1)
+    tab.send("apply", OWN)
+    assert tab.notice.startswith("The new text replaces your start.")
+
+
+def test_a_ghost_that_changed_on_its_way_says_so(open_headless):
+    tab = open_headless("?set=1:alpha:0&run.paused=2")
+    for command in (("pin",), ("restart",), ("value", "k", "0.2")):
+        tab.send(*command)
+    assert tab.layers("mean")["ghost"]["legend"] == "Ghost: α = 0.5 → 0, k = 0.1"

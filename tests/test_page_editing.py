@@ -137,3 +137,20 @@ def test_the_keys_and_a_remote_work_after_a_control_was_used(open_tab, used):
         use()
         keyboard.press("PageDown")
         expect(tab.page.get_by_text("step 2 of 4")).to_be_visible()
+
+
+def test_enter_gives_no_pulse_and_a_copied_link_goes_with_its_step(open_tab):
+    tab = open_tab("?lesson=van_der_pol")
+    tab.unfold("Disturb")
+    tab.type("To the value", "0.7")
+    tab.type("For a time", "3")
+    tab.click("Give the pulse")
+    tab.wait("marks().labels.length")
+    assert tab.link().count("pulse=") == 1
+    tab.click("Share")
+    tab.click("Copy link")
+    expect(tab.page.locator("#link")).to_be_focused()
+    tab.page.keyboard.press("d")
+    assert tab.read("page.theme()") == "dark"
+    tab.page.keyboard.press("PageDown")
+    expect(tab.page.locator("#link")).to_be_hidden()

@@ -88,5 +88,6 @@ export function setUpControls(page) {
     const copied = await (navigator.clipboard?.writeText(box.value).then(() => true, () => false) ?? document.execCommand("copy"))
     setText(byId("link-note"), copied ? "Copied." : "Copy it from the box.")
   })
+  on("serial", () => { byId("link-box").hidden = true })  // it is of the page as it was
   byId("share").addEventListener("toggle", ({newState}) => { if (newState === "closed") byId("link-box").hidden = true })
 }

@@ -44,7 +44,7 @@ export function setUpKeys(page) {
   function isItsOwn(target, key) {
     if (target.isContentEditable || target.matches("option")) return true
     if (key.startsWith("page")) return !state.lesson && !target.matches("select, [type=range]")
-    if (target.matches("input:not([type])")) return target !== used
+    if (target.matches("input:not([type], [readonly])")) return target !== used
     return key === " " && target !== used && target.matches("select, button, summary, [type=checkbox]")
   }
 

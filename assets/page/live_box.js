@@ -26,6 +26,7 @@ export function liveBox(box, commit) {
   box.addEventListener("beforeinput", (event) => event.inputType.startsWith("history") && event.preventDefault())
   box.addEventListener("keydown", (event) => {
     const isUndo = event.key.toLowerCase() === "z" && (event.ctrlKey || event.metaKey)
+    if (event.key === "Enter" && box.value === inForce) typing = false  // there is no change event then
     if (!typing || !(isUndo || event.key === "Escape")) return
     restore()
     event.preventDefault()

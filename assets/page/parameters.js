@@ -71,6 +71,8 @@ export function setUpParameters(page) {
   on("obeyed", showValues)
 
   byId("pulsed").onchange = offerPulse
+  // Enter only confirms a number, as in the other boxes. It would give a pulse before the form is filled in.
+  byId("pulse").onkeydown = (event) => { if (event.key === "Enter" && event.target.matches("input")) event.preventDefault() }
   byId("pulse").onsubmit = (event) => {
     event.preventDefault()
     send("pulse", ...["pulsed", "pulse-value", "pulse-duration"].map((id) => byId(id).value))

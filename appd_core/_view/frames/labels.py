@@ -65,9 +65,16 @@ def marks(spec: Spec, changes: Iterable[TimedChange]) -> list[tuple[float, str]]
 
 
 def ghost_text(ghost: Ghost, setup: Setup, parameters: Mapping[str, float]) -> str:
-    """Named by how it differs from the run."""
+    """Name a ghost by how it differs from the run. A value that changed on its way is given from first to last."""
+    spec, first, last = setup.spec, ghost.setup.parameters, ghost.parameters
+
+    def course(name: str) -> str:
+        start = values_text(spec, {name: first[name]})
+        end = values_text(spec, {name: last[name]}).removeprefix(f"{spec.parameters[name].label} = ")
+        return start if first[name] == last[name] else f"{start} → {end}"
+
     differences = [
-        values_text(setup.spec, {name: value for name, value in ghost.parameters.items() if value != parameters[name]}),
+        *(course(name) for name in last if last[name] != parameters[name] or first[name] != last[name]),
         METHOD_LABELS[ghost.setup.method].lower() if ghost.setup.method != setup.method else "",
     ]
     return ", ".join(["Ghost", *filter(None, differences)]).replace(",", ":", 1)
