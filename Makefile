@@ -3,7 +3,7 @@ BIN := .venv/bin
 AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo)
 NODE_MODULES := tools/scripts/node_modules
 PYTEST := -m pytest --numprocesses 2 --dist worksteal
-SLOW := $(wildcard tests/test_page*.py) $(patsubst %,tests/test_%.py,cache command faults hosting install instruments lessons own_models sweeps typed awkward course groups converting any_order commands exercises)
+SLOW := $(wildcard tests/test_page*.py) $(patsubst %,tests/test_%.py,cache command faults hosting install instruments lessons own_models sweeps typed awkward course groups converting any_order commands exercises keeping)
 INSTALL_PAGE_AND_FILES := $(wildcard tests/test_page*.py) \
 	$(patsubst %,tests/test_%.py,dashboard files format_1 format_2 hosting install migration neighbours ode sbml)
 

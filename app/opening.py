@@ -151,10 +151,12 @@ class Opening:
     def _without_study(self) -> Scenario:
         return self._controls.scenario._replace(study="")
 
-    def _resume(self, saved: SavedRun) -> None:
+    def _resume(self, opened: tuple[SavedRun, str]) -> None:
+        saved, warning = opened
         check_room(saved.spec)
         scenario = with_saved_run(self._without_study, saved)
         self._controls.act("opening the run", scenario._replace(playing=False), saved)
+        self._controls.notice = Notice(warning)
 
     def _open_start(self, name: str, data: bytes) -> None:
         spec = self._controls.spec

@@ -58,12 +58,11 @@ def test_plain_xarray_opens_a_saved_run(saved):
 
 
 def test_a_failed_write_leaves_the_old_file(saved, monkeypatch):
-    def fill_the_disk(self, path, **options):
-        path.write_bytes(b"half")
+    def fill_the_disk(file):
         raise OSError(28, "No space left on device")
 
     before = saved.read_bytes()
-    monkeypatch.setattr(xarray.Dataset, "to_netcdf", fill_the_disk)
+    monkeypatch.setattr("os.fsync", fill_the_disk)
     with pytest.raises(ValueError, match="No space left"):
         appd.simulate("van_der_pol", 2).save(saved)
     assert [path.read_bytes() for path in saved.parent.iterdir()] == [before]
@@ -85,6 +84,7 @@ def test_a_truncated_run_is_named_as_such(saved, share):
         ({"model_text": '[variables.x]\nrate = "-x"\n[parameters]\nmu = 1\nalpha = 1\nk = 1'}, "dimension"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:run.nc has changed")
 def test_a_run_that_cannot_be_carried_on(saved, attributes, cause):
     xarray.load_dataset(saved).assign_attrs(attributes).to_netcdf(saved, engine="h5netcdf")
     with pytest.raises(ValueError, match=cause):

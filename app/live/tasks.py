@@ -1,6 +1,7 @@
 """What a page has its child processes do."""
 
 import contextlib
+import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -96,14 +97,17 @@ def _same_equations(first: Spec, second: Spec) -> bool:
     return first.name == second.name and kernel_names(first) == kernel_names(second)
 
 
-def open_run(workspace: Workspace, name: str, data: bytes, allowed: list[Spec] | None) -> SavedRun:
+def open_run(workspace: Workspace, name: str, data: bytes, allowed: list[Spec] | None) -> tuple[SavedRun, str]:
+    """Read a saved run, and return it with any warning about its file."""
     (path := workspace.folder / name).write_bytes(data)
-    saved = read_run(path)
+    with warnings.catch_warnings(record=True, action="always", category=UserWarning) as heard:
+        saved = read_run(path)
     if allowed is not None and not any(_same_equations(saved.spec, each) for each in allowed):
         raise ValueError("the run is of a model of its own, and this server has the model editor switched off")
     compile_model(workspace, saved.spec, saved_setup(saved).method)
     Stepper.resumed(saved)  # which checks the checkpoint
-    return saved._replace(records=saved.records[-KEPT_RECORDS:])
+    doubts = [str(each.message) for each in heard if each.category is UserWarning]
+    return saved._replace(records=saved.records[-KEPT_RECORDS:]), " ".join(doubts)
 
 
 def open_start(workspace: Workspace, name: str, data: bytes, spec: Spec) -> Mixtures:

@@ -20,6 +20,7 @@ from .._studies.running import as_executor
 from .._studies.tuning import tuning_reports
 from .._studies.values import parse_values
 from .._system.atomic import check_target, replacing
+from .._system.interrupts import held_interrupts
 from . import options as shared
 
 MEASURE = "one of a sweep's, or a population number"
@@ -48,14 +49,15 @@ def _work(options: argparse.Namespace, reports: Callable[[Executor | None], Repo
     with shared.client(options.scheduler) as client, shared.point_progress(options) as show:
         dataset = finish(reports(as_executor(client)), show)
     warn_of(dataset)
-    if options.out:
-        dataset.appd.to_csv(options.out)
-    if options.plot:
-        import holoviews as hv  # it takes seconds
-
-        with replacing(options.plot) as draft:
-            hv.save(dataset.appd.plot(), draft, fmt="html", backend="bokeh", resources="inline")
     print(dataset.attrs["finding"])
+    with held_interrupts():
+        if options.out:
+            dataset.appd.to_csv(options.out)
+        if options.plot:
+            import holoviews as hv  # it takes seconds
+
+            with replacing(options.plot) as draft:
+                hv.save(dataset.appd.plot(), draft, fmt="html", backend="bokeh", resources="inline")
     missed = dataset.attrs["kind"] == "tuning" and "value" not in dataset.attrs
     return shared.FAILED if missed or (dataset["reason"] != "").any() else shared.DONE
 

@@ -3,6 +3,7 @@
 import argparse
 import io
 import os
+import signal
 import sys
 import warnings
 from importlib.metadata import version
@@ -11,7 +12,7 @@ from typing import Any, NoReturn
 from .._model.errors import BlowUpError
 from . import convert, run, serve, sweep
 from .instruments import Bifurcation, Response, Tune
-from .options import BAD_INPUT, FAILED, INTERRUPTED
+from .options import BAD_INPUT, FAILED, INTERRUPTED, TERMINATED
 
 COMMANDS: dict[str, Any] = {
     "serve": serve,
@@ -30,8 +31,16 @@ examples:
   appd convert neuron.ode --out neuron.toml
 
 exit codes:
-  0 done, 1 a run or a point failed, 2 bad input, 130 interrupted
+  0 done, 1 a run or a point failed, 2 bad input, 130 interrupted, 143 terminated
 """
+
+
+class _Terminated(KeyboardInterrupt):
+    """SIGTERM, which a batch scheduler sends. The work is kept as it is after Ctrl-C."""
+
+
+def _terminate(*_: object) -> NoReturn:
+    raise _Terminated
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -53,12 +62,17 @@ def main() -> NoReturn:
         sys.stdout.reconfigure(errors="backslashreplace")  # a Windows code page has no μ
     options = _parser().parse_args()
     warnings.formatwarning = lambda message, *_, **__: f"appd: warning: {message}\n"
+    if options.command is not serve.main:
+        signal.signal(signal.SIGTERM, _terminate)
     try:
         sys.exit(options.command(options))
-    except KeyboardInterrupt:
+    except KeyboardInterrupt as interrupt:
         print("appd: interrupted", file=sys.stderr, flush=True)
         sys.stdout.flush()
-        os._exit(INTERRUPTED)  # a thread that is compiling would hold an ordinary exit up
+        code = TERMINATED if isinstance(interrupt, _Terminated) else INTERRUPTED
+        os._exit(code)  # a thread that is compiling would hold an ordinary exit up
     except (ValueError, OSError, MemoryError) as error:
         print(f"appd: {error}", file=sys.stderr)
-        sys.exit(BAD_INPUT if isinstance(error, ValueError) and not isinstance(error, BlowUpError) else FAILED)
+        sys.exit(
+            BAD_INPUT if isinstance(error, ValueError) and not isinstance(error, BlowUpError | OSError) else FAILED
+        )

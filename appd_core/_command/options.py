@@ -15,10 +15,10 @@ from .._model.text import parse_number
 from .._run.loading import load_start
 from .._run.start import StartGiven
 from .._studies.point import Plan
-from .._system.atomic import check_target, replacing
+from .._system.atomic import replacing
 from .._view.export.recipe import recipe
 
-DONE, FAILED, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
+DONE, FAILED, BAD_INPUT, INTERRUPTED, TERMINATED = 0, 1, 2, 130, 143
 CONNECT_SECONDS = 10
 SETTINGS = ("method", "record_every", "tolerance", "step", "cells", "seed", "max_particles", "check")
 
@@ -56,7 +56,6 @@ def add_scheduler_option(parser: argparse.ArgumentParser) -> None:
 
 
 def write_file(path: Path, content: bytes) -> None:
-    check_target(path)
     with replacing(path) as draft:
         draft.write_bytes(content)
 

@@ -1,21 +1,21 @@
 """Run one population, and write its traces, its state, a movie or a page that plays it."""
 
 import argparse
-import contextlib
-import signal
-import threading
-from collections.abc import Iterator
+import tempfile
+from collections.abc import Callable
 from pathlib import Path
 
 from .._model.checks import positive_number
 from .._model.entries import Start
 from .._model.errors import BlowUpError
 from .._run.loading import load_model
+from .._run.result import Result
 from .._run.saved import read_run
 from .._run.simulation import Simulation, stepper_of
 from .._run.stepper import Stepper
 from .._studies.point import Plan
-from .._system.atomic import check_target, replacing
+from .._system.atomic import BusyError, WriteError, check_target, replacing
+from .._system.interrupts import held_interrupts
 from .._view.export.table import result_csv
 from .._view.frames.display import default_display
 from .._view.recording.setup import Setup, unusual
@@ -50,24 +50,12 @@ def _stepper(options: argparse.Namespace) -> Stepper:
     return stepper
 
 
-@contextlib.contextmanager
-def _held_interrupt() -> Iterator[threading.Event]:
-    """Ctrl-C only sets this, so that the run stops between two steps and can be saved."""
-    pressed = threading.Event()
-    usual = signal.signal(signal.SIGINT, lambda *_: pressed.set())
-    try:
-        yield pressed
-    finally:
-        signal.signal(signal.SIGINT, usual)
-
-
-def _advance(stepper: Stepper, options: argparse.Namespace) -> None:
+def _advance(stepper: Stepper, options: argparse.Namespace, allow_interrupt: Callable[[], None]) -> None:
     bar = shared.progress_bar(options, "t = {n:.6g} of {total:g}", options.t_end, min(stepper.time, options.t_end))
-    with bar, _held_interrupt() as pressed:
+    with bar:
         for _ in stepper.run_in_pieces(options.t_end):
             bar.update(min(stepper.time, options.t_end * (1 - 1e-12)) - bar.n)
-            if pressed.is_set():
-                raise KeyboardInterrupt
+            allow_interrupt()
         bar.n = options.t_end
 
 
@@ -89,13 +77,32 @@ def _film(stepper: Stepper, options: argparse.Namespace) -> None:
         )
 
 
+def _write(stepper: Stepper, result: Result, path: Path) -> None:
+    if path.suffix.lower() == ".nc":
+        result.save(path)
+    else:
+        shared.write_file(path, result_csv(stepper.spec, result.traces))
+
+
+def _keep(stepper: Stepper, result: Result, path: Path) -> None:
+    """Write the result. If that fails, try the temporary folder, since the run would end with this process."""
+    try:
+        _write(stepper, result, path)
+    except BusyError:  # which has kept it already
+        raise
+    except ValueError as error:
+        try:
+            _write(stepper, result, spare := Path(tempfile.mkdtemp(prefix="appd-"), path.name))
+        except OSError:
+            raise error from None
+        raise WriteError(f"{error}; the result is in `{spare}` instead") from None
+
+
 def _report(stepper: Stepper, path: Path | None) -> None:
     stepper.warn()
     result, spec = stepper.result(), stepper.spec
-    if path and path.suffix.lower() == ".nc":
-        result.save(path)
-    elif path:
-        shared.write_file(path, result_csv(spec, result.traces))
+    if path:
+        _keep(stepper, result, path)
     last = result.traces.isel(time=-1)
     print(f"t = {stepper.time:g}, {int(last['particles']):,} particles" + f"; written to {path}" * bool(path))
     for name, mean, sd in zip(spec.variables, last["mean"].values, last["sd"].values, strict=True):
@@ -119,10 +126,11 @@ def main(options: argparse.Namespace) -> int:
         print(f"written to {options.out}")
         return shared.DONE
     stepper.load_kernels()  # while Ctrl-C still acts at once
-    try:
-        _advance(stepper, options)
-    except (BlowUpError, KeyboardInterrupt):
+    with held_interrupts() as allow_interrupt:
+        try:
+            _advance(stepper, options, allow_interrupt)
+        except (BlowUpError, KeyboardInterrupt):
+            _report(stepper, options.out)
+            raise
         _report(stepper, options.out)
-        raise
-    _report(stepper, options.out)
     return shared.DONE

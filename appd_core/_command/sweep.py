@@ -9,6 +9,7 @@ import numpy as np
 from .._run.loading import load_model
 from .._studies.sweep import sweep
 from .._studies.values import parse_values
+from .._system.atomic import check_target
 from . import options as shared
 
 EXAMPLES = """\
@@ -35,6 +36,10 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 def main(options: argparse.Namespace) -> int:
     if options.out.suffix.lower() != ".nc":
         raise ValueError(f"--out must end in .nc, and `{options.out}` does not")
+    if options.csv:
+        check_target(options.csv)
+        if options.csv.resolve() == options.out.resolve():
+            raise ValueError("--csv and --out name the same file")
     model = load_model(options.model)
     vary = {name: parse_values(text, name) for name, text in shared.assignments(options.vary, "--vary").items()}
     arguments = model, options.t_end, vary, shared.parameters(options), shared.start(options, model)

@@ -22,7 +22,7 @@ from numba.core.compiler import CompileResult
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.serialize import dumps
 
-from .._system.atomic import replacing
+from .._system.atomic import probe, replacing
 from .._system.folders import PACKAGE
 
 MOST_CACHED_KERNELS = 500
@@ -53,7 +53,7 @@ def cache_folder() -> Path:
     folder = Path(root).absolute() / digest.hexdigest()[:16]
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        tempfile.TemporaryFile(dir=folder).close()
+        probe(folder)
     except OSError:
         folder = Path(tempfile.mkdtemp(prefix="appd-")) / folder.name
         folder.mkdir()
@@ -151,7 +151,7 @@ class DiskCache:
         payload = dumps(result._reduce())  # noqa: SLF001
         with contextlib.suppress(OSError, ValueError):  # a full or vanished folder only costs the next start
             path.parent.mkdir(parents=True, exist_ok=True)
-            with replacing(path) as draft:
+            with replacing(path, precious=False) as draft:
                 draft.write_bytes(hashlib.sha256(key + payload).digest() + payload)
 
     def _place(self, signature: Any) -> tuple[bytes, Path]:

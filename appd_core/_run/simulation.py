@@ -118,7 +118,7 @@ class Simulation:
         self._stepper.schedule(*changes)
 
     def run_until(self, time: float) -> None:
-        """Carry the run on. After a `BlowUpError` it stays at its last good step.
+        """Carry the run on. After a `BlowUpError` or Ctrl-C it stays at its last good step.
 
         Args:
             time: Where to stop, as in `run.run_until(run.time + 10)`.
@@ -198,6 +198,7 @@ def simulate(
 
     Raises:
         BlowUpError: If the run cannot go on. Its `result` holds the run so far.
+        KeyboardInterrupt: After Ctrl-C. It has such a `result` too, once the run has begun.
 
     Example:
         >>> result = appd.simulate("van_der_pol", t_end=20, parameters={"k": 0.05})
@@ -224,8 +225,8 @@ def simulate(
     stepper = stepper_of(simulation)
     try:
         stepper.run_until(t_end)
-    except BlowUpError as error:
-        error.result = stepper.result()
+        stepper.warn()
+        return stepper.result()
+    except (BlowUpError, KeyboardInterrupt) as error:
+        error.result = stepper.result()  # type: ignore[union-attr]
         raise
-    stepper.warn()
-    return stepper.result()

@@ -18,6 +18,7 @@ from .._model.forcing import next_cut
 from .._model.mixture import Mixtures
 from .._model.runnable import runnable
 from .._model.spec import Spec
+from .._system.interrupts import held_interrupts
 from .changes import BRIEF, ON_GRID, Change, Shift, TimedChange, Timetable, checked_changes, position_of
 from .check import accuracy_warning
 from .cost import ADVICE, cells_are_cheaper
@@ -70,6 +71,7 @@ class Stepper:
     def set_parameters(self, changes: Mapping[str, float]) -> None:
         self.schedule(Change(self.time, changes))
 
+    @held_interrupts()
     def schedule(self, *changes: TimedChange) -> None:
         """If one is refused, none is taken."""
         changes = checked_changes(self.spec, changes)
@@ -90,8 +92,10 @@ class Stepper:
             self.run_until(self.time)
 
     def run_until(self, time: float) -> None:
-        for _ in self.run_in_pieces(time):
-            pass
+        """An interrupt takes effect between two pieces, where the run can be carried on or saved."""
+        with held_interrupts() as allow_interrupt:
+            for _ in self.run_in_pieces(time):
+                allow_interrupt()
 
     def run_in_pieces(self, time: float) -> Iterator[None]:
         """It yields a few times a second, at step boundaries where the run may be left or saved."""
@@ -164,6 +168,7 @@ class Stepper:
         """Before a run is timed, since that is no part of its cost."""
         self.driver.look_ahead(self.driver.position)
 
+    @held_interrupts()
     def present(self) -> tuple[Array, Mixtures]:
         """The record and the population of this moment, which may lie between two steps."""
         ahead = self._between_steps

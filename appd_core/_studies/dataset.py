@@ -12,11 +12,12 @@ import numpy as np
 import xarray
 
 from .._io.netcdf import damage_named, identity, read_dataset, stored_spec
+from .._io.spreadsheets import encoded, harmless, header_line
 from .._model.model import built_in_name
 from .._model.spec import Spec
 from .._run.records import trace_attributes
 from .._run.saved import changes_json
-from .._system.atomic import check_target, replacing
+from .._system.atomic import replacing
 from .measures import MEASURES, measure_labels, measure_units, second_half
 from .point import Index, Outcome, Plan
 
@@ -40,7 +41,6 @@ class StudyAccessor:
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
         """Write a row for each point, with its measures."""
-        check_target(Path(path))
         with replacing(Path(path)) as draft:
             draft.write_bytes(points_csv(self._dataset))
 
@@ -66,12 +66,10 @@ def points_csv(dataset: xarray.Dataset) -> bytes:
     if dataset.attrs.get("kind") == "sweep":
         table = table.assign(_averages(dataset))
     frame = table.to_dataframe(dataset["coarsened"].dims).reset_index()
-    frame["reason"] = ["failed: " * bool(text) + text for text in frame["reason"]]
+    frame["reason"] = [f"failed: {harmless(text)}" if text else "" for text in frame["reason"]]
     units = {name: table[name].attrs.get("units") for name in frame}
-    text = frame.rename(columns={name: f"{name} ({unit})" for name, unit in units.items() if unit}).to_csv(
-        index=False, float_format="%.10g", lineterminator="\n"
-    )
-    return bytes(text.encode("ascii" if text.isascii() else "utf-8-sig"))  # Excel needs the mark to read a µ
+    header = header_line(f"{name} ({unit})" if unit else str(name) for name, unit in units.items())
+    return encoded(header + frame.to_csv(index=False, header=False, float_format="%.10g", lineterminator="\n"))
 
 
 def instrument_dataset(

@@ -21,7 +21,8 @@ from .._model.model import Model, spec_of
 from .._run.changes import TimedChange, checked_changes
 from .._run.loading import as_model
 from .._run.start import StartGiven, checked_start, start_name
-from .._system.atomic import check_target
+from .._system.atomic import BusyError, WriteError, check_target, sole_writer
+from .._system.interrupts import held_interrupts
 from .._system.resources import usable_cores
 from .plans import checked_vary, warn_of
 from .point import Plan
@@ -52,7 +53,7 @@ def _fill(
     executor: Executor | None,
     out: Path | None,
     progress: Callable[[int, int], object],
-) -> xarray.Dataset:
+) -> None:
     from .dataset import enter
 
     undone = dataset["status"].values != "done"
@@ -64,15 +65,17 @@ def _fill(
     try:
         with contextlib.closing(run_points(plan, left, executor)) as outcomes:
             for done, (index, outcome) in enumerate(outcomes, total - len(left) + 1):
-                enter(dataset, index, outcome)
+                with held_interrupts():
+                    enter(dataset, index, outcome)
                 if out and (began := time.monotonic()) >= write_at:
-                    write_dataset(out, dataset)
+                    with contextlib.suppress(BusyError):  # a later save may find the file free
+                        write_dataset(out, dataset, precious=False)
                     write_at = began + min((time.monotonic() - began) / WRITING_SHARE, 60)
                 progress(done, total)
     finally:
         if out and left:
-            write_dataset(out, dataset)
-    return dataset
+            with held_interrupts():
+                write_dataset(out, dataset)
 
 
 def sweep(
@@ -132,34 +135,38 @@ def sweep(
     spec, path, begun = spec_of(as_model(model)), None if out is None else Path(out), None
     if path:
         check_target(path)
-    if path and path.exists():
-        begun = read_sweep(path)
-        asked, spec = spec, spec_to_resume(spec, begun, path)
-        given = list(start.values()) if isinstance(start, Mapping) else [start]
-        start = name if (name := start_name(asked, given)) in spec.starts else start
-    varied, fixed = checked_vary(spec, vary), spec.checked({} if parameters is None else parameters)
-    if both := sorted(varied.keys() & fixed.keys()):
-        raise ValueError(f"`{both[0]}` is both varied and set; leave one out")
-    plan = Plan(
-        spec=spec,
-        t_end=positive_number(t_end, "t_end"),
-        vary=varied,
-        parameters={name: value for name, value in (spec.defaults | fixed).items() if name not in varied},
-        start=checked_start(spec, start),
-        record_every=positive_number(record_every, "record_every"),
-        settings=checked_settings(method, step, tolerance, cells, seed, 1, max_particles, check),
-        changes=checked_changes(spec, changes),
-        carry=bool(carry),
-    )
-    _check_size(plan)
-    executor = as_executor(executor)
-    if executor is None:
-        check_memory(spec, plan.settings, min(usable_cores(), math.prod(plan.shape)))
-    if path and begun is not None:
-        check_same_sweep(plan, begun, path)
-    dataset = _fill(
-        empty_dataset(plan) if begun is None else begun, plan, executor, path, progress or (lambda done, total: None)
-    )
+    with sole_writer(path) if path else contextlib.nullcontext():
+        if path and path.exists():
+            begun = read_sweep(path)
+            asked, spec = spec, spec_to_resume(spec, begun, path)
+            given = list(start.values()) if isinstance(start, Mapping) else [start]
+            start = name if (name := start_name(asked, given)) in spec.starts else start
+        varied, fixed = checked_vary(spec, vary), spec.checked({} if parameters is None else parameters)
+        if both := sorted(varied.keys() & fixed.keys()):
+            raise ValueError(f"`{both[0]}` is both varied and set; leave one out")
+        plan = Plan(
+            spec=spec,
+            t_end=positive_number(t_end, "t_end"),
+            vary=varied,
+            parameters={name: value for name, value in (spec.defaults | fixed).items() if name not in varied},
+            start=checked_start(spec, start),
+            record_every=positive_number(record_every, "record_every"),
+            settings=checked_settings(method, step, tolerance, cells, seed, 1, max_particles, check),
+            changes=checked_changes(spec, changes),
+            carry=bool(carry),
+        )
+        _check_size(plan)
+        executor = as_executor(executor)
+        if executor is None:
+            check_memory(spec, plan.settings, min(usable_cores(), math.prod(plan.shape)))
+        if path and begun is not None:
+            check_same_sweep(plan, begun, path)
+        dataset = empty_dataset(plan) if begun is None else begun
+        try:
+            _fill(dataset, plan, executor, path, progress or (lambda done, total: None))
+        except (WriteError, KeyboardInterrupt) as error:
+            error.result = dataset  # type: ignore[union-attr]
+            raise
     warn_of(dataset)
     return dataset
 

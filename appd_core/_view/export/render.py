@@ -1,14 +1,18 @@
 """Write a frame as a picture, or replay a run as a movie."""
 
+import contextlib
+import itertools
 import math
-from collections.abc import Callable
+import subprocess
+import tempfile
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any
 
 import imageio_ffmpeg
 import numpy as np
 from matplotlib.image import imsave
 
+from ..._model.arrays import Array
 from ..frames.composer import Composer
 from ..frames.display import Display
 from ..frames.scene import Frame
@@ -20,10 +24,35 @@ from .slide import Slide
 LONGEST_SECONDS = 30  # a longer run is speeded up to fit
 GIF_FILTER = "split[a][b];[a]palettegen=128[colors];[b][colors]paletteuse=dither=none"
 # Frames a second, dots an inch, and ffmpeg's options
-MOVIES: dict[str, tuple[int, int, dict[str, Any]]] = {
-    ".mp4": (20, 100, {"quality": 7, "output_params": ["-preset", "veryfast", "-movflags", "+faststart"]}),
-    ".gif": (10, 75, {"codec": "gif", "pix_fmt_out": "pal8", "quality": None, "output_params": ["-vf", GIF_FILTER]}),
+MOVIES = {
+    ".mp4": (20, 100, "-vcodec libx264 -pix_fmt yuv420p -crf 15 -preset veryfast -movflags +faststart"),
+    ".gif": (10, 75, f"-vcodec gif -pix_fmt pal8 -vf {GIF_FILTER}"),
 }
+
+
+def _encode(path: Path, pictures: Iterator[Array], rate: int, options: str) -> None:
+    """Have ffmpeg make a movie of pictures in RGBA, and raise OSError unless it finishes."""
+    height, width, _ = (first := next(pictures)).shape
+    source = f"-y -xerror -loglevel error -f rawvideo -pix_fmt rgba -s {width}x{height} -r {rate} -i -"
+    command = [imageio_ffmpeg.get_ffmpeg_exe(), *source.split(), *options.split(), str(path.absolute())]
+    is_fed = False
+    with tempfile.TemporaryFile() as log:
+        ffmpeg = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=log, stderr=log)
+        assert ffmpeg.stdin
+        try:
+            with contextlib.suppress(OSError):  # it has ended, and its log says why
+                with ffmpeg.stdin as pipe:
+                    for picture in itertools.chain([first], pictures):
+                        pipe.write(picture)
+                is_fed = True
+            ffmpeg.wait()
+        finally:
+            ffmpeg.kill()
+            ffmpeg.wait()
+        if ffmpeg.returncode or not is_fed:
+            log.seek(0)
+            cause = log.read().decode(errors="replace").strip().rpartition("\n")[2]
+            raise OSError(f"ffmpeg did not finish the movie: {cause or f'it ended with the code {ffmpeg.returncode}'}")
 
 
 def write_picture(path: Path, frame: Frame, theme: str) -> None:
@@ -46,13 +75,11 @@ def write_movie(
     ghost = whole_ghost(ghost, until + display.span)
     seconds = min(until / (setup.spec.pace * speed), LONGEST_SECONDS)
     numbers = np.linspace(0, round(until / recording.step), math.ceil(seconds * rate) + 1).round().astype(int)
-    height, width, _ = slide.paint(composer.frame(recording, display, ghost)).shape
-    writer = imageio_ffmpeg.write_frames(str(path), (width, height), "rgba", fps=rate, macro_block_size=2, **options)
-    writer.send(None)
-    try:
+
+    def pictures() -> Iterator[Array]:
         for done, number in enumerate(numbers, 1):
             recording.advance_to(int(number))
-            writer.send(slide.paint(composer.frame(recording, display, ghost)))
+            yield slide.paint(composer.frame(recording, display, ghost))
             report(done / len(numbers))
-    finally:
-        writer.close()
+
+    _encode(path, pictures(), rate, options)

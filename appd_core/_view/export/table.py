@@ -1,12 +1,12 @@
 """Traces as CSV, with the units in the header."""
 
-import csv
 import io
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from ..._io.spreadsheets import encoded, header_line
 from ..._model.arrays import Array
 from ..._model.spec import Spec
 from ..._run.synchrony import group_synchronies, samples_in
@@ -34,11 +34,9 @@ def traces_csv(spec: Spec, traces: Mapping[str, Array], cells: Mapping[str, Arra
     if cells:
         columns |= trace_columns(spec, cells, "cells: ")
     count = min(map(len, columns.values()))
-    header, body = io.StringIO(), io.StringIO()
-    csv.writer(header, lineterminator="\n").writerow(columns)
+    body = io.StringIO()
     np.savetxt(body, np.transpose([values[:count] for values in columns.values()]), fmt="%.10g", delimiter=",")
-    text = header.getvalue() + body.getvalue().replace("nan", "")
-    return text.encode("ascii" if text.isascii() else "utf-8-sig")  # Excel needs the mark to read a µ
+    return encoded(header_line(columns) + body.getvalue().replace("nan", ""))
 
 
 def result_csv(spec: Spec, dataset: Any) -> bytes:
