@@ -16,9 +16,9 @@ from appd_core._view.frames.display import LAYERS, default_display, trace_choice
 from appd_core._view.frames.labels import change_text
 from appd_core._view.recording.setup import default_setup, unusual
 
+from .choices import checked_cells, checked_span, checked_view
 from .controls import Controls, Notice
 from .edits import restarted, with_change, with_model, with_setup
-from .links import checked_cells, checked_span, checked_view
 from .live.schedule import begun, step_of
 from .models import built_in_specs
 from .scenario import ON_CHANGE, Scenario

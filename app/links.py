@@ -3,13 +3,13 @@
 import difflib
 import functools
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Any
 from urllib.parse import parse_qsl
 
 from appd_core._engine.settings import METHODS
 from appd_core._model.axes import plane_axes
-from appd_core._model.checks import one_of, positive_number, whole_number
+from appd_core._model.checks import one_of, positive_number
 from appd_core._model.entries import Start
 from appd_core._model.mixture import exact_mixture
 from appd_core._model.reader import read_spec
@@ -19,11 +19,12 @@ from appd_core._run.changes import Change, Pulse, Shift, TimedChange, checked_ch
 from appd_core._run.start import checked_mixtures
 from appd_core._view.frames.display import LAYERS, default_display, trace_choices, with_axes
 from appd_core._view.frames.theory import Theory
-from appd_core._view.recording.setup import default_setup, trace_window
+from appd_core._view.recording.setup import default_setup
 
+from .choices import checked_cells, checked_span, checked_view
 from .link_writing import model_field
 from .live.compiling import check_room
-from .live.limits import LONGEST_SPAN, check_cells, page_numerics
+from .live.limits import page_numerics
 from .live.schedule import check_beginning, check_setup, check_values
 from .models import FIRST_MODEL, built_in_specs
 from .scenario import (
@@ -44,26 +45,6 @@ from .scenario import (
 QUOTED = 60  # characters of a bad value
 FIRST_FIELDS = ("model", "source", "method", "plane", "span", "page.sliders")  # which others depend on
 SLOW_FIELDS = ("source", "mixture", "ghost", "run.script", "page.own_model")  # of which only the last is read
-
-
-def checked_cells(text: str) -> int:
-    cells = whole_number(parse_number(text, "the number of cells"), "the number of cells", 0)
-    check_cells(cells)
-    return cells
-
-
-def checked_view(texts: Iterable[str]) -> dict[str, tuple[float, ...]]:
-    ends = [parse_number(text, "each end") for text in texts]
-    if len(ends) != 4 or not all(1e-40 < high - low < 1e40 for low, high in (ends[:2], ends[2:])):
-        raise ValueError("give left, right, bottom and top")
-    return {"x_range": tuple(ends[:2]), "y_range": tuple(ends[2:])}
-
-
-def checked_span(spec: Spec, text: str) -> float:
-    span, window = parse_number(text, "the span"), trace_window(spec)
-    if not window / 50 <= span <= LONGEST_SPAN * window * (1 + 1e-5):  # the menu gives six digits
-        raise ValueError(f"the span must be from {window / 50:g} to {LONGEST_SPAN * window:g}")
-    return span
 
 
 def _time(text: str) -> float:

@@ -183,7 +183,7 @@ class LiveRun:
             history.seek(*place)
         elif not scenario.reached:
             self._composer = Composer()
-        if history.catching_up or not before.playing:
+        if history.catching_up or not before.playing or not scenario.moment:
             self._steps_due, self._paced = 0.0, time.monotonic()
         self._history, self._quiet_until = history, time.monotonic() + QUIET_SECONDS
 
