@@ -169,7 +169,7 @@ def test_the_editor_takes_pasted_equations(tab):
 
 
 def test_the_noise_of_nanomolar_species_needs_no_careful_kernel(opened):
-    text = (FOLDER / "turnover.xml").read_text("utf-8").replace('"40"', '"4e-8"').replace('"100"', '"1e-7"')
+    text = (FOLDER / "turnover.xml").read_text("utf-8").replace('"20"', '"2e-8"').replace('"100"', '"1e-7"')
     group = spec_of(opened(text, "cell.xml")).groups[0]
     routine, values = compile_kernel(group).noise, group.defaults | {"noise": 1e-17, "molecular_noise": 1e-10}
     found = evaluated(

@@ -1,12 +1,14 @@
 """SBML files, built here from formulas, and the values that its specification gives them."""
 
 import math
+import re
 import sys
 
 import libsbml
 import pytest
 
 import appd_core as appd
+from appd_core._model.foreign.sources import read_cell
 
 from .foreign import FOLDER, at_start, converted, diffusion, rates
 
@@ -233,3 +235,75 @@ def test_without_the_library_it_says_what_to_install(monkeypatch):
     monkeypatch.setitem(sys.modules, "libsbml", None)
     with pytest.raises(appd.ModelError, match=r"pip install .*sbml"):
         converted(TURNOVER, "cell.xml")
+
+
+def with_stoichiometry(number):
+    math = f'<stoichiometryMath><math xmlns="http://www.w3.org/1998/Math/MathML">{number}</math></stoichiometryMath>'
+    return TURNOVER.replace(
+        '<speciesReference species="P"/>', f'<speciesReference species="P">{math}</speciesReference>'
+    )
+
+
+@pytest.mark.parametrize(
+    ("number", "value"),
+    [
+        ('<cn type="rational">1<sep/>2</cn>', 0.5),
+        ('<cn type="rational">7<sep/>-3</cn>', -7 / 3),
+        ('<apply><times/><cn>3</cn><cn type="rational">1<sep/>4</cn></apply>', 0.75),
+        ('<cn type="e-notation">2.5<sep/>-1</cn>', 0.25),
+    ],
+)
+def test_a_stoichiometry_that_is_a_fraction(number, value):
+    assert rates(converted(with_stoichiometry(number), "cell.xml")) == pytest.approx([40 * value])
+
+
+def test_a_stoichiometry_that_divides_by_zero_is_refused():
+    with pytest.raises(appd.ModelError, match="divides by zero"):
+        converted(with_stoichiometry('<cn type="rational">1<sep/>0</cn>'), "cell.xml")
+
+
+@pytest.mark.parametrize(
+    ("entries", "caution"),
+    [
+        ([species("A", 'initialAmount="8"')], "the start of `A` is worked out once from `V`"),
+        ([species("A", amounts=True)], "the start of `A` is worked out once from `V`"),
+        ([species("A", 'initialAmount="8"'), rule("assignment", "V", "2*k")], "the start of `A` .* from `k`"),
+        ([species("A"), initially("A", "2*k")], "the start of `A` .* from `k`"),
+        ([species("A"), species("B", 'initialAmount="8"', boundary=True)], "the value of `B` .* from `V`"),
+    ],
+    ids=range(5),
+)
+def test_a_number_that_cannot_follow_its_parameter_gets_a_caution(entries, caution):
+    law = "A*B" if "`B`" in caution else "A"
+    text = document(parameter("k"), *entries, reaction("r", "A", "", law))
+    (found,) = read_cell("cell.xml", text.encode()).cautions
+    assert re.search(caution, found)
+
+
+@pytest.mark.parametrize(
+    ("given", "volume", "value"),
+    [
+        ('initialConcentration="3"', "k", 3),
+        ('initialAmount="3"', "k", 3 / 4),
+        ('initialConcentration="3"', "k + time", 3 * 4 / 5),
+        ('initialAmount="3"', "k + time", 3 / 5),
+    ],
+)
+def test_a_boundary_species_follows_the_parameter_that_sets_its_volume(given, volume, value):
+    entries = species("B", given, boundary=True), parameter("k"), parameter("x"), rule("assignment", "V", volume)
+    spec = model(*entries, rule("rate", "x", "B"))
+    assert (rates(spec, time=1, k=4), "Caution" in spec.text) == (pytest.approx([value]), False)
+
+
+def test_a_constant_that_is_computed_from_the_start_follows_its_parameters():
+    entries = species("B", boundary=True), parameter("k"), parameter("c"), parameter("x", 2), rule("rate", "V", "1")
+    spec = model(*entries, initially("c", "k*x + B + time"), rule("rate", "x", "c"))
+    assert rates(spec, time=1, k=4, x=9, V=7)[0] == 11
+
+
+@pytest.mark.parametrize(
+    "number", ["<cn>1/2</cn>", "<cn>1,5</cn>", '<cn type="integer">2.5</cn>', '<cn type="rational">1.5<sep/>2</cn>']
+)
+def test_a_number_that_would_be_read_only_in_part_is_refused(number):
+    with pytest.raises(appd.ModelError, match=r"line 11: .* is not a decimal number"):
+        converted(with_stoichiometry(number), "cell.xml")

@@ -3,7 +3,7 @@
   <model id="turnover" name="Protein turnover">
     <listOfCompartments><compartment id="cytosol" size="2"/></listOfCompartments>
     <listOfSpecies>
-      <species id="P" name="Protein" compartment="cytosol" initialAmount="40"/>
+      <species id="P" name="Protein" compartment="cytosol" initialConcentration="20"/>
     </listOfSpecies>
     <listOfParameters><parameter id="supply" value="100"/></listOfParameters>
     <listOfReactions>

@@ -14,7 +14,7 @@ from ..errors import ModelError
 from ..expressions import COUPLING_ARGUMENT_COUNTS, FUNCTIONS, Expression, Name, substituted
 from ..sections import MOST_ENTRIES
 from .arithmetic import add, negate, terms_of
-from .formulas import Formulas, Reader, on_line, refusal, unsupported
+from .formulas import Formulas, Reader, mentioned, on_line, refusal, unsupported
 
 OPERATORS = {"add", "multiply", "negate", "invert", "power", *FUNCTIONS, *COUPLING_ARGUMENT_COUNTS}
 STUCK = 0.02  # of the time above a threshold, which is more than a step's overshoot explains
@@ -31,6 +31,7 @@ class Cell:
     parameters: dict[str, float] = field(default_factory=dict)
     formulas: Formulas = field(default_factory=Formulas)
     starts: dict[str, Reader] = field(default_factory=dict)  # of the variables, in their order
+    frozen: dict[str, Reader] = field(default_factory=dict)  # the file's formulas for constants that became numbers
     rates: dict[str, Expression] = field(default_factory=dict)
     diffusion: Diffusion = field(default_factory=dict)
     added: dict[str, str] = field(
@@ -95,6 +96,23 @@ class Cell:
     def start(self, name: str) -> float:
         return self.at_start(Name(name), self.formulas.lines[name], f"`{name}`")
 
+    def _parameters_behind(self, formula: Expression) -> list[str]:
+        bodies = self.formulas.with_more(self.starts).behind(formula).values()
+        return sorted(set().union(*map(mentioned, [formula, *bodies])) & self.parameters.keys())
+
+    def caution_of_frozen_values(self) -> None:
+        """Add a caution for the starts and constants that the file computes from parameters, and that stay numbers."""
+        needed = set().union(*map(mentioned, [*self.equations, *self.formulas.behind(*self.equations).values()]))
+        constants = {name: formula for name, formula in self.frozen.items() if name in needed}
+        for what, formulas in (("start", self.starts), ("value", constants)):
+            sources = {name: found for name, each in formulas.items() if (found := self._parameters_behind(each()))}
+            if sources:
+                parameters = _listed(sorted(set().union(*sources.values())))
+                self.cautions.append(
+                    f"line {self.formulas.lines[next(iter(sources))]}: the {what} of {_listed(sources)} is worked out "
+                    f"once from {parameters}, and does not follow a change of that parameter; change the {what} too"
+                )
+
     def set_firing(self, excess: Expression, reset: Mapping[str, Expression], line: int, event: str) -> None:
         """From an event that happens when `excess` rises through 0. The reset's right sides see the state before it."""
         if self.firing:
@@ -124,6 +142,10 @@ class Cell:
             )
             if np.mean(excess > 0) > STUCK:
                 raise unsupported(self.firing_line, f"an event that leaves `{firing.variable}` above its threshold")
+
+
+def _listed(names: Collection[str]) -> str:
+    return ", ".join(f"`{name}`" for name in names)
 
 
 def pairs(names: Collection[str]) -> list[tuple[str, str]]:

@@ -31,7 +31,9 @@ def _stoichiometry(symbols: Symbols, reference: Any) -> Expression:
         return symbols.math(reference.getStoichiometryMath())
     if reference.getLevel() == 3 and reference.getId() in symbols.assigned:
         return symbols.named(reference.getId(), reference)
-    return finite(reference, reference.getStoichiometry())
+    if reference.getDenominator() == 0:
+        raise refusal(reference.getLine(), f"the stoichiometry of `{reference.getSpecies()}` divides by zero")
+    return finite(reference, reference.getStoichiometry()) / reference.getDenominator()  # libSBML splits a rational
 
 
 def _reaction(symbols: Symbols, element: Any) -> Reaction:
@@ -108,4 +110,5 @@ def read_sbml(text: str, title: str) -> Cell:
     set_molecular_noise(cell, reactions)
     species = [symbols.names[each.getId()] for each in symbols.variables if isinstance(each, libsbml.Species)]
     cell.positive = never_negative(cell, species)
+    cell.caution_of_frozen_values()
     return cell

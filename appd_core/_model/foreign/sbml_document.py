@@ -19,15 +19,32 @@ HARMLESS_PACKAGES = ("layout", "render", "groups", "fbc")  # fbc adds bounds for
 HARMLESS_FAULTS = {*range(10307, 10310), *range(10401, 10405), *range(10801, 10806), 10311, *range(20401, 20422)}
 HARMLESS_FAULTS |= {20203, 21103, 21123}
 REMARKS = {"annotation", "notes", "listOfUncertainties"}
+WHOLE = r"\s*+[-+]?[0-9]++(?:\.0*+)?\s*+"
+REAL = r"\s*+[-+]?(?:(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?|(?i:inf|nan))\s*+"
+NUMBERS = {
+    "integer": WHOLE,
+    "real": REAL,
+    "rational": f"{WHOLE}(?:<sep/>{WHOLE})?",
+    "e-notation": f"{REAL}(?:<sep/>{WHOLE})?",
+}
+
+
+def _check_number(attributes: dict[str, str], text: str, line: int) -> None:
+    """Refuse a <cn> of which libSBML would silently read only the beginning, such as 1/2 or 1,5."""
+    kind = attributes.get("type", "real")
+    if attributes.get("base", "10") != "10" or not re.fullmatch(NUMBERS.get(kind, ".*"), text, re.DOTALL):
+        raise refusal(line, f"`{' '.join(text.split())[:40]}` is not a decimal number of the type `{kind[:20]}`")
 
 
 def _check_xml(text: str) -> None:
     parser, open_elements = expat.ParserCreate("UTF-8", " "), list[str]()
+    number_attributes, number_text = dict[str, str](), list[str]()
 
     def refuse_entities(*_: object) -> None:
         raise refusal(parser.CurrentLineNumber, "a DOCTYPE is not read, since it may name other files")
 
-    def enter(name: str, _: object) -> None:
+    def enter(name: str, attributes: dict[str, str]) -> None:
+        nonlocal number_attributes, number_text
         open_elements.append(local := name.rpartition(" ")[2][:40])
         if open_elements[0] != "sbml":
             raise refusal(parser.CurrentLineNumber, f"this is not SBML: it begins with <{local}>, and not <sbml>")
@@ -36,9 +53,17 @@ def _check_xml(text: str) -> None:
         package = PACKAGE.match(name)
         if package and package[1] not in HARMLESS_PACKAGES and REMARKS.isdisjoint(open_elements):
             raise unsupported(parser.CurrentLineNumber, f"<{local}>, of the SBML package `{package[1][:40]}`,")
+        if local == "cn":
+            number_attributes, number_text = attributes, []
+        elif local == "sep":
+            number_text.append("<sep/>")
+
+    def leave(_: str) -> None:
+        if open_elements.pop() == "cn" and REMARKS.isdisjoint(open_elements):
+            _check_number(number_attributes, "".join(number_text), parser.CurrentLineNumber)
 
     parser.StartDoctypeDeclHandler, parser.StartElementHandler = refuse_entities, enter
-    parser.EndElementHandler = lambda _: open_elements.pop()
+    parser.EndElementHandler, parser.CharacterDataHandler = leave, lambda piece: number_text.append(piece)
     try:
         parser.Parse(text.encode(), True)
     except expat.ExpatError as error:

@@ -11,7 +11,7 @@ from typing import Any
 import libsbml
 
 from ..errors import ModelError
-from ..expressions import Expression, Name
+from ..expressions import Expression, Name, names_in, substituted
 from .arithmetic import invert, multiply
 from .cell import Cell
 from .formulas import on_line, refusal, unsupported
@@ -147,6 +147,7 @@ class Symbols:
         cell.check_size()
         local_parameters = self._read_kinetic_laws()
         at_start = dataclasses.replace(cell, formulas=self._formulas.with_more({}), parameters={})
+        self._diluted = {self.names[each.getId()] for each in constants if self._has_a_ruled_volume(each)}
         for each in constants:
             self._read_constant(each, at_start)
         for name in local_parameters:
@@ -159,25 +160,43 @@ class Symbols:
             self.cell.parameters[name] = at_start.start(name)
             del self._formulas.readers[name]
 
+    def _has_a_ruled_volume(self, element: Any) -> bool:
+        return is_concentration(element) and element.getCompartment() in self.rules
+
+    def _at_time_zero(self, name: str, formula: Expression, at_start: Cell) -> Expression:
+        """Return the value that a formula of the constant `name` has at time 0, as a formula of the parameters."""
+        number = at_start.at_start(formula, self._formulas.lines[name], f"`{name}`")
+        starts = {each: functools.partial(at_start.start, each) for each in at_start.starts}  # as the run has them
+        formulas = at_start.formulas.with_more({each: functools.cache(start) for each, start in starts.items()})
+        try:
+            opened = formulas.written_out(formula, at_start.varying | self._diluted)
+        except ModelError:  # it is too long
+            self.cell.frozen[name] = lambda: formula
+            return number
+        return substituted(opened, {"t": 0.0}) if names_in(opened) - {"t"} else number
+
     def _read_constant(self, element: Any, at_start: Cell) -> None:
         """`at_start` has every constant as its stated value."""
         name = self.names[element.getId()]
         stated = at_start.formulas.readers[name]
 
         def lasting() -> Expression:
-            return at_start.start(name) if at_start.formulas.depends(stated(), at_start.varying) else stated()
+            varies = at_start.formulas.depends(stated(), at_start.varying | self._diluted)
+            return self._at_time_zero(name, stated(), at_start) if varies else stated()
 
         def diluted() -> Expression:
             """It is the amount that stays."""
-            amount = at_start.at_start(multiply(Name(name), self.volume(element)), element.getLine(), f"`{name}`")
-            return multiply(amount, invert(self.volume(element)))
+            if not at_start.formulas.depends(volume := self.volume(element), at_start.varying):
+                return lasting()
+            return multiply(self._at_time_zero(name, multiply(stated(), volume), at_start), invert(volume))
 
-        if is_concentration(element) and element.getCompartment() in self.rules:
+        if name in self._diluted:
             self._formulas.define(name, diluted)
         elif element.getId() in self._initial or isinstance(element, libsbml.SpeciesReference):
             self._formulas.define(name, lasting)
         else:
             self._make_parameter(name, at_start)
+            self.cell.frozen[name] = stated  # a species' depends on its volume, if the file gives it in other terms
 
     def _read_kinetic_laws(self) -> list[str]:
         """Returns the names of their own parameters."""
