@@ -5,7 +5,7 @@ import math
 import pytest
 
 import appd_core as appd
-from appd_core._model.foreign.sources import read_cell
+from appd_core._model.foreign.sources import foreign_kind, read_cell
 
 from .foreign import FOLDER, at_start, converted, diffusion, rates
 
@@ -135,19 +135,20 @@ def test_a_folded_variable_is_a_phase_and_couples_by_its_sine():
         ("@ dt=-0.1", "backward"),
         ("export {x} {y}", "export"),
         ("#include more.inc", "another file"),
-        ("options common.opt", "options"),
         ("y'=delay(x,2)", "a delay within one cell"),
         ("y'=sum(1,3)of(i')", "an array"),
         ("y'=ran(1)", "random"),
         ("y'=w^2", "not linear"),
         ("y'=heav(w)", "not linear"),
         ("y'=mod(x,-2)", "negative divisor"),
-        ("global 1 t-5 {x=0}", "does not reset a variable"),
+        ("global 1 sin(t) {x=0}", "does not reset a variable"),
+        ("global 1 t-5 {a=x}", "sets `a` from a variable"),
+        ("global 1 t-a {a=a+1}", "sets `a`"),
         ("global -1 x+1 {x=0}", "does not reset a variable"),
         ("global 0 x-1 {x=0}", "sign 0"),
         ("global 1 x-1 {x=0;a=2}", "sets `a`"),
         ("global 1 x+1 {x=-2}", "not below its threshold"),
-        ("par b=1/2", "a plain number"),
+        ("par b=1e999", "a finite number"),
         ("par A=1", "already in use"),
         ("init y=1", "unknown variable"),
         ("y'=b", "unknown name `b`"),
@@ -193,3 +194,105 @@ def test_other_refusals(text, cause):
 def test_what_could_be_understood_otherwise_gets_a_caution(text, caution):
     spec = converted(text)
     assert (rates(spec), f"# Caution: {caution}" in spec.text) == ([6], True)
+
+
+def cautions(text):
+    return " ".join(read_cell("cell.ode", text.encode()).cautions)
+
+
+@pytest.mark.parametrize(
+    ("text", "caution"),
+    [
+        ("par a=2, b=3;\nx'=a*b", ""),
+        ("par a=2 ; b=3; c;\nx'=a*b+c", ""),
+        ("params: a=6\nx'=a", ""),
+        ("init x=6;\nx'=x", ""),
+        ("par a=6/2\nx'=a", "line 1: `a` is 6"),
+        ("number a=6mV\nx'=a", "line 1: `a` is 6"),
+        ("par a=, b=6\nx'=a+b", "line 1: `a` is 0"),
+        ("par a=max(1,2),b=6\nx'=a+b", "`2)` sets nothing"),
+        ("par a=6 % (mV)\nx'=a", "`(mV)` sets nothing"),
+        ("par a= 6\nx'=a", "XPPAUT takes 0 after a space"),
+        ("par rest=2\ninit x=rest\nx'=6+x", "line 2: `x` is 0"),
+        ("init x=6;y=3\nx'=x+y\ny'=0", "line 1: `x` is 6"),
+        ("init x=6\npar x(0)=3\nx'=x", "line 2: `x(0)=3` sets nothing"),
+        ("x(0)=6,y(0)=3\nx'=x+y\ny'=0", "line 1: `x` starts at 6"),
+        ("x(0)=2;\nx'=6+x", "line 1: `x` starts at 0"),
+        ("par a-b=6,a=5,b=1\nx'=a-b", "`a-b` is one name"),
+        ("par Na+=2\nx'=na+*3", "`Na+` is one name"),
+        ("par 2a=4\nx'=2A+2", ""),
+        ("par 1e=4\nx'=1e+2", ""),
+        ("x'=2f(3)+5ht\n2f(2u)=2u*2\nd5ht/dt=1", ""),
+        ("x'=5ht+5ht2+5\n5ht2=0\n5ht'=0\n5ht(0)=1", ""),
+        ("x'=6\noptions [a]/b.opt", "line 2: the file of options is not read"),
+        ("wiener w\nx'=6+w\n@ meth=cvode", "line 3: under `meth=cvode`"),
+        ("par a=6\nx'=x\nglobal 0 t {x=a}", "the start of `x` is worked out once from `a`"),
+        ("par a=1\nx'=a\nglobal 0 t {a=6}", ""),
+        ("1\nvariables x=2\nparams a=3\nox a*x\ndone\nt what follows", ""),
+        ("2 equations\n# note\n\nv x=2\nf q\nu f 2 arg1*arg2\na z\no q\no f(x,3)\no ran(1)\nd", ""),
+        ("2\nv x,y\nc my.opt\noy 6\nox 1\nd", "line 4: only the order counts"),
+    ],
+)
+def test_loose_and_old_ways_to_write_a_rate_of_six(text, caution):
+    assert rates(converted(text))[0] == 6
+    assert caution in cautions(text) if caution else not cautions(text)
+
+
+def test_a_name_that_begins_with_a_digit_is_the_label():
+    assert converted("x'=1\n5ht'=1").variables["_5ht"].label == "5ht"
+
+
+def test_wiener_stays_noise_under_an_adaptive_solver():
+    assert diffusion(converted("wiener w\nx'=2*w\n@ meth=gear")) == {("x", "x"): 2}
+
+
+def test_a_file_of_options_is_never_read(tmp_path):
+    (options := tmp_path / "set.opt").write_text("par a=1\n@ t0=5")
+    spec = converted(f"option {options}\nx'=t")
+    assert (rates(spec), list(spec.defaults)) == ([0], ["noise", "coupling"])
+
+
+def test_the_old_format_is_known_by_its_content():
+    assert foreign_kind("pasted", b"1\r\nvariables x=2\r\no -x\r\ndone") == "ode"
+    assert foreign_kind("cells.csv", b"1\n2\n3\n") == ""
+
+
+@pytest.mark.parametrize(
+    ("events", "changes", "values"),
+    [
+        ("global 1 t-1 {a=5}", {"a": 2}, [2, 5, 5]),
+        ("global -1 {2-2*t} {a=5*t}", {}, [0, 5, 5]),
+        ("global 1 t-11 {a=5}\n@ t0=10", {}, [0, 5, 5]),
+        ("global 1 t-2 {a=a+3}\nglobal 1 t-1 {a=a+1}", {}, [0, 1, 4]),
+        ("global 1 t-1 {b=7;a=b+1}\nglobal 1 t-2 {a=twice}", {}, [0, 1, 14]),
+        ("global 1 t-on {a=5}\nglobal 1 t-on-long {a=1}", {}, [0, 5, 1]),
+        ("global 1 t-on {a=5}\nglobal 1 t-on-long {a=1}", {"on": 2}, [0, 0, 5]),
+        ("global 1 t-on {a=5}\nglobal 1 t-on-long {a=1}", {"on": 2, "long": -1}, [0, 1, 5]),
+        ("global 1 t-on {a=5}", {"on": -1}, [0, 0, 0]),
+    ],
+)
+def test_an_event_at_a_fixed_time_sets_a_parameter(events, changes, values):
+    text = f"par a=0,b=0,on=1,long=1\n!twice=2*b\n!same=a\nf(u)=u*same\nx'=f(1)\n{events}"
+    spec = converted(text)
+    assert ([rates(spec, time, **changes)[0] for time in (0.5, 1.5, 2.5)], cautions(text)) == (values, "")
+
+
+@pytest.mark.parametrize("event", ["-1 t-1", "1 t", "1 t+1"])
+def test_an_event_with_no_crossing_never_happens(event):
+    text = f"par a=6\nx'=a\nglobal {event} {{a=1}}"
+    assert (rates(converted(text), 2), "never happens" in cautions(text)) == ([6], True)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("2\nv x,y\no 1\nd", "line 2: `y` has no formula"),
+        ("1\nv x\nk q 0 x\no q\nd", "line 3: an integral equation"),
+        ("x'=1\nglobal 1 x-1 {x=0}\nglobal 1 t-1 {x=0}", "line 3: .* beside one at a threshold"),
+        ("par a\nx'=a\n" + "global 1 t-1 {a=1}\n" * 101, "line 103: a file may have 100 events"),
+    ],
+    ids=range(4),
+)
+def test_refusals_of_the_old_format_and_of_timed_events(text, cause):
+    with pytest.raises(appd.ModelError, match=cause):
+        converted(text)

@@ -58,6 +58,7 @@ class Cell:
     def declare(self, wanted: str, line: int, is_parameter: bool = False) -> str:
         """The nearest name to the wanted one that is free. Only a parameter may be called as a function is."""
         name = re.sub(r"\W", "_", wanted, flags=re.ASCII)[: LONGEST_NAME - 8]
+        name = f"_{name}" if name[:1].isdigit() else name
         stem, count = name, 1
         while name == "t" or name in self.formulas.lines or (name in OPERATORS and not is_parameter):
             count += 1

@@ -14,6 +14,10 @@ from .arithmetic import manageable
 Reader = Callable[[], Expression]
 
 
+def reader_of(expression: Expression) -> Reader:
+    return lambda: expression
+
+
 def refusal(line: int, cause: str) -> ModelError:
     error = ModelError(f"line {line}: {cause}")
     error.line = line

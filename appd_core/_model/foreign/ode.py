@@ -2,33 +2,24 @@
 
 import functools
 import itertools
-import math
 import re
-from collections.abc import Iterator
+from collections.abc import Collection
 
 from ..checks import unknown
 from ..document import check_length
-from ..expressions import Expression, Name, substituted, walk
-from .arithmetic import add, manageable, negate, parts
+from ..expressions import Expression, Name, walk
+from .arithmetic import add, parts
 from .cell import Cell
 from .formulas import Reader, mentioned, on_line, refusal, unsupported
-from .ode_formulas import BUILT_IN, NUMBER, parse_formula
-from .ode_lines import NAME, Statement, statements
+from .ode_events import Events
+from .ode_formulas import BUILT_IN, parse_formula
+from .ode_lines import NUMBER, Statement, statements
+from .ode_lists import entries
+from .ode_old import is_old, old_statements
 from .ode_options import Options
 from .wiener import take_out_noises
 
 MOST_COMMENTS = 12  # lines that are kept from the file's head
-GLOBAL = re.compile(r"([-+]?[01])\s*(?:\{([^{}]*+)\}|([^{}]++))\s*\{([^{}]*+)\}")
-
-
-def _entries(statement: Statement) -> Iterator[tuple[str, float]]:
-    """Of a list such as `a=1, b=2 c`, in which c is 0."""
-    for entry in filter(None, re.split(r"[ ,]", re.sub(" ?= ?", "=", statement.text))):
-        name, equals, value = entry.partition("=")
-        is_number = re.fullmatch(rf"[-+]?{NUMBER}", value) and math.isfinite(float(value))
-        if not re.fullmatch(NAME, name) or (equals and not is_number):
-            raise refusal(statement.line, f"write a name and a plain number, as in a=0.5, and not `{entry[:40]}`")
-        yield name, float(value or 0)
 
 
 class _Reader:
@@ -54,6 +45,8 @@ class _Reader:
         if (key := written.lower()) in self.names or key in self.functions:
             raise refusal(statement.line, f"`{written[:40]}` is already in use; letter case does not count")
         name = self.cell.declare(written, statement.line, statement.kind == "parameter")
+        if written[0].isdigit() or not re.fullmatch(r"[\w.]+", written):
+            self.cell.labels[name] = written[:40]
         if statement.kind == "function":
             if key in BUILT_IN or len({each.lower() for each in statement.arguments}) < len(statement.arguments):
                 raise refusal(statement.line, f"`{written[:40]}` is built in, or has two arguments of one name")
@@ -69,7 +62,7 @@ class _Reader:
             cell.starts[self.declare(each.name, each)] = float
         cell.check_size()
         for each in self.of_kind("parameter", "number", "wiener"):
-            for written, value in _entries(each):
+            for written, value in entries(each, cell.cautions):
                 name = self.declare(written, each)
                 if each.kind == "parameter":
                     cell.parameters[name] = value
@@ -86,12 +79,21 @@ class _Reader:
             raise refusal(line, unknown("variable", written, self.cell.starts))
         return found.text
 
+    def without_tail(self, statement: Statement) -> Statement:
+        """Return a start such as `x(0)=2, y(0)=3` with only the number that XPPAUT takes from it."""
+        found = re.match(rf"([-+]?{NUMBER}) ?([,;])", statement.text)
+        if statement.kind != "start" or not found:
+            return statement
+        number = found[1] if found[2] == "," or found[1].startswith("-") else "0"
+        self.caution(statement.line, f"`{statement.name}` starts at {number}, as XPPAUT reads a line with `{found[2]}`")
+        return statement._replace(text=number)
+
     def read_starts(self) -> None:
-        for each in self.of_kind("init", "start"):
+        for each in map(self.without_tail, self.of_kind("init", "start")):
             starts: list[tuple[str, Reader]] = (
                 [(each.name, functools.cache(functools.partial(self.formula, each)))]
                 if each.kind == "start"
-                else [(name, functools.partial(float, value)) for name, value in _entries(each)]
+                else [(name, functools.partial(float, value)) for name, value in entries(each, self.cell.cautions)]
             )
             for written, start in starts:
                 self.cell.starts[self.variable(written, each.line)] = start
@@ -100,36 +102,12 @@ class _Reader:
                     raise unsupported(each.line, "a random start")
                 self.caution(each.line, f"`{each.name}` starts at this formula's value, which XPPAUT does not work out")
 
-    def read_global(self, statement: Statement) -> None:
-        """Its assignments take effect in turn, and fixed quantities keep their values meanwhile."""
-        line, formulas = statement.line, self.cell.formulas
-        if not (found := GLOBAL.fullmatch(statement.text)):
-            raise refusal(line, "write an event as in global 1 v-1 {v=0}")
-        reset: dict[str, Expression] = {}
-        for written, _, text in (each.partition("=") for each in found[4].split(";") if each.strip()):
-            if (key := written.strip().lower()) == "out_put":
-                continue
-            if not isinstance(target := self.names.get(key), Name):
-                raise unsupported(line, f"an event (`global`) that sets `{key[:40]}`")
-            value = self.formula(statement, text)
-            if formulas.depends(value, self.noises):
-                raise unsupported(line, "a random reset")
-            with on_line(line):
-                value = formulas.written_out(value, ()) if mentioned(value) & formulas.arguments.keys() else value
-                reset[target.text] = manageable(substituted(value, reset))
-        if not reset:
-            return
-        condition = self.formula(statement, found[2] or found[3] or "")
-        if int(found[1]) == 0 or formulas.depends(condition, self.noises):
-            raise unsupported(line, "an event (`global`) of sign 0, or with a random condition,")
-        excess = condition if int(found[1]) > 0 else negate(condition)
-        self.cell.set_firing(excess, reset, line, "this event (`global`)")
-
-    def check_formulas(self) -> None:
+    def check_formulas(self, switched: Collection[str]) -> None:
         """For what XPPAUT would compute otherwise than a model file does."""
         cell, formulas = self.cell, self.cell.formulas
         used, lines = formulas.behind(*cell.equations), formulas.lines
-        varying = formulas.touched(cell.varying, *cell.equations)
+        steady = formulas.with_more(dict.fromkeys(switched, float))  # XPPAUT derives parameters anew after an event
+        varying = steady.touched(cell.varying, *cell.equations)
         fixed = {each.line for each in self.of_kind("fixed")}
         derived = {each.line for each in self.of_kind("derived")}
         for name, body in (used | cell.rates).items():
@@ -147,7 +125,7 @@ class _Reader:
 
 def read_ode(text: str, title: str) -> Cell:
     check_length(text)
-    reader = _Reader(title, found := list(statements(text)))
+    reader = _Reader(title, found := list(old_statements(text) if is_old(text) else statements(text)))
     cell = reader.cell
     head = itertools.takewhile(lambda each: each.kind == "comment", found)
     cell.comments += [each.text for each in head if each.text][:MOST_COMMENTS]
@@ -155,12 +133,13 @@ def read_ode(text: str, title: str) -> Cell:
         reader.caution(each.line, each.text)
     reader.options.check()
     reader.declare_all()
+    events = Events(cell, reader.of_kind("global"), reader.names)
     cell.rates = dict(zip(cell.starts, map(reader.formula, reader.of_kind("rate")), strict=True))
     reader.read_starts()
     take_out_noises(cell, reader.noises, reader.options.lateness)
-    for each in reader.of_kind("global"):
-        reader.read_global(each)
-    reader.check_formulas()
+    events.read(reader.formula, reader.noises)
+    reader.check_formulas(events.originals)
+    cell.caution_of_frozen_values()
     reader.options.apply(cell, reader.names)
     if start := reader.options.number("t0", 0.0):
         cell.comments.append(f"Time 0 here is the file's time {start:g}.")

@@ -6,16 +6,16 @@ Its operators bind otherwise than a model file's, as XPPAUT 6.11 was seen to hav
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from ..checks import unknown
 from ..errors import ModelError
 from ..expressions import COMPARISONS, MAX_LENGTH, MAX_NESTING, Expression, Operation
 from .arithmetic import add, call, invert, manageable, multiply, negate, truth
-from .ode_lines import NAME
+from .ode_lines import NAME, NUMBER
 
-NUMBER = r"(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?"
-TOKEN = re.compile(rf"{NUMBER}|{NAME}|\*\*|[<>=!]=|\S")
+TOKEN = rf"{NUMBER}|{NAME}|\*\*|[<>=!]=|\S"
+PLAIN_NAME = re.compile(r"[A-Za-z_][A-Za-z0-9_.]*")
 ONE_ARGUMENT = "abs acos asin atan ceil cos cosh erf erfc exp log log10 sign sin sinh sqrt tan tanh"
 BUILT_IN = {
     **{name: (name, 1) for name in ONE_ARGUMENT.split()},
@@ -35,9 +35,16 @@ PRODUCTS = {"*": multiply, "/": lambda a, b: multiply(a, invert(b)), "&": lambda
 POWERS = {"^": "power", "**": "power"} | {symbol: symbol for symbol in COMPARISONS}
 
 
+def _tokens(text: str, declared: Iterable[str]) -> list[str]:
+    """Split a formula. A declared name such as `5ht` or `Na+` goes before the number or sign that it holds."""
+    lower = text.lower()
+    unusual = sorted((name for name in declared if name in lower and not PLAIN_NAME.fullmatch(name)), key=len)
+    return re.findall("|".join([*(rf"(?i:{re.escape(name)})(?![\w.])" for name in reversed(unusual)), TOKEN]), text)
+
+
 class _Parser:
     def __init__(self, text: str, names: Mapping[str, Expression], functions: Mapping[str, tuple[str, int]]) -> None:
-        self.tokens = ["", *reversed(TOKEN.findall(text))]  # a stack
+        self.tokens = ["", *reversed(_tokens(text, [*names, *functions]))]  # a stack
         self.names, self.functions = {"pi": math.pi, **names}, {**BUILT_IN, **functions}
         self.depth = 0
 
@@ -95,11 +102,12 @@ class _Parser:
         if self.tokens[-1] == "(":
             return self.arguments("(", 1)[0]
         word = (token := self.tokens.pop()).lower()
-        if re.fullmatch(NUMBER, token):
+        is_declared = word in self.names or word in self.functions
+        if re.fullmatch(NUMBER, token) and not is_declared:
             if math.isinf(float(token)):
                 raise ModelError("a number is too large")
             return float(token)
-        if not re.fullmatch(NAME, token):
+        if not re.fullmatch(NAME, token) and not is_declared:
             raise ModelError(f"unexpected `{token}`" if token else "the formula ends too early")
         if self.tokens[-1] != "(":
             if word not in self.names:

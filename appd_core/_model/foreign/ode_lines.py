@@ -7,7 +7,8 @@ from typing import NamedTuple
 from ..text import SIGNS
 from .formulas import refusal, unsupported
 
-NAME = r"[A-Za-z_][A-Za-z0-9_.]*+"
+NUMBER = r"(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?"
+NAME = r"(?![0-9.]++(?![A-Za-z_]))[A-Za-z0-9_][A-Za-z0-9_.]*+"  # it may begin with a digit, as `5ht` does
 EQUATIONS = {
     "rate": re.compile(rf"({NAME})\s*['’′]"),
     "written rate": re.compile(rf"d({NAME})\s*/\s*dt", re.IGNORECASE),
@@ -16,7 +17,7 @@ EQUATIONS = {
     "derived": re.compile(rf"!\s*({NAME})"),
     "fixed": re.compile(rf"({NAME})"),
 }
-KEYWORD = re.compile(r"([A-Za-z]++)(?:\s++(?![='’′/]|\([^=()]*+\)\s*=)|$)")
+KEYWORD = re.compile(r"([A-Za-z]++|[PpIiNn][\w.:]++(?=\s++[\w.]++\s*=))(?:\s++(?![='’′/]|\([^=()]*+\)\s*=)|$)")
 
 # XPPAUT knows a keyword by its first letters.
 LISTS = {"p": "parameter", "n": "number", "i": "init", "w": "wiener", "g": "global"}
@@ -24,12 +25,13 @@ HARMLESS = ("a", "b", "on", "se")  # aux, bdry, only, set
 REFUSED = {
     "ex": "a call of a library (`export`)",
     "m": "a Markov variable (`markov`)",
-    "op": "a file of options (`options`)",
     "so": "an algebraic equation (`solve`)",
     "sp": "a sum over an array (`special`)",
     "t": "a table (`table`)",
     "v": "an integral equation (`volterra`)",
 }
+NO_STATEMENT = "this is no statement, and is passed over"
+OPTION_FILE = "the file of options is not read, so any settings in it are not used"
 FORMS = {
     r"(?<![\w.])int\s*[{\[]": "an integral equation (`int`)",
     r"\[": "an array",
@@ -44,6 +46,11 @@ class Statement(NamedTuple):
     text: str
     name: str = ""
     arguments: tuple[str, ...] = ()
+
+
+def code_of(line: str) -> str:
+    """Return a line without its comment, in plain signs and with single spaces."""
+    return " ".join(line.partition("#")[0].translate(SIGNS).split())
 
 
 def _joined(text: str) -> Iterator[Statement]:
@@ -67,7 +74,7 @@ def _equation(line: int, text: str) -> Statement:
             return Statement(line, kind.removeprefix("written "), right.strip(), found[1], arguments)
     if equals:
         raise refusal(line, f"`{left.strip()[:40]}` cannot stand before `=`; write, say, x'=, dx/dt= or f(x)=")
-    return Statement(line, "caution", "this is no statement, and is passed over")
+    return Statement(line, "caution", NO_STATEMENT)
 
 
 def _statement(line: int, text: str) -> Statement | None:
@@ -75,6 +82,8 @@ def _statement(line: int, text: str) -> Statement | None:
     word, rest = (keyword[1].lower(), text[keyword.end() :]) if keyword else ("", text)
     if word.startswith(HARMLESS):
         return None
+    if word.startswith("op"):
+        return Statement(line, "caution", OPTION_FILE)
     if rest and (cause := next((REFUSED[start] for start in REFUSED if word.startswith(start)), "")):
         raise unsupported(line, cause if word[0] != "m" or "markov".startswith(word) else f"the statement `{word}`")
     if text.startswith("@"):
@@ -84,14 +93,14 @@ def _statement(line: int, text: str) -> Statement | None:
             raise unsupported(line, what)
     if word[:1] in LISTS:
         return Statement(line, LISTS[word[0]], rest)
-    return Statement(line, "caution", "this is no statement, and is passed over") if word else _equation(line, text)
+    return Statement(line, "caution", NO_STATEMENT) if word else _equation(line, text)
 
 
 def statements(text: str) -> Iterator[Statement]:
     """Up to `done`, and without those that only serve a display or a boundary-value problem."""
     for each in _joined(text):
         line, content = each.line, each.text
-        code = " ".join(content.partition("#")[0].translate(SIGNS).split())
+        code = code_of(content)
         if each.kind:
             yield each
         elif re.match(r"#include\s", content, re.IGNORECASE):

@@ -7,10 +7,10 @@ from collections.abc import Iterable, Mapping
 from ..expressions import Expression, Name
 from .cell import Cell
 from .formulas import unsupported
-from .ode_formulas import NUMBER
-from .ode_lines import Statement
+from .ode_lines import NUMBER, Statement
 
 LATENESS = {"e": 0.0, "b": 1.0}  # of Euler's method and the backward one; the others have ½
+ADAPTIVE = tuple("gqsc582")  # Gear, quality Runge-Kutta, stiff, CVODE, the two of Dormand and Prince, and Rosenbrock
 NEARLY = 2e-3  # 6.28 is meant as 2π
 # XPPAUT knows an option by its beginning.
 KNOWN = "axes dt fold meth t0 tor_per total xhi xlo xmax xmin xp yhi ylo ymax ymin yp"
@@ -43,13 +43,16 @@ class Options:
         return LATENESS.get(self.word("meth")[:1], 0.5)
 
     def apply(self, cell: Cell, names: Mapping[str, Expression]) -> None:
-        """Give the cell its periods and its hints."""
+        """Give the cell its periods and its hints, and a caution if its solver cannot take noise."""
         variables = {key: name for name in cell.starts for key, each in names.items() if each == Name(name)}
         period = self.number("tor_per", math.tau)
         for line, word in self._given["fold"]:
             if word in variables:
                 cell.periods[variables[word]] = math.tau if math.isclose(period, math.tau, rel_tol=NEARLY) else period
                 cell.comments.append(f"`{variables[word]}` is a phase, by `fold` on line {line}.")
+        if cell.diffusion and (method := self.word("meth")).startswith((*ADAPTIVE, "y")):  # y is the symplectic one
+            cause = f"under `meth={method[:20]}` XPPAUT ignores or distorts `wiener`; here it is white noise"
+            cell.cautions.append(f"line {self._given['meth'][-1][0]}: {cause}")
         cell.duration = max(self.number("total", 0.0), 0.0)
         shown = {"x": variables.get(self.word("xp")), "y": variables.get(self.word("yp", next(iter(variables))))}
         cell.plane = [name for name in dict.fromkeys(shown.values()) if name]

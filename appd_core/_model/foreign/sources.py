@@ -9,10 +9,12 @@ from .cell import Cell
 from .ode import read_ode
 
 ENDINGS = {".ode": "ode", ".xpp": "ode", ".sbml": "sbml", ".xml": "sbml", ".toml": ""}
+RATE = rb"[ \t]*+(?:\w++'|d\w++/dt)[ \t]*+="
+OLD_FORMAT = rb"(?<!\n)\s*+[0-9]++\s(?=(?s:.*)^v[a-z]*+ \w)(?=(?s:.*)^o\w*+ )"  # a count, variables and formulas
 SIGNS = {
     "": re.compile(rb"^[ \t]*+\[?[ \t]*+\"?(?:variables|groups)\"?[ \t]*+[.\]=]", re.IGNORECASE | re.MULTILINE),
     "sbml": re.compile(rb"<(?:\w++:)?sbml[\s>]"),
-    "ode": re.compile(rb"^(?:\xef\xbb\xbf|\xff\xfe)?[ \t]*+(?:\w++'|d\w++/dt)[ \t]*+=", re.IGNORECASE | re.MULTILINE),
+    "ode": re.compile(rb"^(?:\xef\xbb\xbf|\xff\xfe)?(?:%b|%b)" % (RATE, OLD_FORMAT), re.IGNORECASE | re.MULTILINE),
 }
 SIGNS_WITHIN = 200_000  # bytes
 

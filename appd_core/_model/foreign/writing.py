@@ -85,7 +85,7 @@ class Writer:
     def _function(self, name: str) -> str:
         body, arguments = self._used[name], dict[str, Name]()
         for key in self.cell.formulas.arguments[name]:
-            plain = key[1:]
+            plain = f"_{key[1:]}" if key[1].isdigit() else key[1:]
             while plain in mentioned(self._with_hidden(body)) or Name(plain) in arguments.values():
                 plain += "_"
             arguments[key] = Name(plain)
