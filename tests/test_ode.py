@@ -264,6 +264,7 @@ def test_the_old_format_is_known_by_its_content():
         ("global -1 {2-2*t} {a=5*t}", {}, [0, 5, 5]),
         ("global 1 t-11 {a=5}\n@ t0=10", {}, [0, 5, 5]),
         ("global 1 t-2 {a=a+3}\nglobal 1 t-1 {a=a+1}", {}, [0, 1, 4]),
+        ("number gap=1\nglobal -1 2*gap-t {a=a+3}\nglobal 1 t-gap {a=a+1}", {}, [0, 1, 4]),
         ("global 1 t-1 {b=7;a=b+1}\nglobal 1 t-2 {a=twice}", {}, [0, 1, 14]),
         ("global 1 t-on {a=5}\nglobal 1 t-on-long {a=1}", {}, [0, 5, 1]),
         ("global 1 t-on {a=5}\nglobal 1 t-on-long {a=1}", {"on": 2}, [0, 0, 5]),

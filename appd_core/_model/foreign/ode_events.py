@@ -58,6 +58,7 @@ class Events:
     ) -> list[Timed]:
         """Return the event at this time, unless it can never happen."""
         cell, moment = self._cell, self._cell.at_start(time, line, "the event's time")
+        time = time if cell.formulas.depends(time, cell.parameters) else moment
         switches = {name: each for name, each in changes.items() if name in self.originals}
         reset = {name: each for name, each in changes.items() if name in cell.starts}
         for name in changes.keys() - switches.keys() - reset.keys():
@@ -74,7 +75,7 @@ class Events:
             cell.cautions.append(f"line {line}: XPPAUT misses an event of sign 0 between its steps; here it happens")
         if sign * slope < 0 or (moment <= 0 and not mentioned(time)):
             return []
-        return [Timed(line, time if mentioned(time) else moment, switches, reset)]
+        return [Timed(line, time, switches, reset)]
 
     def _read_one(self, statement: Statement, formula: Parser, noises: Collection[str]) -> list[Timed]:
         """Return an event at a fixed time. Any other is kept as a threshold, which may need the timed ones' values."""
