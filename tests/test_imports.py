@@ -1,42 +1,76 @@
-"""Run XPPAUT and SBML files that are easy to misread, and compare them with known values."""
+"""Imports run one way, and each library that is imported is declared."""
 
-import math
+import ast
+import graphlib
+import importlib.metadata
+import importlib.util
+import re
+import subprocess
+import sys
 import tomllib
-import warnings
+from collections import defaultdict
 
-import pytest
+from .browser import ROOT
 
-import appd_core as appd
-
-from .foreign import FOLDER
-
-CASES = tomllib.loads((FOLDER / "imports.toml").read_text("utf-8"))
-CAUTIONS = {
-    "ode_par_formula": "only a leading number",
-    "ode_option": "is not read",
-    "ode_init_name": "only a leading number",
-    "ode_par_start": "passed over",
-    "sbml_volume": "the start of `A` is worked out once from `weight`",
-}
+PACKAGES = ["_system", "_model", "_compile", "_engine", "_io", "_run", "_studies", "_view", "_command", "app"]
+LAZY = "appd_core._view.plots"  # results, mixtures and sweeps plot themselves, so they fetch it at the call
 
 
-@pytest.mark.parametrize("name", CASES)
-def test_a_file_ends_at_its_known_value(name, tmp_path):
-    case = CASES[name]
-    kind = "ode" if "ode" in case else "sbml"
-    (path := tmp_path / f"cell.{kind}").write_text(case[kind])
-    with warnings.catch_warnings(record=True, action="always") as caught:
-        model = appd.load_model(path)
-    assert len(caught) == (name in CAUTIONS)
-    assert all(CAUTIONS[name] in str(each.message) for each in caught)
-    # Do as the caution says: an amount of 10 in the new volume of 4.
-    options = {"start": appd.Mixture([1], [[2.5]], [[[0]]])} if name == "sbml_volume" else {}
-    means = appd.simulate(model, case["t_end"], case.get("parameters", {}), **options).traces["mean"]
-    assert float(means.sel(variable=case["observe"]["variable"])[-1]) == pytest.approx(case["right"], rel=1e-4)
+def imports():
+    """Triples of a module, one that it imports anywhere in its text, and the name that it takes from that."""
+    for path in [*ROOT.glob("appd_core/**/*.py"), *ROOT.glob("app/**/*.py")]:
+        module = "appd_core." + ".".join(path.relative_to(ROOT).with_suffix("").parts).removeprefix("appd_core.")
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Import):
+                yield from ((module, each.name, "") for each in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                source = importlib.util.resolve_name("." * node.level + (node.module or ""), module.rpartition(".")[0])
+                yield from (
+                    (module, source if node.module else f"{source}.{each.name}", each.name) for each in node.names
+                )
 
 
-def test_events_at_fixed_times_set_variables_once_each(tmp_path):
-    events = ["t-1.5 {x=x*a}", "t-0.5 {x=x+5;a=2}", "t-0.5 {y=x}"]
-    (path := tmp_path / "cell.ode").write_text("par a=1\nx'=-x\ny'=0\n" + "".join(f"g 1 {each}\n" for each in events))
-    means = appd.simulate(path, 6).traces["mean"].values[-1]
-    assert means[:2] == pytest.approx([10 * math.exp(-5.5), 5], rel=1e-3)
+def package(module):
+    return [*module.split("."), ""][1] if module.startswith("appd_core") else ""
+
+
+def test_each_package_uses_only_those_before_it():
+    assert {path.name for path in ROOT.glob("appd_core/*.py")} == {"__init__.py", "__main__.py"}
+    upward = {
+        (user, used)
+        for user, used, _ in imports()
+        if package(user) in PACKAGES and package(used) in PACKAGES[PACKAGES.index(package(user)) + 1 :]
+    }
+    assert upward == {(f"appd_core.{each}", LAZY) for each in ("_model.mixture", "_run.result", "_studies.dataset")}
+
+
+def test_no_modules_and_no_folders_import_each_other():
+    for depth in (3, 4):
+        graph = defaultdict(set)
+        for user, used, _ in imports():
+            if used != LAZY:
+                user, used = (".".join(name.split(".")[:depth]) for name in (user, used))
+                graph[user] |= {used} - {user}
+        assert len(list(graphlib.TopologicalSorter(graph).static_order())) > 50  # which raises at a circle
+
+
+def test_no_module_imports_a_private_name():
+    assert [each for each in imports() if re.match("_[^_]", each[2])] == []
+
+
+def test_the_engine_does_not_import_the_app():
+    page = {"panel", "bokeh", "param"}
+    found = {(user, used) for user, used, _ in imports() if package(user) != "app" and used.split(".")[0] in page}
+    assert found == {("appd_core._command.serve", "panel.command")}
+    code = f"import sys, appd_core.app.live.tasks; sys.exit(bool({page | {'xarray'}} & set(sys.modules)))"
+    assert subprocess.run([sys.executable, "-c", code], cwd=ROOT).returncode == 0
+
+
+def test_every_library_is_declared_with_a_lower_bound():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
+    required = project["dependencies"] + [
+        each for extra in ("dask", "sbml") for each in project["optional-dependencies"][extra]
+    ]
+    declared = {each.partition(">=")[0].removeprefix("python-") for each in required}
+    libraries = {used.split(".")[0] for _, used, _ in imports()} - {"appd_core", *sys.stdlib_module_names}
+    assert {each.replace("_", "-").replace("PIL", "pillow") for each in libraries} <= declared
