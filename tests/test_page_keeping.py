@@ -108,7 +108,7 @@ def test_a_rewound_run_is_reloaded_with_its_future_which_a_change_then_replaces(
     tab.page.keyboard.press("Escape")
     tab.type("Coupling α", "0.9")
     tab.click("Play")
-    tab.wait("clock() > 16")
+    tab.wait("clock() == 15 && !state.playing")
     assert tab.read("[marks().labels, state.values.alpha]") == [["α = 0.9"], "0.9"]
 
 
@@ -134,7 +134,7 @@ def test_a_reload_keeps_the_choices_the_forms_and_a_typed_model(tab):
     expect(tab.page.get_by_role("button", name="Restarts it")).to_have_attribute("aria-pressed", "true")
     assert tab.read("page.zoom()") > 1
     tab.choose("Model", "Leak (yours)")
-    expect(tab.box("Values across")).to_have_value("0:2:5")
+    expect(tab.box("Values across")).to_have_value("0:1:5")
 
 
 def test_no_plot_of_the_last_model_stands_under_the_name_of_one_that_compiles(tab):

@@ -74,7 +74,7 @@ export function setUpControls(page) {
     Object.assign(byId("undo"), {hidden: !act, title: `Takes back ${act}`}).setAttribute("aria-description", `Takes back ${act}. Key: Ctrl+Z.`)
   })
   on("scripted", (scripted) => {
-    const what = scripted ? "Plays this run again, with its timed changes and the values that you have set" : "Begins again, with the parameters as they are"
+    const what = scripted ? "Begins again, with this run's timed changes and the values that you have set" : "Begins again, with the parameters as they are"
     byId("restart").setAttribute("aria-description", `${what}. Key: R.`)
   })
   on("views", ({study}) => { byId("plots").hidden = Boolean(study) })
