@@ -302,3 +302,13 @@ def test_a_ghost_that_changed_on_its_way_says_so(open_headless):
     for command in (("pin",), ("restart",), ("value", "k", "0.2")):
         tab.send(*command)
     assert tab.layers("mean")["ghost"]["legend"] == "Ghost: α = 0.5 → 0, k = 0.1"
+
+
+@pytest.mark.parametrize("moment", [0, 1.5, 2], ids=["the start", "between checkpoints", "a checkpoint"])
+@pytest.mark.parametrize("command", [("shift", "1", "0"), ("value", "mu", "3"), ("pulse", "mu", "3", "1")])
+def test_a_change_that_is_undone_at_once_leaves_no_trace(open_headless, command, moment):
+    tab = open_headless(f"?run.paused={moment}&until=3")
+    for each in (command, ("undo",), ("play",)):
+        tab.send(*each)
+    tab.play_until(3)
+    assert_runs(tab, 3)
