@@ -10,6 +10,7 @@ from typing import Any, ClassVar
 import panel as pn
 import param
 from panel.custom import JSComponent
+from panel.models.esm import ESMEvent
 
 from appd_core._model.checks import one_of
 from appd_core._model.entries import Start
@@ -104,6 +105,17 @@ class Dashboard(JSComponent):
     def _repr_mimebundle_(self, include: Any = None, exclude: Any = None) -> Any:
         _load_notebook_scripts()
         return super()._repr_mimebundle_(include, exclude)
+
+    def _send_msg(self, data: Any) -> None:
+        """Send a message to every view.
+
+        In VS Code, jupyter_bokeh moves a view into a document of its own, and Panel would send on the first one.
+        """
+        shown = [(model, pn.state._views.get(root)) for root, (model, _) in self._models.copy().items()]  # noqa: SLF001
+        super()._send_msg(data)
+        for model, view in shown:
+            if view and model.document not in (None, view[2]):
+                model.document.callbacks.send_event(ESMEvent(model=model, data=data))
 
     # From the browser
 

@@ -5,7 +5,7 @@ import os
 from appd_core._model.checks import one_of, whole_number
 from appd_core._model.text import parse_number
 
-LARGEST_UPLOAD = 10_000_000  # bytes; in base64 it fits a Bokeh message
+LARGEST_UPLOAD = 10_000_000  # bytes
 MOST_TABS = whole_number(parse_number(os.environ.get("APPD_MAX_TABS", "60"), "APPD_MAX_TABS"), "APPD_MAX_TABS", 1)
 EDITOR, ACCELERATOR = (
     one_of(f"value of {name}", os.environ.get(name, "on"), ("on", "off")) == "on"

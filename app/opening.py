@@ -55,6 +55,7 @@ def _choices_note(old: Setup, new: Setup) -> str:
 class Opening:
     def __init__(self, controls: Controls, wire: Wire, jobs: Jobs) -> None:
         self._controls, self._wire, self._jobs = controls, wire, jobs
+        self._parts: dict[str, str] = {}  # of the file that each view is sending
 
     def editor(self, choice: str) -> None:
         hosting.check_editor()
@@ -73,13 +74,22 @@ class Opening:
         else:
             self._apply(plain_lines(text), UNNAMED, self._adopt_edited)
 
-    def upload(self, name: str, content: str) -> None:
-        data, path = (
-            base64.b64decode(content),
-            PurePosixPath(re.sub(r"[^\w. -]", "_", name)[-80:].strip(". ") or "file"),
-        )
-        if len(data) > hosting.LARGEST_UPLOAD:
+    def upload_part(self, begins_at: str, content: str) -> None:
+        """Keep a part of a file, in base64, until `upload` brings the last one. `begins_at` counts characters."""
+        self._parts[self._wire.view] = self._joined(begins_at, content)
+
+    def _joined(self, begins_at: str, content: str) -> str:
+        earlier = self._parts.pop(self._wire.view, "")[: int(begins_at)]
+        if 3 * (int(begins_at) + len(content)) // 4 - content[-2:].count("=") > hosting.LARGEST_UPLOAD:
             raise ValueError(f"a file may have {hosting.LARGEST_UPLOAD // 10**6} MB")
+        if len(earlier) != int(begins_at):
+            raise ValueError("a part of the file was lost on its way; please try again")
+        return earlier + content
+
+    def upload(self, name: str, content: str, begins_at: str = "0") -> None:
+        """Open a model, a saved run or a start, of which this is the whole in base64, or the last part."""
+        data = base64.b64decode(self._joined(begins_at, content))
+        path = PurePosixPath(re.sub(r"[^\w. -]", "_", name)[-80:].strip(". ") or "file")
         if path.suffix.lower() == ".toml":
             self._open_model(path, data)
         elif path.suffix.lower() == ".nc":

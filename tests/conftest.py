@@ -3,6 +3,7 @@ import signal
 
 import pytest
 from hypothesis import settings
+from hypothesis.internal.conjecture import providers
 from playwright.sync_api import expect
 
 import appd_core as appd
@@ -12,6 +13,8 @@ from .headless import Clock, HeadlessTab
 
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job ignores it, and so would children
 expect.set_options(timeout=30_000)
+# Hypothesis draws constants from whatever modules are imported, so its examples would depend on the tests' order.
+providers.HypothesisProvider._local_constants = providers.Constants()  # noqa: SLF001
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.register_profile("long", deadline=None, database=None, max_examples=3000)
 settings.load_profile("seeded")

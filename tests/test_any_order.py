@@ -9,6 +9,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, invariant, ru
 import appd_core as appd
 from app.scenario import packed
 from appd_core._model.model import Model
+from appd_core._view.recording.setup import MOST_PARTICLES
 
 from .headless import Clock, HeadlessTab
 
@@ -257,7 +258,8 @@ class PageInAnyOrder(RuleBasedStateMachine):
         setup, traces = self.tab.scenario.setup, self.tab.traces()
         if len(times := traces["time"]) > 1:
             arguments = Model(setup.spec), times[-1], setup.parameters, setup.start, times[1], setup.method
-            unbroken = appd.simulate(*arguments, changes=setup.changes, check=False, **dict(setup.numerics))
+            numerics = {"max_particles": MOST_PARTICLES} | dict(setup.numerics)  # the page's limit is not Python's
+            unbroken = appd.simulate(*arguments, changes=setup.changes, check=False, **numerics)
             assert np.array_equal(unbroken.traces["mean"].values, traces["mean"])
 
 

@@ -312,3 +312,18 @@ def test_a_change_that_is_undone_at_once_leaves_no_trace(open_headless, command,
         tab.send(*each)
     tab.play_until(3)
     assert_runs(tab, 3)
+
+
+def test_a_file_comes_whole_from_its_parts_or_not_at_all(open_headless):
+    tab, content = open_headless(), base64.b64encode(b"x1,x2\n1.5,0\n0.5,-1\n").decode()
+    tab.send("upload", "cells.csv", content[10:], 10)
+    assert "a part of the file was lost" in tab.notice
+    tab.send("upload_part", 0, "of another file")
+    tab.send("upload_part", 0, content[:5])
+    tab.send("upload_part", 5, content[5:10])
+    tab.send("upload", "cells.csv", content[10:], 10)
+    assert tab.traces()["mean"][0] == pytest.approx([1, -0.5])
+    largest = base64.b64encode(bytes(10_000_001)).decode()
+    tab.send("upload_part", 0, largest[:-8])
+    tab.send("upload", "cells.csv", largest[-8:], len(largest) - 8)
+    assert "a file may have 10 MB" in tab.notice

@@ -10,7 +10,7 @@ import time
 import pytest
 from playwright.sync_api import expect
 
-from .browser import PANEL, Tab, end, free_port, serve
+from .browser import COMPILE_MS, PANEL, Tab, end, free_port, serve
 
 LAYOUT = """
 import panel as pn
@@ -165,8 +165,10 @@ def jupyter(tmp_path):
         end(process)
 
 
-def test_in_jupyterlab(browser, jupyter, tmp_path):
-    sources = ["import panel as pn\npn.extension(inline=True)", LAYOUT + "layout", "first.parameters.mu = 2.5"]
+@pytest.mark.parametrize("comms", ["default", "ipywidgets"])  # the second goes through jupyter_bokeh, as VS Code does
+def test_in_jupyterlab(browser, jupyter, tmp_path, comms):
+    sources = [f"import panel as pn\npn.extension(inline=True, comms={comms!r})", LAYOUT + "layout"]
+    sources.append("first.parameters.mu = 2.5")
     blank = {"cell_type": "code", "metadata": {}, "outputs": [], "execution_count": None}
     notebook = {"nbformat": 4, "nbformat_minor": 4, "cells": [blank | {"source": each} for each in sources]}
     notebook["metadata"] = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}
@@ -190,7 +192,12 @@ def test_in_jupyterlab(browser, jupyter, tmp_path):
     run_cell(2)
     tab.wait("marks().labels.at(-1) == 'μ = 2.5'")
     assert cells.count() == 3
+    cells_file = tmp_path / "cells.csv"  # of 9.9 MB, so that its base64 is more than one of Jupyter's messages holds
+    cells_file.write_text("x1,x2,note\n" + f"1.5,0,{'a' * 9900}\n" * 999)
+    part(tab, 0).locator("#upload").set_input_files(cells_file)
+    expect(part(tab, 0).get_by_role("combobox", name="Start")).to_contain_text("cells", timeout=COMPILE_MS)
     tab.page.close()
-    # In a notebook, an older Panel asks its makers' site for its own style sheets. The dashboard has done without them.
-    panels = re.compile(r"https://cdn\.holoviz\.org/panel/1\.[789]\..*\.css|.*ERR_NAME_NOT_RESOLVED")
+    # An older Panel, and any under jupyter_bokeh, asks its makers' site for its own style sheets. We do without them.
+    versions = r"1\.[789]" if comms == "default" else r"1\.\d+"
+    panels = re.compile(rf"https://cdn\.holoviz\.org/panel/{versions}\..*\.css|.*ERR_NAME_NOT_RESOLVED")
     assert [fault for fault in tab.faults if not panels.match(fault)] == []

@@ -115,7 +115,7 @@ export function setUpEditor(page) {
     if (file?.size > largest) showProblem(`Not done: a file may have ${largest / 1e6} MB, and ${file.name} has ${(file.size / 1e6).toFixed(1)}. Use it from Python.`)
     else if (file) {
       const reader = new FileReader()
-      reader.onload = () => send("upload", file.name, reader.result.split(",")[1] ?? "")
+      reader.onload = () => page.sendFile(file.name, reader.result.split(",")[1] ?? "")
       reader.onerror = () => showProblem(`Not done: ${file.name} cannot be read.`)
       reader.readAsDataURL(file)
     }

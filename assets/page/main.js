@@ -20,12 +20,13 @@ import {setUpPointer} from "appd/pointer"
 import {setUpReadings} from "appd/readings"
 import {setUpScrolling} from "appd/scrolling"
 import {setUpSweep} from "appd/sweep"
+import {setUpUploads} from "appd/uploads"
 import {setUpValues} from "appd/values"
 import {connect} from "appd/wire"
 
 const PARTS = [
   setUpControls, setUpKeys, setUpExports, setUpEquations, setUpLessons, setUpParameters, setUpPointer, setUpValues, setUpReadings,
-  setUpSweep, setUpHeatMap, setUpInstruments, setUpForms, setUpEditor, setUpAddress, setUpScrolling,
+  setUpSweep, setUpHeatMap, setUpInstruments, setUpForms, setUpEditor, setUpAddress, setUpScrolling, setUpUploads,
 ]
 const lives = new WeakMap()  // by Panel's view, which may render again
 

@@ -32,6 +32,9 @@ interface Page {
   repaint(): void
   viewOf(name: string): PlotView
 
+  // uploads.js; the content is in base64
+  sendFile(name: string, content: string): void
+
   // address.js, editor.js and heat_map.js
   address(): string
   writeAddress(): void

@@ -1,0 +1,24 @@
+// Send a file to Python in parts. Jupyter's server closes a socket that carries a message of over 10 MiB.
+// Panel joins the messages that wait, so a part is sent only when the one before it has been answered.
+
+const PART = 2 ** 21  // characters
+
+/** @param {Page} page */
+export function setUpUploads(page) {
+  /** @type {{name: string, content: string, at: number} | null} */
+  let file = null
+
+  function sendPart() {
+    if (!file) return
+    const {name, content, at} = file, isLast = at + PART >= content.length
+    file = isLast ? null : {name, content, at: at + PART}
+    if (isLast) page.send("upload", name, content.slice(at), at)
+    else page.send("upload_part", at, content.slice(at, at + PART))
+  }
+
+  page.on("obeyed", () => page.settled() && sendPart())
+  page.sendFile = (name, content) => {
+    file = {name, content, at: 0}
+    sendPart()
+  }
+}
