@@ -28,7 +28,7 @@ test-lowest: .venv-lowest/tools browser
 # The page's main path in WebKit and in Firefox. For one of them: make test-browsers OPTIONS="-k webkit"
 test-browsers: .venv/tools other-browsers
 	SE_OFFLINE=true SE_AVOID_STATS=true xvfb-run --auto-servernum --server-args="-screen 0 1600x1000x24" \
-		$(BIN)/python -m pytest tests/other_browsers.py $(OPTIONS)
+		$(BIN)/python -m pytest tests/browser/other_browsers.py $(OPTIONS)
 
 lint: .venv/tools lint-scripts
 	$(BIN)/ruff check .

@@ -3,7 +3,7 @@
 import logging
 from typing import Any
 
-from .origins import check_origins
+from .transport.origins import check_origins
 
 
 def on_server_loaded(server_context: object) -> None:

@@ -24,13 +24,13 @@ from appd_core._run.start import StartGiven, checked_start, start_name
 from appd_core._run.stepper import Stepper
 from appd_core._view.recording.setup import Setup, default_setup
 
-from . import frontend
-from .edits import with_model
 from .live.limits import check_particles
 from .models import FIRST_MODEL
 from .parameters import attribute_names, make_parameters
-from .serving import keep_resources_local
 from .session import Session
+from .state.edits import with_model
+from .transport import frontend
+from .transport.serving import keep_resources_local
 
 TALL_MODES = ("stretch_height", "stretch_both")
 HEIGHT, LEAST_HEIGHT = 680, 460  # pixels

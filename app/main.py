@@ -5,7 +5,7 @@ import logging
 
 import panel as pn
 
-from .serving import keep_resources_local
+from .transport.serving import keep_resources_local
 
 FAILURE = """<div role="alert" style="font: 1.1rem system-ui; max-width: 40rem; margin: 20vh auto; padding: 1rem">
 <h1>APPD cannot start</h1><p>{}</p><p>The server's log has the details.</p></div>"""

@@ -9,20 +9,20 @@ import panel as pn
 from panel.io.resources import get_env
 
 from appd_core._model.model import Model
-from appd_core._view.frames.palette import THEMES
 from appd_core._view.recording.setup import Setup, default_setup
+from appd_core._view.scene.palette import THEMES
 from appd_core._view.scripts import FOLDER, data_address
 
 from . import hosting
-from .accelerator import ACCELERATED_IN_FLIGHT, accelerate
-from .address import address_parts
+from .commands.navigation import Navigation
 from .dashboard import Dashboard
-from .lessons import lessons
+from .links.address import address_parts
+from .links.lessons import lessons
 from .live.compiling import compile_ahead
 from .live.run import preload
 from .models import FIRST_MODEL, built_in_specs
-from .navigation import Navigation
 from .session import Session
+from .transport.accelerator import ACCELERATED_IN_FLIGHT, accelerate
 
 ICON = data_address((FOLDER / "icon.svg").read_text("utf-8"), "image/svg+xml")
 TEMPLATE = get_env().from_string((FOLDER / "page.html").read_text("utf-8"), globals={"themes": THEMES})

@@ -7,12 +7,12 @@ import zlib
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
-from appd_core._engine.settings import DEFAULT_CELLS
+from appd_core._engine.data.settings import DEFAULT_CELLS
 from appd_core._model.checks import one_of
 from appd_core._model.spec import Spec
 from appd_core._run.changes import TimedChange
-from appd_core._view.frames.display import Display
 from appd_core._view.recording.setup import Setup
+from appd_core._view.scene.display import Display
 
 FORMAT = 1
 MOST_FIELDS = 5000

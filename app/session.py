@@ -17,26 +17,26 @@ from typing import Any
 
 from appd_core._model.spec import Spec
 from appd_core._run.saved import SavedRun
-from appd_core._view.frames.display import default_display
-from appd_core._view.frames.scene import Frame
 from appd_core._view.recording.setup import Setup
+from appd_core._view.scene.display import default_display
+from appd_core._view.scene.parts import Frame
 
-from .actions import Actions
-from .controls import Controls, Notice
-from .instrument_view import InstrumentView
-from .instruments import Instruments
+from .commands.actions import Actions
+from .commands.opening import Opening
+from .commands.sharing import Sharing
 from .jobs import Jobs
 from .live.history import History
 from .live.run import LiveRun
 from .live.schedule import begun
-from .opening import Opening
-from .packing import pack_frame
 from .scenario import Scenario
-from .sharing import Sharing
-from .state import describe
-from .sweep_view import SweepView
-from .sweeping import Sweeping
-from .wire import Wire
+from .state.controls import Controls, Notice
+from .state.description import describe
+from .studies.instrument_view import InstrumentView
+from .studies.instruments import Instruments
+from .studies.sweep_view import SweepView
+from .studies.sweeping import Sweeping
+from .transport.packing import pack_frame
+from .transport.wire import Wire
 
 TICK_SECONDS = 0.25  # for what is not a frame
 FRAME_SECONDS = 0.033

@@ -9,8 +9,8 @@ import appd_core as appd
 from appd_core._compile.codegen import kernel_source
 from appd_core._compile.jit import ENTRY_OPTIONS
 from appd_core._compile.kernel import SIGNATURE
-from appd_core._compile.stages import signature_of
-from appd_core._engine.rules.tuned import advance_in
+from appd_core._compile.units import signature_of
+from appd_core._engine.methods.tuned import advance_in
 from appd_core._model.model import spec_of
 
 from .speed import Rows

@@ -8,7 +8,7 @@ from collections.abc import Callable, Coroutine, Iterator
 from pathlib import Path
 from typing import Any
 
-from tests.browser import APPD, Server, serve
+from tests.support.browser import APPD, Server, serve
 
 from .clients import Client
 

@@ -4,8 +4,8 @@ import time
 
 import psutil
 
-from tests.browser import Tab, chromium
-from tests.monkey import Monkey
+from tests.support.browser import Tab, chromium
+from tests.support.monkey import Monkey
 
 from .classroom import NOISES, classroom, dismiss, seat
 from .speed import Rows

@@ -17,12 +17,12 @@ import numpy as np
 from scipy.integrate import LSODA
 
 import appd_core as appd
-from appd_core._model.algebra import computed
+from appd_core._model.analysis.equations import simplified
+from appd_core._model.analysis.forcing import CHUNK, next_cut
 from appd_core._model.arrays import Array
-from appd_core._model.equations import simplified
-from appd_core._model.forcing import CHUNK, next_cut
-from appd_core._model.foreign.sources import foreign_kind, read_cell
-from appd_core._model.foreign.writing import Fit, Writer
+from appd_core._model.importers.sources import foreign_kind, read_cell
+from appd_core._model.importers.writing import Fit, Writer
+from appd_core._model.language.algebra import computed
 from appd_core._model.model import spec_of
 from appd_core._model.spec import Spec
 

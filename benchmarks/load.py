@@ -5,7 +5,7 @@ import time
 import numpy as np
 
 from appd_core._model.model import built_in_models
-from tests.browser import Tab, chromium
+from tests.support.browser import Tab, chromium
 
 from .classroom import NOISES, PAUSE, classroom, dismiss, follow, seat
 from .clients import Client

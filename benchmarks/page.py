@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
-from tests.browser import Server, Tab, chromium, serve
+from tests.support.browser import Server, Tab, chromium, serve
 
 from .speed import Rows
 

@@ -40,9 +40,9 @@ def roadrunner_path(path: Path, times: Array, count: int) -> Array:
     """Of the variables in the order in which the file has them, as concentrations where they are such."""
     import roadrunner
 
-    from appd_core._model.foreign.cell import Cell
-    from appd_core._model.foreign.sbml_document import read_document
-    from appd_core._model.foreign.sbml_symbols import Symbols, is_concentration
+    from appd_core._model.importers.cell import Cell
+    from appd_core._model.importers.sbml.document import read_document
+    from appd_core._model.importers.sbml.symbols import Symbols, is_concentration
 
     roadrunner.Logger.disableLogging()
     symbols = Symbols(read_document(path.read_text("utf-8")), Cell(""))

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from playwright.sync_api import sync_playwright
 
-from tests.browser import ROOT, chromium_path
+from tests.support.browser import ROOT, chromium_path
 
 from .release import Release
 from .speed import Rows

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import appd_core as appd
-from tests.browser import Tab, chromium
+from tests.support.browser import Tab, chromium
 
 from .classroom import classroom, dismiss
 from .clients import Client

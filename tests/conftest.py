@@ -7,9 +7,8 @@ from hypothesis.internal.conjecture import providers
 from playwright.sync_api import expect
 
 import appd_core as appd
-
-from .browser import Tab, chromium, serve
-from .headless import Clock, HeadlessTab
+from tests.support.browser import Tab, chromium, serve
+from tests.support.headless import Clock, HeadlessTab
 
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job ignores it, and so would children
 expect.set_options(timeout=30_000)

@@ -4,8 +4,8 @@ from concurrent.futures import ProcessPoolExecutor
 
 from app.live.warm_up import warm_up
 from app.models import built_in_specs
-from appd_core._compile import stages
-from appd_core._engine.rules.tuned import advance_in
+from appd_core._compile import units as stages
+from appd_core._engine.methods.tuned import advance_in
 
 VARIANTS = [("integrate_and_fire", "tuned"), ("van_der_pol", "published"), ("integrate_and_fire", "direct")]
 DIMENSIONS = range(1, 6)

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import imageio_ffmpeg
 
-from tests.browser import ROOT, Tab, chromium, serve
+from tests.support.browser import ROOT, Tab, chromium, serve
 
 RUN = "?k=0.05&start=opposed&span=25&shift=13:x1:-2&traces=mean,distribution,synchrony"
 FRAMES, STEPS_A_FRAME, FRAMES_A_SECOND = 100, 10, 10

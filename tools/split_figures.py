@@ -6,10 +6,10 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 from appd_core import Mixture
-from appd_core._engine.split import PUBLISHED_OFFSET, PUBLISHED_SIDE_WEIGHT
+from appd_core._engine.particles.split import PUBLISHED_OFFSET, PUBLISHED_SIDE_WEIGHT
 from appd_core._model.arrays import Array
 from appd_core._system.folders import ASSETS
-from appd_core._view.frames.palette import THEMES
+from appd_core._view.scene.palette import THEMES
 
 SKEWED = np.array([[16.0, 2], [2, 3]])  # the paper's example
 STYLE = {"font.size": 15, "axes.titlesize": 15, "axes.spines.top": False, "axes.spines.right": False}

@@ -7,7 +7,7 @@ from pathlib import Path
 from appd_core._compile.cache import cache_folder, processor
 from appd_core._compile.codegen import kernel_source
 from appd_core._compile.kernel import loaded_kernels
-from appd_core._engine.loading import needed_stages
+from appd_core._engine.loop.loading import needed_stages
 from appd_core._model.spec import Spec
 from appd_core._view.recording.setup import default_setup
 

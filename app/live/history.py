@@ -4,7 +4,7 @@ import math
 import time
 from typing import Self
 
-from appd_core._engine.starting import choose_step
+from appd_core._engine.loop.starting import choose_step
 from appd_core._run.changes import Timetable, boundary, position_of
 from appd_core._run.saved import Checkpoint, SavedRun
 from appd_core._view.recording.ghost import Ghost

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from appd_core._engine.settings import checked_settings
+from appd_core._engine.data.settings import checked_settings
 from appd_core._model.checks import one_of
 from appd_core._model.entries import Start
 from appd_core._run.saved import SavedRun

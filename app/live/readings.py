@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from appd_core._engine.summary import Summary
-from appd_core._engine.witnesses import GAP
+from appd_core._engine.data.summary import Summary
+from appd_core._engine.observers.self_check import GAP
 from appd_core._run.check import disagreement, is_refinable
 from appd_core._run.cost import cells_are_cheaper
 from appd_core._run.records import named_traces
 from appd_core._run.stepper import Stepper
 from appd_core._run.synchrony import group_synchronies
-from appd_core._view.frames.scene import Frame
-from appd_core._view.frames.traces import between
 from appd_core._view.recording.track import Track
+from appd_core._view.scene.parts import Frame
+from appd_core._view.traces.plots import between
 
 from .history import History
 

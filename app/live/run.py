@@ -19,10 +19,10 @@ from appd_core._run.changes import LAST_STEP, boundary
 from appd_core._run.saved import SavedRun
 from appd_core._system.resources import usable_cores
 from appd_core._view.frames.composer import Composer
-from appd_core._view.frames.scene import Frame
 from appd_core._view.raster import PIXELS
 from appd_core._view.recording.ghost import Ghost
 from appd_core._view.recording.setup import Setup
+from appd_core._view.scene.parts import Frame
 
 from ..scenario import Scenario
 from .compiling import check_compiled, compiled_share, is_compiled

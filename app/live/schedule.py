@@ -4,8 +4,8 @@ import bisect
 import math
 from collections.abc import Mapping
 
-from appd_core._engine.driver import check_remembered, remembered_steps
-from appd_core._engine.starting import check_method, choose_step, delay_steps
+from appd_core._engine.loop.driver import check_remembered, remembered_steps
+from appd_core._engine.loop.starting import check_method, choose_step, delay_steps
 from appd_core._model.runnable import runnable
 from appd_core._run.changes import Change, TimedChange, Timetable, boundary, position_of
 from appd_core._view.recording.setup import Setup

@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from appd_core._compile.stages import Stage
+from appd_core._compile.units import Stage
 from appd_core._io.netcdf import write_dataset
 from appd_core._model.mixture import Mixtures
 from appd_core._model.model import Model
-from appd_core._model.reader import read_spec
+from appd_core._model.schema.reader import read_spec
 from appd_core._model.spec import Spec
-from appd_core._run.converting import convert
-from appd_core._run.estimates import completed
+from appd_core._run.calibration.converting import convert
+from appd_core._run.calibration.estimates import completed
 from appd_core._run.loading import load_start
 from appd_core._run.saved import SavedRun, read_run
 from appd_core._run.start import checked_start
@@ -28,9 +28,9 @@ from appd_core._studies.running import run_points
 from appd_core._studies.tuning import tuning_reports
 from appd_core._view.export.recipe import recipe
 from appd_core._view.frames.charts import chart_points, charts
-from appd_core._view.frames.scene import Plot
 from appd_core._view.recording.setup import CELL_SEED
 from appd_core._view.recording.track import KEPT_RECORDS
+from appd_core._view.scene.parts import Plot
 
 from .children import Workspace
 from .compiling import compiled_marker, kernel_names

@@ -3,12 +3,12 @@
 import contextlib
 from collections.abc import Callable
 
-from appd_core._engine.loading import load_engine
+from appd_core._engine.loop.loading import load_engine
 from appd_core._model.spec import Spec
 from appd_core._view.frames.composer import Composer
-from appd_core._view.frames.display import LAYERS, default_display
 from appd_core._view.recording.recording import Recording
 from appd_core._view.recording.setup import default_setup
+from appd_core._view.scene.display import LAYERS, default_display
 
 
 def warm_up(spec: Spec, method: str, report: Callable[[float], None] = lambda share: None) -> None:

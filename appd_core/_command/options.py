@@ -9,7 +9,7 @@ from typing import Any
 
 from tqdm import tqdm
 
-from .._engine.settings import METHODS
+from .._engine.data.settings import METHODS
 from .._model.model import Model, built_in_models
 from .._model.text import parse_number
 from .._run.loading import load_start

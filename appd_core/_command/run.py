@@ -17,8 +17,8 @@ from .._studies.point import Plan
 from .._system.atomic import BusyError, WriteError, check_target, replacing
 from .._system.interrupts import held_interrupts
 from .._view.export.table import result_csv
-from .._view.frames.display import default_display
 from .._view.recording.setup import Setup, unusual
+from .._view.scene.display import default_display
 from . import options as shared
 
 EXAMPLES = """\

@@ -35,8 +35,8 @@ COMPILED_SOURCES = (
     "_compile/**/*.py",
     "_engine/**/*.py",
     "_view/raster.py",
-    "_view/frames/glyphs.py",
-    "_view/frames/orbit.py",
+    "_view/layers/glyphs.py",
+    "_view/layers/orbit.py",
 )
 
 

@@ -13,10 +13,10 @@ from collections.abc import Iterable
 from fractions import Fraction
 from typing import NamedTuple
 
-from .._model.algebra import Term, Value, is_affine, reachable
-from .._model.equations import simplified
+from .._model.analysis.equations import simplified
+from .._model.analysis.landmarks import PERIODIC, far_variables, is_positive
 from .._model.group import Group
-from .._model.landmarks import PERIODIC, far_variables, is_positive
+from .._model.language.algebra import Term, Value, is_affine, reachable
 
 MAX_SHARED_POWER = 8
 MAX_SHARED_OFFSET = 10

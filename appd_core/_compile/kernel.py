@@ -15,11 +15,11 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 
+from .._model.analysis.equations import simplified
+from .._model.analysis.landmarks import far_variables
 from .._model.arrays import Array
-from .._model.equations import simplified
 from .._model.group import Group
-from .._model.landmarks import far_variables
-from . import careful
+from . import fallback as careful
 from .cache import trim_cache
 from .codegen import ROUTINES, kernel_source
 from .jit import callback, intrinsic, kernel

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._model.reader import read_spec
+from .._model.schema.reader import read_spec
 
 if TYPE_CHECKING:
     import xarray

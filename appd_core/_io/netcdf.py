@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._model.reader import read_spec
+from .._model.schema.reader import read_spec
 from .._model.spec import Spec
 from .._system.atomic import replacing
 from .._system.interrupts import held_interrupts

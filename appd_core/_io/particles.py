@@ -6,7 +6,7 @@ import numpy as np
 
 from .._model.arrays import Array
 from .._model.mixture import Mixture
-from .._model.reader import read_spec
+from .._model.schema.reader import read_spec
 from .._model.spec import Spec
 from .matlab import read_arrays
 

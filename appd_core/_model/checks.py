@@ -7,6 +7,8 @@ from collections.abc import Collection, Iterable
 
 LONGEST_NAME = 60
 
+LARGEST = 1e30  # well within single precision
+
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> str:
     """Say that `name` is no known `kind`, and offer the nearest one or all of them."""

@@ -9,7 +9,7 @@ import numpy as np
 from .arrays import Array
 from .checks import finite_number
 from .entries import Delay, Flux, Parameter, SharedVariable, Spread, Variable
-from .expressions import Expression, Function, evaluate, names_in
+from .language.expressions import Expression, Function, evaluate, names_in
 
 
 def constant_values(definitions: Mapping[str, Expression], parameters: Mapping[str, float]) -> dict[str, float]:

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, field
 
-from .expressions import Expression
+from .language.expressions import Expression
 from .mixture import Mixtures
 
 

@@ -9,11 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from .arrays import Array
+from .checks import LARGEST
 from .common import Common
 from .entries import Firing, Tuning
 from .errors import EntryError
-from .expressions import Expression
-from .fields import LARGEST
+from .language.expressions import Expression
 
 REFRACTORY = "refractory time"  # no model has a name with a space
 REFRACTORY_SCALE = 100  # steps; so the order for merging tells two steps apart, and the cost of a merge hardly does

@@ -6,8 +6,8 @@ import numpy as np
 
 from .arrays import Array
 from .errors import blaming
-from .expressions import Expression, evaluate
 from .group import Group
+from .language.expressions import Expression, evaluate
 from .spec import Spec
 
 SAMPLES = 16  # states at which periodicity is tried

@@ -7,8 +7,8 @@ import numpy as np
 
 from .arrays import Array
 from .common import constant_values
-from .expressions import Expression, Name, evaluate, parse, substituted
 from .group import Group
+from .language.expressions import Expression, Name, evaluate, parse, substituted
 from .mixture import Mixture, unchecked_mixture
 
 # A Lorentzian's far cells would turn too fast for any step. Beyond 30 half-widths, theirs grows only as z does.

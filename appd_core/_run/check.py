@@ -4,9 +4,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._engine.settings import Settings
-from .._engine.state import Witnesses
-from .._engine.witnesses import LOST, SIGN, SIGNS, SPREAD, TIME
+from .._engine.data.settings import Settings
+from .._engine.data.state import Witnesses
+from .._engine.observers.self_check import LOST, SIGN, SIGNS, SPREAD, TIME
 from .._model.spec import Spec
 
 FINEST_TOLERANCE = 0.01  # that is offered; it takes some 30,000 particles

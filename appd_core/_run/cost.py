@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._engine.settings import DEFAULT_CELLS, Settings
-from .._engine.summary import PARTICLES
+from .._engine.data.settings import DEFAULT_CELLS, Settings
+from .._engine.data.summary import PARTICLES
 from .._model.arrays import Array
 from .._model.spec import Spec
 

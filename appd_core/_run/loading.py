@@ -13,13 +13,13 @@ from .._io.particles import read_particles
 from .._io.workbooks import OLD_EXCEL_MARK, ZIP_MARK, read_workbook
 from .._model.checks import unknown
 from .._model.errors import ModelError
-from .._model.foreign.sources import foreign_kind
+from .._model.importers.sources import foreign_kind
 from .._model.model import Model, built_in_models, spec_of
-from .._model.reader import read_spec
+from .._model.schema.reader import read_spec
 from .._model.spec import Spec
 from .._model.text import decode, read_lines
-from .converting import convert
-from .estimates import completed
+from .calibration.converting import convert
+from .calibration.estimates import completed
 
 PARTICLE_ENDINGS = (".mat", ".h5", ".hdf5")
 

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._engine.context import MOMENTS
-from .._engine.summary import PARTICLES, PARTS, Summary
+from .._engine.data.context import MOMENTS
+from .._engine.data.summary import PARTICLES, PARTS, Summary
 from .._model.arrays import Array
 from .._model.spec import Spec
 from .changes import ON_GRID

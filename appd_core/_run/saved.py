@@ -10,14 +10,14 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from .._engine.coupling import MEMORY, VALUE
-from .._engine.driver import Snapshot
-from .._engine.layout import Particles, from_table, to_table
-from .._engine.settings import Settings, checked_settings
-from .._engine.state import Witnesses
-from .._engine.store import Stock
-from .._engine.summary import Summary
-from .._engine.witnesses import FINDINGS, MARKS, SIGNS, TOTALS
+from .._engine.data.layout import Particles, from_table, to_table
+from .._engine.data.numbers import MEMORY, VALUE
+from .._engine.data.settings import Settings, checked_settings
+from .._engine.data.state import Witnesses
+from .._engine.data.summary import Summary
+from .._engine.loop.driver import Snapshot
+from .._engine.loop.store import Stock
+from .._engine.observers.self_check import FINDINGS, MARKS, SIGNS, TOTALS
 from .._io.netcdf import damage_named, identity, read_dataset, stored_spec, write_dataset
 from .._model.arrays import Array
 from .._model.checks import finite_number, positive_number, whole_number

@@ -4,12 +4,12 @@ import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from .._engine.settings import DEFAULT_MAX_PARTICLES, checked_settings
+from .._engine.data.settings import DEFAULT_MAX_PARTICLES, checked_settings
 from .._model.checks import finite_number, positive_number
 from .._model.errors import BlowUpError
 from .._model.model import Model, spec_of
+from .calibration.estimates import suited
 from .changes import TimedChange, checked_changes
-from .estimates import suited
 from .loading import as_model
 from .result import Result
 from .saved import SavedRun, read_run

@@ -7,14 +7,14 @@ from typing import Self
 
 import numpy as np
 
-from .._engine.marginal import Marginals
-from .._engine.mixtures import read_mixture, shifted_table, without_extras
-from .._engine.settings import Settings
-from .._engine.starting import delay_steps, make_dynamics, start_driver, witness_table
+from .._engine.data.settings import Settings
+from .._engine.loop.starting import delay_steps, make_dynamics, start_driver, witness_table
+from .._engine.observers.marginals import Marginals
+from .._engine.particles.mixtures import read_mixture, shifted_table, without_extras
+from .._model.analysis.forcing import next_cut
 from .._model.arrays import Array
 from .._model.checks import finite_number
 from .._model.errors import AccuracyWarning, BlowUpError
-from .._model.forcing import next_cut
 from .._model.mixture import Mixtures
 from .._model.runnable import runnable
 from .._model.spec import Spec

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._engine.settings import checked_settings
-from .._engine.starting import check_memory
+from .._engine.data.settings import checked_settings
+from .._engine.loop.starting import check_memory
 from .._model.checks import one_of, positive_number
 from .._model.errors import AccuracyWarning
 from .._model.spec import Spec

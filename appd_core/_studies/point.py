@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._engine.settings import Settings
-from .._engine.starting import choose_step
+from .._engine.data.settings import Settings
+from .._engine.loop.starting import choose_step
 from .._model.arrays import Array
 from .._model.mixture import Mixtures
 from .._model.spec import Spec
+from .._run.calibration.estimates import suited
 from .._run.changes import Change, Pulse, TimedChange
-from .._run.estimates import suited
 from .._run.records import named_traces, record_times
 from .._run.saved import SavedRun
 from .._run.stepper import Stepper

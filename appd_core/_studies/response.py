@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._engine.starting import choose_step
+from .._engine.loop.starting import choose_step
 from .._model.arrays import Array
 from .._model.checks import whole_number
 from .._model.runnable import runnable
+from .._run.calibration.estimates import suited
 from .._run.changes import Pulse, Shift, checked_change
-from .._run.estimates import suited
 from .._run.saved import SavedRun
 from .measures import is_faint, rhythm
 from .point import Job, Outcome, Plan

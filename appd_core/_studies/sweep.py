@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._engine.settings import DEFAULT_MAX_PARTICLES, checked_settings
-from .._engine.starting import check_memory
+from .._engine.data.settings import DEFAULT_MAX_PARTICLES, checked_settings
+from .._engine.loop.starting import check_memory
 from .._io.netcdf import write_dataset
 from .._model.checks import positive_number
 from .._model.model import Model, spec_of

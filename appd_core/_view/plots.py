@@ -10,16 +10,16 @@ import numpy as np
 import xarray
 
 from .._io.netcdf import stored_spec
+from .._model.analysis.axes import plane_axes
 from .._model.arrays import Array
-from .._model.axes import plane_axes
 from .._model.checks import unknown
 from .._model.mixture import Mixture, Mixtures
 from .._model.spec import Spec
 from .._studies.measures import MEASURES, color_limits, overview
 from .._studies.values import value_labels
 from .frames.charts import across, curves
-from .frames.palette import THEMES
 from .raster import CELL_BLUR, PARTICLE_BLUR, PIXELS, bin_masses, density_image
+from .scene.palette import THEMES
 
 COLORS = THEMES["light"]
 TAIL = 1e-3  # of the weight, at each end, that may lie outside a plot

@@ -8,7 +8,7 @@ from .._compile.jit import kernel
 from .._compile.simd.functions import exp, log_positive
 from .._compile.simd.lanes import LANES, padded, span
 from .._compile.simd.primitives import lane_numbers, maximum, minimum, single
-from .._engine.marginal import BLUR, REACH, add_bell
+from .._engine.observers.marginals import BLUR, REACH, add_bell
 from .._model.arrays import Array
 from .._model.mixture import Mixture
 

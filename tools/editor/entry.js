@@ -1,4 +1,4 @@
-// The parts of CodeMirror that assets/page/text_area.js uses.
+// The parts of CodeMirror that assets/page/input/text_area.js uses.
 
 export {defaultKeymap, history, historyKeymap, isolateHistory} from "@codemirror/commands"
 export {HighlightStyle, StreamLanguage, bracketMatching, syntaxHighlighting} from "@codemirror/language"

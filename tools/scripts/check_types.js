@@ -16,7 +16,7 @@ const {fileNames, options, errors} = ts.parseJsonConfigFileContent({
     module: "preserve",
     moduleDetection: "force",
     types: [],
-    paths: {"appd/*": ["./assets/page/*.js"]},
+    paths: {"appd/*": ["", ...ts.sys.getDirectories("assets/page")].map((folder) => `./assets/page/${folder}/*.js`)},
   },
 }, ts.sys, root)
 

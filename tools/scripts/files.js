@@ -8,4 +8,4 @@ const OLDER = [
 ]
 
 export const CHECKED = ["assets/**/*.js", "tools/**/*.js"]
-export const EXEMPT = ["assets/vendor/**/*", "tools/editor/**/*", ...OLDER.map((name) => `assets/page/${name}.js`)]
+export const EXEMPT = ["assets/vendor/**/*", "tools/editor/**/*", ...OLDER.map((name) => `assets/page/**/${name}.js`)]

@@ -71,7 +71,7 @@ declare module "appd/dom" {
   export function storage(kind?: "localStorage" | "sessionStorage"): Storage | null
 }
 
-// app/frontend.py writes this module.
+// app/transport/frontend.py writes this module.
 declare module "appd/constants" {
   export const markup: string
   export const figures: Record<string, any>

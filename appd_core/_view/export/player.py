@@ -16,12 +16,12 @@ from PIL import Image
 
 from ..._model.arrays import Array
 from ..frames.composer import Composer
-from ..frames.display import Display
-from ..frames.labels import run_text
-from ..frames.scene import Layer, Plot
 from ..recording.ghost import Ghost, whole_ghost
 from ..recording.recording import Recording, record_spacing
 from ..recording.setup import Setup
+from ..scene.display import Display
+from ..scene.labels import run_text
+from ..scene.parts import Layer, Plot
 from ..scripts import FOLDER, import_map, theme_rule
 
 MOST_BYTES = 4_800_000  # frames are thinned out to fit

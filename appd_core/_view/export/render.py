@@ -14,11 +14,11 @@ from matplotlib.image import imsave
 
 from ..._model.arrays import Array
 from ..frames.composer import Composer
-from ..frames.display import Display
-from ..frames.scene import Frame
 from ..recording.ghost import Ghost, whole_ghost
 from ..recording.recording import Recording
 from ..recording.setup import Setup
+from ..scene.display import Display
+from ..scene.parts import Frame
 from .slide import Slide
 
 LONGEST_SECONDS = 30  # a longer run is speeded up to fit

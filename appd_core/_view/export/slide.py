@@ -16,9 +16,9 @@ from matplotlib.ticker import FuncFormatter, NullFormatter
 from matplotlib.transforms import IdentityTransform
 
 from ..._model.arrays import Array
-from ..frames.labels import number_text, run_text
-from ..frames.palette import THEMES
-from ..frames.scene import Frame, Layer, Plot
+from ..scene.labels import number_text, run_text
+from ..scene.palette import THEMES
+from ..scene.parts import Frame, Layer, Plot
 
 INCHES = (12.8, 7.2)
 POINTS_A_PIXEL = 0.72

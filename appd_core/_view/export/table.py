@@ -10,8 +10,8 @@ from ..._io.spreadsheets import encoded, header_line
 from ..._model.arrays import Array
 from ..._model.spec import Spec
 from ..._run.synchrony import group_synchronies, samples_in
-from ..frames.labels import with_unit
 from ..recording.track import SYNCHRONY
+from ..scene.labels import with_unit
 
 
 def trace_columns(spec: Spec, traces: Mapping[str, Array], prefix: str = "") -> dict[str, Array]:

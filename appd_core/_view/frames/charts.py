@@ -9,8 +9,8 @@ import numpy as np
 from ..._model.arrays import Array
 from ..._model.spec import Spec
 from ..._studies.measures import measure_labels
-from .labels import number_text, with_unit
-from .scene import Layer, Plot, Range
+from ..scene.labels import number_text, with_unit
+from ..scene.parts import Layer, Plot, Range
 
 if TYPE_CHECKING:
     import xarray

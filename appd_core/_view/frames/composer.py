@@ -1,18 +1,18 @@
 """Put a run's plots together into a frame."""
 
-from ..._model.axes import first_axis, plane_axes
+from ..._model.analysis.axes import first_axis, plane_axes
 from ..._run.changes import TimedChange
+from ..layers.circle import circle_plot
+from ..layers.plane import plane_plot
+from ..layers.profile import profile_plot
 from ..recording.ghost import Ghost
 from ..recording.recording import Recording
-from .circle import circle_plot
-from .display import Display
+from ..scene.display import Display
+from ..scene.groups import Shown
+from ..scene.labels import ghost_text, marks
+from ..scene.parts import Frame, Scales
+from ..traces.plots import Companion, between, trace_plots
 from .following import Following
-from .groups import Shown
-from .labels import ghost_text, marks
-from .plane import plane_plot
-from .profile import profile_plot
-from .scene import Frame, Scales
-from .traces import Companion, between, trace_plots
 
 
 class Composer:

@@ -4,11 +4,11 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ..._model.analysis.axes import plane_axes
 from ..._model.arrays import Array
-from ..._model.axes import plane_axes
 from ..._model.spec import Spec
-from .display import Display
-from .scene import Range
+from ..scene.display import Display
+from ..scene.parts import Range
 
 RECENT_SECONDS = 4  # at the model's own pace: about a cycle
 WIDTHS = 2  # standard deviations

@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from ..._engine.marginal import Marginals
-from ..._engine.settings import checked_settings
-from ..._engine.starting import choose_step
-from ..._model.axes import first_axis
+from ..._engine.data.settings import checked_settings
+from ..._engine.loop.starting import choose_step
+from ..._engine.observers.marginals import Marginals
+from ..._model.analysis.axes import first_axis
 from ..._run.start import checked_mixtures
 from ..._run.stepper import Stepper
 from ..raster import shades

@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple
 
-from ..._engine.settings import Settings, checked_settings
+from ..._engine.data.settings import Settings, checked_settings
 from ..._model.entries import Start
 from ..._model.mixture import Mixtures
 from ..._model.spec import Spec

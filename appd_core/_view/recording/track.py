@@ -4,9 +4,9 @@ import math
 import time
 from collections.abc import Sequence
 
-from ..._engine.marginal import Marginals
-from ..._engine.mixtures import read_mixture
-from ..._engine.summary import PARTICLES
+from ..._engine.data.summary import PARTICLES
+from ..._engine.observers.marginals import Marginals
+from ..._engine.particles.mixtures import read_mixture
 from ..._model.arrays import Array
 from ..._model.mixture import Mixture
 from ..._run.records import named_traces

@@ -1,0 +1,171 @@
+"""What each control does. A public method is an action that the browser may ask for, with texts as arguments.
+
+The sliders are not here: they set the parameters of dashboard.py.
+"""
+
+import math
+from typing import Any
+
+from appd_core._engine.data.settings import METHODS
+from appd_core._model.analysis.axes import plane_axes
+from appd_core._model.checks import one_of, positive_number
+from appd_core._model.text import parse_number
+from appd_core._run.changes import Pulse, Shift, TimedChange, checked_change
+from appd_core._run.check import FINEST_TOLERANCE, refined
+from appd_core._view.recording.setup import default_setup, unusual
+from appd_core._view.scene.display import LAYERS, default_display, trace_choices, with_axes
+from appd_core._view.scene.labels import change_text
+
+from ..live.schedule import begun, step_of
+from ..models import built_in_specs
+from ..scenario import ON_CHANGE, Scenario
+from ..state.choices import checked_cells, checked_span, checked_view
+from ..state.controls import Controls, Notice
+from ..state.edits import restarted, with_change, with_model, with_setup
+
+
+def _toggled(names: tuple[str, ...], name: str) -> tuple[str, ...]:
+    return tuple(each for each in names if each != name) if name in names else (*names, name)
+
+
+class Actions:
+    def __init__(self, controls: Controls) -> None:
+        self._controls = controls
+
+    @property
+    def _now(self) -> Scenario:
+        return self._controls.scenario
+
+    # The run
+
+    def model(self, name: str) -> None:
+        spec = (not name and self._now.own_model) or built_in_specs()[one_of("model", name, built_in_specs())]
+        self._controls.act("the choice of model", with_model(self._now, default_setup(spec)))
+
+    def start(self, name: str) -> None:
+        start = one_of("start", name, self._controls.spec.starts)
+        self._controls.act("the choice of start", with_setup(restarted(self._now), start=start))
+
+    def method(self, name: str) -> None:
+        method = one_of("method", name, METHODS)
+        self._controls.act("the choice of method", with_setup(restarted(self._now), method=method, numerics=()))
+
+    def restart(self) -> None:
+        again = restarted(self._now)
+        self._controls.act("the restart", again._replace(playing=again.playing or again.script is not None))
+
+    def undo(self) -> None:
+        self._controls.undo()
+
+    def refine(self) -> None:
+        settings = self._now.setup.settings
+        numerics = unusual(settings._replace(tolerance=max(refined(settings.tolerance), FINEST_TOLERANCE)))
+        self._controls.act("the refinement", with_setup(self._now, numerics=numerics))
+
+    def on_change(self, choice: str) -> None:
+        self._controls.choose(on_change=one_of("choice", choice, ON_CHANGE))
+
+    def pulse(self, name: str, value: str, duration: str) -> None:
+        values = {name: parse_number(value, "the pulse's value")}
+        self._disturb(Pulse(0, values, parse_number(duration, "the pulse's duration")))
+
+    def shift(self, across: str, up: str) -> None:
+        """Of every group that has the plane's variables. A spread cannot be shifted."""
+        spec = self._controls.spec
+        names = dict.fromkeys(list(plane_axes(spec))[axis] for axis in self._now.display.axes)
+        moves = {
+            name: by for name, text in zip(names, (across, up), strict=False) if (by := parse_number(text, "a shift"))
+        }
+        offsets = {
+            group.prefix + name: by for group in spec.groups for name, by in moves.items() if name in group.variables
+        }
+        if offsets:
+            self._disturb(Shift(0, offsets))
+
+    # Time
+
+    def play(self) -> None:
+        self._controls.choose(playing=not self._now.playing)
+        if self._now.playing:
+            self._controls.notice = Notice()
+
+    def step(self) -> None:
+        self._controls.choose(playing=False, moment=self._now.moment + step_of(self._now.setup))
+
+    def seek(self, time: str) -> None:
+        moment = min(max(parse_number(time, "the time"), self._controls.run.earliest), self._now.reached)
+        self._controls.choose(playing=False, moment=moment)
+
+    def speed(self, text: str) -> None:
+        speed = math.inf if text == "inf" else positive_number(parse_number(text, "the speed"), "the speed")
+        self._controls.choose(speed=speed)
+
+    # Comparing
+
+    def cells(self, _: str) -> None:
+        setup = self._now.setup
+        self._controls.choose(setup=setup._replace(cells=0 if setup.cells else self._now.cell_count))
+
+    def cell_count(self, text: str) -> None:
+        count, setup = checked_cells(text), self._now.setup
+        beside = setup._replace(cells=count) if setup.cells else setup
+        self._controls.choose(setup=beside, cell_count=count or self._now.cell_count)
+
+    def pin(self) -> None:
+        setup, until = self._now.setup, self._now.reached
+        if not until:
+            raise ValueError("the run has no traces to pin yet")
+        past = setup._replace(cells=0, changes=setup.changes[: begun(setup, until)])
+        self._controls.choose(ghost=Scenario(past, default_display(setup.spec), until=until))
+
+    def unpin(self) -> None:
+        self._controls.act("clearing the ghost", self._now._replace(ghost=None))
+
+    # The view
+
+    def layer(self, name: str) -> None:
+        self._show(layers=_toggled(self._now.display.layers, one_of("layer", name, LAYERS)))
+
+    def trace(self, name: str) -> None:
+        self._show(traces=_toggled(self._now.display.traces, one_of("trace", name, trace_choices(self._controls.spec))))
+
+    def scale(self, name: str) -> None:
+        self._show(log=name == "log")
+
+    def span(self, text: str) -> None:
+        self._show(span=checked_span(self._controls.spec, text))
+
+    def view(self, *ends: str) -> None:
+        self._show(**checked_view(ends))
+
+    def x(self, name: str) -> None:
+        self._choose_axis(0, name)
+
+    def y(self, name: str) -> None:
+        self._choose_axis(1, name)
+
+    def equations(self, _: str) -> None:
+        self._controls.choose(equations=not self._now.equations)
+
+    def presenting(self, choice: str) -> None:
+        self._controls.choose(presenting=choice == "on")
+
+    def dismiss(self) -> None:
+        self._controls.notice = Notice()
+
+    def _disturb(self, change: TimedChange) -> None:
+        change = checked_change(self._controls.spec, change)
+        self._controls.act(f"the {change_text(self._controls.spec, change)}", with_change(self._now, change))
+
+    def _show(self, **values: Any) -> None:
+        self._controls.choose(display=self._now.display._replace(**values))
+
+    def _choose_axis(self, side: int, name: str) -> None:
+        """Choosing the other side's variable swaps the two."""
+        spec, display = self._controls.spec, self._now.display
+        names = list(plane_axes(spec))
+        axes, variable = list(display.axes), names.index(one_of("variable", name, names))
+        if axes[1 - side] == variable:
+            axes[1 - side] = axes[side]
+        axes[side] = variable
+        self._controls.choose(display=with_axes(display, spec, (axes[0], axes[1])))

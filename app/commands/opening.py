@@ -1,0 +1,180 @@
+"""The actions that bring something in: a model, a file, or the typesetter. The run goes on meanwhile."""
+
+import base64
+import re
+from collections.abc import Callable
+from pathlib import PurePosixPath
+
+from appd_core._engine.loop.starting import beyond_method
+from appd_core._model.entries import Start
+from appd_core._model.errors import ModelError
+from appd_core._model.importers.sources import foreign_kind
+from appd_core._model.mixture import Mixtures
+from appd_core._model.runnable import runnable
+from appd_core._model.schema.reader import read_spec
+from appd_core._model.spec import Spec
+from appd_core._model.text import decode, plain_lines
+from appd_core._run.calibration.estimates import completed, needs_trial
+from appd_core._run.saved import SavedRun
+from appd_core._view.recording.setup import Setup, default_setup
+from appd_core._view.scene.labels import values_text
+
+from .. import hosting
+from ..jobs import Jobs
+from ..live.compiling import check_room, compiled_marker
+from ..models import built_in_specs
+from ..scenario import Scenario
+from ..state.controls import Controls, Notice
+from ..state.edits import restarted, with_edited_model, with_run, with_saved_run, with_setup
+from ..transport.frontend import deflated_editor, deflated_mathjax
+from ..transport.wire import Wire
+
+UNNAMED = "My model"
+COMPILING = "Compiling the model"
+
+
+def _choices_note(old: Setup, new: Setup) -> str:
+    """Say what became of the user's values, start and method, when the model's text was applied."""
+    tuned = {name: value for name, value in old.parameters.items() if value != old.spec.defaults[name]}
+    kept = {name: value for name, value in tuned.items() if new.parameters.get(name) == value}
+    dropped = {name: value for name, value in tuned.items() if name not in kept}
+    lost = {
+        f"your values {values_text(old.spec, dropped)}": bool(dropped),
+        "your start": old.start not in (new.start, old.spec.default_start),
+        "your method": old.method != new.method,
+        "your numerical settings": old.numerics != new.numerics,
+    }
+    gone = ", and ".join(words for words, is_lost in lost.items() if is_lost)
+    sentences = [
+        f"Your values stay: {values_text(new.spec, kept)}. **Reset the parameters** gives the file's." if kept else "",
+        f"The new text replaces {gone}. **Undo** brings the earlier run back." if gone else "",
+    ]
+    return "\n".join(filter(None, sentences))
+
+
+class Opening:
+    def __init__(self, controls: Controls, wire: Wire, jobs: Jobs) -> None:
+        self._controls, self._wire, self._jobs = controls, wire, jobs
+        self._parts: dict[str, str] = {}  # of the file that each view is sending
+
+    def editor(self, choice: str) -> None:
+        hosting.check_editor()
+        self._controls.choose(editor=choice == "open")
+
+    def mathjax(self) -> None:
+        """A notebook has no address from which to fetch it."""
+        self._wire.send_script("mathjax", deflated_mathjax())
+
+    def codemirror(self) -> None:
+        self._wire.send_script("codemirror", deflated_editor())
+
+    def apply(self, text: str) -> None:
+        if foreign_kind("", data := text.encode(errors="replace")):
+            self._convert(UNNAMED, data)
+        else:
+            self._apply(plain_lines(text), UNNAMED, self._adopt_edited)
+
+    def upload_part(self, begins_at: str, content: str) -> None:
+        """Keep a part of a file, in base64, until `upload` brings the last one. `begins_at` counts characters."""
+        self._parts[self._wire.view] = self._joined(begins_at, content)
+
+    def _joined(self, begins_at: str, content: str) -> str:
+        earlier = self._parts.pop(self._wire.view, "")[: int(begins_at)]
+        if 3 * (int(begins_at) + len(content)) // 4 - content[-2:].count("=") > hosting.LARGEST_UPLOAD:
+            raise ValueError(f"a file may have {hosting.LARGEST_UPLOAD // 10**6} MB")
+        if len(earlier) != int(begins_at):
+            raise ValueError("a part of the file was lost on its way; please try again")
+        return earlier + content
+
+    def upload(self, name: str, content: str, begins_at: str = "0") -> None:
+        """Open a model, a saved run or a start, of which this is the whole in base64, or the last part."""
+        data = base64.b64decode(self._joined(begins_at, content))
+        path = PurePosixPath(re.sub(r"[^\w. -]", "_", name)[-80:].strip(". ") or "file")
+        if path.suffix.lower() == ".toml":
+            self._open_model(path, data)
+        elif path.suffix.lower() == ".nc":
+            allowed = None if hosting.EDITOR else list(built_in_specs().values())
+            self._jobs.start("Opening the run", self._resume, "file", "open_run", path.name, data, allowed)
+        elif foreign_kind(path.name, data):
+            self._convert(path.name, data)
+        else:
+            self._open_start(path.name, data)
+
+    def _open_model(self, path: PurePosixPath, data: bytes) -> None:
+        hosting.check_editor()
+        try:
+            text = decode(data)
+        except ValueError as error:
+            raise ValueError(f"{path.name}: {error}") from None
+        self.editor("open")
+        self._wire.reply(draft=text)
+        self._apply(text, path.stem, self._adopt)
+
+    def _convert(self, name: str, data: bytes) -> None:
+        """The editor shows what the file became, with any cautions at its head."""
+
+        def adopt(spec: Spec) -> None:
+            self._adopt(spec)
+            self.editor("open")
+            self._wire.reply(draft=spec.text)
+
+        hosting.check_editor()
+        self._stop_compiling()
+        self._jobs.start(COMPILING, adopt, "compile", "convert_model", name, data, "tuned")
+
+    def _stop_compiling(self) -> None:
+        if self._jobs.progress and self._jobs.label == COMPILING:
+            self._jobs.cancel()
+
+    def _apply(self, text: str, name: str, adopt: Callable[[Spec], None]) -> None:
+        hosting.check_editor()
+        try:
+            spec = read_spec(text, name)
+            runnable(spec, spec.defaults)
+        except ValueError as error:
+            place = error.span if isinstance(error, ModelError) else None
+            self._wire.reply(mistake={"message": str(error), "place": place})
+            return
+        self._wire.reply(mistake=None)
+        self._stop_compiling()
+        method = self._controls.scenario.setup.method
+        method = method if adopt == self._adopt_edited and not beyond_method(spec, method) else "tuned"
+        if not needs_trial(spec) and compiled_marker(spec := completed(spec), method).exists():
+            adopt(spec)
+        else:
+            check_room(spec)
+            self._jobs.start(COMPILING, adopt, "compile", "prepare_model", spec, method)
+
+    def _adopt(self, spec: Spec) -> None:
+        self._run_model("opening the model", with_run(self._without_study, default_setup(spec)))
+
+    def _adopt_edited(self, spec: Spec) -> None:
+        old, scenario = self._controls.standing, with_edited_model(self._without_study, spec)
+        self._run_model("applying the text", scenario)
+        self._controls.notice = Notice(_choices_note(old, scenario.setup), "note")
+
+    def _run_model(self, label: str, scenario: Scenario) -> None:
+        check_room(scenario.setup.spec)
+        self._controls.act(label, scenario._replace(equations=True, playing=True))
+
+    @property
+    def _without_study(self) -> Scenario:
+        return self._controls.scenario._replace(study="")
+
+    def _resume(self, opened: tuple[SavedRun, str]) -> None:
+        saved, warning = opened
+        check_room(saved.spec)
+        scenario = with_saved_run(self._without_study, saved)
+        self._controls.act("opening the run", scenario._replace(playing=False), saved)
+        self._controls.notice = Notice(warning)
+
+    def _open_start(self, name: str, data: bytes) -> None:
+        spec = self._controls.spec
+
+        def begin(mixtures: Mixtures) -> None:
+            if self._controls.spec != spec:
+                raise ValueError(f"{name} was read for {spec.name}, and the model has changed since")
+            again = restarted(self._controls.scenario)
+            self._controls.act("opening the start", with_setup(again, start=Start(name, mixtures)))
+
+        self._jobs.start("Reading the start", begin, "file", "open_start", name, data, spec)

@@ -1,0 +1,1 @@
+"""Links and lessons, which write a scenario as text."""

@@ -1,0 +1,39 @@
+"""A page as it stands, as its own address and as a link for others."""
+
+from typing import Any
+
+from appd_core._engine.data.settings import DEFAULT_CELLS
+
+from ..scenario import MOST_FIELDS, Fields, Scenario
+from .writing import join_fields, write_fields
+
+LASTING = ("format", "model", "source", "start", "mixture", "page.own_model")  # which may be long, and seldom change
+LONGEST_QUERY = 1500  # characters; servers refuse long ones, and never see what follows a #
+
+
+def _fields(scenario: Scenario) -> Fields:
+    if len(fields := write_fields(scenario)) > MOST_FIELDS:
+        raise ValueError(f"a link holds {MOST_FIELDS:,} changes, and this run has had more")
+    return fields
+
+
+def shared_link(scenario: Scenario) -> str:
+    """Return the link to give to others. It has none of the viewer's own choices, and a playing run begins anew."""
+    shared = scenario._replace(presenting=False, editor=False, own_model=None, cell_count=DEFAULT_CELLS)
+    if scenario.playing:
+        shared = shared._replace(moment=0.0, reached=0.0)
+    text = join_fields(_fields(shared if scenario.study else shared._replace(forms=())))
+    return ("?" if len(text) <= LONGEST_QUERY else "#") + text
+
+
+def address_parts(scenario: Scenario, serial: int) -> dict[str, Any]:
+    """Return the address in two parts, which are empty if no link can hold the run.
+
+    While the run plays, the browser adds the moment of any frame that shows the scenario with this serial number.
+    """
+    try:
+        fields = _fields(scenario)
+    except ValueError:
+        fields = []
+    lasting, rest = ([each for each in fields if (each[0] in LASTING) == kind] for kind in (True, False))
+    return {"modelLink": join_fields(lasting), "runLink": join_fields(rest), "serial": serial}

@@ -1,0 +1,308 @@
+"""Read the fields of a link. docs/links.md lists them."""
+
+import difflib
+import functools
+import math
+from collections.abc import Callable
+from typing import Any
+from urllib.parse import parse_qsl
+
+from appd_core._engine.data.settings import METHODS
+from appd_core._model.analysis.axes import plane_axes
+from appd_core._model.checks import one_of, positive_number
+from appd_core._model.entries import Start
+from appd_core._model.mixture import exact_mixture
+from appd_core._model.schema.reader import read_spec
+from appd_core._model.spec import Spec
+from appd_core._model.text import parse_number
+from appd_core._run.changes import Change, Pulse, Shift, TimedChange, checked_change
+from appd_core._run.start import checked_mixtures
+from appd_core._view.recording.setup import default_setup
+from appd_core._view.scene.display import LAYERS, default_display, trace_choices, with_axes
+from appd_core._view.scene.theory import Theory
+
+from ..live.compiling import check_room
+from ..live.limits import page_numerics
+from ..live.schedule import check_beginning, check_setup, check_values
+from ..models import FIRST_MODEL, built_in_specs
+from ..scenario import (
+    FIELDS,
+    FORM_PREFIX,
+    FORMAT,
+    MOST_FIELDS,
+    ON_CHANGE,
+    PARAMETER_PREFIX,
+    READERS,
+    STUDIES,
+    THEORY_PREFIX,
+    Fields,
+    Scenario,
+    unpacked,
+)
+from ..state.choices import checked_cells, checked_span, checked_view
+from .writing import model_field
+
+QUOTED = 60  # characters of a bad value
+FIRST_FIELDS = ("model", "source", "method", "plane", "span", "page.sliders")  # which others depend on
+SLOW_FIELDS = ("source", "mixture", "ghost", "run.script", "page.own_model")  # of which only the last is read
+
+
+def _time(text: str) -> float:
+    if (time := parse_number(text, "the time")) < 0:
+        raise ValueError("the time must not be negative")
+    return time
+
+
+@functools.lru_cache(maxsize=16)
+def _source_spec(value: str) -> Spec:
+    return read_spec(*unpacked(value, text=str, name=str, estimates=str))
+
+
+def split_link(link: str) -> Fields:
+    """Of a whole address or of its end. The fields may come after ? or after #."""
+    query, _, fragment = link.strip().partition("#")
+    query = query.partition("?")[2] if "?" in query or "://" in query else query
+    return parse_qsl(f"{query}&{fragment}", keep_blank_values=True)
+
+
+def complaint(field: str, value: str, cause: object) -> str:
+    return f"“{field[:QUOTED]}={value[:QUOTED]}{'…' * (len(value) > QUOTED)}”: {str(cause).rstrip('.')}"
+
+
+def _named_numbers(words: list[str]) -> dict[str, float]:
+    if not words or len(words) % 2:
+        raise ValueError("give names and numbers in pairs, as in k:0.2")
+    return {name: parse_number(text, f"`{name}`") for name, text in zip(words[::2], words[1::2], strict=True)}
+
+
+class _Reader:
+    """A `read_` method takes the field of its name into the scenario, or raises ValueError."""
+
+    scenario: Scenario
+
+    def __init__(self) -> None:
+        self.problems: list[str] = []
+        self.changes: list[tuple[TimedChange, str, str]] = []
+        self.read_model(FIRST_MODEL)
+
+    def attempt(self, field: str, value: str, read: Callable[[str], None]) -> None:
+        try:
+            read(value)
+        except ValueError as error:
+            self.problems.append(complaint(field, value, error))
+
+    def begin(self, spec: Spec) -> None:
+        self.spec, self.scenario = spec, Scenario(default_setup(spec), default_display(spec))
+
+    def set_up(self, **values: Any) -> None:
+        self.choose(setup=check_beginning(self.scenario.setup._replace(**values)))
+
+    def choose(self, **values: Any) -> None:
+        self.scenario = self.scenario._replace(**values)
+
+    def show(self, **values: Any) -> None:
+        self.choose(display=self.scenario.display._replace(**values))
+
+    def read_format(self, value: str) -> None:
+        if value != str(FORMAT):
+            raise ValueError(f"this version reads links of format {FORMAT}")
+
+    def read_model(self, value: str) -> None:
+        self.begin(built_in_specs()[one_of("model", value, built_in_specs())])
+
+    def read_source(self, value: str) -> None:
+        check_room(_source_spec(value))
+        self.begin(_source_spec(value))
+
+    def read_mixture(self, value: str) -> None:
+        parts = value.split(".", len(self.spec.groups) - 1)
+        mixtures = [exact_mixture(*unpacked(each, weights=list, centers=list, covariances=list)) for each in parts]
+        self.set_up(start=Start("The link's", checked_mixtures(self.spec, mixtures)))
+
+    def read_numerics(self, value: str) -> None:
+        self.set_up(numerics=page_numerics(self.scenario.setup.method, _named_numbers(value.split(":"))))
+
+    def read_start(self, value: str) -> None:
+        self.set_up(start=one_of("start", value, self.spec.starts))
+
+    def read_method(self, value: str) -> None:
+        self.set_up(method=one_of("method", value, METHODS))
+
+    def read_cells(self, value: str) -> None:
+        self.set_up(cells=checked_cells(value))
+
+    def read_plane(self, value: str) -> None:
+        names = list(plane_axes(self.spec))
+        axes = [names.index(one_of("variable", name, names)) for name in value.split(",")]
+        if len(axes) != 2 or axes[0] == axes[1]:
+            raise ValueError("name two different variables")
+        self.choose(display=with_axes(self.scenario.display, self.spec, (axes[0], axes[1])))
+
+    def read_view(self, value: str) -> None:
+        self.show(**checked_view(value.split(",")))
+
+    def read_layers(self, value: str) -> None:
+        self.show(layers=tuple(one_of("layer", name, LAYERS) for name in value.split(",") if name))
+
+    def read_traces(self, value: str) -> None:
+        self.show(traces=tuple(one_of("trace", name, trace_choices(self.spec)) for name in value.split(",") if name))
+
+    def read_scale(self, value: str) -> None:
+        self.show(log=one_of("scale", value, ("log", "linear")) == "log")
+
+    def read_span(self, value: str) -> None:
+        self.show(span=checked_span(self.spec, value))
+
+    def read_speed(self, value: str) -> None:
+        speed = math.inf if value == "max" else positive_number(parse_number(value, "the speed"), "the speed")
+        self.choose(speed=speed)
+
+    def read_until(self, value: str) -> None:
+        self.choose(until=positive_number(parse_number(value, "the time"), "the time"))
+
+    def read_equations(self, value: str) -> None:
+        self.choose(equations=one_of("choice", value, ("show", "hide")) == "show")
+
+    def read_run_playing(self, value: str) -> None:
+        self.choose(moment=_time(value), playing=True)
+
+    def read_run_paused(self, value: str) -> None:
+        self.choose(moment=_time(value), playing=False)
+
+    def read_run_reached(self, value: str) -> None:
+        self.choose(reached=_time(value))
+
+    def read_run_script(self, value: str) -> None:
+        script = _Reader()
+        script.begin(self.spec)
+        for field, text in split_link(value)[:MOST_FIELDS]:
+            getattr(script, f"read_{one_of('change', field, ('set', 'pulse', 'shift'))}")(text)
+        self.choose(script=tuple(sorted((change for change, *_ in script.changes), key=lambda change: change.time)))
+
+    def read_page_sliders(self, value: str) -> None:
+        names = tuple(one_of("parameter", name, self.spec.parameters) for name in value.split(",") if name)
+        self.choose(sliders=names)
+        self.show(traces=default_display(self.spec).traces[-1 if self.spec.traced else 0 :][:1])
+
+    def read_page_instrument(self, value: str) -> None:
+        kind, *texts = value.split(";")
+        self.scenario = self.scenario.with_instrument(kind, texts)
+
+    def read_page_study(self, value: str) -> None:
+        self.choose(study=one_of("study", value, STUDIES))
+
+    def read_page_on_change(self, value: str) -> None:
+        self.choose(on_change=one_of("choice", value, ON_CHANGE))
+
+    def read_page_presentation(self, value: str) -> None:
+        self.choose(presenting=one_of("choice", value, ("on", "off")) == "on")
+
+    def read_page_editor(self, value: str) -> None:
+        self.choose(editor=one_of("choice", value, ("open", "close")) == "open")
+
+    def read_page_own_model(self, value: str) -> None:
+        check_room(_source_spec(value))
+        self.choose(own_model=_source_spec(value))
+
+    def read_page_cell_count(self, value: str) -> None:
+        self.choose(cell_count=checked_cells(value) or self.scenario.cell_count)
+
+    def read_ghost(self, value: str) -> None:
+        fields = split_link(value)
+        if any(field == "ghost" for field, _ in fields):
+            raise ValueError("a ghost cannot have a ghost")
+        ghost, problems = read_fields([model_field(self.spec), *fields])
+        if problems or ghost.setup.spec != self.spec:
+            raise ValueError("; ".join(problems) or "a ghost must be of the same model")
+        until = self.scenario.display.span if math.isinf(ghost.until) else ghost.until
+        self.choose(ghost=Scenario(ghost.setup._replace(cells=0), default_display(self.spec), until=until))
+
+    def read_set(self, value: str) -> None:
+        time, *rest = value.split(":")
+        self.add(Change(parse_number(time, "the time"), _named_numbers(rest)), "set", value)
+
+    def read_shift(self, value: str) -> None:
+        time, *rest = value.split(":")
+        self.add(Shift(parse_number(time, "the time"), _named_numbers(rest)), "shift", value)
+
+    def read_pulse(self, value: str) -> None:
+        words = value.split(":")
+        if len(words) < 4:
+            raise ValueError("give the time, a parameter, its value and the duration, as in 30:k:0.2:1")
+        time, duration = parse_number(words[0], "the time"), parse_number(words[-1], "the duration")
+        self.add(Pulse(time, _named_numbers(words[1:-1]), duration), "pulse", value)
+
+    def add(self, change: TimedChange, field: str, value: str) -> None:
+        self.changes.append((checked_change(self.spec, change), field, value))
+
+    def take_parameters(self, fields: Fields) -> None:
+        """Together if they fit together, since one may need another; or else each that fits."""
+        numbers: list[tuple[str, str, dict[str, float]]] = []
+        for field, value in fields:
+            name = field.removeprefix(PARAMETER_PREFIX)
+            try:
+                one_of(
+                    "field", name, [*self.spec.parameters, *difflib.get_close_matches(field[:QUOTED], FIELDS, 1, 0.7)]
+                )
+                numbers.append((field, value, {name: parse_number(value, f"`{name}`")}))
+            except ValueError as error:
+                self.problems.append(complaint(field, value, error))
+        together = self.spec.defaults | {name: number for *_, pair in numbers for name, number in pair.items()}
+        try:
+            self.set_up(parameters=together)
+        except ValueError:
+            for field, value, pair in numbers:
+                try:
+                    self.set_up(parameters=self.scenario.setup.parameters | pair)
+                except ValueError as error:
+                    self.problems.append(complaint(field, value, error))
+
+    def take_level(self, name: str, value: str) -> None:
+        level = one_of("population number", name, self.spec.population_names), parse_number(value, "the level")
+        levels = dict([*self.scenario.display.theory.levels, level])
+        self.show(theory=Theory(tuple(self.scenario.setup.parameters.items()), tuple(levels.items())))
+
+    def take_changes(self) -> None:
+        values, kept = self.scenario.setup.parameters, []
+        for change, field, value in sorted(self.changes, key=lambda each: each[0].time):
+            try:
+                if not isinstance(change, Shift):
+                    changed = check_values(self.scenario.setup, {**values, **change.parameters})
+                    values = changed if isinstance(change, Change) else values
+                kept.append(change)
+            except ValueError as error:
+                self.problems.append(complaint(field, value, error))
+        setup = self.scenario.setup._replace(changes=tuple(kept))
+        try:
+            if any(isinstance(change, Pulse) for change in kept):  # which may overlap each other and the changes
+                check_setup(setup)
+        except ValueError as error:
+            self.problems.append(f"its pulses: {error}")
+            setup = setup._replace(changes=tuple(change for change in kept if not isinstance(change, Pulse)))
+        self.choose(setup=setup)
+
+    def take_text(self, name: str, value: str) -> None:
+        self.scenario = self.scenario.with_forms([(name, value)])
+
+
+def read_fields(fields: Fields) -> tuple[Scenario, list[str]]:
+    """What the good fields say, and a complaint about each bad one."""
+    reader = _Reader()
+    if len(fields) > MOST_FIELDS:
+        reader.problems.append(f"all after the first {MOST_FIELDS:,} fields")
+    fields = fields[:MOST_FIELDS]
+    slow = {field: value for field, value in fields if field in SLOW_FIELDS}
+    fields = [each for each in fields if each[0] not in slow] + list(slow.items())
+    ordered = [each for first in FIRST_FIELDS for each in fields if each[0] == first]
+    for field, value in ordered + [each for each in fields if each[0] in READERS and each[0] not in FIRST_FIELDS]:
+        reader.attempt(field, value, getattr(reader, f"read_{field.replace('.', '_')}"))
+    prefixed = {THEORY_PREFIX: reader.take_level, FORM_PREFIX: reader.take_text}
+    reader.take_parameters(
+        [each for each in fields if each[0] not in FIELDS and not each[0].startswith(tuple(prefixed))]
+    )
+    for field, value in fields:
+        for prefix, take in prefixed.items():
+            if field.startswith(prefix):
+                reader.attempt(field, value, functools.partial(take, field.removeprefix(prefix)))
+    reader.take_changes()
+    return reader.scenario, reader.problems

@@ -1,0 +1,122 @@
+"""Write a scenario as the fields of a link."""
+
+import functools
+import math
+from urllib.parse import urlencode
+
+from appd_core._engine.data.settings import DEFAULT_CELLS
+from appd_core._model.analysis.axes import plane_axes
+from appd_core._model.entries import Start
+from appd_core._model.spec import Spec
+from appd_core._run.changes import Pulse, Shift, TimedChange
+from appd_core._view.scene.display import LAYERS, default_display, trace_choices
+from appd_core._view.scene.labels import number_text
+
+from ..models import model_name
+from ..scenario import FIELDS, FORM_PREFIX, FORMAT, PARAMETER_PREFIX, THEORY_PREFIX, Fields, Scenario, packed
+
+
+@functools.lru_cache(maxsize=2**14)  # every change is written again whenever one is added
+def _exact(value: float) -> str:
+    return next(text for digits in (12, 15, 16, 17) if float(text := number_text(value, digits)) == float(value))
+
+
+def _change_field(change: TimedChange) -> tuple[str, str]:
+    numbers = change.offsets if isinstance(change, Shift) else change.parameters
+    words = [_exact(change.time), *(f"{name}:{_exact(value)}" for name, value in numbers.items())]
+    if isinstance(change, Pulse):
+        return "pulse", ":".join([*words, _exact(change.duration)])
+    return "shift" if isinstance(change, Shift) else "set", ":".join(words)
+
+
+@functools.lru_cache(maxsize=64)
+def model_field(spec: Spec) -> tuple[str, str]:
+    if name := model_name(spec):
+        return "model", name
+    return "source", packed({"text": spec.text, "name": spec.name, "estimates": spec.estimates})
+
+
+@functools.lru_cache(maxsize=16)
+def _start_field(start: str | Start) -> tuple[str, str]:
+    if isinstance(start, str):
+        return "start", start
+    return "mixture", ".".join(
+        packed({name: values.tolist() for name, values in vars(each).items()}) for each in start.mixtures
+    )
+
+
+def _run_fields(scenario: Scenario) -> Fields:
+    setup = scenario.setup
+    fields = [_start_field(setup.start), ("method", setup.method)]
+    if setup.numerics:
+        fields.append(("numerics", ":".join(f"{name}:{_exact(value)}" for name, value in setup.numerics)))
+    for name, value in setup.spec.notable(setup.parameters).items():
+        fields.append((PARAMETER_PREFIX * (name in FIELDS) + name, _exact(value)))
+    fields += [("cells", str(setup.cells))] * bool(setup.cells)
+    fields += [("until", _exact(scenario.until))] if scenario.until < math.inf else []
+    return fields + [_change_field(change) for change in setup.changes]
+
+
+def _view_fields(scenario: Scenario) -> Fields:
+    display, names = scenario.display, list(plane_axes(scenario.setup.spec))
+    return [
+        ("plane", ",".join(names[axis] for axis in display.axes)),
+        ("view", ",".join(number_text(end, 6) for end in (*display.x_range, *display.y_range))),
+        ("layers", ",".join(name for name in LAYERS if name in display.layers)),
+        ("traces", ",".join(name for name in trace_choices(scenario.setup.spec) if name in display.traces)),
+        ("scale", "log" if display.log else "linear"),
+        ("span", _exact(display.span)),
+        ("speed", "max" if math.isinf(scenario.speed) else _exact(scenario.speed)),
+        ("equations", "show" if scenario.equations else "hide"),
+        *((THEORY_PREFIX + name, _exact(level)) for name, level in display.theory.levels_for(scenario.setup).items()),
+    ]
+
+
+def join_fields(fields: Fields) -> str:
+    return urlencode(fields, safe=":,")
+
+
+def _time_fields(scenario: Scenario) -> Fields:
+    """A lesson or a bare page takes its own changes for its script, unless the link gives another."""
+    fields, script = [], scenario.script
+    if scenario.moment or not scenario.playing:
+        fields.append(("run.playing" if scenario.playing else "run.paused", _exact(scenario.moment)))
+    if scenario.reached > scenario.moment:
+        fields.append(("run.reached", _exact(scenario.reached)))
+    is_implied = script == scenario.setup.changes and (scenario.lesson or scenario.sliders is not None)
+    if script is not None and not is_implied:
+        fields.append(("run.script", join_fields([_change_field(change) for change in script])))
+    return fields
+
+
+def _page_fields(scenario: Scenario) -> Fields:
+    own, lesson, work = scenario.own_model, scenario.lesson, scenario.instrument
+    is_at_work = work and work[0] == scenario.study and not any(";" in text for text in work)
+    has_own_count = not scenario.setup.cells and scenario.cell_count != DEFAULT_CELLS
+    texts = {
+        "page.instrument": ";".join(work) if is_at_work else "",
+        "page.study": "" if is_at_work else scenario.study,
+        "page.on_change": "restart" if scenario.on_change == "restart" else "",
+        "page.cell_count": str(scenario.cell_count) if has_own_count else "",
+        "page.presentation": "on" if scenario.presenting else "",
+        "page.editor": "open" if scenario.editor else "",
+        "page.own_model": model_field(own)[1] if own and own != scenario.setup.spec else "",
+        "lesson": lesson.name if lesson else "",
+        "step": str(lesson.step + 1) if lesson else "",
+    }
+    forms = [(FORM_PREFIX + name, text) for name, text in scenario.forms]
+    return forms + [(field, text) for field, text in texts.items() if text]
+
+
+def write_fields(scenario: Scenario) -> Fields:
+    setup = scenario.setup
+    usual = _view_fields(Scenario(setup, default_display(setup.spec)))
+    fields = [("format", str(FORMAT)), model_field(setup.spec), *_run_fields(scenario), *_time_fields(scenario)]
+    view = _view_fields(scenario)
+    if scenario.sliders is not None:
+        fields.append(("page.sliders", ",".join(scenario.sliders)))
+        usual = [each for each in usual if each[0] != "traces"]
+    fields += [each for each in view if each not in usual or (each[0] == "view" and view[0] != usual[0])]
+    if scenario.ghost:
+        fields.append(("ghost", join_fields(_run_fields(scenario.ghost))))
+    return fields + _page_fields(scenario)

@@ -1,0 +1,1 @@
+"""How a dashboard's scenario is changed, undone and described to the browser."""

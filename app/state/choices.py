@@ -1,0 +1,30 @@
+"""Check the texts that both a link and a control may give."""
+
+from collections.abc import Iterable
+
+from appd_core._model.checks import whole_number
+from appd_core._model.spec import Spec
+from appd_core._model.text import parse_number
+from appd_core._view.recording.setup import trace_window
+
+from ..live.limits import LONGEST_SPAN, check_cells
+
+
+def checked_cells(text: str) -> int:
+    cells = whole_number(parse_number(text, "the number of cells"), "the number of cells", 0)
+    check_cells(cells)
+    return cells
+
+
+def checked_view(texts: Iterable[str]) -> dict[str, tuple[float, ...]]:
+    ends = [parse_number(text, "each end") for text in texts]
+    if len(ends) != 4 or not all(1e-40 < high - low < 1e40 for low, high in (ends[:2], ends[2:])):
+        raise ValueError("give left, right, bottom and top")
+    return {"x_range": tuple(ends[:2]), "y_range": tuple(ends[2:])}
+
+
+def checked_span(spec: Spec, text: str) -> float:
+    span, window = parse_number(text, "the span"), trace_window(spec)
+    if not window / 50 <= span <= LONGEST_SPAN * window * (1 + 1e-5):  # the menu gives six digits
+        raise ValueError(f"the span must be from {window / 50:g} to {LONGEST_SPAN * window:g}")
+    return span

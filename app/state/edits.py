@@ -1,0 +1,144 @@
+"""The ways in which one scenario follows from another. They touch no run, so a refused one leaves nothing behind."""
+
+import contextlib
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from appd_core._model.spec import Spec
+from appd_core._run.changes import Change, TimedChange, boundary
+from appd_core._run.saved import SavedRun
+from appd_core._run.start import checked_mixtures
+from appd_core._view.recording.setup import Setup, default_setup
+from appd_core._view.scene.display import default_display, trace_choices
+
+from ..live.limits import saved_setup
+from ..live.schedule import begun, check_beginning, step_of, values_after
+from ..scenario import Scenario
+
+OF_THE_VIEWER = ("presenting", "editor", "own_model", "cell_count")  # which no lesson or model sets
+
+
+def with_setup(scenario: Scenario, **values: Any) -> Scenario:
+    return scenario._replace(setup=scenario.setup._replace(**values))
+
+
+def standing(scenario: Scenario) -> Setup:
+    """Return the setup with the parameters that are in force at the scenario's moment, and without changes."""
+    setup = scenario.setup
+    past = setup.changes[: begun(setup, scenario.moment)]
+    return setup._replace(parameters=values_after(setup.parameters, past), changes=())
+
+
+def is_at_its_end(scenario: Scenario) -> bool:
+    """Tell whether the run has paused itself at the time `until`."""
+    step = step_of(scenario.setup)
+    return not scenario.playing and boundary(scenario.moment, step) == boundary(scenario.until, step)
+
+
+def _goes_on(scenario: Scenario) -> bool:
+    """Tell whether the run plays after a change. At a script's end it was not the user who paused it."""
+    return scenario.playing or (scenario.script is not None and is_at_its_end(scenario))
+
+
+def with_change(scenario: Scenario, change: TimedChange) -> Scenario:
+    """Make the change at the present moment, in place of all that the run has been through since.
+
+    Changes that the run has not reached yet stay.
+    """
+    setup, now = scenario.setup, scenario.moment
+    past, to_come = setup.changes[: begun(setup, now)], setup.changes[begun(setup, scenario.reached) :]
+    changed = with_setup(scenario, changes=(*past, replace(change, time=now), *to_come))
+    return changed._replace(reached=now, playing=_goes_on(scenario))
+
+
+def restarted(scenario: Scenario, values: dict[str, float] | None = None) -> Scenario:
+    """Begin again with the parameters in force, or with these values among them.
+
+    A script is played again. Its changes and its end stay, and the parameters that it sets take their first values.
+    """
+    script, parameters = scenario.script or (), standing(scenario).parameters
+    parameters |= {name: scenario.setup.parameters[name] for name in values_after({}, script)} | (values or {})
+    again = with_setup(scenario, parameters=parameters, changes=script)
+    again = again._replace(moment=0.0, reached=0.0, playing=_goes_on(scenario))
+    return again._replace(until=math.inf) if scenario.script is None else again
+
+
+def with_values(scenario: Scenario, values: dict[str, float]) -> Scenario:
+    """Set these parameters in the way that the user has chosen."""
+    return restarted(scenario, values) if scenario.on_change == "restart" else with_change(scenario, Change(0, values))
+
+
+def seen_by(scenario: Scenario, viewer: Scenario) -> Scenario:
+    """Return the scenario with the viewer's own choices. A bare page stays bare."""
+    parameters = scenario.setup.spec.parameters
+    sliders = scenario.sliders if viewer.sliders is None else tuple(n for n in viewer.sliders if n in parameters)
+    return scenario._replace(sliders=sliders, **{name: getattr(viewer, name) for name in OF_THE_VIEWER})
+
+
+def with_model(scenario: Scenario, setup: Setup) -> Scenario:
+    """Open this run with its model's own picture. Nothing of an earlier run or a lesson stays."""
+    fresh = seen_by(Scenario(setup, default_display(setup.spec), equations=scenario.equations), scenario)
+    fresh = fresh._replace(playing=scenario.playing or is_at_its_end(scenario))
+    return fresh if scenario.lesson else fresh._replace(on_change=scenario.on_change, study=scenario.study)
+
+
+def with_run(scenario: Scenario, setup: Setup, moment: float = 0.0) -> Scenario:
+    """Turn to another run, and keep the picture if the model is the same.
+
+    A lesson ends, unless the run is a point of a study that was made in it.
+    """
+    if setup.spec != scenario.setup.spec:
+        scenario = with_model(scenario, setup)
+    lesson = scenario.lesson if scenario.study else None
+    return scenario._replace(
+        setup=setup,
+        until=math.inf,
+        moment=moment,
+        reached=moment,
+        playing=scenario.playing or is_at_its_end(scenario),
+        lesson=lesson,
+        script=setup.changes if lesson else None,
+    )
+
+
+def with_saved_run(scenario: Scenario, saved: SavedRun) -> Scenario:
+    """Turn to a saved run, at the moment where it stopped."""
+    setup = saved_setup(saved)
+    return with_run(scenario, setup, saved.checkpoint.snapshot.position * step_of(setup))
+
+
+def _cell_states(spec: Spec) -> list[tuple[str, list[str], list[str]]]:
+    return [(group.name, list(group.variables), list(group.spreads)) for group in spec.groups]
+
+
+def _fitting(setup: Setup, choices: Mapping[str, Any]) -> Setup:
+    setup = check_beginning(setup._replace(**choices))
+    checked_mixtures(setup.spec, setup.mixtures)
+    return setup
+
+
+def with_edited_model(scenario: Scenario, spec: Spec) -> Scenario:
+    """Run a new version of the model, with as many of the user's choices as fit it.
+
+    A value that the user has set stays, unless the file now gives that parameter another one.
+    """
+    old, display = standing(scenario), scenario.display
+    same = [name for name, value in spec.defaults.items() if old.spec.defaults.get(name) == value]
+    start_fits = (
+        old.start in spec.starts if isinstance(old.start, str) else _cell_states(spec) == _cell_states(old.spec)
+    )
+    setup = default_setup(spec)._replace(cells=old.cells)
+    for choices in (
+        {"method": old.method},
+        {"method": old.method, "numerics": old.numerics},
+        {"parameters": spec.defaults | {name: old.parameters[name] for name in same}},
+        {"start": old.start} if start_fits else {},
+    ):
+        with contextlib.suppress(ValueError):  # the new text cannot run with them
+            setup = _fitting(setup, choices)
+    usual, fresh = default_display(old.spec), with_run(scenario, setup)
+    names = ("layers", "log", "traces") if set(display.traces) <= set(trace_choices(spec)) else ("layers", "log")
+    chosen = {name: getattr(display, name) for name in names if getattr(display, name) != getattr(usual, name)}
+    return fresh._replace(display=fresh.display._replace(**chosen), speed=scenario.speed)

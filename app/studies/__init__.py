@@ -1,0 +1,1 @@
+"""Sweeps and instruments on the page."""

@@ -1,0 +1,62 @@
+"""What stands still in the plots, which Bokeh draws: axes, grids, the colour bar, and the tools to pan and zoom.
+
+Each browser embeds the figures for itself and sets their ranges and labels, so the server keeps none of them.
+"""
+
+from typing import Any
+
+from bokeh.embed import json_item
+from bokeh.models import BasicTickFormatter, ColorBar, LinearColorMapper, LogColorMapper, PlainText, Range1d
+from bokeh.palettes import Inferno256
+from bokeh.plotting import figure
+
+from appd_core._view.scene.display import TRACES
+
+
+def embeddable(plot: Any) -> dict[str, Any]:
+    """For BokehJS's `embed_item`."""
+    item: Any = json_item(plot)
+    item["doc"].pop("defs", None)  # of every custom model in the process, none of which it uses
+    return dict(item)
+
+
+def _figure(name: str, **options: Any) -> Any:
+    """It is clear, and the browser paints the layers behind it. Its colours and type are in the style sheet."""
+    plot: Any = figure(name=name, x_range=Range1d(), y_range=Range1d(), sizing_mode="stretch_both", **options)
+    plot.update(
+        background_fill_color=None,
+        border_fill_color=None,
+        outline_line_color=None,
+        min_border_top=8,
+        min_border_bottom=9,
+    )
+    plot.toolbar.logo = None
+    plot.scatter([], [], visible=False)  # or Bokeh warns of an empty plot
+    for axis in plot.axis:
+        axis.update(axis_line_color=None, minor_tick_line_color=None, major_tick_in=0)
+        axis.axis_label = PlainText("")  # a plain str could be taken for TeX
+    return plot
+
+
+def _trace_figure(name: str) -> Any:
+    plot = _figure(name, tools="", toolbar_location=None, min_border_right=18)
+    plot.grid.visible, plot.grid.grid_line_alpha = name != "distribution", 0.5
+    plot.yaxis.ticker.min_interval = float(name == "count")
+    return plot
+
+
+def _plane_figure() -> Any:
+    tools = {"tools": "pan,wheel_zoom,box_zoom,reset", "active_scroll": "wheel_zoom", "active_drag": None}
+    plot = _figure("plane", toolbar_location="left", min_border_left=62, min_border_right=18, **tools)
+    plot.grid.visible = False
+    for log in (False, True):
+        mapper = (LogColorMapper if log else LinearColorMapper)(Inferno256, low=0.001, high=1)
+        bar = ColorBar(color_mapper=mapper, width=12, padding=6, title="Density", visible=log)
+        bar.update(title_text_font_style="normal", major_tick_line_color=None, background_fill_color=None)
+        bar.formatter = "auto" if log else BasicTickFormatter()  # the browser gives it the labels of the axes
+        plot.add_layout(bar, "right")
+    return plot
+
+
+def figures() -> dict[str, Any]:
+    return {plot.name: embeddable(plot) for plot in [_plane_figure(), *map(_trace_figure, TRACES)]}

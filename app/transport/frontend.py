@@ -1,0 +1,47 @@
+"""The browser's half of the dashboard, from assets/page/. It all travels in the document, so no address is needed."""
+
+import functools
+import zlib
+
+import jinja2
+from bokeh.palettes import Inferno256
+from bokeh.resources import Resources
+
+from appd_core._system.folders import ASSETS
+from appd_core._view.scene import display
+from appd_core._view.scene.palette import THEMES
+from appd_core._view.scripts import FOLDER, import_map, script_paths, theme_rule
+
+from .. import hosting
+from .axes import figures
+
+ENTRY = 'export {render} from "appd/main"'
+
+
+def modules() -> dict[str, str]:
+    templates = jinja2.Environment(loader=jinja2.FileSystemLoader(FOLDER))
+    markup = templates.get_template("dashboard.html").render(hosting=hosting, display=display)
+    names = [name for name in script_paths() if name != "player"]
+    return import_map(names, markup=markup, figures=figures(), inferno=Inferno256)
+
+
+def style_sheet() -> str:
+    themes = "".join(theme_rule(f'#frame[data-theme="{name}"]', name) for name in THEMES)
+    return themes + "".join(
+        (FOLDER / "styles" / name).read_text("utf-8") for name in ("style.css", "notices.css", "layouts.css")
+    )
+
+
+@functools.cache
+def deflated_editor() -> bytes:
+    return zlib.compress((ASSETS / "vendor" / "codemirror.js").read_bytes())
+
+
+@functools.cache
+def deflated_mathjax() -> bytes:
+    """The build that Bokeh ships. JupyterLab has a MathJax of its own, which is hidden while this one loads."""
+    script = Resources(mode="inline", components=["bokeh-mathjax"]).js_raw[0]
+    script = (
+        f"{{const own = self.MathJax; self.MathJax = undefined; try {{\n{script}\n}} finally {{ self.MathJax = own }}}}"
+    )
+    return zlib.compress(script.encode(), 1)

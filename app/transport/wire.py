@@ -1,0 +1,69 @@
+"""What a dashboard sends to the browsers that show it. assets/page/connection/wire.js is the other end.
+
+Nothing in Panel slows a sender for a slow browser. So browsers acknowledge frames, and only a few may be in flight.
+"""
+
+import json
+import time
+from collections.abc import Callable
+from typing import Any
+
+FRAMES_IN_FLIGHT = 4  # which hides the delays of Panel's way; fewer keep a busy browser more up to date
+GONE_SECONDS = 3.0
+
+
+class Wire:
+    """A message is its kind, the view that it is for or "" for all, and its contents. `send` must keep their order."""
+
+    def __init__(self, send: Callable[[list[Any]], None]) -> None:
+        self._send = send
+        self.view = ""  # that gave the last command; a dashboard may be shown more than once
+        self.most_in_flight = FRAMES_IN_FLIGHT
+        self._frames = self._drawn = 0
+        self._sent_at = time.monotonic()
+        self._state: dict[str, Any] = {}
+
+    @property
+    def has_room(self) -> bool:
+        return self._frames - self._drawn < self.most_in_flight
+
+    @property
+    def watched(self) -> bool:
+        """False soon after the tab is hidden or closed."""
+        return self.has_room or time.monotonic() - self._sent_at < GONE_SECONDS
+
+    @property
+    def next_frame(self) -> int:
+        return self._frames + 1
+
+    def begin_anew(self) -> None:
+        """For a view that has been sent nothing yet."""
+        self._state, self._drawn = {}, self._frames
+
+    def note_drawn(self, number: int) -> None:
+        self._drawn = min(max(self._drawn, number), self._frames)
+
+    def send_frame(self, packed: bytes) -> None:
+        self._frames, self._sent_at = self._frames + 1, time.monotonic()
+        self._send(["frame", "", self._frames, self.most_in_flight, packed])
+
+    def send_state(self, state: dict[str, Any], obeyed: int | None = None) -> None:
+        """Only the parts that have changed. `obeyed` is the serial number of the view's last command."""
+        changed = {part: value for part, value in state.items() if self._state.get(part, ...) != value}
+        self._state |= changed
+        if obeyed is not None:
+            changed["obeyedBy"] = {self.view: obeyed}
+        if changed:
+            self.tell(**changed)
+
+    def tell(self, **parts: Any) -> None:
+        self._send(["state", "", json.dumps(parts)])
+
+    def reply(self, **parts: Any) -> None:
+        self._send(["state", self.view, json.dumps(parts)])
+
+    def send_file(self, name: str, content: bytes) -> None:
+        self._send(["file", self.view, name, content])
+
+    def send_script(self, name: str, deflated: bytes) -> None:
+        self._send(["script", self.view, name, deflated])

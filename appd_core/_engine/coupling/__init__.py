@@ -1,0 +1,1 @@
+"""The population numbers, through which cells feel each other."""

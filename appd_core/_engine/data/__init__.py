@@ -1,0 +1,1 @@
+"""The records and arrays on which all parts of the engine work."""

@@ -1,0 +1,1 @@
+"""Move points along the flow through one step, and control the error."""

@@ -1,0 +1,1 @@
+"""Start a run, and take all its groups through time on several threads."""

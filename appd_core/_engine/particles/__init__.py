@@ -1,0 +1,1 @@
+"""Operations on Gaussian particles: placing their points, merging, splitting and sorting them."""

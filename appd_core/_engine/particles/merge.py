@@ -1,0 +1,161 @@
+"""Combine particles, keeping their weight, mean and covariance; and choose which to combine."""
+
+import math
+from typing import NamedTuple
+
+from ..._compile.jit import compiled, inlined
+from ..._compile.simd.functions import exp, log_positive
+from ..._compile.simd.lanes import LANES, Lanes, Span, span
+from ..._compile.simd.primitives import bits_of, lane_numbers, lowest_bit, maximum, minimum, pick, single, where
+from ..._compile.views import shaped
+from ..._model.arrays import Array
+from ..data.context import EDGE_NOTES, NEIGHBOURS, PART_CAPACITY, Dynamics, Scratch
+from ..data.layout import CENTER, WEIGHT, covariance_row, rows_with_covariance
+from ..data.table import copy_table
+from .widths import may_merge, room_at_edge
+
+MERGE_POWER = 0.85
+PIVOT_FLOOR = 1e-10
+TYPICAL_VARIANCE = 1e-4  # the unit of pivots, which keeps their product within single precision
+
+
+class MergeLimits(NamedTuple):
+    cost: float  # for a weight of 1
+    radius: float
+    floor: float  # a width, below which differences cost nothing
+    widest: float  # the variance of a sine's argument
+    firing: bool  # whether `pairing` has notes on a threshold
+    refractory: float  # how far two refractory times may differ, or 0
+
+
+@inlined
+def combine(table: Array, d: int, kept: int, absorbed: int) -> None:
+    """Σ = a Σ_a + b Σ_b + a b δδᵀ, with a and b the shares of the weight. Leaves a hole."""
+    weight = table[WEIGHT, kept] + table[WEIGHT, absorbed]
+    b = table[WEIGHT, absorbed] / weight
+    for i in range(d):
+        along_i = table[CENTER + i, absorbed] - table[CENTER + i, kept]
+        for j in range(i + 1):
+            row = covariance_row(d, i, j)
+            along_j = table[CENTER + j, absorbed] - table[CENTER + j, kept]
+            table[row, kept] += b * (table[row, absorbed] - table[row, kept] + (1 - b) * along_i * along_j)
+    for row in range(CENTER, CENTER + d):
+        table[row, kept] += b * (table[row, absorbed] - table[row, kept])
+    table[WEIGHT, kept], table[WEIGHT, absorbed] = weight, 0
+
+
+@inlined
+def share_bucket(table: Array, d: int, first: int, second: int, side: float) -> bool:
+    for row in range(CENTER, CENTER + d):
+        if math.floor(table[row, first] / side) != math.floor(table[row, second] / side):
+            return False
+    return True
+
+
+@inlined
+def log_determinant(matrix: Array, d: int, floor: float) -> Lanes:
+    """Of Σ + floor² I, up to a constant, by LDLᵀ on the lower triangle, which is overwritten."""
+    block = span(0)
+    logarithm, product = single(0.0), single(1.0)
+    for j in range(d):
+        pivot = maximum(matrix[j, j, block] + floor * floor, PIVOT_FLOOR)
+        product *= pivot * (1 / TYPICAL_VARIANCE)
+        if j % 4 == 3 or j == d - 1:
+            logarithm, product = logarithm + log_positive(product), single(1.0)
+        inverse = 1 / pivot
+        for i in range(j + 1, d):
+            factor = matrix[i, j, block] * inverse
+            for k in range(j + 1, i + 1):
+                matrix[i, k, block] -= factor * matrix[k, j, block]
+    return logarithm
+
+
+@compiled
+def may_merge_at_edge(pairing: Array, d: int, first: Span, second: Span, b: Lanes, refractory: float) -> Lanes:
+    notes, a = rows_with_covariance(d) + 1 + NEIGHBOURS, 1 - b
+    apart = pairing[notes, second] - pairing[notes, first]
+    variance = a * pairing[notes + 1, first] + b * pairing[notes + 1, second] + a * b * apart * apart
+    width = a * pairing[notes + 2, first] + b * pairing[notes + 2, second]
+    allowed = variance < room_at_edge(pairing[notes, first] + b * apart, width)
+    if refractory:
+        one, other = pairing[CENTER + d - 1, first], pairing[CENTER + d - 1, second]
+        allowed &= (abs(one - other) < refractory) & ~((one > 0) ^ (other > 0))
+    return allowed
+
+
+@inlined
+def merge_cost(
+    pairing: Array, first: Span, second: Span, work: Array, limits: MergeLimits, waves: Array, fences: Array
+) -> Lanes:
+    """½ w^p [log det Σ - a log det Σ_a - b log det Σ_b], with w the pair's weight and a, b its shares.
+
+    With p = 1 it bounds the information that a merge loses: Runnalls, "Kullback-Leibler approach to
+    Gaussian mixture reduction" (2007).
+    """
+    block, d = span(0), work.shape[1]
+    distance = single(0.0)
+    for i in range(d):
+        work[d, i, block] = pairing[CENTER + i, second] - pairing[CENTER + i, first]
+        distance += work[d, i, block] * work[d, i, block]
+    weight = pairing[WEIGHT, first] + pairing[WEIGHT, second]
+    b = pairing[WEIGHT, second] / weight
+    a = 1 - b
+    for i in range(d):
+        along_i = a * b * work[d, i, block]
+        for j in range(i + 1):
+            row = covariance_row(d, i, j)
+            work[i, j, block] = a * pairing[row, first] + b * pairing[row, second] + along_i * work[d, j, block]
+    allowed, own = distance < limits.radius**2, rows_with_covariance(d)
+    if len(waves) + len(fences):
+        for i in range(d):
+            work[d, i, block] = pairing[CENTER + i, first] + b * work[d, i, block]
+        allowed &= may_merge(waves, fences, limits.widest, work, work[d])
+    if limits.firing:
+        allowed &= may_merge_at_edge(pairing, d, first, second, b, limits.refractory)
+    loss = log_determinant(work, d, limits.floor) - a * pairing[own, first] - b * pairing[own, second]
+    return where(allowed, 0.5 * exp(MERGE_POWER * log_positive(weight)) * loss, math.inf)
+
+
+@inlined
+def cheapest_free(table: Array, first: int, costs: Array, limit: float) -> int:
+    """`first` itself if there is none."""
+    partner = first
+    for ahead in range(len(costs)):
+        if costs[ahead, first] < limit and table[WEIGHT, first + 1 + ahead] > 0:
+            partner, limit = first + 1 + ahead, costs[ahead, first]
+    return partner
+
+
+@inlined
+def merge_cheap_pairs(
+    d: int, dynamics: Dynamics, table: Array, count: int, scratch: Scratch, limits: MergeLimits
+) -> None:
+    """In turn, each particle takes the cheapest of the next few that is still free, if under the limit."""
+    block, own = span(0), rows_with_covariance(d)
+    costs, limit = own + 1, limits.cost
+    pairing = shaped(scratch.pairing, (costs + NEIGHBOURS + EDGE_NOTES, PART_CAPACITY))
+    work = shaped(scratch.work, (d + 1, d, LANES))
+    copy_table(table, count, pairing)
+    for start in range(0, count, LANES):
+        for i in range(d):
+            if dynamics.far[i]:
+                pairing[CENTER + i, span(start)] = table[CENTER + i, span(start)] - table[CENTER + i, 0]
+            for j in range(i + 1):
+                work[i, j, block] = pairing[covariance_row(d, i, j), span(start)]
+        pairing[own, span(start)] = log_determinant(work, d, limits.floor)
+    for start in range(0, count, LANES):
+        lowest, best = single(limit), single(0.0)
+        for ahead in range(1, NEIGHBOURS + 1):
+            cost = merge_cost(pairing, span(start), span(start + ahead), work, limits, dynamics.waves, dynamics.fences)
+            cost = where(single(lane_numbers()) < count - start - ahead, cost, math.inf)
+            pairing[costs + ahead - 1, span(start)] = cost
+            lowest, best = minimum(lowest, cost), where(cost < lowest, ahead, best)
+        wanting = bits_of(best > 0)
+        while wanting:
+            lane, wanting = lowest_bit(wanting)
+            first = start + lane
+            partner = first + int(pick(best, lane))
+            if table[WEIGHT, first] > 0 and table[WEIGHT, partner] == 0:
+                partner = cheapest_free(table, first, pairing[costs : costs + NEIGHBOURS], limit)
+            if table[WEIGHT, first] > 0 and partner != first:
+                combine(table, d, first, partner)

@@ -1,0 +1,81 @@
+"""Turn a mixture into a table of particles or cells, and back. A mixture here is over the whole `Group.state`."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..._model.arrays import Array
+from ..._model.group import Group
+from ..._model.mixture import Mixture, unchecked_mixture
+from ..data.layout import CENTER, Particles, from_table, to_table
+
+
+def eigen_roots(covariances: Array) -> Array:
+    variances, axes = np.linalg.eigh(covariances)
+    return axes * np.sqrt(np.maximum(variances, 0))[..., None, :]
+
+
+def whole_state(group: Group, start: Mixture) -> Mixture:
+    """From a mixture of the variables. Ranks are standard normal, and no cell is refractory."""
+    count, more = len(group.variables), group.state.dimension - len(group.variables)
+    covariances = np.pad(start.covariances, ((0, 0), (0, more), (0, more)))
+    ranks = count + np.arange(len(group.spreads))
+    covariances[:, ranks, ranks] = 1
+    return unchecked_mixture(start.weights, np.pad(start.centers, ((0, 0), (0, more))), covariances)
+
+
+def without_extras(group: Group, state: Mixture) -> Mixture:
+    """The inverse of `whole_state`."""
+    return state.marginal(range(len(group.variables))) if group.state.dimension > len(group.variables) else state
+
+
+def wrapped(group: Group, table: Array) -> Array:
+    for row, period in enumerate(group.state.periods / group.state.scales, CENTER):
+        if period:
+            table[row] = table[row] % period % period  # twice, since the first may round to the period itself
+    return table
+
+
+def particle_table(group: Group, start: Mixture, with_roots: bool) -> Array:
+    present = start.weights > 0
+    covariances = start.covariances[present] / np.outer(group.state.scales, group.state.scales)
+    roots = eigen_roots(covariances) if with_roots else None
+    return to_table(Particles(start.weights[present], start.centers[present] / group.state.scales, covariances, roots))
+
+
+def _reflected(group: Group, states: Array) -> Array:
+    low, high = group.state.bounds.T / group.state.scales
+    return np.clip(2 * np.clip(states, low, high) - states, low, high)
+
+
+def cell_table(group: Group, start: Mixture, cells: int, seed: np.random.SeedSequence) -> Array:
+    random = np.random.default_rng(seed)
+    roots = eigen_roots(start.covariances / np.outer(group.state.scales, group.state.scales))
+    chosen = random.choice(len(start), cells, p=start.weights)
+    states = start.centers[chosen] / group.state.scales
+    for column in range(group.state.dimension):
+        states += roots[chosen, :, column] * random.standard_normal((cells, 1))
+    return wrapped(group, to_table(Particles(np.full(cells, 1 / cells), _reflected(group, states))))
+
+
+def shifted_table(group: Group, table: Array, offsets: Mapping[str, float]) -> Array:
+    """Move every particle. One that passes a bound becomes its mirror image, as it would in a step."""
+    weights, centers, covariances, roots = from_table(table, group.state.dimension)
+    centers = (
+        centers + np.array([offsets.get(group.prefix + name, 0.0) for name in group.state.names]) / group.state.scales
+    )
+    low, high = group.state.bounds.T / group.state.scales
+    signs = np.where((centers < low) | (centers > high), -1.0, 1.0)[:, :, None]
+    covariances = None if covariances is None else covariances * signs * signs.swapaxes(1, 2)
+    roots = None if roots is None else roots * signs
+    return wrapped(group, to_table(Particles(weights, _reflected(group, centers), covariances, roots)))
+
+
+def read_mixture(group: Group, table: Array) -> Mixture:
+    d = group.state.dimension
+    weights, centers, covariances, _ = from_table(table, d)
+    if covariances is None:
+        covariances = np.broadcast_to(0.0, (len(weights), d, d))
+    else:
+        covariances *= np.outer(group.state.scales, group.state.scales)
+    return unchecked_mixture(weights.copy(), centers * group.state.scales, covariances)

@@ -1,0 +1,62 @@
+"""The diffusion matrix K where a block of particles or cells stands. It is read as Itô's."""
+
+from ..._compile.jit import compiled, inlined
+from ..._compile.kernel import call_kernel
+from ..._compile.simd.lanes import LANES, Lanes, span
+from ..._compile.simd.primitives import maximum, minimum, single, where
+from ..._model.arrays import Array
+from ..data.context import Dynamics, Scratch
+from ..particles.level_set import around, one_block, place_cells
+from ..particles.matrices import row_product
+
+AT, VALUES = 4, 5  # of `Scratch.points`
+
+
+@inlined
+def triangle(i: int, j: int) -> int:
+    return (i * (i + 1) >> 1) + j
+
+
+@compiled
+def local_diffusion(dynamics: Dynamics, scratch: Scratch, table: Array, first: int) -> None:
+    """At a block's centres, under the inputs as they stand."""
+    block, varies = span(0), dynamics.varying_noise.program != 0
+    if varies:
+        place_cells(dynamics, scratch, scratch.points[AT], table, first, one_block())
+        call_kernel(
+            dynamics.varying_noise, scratch.points[AT], scratch.origins, scratch.points[VALUES], LANES, scratch.inputs
+        )
+    for i in range(dynamics.dimension):
+        for j in range(i + 1):
+            if varies:
+                scratch.diffusion[i, j, block] = scratch.points[VALUES, triangle(i, j), block]
+            else:
+                scratch.diffusion[i, j, block] = dynamics.diffusion[i, j]
+
+
+@compiled
+def closing_diffusion(
+    dynamics: Dynamics, scratch: Scratch, points: Array, reach: float, root: Array, lifetime: float
+) -> tuple[Lanes, Lanes]:
+    """K for a step's second half, from a block's points after the flow. The first half had K at the centre.
+
+    So this has twice what the mean of K over the particle differs from that. Also returns how much K varies over
+    each particle, as a square and where its noise matters, and along which column.
+    """
+    block, d, values = span(0), dynamics.dimension, scratch.points[VALUES]
+    call_kernel(dynamics.varying_noise, points, scratch.origins, values, (2 * d + 1) * LANES, scratch.inputs)
+    # With a refractory time, it counts as uneven everywhere. Wide particles would shatter at the threshold.
+    worst, column = single(min(lifetime, 1.0) if dynamics.thaw else 0.0), single(0.0)
+    for i in range(d):
+        for j in range(i + 1):
+            entry = around(values, d, triangle(i, j), 0)[1]
+            for k in range(d):
+                behind, middle, ahead = around(values, d, triangle(i, j), k)
+                entry += (ahead - middle + (behind - middle)) * (1 / reach**2)
+                if i == j:
+                    most = maximum(maximum(ahead, behind), middle)
+                    change = (most - minimum(minimum(ahead, behind), middle)) / (most + 1e-30)
+                    size = change * change * minimum(most * lifetime / row_product(root, i, root, i), 1.0)
+                    worst, column = maximum(worst, size), where(size > worst, k, column)
+            scratch.diffusion[i, j, block] = maximum(entry, 0.0) if i == j else entry
+    return worst, column

@@ -1,0 +1,61 @@
+"""Find where a rate or a mean turns so sharply that a wide particle would miss it: a bump, a kink or a jump.
+
+All is in scaled coordinates. `inputs` are time, the population numbers and the parameters.
+"""
+
+import functools
+from fractions import Fraction
+
+import numpy as np
+
+from ..arrays import Array
+from ..group import Group
+from ..language.algebra import Value, computed, indices, is_affine, reachable
+from .equations import simplified
+from .landmarks import phases
+
+SHARP = (1 / 50, 1 / 10)  # of the view: the longest feature of a rate that counts, and of a mean
+LENGTHS = 2.0 ** np.arange(-16, -3)  # of the view
+BEND = 0.05  # of the expression's range nearby
+MOST_FEATURES = 12
+
+
+@functools.lru_cache(maxsize=128)
+def _affine_terms(group: Group) -> dict[Value, int]:
+    """Those of one variable, with its index."""
+    rates, means, *_ = simplified(group)
+    values = [Value(Fraction(1), term) for term in reachable([*rates, *means]) if term.kind in ("state", "sum")]
+    return {each: min(used) for each in values if len(used := indices(each.term, "state")) == 1 and is_affine(each)}
+
+
+def _candidates(group: Group, inputs: Array) -> list[tuple[int, float]]:
+    """The variable and the place of each such term's zero."""
+    terms, bounds = _affine_terms(group), group.state.bounds / group.state.scales[:, None]
+    ends = computed(list(terms), np.tile([0.0, 1.0], (len(bounds), 1)), inputs)
+    zeros = {(i, float(f"{at_0 / (at_0 - at_1):.9g}")) for i, (at_0, at_1) in zip(terms.values(), ends, strict=True)}
+    return sorted(
+        (i, place)
+        for i, place in zeros
+        if bounds[i, 0] < place < bounds[i, 1] and i < len(group.variables) and not phases(group)[i]
+    )
+
+
+@np.errstate(all="ignore")
+def features(group: Group, inputs: Array) -> Array:
+    """A row (variable, place, length) for each."""
+    (rates, means, *_), candidates = simplified(group), _candidates(group, inputs)
+    views, offsets = group.state.views / group.state.scales[:, None], np.outer(LENGTHS, np.arange(-2, 3) + 1e-3)
+    states = np.tile((views @ [0.43, 0.57])[:, None, None, None], (1, len(candidates), *offsets.shape))
+    for row, (i, place) in enumerate(candidates):
+        states[i, row] = place + np.ptp(views[i]) * offsets
+    values = np.array(computed([*rates, *means], states, inputs))
+    bends = np.maximum(np.abs(values @ [0, 1, -2, 1, 0]), np.abs(values @ [-0.5, 1, 0, -1, 0.5]))
+    sizes = np.maximum(np.ptp(values, axis=(2, 3)), 1e-3 * np.abs(values).max(axis=(2, 3)))
+    short = np.repeat(SHARP, [len(rates), len(means)])[:, None, None] > LENGTHS
+    sharp = ((bends > BEND * sizes[..., None]) & short).any(axis=0)
+    rows = [
+        (i, place, np.ptp(views[i]) * LENGTHS[found.argmax()])
+        for (i, place), found in zip(candidates, sharp, strict=True)
+        if found.any()
+    ]
+    return np.array(rows[:MOST_FEATURES], float).reshape(-1, 3)

@@ -1,0 +1,160 @@
+"""Find where a model's dependence on time is too quick for its step: jumps, brief stimuli and fast rhythms.
+
+Interval arithmetic bounds each function of time over a span, so nothing can hide between two samples.
+"""
+
+import bisect
+import functools
+import itertools
+import math
+from collections.abc import Mapping
+from fractions import Fraction
+
+import numpy as np
+
+from ..arrays import Array
+from ..group import Group
+from ..language.algebra import NUMPY_FUNCTIONS, Term, Value, indices, reachable
+from ..spec import Spec
+from .equations import simplified
+
+CHUNK = 1024  # steps that are searched at once
+MOST_CHANGE = 0.25  # of a function's range in the chunk, within one piece of a step
+FINER, ROUNDS = 32, 6  # so a jump is placed to 1e-9 of a step
+SLIVER = 1e-8  # of a step
+MOST_PIECES = 100_000
+LARGEST_EXPONENTIAL = 20.0  # above it, one is switched off by another factor, or is no brief stimulus
+
+Interval = tuple[Array, Array]
+
+
+def _hull(*values: Array) -> Interval:
+    """0 × ∞ counts as 0."""
+    stacked = np.nan_to_num(np.broadcast_arrays(*values), nan=0, posinf=np.inf, neginf=-np.inf)
+    return stacked.min(axis=0), stacked.max(axis=0)
+
+
+def _times(x: Interval, y: Interval) -> Interval:
+    return _hull(*(a * b for a in x for b in y))
+
+
+def _abs(x: Interval) -> Interval:
+    return np.maximum(np.maximum(x[0], -x[1]), 0), np.maximum(-x[0], x[1])
+
+
+def _power(x: Interval, exponent: float) -> Interval:
+    low, high = _abs(x) if exponent % 2 == 0 else np.maximum(x, 0) if exponent % 1 else x
+    pole = (exponent < 0) & (low < 0) & (high >= 0)
+    return _hull(np.where(pole, -np.inf, low**exponent), np.where(pole, np.inf, high**exponent))
+
+
+def _cos(x: Interval) -> Interval:
+    def passes(phase: float) -> Array:
+        return np.floor((x[1] - phase) / math.tau) >= (x[0] - phase) / math.tau
+
+    low, high = _hull(*np.cos(x))
+    return np.where(passes(math.pi), -1, low), np.where(passes(0), 1, high)
+
+
+def _call(function: str, x: Interval, *others: Interval) -> Interval:
+    match function:
+        case "abs":
+            return _abs(x)
+        case "cos":
+            return _cos(x)
+        case "sin":
+            return _cos((x[0] - math.pi / 2, x[1] - math.pi / 2))
+        case "tan":
+            return _times(_call("sin", x), _power(_cos(x), -1))
+        case "power" if np.ptp(others[0]) == 0:
+            return _power(x, float(np.min(others[0])))
+        case "power":
+            return _call("exp", _times(others[0], _call("log", x)))
+        case "when" | "unless":
+            zero, other = (x[0] <= 0) & (x[1] >= 0), (x[0] != 0) | (x[1] != 0)
+            taken, left = (other, zero) if function == "when" else (zero, other)
+            return _hull(*(np.where(taken, end, 0) for end in others[0]), np.where(left, 0, others[0][0]))
+        case "atan2":
+            cut = (x[0] < 0) & (x[1] >= 0) & (others[0][0] < 0)
+            return _hull(*(np.where(cut, np.copysign(math.pi, y), np.arctan2(y, z)) for y in x for z in others[0]))
+        case "cosh":
+            x = _abs(x)
+        case "log" | "sqrt":
+            x = np.maximum(x[0], 0), np.maximum(x[1], 0)
+    return _hull(*(NUMPY_FUNCTIONS[function](*ends) for ends in zip(x, *others, strict=True)))  # each of these rises
+
+
+@functools.lru_cache(maxsize=128)
+def _functions_of_time(group: Group) -> list[Value]:
+    """Each is a term of time and parameters alone, with the power to which it is raised."""
+    terms, population = reachable(itertools.chain(*simplified(group))), set(range(1, 1 + len(group.population_names)))
+    timed = {
+        term for term in terms if not term.varies and 0 in (used := indices(term, "input")) and not used & population
+    }
+    factors = [part for term in terms if term.kind == "product" for part in term.parts]
+    found = [*(Value(Fraction(1), term) for term in terms), *factors]
+    return [each for each in dict.fromkeys(found) if each.term in timed]
+
+
+def _enclosures(functions: list[Value], inputs: Array, times: Interval) -> Array:
+    """Of shape (2, functions, spans): the least and the most that each may be."""
+    found: dict[Term, Interval] = {}
+    for term in reachable(functions):
+        if term.kind == "input":
+            found[term] = (inputs[term.index],) * 2 if term.index else times
+        elif term.kind == "product":
+            factors = (_power(found[part], float(power)) for power, part in term.parts)
+            found[term] = functools.reduce(_times, factors, (np.float64(1),) * 2)
+        else:
+            parts = [_times((float(number),) * 2, found[part]) for number, part in term.parts]
+            found[term] = _hull(*map(sum, zip(*parts, strict=True))) if term.kind == "sum" else _call(term.kind, *parts)
+    caps = [LARGEST_EXPONENTIAL if term.kind == "exp" else math.inf for _, term in functions]
+    ends = [
+        np.minimum(_power(found[term], float(power)), cap) for (power, term), cap in zip(functions, caps, strict=True)
+    ]
+    return np.stack([np.broadcast_to(each.reshape(2, -1), np.shape(times)) for each in ends], 1)
+
+
+def _needed_edges(edges: Array, low: Array, high: Array, limits: Array) -> list[float]:
+    """Join pieces within a step for as long as the limits hold."""
+    cuts, least, most = [], low[0], high[0]
+    for piece in np.flatnonzero(edges[:-1] % 1):
+        if edges[piece - 1] % 1 == 0:
+            least, most = low[piece - 1], high[piece - 1]
+        least, most = np.minimum(least, low[piece]), np.maximum(most, high[piece])
+        if (most - least > limits).any():
+            cuts.append(float(edges[piece]))
+            least, most = low[piece], high[piece]
+    return cuts
+
+
+@functools.lru_cache(maxsize=64)
+@np.errstate(all="ignore")
+def _cuts(group: Group, inputs: tuple[float, ...], step: float, chunk: int) -> list[float]:
+    functions, edges = _functions_of_time(group), chunk * CHUNK + np.arange(CHUNK + 1.0)
+    for turn in range(ROUNDS + 1):
+        low, high = _enclosures(functions, np.array(inputs), (edges[:-1] * step, edges[1:] * step)).swapaxes(1, 2)
+        finite = np.isfinite(high - low)
+        top, bottom = high.max(0, initial=-np.inf, where=finite), low.min(0, initial=np.inf, where=finite)
+        limits = MOST_CHANGE * np.abs(top - bottom) + 1e-12 * np.abs(top)
+        limits = np.where([term.kind == "floor" for _, term in functions], 0.5, limits)
+        rough = np.flatnonzero((finite & (high - low > limits)).any(axis=1))
+        if turn == ROUNDS or not rough.size or len(edges) + FINER * rough.size > MOST_PIECES:
+            break
+        edges = np.union1d(edges, np.linspace(edges[rough], edges[rough + 1], FINER + 1))
+    cuts = np.array(_needed_edges(edges, low, high, limits))
+    apart = (np.diff(cuts, prepend=-1) > SLIVER) & (np.abs(cuts - cuts.round()) > SLIVER)
+    return [*cuts[apart].tolist(), float(edges[-1])]
+
+
+def _next_cut(group: Group, parameters: Mapping[str, float], step: float, position: float) -> float:
+    if not _functions_of_time(group):
+        return math.inf
+    inputs = group.inputs(0, [0] * len(group.population_names), parameters)
+    cuts = _cuts(group, tuple(inputs), step, int(position // CHUNK))
+    return cuts[bisect.bisect_right(cuts, position)]
+
+
+def next_cut(spec: Spec, parameters: Mapping[str, float], step: float, position: float) -> float:
+    """The first position after this one, in steps, at which a step must end. It may be a whole one."""
+    return min(_next_cut(group, parameters, step, position) for group in spec.groups)

@@ -1,0 +1,152 @@
+"""What the equations say of the space that particles move in: where it repeats, where it ends, and where it has no end.
+
+All is in scaled coordinates. `inputs` are time, the population numbers and the parameters.
+"""
+
+import functools
+import math
+from fractions import Fraction
+
+import numpy as np
+
+from ..arrays import Array
+from ..group import Group
+from ..language.algebra import Term, Value, computed, indices, is_affine, is_linear, reachable
+from .equations import simplified
+
+PERIODIC = ("sin", "cos", "tan", "floor")
+FAR_VIEW = 30  # times its width from zero
+SEARCHED = 5  # views on either side of a variable's own
+GRID, ROUNDS = 257, 6
+MOST_FENCES = 4  # of one expression: one with more is periodic
+
+
+def _linear_symbols(terms: list[Term]) -> dict[Term, set[Term]]:
+    """For each term, the states and inputs that it adds up, with coefficients that all cells share."""
+    found: dict[Term, set[Term]] = {}
+    for term in terms:
+        passes = term.kind in ("sum", "product") and is_linear(term)
+        parts = [part.term for part in term.parts if term.kind == "sum" or part.term.varies or not term.varies]
+        found[term] = {term} if term.kind in ("state", "input") else set()
+        found[term].update(*(found[part] for part in parts if passes))
+    return found
+
+
+@functools.lru_cache(maxsize=128)
+def far_variables(group: Group) -> tuple[bool, ...]:
+    """Whether each may lie far from zero while its detail still matters.
+
+    That is a phase, or one that only meets its equals in differences, as in x - mean(x).
+    """
+    rates, means, *_ = simplified(group)
+    terms = reachable([*rates, *means])
+    symbols = _linear_symbols(terms)
+    phases, confined, compared = set(), set(), set()
+    for term in terms:
+        for joined in (symbols[part.term] for part in term.parts if not is_linear(term)):
+            states = {each.index for each in joined if each.kind == "state"}
+            moving = [each for each in joined if each.kind == "state" or each.index <= len(means)]
+            phases |= states if term.kind in PERIODIC else set()
+            confined |= states if len(moving) == 1 else set()
+    behind = [set(range(len(rates))), *(indices(mean.term, "state") for mean in means)]  # time, and each mean
+    for joined in symbols.values():
+        free = {each.index for each in joined if each.kind == "state"} - confined
+        partners = set().union(
+            *(behind[each.index] for each in joined if each.kind == "input" and each.index < len(behind))
+        )
+        compared |= free if len(free) > 1 else free & partners
+    far = tuple(
+        not np.isfinite(each.bounds).any()
+        and (index in phases | compared or abs(each.view[0]) > FAR_VIEW * (each.view[1] - each.view[0]))
+        for index, each in enumerate(group.variables.values())
+    )
+    return far + (False,) * (len(rates) - len(far))
+
+
+@functools.lru_cache(maxsize=128)
+def _arguments(group: Group) -> tuple[list[Value], list[tuple[Value, int, bool]]]:
+    """Those of periodic functions. And those of one variable whose zero may be singular, with whether they divide."""
+    rates, means, *_ = simplified(group)
+    phases, singular = dict[Value, float](), dict[Term, bool]()
+    for term in (term for term in reachable([*rates, *means]) if term.varies):
+        if term.kind in PERIODIC and is_affine(term.parts[0]):
+            phases[term.parts[0]] = math.tau if term.kind == "floor" else 1.0
+        elif term.kind in ("log", "sqrt", "power"):
+            singular.setdefault(term.parts[0].term, False)
+        elif term.kind == "product":
+            singular |= {factor: True for power, factor in term.parts if power < 0 and not is_positive(factor)}
+    return [each._replace(number=each.number * Fraction(turn)) for each, turn in phases.items()], [
+        (Value(Fraction(1), term), min(variables), divides)
+        for term, divides in singular.items()
+        if len(variables := indices(term, "state")) == 1
+    ]
+
+
+def is_positive(term: Term) -> bool:
+    """Whatever the state and the parameters."""
+    if term.kind in ("sum", "product"):
+        signed = term.kind == "sum"
+        return all(is_positive(part) and (number > 0 or not signed) for number, part in term.parts)
+    return term.kind in ("exp", "exprel", "cosh")
+
+
+def waves(group: Group, inputs: Array) -> Array:
+    """A row k for each sin(k·x + c) or its like, and each period. Of parallel ones, the longest stands for all."""
+    d = group.state.dimension
+    values = np.reshape(computed(_arguments(group)[0], np.c_[np.zeros(d), np.eye(d)], inputs), (-1, d + 1))
+    kept: list[Array] = []
+    circles = [
+        np.eye(d)[i] * math.tau * group.state.scales[i] / period
+        for i, period in enumerate(group.state.periods)
+        if period
+    ]
+    for wave in sorted(
+        [*np.nan_to_num(values[:, 1:] - values[:, :1], posinf=0, neginf=0), *circles], key=lambda k: -k @ k
+    ):
+        if wave.any() and all((wave @ each) ** 2 < 0.99 * (wave @ wave) * (each @ each) for each in kept):
+            kept.append(wave)
+    return np.reshape(kept, (-1, d))
+
+
+def _zeros(value: Value, d: int, inputs: Array, low: float, high: float) -> list[float]:
+    """Of an expression of one variable, where it changes its sign."""
+    places = np.linspace(low, high, GRID)[None]
+    for _ in range(ROUNDS):
+        above = computed([value], np.broadcast_to(places, (d, *places.shape)), inputs)[0] > 0
+        rows, columns = np.nonzero(above[:, 1:] != above[:, :-1])
+        if not 0 < len(rows) <= MOST_FENCES:
+            return []
+        places = np.linspace(places[rows, columns], places[rows, columns + 1], GRID, axis=1)
+    return [0.0 if abs(place) < 1e-13 * (high - low) else float(place) for place in places[:, GRID // 2]]
+
+
+@np.errstate(all="ignore")
+def fences(group: Group, inputs: Array, noisy: Array) -> Array:
+    """A row (variable, place, 0) for each pole of the rates, and each edge of their domain that no noise reaches."""
+    rates, means, *_ = simplified(group)
+    views = group.state.views / group.state.scales[:, None]
+    found = set()
+    for value, index, divides in _arguments(group)[1]:
+        (low, high), (floor, ceiling) = views[index], group.state.bounds[index] / group.state.scales[index]
+        reach = SEARCHED * (high - low)
+        for place in _zeros(value, len(views), inputs, low - reach, high + reach):
+            states = np.tile((views @ [0.43, 0.57])[:, None], 4)
+            states[index] = place + (abs(place) or 1) * np.array([-1e-6, 1e-6, -1e-4, 1e-4])
+            sizes = np.abs(computed([*rates, *means], states, inputs))
+            pole = divides and (sizes[:, :2] > 5 * sizes[:, 2:]).any()
+            edge = not noisy[index] and (np.isnan(sizes[:, 0]) != np.isnan(sizes[:, 1])).any()
+            if (
+                (pole or edge)
+                and index < len(group.variables)
+                and floor < place < ceiling
+                and not far_variables(group)[index]
+            ):
+                found.add((index, place, 0))
+    return np.reshape(sorted(found), (-1, 3)).astype(float)
+
+
+@functools.lru_cache(maxsize=128)
+def phases(group: Group) -> Array:
+    """Whether each variable is in the argument of a sine, and may lie anywhere."""
+    inside = set().union(*(indices(each.term, "state") for each in _arguments(group)[0]))
+    return np.isin(np.arange(group.state.dimension), list(inside)) & far_variables(group)

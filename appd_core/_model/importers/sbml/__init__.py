@@ -1,0 +1,1 @@
+"""Read SBML files. Only this folder needs libSBML."""

@@ -1,0 +1,47 @@
+"""Tell which program a file is from, and read it."""
+
+import re
+from pathlib import PurePath
+
+from ..errors import ModelError
+from ..text import decode, plain_lines
+from .cell import Cell
+from .xppaut.reader import read_ode
+
+ENDINGS = {".ode": "ode", ".xpp": "ode", ".sbml": "sbml", ".xml": "sbml", ".toml": ""}
+RATE = rb"[ \t]*+(?:\w++'|d\w++/dt)[ \t]*+="
+OLD_FORMAT = rb"(?<!\n)\s*+[0-9]++\s(?=(?s:.*)^v[a-z]*+ \w)(?=(?s:.*)^o\w*+ )"  # a count, variables and formulas
+SIGNS = {
+    "": re.compile(rb"^[ \t]*+\[?[ \t]*+\"?(?:variables|groups)\"?[ \t]*+[.\]=]", re.IGNORECASE | re.MULTILINE),
+    "sbml": re.compile(rb"<(?:\w++:)?sbml[\s>]"),
+    "ode": re.compile(rb"^(?:\xef\xbb\xbf|\xff\xfe)?(?:%b|%b)" % (RATE, OLD_FORMAT), re.IGNORECASE | re.MULTILINE),
+}
+SIGNS_WITHIN = 200_000  # bytes
+
+
+def foreign_kind(name: str, data: bytes) -> str:
+    """It is "ode" or "sbml", by its ending or else by its content. Empty for any other file."""
+    by_content = (kind for kind, sign in SIGNS.items() if sign.search(data[:SIGNS_WITHIN].replace(b"\0", b"")))
+    ending = PurePath(name).suffix.lower()
+    return ENDINGS[ending] if ending in ENDINGS else next(by_content, "")
+
+
+def _text(data: bytes) -> str:
+    """Many are in a Windows code page, which matters only to their comments and labels."""
+    try:
+        return decode(data)
+    except ValueError:
+        return plain_lines(data.decode("cp1252", "replace"))
+
+
+def read_cell(name: str, data: bytes) -> Cell:
+    """Of a file that has a `foreign_kind`."""
+    if foreign_kind(name, data) == "ode":
+        return read_ode(_text(data), PurePath(name).stem)
+    try:
+        from .sbml.reader import read_sbml
+    except ImportError as error:
+        if "libsbml" not in str(error).lower():
+            raise
+        raise ModelError('SBML needs the sbml extra: in the project\'s folder, pip install ".[sbml]"') from None
+    return read_sbml(_text(data), PurePath(name).stem)

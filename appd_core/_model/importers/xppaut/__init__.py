@@ -1,0 +1,1 @@
+"""Read XPPAUT's files."""

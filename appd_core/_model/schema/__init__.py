@@ -1,0 +1,1 @@
+"""Read the tables of a model file, and check them."""

@@ -1,0 +1,53 @@
+"""Check that each of a model's expressions uses only what it may."""
+
+import graphlib
+from collections.abc import Collection
+
+from ..errors import EntryError
+from ..group import Group
+from ..language.expressions import Expression
+
+
+def _refuse(group: Group, expression: Expression, allowed: Collection[str], keys: tuple[str, ...], advice: str) -> None:
+    if used := sorted(group.dependencies(expression).difference(allowed)):
+        differs = ", which differs from cell to cell" * (used[0] in group.spreads)
+        raise EntryError(f"{'.'.join(keys)} depends on `{used[0]}`{differs}; {advice}", keys, used[0])
+
+
+def _check_delays(group: Group) -> None:
+    """Before time 0 a delay has its source's first value, so none may be its own source."""
+    sources = {name: {each.source} for name, each in group.delays.items()}
+    sources |= {name: group.dependencies(group.definitions[name]) for name in group.formulas}
+    try:
+        graphlib.TopologicalSorter({name: sorted(each) for name, each in sources.items()}).prepare()
+    except graphlib.CycleError as error:
+        circle = error.args[1]
+        raise EntryError(
+            f"population: these go in a circle: {' -> '.join(circle)}", ("population", circle[0])
+        ) from None
+
+
+def check_dependencies(group: Group) -> None:
+    common = group.parameters.keys() - group.spreads.keys()
+    constants: list[tuple[Expression | None, tuple[str, ...]]] = [
+        *((each.threshold, ("population", name)) for name, each in group.fluxes.items()),
+        *((each.length, ("population", name)) for name, each in group.delays.items()),
+        *((each.start, ("population", name, "start")) for name, each in group.shared.items()),
+        *((each.width, ("parameters", name, "spread")) for name, each in group.spreads.items()),
+        *((each, ("variables", name, "period")) for name, each in group.periods.items()),
+    ]
+    for expression, keys in constants:
+        _refuse(group, expression or 0.0, common, keys, "use parameters only, and none with a spread")
+    for name, expression in group.means.items():
+        allowed = {"t", *group.parameters, *group.variables}
+        _refuse(group, expression, allowed, ("population", name), "a mean cannot use a population number")
+    numbers = {name: each.rate for name, each in group.shared.items()} | {
+        name: group.definitions[name] for name in group.formulas
+    }
+    for name, expression in numbers.items():
+        advice = "all cells share this number, so take a `mean(expression)` in an entry of its own, and use that"
+        _refuse(group, expression, {"t", *common, *group.population_names}, ("population", name), advice)
+    for name, function in group.functions.items():
+        allowed = {*function.arguments, *group.parameters}
+        _refuse(group, function.body, allowed, ("functions", name), "pass it to the function as an argument")
+    _check_delays(group)

@@ -1,0 +1,100 @@
+"""Typed access to a TOML table, with errors that say where the fault is."""
+
+import contextlib
+import math
+from collections.abc import Collection, Iterator, Mapping
+from typing import Any, NamedTuple
+
+from ..checks import LARGEST, finite_number, positive_number, unknown
+from ..errors import EntryError, blaming
+from ..language.expressions import Expression, Function, parse
+
+
+class Scope(NamedTuple):
+    """What an expression may use."""
+
+    names: Collection[str]
+    functions: Mapping[str, Function]
+
+
+class Fields:
+    def __init__(self, table: Any, place: tuple[str, ...] = (), keys: Collection[str] | None = None) -> None:
+        """`place` has the keys that lead to the table. `keys` are those that it may have; None allows any."""
+        self.place, self.name = place, ".".join(place) or "top level"
+        if not isinstance(table, dict):
+            raise EntryError(f"{self.name} must be a table, not {table!r}", place)
+        self.values: dict[str, Any] = {}
+        for written, value in table.items():
+            key = written if keys is None or written in keys else written.lower()
+            if keys is not None and key not in keys:
+                raise self.bad_key(written, unknown("key", written, keys))
+            if key in self.values:
+                raise self.fault(key, "is given twice, in different letter cases")
+            self.values[key] = value
+
+    def bad_key(self, key: str, cause: str) -> EntryError:
+        return EntryError(f"{self.name}: {cause}", (*self.place, key), key)
+
+    def fault(self, key: str, predicate: str, word: str = "") -> EntryError:
+        """The message is a sentence about the entry."""
+        return EntryError(f"{'.'.join([*self.place, key])} {predicate}", (*self.place, key), word)
+
+    def blame(self, key: str) -> contextlib.AbstractContextManager[None]:
+        return blaming(*self.place, key)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.values)
+
+    def required(self, key: str) -> Any:
+        if key not in self.values:
+            raise self.fault(key, "is missing")
+        return self.values[key]
+
+    def table(self, key: str, keys: Collection[str] | None = None) -> "Fields":
+        return Fields(self.values.get(key, {}), (*self.place, key), keys)
+
+    def text(self, key: str, default: str = "") -> str:
+        value = self.values.get(key, default)
+        if not isinstance(value, str):
+            raise self.fault(key, f"must be text in quotes, not {value!r}")
+        return value
+
+    def flag(self, key: str) -> bool:
+        value = self.values.get(key, False)
+        if not isinstance(value, bool):
+            raise self.fault(key, f"must be true or false, not {value!r}")
+        return value
+
+    def number(self, key: str) -> float:
+        value = self.required(key)
+        with self.blame(key):
+            return finite_number(value, "the value")
+
+    def positive(self, key: str, default: float) -> float:
+        with self.blame(key):
+            value = positive_number(self.values.get(key, default), "the value")
+            if not 1 / LARGEST <= value <= LARGEST:
+                raise ValueError(f"the value must be from {1 / LARGEST:g} to {LARGEST:g}; choose other units")
+            return value
+
+    def interval(self, key: str, open_ended: bool = False) -> tuple[float, float] | None:
+        if key not in self.values:
+            return None
+        with self.blame(key):
+            match self.values[key]:
+                case [_, _] as ends:
+                    low, high = (
+                        end if open_ended and end in (-math.inf, math.inf) else finite_number(end, "each end")
+                        for end in ends
+                    )
+                    if any(LARGEST < abs(end) < math.inf for end in (low, high)):
+                        raise ValueError(f"each end must be within ±{LARGEST:g}; choose other units")
+                    if low < high:
+                        return low, high
+            raise ValueError(f"write [low, high] with low < high, not {self.values[key]!r}")
+
+    def expression(self, key: str, scope: Scope, coupling: bool = False) -> Expression:
+        value = self.required(key)
+        with self.blame(key):
+            text = value if isinstance(value, str) else repr(finite_number(value, "a value without quotes"))
+            return parse(text, scope.names, coupling, scope.functions)

@@ -1,0 +1,125 @@
+"""Read one group of a model, and check it."""
+
+import dataclasses
+import graphlib
+from typing import Any, NamedTuple
+
+from ..analysis.equations import simplified
+from ..checks import whole_number
+from ..common import constant_values
+from ..entries import Tuning
+from ..errors import ModelError, blaming
+from ..group import Group
+from ..language.expressions import Expression, names_in
+from ..runnable import check_structure
+from .dependencies import check_dependencies
+from .fields import Fields, Scope
+from .functions import read_functions
+from .parameters import read_spreads
+from .population import Population, check_flux, seen_by
+from .sections import MOST_ENTRIES, TUNING_KEYS, Section, declared_names, fill_in
+from .variables import VARIABLE_KEYS, read_diffusion, read_firing, read_variable
+
+SPLIT_A_STEP = 0.008  # the limit on a bend, where no trial has chosen one
+
+
+class Draft(NamedTuple):
+    """What can be read of a group before the model's population numbers."""
+
+    section: Section
+    scope: Scope
+    variables: dict[str, Fields]
+    definitions: dict[str, Expression]
+    unstated: set[str]
+
+    @property
+    def plain_names(self) -> dict[str, str]:
+        """By their names in the whole model."""
+        own = [*self.variables, *self.definitions] if self.section.name else []
+        return {f"{self.section.name}.{name}": name for name in own}
+
+
+def read_draft(section: Section, estimates: Fields) -> Draft:
+    top = section.top
+    with section.blame():
+        names = declared_names(top)
+        scope = Scope(names, read_functions(top.table("functions"), names))
+        variables = {name: top.table("variables").table(name, VARIABLE_KEYS) for name in top.table("variables")}
+        if not variables:
+            place = f"groups.{section.name}." if section.name else ""
+            raise ModelError(f'a model needs a variable: add a table such as [{place}variables.x] with rate = "-x"')
+        unstated = fill_in(top, variables, estimates.table("groups").table(section.name) if section.name else estimates)
+        definitions = {name: top.table("definitions").expression(name, scope) for name in top.table("definitions")}
+    return Draft(section, scope, variables, definitions, unstated)
+
+
+def read_group(draft: Draft, population: Population, own: frozenset[str], **common: Any) -> Group:
+    """`common` has the model's text, estimates, step, pace and parameters."""
+    (name, label, top, stated), scope, tables = draft[:3]
+    population, firing = seen_by(population, own, draft.plain_names, next(iter(tables))), read_firing(tables, scope)
+    for number in filter(own.__contains__, population.fluxes):
+        with blaming("population", number):
+            check_flux(population.fluxes[number], tables, firing, f"{name}." * bool(name))
+    definitions = _in_order(top, draft.definitions, population.formulas)
+    constants = constant_values(definitions, {key: each.value for key, each in common["parameters"].items()})
+    group = Group(
+        **common,
+        **population.fields(),
+        name=name,
+        label=label,
+        stated=stated,
+        own=own,
+        spreads=read_spreads(top.table("parameters"), scope),
+        functions=dict(scope.functions),
+        definitions=definitions,
+        periods={key: table.expression("period", scope) for key, table in tables.items() if "period" in table},
+        variables={key: read_variable(key, table, scope, constants) for key, table in tables.items()},
+        diffusion=read_diffusion(tables, scope),
+        firing=firing,
+        tuning=_tuning(top, common["step"]),
+    )
+    check_dependencies(group)
+    group = _without_idle_spreads(group) if name else group
+    if len(tables) + len(group.spreads) > MOST_ENTRIES["variables"]:
+        raise top.fault("variables", f"and spreads may be {MOST_ENTRIES['variables']} in all, and here they are more")
+    check_structure(group, group.defaults)
+    simplified(group)  # whose algebra may find a fault too
+    return group
+
+
+def _without_idle_spreads(group: Group) -> Group:
+    """Each would cost the group a dimension."""
+    expressions = [*(each.rate for each in group.variables.values()), *group.diffusion.values(), *group.means.values()]
+    if firing := group.firing:
+        expressions += [firing.threshold, *firing.reset.values(), firing.refractory or 0.0]
+    used = set().union(*map(group.dependencies, expressions))
+    return dataclasses.replace(group, spreads={name: each for name, each in group.spreads.items() if name in used})
+
+
+def _in_order(
+    top: Fields, definitions: dict[str, Expression], formulas: dict[str, Expression]
+) -> dict[str, Expression]:
+    definitions = definitions | formulas
+    uses = {name: sorted(names_in(each) & definitions.keys()) for name, each in definitions.items()}
+    try:
+        return {name: definitions[name] for name in graphlib.TopologicalSorter(uses).static_order()}
+    except graphlib.CycleError as error:
+        first = error.args[1][0]
+        table = top.table("population") if first in formulas else top.table("definitions")
+        raise table.bad_key(first, f"these go in a circle: {' -> '.join(error.args[1])}") from None
+
+
+def _tuning(top: Fields, step: float) -> Tuning:
+    table = top.table("tuning", TUNING_KEYS)
+    values: dict[str, Any] = {
+        key: table.text(key) if key == "published_split_along" else table.positive(key, 1.0) for key in table
+    }
+    for key in ("merge_every", "stride"):
+        with table.blame(key):
+            values[key] = whole_number(values.get(key, 1), "the value", 1)
+    tuning = Tuning(**{"split": SPLIT_A_STEP / step, **values})
+    if tuning.published_split_along not in ("column", "eigenvector"):
+        raise table.fault("published_split_along", 'must be "column" or "eigenvector"')
+    if tuning.split_keeps >= 1:
+        raise table.fault("split_keeps", "is a share of the variance, so it must be under 1")
+    return tuning

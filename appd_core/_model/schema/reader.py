@@ -1,0 +1,146 @@
+"""Read the text of a model file into a `Spec`, and check it."""
+
+import dataclasses
+from typing import Any
+
+from ..checks import LARGEST
+from ..entries import Shade
+from ..errors import EntryError, located
+from ..group import Group
+from ..language.expressions import names_in
+from ..spec import Spec
+from .document import read_document
+from .fields import Fields, Scope
+from .group_reader import Draft, read_draft, read_group
+from .parameters import read_parameters
+from .places import find_span
+from .population import owners, read_population
+from .sections import NAME_TABLES, read_sections
+from .starts import joint_starts, read_starts
+
+FORMAT = 1
+DEFAULT_STEP = 0.025
+STEPS_A_SECOND = 80  # the page's pace for a model that sets none
+TOP_KEYS = (
+    "format",
+    "name",
+    "description",
+    "time_unit",
+    "step",
+    "pace",
+    "plane",
+    "traced",
+    "shade",
+    "starts",
+    "tuning",
+    "functions",
+    "groups",
+    *NAME_TABLES,
+)
+ESTIMATED_KEYS = ("step", "pace", "starts", "variables", "tuning", "groups")
+
+
+def read_spec(text: str, default_name: str, estimates: str = "") -> Spec:
+    try:
+        return _read(text, default_name, estimates)
+    except EntryError as error:
+        span = find_span(text, error)
+        line = f"line {text.count(chr(10), 0, span[0]) + 1}: " if span else ""
+        raise located(f"{line}{error}", text, span) from None
+
+
+def _read(text: str, default_name: str, estimates: str) -> Spec:
+    top, estimated = read_document(text, FORMAT, TOP_KEYS), read_document(estimates, FORMAT, ESTIMATED_KEYS)
+    drafts = [read_draft(section, estimated) for section in read_sections(top)]
+    unstated = {key for key in ("step", "pace") if not top.values.get(key)}
+    top.values |= {key: estimated.values[key] for key in unstated if key in estimated and key not in top}
+    step = top.positive("step", DEFAULT_STEP)
+    common: dict[str, Any] = {
+        "text": text,
+        "estimates": estimates,
+        "step": step,
+        "pace": top.positive("pace", min(STEPS_A_SECOND * step, LARGEST)),
+        "parameters": read_parameters(top.table("parameters")),
+    }
+    names = dict.fromkeys(name for draft in drafts for name in (*draft.scope.names, *draft.plain_names))
+    population = read_population(top.table("population"), Scope(names, drafts[0].scope.functions))
+    shared = _shared_names(drafts)
+    owner = owners(population, {draft.section.name: draft.scope.names for draft in drafts}, shared)
+    groups, starts = [], []
+    for draft in drafts:
+        own = frozenset(number for number in owner if owner[number] == draft.section.name)
+        with draft.section.blame():
+            groups.append(group := read_group(draft, population, own, **common))
+            starts.append(read_starts(draft.section.top.table("starts"), group.variables))
+        unstated |= {group.prefix + key for key in draft.unstated}
+    stated = [each for each, draft in zip(starts, drafts, strict=True) if "starts" not in draft.unstated]
+    return Spec(
+        **common,
+        **population.fields(),
+        name=top.text("name", default_name),
+        description=top.text("description"),
+        time_unit=top.text("time_unit"),
+        groups=tuple(groups),
+        plane=_plane(top, groups),
+        traced=_traced(top, list(top.table("population"))),
+        shade=_shade(top, groups[0], Scope(shared, drafts[0].scope.functions)),
+        spreads={name: each for group in groups for name, each in group.spreads.items()},
+        functions=groups[0].functions,
+        definitions={name: each for name, each in groups[0].definitions.items() if name in shared},
+        variables={
+            group.prefix + name: dataclasses.replace(each, label=group.prefix + each.label)
+            for group in groups
+            for name, each in group.variables.items()
+        },
+        starts=joint_starts(starts, stated),
+        unstated=frozenset(unstated),
+    )
+
+
+def _shared_names(drafts: list[Draft]) -> set[str]:
+    """Those that mean the same in every group."""
+    first = drafts[0]
+    if not first.section.name:
+        return set(first.scope.names)
+    alike = {
+        name: each
+        for name, each in first.definitions.items()
+        if all(draft.definitions.get(name) == each for draft in drafts)
+    }
+    shared = set(first.scope.names) - first.variables.keys() - (first.definitions.keys() - alike.keys())
+    while own := {name for name in shared & alike.keys() if names_in(alike[name]) - shared}:
+        shared -= own
+    return shared
+
+
+def _traced(top: Fields, numbers: list[str]) -> tuple[str, ...]:
+    names = top.values.get("traced", [])
+    if not isinstance(names, list) or any(name not in numbers for name in names):
+        raise top.fault("traced", f"must be a list of some of the population numbers {', '.join(numbers)}")
+    return tuple(names)
+
+
+def _shade(top: Fields, group: Group, scope: Scope) -> Shade | None:
+    if "shade" not in top:
+        return None
+    table = top.table("shade", ("label", "when"))
+    when = table.expression("when", scope)
+    if others := sorted(group.dependencies(when) - {"t"} - (group.parameters.keys() - group.spreads.keys())):
+        raise table.fault("when", f"may depend only on t and the parameters, and not on `{others[0]}`")
+    return Shade(table.text("label"), when)
+
+
+def _plane(top: Fields, groups: list[Group]) -> tuple[int, int]:
+    axes = list(
+        dict.fromkeys(name for key in ("variables", "spreads") for each in groups for name in getattr(each, key))
+    )
+    if "plane" not in top:
+        return 0, axes.index([*groups[0].variables, *groups[0].spreads, *axes[1:], axes[0]][1])
+    plain = {group.prefix + name: name for group in groups for name in group.variables}
+    with top.blame("plane"):
+        match top.values["plane"]:
+            case [str(first), str(second)]:
+                first, second = plain.get(first, first), plain.get(second, second)
+                if first != second and first in axes and second in axes:
+                    return axes.index(first), axes.index(second)
+        raise ValueError(f"write a list of two of the variables {', '.join(axes)}, not {top.values['plane']!r}")

@@ -1,0 +1,97 @@
+"""The tables of a model file as each group sees them: its own entries, and those that it inherits."""
+
+import contextlib
+import dataclasses
+import re
+from typing import NamedTuple
+
+from ..checks import LONGEST_NAME
+from ..entries import Tuning
+from ..errors import EntryError
+from ..group import within_group
+from ..language.expressions import NAME
+from .fields import Fields
+
+MOST_ENTRIES = {
+    "variables": 16,
+    "parameters": 100,
+    "definitions": 400,
+    "population": 20,
+    "starts": 50,
+    "functions": 100,
+    "groups": 8,
+}
+NAME_TABLES = ("parameters", "variables", "definitions", "population")
+INHERITED = ("variables", "definitions", "starts", "tuning")
+TUNING_KEYS = [each.name for each in dataclasses.fields(Tuning)]
+
+
+class Section(NamedTuple):
+    """`top` is the top level of a file that has only this group."""
+
+    name: str
+    label: str
+    top: Fields
+    stated: frozenset[tuple[str, ...]]
+
+    def blame(self) -> contextlib.AbstractContextManager[None]:
+        return within_group(self.name, self.stated)
+
+
+def _check_counts(top: Fields) -> None:
+    for table, most in MOST_ENTRIES.items():
+        if (count := len(top.table(table).values)) > most:
+            raise EntryError(f"{table}: a model may have {most}, and this one has {count}", (table,))
+
+
+def _check_name(table: Fields, name: str) -> None:
+    if not re.fullmatch(NAME, name):
+        raise table.bad_key(name, f"`{name}` is no name; use letters, then digits or _")
+    if len(name) > LONGEST_NAME:
+        raise table.bad_key(name, f"a name may have {LONGEST_NAME} characters, and one has {len(name)}")
+
+
+def read_sections(top: Fields) -> list[Section]:
+    _check_counts(top)
+    groups, sections = top.table("groups"), []
+    for name in groups:
+        _check_name(groups, name)
+        own = groups.table(name, ("label", *INHERITED))
+        keys = {table: TUNING_KEYS if table == "tuning" else None for table in INHERITED}
+        tables = {
+            table: top.table(table, keys[table]).values | own.table(table, keys[table]).values
+            for table in INHERITED
+            if table in own
+        }
+        stated = frozenset((table, key) for table in INHERITED for key in own.table(table, keys[table]))
+        sections.append(Section(name, own.text("label", name), Fields(top.values | tables), stated))
+    return sections or [Section("", "", top, frozenset())]
+
+
+def declared_names(top: Fields) -> list[str]:
+    _check_counts(top)
+    owners = {"t": "time"}
+    for table in NAME_TABLES:
+        for name in top.table(table):
+            _check_name(top.table(table), name)
+            if name in owners:
+                raise top.table(table).bad_key(name, f"`{name}` is already used for {owners[name]}; rename it")
+            owners[name] = f"one of the {table}"
+    return list(owners)
+
+
+def fill_in(top: Fields, variables: dict[str, Fields], estimates: Fields) -> set[str]:
+    """Add a group's estimates where its file is silent, and say where that is."""
+    unstated = set() if top.values.get("starts") else {"starts"}
+    if "starts" in estimates and top.values.get("starts", {}) == {}:
+        top.values["starts"] = estimates.values["starts"]
+    for name, table in variables.items():
+        needed = ("scale",) if "period" in table else ("scale", "view")
+        unstated |= {f"{name}.{key}" for key in needed if key not in table}
+        table.values = estimates.table("variables").table(name, ("scale", "view")).values | table.values
+    if "tuning" in top:  # its constants were chosen for the default scale
+        unstated -= {f"{name}.scale" for name in variables}
+    if "split" not in (tuning := top.table("tuning", TUNING_KEYS)):
+        unstated.add("split")
+        top.values["tuning"] = estimates.table("tuning").values | tuning.values
+    return unstated

@@ -1,0 +1,47 @@
+"""Read a model's [starts]."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..checks import LARGEST
+from ..entries import Start, Variable
+from ..mixture import Mixture
+from .fields import Fields
+
+START_KEYS = ("label", "centers", "weights", "sd", "covariances")
+
+
+def read_starts(starts: Fields, variables: dict[str, Variable]) -> dict[str, Start]:
+    views = np.array([variable.view for variable in variables.values()])
+    if not starts.values:
+        # Off the middle of the view, where a symmetric model has its fixed point.
+        center, sd = views @ [1 / 3, 2 / 3], views @ [-0.02, 0.02]
+        return {"default": Start("Default", (Mixture([1], [center], [np.diag(sd**2)]),))}
+    return {name: _start(starts, name, len(variables)) for name in starts}
+
+
+def _start(starts: Fields, name: str, dimension: int) -> Start:
+    table = starts.table(name, START_KEYS)
+    centers, label = table.required("centers"), table.text("label", name)
+    with starts.blame(name):
+        if not isinstance(centers, list) or any(np.shape(center) != (dimension,) for center in centers):
+            raise ValueError(f"centers must be a list of points, each a list of {dimension} number(s)")
+        if "sd" in table and "covariances" in table:
+            raise ValueError("give sd or covariances, not both")
+        sd = np.asarray(table.values.get("sd", [0] * dimension))
+        if sd.shape != (dimension,) or sd.dtype.kind not in "if" or not ((sd >= 0) & (sd <= LARGEST)).all():
+            raise ValueError(f"sd must be a list of {dimension} number(s), each from 0 to {LARGEST:g}")
+        covariances = table.values.get("covariances", [np.diag(sd.astype(float) ** 2)] * len(centers))
+        return Start(label, (Mixture(table.values.get("weights", [1] * len(centers)), centers, covariances),))
+
+
+def joint_starts(groups: Sequence[dict[str, Start]], stated: Sequence[dict[str, Start]]) -> dict[str, Start]:
+    """A name picks that start in each group that has it, and the first in the others. Only `stated` ones are named."""
+    labels: dict[str, str] = {}
+    for name, start in (each for starts in stated or groups for each in starts.items()):
+        labels[name] = start.label if labels.get(name, name) == name else labels[name]
+    return {
+        name: Start(label, tuple(starts.get(name, next(iter(starts.values()))).mixtures[0] for starts in groups))
+        for name, label in labels.items()
+    }

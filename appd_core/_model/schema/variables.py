@@ -1,0 +1,84 @@
+"""Read a model's [variables]."""
+
+import math
+from collections.abc import Mapping
+
+from ..checks import LARGEST, positive_number
+from ..entries import Firing, Variable
+from ..language.expressions import Expression, evaluate, names_in
+from .fields import Fields, Scope
+
+FIRING_KEYS = ("threshold", "reset", "refractory")
+VARIABLE_KEYS = (
+    "rate",
+    "diffusion",
+    "cross_diffusion",
+    "view",
+    "bounds",
+    "scale",
+    "label",
+    "unit",
+    "period",
+    *FIRING_KEYS,
+)
+
+
+def _period(table: Fields, scope: Scope, constants: Mapping[str, float]) -> float:
+    for key in ("bounds", "threshold"):
+        if key in table:
+            raise table.fault(key, "does not go with a `period`; to count a phase's turns, use flux(...)")
+    expression = table.expression("period", scope)
+    with table.blame("period"):
+        if names_in(expression) - constants.keys():
+            raise ValueError('write a constant, such as "2*pi" or 24')
+        if not 1 / LARGEST < (period := positive_number(evaluate(expression, constants), "the period")) < LARGEST:
+            raise ValueError("the period is too large or too small; choose other units")
+        return period
+
+
+def read_variable(name: str, table: Fields, scope: Scope, constants: Mapping[str, float]) -> Variable:
+    scale, period = table.positive("scale", 1.0), _period(table, scope, constants) if "period" in table else 0.0
+    low, high = table.interval("bounds", open_ended=True) or (-math.inf, math.inf)
+    view_low = low if math.isfinite(low) else min(-3 * scale, high - 3 * scale)
+    view_high = high if math.isfinite(high) else max(3 * scale, low + 3 * scale)
+    return Variable(
+        rate=table.expression("rate", scope),
+        label=table.text("label", name),
+        unit=table.text("unit"),
+        scale=scale,
+        view=table.interval("view") or ((0.0, period) if period else (view_low, view_high)),
+        bounds=(low, high),
+        period=period,
+    )
+
+
+def read_diffusion(variables: dict[str, Fields], scope: Scope) -> dict[tuple[str, str], Expression]:
+    entries = {}
+    for name, table in variables.items():
+        if "diffusion" in table:
+            entries[name, name] = table.expression("diffusion", scope)
+        cross = table.table("cross_diffusion", [other for other in variables if other != name])
+        for other in cross:
+            if (other, name) in entries:
+                with cross.blame(other):
+                    raise ValueError("K is symmetric, so give this entry under one variable only")
+            entries[name, other] = cross.expression(other, scope)
+    return entries
+
+
+def read_firing(variables: dict[str, Fields], scope: Scope) -> Firing | None:
+    names = [name for name, table in variables.items() if any(key in table for key in FIRING_KEYS)]
+    if not names:
+        return None
+    name, table = names[-1], variables[names[-1]]
+    if len(names) > 1:
+        raise table.fault("threshold", f"is a second one, after that of `{names[0]}`; a cell may have only one")
+    example = f"threshold = 20 and reset = {{ {name} = 10 }}"
+    if "threshold" not in table:
+        raise table.fault("threshold", f"is missing; write, say, {example}")
+    if not isinstance(table.values.get("reset"), dict) or name not in (reset := table.table("reset", variables)):
+        raise table.fault("reset", f"must say where `{name}` goes; write, say, {example}")
+    refractory = table.expression("refractory", scope) if "refractory" in table else None
+    return Firing(
+        name, table.expression("threshold", scope), {key: reset.expression(key, scope) for key in reset}, refractory
+    )

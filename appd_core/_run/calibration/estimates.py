@@ -1,0 +1,294 @@
+"""Choose scales, views, a step, a pace and a start from a trial run."""
+
+import dataclasses
+import math
+from collections.abc import Mapping
+
+import numpy as np
+
+from ..._model.analysis.forcing import CHUNK, next_cut
+from ..._model.analysis.landmarks import phases
+from ..._model.arrays import Array
+from ..._model.checks import LARGEST
+from ..._model.entries import Start
+from ..._model.group import Group
+from ..._model.mixture import Mixture, Mixtures
+from ..._model.schema.group_reader import SPLIT_A_STEP
+from ..._model.schema.reader import DEFAULT_STEP, read_spec
+from ..._model.spec import Spec
+from ..start import start_name
+from .trial import CELLS, SAMPLES, Trial, run_trial, speeds_at, with_defaults
+
+FIRST_SIZES = (1, 0.01, -1, -0.01, 1e-6)  # of the cells' first states, tried until none blows up
+VIEW_SCALES = 6
+MARGIN = 0.15
+DRIFT_VIEW = 40  # time constants, for a variable that never settles
+START_WIDTH = 0.015  # of the view
+STEPS_A_CORRELATION_TIME = 40
+STEPS_A_CLIMB = 10  # in the briefest correlation time of cells that fire
+SECONDS_A_CORRELATION_TIME = 0.6  # a sine decorrelates in a sixth of its cycle, which then takes 3.6 s
+STEPS_A_SECOND = (20, 2000)
+STRIDES_A_CORRELATION_TIME, STRIDES_A_LIFETIME, STRIDES_A_SECOND = 8, 4, 15  # at the least
+STABLE_STRIDE = 2.8  # times the fastest rate: beyond it, a Runge-Kutta step can leap over a pole
+STEP_A_STIMULUS = 500  # at most, as a ratio of lengths
+BEND_A_LIFETIME = 0.08
+WIDTH_FLOOR, MERGE_FLOOR = 0.005, 0.012  # of a sixth of the view
+MERGE, SPLIT_KEEPS = 0.12, 0.2
+FIRING_MERGE = 0.4  # or merges fall behind the splits at the threshold
+# Children must overlap, or their frequencies form a comb, whose phases come together again by themselves.
+SPREAD_PHASE_TUNING = {"split_keeps": 0.5, "merge_radius": 0.1, "merge_floor": 0.1}
+FAR_OFF = 30  # a factor, beyond which a start or a parameter needs a trial of its own
+
+
+def round_down(value: float) -> float:
+    decade = 10.0 ** math.floor(math.log10(value))
+    return float(f"{decade * max(each for each in (1, 2, 5) if each * decade <= value * 1.001):.1g}")
+
+
+def rounded_view(view: Array) -> Array:
+    return np.array([round(float(each), 1 - math.floor(math.log10(np.ptp(view)))) for each in view])
+
+
+def _scale(view: Array) -> float:
+    scale = float(view[1] - view[0]) / VIEW_SCALES
+    return 1.0 if 0.5 <= scale <= 2 else round_down(1.5 * scale)
+
+
+def _scattered(spec: Spec, sizes: Array) -> Mixtures:
+    """Within what the file says of each variable, or else of this size. A group that has a start keeps it."""
+    shares = np.random.default_rng(0).uniform(0.1, 0.9, (len(sizes), CELLS))
+    points = shares * sizes[:, None] * spec.scales[:, None]
+    for row, (name, variable) in enumerate(spec.variables.items()):
+        low, high = variable.bounds
+        if f"{name}.view" not in spec.unstated or math.isfinite(high - low):
+            points[row] = variable.view[0] + np.ptp(variable.view) * (0.5 + shares[row] / 3)
+        elif not low <= points[row].min() <= points[row].max() <= high:
+            points[row] = low + np.abs(points[row]) if math.isfinite(low) else high - np.abs(points[row])
+        points[row] = np.clip(points[row], low, high)
+    cells = Mixture(np.ones(CELLS), points.T, np.zeros((CELLS, len(sizes), len(sizes))))
+    return tuple(
+        cells.marginal(columns) if f"{group.prefix}starts" in spec.unstated else stated
+        for group, columns, stated in zip(
+            spec.groups, spec.columns, spec.starts[spec.default_start].mixtures, strict=True
+        )
+    )
+
+
+def _unstated_starts(spec: Spec) -> frozenset[str]:
+    return spec.unstated & {f"{group.prefix}starts" for group in spec.groups}
+
+
+def _explore(spec: Spec) -> tuple[Trial, Array] | None:
+    """A trial, and the late states of another from the mirrored start if that finds a second attractor nearby."""
+    if not _unstated_starts(spec):
+        trial = run_trial(spec, spec.starts[spec.default_start].mixtures)
+        return (trial, trial.late) if trial else None
+    for size in FIRST_SIZES:
+        sizes = np.full(len(spec.variables), float(size))
+        if trial := run_trial(spec, _scattered(spec, sizes)):
+            break
+    else:
+        return None
+    found = np.abs(trial.late).max(axis=(0, 2))
+    if (small := (trial.lasting | trial.slowing) & (found < 0.2 * np.abs(sizes) * spec.scales)).any():
+        smaller = np.where(small, np.copysign(found / spec.scales, trial.late.mean(axis=(0, 2))), sizes)
+        if (again := run_trial(spec, _scattered(spec, smaller))) and not again.slowing:
+            trial, sizes = again, smaller
+    mirrored = None if trial.drifting.any() else run_trial(spec, _scattered(spec, -sizes))
+    nearby = mirrored and (np.abs(mirrored.late).max(axis=(0, 2)) <= 1.5 * np.abs(trial.states).max(axis=(0, 2))).all()
+    return trial, mirrored.late if mirrored and nearby else trial.late
+
+
+def _views(spec: Spec, trial: Trial, others: Array) -> Array:
+    """Where the cells end up, and their way there unless it leads from far off."""
+    low, high = np.percentile(np.concatenate([trial.late, others]), [0.02, 99.98], axis=(0, 2))
+    oscillating = trial.lasting & (high - low > 0.5 * np.maximum(-low, high))
+    reach = np.where(oscillating, 0.1 * (high - low), np.inf)
+    first_low, first_high = trial.states.min(axis=(0, 2)), trial.states.max(axis=(0, 2))
+    low, high = np.clip(first_low, low - reach, low), np.clip(first_high, high, high + reach)
+    early = trial.states[trial.times * np.median(trial.speeds) <= DRIFT_VIEW]
+    creeping = (np.ptp(early, axis=(0, 2)) == 0) & (high - low < 1)  # beside much faster variables
+    low, high = np.where(trial.drifting & ~creeping, [early.min(axis=(0, 2)), early.max(axis=(0, 2))], [low, high])
+    margin = np.maximum(MARGIN * (high - low), 0.02 * np.maximum(-low, high))
+    views = np.clip(np.transpose([low - margin, high + margin]), spec.bounds[:, :1], spec.bounds[:, 1:])
+    for row, (name, variable) in enumerate(spec.variables.items()):
+        if f"{name}.view" not in spec.unstated or not 10 / LARGEST < np.ptp(views[row]) < LARGEST / 10:
+            views[row] = variable.view
+        views[row] = rounded_view(views[row])
+    return views
+
+
+def _time_scales(trial: Trial) -> tuple[float, float, Array]:
+    """The usual speed, the fastest, and the variables' correlation times."""
+    if trial.slowing:
+        return trial.first_speed, trial.first_speed, np.array([2 / trial.first_speed])
+    usual, fastest = np.percentile(trial.speeds, [50, 99.8]) + 1e-20
+    usual = max(usual, fastest / 1000)
+    correlation_times = trial.correlation_times[np.isfinite(trial.correlation_times) & ~trial.drifting]
+    return usual, fastest, correlation_times if correlation_times.size else np.array([1 / usual])
+
+
+def _lifetime(trial: Trial) -> float:
+    """A particle lasts between a relaxation time and a correlation time."""
+    usual, _, correlation_times = _time_scales(trial)
+    return math.sqrt(correlation_times.max() / usual)
+
+
+def _tuning(group: Group, trial: Trial, widths: Array) -> dict[str, float]:
+    """`widths` are the views', scaled."""
+    unit = min(float(widths.min(initial=math.inf, where=~trial.drifting)) / VIEW_SCALES, 1.0)
+    floors = {"width_floor": WIDTH_FLOOR * unit, "merge_floor": MERGE_FLOOR * unit}
+    room = max(len(widths) / 4, 1) ** 1.5  # bends and a merge's cost add up over the variables
+    tuning = {
+        "split": room * BEND_A_LIFETIME / _lifetime(trial),
+        "split_keeps": SPLIT_KEEPS,
+        "merge": room * MERGE,
+        **floors,
+    }
+    if group.firing:
+        tuning["merge"] = room * FIRING_MERGE
+    return tuning | (SPREAD_PHASE_TUNING if group.spreads and group.periods else {})
+
+
+def _longest_step(spec: Spec) -> float:
+    """So that the solver can follow the first brief stimulus within one step."""
+    for step in 1e3 ** np.arange(-4, 4) if spec.forced else ():
+        first = next_cut(spec, spec.defaults, step, 0)
+        if first < CHUNK and (second := next_cut(spec, spec.defaults, step, first)) < CHUNK:
+            return STEP_A_STIMULUS * (second - first) * step
+    return math.inf
+
+
+def _timing(trial: Trial, longest: float) -> tuple[float, float]:
+    """The step, which a direct simulation can take half of, and the pace."""
+    usual, fastest, correlation_times = _time_scales(trial)
+    step = min(correlation_times.min() / STEPS_A_CORRELATION_TIME, 0.25 / usual, 2 / fastest, longest)
+    step = DEFAULT_STEP if 0.6 <= step / DEFAULT_STEP < 2 and DEFAULT_STEP * fastest < 2 else round_down(1.2 * step)
+    pace = np.clip(correlation_times.max() / SECONDS_A_CORRELATION_TIME, *np.multiply(STEPS_A_SECOND, step))
+    return step, round_down(1.5 * pace)
+
+
+def _stride(spec: Spec, trial: Trial, step: float, pace: float) -> int:
+    """Particles can take longer steps than cells, since their solver shortens its own where the flow is fast.
+
+    What is judged only at a step's ends cannot: a threshold, a wide phase, or noise that varies. Nor can cells that
+    only relax: their spread is a balance of noise and flow, which a step takes in turns. The speeds below are
+    a cell's own, and say nothing of a shared variable or a delay.
+    """
+    at_ends = any(group.firing or any(phases(group)) or group.periods or group.noise_varies for group in spec.groups)
+    if at_ends or spec.shared or spec.delays or not trial.oscillating:
+        return 1
+    _, fastest, correlation_times = _time_scales(trial)
+    longest = min(
+        STABLE_STRIDE / fastest,
+        correlation_times.min() / STRIDES_A_CORRELATION_TIME,
+        _lifetime(trial) / STRIDES_A_LIFETIME,
+        pace / STRIDES_A_SECOND,
+        _longest_step(spec),
+    )
+    is_round = [2, *(count for count in (4, 5) if math.isclose(round_down(count * step), count * step))]
+    return max((count for count in is_round if count * step <= longest), default=1)
+
+
+def _start(trial: Trial, views: Array) -> tuple[Array, Array]:
+    """On the attractor if the cells keep swinging across the view, or else where a trial came into view for good."""
+    swings = np.ptp(trial.late[:, :, 0], axis=0) / np.ptp(views, axis=1)
+    on_attractor = (swings > 0.3).all() and not trial.drifting.any()
+    middles = np.median(trial.states[: SAMPLES // 2], axis=2)
+    outside = ((middles < views[:, 0]) | (middles > views[:, 1]))[:, ~trial.drifting].any(axis=1)
+    states = trial.late[:, :, 0] if on_attractor else trial.states[np.flatnonzero(outside).max(initial=-1) + 1].T
+    sd = START_WIDTH * np.ptp(views, axis=1)
+    center = np.clip(states[np.argsort(states[:, 0])[len(states) * 3 // 4]], views[:, 0] + 3 * sd, views[:, 1] - 3 * sd)
+    positive = trial.states.min(axis=(0, 2)) > 0  # and perhaps under a root
+    return center, np.where(positive, np.minimum(sd, center / 6), sd)
+
+
+def _listed(values: Array, digits: int) -> str:
+    return str([float(f"{value:.{digits}g}") for value in values])
+
+
+def needs_trial(spec: Spec) -> bool:
+    return any(not key.endswith(".scale") and key != "pace" for key in spec.unstated)
+
+
+def _group_lines(spec: Spec, index: int, trial: Trial | None, views: Array, stride: int) -> list[str]:
+    """`trial` and `views` are the group's own."""
+    group, lines = spec.groups[index], []
+    unstated, scales = (
+        {key.removeprefix(group.prefix) for key in spec.unstated if key.startswith(group.prefix)},
+        group.scales.copy(),
+    )
+    for row, name in enumerate(group.variables):
+        scale = min(_scale(views[row]), 1.0 if trial and trial.drifting[row] else math.inf)
+        scales[row] = scale if f"{name}.scale" in unstated else scales[row]
+        values = {"view": _listed(views[row], 12) if trial else "", "scale": f"{scale:g}" * (scale != 1)}
+        lines += [
+            f'variables."{name}".{key} = {text}' for key, text in values.items() if text and f"{name}.{key}" in unstated
+        ]
+    if "split" in unstated:
+        fixed = {"split": SPLIT_A_STEP / max(spec.step, DEFAULT_STEP)}
+        tuning = _tuning(group, trial, np.ptp(views, axis=1) / scales) if trial and _moves(trial) else fixed
+        lines += [f"tuning.{key} = {np.clip(value, 1 / LARGEST, LARGEST):.2g}" for key, value in tuning.items()]
+        lines += [f"tuning.stride = {stride}"] * (stride > 1)
+    if trial and "starts" in unstated:
+        center, sd = _start(trial, views)
+        center = np.clip([float(f"{each:.4g}") for each in center], *group.bounds.T)
+        lines.append(
+            f'starts.default = {{ label = "Default", centers = [{_listed(center, 17)}], sd = {_listed(sd, 2)} }}'
+        )
+    return [f'groups."{group.name}".' * spec.grouped + line for line in lines]
+
+
+def _moves(trial: Trial) -> bool:
+    return bool(trial.speeds.max() > 1e-20)
+
+
+@np.errstate(all="ignore")
+def estimate(spec: Spec) -> str:
+    """As TOML. It is empty where the trial tells nothing, and the fixed defaults then stand."""
+    try:
+        explored = _explore(spec) if needs_trial(spec) else None
+    except ValueError:  # the file's own parameters cannot run, which a run will say
+        explored = None
+    views, lines, stride = _views(spec, *explored) if explored else spec.views, [], 1
+    if explored and _moves(explored[0]) and "step" in spec.unstated:
+        # A reset is timed within a step only to first order, so the step must follow a cell's climb to it.
+        climb = explored[0].briefest if any(group.firing for group in spec.groups) else math.inf
+        step, pace = _timing(explored[0], min(_longest_step(spec), climb / STEPS_A_CLIMB))
+        lines += [f"step = {step:g}", *[f"pace = {pace:g}"] * ("pace" in spec.unstated)]
+        stride = _stride(spec, explored[0], step, pace)
+    for index, columns in enumerate(spec.columns):
+        trial = explored[0].of_group(spec, index) if explored else None
+        lines += _group_lines(spec, index, trial, views[columns], stride)
+    return "".join(f"{line}\n" for line in lines)
+
+
+def completed(spec: Spec) -> Spec:
+    estimates = spec.estimates or estimate(spec)
+    return read_spec(spec.text, spec.name, estimates) if estimates else spec
+
+
+@np.errstate(all="ignore")
+def _is_far_off(spec: Spec, parameters: Mapping[str, float], start: Mixtures) -> bool:
+    """From what the estimates were made for."""
+    ratios = [abs(parameters[name] / value) for name, value in spec.defaults.items() if value and parameters[name]]
+    for group, mixture in zip(spec.groups, start, strict=True):
+        sizes = np.abs(mixture.centers).max(axis=0) + np.sqrt(np.diag(mixture.covariance()))
+        for row, (name, size) in enumerate(zip(group.variables, sizes, strict=True)):
+            view, scale = group.views[row], group.scales[row]
+            if f"{group.prefix}{name}.scale" in spec.unstated and size and not phases(group)[row]:
+                ratios += [max(size / max(np.abs(view).max(), scale), 1), min(FAR_OFF * size / scale, 1)]
+    if "step" in spec.unstated and (speed := max(speeds_at(spec, parameters, start))):
+        ratios.append(min(FAR_OFF**2 * speed * spec.step, 1))
+    return any(not 1 / FAR_OFF < ratio < FAR_OFF for ratio in ratios)
+
+
+def suited(spec: Spec, parameters: Mapping[str, float], start: Mixtures) -> Spec:
+    """With estimates from a trial of this very run, if the model's own were for quite another."""
+    own_start = start_name(spec, start) is not None
+    if not needs_trial(spec) or (own_start and parameters == spec.defaults) or not _is_far_off(spec, parameters, start):
+        return spec
+    bare = with_defaults(read_spec(spec.text, spec.name), parameters)
+    wanted = dataclasses.replace(bare, starts={"": Start("", start)}, unstated=bare.unstated - _unstated_starts(bare))
+    kept = [line for line in spec.estimates.splitlines(keepends=True) if "starts.default =" in line]
+    return read_spec(spec.text, spec.name, estimate(wanted) + "".join(kept))

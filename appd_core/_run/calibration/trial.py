@@ -1,0 +1,233 @@
+"""Run a few cells, to learn where a model goes and how fast."""
+
+import dataclasses
+import math
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._compile.kernel import compile_kernel, evaluated
+from ..._engine.data.layout import from_table
+from ..._engine.data.settings import Settings
+from ..._engine.loop.driver import Driver
+from ..._engine.loop.starting import start_driver
+from ..._engine.particles.mixtures import whole_state
+from ..._model.analysis.equations import simplified
+from ..._model.analysis.landmarks import far_variables
+from ..._model.arrays import Array
+from ..._model.common import Common
+from ..._model.group import Group
+from ..._model.language.algebra import computed
+from ..._model.mixture import Mixtures
+from ..._model.spec import Spec
+
+CELLS, SAMPLES = 64, 1000
+STRIDES = (1, 4, 16, 64, 256)  # steps between samples, each tried until the trial is long enough
+ENOUGH = 20  # samples: a cell decorrelates within this many, in a trial that is long enough
+STEP_TRIES = 6
+REST = 1e-4  # of a variable's size: less motion is none
+SWING = 0.2  # an autocorrelation this far below zero is no accident of sampling
+TINY = 1e-33
+COSTLY = 0.2  # the share of the cells at which the slow way rules the time
+
+
+class Trial(NamedTuple):
+    times: Array
+    states: Array  # (samples, variables, cells)
+    group_speeds: list[Array]  # of the fastest change near some of the later states, per unit time
+    first_speeds: Sequence[float] = (0.0,)  # and at the start
+    briefest: float = math.inf  # of the correlation times in the shorter trials, which a long one's samples may miss
+
+    @property
+    def speeds(self) -> Array:
+        return np.max([np.resize(each, max(map(len, self.group_speeds))) for each in self.group_speeds], axis=0)
+
+    @property
+    def first_speed(self) -> float:
+        return max(self.first_speeds)
+
+    def of_group(self, spec: Spec, index: int) -> "Trial":
+        states = self.states[:, spec.columns[index].start : spec.columns[index].stop]
+        return Trial(self.times, states, [self.group_speeds[index]], [self.first_speeds[index]])
+
+    @property
+    def late(self) -> Array:
+        return self.states[SAMPLES // 2 :]
+
+    @property
+    def autocorrelations(self) -> list[Array | None]:
+        """Of a cell, by lag, for each variable. None at rest."""
+        swings = self.late - self.late.mean(axis=0)
+        power = np.abs(np.fft.rfft(swings, SAMPLES, axis=0)) ** 2
+        correlations = np.fft.irfft(power.mean(axis=2), axis=0)[: SAMPLES // 2].T
+        moving = swings.std(axis=(0, 2)) > REST * np.abs(self.late).max(axis=(0, 2)) + TINY
+        return [each if moves else None for each, moves in zip(correlations, moving, strict=True)]
+
+    @property
+    def correlation_times(self) -> Array:
+        """For each variable, the time in which a cell's autocorrelation falls to a half. NaN at rest."""
+        lags = [math.nan if each is None else _first_below_half(each) for each in self.autocorrelations]
+        return np.array(lags) * self.times[1]
+
+    @property
+    def oscillating(self) -> bool:
+        """Whether a cell swings back by itself, and does not just relax."""
+        return any(each.min() < -SWING * each[0] for each in self.autocorrelations if each is not None)
+
+    @property
+    def lasting(self) -> Array:
+        """Whether each variable keeps a size, and does not die away."""
+        before, after = (np.abs(half).max(axis=(0, 2)) for half in np.split(self.late, 2))
+        return (after > before / 3 + TINY) & (after > 0.97 * before if self.slowing else True)
+
+    @property
+    def drifting(self) -> Array:
+        """Whether each variable keeps moving in one direction, as a phase is."""
+        means = np.array([part.mean(axis=(0, 2)) for part in np.split(self.states, 8)])
+        moves = np.diff(means, axis=0) * np.sign(means[-1] - means[0])
+        return moves.min(axis=0) > 0.05 * np.ptp(self.states, axis=(0, 2))
+
+    @property
+    def slowing(self) -> bool:
+        """Whether it gets ever slower, as a decay of second order does."""
+        speeds = np.array([np.median(part) for part in np.split(np.repeat(self.speeds, 3), 3)])
+        return bool((speeds[1:] < 0.9 * speeds[:-1]).all() and speeds[0] < self.first_speed / 10)
+
+    @property
+    def exploding(self) -> bool:
+        sizes = np.array([np.abs(part).max(axis=(0, 2)) for part in np.split(self.states, 4)])
+        return bool((sizes[1:] > 3 * sizes[:-1]).all(axis=0).any())
+
+
+def _first_below_half(correlations: Array) -> float:
+    lag = int(np.argmax(correlations < correlations[0] / 2))
+    return lag - float((correlations[0] / 2 - correlations[lag]) / (correlations[lag - 1] - correlations[lag]))
+
+
+def _inputs(spec: Common, times: Array, shared: Array) -> list[Array]:
+    return [times, *shared, *spec.defaults.values(), spec.step]
+
+
+def _rates(group: Group, times: Array, states: Array, shared: Array) -> Array:
+    """Of whole states (coordinates, n), in physical units and double precision."""
+    scales = group.state.scales[:, None]
+    return np.array(computed(simplified(group).rates, states / scales, _inputs(group, times, shared))) * scales
+
+
+def _speeds(group: Group, times: Array, states: Array, shared: Array, retry: bool = True) -> Array:
+    """The spectral radius of the Jacobian at each state, or a phase's or the forcing's angular frequency if larger."""
+    sizes, scales = np.abs(states).max(axis=1), group.state.scales
+    nudges = 1e-6 * np.where(far_variables(group), np.minimum(sizes, 1e3 * scales), sizes) + TINY
+    rates = _rates(group, times, states, shared)
+    columns = [(_rates(group, times, states + row[:, None], shared) - rates) / row.sum() for row in np.diag(nudges)]
+    jacobians = np.transpose(columns)
+    finite = np.isfinite(jacobians).all(axis=(1, 2))
+    if retry and not finite.any():  # they may rest on a 0/0
+        return _speeds(group, times, states + 1e-4 * scales[:, None], shared, retry=False)
+    radii = np.abs(np.linalg.eigvals(jacobians[finite])).max(axis=1, initial=0)
+    for row in np.flatnonzero(group.state.periods):
+        radii = np.maximum(radii, np.nan_to_num(np.median(np.abs(rates[row]))) * math.tau / group.state.periods[row])
+    if group.forced and times.any():
+        delays = times.max() * 0.5 ** np.arange(30)
+        changes = np.array(
+            [np.abs(_rates(group, times + each, states, shared) - rates).mean(axis=1) for each in delays]
+        )
+        felt = (changes > changes.max(axis=0) / 3 + TINY).any(axis=1)
+        radii = np.maximum(radii, 0.5 / delays[felt].min(initial=math.inf))
+    return radii if radii.size else np.zeros(1)
+
+
+def _cells(spec: Spec, start: Mixtures, step: float) -> Driver:
+    """With no error control, so that a step costs what it seems to."""
+    return start_driver(spec, spec.defaults, start, Settings("direct", step, math.inf, CELLS, 0, 1, CELLS))
+
+
+def _reaches(driver: Driver, number: int) -> bool:
+    while driver.number < number:
+        if not driver.run_to(number).sound:
+            return False
+    return True
+
+
+def _run_cells(spec: Spec, driver: Driver, step: float, stride: int) -> Trial | None:
+    if driver.step < step:  # to fit a flux's window
+        stride = min(round(stride * step / driver.step), STRIDES[-1])
+    tables, numbers = [], []
+    for sample in range(SAMPLES):
+        if not _reaches(driver, sample * stride):
+            return None
+        tables.append(driver.tables())
+        numbers.append(driver.numbers)
+    times, rows = np.arange(SAMPLES) * stride * driver.step, np.arange(SAMPLES // 10, SAMPLES)
+    variables, speeds = [], []
+    for group, own in zip(spec.groups, zip(*tables, strict=True), strict=True):
+        states = (
+            np.array([from_table(each, group.state.dimension).centers.T for each in own]) * group.state.scales[:, None]
+        )
+        variables.append(states[:, : len(group.variables)])
+        speeds.append(_speeds(group, times[rows], states[rows, :, rows % CELLS].T, np.array(numbers)[rows].T))
+    return Trial(times, np.concatenate(variables, axis=1), speeds)
+
+
+def _stable_trial(spec: Spec, start: Mixtures, step: float, stride: int) -> tuple[Trial, float] | None:
+    """With the step at which Heun's method can be trusted."""
+    failures = []
+    for _ in range(STEP_TRIES):
+        trial = _run_cells(spec, driver := _cells(spec, start, step), step, stride)
+        failures += [driver.number * driver.step] * (not trial and driver.number > ENOUGH)
+        if len(failures) > 2 and np.ptp(failures[-3:]) < 0.02 * failures[-1]:
+            return None  # at one time, whatever the step
+        fastest = float(np.percentile(trial.speeds, 99.8)) if trial else math.inf
+        if trial and step * fastest <= 1:
+            return trial, fastest
+        step = max(0.4 / fastest, step / 10)
+    return None
+
+
+def is_costly(group: Group, parameters: Mapping[str, float], time: float, cells: Array) -> bool:
+    """Whether these cells (variables, n) are where a kernel takes its slow way, so that a long run takes minutes."""
+    d, kernel = group.state.dimension, compile_kernel(group)
+    states = np.pad(cells / group.scales[:, None], ((0, d - len(cells)), (0, 0)))
+    inputs = group.inputs(time, [0.5] * len(group.population_names), parameters)
+    return any(
+        np.isnan(evaluated(routine._replace(careful=routine.fast), outputs, states, inputs)).any(axis=0).mean() > COSTLY
+        for routine, outputs in ((kernel.velocity, d), (kernel.noise, d * (d + 1) // 2))
+        if routine.fast
+    )
+
+
+def speeds_at(spec: Spec, parameters: Mapping[str, float], start: Mixtures) -> list[float]:
+    """For each group, the fastest near its start's centres. The means are those of the centres too."""
+    groups, shared = with_defaults(spec, parameters).groups, np.zeros(len(spec.population_names))
+    centers = {group: whole_state(group, each).centers[:CELLS].T for group, each in zip(groups, start, strict=True)}
+    for group, states in centers.items():
+        means = computed(simplified(group).means, states / group.state.scales[:, None], _inputs(group, 0.0, shared))
+        shared[: len(means)] += [np.mean(each) for each in means]
+    return [float(_speeds(group, np.zeros(each.shape[1]), each, shared).max()) for group, each in centers.items()]
+
+
+def with_defaults(spec: Spec, values: Mapping[str, float]) -> Spec:
+    """For a trial only: it still equals the model that it came from."""
+    parameters = {name: dataclasses.replace(each, value=values[name]) for name, each in spec.parameters.items()}
+    groups = tuple(dataclasses.replace(group, parameters=parameters) for group in spec.groups)
+    return dataclasses.replace(spec, parameters=parameters, groups=groups)
+
+
+def run_trial(spec: Spec, start: Mixtures) -> Trial | None:
+    """A trial that is long enough to show how the model behaves. None if the cells blow up."""
+    first_speeds = speeds_at(spec, spec.defaults, start)
+    at_start = max(first_speeds)
+    step, trial = 0.4 / at_start if at_start > TINY else spec.step, None
+    for stride in STRIDES:
+        if not (found := _stable_trial(spec, start, step, stride)):
+            return None
+        briefest = float(np.nanmin([trial.briefest, *trial.correlation_times])) if trial else math.inf
+        trial, fastest = found[0]._replace(first_speeds=first_speeds, briefest=briefest), found[1]
+        if fastest < TINY or not (trial.correlation_times > ENOUGH * trial.times[1]).any():
+            break
+        ends = {group: trial.of_group(spec, n).states[-1] for n, group in enumerate(spec.groups)}
+        if stride > 1 and any(is_costly(group, spec.defaults, trial.times[-1], ends[group]) for group in ends):
+            break
+        step = min(0.4 / fastest, 0.4 / at_start if at_start > TINY else 4 * step)
+    return None if trial and trial.exploding else trial

@@ -1,0 +1,68 @@
+"""Where a variable ends: its threshold and reset as lines, and a circle's seam."""
+
+from collections import Counter
+from collections.abc import Mapping, Sequence
+
+import numpy as np
+
+from ..._model.group import Group
+from ..._model.mixture import Mixture, unchecked_mixture
+from ..._model.spec import Spec
+from ..scene.groups import group_color
+from ..scene.parts import Layer, Range
+
+SEAM = 4.0  # standard deviations, within which a particle shows on the other side too
+
+
+def _own_lines(
+    group: Group, parameters: Mapping[str, float], axes: Sequence[str], ranges: tuple[Range, Range]
+) -> list[Layer]:
+    """Those of the two that depend on parameters alone. With a spread, they are the middle cell's."""
+    if not (firing := group.firing) or firing.variable not in axes:
+        return []
+    side, layers = axes.index(firing.variable), []
+    for name, level in (("threshold", firing.threshold), ("reset", firing.reset[firing.variable])):
+        if group.dependencies(level) <= parameters.keys():
+            ends = [np.array(each, float) for each in ranges]
+            ends[side] = np.full(2, group.constant(level, parameters, f"the {name}"))
+            color, dashed = ("minor", True) if name == "reset" else ("major", False)
+            layers.append(
+                Layer(name, "line", dict(zip("xy", ends, strict=True)), color, 2, 1.0, dashed, name.capitalize())
+            )
+    return layers
+
+
+def firing_lines(
+    spec: Spec, parameters: Mapping[str, float], axes: Sequence[str], ranges: tuple[Range, Range]
+) -> list[Layer]:
+    """Groups share a line where they agree, and otherwise have their own colours."""
+    own = [_own_lines(group, parameters, axes, ranges) for group in spec.groups]
+    places = Counter(_place(layer) for layers in own for layer in layers)
+    found: dict[object, Layer] = {}
+    for index, layers in enumerate(own):
+        for layer in layers:
+            alike = places[_place(layer)] > 1
+            color = "flow" if alike else group_color(spec, index, layer.color)
+            named = any(each.name == layer.name for each in found.values())
+            found.setdefault(_place(layer), layer._replace(color=color, legend="" if named else layer.legend))
+    return list(found.values())
+
+
+def _place(line: Layer) -> tuple[object, ...]:
+    return line.name, *line.data["x"], *line.data["y"]
+
+
+def with_images(population: Mixture, periods: list[float]) -> Mixture:
+    """For drawing only: its weights no longer sum to 1."""
+    weights, centers, covariances = population.weights, population.centers, population.covariances
+    for axis, period in ((axis, period) for axis, period in enumerate(periods) if period):
+        reach = SEAM * np.sqrt(covariances[:, axis, axis]) + period / 50
+        near = np.flatnonzero(np.minimum(centers[:, axis], period - centers[:, axis]) < reach)
+        images = centers[near]
+        images[:, axis] += np.where(images[:, axis] < period / 2, period, -period)
+        weights, centers, covariances = (
+            np.r_[weights, weights[near]],
+            np.r_[centers, images],
+            np.r_[covariances, covariances[near]],
+        )
+    return unchecked_mixture(weights, centers, covariances)

@@ -1,0 +1,97 @@
+"""The flow without noise: its arrows, its nullclines and its cycle."""
+
+import functools
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import contourpy
+import numpy as np
+
+from ..._compile.kernel import Routine, compile_kernel, evaluated
+from ..._compile.simd.lanes import LANES, aligned_zeros
+from ..._model.arrays import Array
+from ..._model.group import Group
+from ..recording.setup import WINDOW_SECONDS
+from ..scene.display import Display
+from ..scene.parts import Layer
+from .orbit import STAGES, follow
+
+NULLCLINE_GRID, ARROW_GRID = 80, 16  # points on a side
+SUBSTEPS = 4
+CYCLE_WINDOWS = 3  # of time to settle; the last one is searched for a cycle
+SMALLEST_CYCLE = 0.01  # of the views
+CLOSED = 0.01  # of the cycle's size
+
+
+def rates(group: Group, inputs: Array, points: Array) -> Array:
+    """Of cells that are not refractory. Both have shape (d, n), and physical units."""
+    scales, d = group.scales[:, None], group.state.dimension
+    states = np.pad(points / scales, ((0, d - len(points)), (0, 0)))
+    return evaluated(compile_kernel(group).velocity, d, states, inputs)[: len(points)] * scales
+
+
+def _on_grid(group: Group, inputs: Array, display: Display, shares: Array) -> tuple[Array, Array]:
+    """Points across the plane of a model of two variables, and their rates: each of shape (2, rows, columns)."""
+    order = list(display.axes)  # which is its own inverse
+    grid = np.array(np.meshgrid(*(low + shares * (high - low) for low, high in (display.x_range, display.y_range))))
+    return grid, rates(group, inputs, grid[order].reshape(2, -1))[order].reshape(grid.shape)
+
+
+def nullclines(group: Group, inputs: Array, display: Display) -> list[Layer]:
+    grid, flow = _on_grid(group, inputs, display, np.linspace(0, 1, NULLCLINE_GRID))
+    labels, layers = [variable.label for variable in group.variables.values()], []
+    for side, (name, color) in enumerate((("x_nullcline", "major"), ("y_nullcline", "minor"))):
+        contours: Any = contourpy.contour_generator(grid[0], grid[1], flow[side], line_type="ChunkCombinedNan")
+        lines = contours.lines(0)[0][0]
+        x, y = np.empty((2, 0)) if lines is None else np.transpose(lines)
+        legend = f"d{labels[display.axes[side]]}/dt = 0"
+        layers.append(Layer(name, "line", {"x": x, "y": y}, color, width=2.5, dashed=bool(side), legend=legend))
+    return layers
+
+
+def arrows(group: Group, inputs: Array, display: Display) -> Layer:
+    grid, flow = _on_grid(group, inputs, display, (np.arange(ARROW_GRID) + 0.5) / ARROW_GRID)
+    data = dict(zip(("x", "y", "dx", "dy"), np.vstack([grid, flow]).reshape(4, -1), strict=True))
+    return Layer("arrows", "arrows", data, "flow", width=1.2, opacity=0.8)
+
+
+def _last_loop(path: Array) -> Array | None:
+    """The rows that make one closed loop at the end of a path, if there is one."""
+    size = np.ptp(path[len(path) // 2 :], axis=0).max()
+    if not SMALLEST_CYCLE < size < math.inf:
+        return None
+    # From where it is slowest, since the samples lie closest there.
+    strides = np.linalg.norm(np.diff(path, axis=0), axis=1)
+    end = len(path) // 2 + int(strides[len(path) // 2 :].argmin())
+    distances = np.linalg.norm(path[:end] - path[end], axis=1)
+    away = np.flatnonzero(distances > size / 4)
+    back = np.flatnonzero(distances[: away[-1]] < CLOSED * size + strides[end]) if away.size else away
+    return np.r_[back[-1] : end + 1, back[-1]] if back.size else None
+
+
+@functools.lru_cache(maxsize=64)
+def _cycle(
+    velocity: Routine, inputs: tuple[float, ...], views: tuple[float, ...], step: float, steps: int
+) -> Array | None:
+    low, high = np.reshape(views, (-1, 2)).T[:, :, None]
+    points, *_ = memory = aligned_zeros((1 + STAGES, len(low), LANES), np.float32)
+    points[:] = low + (high - low) * np.random.default_rng(0).uniform(0.1, 0.9, points.shape)
+    path = aligned_zeros((steps, len(low), LANES), np.float32)
+    for _ in range(CYCLE_WINDOWS):
+        follow(velocity, points, np.zeros(points.shape), np.array(inputs), step, SUBSTEPS, memory[1:], path)
+    for lane in np.flatnonzero((np.abs(path) < 1e6).all(axis=(0, 1))):
+        if (rows := _last_loop(path[:, :, lane] / (high - low).T)) is not None:
+            return path[rows, :, lane]
+    return None
+
+
+def cycle(group: Group, parameters: Mapping[str, float], display: Display) -> Layer:
+    """Of a cell without noise, with every population number at zero."""
+    inputs = group.inputs(0, np.zeros(len(group.population_names)), parameters)
+    views = group.views / group.scales[:, None]
+    steps = min(max(round(WINDOW_SECONDS * group.pace / group.step), 100), 20_000)
+    loop = _cycle(compile_kernel(group).velocity, tuple(inputs), tuple(views.flat), group.step, steps)
+    x, y = np.empty((2, 0)) if loop is None else (loop * group.scales).T[list(display.axes)]
+    legend = "No noise-free cycle found" if loop is None else "Noise-free cycle"
+    return Layer("cycle", "line", {"x": x, "y": y}, "particle", width=1.2, opacity=0.4, legend=legend)

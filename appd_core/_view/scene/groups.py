@@ -1,0 +1,75 @@
+"""Tell a model's groups apart in a picture."""
+
+import functools
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._model.arrays import Array
+from ..._model.group import Group
+from ..._model.mixture import Mixture
+from ..._model.spec import Spec
+from .palette import GROUP_COLORS
+from .parts import Layer
+
+ON_PAPER = ("trace", "cells")
+
+
+class Shown(NamedTuple):
+    """A group as it stands. Its mixtures are over its whole state."""
+
+    group: Group
+    particles: Mixture
+    cells: Mixture | None  # of the direct simulation beside the run
+
+
+def group_color(spec: Spec, index: int, usual: str) -> str:
+    """A lone group is drawn in the usual colours."""
+    return usual if len(spec.groups) == 1 else f"{'trace' if usual in ON_PAPER else 'glow'}-{index}"
+
+
+def in_own_color(spec: Spec, index: int, layers: Sequence[Layer]) -> list[Layer]:
+    """Among several groups, the legend names the groups in place of the layers."""
+    if len(spec.groups) == 1:
+        return list(layers)
+    return [each._replace(color=group_color(spec, index, each.color), legend="") for each in layers]
+
+
+def group_keys(spec: Spec, usual: str, indices: Iterable[int] | None = None) -> list[Layer]:
+    """Empty layers for the legend."""
+    nothing = {"x": np.empty(0), "y": np.empty(0)}
+    return [
+        Layer("key", "line", nothing, group_color(spec, index, usual), 3, legend=spec.groups[index].label)
+        for index in (range(len(spec.groups)) if indices is None else indices)
+        if len(spec.groups) > 1
+    ]
+
+
+@functools.cache
+def _ramp(index: int) -> Array:
+    """For each shade, red, green and blue. It goes from black through the group's colour to a paler one."""
+    color, shares = np.array(list(bytes.fromhex(GROUP_COLORS[index][1:]))), np.linspace(0, 1, 256)[:, None]
+    return (color * np.minimum(1.2 * shares, 1) ** 1.3 + (255 - color) * np.maximum(2 * shares - 1.5, 0)).astype(
+        np.uint16
+    )
+
+
+def image_layer(spec: Spec, name: str, shades: Mapping[int, Array], extent: Array) -> Layer:
+    """`shades` are by the group's index. Where groups overlap, their light adds up."""
+    if len(spec.groups) == 1:
+        return Layer(name, "image", {"shades": shades[0], "extent": extent})
+    light = sum(_ramp(index).take(each, axis=0) for index, each in shades.items())
+    return Layer(name, "picture", {"pixels": np.minimum(light, 255).astype(np.uint8), "extent": extent})
+
+
+@functools.lru_cache(maxsize=128)
+def number_groups(spec: Spec) -> dict[str, int]:
+    """The group that each population number tells of, for those that tell of one."""
+    uses = {name: spec.dependencies(spec.definitions[name]) for name in spec.formulas}
+    uses |= {name: spec.dependencies(each.rate) for name, each in spec.shared.items()}
+    uses |= {name: {each.source} for name, each in spec.delays.items()}
+    sources = {name: {index} for index, group in enumerate(spec.groups) for name in group.own}
+    for _ in uses:
+        sources |= {name: set().union(*(sources.get(each, ()) for each in used)) for name, used in uses.items()}
+    return {name: min(found) for name, found in sources.items() if len(found) == 1}

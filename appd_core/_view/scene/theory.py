@@ -1,0 +1,37 @@
+"""What theory says that a run's population numbers settle at, drawn as levels across their traces."""
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._run.changes import Change
+from ..recording.setup import Setup
+from .labels import number_text
+from .parts import Layer, Range
+
+
+class Theory(NamedTuple):
+    parameters: tuple[tuple[str, float], ...] = ()  # for which the levels hold
+    levels: tuple[tuple[str, float], ...] = ()
+
+    def levels_for(self, setup: Setup) -> dict[str, float]:
+        return dict(self.levels) if dict(self.parameters) == setup.parameters else {}
+
+
+def theory_lines(theory: Theory, setup: Setup, numbers: Collection[str], times: Range) -> list[Layer]:
+    """They end where a parameter first changes for good."""
+    end = min([times[1], *(change.time for change in setup.changes if isinstance(change, Change))])
+    return [
+        Layer(
+            "theory",
+            "line",
+            {"x": np.array([times[0], end]), "y": np.full(2, level)},
+            "ink",
+            1.2,
+            dashed=True,
+            legend=f"theory {number_text(level, 3)}",
+        )
+        for name, level in theory.levels_for(setup).items()
+        if name in numbers and end > times[0]
+    ]

@@ -1,0 +1,87 @@
+// The browser's end of app/transport/wire.py. `model` is the Panel component's.
+
+import {download, element} from "appd/dom"
+import {inflate, unpackFrame} from "appd/unpack"
+
+export function connect(model, signal) {
+  const view = Math.random().toString(36).slice(2), state = {}, listeners = [], scripts = {}
+  let serial = 0, waiting = null, greeted = false, newest = null, drawing = false, acknowledged = 0
+
+  const post = (number, ...command) => model.send_msg(JSON.stringify([view, number, ...command]))
+
+  // `listener` is called with the part of the state of this name, whenever that changes.
+  function on(part, listener) {
+    listeners.push([part, listener])
+  }
+
+  function publish(parts) {
+    Object.assign(state, parts)
+    for (const [part, listener] of listeners) if (part in parts) listener(parts[part])
+  }
+
+  function flush() {
+    if (waiting) post(++serial, ...waiting.subject, ...waiting.values)
+    waiting = null
+  }
+
+  function send(...command) {
+    flush()
+    post(++serial, ...command)
+  }
+
+  // For a drag: while the server is busy with the last command, only the newest values for a subject wait.
+  function sendLatest(subject, ...values) {
+    if (waiting && String(waiting.subject) !== String(subject)) flush()
+    waiting = {subject, values}
+    if (state.obeyed === serial) flush()
+  }
+
+  function loadScript(name) {
+    send(name)
+    return new Promise((loaded) => { scripts[name] = loaded })
+  }
+
+  // Only the newest frame is drawn. A hidden tab gets no animation frame, so it is sent no more, and its run stops.
+  function draw() {
+    const {number, mostInFlight} = newest
+    drawing = false
+    if (signal.aborted) return
+    if (number - acknowledged >= mostInFlight / 2) post(0, "drawn", acknowledged = number)
+    publish({frame: {...newest, count: (state.frame?.count ?? 0) + 1}})
+  }
+
+  const RECEIVERS = {
+    state(to, text) {
+      const {obeyedBy, ...parts} = JSON.parse(text)
+      if (obeyedBy && view in obeyedBy) parts.obeyed = obeyedBy[view]
+      greeted ||= "obeyed" in parts
+      if (greeted || to) publish(parts)
+      if (state.obeyed === serial) flush()
+    },
+    async frame(_, number, mostInFlight, packed) {
+      const frame = greeted && await unpackFrame(packed)
+      if (!frame || number < newest?.number) return
+      newest = {...frame, number, mostInFlight}
+      if (!drawing) requestAnimationFrame(draw)
+      drawing = true
+    },
+    file: (_, name, content) => download(name, content),
+    async script(_, name, deflated) {
+      const src = URL.createObjectURL(new Blob([await inflate(new Uint8Array(deflated))], {type: "text/javascript"}))
+      document.head.append(Object.assign(element("script", {src}), {onload: scripts[name], onerror: scripts[name]}))
+    },
+  }
+
+  function receive([kind, to, ...contents]) {
+    if (!signal.aborted && (!to || to === view)) RECEIVERS[kind](to, ...contents)
+  }
+
+  model.on("msg:custom", receive)
+  signal.addEventListener("abort", () => model.off("msg:custom", receive))
+  return {
+    state, on, publish, send, sendLatest, loadScript,
+    greet: (address) => post(0, "hello", address, window !== top),
+    settled: () => state.obeyed === serial && !waiting,
+    showProblem: (refusal) => publish({refusal}),
+  }
+}

@@ -1,0 +1,142 @@
+"""The served page without a browser: its real commands, messages and run, on a clock that the test moves."""
+
+import asyncio
+import json
+import time
+import types
+
+from app.models import FIRST_MODEL
+from app.page import Page
+
+PATIENCE = 180  # seconds, which a first compilation may take
+ADVANCE = 0.25  # seconds of the run's clock at a time, which is less than it may lag
+
+
+class Clock:
+    """The time by which runs keep their pace. It stands still until a test moves it."""
+
+    def __init__(self):
+        self.now = 0.0
+
+    def replace(self, monkeypatch):
+        monkeypatch.setattr(
+            "app.live.run.time", types.SimpleNamespace(monotonic=lambda: self.now, thread_time=time.thread_time)
+        )
+        monkeypatch.setattr("app.live.run.QUIET_SECONDS", 0)
+        monkeypatch.setattr("app.session.FRAME_SECONDS", 0)
+        return self
+
+
+class HeadlessTab:
+    """`state` is what the server has told the tab, and `frame` is the header of its last frame."""
+
+    def __init__(self, clock, address="", framed=False):
+        self.clock, self.state, self.frame, self.files = clock, {}, None, {}
+        self._loop, self._serial, self._unacknowledged = asyncio.new_event_loop(), 0, 0
+        self.dashboard = Page(FIRST_MODEL)
+        self.session = self.dashboard._session  # noqa: SLF001
+        self.session.send = self._receive
+        self.session.greet(self._loop, "view", address, framed)
+        self.settle()
+
+    def close(self):
+        self.session.leave("view")
+        self._loop.close()
+
+    @property
+    def scenario(self):
+        return self.session.controls.scenario
+
+    @property
+    def address(self):
+        """As assets/page/connection/address.js writes it for a reload."""
+        readings = self.frame["readings"]
+        moment = f"&run.playing={readings['goal']:.15g}&run.reached={readings['latest']:.15g}"
+        return f"#{self.state['modelLink']}&{self.state['runLink']}{moment if self.state['playing'] else ''}"
+
+    @property
+    def notice(self):
+        return self.state["notice"]["text"]
+
+    @property
+    def values(self):
+        return {name: float(text) for name, text in self.state["values"].items()}
+
+    def layers(self, plot):
+        return {
+            layer["name"]: layer for each in self.frame["plots"] if each["name"] == plot for layer in each["layers"]
+        }
+
+    def ask(self, question):
+        """Return the answer to a question about the run's history."""
+        with self.session.locked():
+            future = self.session.run.ask(question)
+        self.wait(future.done, wake=True)
+        return future.result()
+
+    def traces(self):
+        return self.ask(lambda history: history.run.traces(0, float("inf")))
+
+    def post(self, *command):
+        self._serial += 1
+        self._post(self._serial, *command)
+
+    def send(self, *command):
+        self.post(*command)
+        self.settle()
+
+    def play_for(self, seconds):
+        for _ in range(round(seconds / ADVANCE)):
+            self.clock.now += ADVANCE
+            self.settle()
+
+    def play_until(self, moment):
+        while self.scenario.moment < moment:
+            assert self.scenario.playing, self.notice
+            self.play_for(ADVANCE)
+
+    def wait(self, condition, wake=False):
+        deadline = time.monotonic() + PATIENCE
+        while not condition():
+            assert time.monotonic() < deadline, self.state["notice"]
+            self._loop.run_until_complete(asyncio.sleep(0.001))
+            if number := self._unacknowledged:
+                self._unacknowledged = 0
+                self._post(0, "drawn", number)
+            elif wake:
+                self.session.run.wake()
+
+    def settle(self):
+        """Wait until the run is idle, and the tab has the frame of its moment."""
+        run = self.session.run
+
+        def is_drawn():
+            readings = self.frame["readings"] if self.frame else {}
+            return run.failed or (
+                readings.get("serial") == run.serial and abs(readings["time"] - self.scenario.moment) < 1e-9
+            )
+
+        def is_busy(history):
+            is_due = run._steps_due >= 1 or run._paced < self.clock.now  # noqa: SLF001
+            return history.catching_up or (self.scenario.playing and is_due)
+
+        self.wait(lambda: not self.session.jobs.under_way)
+        while not run.failed and self.ask(is_busy):
+            pass
+        self.wait(is_drawn)
+        posted = []
+        self._loop.call_soon(posted.append, True)
+        self.wait(lambda: posted)
+
+    def _post(self, *message):
+        self.dashboard._handle_msg(json.dumps(["view", *message]))  # noqa: SLF001
+
+    def _receive(self, message):
+        match message:
+            case "state", _, text:
+                self.state |= json.loads(text)
+            case "frame", _, number, _, data:
+                self.frame = json.loads(data[4 : 4 + int.from_bytes(data[:4], "little")]) | {"number": number}
+                self._unacknowledged = number
+            case "file", _, name, content:
+                self.files[name] = content
