@@ -21,6 +21,15 @@ def test_python_examples(page, tmp_path, monkeypatch):
     assert namespace["result"].traces["time"][-1] == 100
 
 
+def test_the_tutorials_python_runs_its_model_and_prints_what_it_says(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    (model,) = examples("docs/tutorial.md", "toml")
+    Path("clock.toml").write_text(model, encoding="utf-8")
+    code = "\n".join(examples("docs/tutorial.md", "python"))
+    exec(code, {})
+    assert capsys.readouterr().out.splitlines() == re.findall(r"(?m)^print.*  # (.*)", code) != []
+
+
 def test_the_instruments_examples_print_what_they_say(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     namespace, code = {}, "\n".join(examples("docs/instruments.md", "python"))
