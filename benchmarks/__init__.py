@@ -1,1 +1,1 @@
-"""Speed, error and memory, measured side by side: `python -m benchmarks --help`."""
+"""These benchmarks measure speed, error and memory: see `python -m benchmarks --help`."""

@@ -14,11 +14,10 @@ from .assembly import assembly
 from .course import course_cases
 from .curves import curves
 from .endurance import memory, monkey, soak
-from .foreign import foreign
+from .importers import importers
 from .load import load
 from .page import page
 from .reading import reading
-from .release import Release
 from .scaling import scaling
 from .speed import accuracy, published, speed
 from .starting import starting
@@ -27,14 +26,13 @@ from .timing import Baseline, warm_up
 from .typed import self_check, tolerances, typed_speed
 
 SECTIONS = ["speed", "typed_speed", "accuracy", "published", "tolerances", "self_check", "course", "reading"]
-SECTIONS += ["scaling", "starting", "page", "assembly", "curves", "foreign"]
+SECTIONS += ["scaling", "starting", "page", "assembly", "curves", "importers"]
 SECTIONS += ["sweeping", "load", "memory", "monkey", "soak"]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
     parser.add_argument("--baseline", type=Path, help='hh_direct.c; without it, method="direct" stands in')
-    parser.add_argument("--release", type=Path, help="a checkout of an earlier version, to measure against")
     parser.add_argument("--brian2-python", default=sys.executable, help="a Python that can import brian2")
     parser.add_argument("--files", type=Path, nargs="+", default=[], help="folders of .ode or SBML files to open")
     parser.add_argument("--picture", type=Path, default=Path("docs/error-against-time.png"))
@@ -43,10 +41,9 @@ def main() -> None:
     if options.baseline and not options.baseline.is_file():
         parser.error(f"there is no file {options.baseline}")
     baseline = Baseline(options.baseline) if options.baseline else None
-    release = Release(options.release) if options.release else None
     sections = {
         "speed": speed(baseline),
-        "typed_speed": typed_speed(release),
+        "typed_speed": typed_speed(),
         "accuracy": accuracy(),
         "published": published(),
         "tolerances": tolerances(),
@@ -54,14 +51,14 @@ def main() -> None:
         "course": course_cases(),
         "reading": reading(),
         "scaling": scaling(),
-        "starting": starting(release),
+        "starting": starting(),
         "page": page(),
         "sweeping": sweeping(),
         "load": load(),
         "memory": memory(),
         "monkey": monkey(),
         "soak": soak(),
-        "foreign": foreign(options.files),
+        "importers": importers(options.files),
         "assembly": assembly(),
         "curves": curves(baseline, options.brian2_python, options.picture),
     }

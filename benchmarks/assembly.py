@@ -25,7 +25,10 @@ def _describe(assembly: str) -> str:
 
 
 def assembly() -> Rows:
-    """Compiled afresh, because numba cannot show code that came from its cache."""
+    """Yield the instruction counts of a model's kernel and of the tuned step.
+
+    Both are compiled afresh, because numba cannot show code that came from its cache.
+    """
     namespace: dict[str, Any] = {}
     exec(kernel_source(spec_of(appd.load_model("hodgkin_huxley")).groups[0]).text, namespace)
     velocity = numba.njit(SIGNATURE, error_model="numpy")(namespace["velocity"])

@@ -1,7 +1,7 @@
-"""A Hodgkin-Huxley population in Brian2's C++ standalone mode, by Euler steps of 0.01 ms.
+"""Simulate a Hodgkin-Huxley population in Brian2's C++ standalone mode, by Euler steps of 0.01 ms.
 
-A script of its own, since Brian2 may need another NumPy. It reads a case as JSON, and prints the
-seconds that the compiled run took and mean V at t = 0.1, 0.2, ...
+This is a script of its own, since Brian2 may need another NumPy. It reads a case as JSON, and prints the seconds that
+the compiled run took and mean V at t = 0.1, 0.2, ...
 """
 
 import json

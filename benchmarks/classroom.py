@@ -1,4 +1,4 @@
-"""A server with a class of protocol clients, each on its own run and moving a slider."""
+"""Start a server, and connect simulated students to it, who need no browser."""
 
 import asyncio
 import contextlib
@@ -19,7 +19,10 @@ Call = Callable[[Coroutine[Any, Any, Any]], Any]
 
 @contextlib.contextmanager
 def classroom(processes: int = 1, **environment: str) -> Iterator[tuple[Server, Call]]:
-    """With a function that runs a coroutine on the clients' loop, since Playwright has this thread's."""
+    """Start a server, and yield it with a function that runs a coroutine on the clients' event loop.
+
+    That loop has a thread of its own, since Playwright occupies this one.
+    """
     loop = asyncio.new_event_loop()
     threading.Thread(target=loop.run_forever, daemon=True).start()
     command = [*APPD, "serve", "--processes", str(processes)]
@@ -29,24 +32,24 @@ def classroom(processes: int = 1, **environment: str) -> Iterator[tuple[Server, 
             raise RuntimeError(server.log.read_text())
 
 
-async def seat(url: str, models: list[str], speed: str = "1") -> list[Client]:
-    """All at once, as when a lecturer gives the address."""
+async def connect_users(url: str, models: list[str], speed: str = "1") -> list[Client]:
+    """Connect one client for each model, all at once. Each has its own run, and keeps moving its noise slider."""
 
-    async def sit(model: str) -> Client:
+    async def connect(model: str) -> Client:
         await (client := Client()).open(url, f"?model={model}&speed={speed}")
-        client.keep_doing(client.move_slider(NOISES[model], PAUSE))
+        client.run_in_background(client.move_slider(NOISES[model], PAUSE))
         return client
 
-    return await asyncio.gather(*map(sit, models))
+    return await asyncio.gather(*map(connect, models))
 
 
-async def follow(url: str, link: str, count: int) -> list[Client]:
-    """All on one link, as in a lesson. They only watch."""
+async def connect_watchers(url: str, link: str, count: int) -> list[Client]:
+    """Connect `count` clients that open the same link, as in a lesson, and only watch."""
     clients = [Client() for _ in range(count)]
     await asyncio.gather(*(client.open(url, link) for client in clients))
     return clients
 
 
-async def dismiss(clients: list[Client]) -> None:
+async def disconnect(clients: list[Client]) -> None:
     for client in clients:
         client.close()

@@ -1,4 +1,4 @@
-"""A tab without a browser: it speaks Bokeh's protocol, and acknowledges frames as the page does."""
+"""Simulate a tab without a browser: the client speaks Bokeh's protocol, and acknowledges frames as the page does."""
 
 import asyncio
 import json
@@ -13,7 +13,7 @@ from bokeh.protocol.receiver import Receiver
 from tornado.httpclient import AsyncHTTPClient
 from tornado.websocket import websocket_connect
 
-PATIENCE = 600  # seconds
+TIMEOUT = 600  # seconds
 
 
 def _find_dashboard(node: Any) -> str | None:
@@ -31,10 +31,10 @@ class Client:
         self.state: dict[str, Any] = {}
         self.files = 0
         self._serial = 0
-        self._news = asyncio.Event()
+        self._updated = asyncio.Event()
 
     async def open(self, url: str, link: str) -> None:
-        page = await AsyncHTTPClient().fetch(url, request_timeout=PATIENCE)
+        page = await AsyncHTTPClient().fetch(url, request_timeout=TIMEOUT)
         (token,) = re.findall(r'"token":"([^"]+)"', page.body.decode())
         self._socket = await websocket_connect(
             f"ws{url.removeprefix('http')}/ws", subprotocols=["bokeh", token], max_message_size=10**8
@@ -45,16 +45,16 @@ class Client:
         while (message := await self._next_message()).msgtype != "PULL-DOC-REPLY":
             pass
         self._dashboard = _find_dashboard(message.content["doc"]["roots"])
-        self.keep_doing(self._listen())
+        self.run_in_background(self._listen())
         self._event("document_ready")
         self._post(0, "hello", link)
         await self.until(lambda: self.frame)
 
-    def keep_doing(self, work: Coroutine[Any, Any, None]) -> None:
+    def run_in_background(self, work: Coroutine[Any, Any, None]) -> None:
         self._tasks.append(asyncio.create_task(work))
 
     def close(self) -> None:
-        """Raises what its tasks raised."""
+        """Cancel the background tasks and close the socket. If a task has failed, raise its exception."""
         while self._tasks:
             if not (task := self._tasks.pop()).cancel():
                 task.result()
@@ -65,13 +65,13 @@ class Client:
         self._post(self._serial, *command)
 
     async def until(self, condition: Any) -> None:
-        async with asyncio.timeout(PATIENCE):
+        async with asyncio.timeout(TIMEOUT):
             while not condition():
-                self._news.clear()
-                await self._news.wait()
+                self._updated.clear()
+                await self._updated.wait()
 
     async def move_slider(self, values: list[float], pause: float) -> None:
-        """For ever, and about once a pause."""
+        """Set the noise k to each value in turn, about every `pause` seconds and without end, and record the delays."""
         while True:
             for value in values:
                 await asyncio.sleep(random.uniform(0.5, 1.5) * pause)
@@ -81,6 +81,7 @@ class Client:
                 self.delays.append(time.monotonic() - began)
 
     def _last_mark(self) -> float | None:
+        """Return the value in the label of the latest change that the traces show."""
         (labels,) = (layer["labels"] for layer in self.frame["plots"][1]["layers"] if layer["name"] == "marks")
         return float(labels[-1].partition("=")[2]) if labels else None
 
@@ -117,4 +118,4 @@ class Client:
                             self._post(0, "drawn", number)
                     case "file", *_:
                         self.files += 1
-            self._news.set()
+            self._updated.set()

@@ -1,4 +1,4 @@
-"""Models with phases, spreads, resets and delays: their error, and how soon cells would reach it."""
+"""Measure the error on models with phases, spreads, resets and delays, and the direct method's time to match it."""
 
 import statistics
 import time
@@ -14,7 +14,7 @@ CELLS, SEEDS = 10_000, 3
 
 
 def _timed(name: str, **options: Any) -> tuple[float, float]:
-    """The median seconds, and the root mean square error, over the seeds."""
+    """Return a case's median seconds and its root mean square error, over the seeds."""
     seconds, errors = [], []
     for seed in range(SEEDS):
         began = time.perf_counter()
@@ -25,7 +25,11 @@ def _timed(name: str, **options: Any) -> tuple[float, float]:
 
 
 def course_cases() -> Rows:
-    """The cells' time goes as their number, and their error as its inverse root."""
+    """Yield each case's error, and the direct method's time over ours, to reach TARGET and to reach that error.
+
+    The direct method is timed with CELLS cells. Its time is then scaled as their number, and its error as the inverse
+    square root of that.
+    """
     gains = []
     for name in course.CASES:
         (seconds, error), (their_seconds, their_error) = _timed(name), _timed(name, method="direct", cells=CELLS)

@@ -1,4 +1,4 @@
-"""Error against time for every method, on the middle case of the paper's 25."""
+"""Plot error against time for every method, on the middle one of the paper's 25 Hodgkin-Huxley cases."""
 
 import json
 import statistics

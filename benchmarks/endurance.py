@@ -1,4 +1,4 @@
-"""Memory and threads as tabs come, stay and go; and a long spell of random use."""
+"""Measure memory and threads as tabs open and close, and test the page under long random use."""
 
 import time
 
@@ -7,7 +7,7 @@ import psutil
 from tests.support.browser import Tab, chromium
 from tests.support.monkey import Monkey
 
-from .classroom import NOISES, classroom, dismiss, seat
+from .classroom import NOISES, classroom, connect_users, disconnect
 from .speed import Rows
 
 AT_ONCE, IN_ALL = 20, 200  # tabs
@@ -21,6 +21,7 @@ def _megabytes(*processes: psutil.Process) -> float:
 
 
 def memory() -> Rows:
+    """Yield the server's memory after many tabs have closed, and the memory of one tab with a full history."""
     models = [*NOISES] * (AT_ONCE // 2)
     with classroom() as (server, call):
         process = psutil.Process(server.process.pid)
@@ -29,21 +30,22 @@ def memory() -> Rows:
             time.sleep(EXPIRY_SECONDS)
             return f"{_megabytes(process):.0f} MB, {process.num_threads()} threads"
 
-        call(dismiss(call(seat(server.url, [*NOISES]))))
+        call(disconnect(call(connect_users(server.url, [*NOISES]))))
         yield "The server, after one tab of each model", settled()
         before = _megabytes(process)
         for opened in range(AT_ONCE, IN_ALL + 1, AT_ONCE):
-            call(dismiss(call(seat(server.url, models))))
+            call(disconnect(call(connect_users(server.url, models))))
             if opened % (2 * AT_ONCE) == 0:
                 yield f"After {opened} tabs have opened and closed", settled()
-        clients = call(seat(server.url, models, "max"))  # last, since memory that they free could hide a leak
+        clients = call(connect_users(server.url, models, "max"))  # last, since memory that they free could hide a leak
         for client in clients:
             call(client.until(lambda client=client: client.frame["readings"]["earliest"] > 0))
         yield "A tab whose history is full", f"{(_megabytes(process) - before) / AT_ONCE:.1f} MB"
-        call(dismiss(clients))
+        call(disconnect(clients))
 
 
 def soak() -> Rows:
+    """Yield the server's and the browser's memory at intervals, while one tab runs for SOAK_MINUTES."""
     with classroom() as (server, _), chromium() as browser:
         tab = Tab(browser, server.url + "?model=hodgkin_huxley", frame_ms=0)
         tools = tab.page.context.new_cdp_session(tab.page)
@@ -60,6 +62,7 @@ def soak() -> Rows:
 
 
 def monkey() -> Rows:
+    """Use the page's controls at random for MONKEY_SECONDS, and yield the errors that this caused."""
     with classroom() as (server, _), chromium() as browser:
         tab = Tab(browser, server.url, frame_ms=0)
         tab.wait("clock() > 0")

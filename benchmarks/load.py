@@ -1,4 +1,4 @@
-"""A class on one server. Protocol clients and one Chromium share the two cores with it."""
+"""Measure frame rates and slider delays with a class on one server. The clients and one Chromium share its cores."""
 
 import time
 
@@ -7,7 +7,7 @@ import numpy as np
 from appd_core._model.model import built_in_models
 from tests.support.browser import Tab, chromium
 
-from .classroom import NOISES, PAUSE, classroom, dismiss, follow, seat
+from .classroom import NOISES, PAUSE, classroom, connect_users, connect_watchers, disconnect
 from .clients import Client
 from .page import slider_delays
 from .speed import Rows
@@ -16,13 +16,13 @@ SHARED = "?model=hodgkin_huxley&start=scattered"
 SECONDS = 40
 
 
-async def _film(client: Client) -> None:
+async def _make_movies(client: Client) -> None:
     while True:
         client.send("movie", ".mp4", "light")
         await client.until(lambda made=client.files: client.files > made)
 
 
-async def _compile(client: Client) -> None:
+async def _compile_models(client: Client) -> None:
     text = built_in_models()["hodgkin_huxley"].read_text("utf-8")
     while True:
         name = f"{time.time() % 1:.9f}"
@@ -31,17 +31,19 @@ async def _compile(client: Client) -> None:
 
 
 async def _heavy_user(url: str, work: str) -> Client:
+    """Connect one more client, which keeps the server busy with this kind of work."""
     client, heavy = Client(), "?model=hodgkin_huxley&method=published&k=1e-4&cells=100000&speed=max"
     await client.open(url, heavy if work == "a heavy run" else "?model=hodgkin_huxley")
     if work == "a sweep":
         client.send("papers_figure")
     elif work != "a heavy run":
         await client.until(lambda: client.frame["readings"]["time"] > 10)
-        client.keep_doing(_film(client) if work == "a movie" else _compile(client))
+        client.run_in_background(_make_movies(client) if work == "a movie" else _compile_models(client))
     return client
 
 
-def _watch(clients: list[Client], tab: Tab) -> str:
+def _measure(clients: list[Client], tab: Tab) -> str:
+    """Describe the frame rates and the slider delays of the clients and of the browser's tab, over about SECONDS."""
     for client in clients:
         client.delays.clear()
     before = [(client.frame["number"], client.frame["readings"]["time"]) for client in clients]
@@ -63,22 +65,22 @@ def _load(tabs: int, processes: int, accelerator: str, works: tuple[str, ...]) -
     with classroom(processes, APPD_ACCELERATOR=accelerator) as (server, call), chromium() as browser:
         tab = Tab(browser, server.url, frame_ms=0)
         tab.wait("clock() > 0")
-        began, clients = time.monotonic(), call(seat(server.url, mixed[: tabs - 1]))
+        began, clients = time.monotonic(), call(connect_users(server.url, mixed[: tabs - 1]))
         yield f"{tabs - 1} tabs that open at once", f"all running after {time.monotonic() - began:.0f} s"
         for work in ("nothing else", *works):
             heavy = [call(_heavy_user(server.url, work))] if work in works else []
             time.sleep(PAUSE)
-            yield f"{tabs} tabs, half on each of the paper's models, and {work}", _watch(clients, tab)
-            call(dismiss(heavy))
-        call(dismiss(clients))
-        clients = call(seat(server.url, ["hodgkin_huxley"] * (tabs - 1)))
+            yield f"{tabs} tabs, half on each of the paper's models, and {work}", _measure(clients, tab)
+            call(disconnect(heavy))
+        call(disconnect(clients))
+        clients = call(connect_users(server.url, ["hodgkin_huxley"] * (tabs - 1)))
         time.sleep(PAUSE)
-        yield f"{tabs} tabs, the clients all on Hodgkin-Huxley", _watch(clients, tab)
-        call(dismiss(clients))
-        clients = call(follow(server.url, SHARED, tabs - 1))
+        yield f"{tabs} tabs, the clients all on Hodgkin-Huxley", _measure(clients, tab)
+        call(disconnect(clients))
+        clients = call(connect_watchers(server.url, SHARED, tabs - 1))
         time.sleep(PAUSE)
-        yield f"{tabs} tabs, the clients all watching one link", _watch(clients, tab)
-        call(dismiss(clients))
+        yield f"{tabs} tabs, the clients all watching one link", _measure(clients, tab)
+        call(disconnect(clients))
 
 
 def load() -> Rows:

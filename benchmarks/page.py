@@ -1,4 +1,4 @@
-"""The page in headless Chromium, on the same cores as its server."""
+"""Measure the page's frame rate and slider delay in headless Chromium, on the same cores as its server."""
 
 import tempfile
 import time
@@ -13,7 +13,7 @@ from .speed import Rows
 
 SECONDS = 20
 MOVES = 60
-# From a slider's input event until the animation frame after the one that painted its mark.
+# This returns the time from a slider's input event until the animation frame after the one that painted its mark.
 SLIDER_DELAY = """async (share) => {
     const slider = $("#sliders [data-name=k] [type=range]")
     const began = performance.now()
@@ -28,13 +28,13 @@ SLIDER_DELAY = """async (share) => {
 
 
 def event_loop_seconds(pid: int) -> float:
-    """The processor time of the server's first thread."""
+    """Return the processor time of the server's main thread, which runs its event loop."""
     main = min(psutil.Process(pid).threads(), key=lambda thread: thread.id)
     return float(main.user_time + main.system_time)
 
 
 def slider_delays(tab: Tab, moves: int, pause: float) -> list[float]:
-    """In milliseconds."""
+    """Move the noise slider `moves` times, and return the milliseconds until each change was on the screen."""
     delays = []
     for move in range(moves):
         delays.append(tab.page.evaluate(SLIDER_DELAY, 0.15 + 0.25 * (move % 2) + 0.02 * (move % 7)))
@@ -73,5 +73,8 @@ def page() -> Rows:
                 tab.ended()
                 readings = tab.read("state.frame.readings")
                 run, cells = readings["seconds"]
-                yield f"The last lesson: {readings['method']}", f"{run / cells:.2f} of the time of its 40,000 cells"
+                yield (
+                    f"The lesson on particles and cells: {readings['method']}",
+                    f"{run / cells:.2f} of the time of its 40,000 cells",
+                )
                 tab.page.close()

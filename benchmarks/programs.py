@@ -1,4 +1,4 @@
-"""A cell's path by the programs that its file was written for: XPPAUT, and libroadrunner."""
+"""Compute a cell's trajectory with the program that its file was written for: XPPAUT or libroadrunner."""
 
 import re
 import subprocess
@@ -13,12 +13,15 @@ STEPS_A_RECORD = 50
 
 
 def without_noise(text: str) -> str:
-    """Of an .ode file. A `number` without a value is 0."""
+    """Return an .ode file's text with each `wiener` turned into a `number`, which is 0 without a value."""
     return re.sub(r"(?im)^\s*w[a-z]* +(?=[a-z])", "number ", text)
 
 
 def xppaut_path(text: str, end: float, records: int, count: int) -> Array:
-    """Of its first `count` variables, at even times. Events get Runge-Kutta steps, and the rest CVODE."""
+    """Return XPPAUT's trajectory of the first `count` variables, at evenly spaced times.
+
+    A file with events is integrated by Runge-Kutta steps. Any other tries CVODE first.
+    """
     text = re.split(r"(?im)^\s*d[a-z]*\s*$", re.sub(r"\\.*\n", "", text))[0]
     text = re.sub(r"(?im)^\s*(?:set|only) .*$|\b(?:poi|range|trans|nout|njmp)\w*=[^,\s]*", "", text)
     solvers = [f"meth=rungekutta,dt={end / records / STEPS_A_RECORD},nout={STEPS_A_RECORD}"]
@@ -37,7 +40,7 @@ def xppaut_path(text: str, end: float, records: int, count: int) -> Array:
 
 
 def roadrunner_path(path: Path, times: Array, count: int) -> Array:
-    """Of the variables in the order in which the file has them, as concentrations where they are such."""
+    """Return libroadrunner's trajectory of the first `count` variables, in the importer's order and units."""
     import roadrunner
 
     from appd_core._model.importers.cell import Cell

@@ -1,4 +1,4 @@
-"""The time and memory that a long table of cells takes."""
+"""Measure the time and memory that reading a long table of cells takes."""
 
 import subprocess
 import sys

@@ -1,4 +1,4 @@
-"""Error against the references, and speed against direct simulation."""
+"""Measure the error against the reference solutions, and the speed against direct simulation."""
 
 import statistics
 from collections.abc import Iterator
@@ -8,7 +8,7 @@ from tests.reference import GRID, PHENOMENA, VAN_DER_POL, density_error
 
 from .timing import CELLS, MIDDLE_CASE, Baseline, Run, timed
 
-Rows = Iterator[tuple[str, str]]
+Rows = Iterator[tuple[str, str]]  # the rows of a printed table: what was measured, and its figures
 
 
 def _errors(runs: list[Run]) -> str:
@@ -32,7 +32,10 @@ def _accuracy(label: str, **options: Any) -> Rows:
 
 
 def speed(baseline: Baseline | None) -> Rows:
-    """Each of our runs follows its baseline run at once, so that both meet the same machine. Medians of three."""
+    """Yield the tuned method's speed over the baseline's, or else over the direct method's, as medians of three rounds.
+
+    Each of our runs follows its baseline run at once, so that a drift in the machine's speed cancels.
+    """
 
     def slow(name: str) -> Run:
         return baseline(name) if baseline else timed(name, method="direct", cells=CELLS)
@@ -54,6 +57,7 @@ def speed(baseline: Baseline | None) -> Rows:
 
 
 def accuracy() -> Rows:
+    """Yield the tuned method's errors at three tolerances, and over other seeds."""
     yield from _accuracy("Default")
     groups = {"the 25 cases": (GRID, 4), "the phenomena": (PHENOMENA, 32), "Van der Pol": (VAN_DER_POL, 32)}
     for label, (names, seeds) in groups.items():
@@ -67,6 +71,7 @@ def accuracy() -> Rows:
 
 
 def published() -> Rows:
+    """Yield the published method's errors, and how its particle count falls as Van der Pol synchronises."""
     yield from _accuracy("Published", method="published")
     for name in VAN_DER_POL[:2]:
         count = timed(name, method="published").result.traces["particles"]

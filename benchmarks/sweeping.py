@@ -1,4 +1,4 @@
-"""The paper's 5×5 sweep on all cores against one, and a live run beside it."""
+"""Time the paper's 5×5 sweep on all cores and on one, and measure how a sweep slows a live tab."""
 
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -9,7 +9,7 @@ import numpy as np
 import appd_core as appd
 from tests.support.browser import Tab, chromium
 
-from .classroom import classroom, dismiss
+from .classroom import classroom, disconnect
 from .clients import Client
 from .page import frames_drawn, slider_delays
 from .speed import Rows
@@ -47,4 +47,4 @@ def sweeping() -> Rows:
             "A live tab during it",
             f"{beside / 15:.1f} frames/s, {beside / alone:.2f} of those before; slider {delay:.0f} ms",
         )
-        call(dismiss([sweeper]))
+        call(disconnect([sweeper]))

@@ -17,6 +17,8 @@ MIDDLE_CASE = "hh_k2_c0.2"
 
 
 class Run(NamedTuple):
+    """This is the time and the error of one run, with its result if that is one of ours."""
+
     seconds: float
     error: float
     result: Any = None
@@ -27,20 +29,21 @@ class Run(NamedTuple):
 
 
 def warm_up() -> None:
+    """Compile or load every method for the paper's models, so that no timing includes that."""
     for model in ("van_der_pol", "hodgkin_huxley"):
         for method in ("tuned", "published", "direct"):
             appd.simulate(model, 1, method=method)
 
 
 def timed(name: str, check: bool = False, **options: Any) -> Run:
-    """Without the self-check unless asked, since cells check nothing either."""
+    """Time a reference case on one thread. The self-check is off unless asked for, since the direct method has none."""
     began = time.perf_counter()
     result = reference.run(name, threads=1, check=check, **options)
     return Run(time.perf_counter() - began, reference.mean_error(name, result), result)
 
 
 class Baseline:
-    """A vectorised direct simulation in C, with two substeps to each 0.05 ms."""
+    """This compiles and runs a vectorised direct simulation in C, which takes two substeps to each 0.05 ms."""
 
     def __init__(self, source: Path) -> None:
         self._folder = tempfile.TemporaryDirectory()

@@ -1,4 +1,4 @@
-"""The error of models as users type them, and what the self-check costs and catches."""
+"""Measure the error and speed of models with no numerical settings, and what the self-check costs and catches."""
 
 import functools
 import statistics
@@ -13,17 +13,17 @@ import appd_core as appd
 from tests import reference
 from tests.reference import typed
 
-from .release import Release
 from .speed import Rows
 from .timing import timed
 
 TOLERANCES = (10, 3, 1, 0.3, 0.1)
 LOOSE_TOLERANCES = (10, 30, 100, 300, 1000)
 SEEDS = 3
+CELLS = 10_000
 
 
 def tolerances() -> Rows:
-    """The largest of three seeds at the default, and their root mean square along the way."""
+    """Yield each model's largest error over the seeds at the default, and its root mean square at each tolerance."""
     for name in typed.TYPED:
         runs = {
             tolerance: [typed.run(name, tolerance=tolerance, seed=seed, check=False) for seed in range(SEEDS)]
@@ -37,31 +37,27 @@ def tolerances() -> Rows:
 
 
 def _seconds(name: str, **options: Any) -> float:
-    """After a run to the first record, as the release's cells are timed."""
+    """Time a model on one thread, after a short run that loads its compiled code."""
     appd.simulate(typed.model(name), typed.SOLUTIONS[name][0][1], threads=1, **options)
     began = time.perf_counter()
     typed.run(name, threads=1, **options)
     return time.perf_counter() - began
 
 
-def typed_speed(release: Release | None) -> Rows:
-    """Over 10,000 cells under the release's direct method, or else under ours. Medians of three rounds."""
+def _one_round(name: str) -> tuple[float, float, float]:
+    """Return a model's seconds under the direct method, and under the tuned one without and with the self-check."""
+    return _seconds(name, method="direct", cells=CELLS), _seconds(name, check=False), _seconds(name, check=True)
 
-    def cells(name: str) -> float:
-        times = typed.SOLUTIONS[name][0]
-        if release:
-            return release.cells_seconds(typed.FOLDER / f"{name}.toml", times[-1], times[1])
-        return _seconds(name, method="direct", cells=10_000)
 
+def typed_speed() -> Rows:
+    """Yield each model's speed over the direct method's, and the self-check's cost, as medians of three rounds."""
     ratios, costs = [], []
     for name in typed.TYPED:
         typed.run(name)
-        theirs, ours, checked = np.array(
-            [(cells(name), _seconds(name, check=False), _seconds(name, check=True)) for _ in range(3)]
-        ).T
-        ratios.append(float(np.median(theirs / ours)))
-        costs.append(float(np.median(checked / ours)))
-        yield name, f"{ratios[-1]:.1f}×; the self-check takes {costs[-1]:.2f}× the time"
+        direct, tuned, checked = np.transpose([_one_round(name) for _ in range(3)])
+        ratios.append(float(np.median(direct / tuned)))
+        costs.append(float(np.median(checked / tuned)))
+        yield name, f"{ratios[-1]:.1f}× the direct method's speed; the self-check takes {costs[-1]:.2f}× the time"
     yield "Geometric mean", f"{statistics.geometric_mean(ratios):.1f}×; {statistics.geometric_mean(costs):.2f}×"
 
 
@@ -69,8 +65,8 @@ def _paper_error(name: str, result: appd.Result) -> float:
     return reference.mean_error(name, result) / float(np.ptp(reference.SOLUTIONS[f"{name}.mean"]))
 
 
-def _verdicts(seeds: range, tolerance: float) -> Iterator[tuple[float, bool]]:
-    """Of every reference case: the error in its mean as a share of the range, and whether it was warned of."""
+def _errors_and_warnings(seeds: range, tolerance: float) -> Iterator[tuple[float, bool]]:
+    """Yield each reference run's error in the mean, as a share of its range, and whether the self-check warned."""
     cases: list[tuple[Callable[..., Any], Callable[[Any], float]]] = []
     for name in reference.CASES:
         cases.append((functools.partial(reference.run, name), functools.partial(_paper_error, name)))
@@ -81,7 +77,7 @@ def _verdicts(seeds: range, tolerance: float) -> Iterator[tuple[float, bool]]:
             with warnings.catch_warnings(action="ignore", category=appd.AccuracyWarning):
                 try:
                     result = run(seed=seed, tolerance=tolerance)
-                except appd.BlowUpError:  # which is a warning of its own
+                except appd.BlowUpError:  # the user is told of this one anyway
                     continue
             yield error(result), bool(result.accuracy_warning)
 
@@ -91,18 +87,20 @@ def _typed_error(name: str, result: appd.Result) -> float:
 
 
 def _cost(name: str) -> float:
+    """Return a case's time with the self-check over its time without."""
     return statistics.median(timed(name, check=True).seconds / timed(name).seconds for _ in range(7))
 
 
 def self_check() -> Rows:
+    """Yield the self-check's cost, and how often it warns of accurate runs and of inaccurate ones."""
     ratios = [_cost(name) for name in reference.CASES]
     yield (
         "Time with it over time without, on the paper's cases",
         f"median {np.median(ratios):.2f}×, at most {max(ratios):.2f}×",
     )
-    sound = list(_verdicts(range(8), 1))
-    yield "Warnings at the default tolerance", f"{sum(warned for _, warned in sound)} of {len(sound)} runs"
-    loose = [each for tolerance in LOOSE_TOLERANCES for each in _verdicts(range(4), tolerance)]
+    at_default = list(_errors_and_warnings(range(8), 1))
+    yield "Warnings at the default tolerance", f"{sum(warned for _, warned in at_default)} of {len(at_default)} runs"
+    loose = [each for tolerance in LOOSE_TOLERANCES for each in _errors_and_warnings(range(4), tolerance)]
     for low, high in ((0, 0.01), (0.01, 0.03), (0.03, 0.05), (0.05, np.inf)):
         warned = [found for error, found in loose if low <= error < high]
         yield f"At loose ones, with an error from {low:.0%} to {high:.0%}", f"{sum(warned)} of {len(warned)} runs"
