@@ -1,1 +1,1 @@
-"""Read the single cells of other programs' files, and write each as a model file of a population."""
+"""Read a single cell from an XPPAUT or SBML file, and write it as a model file of a population."""

@@ -14,12 +14,13 @@ from ..language.expressions import (
     Expression,
     Name,
     Operation,
-    is_manageable,
     parse,
     substituted,
+    within_size_limits,
 )
 
-# Functions that model files lack. Abramowitz and Stegun: 4.4, 4.6, and the even part of the fraction 7.1.14.
+# These define the functions that model files lack. They are from Abramowitz and Stegun, 4.4 and 4.6, and erfc from the
+# even part of their continued fraction 7.1.14.
 SPELLED_OUT = {
     "acos": "atan2(sqrt(1 - a^2), a)",
     "acosh": "log(a + sqrt(a^2 - 1))",
@@ -35,38 +36,41 @@ SPELLED_OUT = {
 }
 
 
-def manageable(expression: Expression) -> Expression:
-    if not is_manageable(expression):
+def checked_size(expression: Expression) -> Expression:
+    """Return the expression, or raise an error if it is too large or too deeply nested."""
+    if not within_size_limits(expression):
         raise ModelError("written out, this is too long or too deeply nested")
     return expression
 
 
-def filled(template: str, *arguments: Expression) -> Expression:
-    """The template's `a` and `b` stand for the arguments."""
-    return manageable(substituted(parse(template, "ab"), dict(zip("ab", arguments, strict=False))))
+def from_template(template: str, *arguments: Expression) -> Expression:
+    """Parse a template, and put the arguments in place of its `a` and `b`."""
+    return checked_size(substituted(parse(template, "ab"), dict(zip("ab", arguments, strict=False))))
 
 
 def call(function: str, *arguments: Expression) -> Expression:
-    return filled(SPELLED_OUT[function], *arguments) if function in SPELLED_OUT else Operation(function, arguments)
+    return (
+        from_template(SPELLED_OUT[function], *arguments) if function in SPELLED_OUT else Operation(function, arguments)
+    )
 
 
-def parts(expression: Expression, operator: str) -> tuple[Expression, ...]:
-    """Its operands if it has this operator, and else none."""
+def operands_of(expression: Expression, operator: str) -> tuple[Expression, ...]:
+    """Return an expression's operands if it has this operator, and otherwise none."""
     return expression.operands if isinstance(expression, Operation) and expression.operator == operator else ()
 
 
-def _opened(operands: Iterable[Expression], operator: str) -> Iterator[Expression]:
+def _flattened(operands: Iterable[Expression], operator: str) -> Iterator[Expression]:
     for each in operands:
-        yield from parts(each, operator) or [each]
+        yield from operands_of(each, operator) or [each]
 
 
 def add(*terms: Expression) -> Expression:
-    kept = [each for each in _opened(terms, "add") if each != 0]
+    kept = [each for each in _flattened(terms, "add") if each != 0]
     return Operation("add", tuple(kept)) if len(kept) > 1 else [*kept, 0.0][0]
 
 
 def multiply(*factors: Expression) -> Expression:
-    kept = [each for each in _opened(factors, "multiply") if each != 1]
+    kept = [each for each in _flattened(factors, "multiply") if each != 1]
     if 0 in kept:
         return 0.0
     return Operation("multiply", tuple(kept)) if len(kept) > 1 else [*kept, 1.0][0]
@@ -75,7 +79,7 @@ def multiply(*factors: Expression) -> Expression:
 def negate(value: Expression) -> Expression:
     if isinstance(value, float):
         return 0.0 - value
-    return (parts(value, "negate") or [Operation("negate", (value,))])[0]
+    return (operands_of(value, "negate") or [Operation("negate", (value,))])[0]
 
 
 def invert(value: Expression) -> Expression:
@@ -83,29 +87,29 @@ def invert(value: Expression) -> Expression:
 
 
 def terms_of(expression: Expression) -> list[Expression]:
-    """With brackets opened, as in -(a - b) = -a + b."""
-    if inner := parts(expression, "negate"):
+    """Return the terms of a sum with its brackets expanded, as in -(a - b) = -a + b."""
+    if inner := operands_of(expression, "negate"):
         return [negate(each) for each in terms_of(*inner)]
-    return [term for each in parts(expression, "add") for term in terms_of(each)] or [expression]
+    return [term for each in operands_of(expression, "add") for term in terms_of(each)] or [expression]
 
 
-def truth(value: Expression) -> Expression:
-    """1 where it is not 0."""
+def as_boolean(value: Expression) -> Expression:
+    """Return an expression that is 1 where the value is not 0, and otherwise 0."""
     if isinstance(value, Operation) and value.operator in COMPARISONS:
         return value
-    inner = parts(value, "multiply") or parts(value, "max")
-    return value if inner and all(truth(each) is each for each in inner) else Operation("!=", (value, 0.0))
+    inner = operands_of(value, "multiply") or operands_of(value, "max")
+    return value if inner and all(as_boolean(each) is each for each in inner) else Operation("!=", (value, 0.0))
 
 
 def number_text(value: float) -> str:
     return repr(float(value)).removesuffix(".0")
 
 
-def _bound(expression: Expression, pi: str) -> tuple[str, int]:
-    """The text, and how tightly it binds."""
+def _text_and_precedence(expression: Expression, pi: str) -> tuple[str, int]:
+    """Return an expression's text, and how tightly it binds."""
 
     def text(part: Expression, tightness: int = COMPARISON) -> str:
-        inner, binds = _bound(part, pi)
+        inner, binds = _text_and_precedence(part, pi)
         return inner if binds >= tightness else f"({inner})"
 
     if isinstance(expression, Name):
@@ -118,10 +122,10 @@ def _bound(expression: Expression, pi: str) -> tuple[str, int]:
         return text(first, SUM) + "".join(f" - {each[1:]}" if each[0] == "-" else f" + {each}" for each in later), SUM
     if operator == "multiply":
         later = [
-            f"/{text(below[0], POWER)}" if (below := parts(each, "invert")) else f"*{text(each, POWER)}"
+            f"/{text(below[0], POWER)}" if (below := operands_of(each, "invert")) else f"*{text(each, POWER)}"
             for each in rest
         ]
-        if positive := parts(first, "negate"):
+        if positive := operands_of(first, "negate"):
             return f"-{text(positive[0], PRODUCT)}{''.join(later)}", SUM
         return text(first, PRODUCT) + "".join(later), PRODUCT
     if operator == "negate":
@@ -135,6 +139,6 @@ def _bound(expression: Expression, pi: str) -> tuple[str, int]:
     return f"{operator}({', '.join(map(text, expression.operands))})", ATOM
 
 
-def written(expression: Expression, pi_is_free: bool = True) -> str:
-    """With no more brackets than it needs."""
-    return _bound(expression, "pi" if pi_is_free else repr(math.pi))[0]
+def to_text(expression: Expression, pi_is_free: bool = True) -> str:
+    """Write an expression with no more brackets than it needs. Unless `pi_is_free`, π is written as a number."""
+    return _text_and_precedence(expression, "pi" if pi_is_free else repr(math.pi))[0]

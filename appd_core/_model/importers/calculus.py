@@ -1,9 +1,9 @@
-"""Differentiate an expression whose definitions and functions have been written out."""
+"""Differentiate an expression whose definitions and functions have been inlined."""
 
 from collections.abc import Mapping
 
 from ..language.expressions import COMPARISONS, Expression, Name, Operation, names_in
-from .arithmetic import add, filled, multiply, negate
+from .arithmetic import add, from_template, multiply, negate
 
 JUMPING = {"floor", "heaviside", "if", "mod", "sign", *COMPARISONS}
 PARTIALS = {
@@ -29,7 +29,7 @@ PARTIALS = {
 
 
 def derivative(expression: Expression, slopes: Mapping[str, Expression]) -> Expression:
-    """Σ slope × ∂/∂name, over the names in `slopes`. A jump adds nothing."""
+    """Return the directional derivative Σ slope × ∂/∂name, over the names in `slopes`. A jump adds nothing."""
     if isinstance(expression, Name):
         return slopes.get(expression.text, 0.0)
     if not isinstance(expression, Operation) or slopes.keys().isdisjoint(names_in(expression)):
@@ -45,4 +45,4 @@ def derivative(expression: Expression, slopes: Mapping[str, Expression]) -> Expr
     if operator == "if":
         return Operation("if", (operands[0], *inner[1:])) if inner[1:] != [0, 0] else 0.0
     partials = PARTIALS.get(operator, [])
-    return add(*(multiply(filled(text, *operands), each) for text, each in zip(partials, inner, strict=False)))
+    return add(*(multiply(from_template(text, *operands), each) for text, each in zip(partials, inner, strict=False)))

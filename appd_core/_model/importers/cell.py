@@ -1,4 +1,4 @@
-"""One cell, as another program's file describes it."""
+"""Define `Cell`, which the XPPAUT and SBML importers fill in and writing.py turns into a model file."""
 
 import math
 import re
@@ -14,15 +14,17 @@ from ..errors import ModelError
 from ..language.expressions import COUPLING_ARGUMENT_COUNTS, FUNCTIONS, Expression, Name, substituted
 from ..schema.sections import MOST_ENTRIES
 from .arithmetic import add, negate, terms_of
-from .formulas import Formulas, Reader, mentioned, on_line, refusal, unsupported
+from .formulas import Formulas, LazyExpression, line_error, on_line, symbols_in, unsupported
 
 OPERATORS = {"add", "multiply", "negate", "invert", "power", *FUNCTIONS, *COUPLING_ARGUMENT_COUNTS}
-STUCK = 0.02  # of the time above a threshold, which is more than a step's overshoot explains
+STUCK = 0.02  # the share of the time above a threshold that is more than a step's overshoot explains
 Diffusion = dict[tuple[str, str], Expression]  # one of each symmetric pair of K's entries
 
 
 @dataclass
 class Cell:
+    """This holds a single cell's equations, values and plotting hints, as another program's file gives them."""
+
     title: str
     time_unit: str = ""
     comments: list[str] = field(default_factory=list)
@@ -30,18 +32,16 @@ class Cell:
     labels: dict[str, str] = field(default_factory=dict)
     parameters: dict[str, float] = field(default_factory=dict)
     formulas: Formulas = field(default_factory=Formulas)
-    starts: dict[str, Reader] = field(default_factory=dict)  # of the variables, in their order
-    frozen: dict[str, Reader] = field(default_factory=dict)  # the file's formulas for constants that became numbers
+    starts: dict[str, LazyExpression] = field(default_factory=dict)  # the variables' initial values, in their order
+    frozen: dict[str, LazyExpression] = field(default_factory=dict)  # formulas of constants that became numbers
     rates: dict[str, Expression] = field(default_factory=dict)
     diffusion: Diffusion = field(default_factory=dict)
-    added: dict[str, str] = field(
-        default_factory=dict
-    )  # the names of the parameters that the file lacks, by their usual ones
+    added: dict[str, str] = field(default_factory=dict)  # the names given to added parameters, such as "noise"
     firing: Firing | None = None
     firing_line: int = 0
     periods: dict[str, float] = field(default_factory=dict)
-    positive: list[str] = field(default_factory=list)  # the variables that get a wall at 0
-    duration: float = 0.0  # a hint for the pace, as the next two are for the picture
+    positive: list[str] = field(default_factory=list)  # the variables that get a reflecting bound at 0
+    duration: float = 0.0  # the file's length of a run, a hint for the pace; the next two are hints for the plot
     plane: list[str] = field(default_factory=list)
     views: dict[str, tuple[float, float]] = field(default_factory=dict)
 
@@ -51,12 +51,15 @@ class Cell:
 
     @property
     def equations(self) -> list[Expression]:
-        """All that the cell's path depends on."""
+        """Return every expression on which the cell's trajectory depends."""
         firing = [self.firing.threshold, *self.firing.reset.values()] if self.firing else []
         return [*self.rates.values(), *self.diffusion.values(), *firing]
 
     def declare(self, wanted: str, line: int, is_parameter: bool = False) -> str:
-        """The nearest name to the wanted one that is free. Only a parameter may be called as a function is."""
+        """Reserve and return the valid, free name nearest to the wanted one.
+
+        Only a parameter may share its name with a built-in function.
+        """
         name = re.sub(r"\W", "_", wanted, flags=re.ASCII)[: LONGEST_NAME - 8]
         name = f"_{name}" if name[:1].isdigit() else name
         stem, count = name, 1
@@ -67,7 +70,10 @@ class Cell:
         return name
 
     def declare_own(self, wanted: str) -> str:
-        """A name that the file lacks, and that differs from its names in more than letter case."""
+        """Reserve a name for something that the import adds.
+
+        It differs from the file's names in more than letter case.
+        """
         taken = {name.lower() for name in self.formulas.lines}
         return self.declare(f"added_{wanted}" if wanted.lower() in taken else wanted, 0)
 
@@ -85,28 +91,29 @@ class Cell:
         if len(self.starts) > (most := MOST_ENTRIES["variables"]):
             name = list(self.starts)[most]
             cause = f"a model may have {most} variables, and with `{name}` and any after it this has {len(self.starts)}"
-            raise refusal(self.formulas.lines[name], cause)
+            raise line_error(self.formulas.lines[name], cause)
 
     def at_start(self, expression: Expression, line: int, what: str) -> float:
+        """Evaluate an expression at time 0. If it is not finite, the error calls it `what`."""
         with on_line(line):
             value = float(self.formulas.with_more(self.starts).value(expression, self.parameters | {"t": 0.0}))
         if not math.isfinite(value):
-            raise refusal(line, f"{what} is not a finite number at the start")
+            raise line_error(line, f"{what} is not a finite number at the start")
         return value
 
     def start(self, name: str) -> float:
         return self.at_start(Name(name), self.formulas.lines[name], f"`{name}`")
 
-    def _parameters_behind(self, formula: Expression) -> list[str]:
-        bodies = self.formulas.with_more(self.starts).behind(formula).values()
-        return sorted(set().union(*map(mentioned, [formula, *bodies])) & self.parameters.keys())
+    def _parameters_used(self, formula: Expression) -> list[str]:
+        bodies = self.formulas.with_more(self.starts).needed_by(formula).values()
+        return sorted(set().union(*map(symbols_in, [formula, *bodies])) & self.parameters.keys())
 
-    def caution_of_frozen_values(self) -> None:
+    def warn_of_frozen_values(self) -> None:
         """Add a caution for the starts and constants that the file computes from parameters, and that stay numbers."""
-        needed = set().union(*map(mentioned, [*self.equations, *self.formulas.behind(*self.equations).values()]))
+        needed = set().union(*map(symbols_in, [*self.equations, *self.formulas.needed_by(*self.equations).values()]))
         constants = {name: formula for name, formula in self.frozen.items() if name in needed}
         for what, formulas in (("start", self.starts), ("value", constants)):
-            sources = {name: found for name, each in formulas.items() if (found := self._parameters_behind(each()))}
+            sources = {name: found for name, each in formulas.items() if (found := self._parameters_used(each()))}
             if sources:
                 parameters = _listed(sorted(set().union(*sources.values())))
                 self.cautions.append(
@@ -115,7 +122,10 @@ class Cell:
                 )
 
     def set_firing(self, excess: Expression, reset: Mapping[str, Expression], line: int, event: str) -> None:
-        """From an event that happens when `excess` rises through 0. The reset's right sides see the state before it."""
+        """Set the threshold and the reset from an event that happens when `excess` rises through 0.
+
+        The reset's right sides see the state before it.
+        """
         if self.firing:
             raise unsupported(line, f"a second event, {event},")
         if others := [name for name in reset if name not in self.starts]:
@@ -136,7 +146,11 @@ class Cell:
             )
 
     def check_resets(self, states: Mapping[str, Array]) -> None:
-        """The file's program waits for the next crossing, but a model file's cell fires for as long as it is above."""
+        """Refuse the file if this trajectory stays above its threshold after a reset.
+
+        The file's own program would wait for the next crossing, but a model file's cell fires for as long as it is
+        above.
+        """
         if firing := self.firing:
             excess = self.formulas.value(
                 add(Name(firing.variable), negate(firing.threshold)), {**self.parameters, **states}
@@ -149,6 +163,6 @@ def _listed(names: Collection[str]) -> str:
     return ", ".join(f"`{name}`" for name in names)
 
 
-def pairs(names: Collection[str]) -> list[tuple[str, str]]:
-    """The keys of a `Diffusion`."""
+def upper_triangle(names: Collection[str]) -> list[tuple[str, str]]:
+    """Return the (row, column) pairs of a matrix's upper triangle, which are the keys of a `Diffusion`."""
     return [(row, column) for index, row in enumerate(names) for column in list(names)[index:]]

@@ -11,23 +11,28 @@ from .xppaut.reader import read_ode
 ENDINGS = {".ode": "ode", ".xpp": "ode", ".sbml": "sbml", ".xml": "sbml", ".toml": ""}
 RATE = rb"[ \t]*+(?:\w++'|d\w++/dt)[ \t]*+="
 OLD_FORMAT = rb"(?<!\n)\s*+[0-9]++\s(?=(?s:.*)^v[a-z]*+ \w)(?=(?s:.*)^o\w*+ )"  # a count, variables and formulas
-SIGNS = {
+SIGNATURES = {
     "": re.compile(rb"^[ \t]*+\[?[ \t]*+\"?(?:variables|groups)\"?[ \t]*+[.\]=]", re.IGNORECASE | re.MULTILINE),
     "sbml": re.compile(rb"<(?:\w++:)?sbml[\s>]"),
     "ode": re.compile(rb"^(?:\xef\xbb\xbf|\xff\xfe)?(?:%b|%b)" % (RATE, OLD_FORMAT), re.IGNORECASE | re.MULTILINE),
 }
-SIGNS_WITHIN = 200_000  # bytes
+SEARCHED_BYTES = 200_000
 
 
 def foreign_kind(name: str, data: bytes) -> str:
-    """It is "ode" or "sbml", by its ending or else by its content. Empty for any other file."""
-    by_content = (kind for kind, sign in SIGNS.items() if sign.search(data[:SIGNS_WITHIN].replace(b"\0", b"")))
+    """Return "ode" for an XPPAUT file, "sbml" for SBML, or else "". The name's ending decides, or else the content."""
+    by_content = (
+        kind for kind, signature in SIGNATURES.items() if signature.search(data[:SEARCHED_BYTES].replace(b"\0", b""))
+    )
     ending = PurePath(name).suffix.lower()
     return ENDINGS[ending] if ending in ENDINGS else next(by_content, "")
 
 
 def _text(data: bytes) -> str:
-    """Many are in a Windows code page, which matters only to their comments and labels."""
+    """Decode a file, or else read it as Windows-1252.
+
+    Many are in a code page, which matters only to comments and labels.
+    """
     try:
         return decode(data)
     except ValueError:
@@ -35,7 +40,7 @@ def _text(data: bytes) -> str:
 
 
 def read_cell(name: str, data: bytes) -> Cell:
-    """Of a file that has a `foreign_kind`."""
+    """Read the cell of an XPPAUT or SBML file."""
     if foreign_kind(name, data) == "ode":
         return read_ode(_text(data), PurePath(name).stem)
     try:

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 
 from .arithmetic import number_text
 
-WIDTH, MOST_LINES = 110, 6  # of a comment
+WIDTH, MOST_LINES = 110, 6  # the limits on a comment
 
 
 def _plain(text: str) -> str:

@@ -4,14 +4,17 @@ from collections.abc import Sequence
 
 from ..errors import ModelError
 from ..language.expressions import Expression, Name, Operation, names_in
-from .arithmetic import add, manageable, multiply, negate
+from .arithmetic import add, checked_size, multiply, negate
 from .calculus import derivative
-from .cell import Cell, pairs
+from .cell import Cell, upper_triangle
 from .formulas import on_line
 
 
 def _split(expression: Expression, noises: Sequence[str]) -> dict[str, Expression]:
-    """f + Σ g w, as each g by its noise w, and f by the empty name."""
+    """Split an expression f + Σ g w that is linear in the noises w.
+
+    Each g is under its noise's name, and f under "".
+    """
     if not (found := names_in(expression).intersection(noises)):
         return {"": expression}
     if isinstance(expression, Name):
@@ -35,19 +38,20 @@ def _product(first: Expression, second: Expression) -> Expression:
     return Operation("power", (first, 2.0)) if first == second not in (0, 1) else multiply(first, second)
 
 
-def take_out_noises(cell: Cell, noises: Sequence[str], lateness: float) -> None:
-    """dx = f dt + Σ g dW has K = ½ Σ g gᵀ.
+def extract_diffusion(cell: Cell, noises: Sequence[str], lateness: float) -> None:
+    """Move the noises out of the cell's rates and into its diffusion: dx = f dt + Σ g dW has K = ½ Σ g gᵀ.
 
-    A solver that reads g this share of a step late adds lateness × Σ (g·∇) g to Itô's drift. For Stratonovich's
-    reading it is ½ (Kloeden and Platen, Numerical Solution of Stochastic Differential Equations, 4.9).
+    A solver that evaluates g at the share `lateness` of a step adds lateness × Σ (g·∇) g to Itô's drift. For
+    Stratonovich's interpretation it is ½ (Kloeden and Platen, Numerical Solution of Stochastic Differential Equations,
+    4.9).
     """
     formulas, factors = cell.formulas, dict[str, dict[str, Expression]]()
     for name, rate in cell.rates.items():
         with on_line(formulas.lines[name]):
             if formulas.depends(rate, noises):
-                factors[name] = _split(formulas.written_out(rate, noises), noises)
+                factors[name] = _split(formulas.inlined(rate, noises), noises)
                 cell.rates[name] = factors[name].pop("", 0.0)
-    for row, column in pairs(factors):
+    for row, column in upper_triangle(factors):
         products = (_product(each, factors[column].get(noise, 0.0)) for noise, each in factors[row].items())
         if (entry := multiply(0.5, add(*products))) != 0:
             cell.diffusion[row, column] = entry
@@ -56,7 +60,7 @@ def take_out_noises(cell: Cell, noises: Sequence[str], lateness: float) -> None:
         with on_line(formulas.lines[name]):
             for noise, factor in own.items():
                 slopes = {other: each[noise] for other, each in factors.items() if noise in each}
-                terms.append(manageable(derivative(formulas.written_out(factor, slopes), slopes)))
+                terms.append(checked_size(derivative(formulas.inlined(factor, slopes), slopes)))
         if (drift := multiply(lateness, add(*terms))) != 0:
             extra = cell.add_definition(f"{name}_noise_drift", formulas.lines[name], drift)
             cell.rates[name] = add(cell.rates[name], Name(extra))

@@ -12,9 +12,9 @@ from ..schema.parameters import MOST_SLIDERS, usual_range
 from ..schema.reader import read_spec
 from ..schema.sections import MOST_ENTRIES
 from ..spec import Spec
-from .arithmetic import add, call, filled, multiply, negate, number_text, written
+from .arithmetic import add, call, from_template, multiply, negate, number_text, to_text
 from .cell import Cell
-from .formulas import mentioned, refusal
+from .formulas import line_error, symbols_in
 from .toml_text import comment, inline_table, numbers, quoted
 
 MOST_CAUTIONS = 20
@@ -26,21 +26,23 @@ HELP = {
 
 
 class Fit(NamedTuple):
-    """What runs of the cell have shown."""
+    """This holds the sliders' ranges, the views and the pace that short runs of the cell suggest."""
 
-    tops: Mapping[str, float] = {}  # of the added sliders, by the keys of HELP
+    tops: Mapping[str, float] = {}  # the maxima of the added sliders, by the keys of HELP
     views: Mapping[str, tuple[float, float]] = {}
     pace: float = 0.0
 
 
 class Writer:
+    """This writes a cell as a model file. Making one adds the noise and coupling parameters to the cell."""
+
     def __init__(self, cell: Cell, source: str) -> None:
         self.cell, self._source, self.first = cell, source, next(iter(cell.starts))
-        self._used = cell.formulas.behind(*cell.equations)
-        self._hidden = self._hidden_arguments()
+        self._used = cell.formulas.needed_by(*cell.equations)
+        self._implicit = self._implicit_arguments()
         self._noise, self._strength = cell.add_parameter("noise"), cell.add_parameter("coupling")
-        self._population, self._pull = self._coupling()
-        needed = set().union(*map(mentioned, [*cell.equations, *self._used.values()]))
+        self._population, self._coupling_term = self._coupling()
+        needed = set().union(*map(symbols_in, [*cell.equations, *self._used.values()]))
         names, room = (
             sorted(cell.parameters, key=lambda name: name not in needed),
             MOST_ENTRIES["parameters"] - len(cell.added),
@@ -49,47 +51,56 @@ class Writer:
         self._used |= {name: cell.parameters[name] for name in names[room:] if name in needed}
         self._start = [cell.start(name) for name in cell.starts]
 
-    def _hidden_arguments(self) -> dict[str, list[str]]:
-        """By function. In a model file, one must be given all that varies."""
-        hidden: dict[str, list[str]] = {}
-        varying = self.cell.formulas.touched(self.cell.varying, *self.cell.equations)
+    def _implicit_arguments(self) -> dict[str, list[str]]:
+        """Return, for each function, the varying names that its body uses.
+
+        A model file must pass those as arguments.
+        """
+        implicit: dict[str, list[str]] = {}
+        varying = self.cell.formulas.dependents(self.cell.varying, *self.cell.equations)
         for name in filter(self.cell.formulas.arguments.__contains__, self._used):
-            seen = mentioned(self._used[name]) & varying
-            hidden[name] = sorted({each for other in seen for each in hidden.get(other, [other])})
-        return hidden
+            seen = symbols_in(self._used[name]) & varying
+            implicit[name] = sorted({each for other in seen for each in implicit.get(other, [other])})
+        return implicit
 
     def _coupling(self) -> tuple[dict[str, Expression], Expression]:
-        """The population numbers, and the mean of y - x over the other cells. On a circle it is that of sin(y - x)."""
+        """Return the population numbers that the coupling needs, and its term: the mean of y - x over all cells y.
+
+        For a phase it is the mean of sin(y - x).
+        """
         x = Name(self.first)
         if not (period := self.cell.periods.get(self.first)):
             return {(mean := self.cell.declare_own(f"mean_{x.text}")): call("mean", x)}, add(Name(mean), negate(x))
-        angle = x if period == math.tau else filled("2*pi*a/b", x, period)
+        angle = x if period == math.tau else from_template("2*pi*a/b", x, period)
         cosine, sine = (self.cell.declare_own(f"mean_{each}_{x.text}") for each in ("cos", "sin"))
         means = {cosine: call("mean", call("cos", angle)), sine: call("mean", call("sin", angle))}
-        pull = add(filled("a*cos(b)", Name(sine), angle), filled("-a*sin(b)", Name(cosine), angle))
-        return means, multiply(period / math.tau, pull)
+        term = add(from_template("a*cos(b)", Name(sine), angle), from_template("-a*sin(b)", Name(cosine), angle))
+        return means, multiply(period / math.tau, term)
 
-    def _with_hidden(self, expression: Expression) -> Expression:
-        """A function with no argument is given a 0, since a model file's must have one."""
+    def _with_implicit(self, expression: Expression) -> Expression:
+        """Add the implicit arguments to each call. A call with no argument gets a 0, since a model file needs one."""
         if not isinstance(expression, Operation):
             return expression
-        operands = *map(self._with_hidden, expression.operands), *map(Name, self._hidden.get(expression.operator, []))
+        operands = (
+            *map(self._with_implicit, expression.operands),
+            *map(Name, self._implicit.get(expression.operator, [])),
+        )
         return Operation(expression.operator, operands or (0.0,))
 
     def _formula(self, expression: Expression, arguments: Mapping[str, Name] = {}) -> str:
         if isinstance(expression, float):
             return number_text(expression)
         pi_is_free = "pi" not in self.cell.formulas.lines and Name("pi") not in arguments.values()
-        return f'"{written(substituted(self._with_hidden(expression), arguments), pi_is_free)}"'
+        return f'"{to_text(substituted(self._with_implicit(expression), arguments), pi_is_free)}"'
 
     def _function(self, name: str) -> str:
         body, arguments = self._used[name], dict[str, Name]()
         for key in self.cell.formulas.arguments[name]:
             plain = f"_{key[1:]}" if key[1].isdigit() else key[1:]
-            while plain in mentioned(self._with_hidden(body)) or Name(plain) in arguments.values():
+            while plain in symbols_in(self._with_implicit(body)) or Name(plain) in arguments.values():
                 plain += "_"
             arguments[key] = Name(plain)
-        head = ", ".join([*(each.text for each in arguments.values()), *self._hidden[name]]) or "unused_"
+        head = ", ".join([*(each.text for each in arguments.values()), *self._implicit[name]]) or "unused_"
         return f"{quoted(f'{name}({head})')} = {self._formula(body, arguments)}"
 
     def _label(self, name: str) -> dict[str, str]:
@@ -110,8 +121,8 @@ class Writer:
 
     def _variable_lines(self, name: str, fit: Fit) -> list[str]:
         cell, firing = self.cell, self.cell.firing
-        pull = multiply(self._strength, self._pull) if name == self.first else 0.0
-        entries = {"rate": self._formula(add(cell.rates[name], pull))}
+        term = multiply(self._strength, self._coupling_term) if name == self.first else 0.0
+        entries = {"rate": self._formula(add(cell.rates[name], term))}
         for other in cell.starts:
             if (entry := self._diffusion(name, other)) != 0:
                 entries["diffusion" if other == name else f"cross_diffusion.{other}"] = self._formula(entry)
@@ -131,19 +142,23 @@ class Writer:
         unused = [name for name in (*cell.formulas.readers, *cell.parameters) if name not in kept]
         comments = [f"Converted from {self._source}.", *cell.comments]
         comments += [f"Caution: {each}." for each in cell.cautions[:MOST_CAUTIONS]]
-        comments += [f"Left out, since these equations do not need them: {', '.join(unused)}."] * bool(unused)
+        if unused:
+            comments.append(f"Left out, since these equations do not need them: {', '.join(unused)}.")
         yield from (line for each in comments for line in comment(each))
         yield f"name = {quoted(cell.title[:100])}"
-        yield from [f"time_unit = {quoted(cell.time_unit)}"] * bool(cell.time_unit)
-        yield from [f"pace = {number_text(fit.pace)}"] * bool(fit.pace)
-        yield from [f"plane = [{', '.join(map(quoted, cell.plane))}]"] * (len(cell.plane) == 2)
+        if cell.time_unit:
+            yield f"time_unit = {quoted(cell.time_unit)}"
+        if fit.pace:
+            yield f"pace = {number_text(fit.pace)}"
+        if len(cell.plane) == 2:
+            yield f"plane = [{', '.join(map(quoted, cell.plane))}]"
 
     def _text(self, fit: Fit) -> str:
         names = sorted(self._used, key=lambda name: (self.cell.formulas.lines[name], name))
-        definitions = {name: self._used[name] for name in names if name not in self._hidden}
+        definitions = {name: self._used[name] for name in names if name not in self._implicit}
         tables = {
             "parameters": list(self._parameter_lines(fit)),
-            "functions": [self._function(name) for name in names if name in self._hidden],
+            "functions": [self._function(name) for name in names if name in self._implicit],
             "definitions": [f"{name} = {self._formula(each)}" for name, each in definitions.items()],
             "population": [f"{name} = {self._formula(each)}" for name, each in self._population.items()],
             **{f"variables.{name}": self._variable_lines(name, fit) for name in self.cell.starts},
@@ -153,7 +168,7 @@ class Writer:
         return "\n\n".join("\n".join(each) for each in blocks) + "\n"
 
     def spec(self, fit: Fit) -> Spec:
-        """A fault in the model is put down to the source's line."""
+        """Write the model file, and read it back. An error names the line of the imported file, where that is known."""
         text = self._text(fit)
         try:
             spec = read_spec(text, self.cell.title)
@@ -162,5 +177,5 @@ class Writer:
             cause = re.sub(r"\Aline \d+: ", "", str(error))
             entry = re.match(r"\w+\.(\w+)", cause)
             line = self.cell.formulas.lines.get(entry[1]) if entry else 0
-            raise (refusal(line, cause) if line else ModelError(cause)) from None
+            raise (line_error(line, cause) if line else ModelError(cause)) from None
         return spec

@@ -18,8 +18,8 @@ from ..text import SIGNS, SUPERSCRIPTS
 
 MAX_LENGTH = 2000
 MAX_NESTING = 40
-MAX_SIZE, MAX_DEPTH = 5000, 200  # of a tree, with the user's functions written out
-QUOTED = 50  # characters on each side of a mistake
+MAX_SIZE, MAX_DEPTH = 5000, 200  # the limits on a tree, with the user's functions inlined
+QUOTED = 50  # the characters that a message quotes on each side of a mistake
 COMPARISON, SUM, PRODUCT, POWER, ATOM = range(5)  # how tightly an expression binds
 
 
@@ -87,9 +87,10 @@ class Name:
 
 @dataclass(frozen=True)
 class Operation:
-    """`operator` is add, multiply, negate, invert, power, a comparison, or a function's name.
+    """An operation applies add, multiply, negate, invert, power, a comparison or a function to its operands.
 
-    The call of a user's function is a sum of one term, its body, and keeps how it was `written`.
+    A call of a user's function is inlined, as a sum whose one term is the body. `written` keeps the call, for
+    typesetting.
     """
 
     operator: str
@@ -101,7 +102,7 @@ Expression = float | Name | Operation
 
 
 class Function(NamedTuple):
-    """A user's own. Its arguments' names begin with a dot, so that none can be taken for a parameter's."""
+    """This is a user's function. Its arguments' names begin with a dot, so that none can be taken for a parameter's."""
 
     arguments: tuple[str, ...]
     body: Expression
@@ -114,7 +115,10 @@ class Token(NamedTuple):
 
 
 def _tokens(text: str, known: Collection[str]) -> Iterator[Token]:
-    """With plain signs for pasted ones. The micro sign is μ, unless the model has both."""
+    """Split text into tokens, with typeset signs turned into ASCII.
+
+    A name that only looks like a known one becomes it: the micro sign is μ, unless the model has both.
+    """
     lookalikes = SYNONYMS | {unicodedata.normalize("NFKC", name): name for name in known}
     for each in TOKEN.finditer(text):
         word, position = each[0].translate(SIGNS), each.start()
@@ -167,6 +171,7 @@ class _Parser:
         self.fail(f"unexpected `{token.text}`" if token.text else f"a `{symbol}` is missing", token)
 
     def chain(self, operand: Callable[[], Expression], symbols: str, operator: str, inverse: str) -> Expression:
+        """Parse operands that are joined by `symbols`, such as "+-". One after the second symbol gets `inverse`."""
         operands = [operand()]
         while symbol := self.accept(*symbols):
             operands.append(operand() if symbol == symbols[0] else Operation(inverse, (operand(),)))
@@ -244,7 +249,7 @@ class _Parser:
         if not (own := self.own_functions.get(function.text)):
             return written
         body = substituted(own.body, dict(zip(own.arguments, arguments, strict=True)))
-        if not is_manageable(body):
+        if not within_size_limits(body):
             self.fail("with its functions written out, this is too long or too deeply nested", function)
         return Operation("add", (body,), written)
 
@@ -252,7 +257,10 @@ class _Parser:
 def parse(
     text: str, known: Collection[str], coupling: bool = False, functions: Mapping[str, Function] | None = None
 ) -> Expression:
-    """With `coupling`, the text may also be one call of `mean`, `flux`, `spikes` or `delay`."""
+    """Parse an expression that may use the `known` names and the user's `functions`.
+
+    With `coupling`, the text may also be one call of `mean`, `flux`, `spikes` or `delay`.
+    """
     if len(text) > MAX_LENGTH:
         raise ModelError(f"an expression may have {MAX_LENGTH} characters, and this one has {len(text)}")
     parser = _Parser(text, known, functions or {}, coupling)
@@ -268,6 +276,7 @@ def parse(
 
 
 def substituted(expression: Expression, values: Mapping[str, Expression]) -> Expression:
+    """Return the expression with each name in `values` replaced by its expression."""
     if isinstance(expression, Name):
         return values.get(expression.text, expression)
     if not isinstance(expression, Operation):
@@ -276,7 +285,8 @@ def substituted(expression: Expression, values: Mapping[str, Expression]) -> Exp
     return Operation(expression.operator, tuple(substituted(each, values) for each in expression.operands), written)
 
 
-def is_manageable(expression: Expression) -> bool:
+def within_size_limits(expression: Expression) -> bool:
+    """Return whether an expression's tree is within MAX_SIZE and MAX_DEPTH."""
     level, size = [expression], 0
     for _ in range(MAX_DEPTH):
         level = [

@@ -19,33 +19,35 @@ from ..._model.spec import Spec
 from ..start import start_name
 from .trial import CELLS, SAMPLES, Trial, run_trial, speeds_at, with_defaults
 
-FIRST_SIZES = (1, 0.01, -1, -0.01, 1e-6)  # of the cells' first states, tried until none blows up
-VIEW_SCALES = 6
-MARGIN = 0.15
-DRIFT_VIEW = 40  # time constants, for a variable that never settles
-START_WIDTH = 0.015  # of the view
+FIRST_SIZES = (1, 0.01, -1, -0.01, 1e-6)  # the sizes of random starts, tried until one does not blow up
+VIEW_SCALES = 6  # a view's width, in scales
+MARGIN = 0.15  # added on each side of a view, as a share of its width
+DRIFT_VIEW = 40  # the time constants that the view covers, for a variable that never settles
+START_WIDTH = 0.015  # a start's standard deviation, as a share of the view
 STEPS_A_CORRELATION_TIME = 40
-STEPS_A_CLIMB = 10  # in the briefest correlation time of cells that fire
+STEPS_A_CLIMB = 10  # the least steps in the shortest correlation time of cells that fire
 SECONDS_A_CORRELATION_TIME = 0.6  # a sine decorrelates in a sixth of its cycle, which then takes 3.6 s
 STEPS_A_SECOND = (20, 2000)
-STRIDES_A_CORRELATION_TIME, STRIDES_A_LIFETIME, STRIDES_A_SECOND = 8, 4, 15  # at the least
-STABLE_STRIDE = 2.8  # times the fastest rate: beyond it, a Runge-Kutta step can leap over a pole
-STEP_A_STIMULUS = 500  # at most, as a ratio of lengths
-BEND_A_LIFETIME = 0.08
-WIDTH_FLOOR, MERGE_FLOOR = 0.005, 0.012  # of a sixth of the view
+STRIDES_A_CORRELATION_TIME, STRIDES_A_LIFETIME, STRIDES_A_SECOND = 8, 4, 15  # each is a lower limit
+STABLE_STRIDE = 2.8  # the limit on a stride times the fastest rate; a longer Runge-Kutta step can leap over a pole
+STEP_A_STIMULUS = 500  # the limit on a step's length over that of a brief stimulus
+BEND_A_LIFETIME = 0.08  # `tuning.split` times a particle's lifetime
+WIDTH_FLOOR, MERGE_FLOOR = 0.005, 0.012  # as shares of a sixth of the view
 MERGE, SPLIT_KEEPS = 0.12, 0.2
-FIRING_MERGE = 0.4  # or merges fall behind the splits at the threshold
-# Children must overlap, or their frequencies form a comb, whose phases come together again by themselves.
+FIRING_MERGE = 0.4  # with less, merges fall behind the splits at the threshold
+# A split's children must overlap. Otherwise their frequencies are discrete, and their phases realign spuriously.
 SPREAD_PHASE_TUNING = {"split_keeps": 0.5, "merge_radius": 0.1, "merge_floor": 0.1}
 FAR_OFF = 30  # a factor, beyond which a start or a parameter needs a trial of its own
 
 
 def round_down(value: float) -> float:
+    """Round down to 1, 2 or 5 times a power of ten."""
     decade = 10.0 ** math.floor(math.log10(value))
     return float(f"{decade * max(each for each in (1, 2, 5) if each * decade <= value * 1.001):.1g}")
 
 
 def rounded_view(view: Array) -> Array:
+    """Round a view's ends to the second significant digit of its width."""
     return np.array([round(float(each), 1 - math.floor(math.log10(np.ptp(view)))) for each in view])
 
 
@@ -55,7 +57,10 @@ def _scale(view: Array) -> float:
 
 
 def _scattered(spec: Spec, sizes: Array) -> Mixtures:
-    """Within what the file says of each variable, or else of this size. A group that has a start keeps it."""
+    """Return a start of randomly placed cells, for each group whose file gives none.
+
+    A variable lies within its stated view or its bounds, or else has about its entry of `sizes` times its scale.
+    """
     shares = np.random.default_rng(0).uniform(0.1, 0.9, (len(sizes), CELLS))
     points = shares * sizes[:, None] * spec.scales[:, None]
     for row, (name, variable) in enumerate(spec.variables.items()):
@@ -79,7 +84,11 @@ def _unstated_starts(spec: Spec) -> frozenset[str]:
 
 
 def _explore(spec: Spec) -> tuple[Trial, Array] | None:
-    """A trial, and the late states of another from the mirrored start if that finds a second attractor nearby."""
+    """Run a trial, and return it with more late states for the views to cover.
+
+    Those are from the mirrored start if that stays nearby, since it may find a second attractor. The result is None if
+    every start blows up.
+    """
     if not _unstated_starts(spec):
         trial = run_trial(spec, spec.starts[spec.default_start].mixtures)
         return (trial, trial.late) if trial else None
@@ -90,7 +99,7 @@ def _explore(spec: Spec) -> tuple[Trial, Array] | None:
     else:
         return None
     found = np.abs(trial.late).max(axis=(0, 2))
-    if (small := (trial.lasting | trial.slowing) & (found < 0.2 * np.abs(sizes) * spec.scales)).any():
+    if (small := (trial.persistent | trial.slowing) & (found < 0.2 * np.abs(sizes) * spec.scales)).any():
         smaller = np.where(small, np.copysign(found / spec.scales, trial.late.mean(axis=(0, 2))), sizes)
         if (again := run_trial(spec, _scattered(spec, smaller))) and not again.slowing:
             trial, sizes = again, smaller
@@ -100,14 +109,17 @@ def _explore(spec: Spec) -> tuple[Trial, Array] | None:
 
 
 def _views(spec: Spec, trial: Trial, others: Array) -> Array:
-    """Where the cells end up, and their way there unless it leads from far off."""
+    """Return plot ranges that cover the cells' late states and their transient.
+
+    For an oscillating variable, they cover only the transient's nearest part.
+    """
     low, high = np.percentile(np.concatenate([trial.late, others]), [0.02, 99.98], axis=(0, 2))
-    oscillating = trial.lasting & (high - low > 0.5 * np.maximum(-low, high))
+    oscillating = trial.persistent & (high - low > 0.5 * np.maximum(-low, high))
     reach = np.where(oscillating, 0.1 * (high - low), np.inf)
     first_low, first_high = trial.states.min(axis=(0, 2)), trial.states.max(axis=(0, 2))
     low, high = np.clip(first_low, low - reach, low), np.clip(first_high, high, high + reach)
     early = trial.states[trial.times * np.median(trial.speeds) <= DRIFT_VIEW]
-    creeping = (np.ptp(early, axis=(0, 2)) == 0) & (high - low < 1)  # beside much faster variables
+    creeping = (np.ptp(early, axis=(0, 2)) == 0) & (high - low < 1)  # far slower than the other variables
     low, high = np.where(trial.drifting & ~creeping, [early.min(axis=(0, 2)), early.max(axis=(0, 2))], [low, high])
     margin = np.maximum(MARGIN * (high - low), 0.02 * np.maximum(-low, high))
     views = np.clip(np.transpose([low - margin, high + margin]), spec.bounds[:, :1], spec.bounds[:, 1:])
@@ -119,7 +131,7 @@ def _views(spec: Spec, trial: Trial, others: Array) -> Array:
 
 
 def _time_scales(trial: Trial) -> tuple[float, float, Array]:
-    """The usual speed, the fastest, and the variables' correlation times."""
+    """Return the usual and the fastest relaxation rate, and the variables' correlation times."""
     if trial.slowing:
         return trial.first_speed, trial.first_speed, np.array([2 / trial.first_speed])
     usual, fastest = np.percentile(trial.speeds, [50, 99.8]) + 1e-20
@@ -129,29 +141,29 @@ def _time_scales(trial: Trial) -> tuple[float, float, Array]:
 
 
 def _lifetime(trial: Trial) -> float:
-    """A particle lasts between a relaxation time and a correlation time."""
+    """Estimate a particle's lifetime, as the geometric mean of the relaxation time and the longest correlation time."""
     usual, _, correlation_times = _time_scales(trial)
     return math.sqrt(correlation_times.max() / usual)
 
 
 def _tuning(group: Group, trial: Trial, widths: Array) -> dict[str, float]:
-    """`widths` are the views', scaled."""
+    """Choose a group's limits on splits and merges. `widths` are those of its views, in scaled coordinates."""
     unit = min(float(widths.min(initial=math.inf, where=~trial.drifting)) / VIEW_SCALES, 1.0)
     floors = {"width_floor": WIDTH_FLOOR * unit, "merge_floor": MERGE_FLOOR * unit}
-    room = max(len(widths) / 4, 1) ** 1.5  # bends and a merge's cost add up over the variables
+    dimension_factor = max(len(widths) / 4, 1) ** 1.5  # curvature and a merge's cost add up over the variables
     tuning = {
-        "split": room * BEND_A_LIFETIME / _lifetime(trial),
+        "split": dimension_factor * BEND_A_LIFETIME / _lifetime(trial),
         "split_keeps": SPLIT_KEEPS,
-        "merge": room * MERGE,
+        "merge": dimension_factor * MERGE,
         **floors,
     }
     if group.firing:
-        tuning["merge"] = room * FIRING_MERGE
+        tuning["merge"] = dimension_factor * FIRING_MERGE
     return tuning | (SPREAD_PHASE_TUNING if group.spreads and group.periods else {})
 
 
 def _longest_step(spec: Spec) -> float:
-    """So that the solver can follow the first brief stimulus within one step."""
+    """Return the longest step within which the solver can still resolve the first brief stimulus."""
     for step in 1e3 ** np.arange(-4, 4) if spec.forced else ():
         first = next_cut(spec, spec.defaults, step, 0)
         if first < CHUNK and (second := next_cut(spec, spec.defaults, step, first)) < CHUNK:
@@ -160,7 +172,7 @@ def _longest_step(spec: Spec) -> float:
 
 
 def _timing(trial: Trial, longest: float) -> tuple[float, float]:
-    """The step, which a direct simulation can take half of, and the pace."""
+    """Return the model's step and its pace. The direct method takes half of that step."""
     usual, fastest, correlation_times = _time_scales(trial)
     step = min(correlation_times.min() / STEPS_A_CORRELATION_TIME, 0.25 / usual, 2 / fastest, longest)
     step = DEFAULT_STEP if 0.6 <= step / DEFAULT_STEP < 2 and DEFAULT_STEP * fastest < 2 else round_down(1.2 * step)
@@ -169,11 +181,12 @@ def _timing(trial: Trial, longest: float) -> tuple[float, float]:
 
 
 def _stride(spec: Spec, trial: Trial, step: float, pace: float) -> int:
-    """Particles can take longer steps than cells, since their solver shortens its own where the flow is fast.
+    """Return how many of the model's steps the particles can take as one.
 
-    What is judged only at a step's ends cannot: a threshold, a wide phase, or noise that varies. Nor can cells that
-    only relax: their spread is a balance of noise and flow, which a step takes in turns. The speeds below are
-    a cell's own, and say nothing of a shared variable or a delay.
+    Particles can take longer steps than cells, since their solver shortens its own where the flow is fast. That fails
+    for what is checked only at a step's ends: a threshold, a phase, or noise that varies. It also fails for cells that
+    only relax, whose spread is a balance of diffusion and drift that operator splitting distorts. And the trial does
+    not measure the time scale of a shared variable or a delay.
     """
     at_ends = any(group.firing or any(phases(group)) or group.periods or group.noise_varies for group in spec.groups)
     if at_ends or spec.shared or spec.delays or not trial.oscillating:
@@ -191,7 +204,11 @@ def _stride(spec: Spec, trial: Trial, step: float, pace: float) -> int:
 
 
 def _start(trial: Trial, views: Array) -> tuple[Array, Array]:
-    """On the attractor if the cells keep swinging across the view, or else where a trial came into view for good."""
+    """Return the centre and the standard deviations of a start.
+
+    It is on the attractor if the cells keep oscillating across the view, and otherwise where they last entered the
+    view.
+    """
     swings = np.ptp(trial.late[:, :, 0], axis=0) / np.ptp(views, axis=1)
     on_attractor = (swings > 0.3).all() and not trial.drifting.any()
     middles = np.median(trial.states[: SAMPLES // 2], axis=2)
@@ -199,7 +216,7 @@ def _start(trial: Trial, views: Array) -> tuple[Array, Array]:
     states = trial.late[:, :, 0] if on_attractor else trial.states[np.flatnonzero(outside).max(initial=-1) + 1].T
     sd = START_WIDTH * np.ptp(views, axis=1)
     center = np.clip(states[np.argsort(states[:, 0])[len(states) * 3 // 4]], views[:, 0] + 3 * sd, views[:, 1] - 3 * sd)
-    positive = trial.states.min(axis=(0, 2)) > 0  # and perhaps under a root
+    positive = trial.states.min(axis=(0, 2)) > 0  # such a variable may be under a square root, so keep it positive
     return center, np.where(positive, np.minimum(sd, center / 6), sd)
 
 
@@ -208,11 +225,12 @@ def _listed(values: Array, digits: int) -> str:
 
 
 def needs_trial(spec: Spec) -> bool:
+    """Return whether the file leaves out more than scales and the pace."""
     return any(not key.endswith(".scale") and key != "pace" for key in spec.unstated)
 
 
 def _group_lines(spec: Spec, index: int, trial: Trial | None, views: Array, stride: int) -> list[str]:
-    """`trial` and `views` are the group's own."""
+    """Return the lines of TOML with one group's estimates. `trial` and `views` are the group's own."""
     group, lines = spec.groups[index], []
     unstated, scales = (
         {key.removeprefix(group.prefix) for key in spec.unstated if key.startswith(group.prefix)},
@@ -221,7 +239,7 @@ def _group_lines(spec: Spec, index: int, trial: Trial | None, views: Array, stri
     for row, name in enumerate(group.variables):
         scale = min(_scale(views[row]), 1.0 if trial and trial.drifting[row] else math.inf)
         scales[row] = scale if f"{name}.scale" in unstated else scales[row]
-        values = {"view": _listed(views[row], 12) if trial else "", "scale": f"{scale:g}" * (scale != 1)}
+        values = {"view": _listed(views[row], 12) if trial else "", "scale": f"{scale:g}" if scale != 1 else ""}
         lines += [
             f'variables."{name}".{key} = {text}' for key, text in values.items() if text and f"{name}.{key}" in unstated
         ]
@@ -229,14 +247,15 @@ def _group_lines(spec: Spec, index: int, trial: Trial | None, views: Array, stri
         fixed = {"split": SPLIT_A_STEP / max(spec.step, DEFAULT_STEP)}
         tuning = _tuning(group, trial, np.ptp(views, axis=1) / scales) if trial and _moves(trial) else fixed
         lines += [f"tuning.{key} = {np.clip(value, 1 / LARGEST, LARGEST):.2g}" for key, value in tuning.items()]
-        lines += [f"tuning.stride = {stride}"] * (stride > 1)
+        lines += [f"tuning.stride = {stride}"] if stride > 1 else []
     if trial and "starts" in unstated:
         center, sd = _start(trial, views)
         center = np.clip([float(f"{each:.4g}") for each in center], *group.bounds.T)
         lines.append(
             f'starts.default = {{ label = "Default", centers = [{_listed(center, 17)}], sd = {_listed(sd, 2)} }}'
         )
-    return [f'groups."{group.name}".' * spec.grouped + line for line in lines]
+    prefix = f'groups."{group.name}".' if spec.grouped else ""
+    return [prefix + line for line in lines]
 
 
 def _moves(trial: Trial) -> bool:
@@ -245,7 +264,10 @@ def _moves(trial: Trial) -> bool:
 
 @np.errstate(all="ignore")
 def estimate(spec: Spec) -> str:
-    """As TOML. It is empty where the trial tells nothing, and the fixed defaults then stand."""
+    """Return TOML with values for what the model's file leaves out.
+
+    Where the trial tells nothing, the fixed defaults stand.
+    """
     try:
         explored = _explore(spec) if needs_trial(spec) else None
     except ValueError:  # the file's own parameters cannot run, which a run will say
@@ -253,9 +275,10 @@ def estimate(spec: Spec) -> str:
     views, lines, stride = _views(spec, *explored) if explored else spec.views, [], 1
     if explored and _moves(explored[0]) and "step" in spec.unstated:
         # A reset is timed within a step only to first order, so the step must follow a cell's climb to it.
-        climb = explored[0].briefest if any(group.firing for group in spec.groups) else math.inf
+        climb = explored[0].shortest_time if any(group.firing for group in spec.groups) else math.inf
         step, pace = _timing(explored[0], min(_longest_step(spec), climb / STEPS_A_CLIMB))
-        lines += [f"step = {step:g}", *[f"pace = {pace:g}"] * ("pace" in spec.unstated)]
+        lines.append(f"step = {step:g}")
+        lines += [f"pace = {pace:g}"] if "pace" in spec.unstated else []
         stride = _stride(spec, explored[0], step, pace)
     for index, columns in enumerate(spec.columns):
         trial = explored[0].of_group(spec, index) if explored else None
@@ -264,13 +287,14 @@ def estimate(spec: Spec) -> str:
 
 
 def completed(spec: Spec) -> Spec:
+    """Return the model with estimates for what its file leaves out."""
     estimates = spec.estimates or estimate(spec)
     return read_spec(spec.text, spec.name, estimates) if estimates else spec
 
 
 @np.errstate(all="ignore")
 def _is_far_off(spec: Spec, parameters: Mapping[str, float], start: Mixtures) -> bool:
-    """From what the estimates were made for."""
+    """Return whether the parameters or the start differ by over FAR_OFF from those that the estimates are for."""
     ratios = [abs(parameters[name] / value) for name, value in spec.defaults.items() if value and parameters[name]]
     for group, mixture in zip(spec.groups, start, strict=True):
         sizes = np.abs(mixture.centers).max(axis=0) + np.sqrt(np.diag(mixture.covariance()))
@@ -284,11 +308,15 @@ def _is_far_off(spec: Spec, parameters: Mapping[str, float], start: Mixtures) ->
 
 
 def suited(spec: Spec, parameters: Mapping[str, float], start: Mixtures) -> Spec:
-    """With estimates from a trial of this very run, if the model's own were for quite another."""
+    """Return the model, with new estimates from a trial of this run if that is far from the model's defaults."""
     own_start = start_name(spec, start) is not None
     if not needs_trial(spec) or (own_start and parameters == spec.defaults) or not _is_far_off(spec, parameters, start):
         return spec
     bare = with_defaults(read_spec(spec.text, spec.name), parameters)
-    wanted = dataclasses.replace(bare, starts={"": Start("", start)}, unstated=bare.unstated - _unstated_starts(bare))
+    wanted = dataclasses.replace(
+        bare,
+        starts={"": Start("", start)},
+        unstated=bare.unstated - _unstated_starts(bare),
+    )
     kept = [line for line in spec.estimates.splitlines(keepends=True) if "starts.default =" in line]
     return read_spec(spec.text, spec.name, estimate(wanted) + "".join(kept))

@@ -1,4 +1,4 @@
-"""Run a few cells, to learn where a model goes and how fast."""
+"""Run a few cells, to measure the ranges and the time scales of a model's variables."""
 
 import dataclasses
 import math
@@ -24,20 +24,25 @@ from ..._model.spec import Spec
 
 CELLS, SAMPLES = 64, 1000
 STRIDES = (1, 4, 16, 64, 256)  # steps between samples, each tried until the trial is long enough
-ENOUGH = 20  # samples: a cell decorrelates within this many, in a trial that is long enough
+ENOUGH = 20  # a trial is long enough if a cell decorrelates within this many samples
 STEP_TRIES = 6
-REST = 1e-4  # of a variable's size: less motion is none
-SWING = 0.2  # an autocorrelation this far below zero is no accident of sampling
+REST = 1e-4  # a variable is at rest if it moves by less than this share of its size
+OSCILLATION = 0.2  # an autocorrelation this far below zero is no accident of sampling
 TINY = 1e-33
-COSTLY = 0.2  # the share of the cells at which the slow way rules the time
+COSTLY = 0.2  # the share of the cells at which the high-precision fallback dominates the cost
 
 
 class Trial(NamedTuple):
+    """A trial holds the sampled trajectories of a few cells.
+
+    A speed is the rate of the fastest local change, per unit time: mostly the spectral radius of the Jacobian.
+    """
+
     times: Array
     states: Array  # (samples, variables, cells)
-    group_speeds: list[Array]  # of the fastest change near some of the later states, per unit time
-    first_speeds: Sequence[float] = (0.0,)  # and at the start
-    briefest: float = math.inf  # of the correlation times in the shorter trials, which a long one's samples may miss
+    group_speeds: list[Array]  # each group's speeds at some of the later states
+    first_speeds: Sequence[float] = (0.0,)  # each group's speed at the start
+    shortest_time: float = math.inf  # the least correlation time in shorter trials, which sparser samples may miss
 
     @property
     def speeds(self) -> Array:
@@ -53,44 +58,45 @@ class Trial(NamedTuple):
 
     @property
     def late(self) -> Array:
+        """Return the states in the trial's second half."""
         return self.states[SAMPLES // 2 :]
 
     @property
     def autocorrelations(self) -> list[Array | None]:
-        """Of a cell, by lag, for each variable. None at rest."""
-        swings = self.late - self.late.mean(axis=0)
-        power = np.abs(np.fft.rfft(swings, SAMPLES, axis=0)) ** 2
+        """Return each variable's autocorrelation by lag, averaged over the cells, or None for a variable at rest."""
+        deviations = self.late - self.late.mean(axis=0)
+        power = np.abs(np.fft.rfft(deviations, SAMPLES, axis=0)) ** 2
         correlations = np.fft.irfft(power.mean(axis=2), axis=0)[: SAMPLES // 2].T
-        moving = swings.std(axis=(0, 2)) > REST * np.abs(self.late).max(axis=(0, 2)) + TINY
+        moving = deviations.std(axis=(0, 2)) > REST * np.abs(self.late).max(axis=(0, 2)) + TINY
         return [each if moves else None for each, moves in zip(correlations, moving, strict=True)]
 
     @property
     def correlation_times(self) -> Array:
-        """For each variable, the time in which a cell's autocorrelation falls to a half. NaN at rest."""
+        """Return the time in which each variable's autocorrelation falls to a half, or NaN for a variable at rest."""
         lags = [math.nan if each is None else _first_below_half(each) for each in self.autocorrelations]
         return np.array(lags) * self.times[1]
 
     @property
     def oscillating(self) -> bool:
-        """Whether a cell swings back by itself, and does not just relax."""
-        return any(each.min() < -SWING * each[0] for each in self.autocorrelations if each is not None)
+        """Return whether the cells oscillate, and do not just relax."""
+        return any(each.min() < -OSCILLATION * each[0] for each in self.autocorrelations if each is not None)
 
     @property
-    def lasting(self) -> Array:
-        """Whether each variable keeps a size, and does not die away."""
+    def persistent(self) -> Array:
+        """Return whether each variable keeps its size, and does not decay to zero."""
         before, after = (np.abs(half).max(axis=(0, 2)) for half in np.split(self.late, 2))
         return (after > before / 3 + TINY) & (after > 0.97 * before if self.slowing else True)
 
     @property
     def drifting(self) -> Array:
-        """Whether each variable keeps moving in one direction, as a phase is."""
+        """Return whether each variable keeps moving in one direction, as a phase does."""
         means = np.array([part.mean(axis=(0, 2)) for part in np.split(self.states, 8)])
         moves = np.diff(means, axis=0) * np.sign(means[-1] - means[0])
         return moves.min(axis=0) > 0.05 * np.ptp(self.states, axis=(0, 2))
 
     @property
     def slowing(self) -> bool:
-        """Whether it gets ever slower, as a decay of second order does."""
+        """Return whether the dynamics get ever slower, as in a decay of second order."""
         speeds = np.array([np.median(part) for part in np.split(np.repeat(self.speeds, 3), 3)])
         return bool((speeds[1:] < 0.9 * speeds[:-1]).all() and speeds[0] < self.first_speed / 10)
 
@@ -110,20 +116,20 @@ def _inputs(spec: Common, times: Array, shared: Array) -> list[Array]:
 
 
 def _rates(group: Group, times: Array, states: Array, shared: Array) -> Array:
-    """Of whole states (coordinates, n), in physical units and double precision."""
+    """Return the rates at states of shape (coordinates, n), in physical units and double precision."""
     scales = group.state.scales[:, None]
     return np.array(computed(simplified(group).rates, states / scales, _inputs(group, times, shared))) * scales
 
 
 def _speeds(group: Group, times: Array, states: Array, shared: Array, retry: bool = True) -> Array:
-    """The spectral radius of the Jacobian at each state, or a phase's or the forcing's angular frequency if larger."""
+    """Return the Jacobian's spectral radius at each state, or a phase's or forcing's angular frequency if larger."""
     sizes, scales = np.abs(states).max(axis=1), group.state.scales
-    nudges = 1e-6 * np.where(far_variables(group), np.minimum(sizes, 1e3 * scales), sizes) + TINY
+    increments = 1e-6 * np.where(far_variables(group), np.minimum(sizes, 1e3 * scales), sizes) + TINY
     rates = _rates(group, times, states, shared)
-    columns = [(_rates(group, times, states + row[:, None], shared) - rates) / row.sum() for row in np.diag(nudges)]
+    columns = [(_rates(group, times, states + row[:, None], shared) - rates) / row.sum() for row in np.diag(increments)]
     jacobians = np.transpose(columns)
     finite = np.isfinite(jacobians).all(axis=(1, 2))
-    if retry and not finite.any():  # they may rest on a 0/0
+    if retry and not finite.any():  # the cells may rest where a rate is 0/0
         return _speeds(group, times, states + 1e-4 * scales[:, None], shared, retry=False)
     radii = np.abs(np.linalg.eigvals(jacobians[finite])).max(axis=1, initial=0)
     for row in np.flatnonzero(group.state.periods):
@@ -139,7 +145,7 @@ def _speeds(group: Group, times: Array, states: Array, shared: Array, retry: boo
 
 
 def _cells(spec: Spec, start: Mixtures, step: float) -> Driver:
-    """With no error control, so that a step costs what it seems to."""
+    """Start a few cells without error control, so that every step has the same cost."""
     return start_driver(spec, spec.defaults, start, Settings("direct", step, math.inf, CELLS, 0, 1, CELLS))
 
 
@@ -151,6 +157,7 @@ def _reaches(driver: Driver, number: int) -> bool:
 
 
 def _run_cells(spec: Spec, driver: Driver, step: float, stride: int) -> Trial | None:
+    """Sample the cells every `stride` steps. Return None if they blow up."""
     if driver.step < step:  # to fit a flux's window
         stride = min(round(stride * step / driver.step), STRIDES[-1])
     tables, numbers = [], []
@@ -171,13 +178,14 @@ def _run_cells(spec: Spec, driver: Driver, step: float, stride: int) -> Trial | 
 
 
 def _stable_trial(spec: Spec, start: Mixtures, step: float, stride: int) -> tuple[Trial, float] | None:
-    """With the step at which Heun's method can be trusted."""
+    """Shorten the step until Heun's method is stable, and return that trial with its fastest speed, or else None."""
     failures = []
     for _ in range(STEP_TRIES):
         trial = _run_cells(spec, driver := _cells(spec, start, step), step, stride)
-        failures += [driver.number * driver.step] * (not trial and driver.number > ENOUGH)
+        if not trial and driver.number > ENOUGH:
+            failures.append(driver.number * driver.step)
         if len(failures) > 2 and np.ptp(failures[-3:]) < 0.02 * failures[-1]:
-            return None  # at one time, whatever the step
+            return None  # the cells blow up at the same time, whatever the step
         fastest = float(np.percentile(trial.speeds, 99.8)) if trial else math.inf
         if trial and step * fastest <= 1:
             return trial, fastest
@@ -185,8 +193,11 @@ def _stable_trial(spec: Spec, start: Mixtures, step: float, stride: int) -> tupl
     return None
 
 
-def is_costly(group: Group, parameters: Mapping[str, float], time: float, cells: Array) -> bool:
-    """Whether these cells (variables, n) are where a kernel takes its slow way, so that a long run takes minutes."""
+def needs_fallback(group: Group, parameters: Mapping[str, float], time: float, cells: Array) -> bool:
+    """Return whether many of these cells, of shape (variables, n), need the kernel's high-precision fallback.
+
+    A long run would then take minutes.
+    """
     d, kernel = group.state.dimension, compile_kernel(group)
     states = np.pad(cells / group.scales[:, None], ((0, d - len(cells)), (0, 0)))
     inputs = group.inputs(time, [0.5] * len(group.population_names), parameters)
@@ -198,7 +209,7 @@ def is_costly(group: Group, parameters: Mapping[str, float], time: float, cells:
 
 
 def speeds_at(spec: Spec, parameters: Mapping[str, float], start: Mixtures) -> list[float]:
-    """For each group, the fastest near its start's centres. The means are those of the centres too."""
+    """Return each group's fastest speed at its start's centres, with the means taken over those centres."""
     groups, shared = with_defaults(spec, parameters).groups, np.zeros(len(spec.population_names))
     centers = {group: whole_state(group, each).centers[:CELLS].T for group, each in zip(groups, start, strict=True)}
     for group, states in centers.items():
@@ -208,26 +219,32 @@ def speeds_at(spec: Spec, parameters: Mapping[str, float], start: Mixtures) -> l
 
 
 def with_defaults(spec: Spec, values: Mapping[str, float]) -> Spec:
-    """For a trial only: it still equals the model that it came from."""
+    """Return the model with these values as its defaults.
+
+    Use it only for a trial: it still compares equal to the original, so caches confuse the two.
+    """
     parameters = {name: dataclasses.replace(each, value=values[name]) for name, each in spec.parameters.items()}
     groups = tuple(dataclasses.replace(group, parameters=parameters) for group in spec.groups)
     return dataclasses.replace(spec, parameters=parameters, groups=groups)
 
 
 def run_trial(spec: Spec, start: Mixtures) -> Trial | None:
-    """A trial that is long enough to show how the model behaves. None if the cells blow up."""
+    """Run ever longer trials until one shows how the model behaves, and return it. Return None if the cells blow up."""
     first_speeds = speeds_at(spec, spec.defaults, start)
     at_start = max(first_speeds)
     step, trial = 0.4 / at_start if at_start > TINY else spec.step, None
     for stride in STRIDES:
         if not (found := _stable_trial(spec, start, step, stride)):
             return None
-        briefest = float(np.nanmin([trial.briefest, *trial.correlation_times])) if trial else math.inf
-        trial, fastest = found[0]._replace(first_speeds=first_speeds, briefest=briefest), found[1]
+        shortest_time = float(np.nanmin([trial.shortest_time, *trial.correlation_times])) if trial else math.inf
+        trial, fastest = (
+            found[0]._replace(first_speeds=first_speeds, shortest_time=shortest_time),
+            found[1],
+        )
         if fastest < TINY or not (trial.correlation_times > ENOUGH * trial.times[1]).any():
             break
         ends = {group: trial.of_group(spec, n).states[-1] for n, group in enumerate(spec.groups)}
-        if stride > 1 and any(is_costly(group, spec.defaults, trial.times[-1], ends[group]) for group in ends):
+        if stride > 1 and any(needs_fallback(group, spec.defaults, trial.times[-1], ends[group]) for group in ends):
             break
         step = min(0.4 / fastest, 0.4 / at_start if at_start > TINY else 4 * step)
     return None if trial and trial.exploding else trial

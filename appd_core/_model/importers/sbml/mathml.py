@@ -11,7 +11,7 @@ import libsbml
 from ...checks import unknown
 from ...errors import ModelError
 from ...language.expressions import Expression, Name, Operation
-from ..arithmetic import add, call, filled, invert, manageable, multiply, negate, truth
+from ..arithmetic import add, as_boolean, call, checked_size, from_template, invert, multiply, negate
 
 AVOGADRO = 6.02214179e23  # as SBML defines it
 
@@ -21,15 +21,18 @@ def _by_type(prefix: str, table: Mapping[str, Any]) -> dict[int, Any]:
 
 
 def _extreme(function: str, *values: Expression) -> Expression:
-    return functools.reduce(lambda a, b: manageable(call(function, a, b)), values) if values else 0.0
+    return functools.reduce(lambda a, b: checked_size(call(function, a, b)), values) if values else 0.0
 
 
 def _chain(symbol: str) -> Callable[..., Expression]:
     return lambda *values: multiply(*(Operation(symbol, pair) for pair in itertools.pairwise(values)))
 
 
-def _pieces(*values: Expression) -> Expression:
-    """Values and their conditions by turns. Where none holds and there is no `otherwise`, it is 0."""
+def _piecewise(*values: Expression) -> Expression:
+    """Build nested `if`s from alternating values and conditions.
+
+    Where none holds and there is no `otherwise`, it is 0.
+    """
     result = values[-1] if len(values) % 2 else 0.0
     for value, condition in reversed(list(zip(values[::2], values[1::2], strict=False))):
         result = call("if", condition, value, result)
@@ -74,10 +77,10 @@ OF_TWO = _by_type(
         "divide": lambda a, b: multiply(a, invert(b)),
         **dict.fromkeys(["power", "function_power"], functools.partial(call, "power")),
         "function_root": lambda a, b: call("sqrt", b) if a == 2 else call("power", b, invert(a)),
-        "function_log": lambda a, b: call("log10", b) if a == 10 else filled("log(b)/log(a)", a, b),
+        "function_log": lambda a, b: call("log10", b) if a == 10 else from_template("log(b)/log(a)", a, b),
         "function_quotient": functools.partial(call, "quotient"),
         "function_rem": functools.partial(call, "rem"),
-        "logical_implies": lambda a, b: call("max", Operation("==", (a, 0.0)), truth(b)),
+        "logical_implies": lambda a, b: call("max", Operation("==", (a, 0.0)), as_boolean(b)),
     },
 )
 OF_MANY = _by_type(
@@ -85,10 +88,10 @@ OF_MANY = _by_type(
     {
         "plus": add,
         "times": multiply,
-        "logical_and": lambda *values: multiply(*map(truth, values)),
-        "logical_or": lambda *values: _extreme("max", *map(truth, values)),
-        "logical_xor": lambda *values: call("mod", add(*map(truth, values)), 2.0),
-        "function_piecewise": _pieces,
+        "logical_and": lambda *values: multiply(*map(as_boolean, values)),
+        "logical_or": lambda *values: _extreme("max", *map(as_boolean, values)),
+        "logical_xor": lambda *values: call("mod", add(*map(as_boolean, values)), 2.0),
+        "function_piecewise": _piecewise,
         **{f"function_{name}": functools.partial(_extreme, name) for name in ("max", "min")},
         **{f"relational_{name}": _chain(symbol) for name, symbol in RELATIONS.items()},
     },
@@ -104,7 +107,7 @@ def _number(node: Any) -> float:
 
 
 def _operands(node: Any) -> list[Any]:
-    """libSBML nests a long sum or product, a level for each operand."""
+    """Return a node's operands, with a long sum or product flattened. libSBML nests those, a level for each operand."""
     is_chain, found = node.getType() in (libsbml.AST_PLUS, libsbml.AST_TIMES), []
     waiting = list(map(node.getChild, range(node.getNumChildren())))
     while waiting:
@@ -136,7 +139,10 @@ def _expression(node: Any, names: Mapping[str, str], arguments: Mapping[str, tup
 
 
 def read_math(node: Any, names: Mapping[str, str], arguments: Mapping[str, tuple[str, ...]]) -> Expression:
-    """`names` has the new name of each of the file's, and `arguments` the functions by their new names."""
+    """Turn a libSBML formula into an expression.
+
+    `names` maps the file's ids to their new names. `arguments` has each function's arguments, by its new name.
+    """
     if node is None:
         raise ModelError("a formula is missing")
-    return manageable(_expression(node, names, arguments))
+    return checked_size(_expression(node, names, arguments))

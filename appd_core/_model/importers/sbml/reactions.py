@@ -1,4 +1,4 @@
-"""The rates and the molecular noise of a network of reactions."""
+"""Build the rates and the molecular noise of a network of reactions."""
 
 import collections
 from collections.abc import Collection, Sequence
@@ -7,34 +7,34 @@ from typing import NamedTuple
 import numpy as np
 
 from ...language.expressions import Expression, Name
-from ..arithmetic import add, call, invert, multiply, negate, parts, terms_of
-from ..cell import Cell, pairs
+from ..arithmetic import add, call, invert, multiply, negate, operands_of, terms_of
+from ..cell import Cell, upper_triangle
 
-SAMPLES = 200  # states at which a rate is tried
-DECADES = 4  # on each side of the start
+SAMPLES = 200  # the random states at which a rate's sign is tested
+DECADES = 4  # their span on each side of the start
 
 
 class Reaction(NamedTuple):
-    name: str  # of the definition that is its rate, in substance a unit of time
-    changes: dict[str, Expression]  # of each variable, when a unit of substance reacts
+    name: str  # the definition that is its rate, in substance per unit time
+    changes: dict[str, Expression]  # each variable's change when a unit of substance reacts
     products: Collection[str]
     reversible: bool
 
 
 def _signed_product(*factors: Expression) -> Expression:
-    """With one sign in front, and the divisors at the end."""
+    """Multiply the factors, with one sign in front and the divisors at the end."""
     plain, negative, waiting = [], False, list(factors)
     while waiting:
-        if inner := parts(each := waiting.pop(0), "multiply"):
+        if inner := operands_of(each := waiting.pop(0), "multiply"):
             waiting[:0] = inner
-        elif parts(each, "negate") or (isinstance(each, float) and each < 0):
+        elif operands_of(each, "negate") or (isinstance(each, float) and each < 0):
             waiting.insert(0, negate(each))
             negative = not negative
         else:
             plain.append(each)
-    divisors = collections.Counter(below for each in plain for below in parts(each, "invert"))
+    divisors = collections.Counter(below for each in plain for below in operands_of(each, "invert"))
     powers = [each if count == 1 else call("power", each, float(count)) for each, count in divisors.items()]
-    product = multiply(*(each for each in plain if not parts(each, "invert")), *map(invert, powers))
+    product = multiply(*(each for each in plain if not operands_of(each, "invert")), *map(invert, powers))
     return negate(product) if negative else product
 
 
@@ -42,35 +42,41 @@ def net_rate(name: str, reactions: Sequence[Reaction]) -> Expression:
     return add(*(_signed_product(each.changes[name], Name(each.name)) for each in reactions if name in each.changes))
 
 
-def _both_ways(cell: Cell, rate: Expression, products: Collection[str]) -> Expression | None:
-    """c (forward - backward) as c (forward + backward), if the backward terms are those that the products drive."""
-    if factors := parts(rate, "multiply"):
-        found = {n: each for n, factor in enumerate(factors) if (each := _both_ways(cell, factor, products))}
+def _total_propensity(cell: Cell, rate: Expression, products: Collection[str]) -> Expression | None:
+    """Rewrite a rate c (forward - backward) as c (forward + backward).
+
+    It is None unless the rate has that form, with backward terms that depend on the products.
+    """
+    if factors := operands_of(rate, "multiply"):
+        found = {n: each for n, factor in enumerate(factors) if (each := _total_propensity(cell, factor, products))}
         return multiply(*(found.get(n, each) for n, each in enumerate(factors))) if len(found) == 1 else None
     terms = list(map(_signed_product, terms_of(rate)))
-    forward = [each for each in terms if not parts(each, "negate")]
-    backward = [negate(each) for each in terms if parts(each, "negate")]
+    forward = [each for each in terms if not operands_of(each, "negate")]
+    backward = [negate(each) for each in terms if operands_of(each, "negate")]
     driven = not products or all(cell.formulas.depends(each, products) for each in backward)
     return add(*forward, *backward) if forward and backward and driven else None
 
 
 def _noise(cell: Cell, reaction: Reaction, size: Name) -> Name:
-    """A definition of size × a/2, where a is how often the reaction happens in either direction."""
-    formulas, turnover = cell.formulas, None
+    """Add a definition of size × a/2 and return its name, where a is the reaction's propensity in both directions."""
+    formulas, propensity = cell.formulas, None
     if reaction.reversible:
-        law = formulas.behind(Name(reaction.name))[reaction.name]
-        turnover = _both_ways(cell, formulas.written_out(law, ()), reaction.products)
-    noise = multiply(size, call("abs", turnover or Name(reaction.name)), invert(2.0))
+        law = formulas.needed_by(Name(reaction.name))[reaction.name]
+        propensity = _total_propensity(cell, formulas.inlined(law, ()), reaction.products)
+    noise = multiply(size, call("abs", propensity or Name(reaction.name)), invert(2.0))
     return Name(cell.add_definition(f"{reaction.name}_noise", formulas.lines[reaction.name], noise))
 
 
 def set_molecular_noise(cell: Cell, reactions: Sequence[Reaction]) -> None:
-    """K_ij = Σ ν_i ν_j a / 2Ω, with Ω molecules to a unit (Gillespie 2000, "The chemical Langevin equation")."""
+    """Give the cell the diffusion of the chemical Langevin equation (Gillespie, 2000).
+
+    It is K_ij = Σ ν_i ν_j a / 2Ω over the reactions, with stoichiometry ν, propensity a, and Ω molecules to a unit.
+    """
     if not (reactions := [each for each in reactions if each.changes]):
         return
     size = cell.add_parameter("molecular_noise")
     noises = [(each.changes, _noise(cell, each, size)) for each in reactions]
-    for row, column in pairs(cell.starts):
+    for row, column in upper_triangle(cell.starts):
         terms = [_signed_product(own[row], own[column], noise) for own, noise in noises if {row, column} <= own.keys()]
         if terms:
             cell.diffusion[row, column] = add(*terms)
@@ -78,7 +84,7 @@ def set_molecular_noise(cell: Cell, reactions: Sequence[Reaction]) -> None:
 
 @np.errstate(all="ignore")
 def never_negative(cell: Cell, species: Collection[str]) -> list[str]:
-    """Those whose own equations never take them below 0, so that a wall there stops nothing but noise."""
+    """Return the species whose rate at 0 is negative at no sampled state, so that a bound there stops only noise."""
     starts, random = {name: cell.start(name) for name in cell.starts}, np.random.default_rng(0)
     usual = max(map(abs, starts.values())) or 1.0
     sizes = {

@@ -7,10 +7,10 @@ from typing import Any
 import libsbml
 
 from ...language.expressions import Expression, Name, Operation, walk
-from ..arithmetic import add, invert, manageable, multiply, negate
+from ..arithmetic import add, checked_size, invert, multiply, negate
 from ..calculus import JUMPING, derivative
 from ..cell import Cell
-from ..formulas import refusal, unsupported
+from ..formulas import line_error, unsupported
 from .document import read_document
 from .reactions import Reaction, net_rate, never_negative, set_molecular_noise
 from .symbols import Symbols, finite, is_concentration, references, with_math
@@ -32,7 +32,7 @@ def _stoichiometry(symbols: Symbols, reference: Any) -> Expression:
     if reference.getLevel() == 3 and reference.getId() in symbols.assigned:
         return symbols.named(reference.getId(), reference)
     if reference.getDenominator() == 0:
-        raise refusal(reference.getLine(), f"the stoichiometry of `{reference.getSpecies()}` divides by zero")
+        raise line_error(reference.getLine(), f"the stoichiometry of `{reference.getSpecies()}` divides by zero")
     return finite(reference, reference.getStoichiometry()) / reference.getDenominator()  # libSBML splits a rational
 
 
@@ -45,11 +45,11 @@ def _reaction(symbols: Symbols, element: Any) -> Reaction:
         counts[reference.getSpecies()].append(count if is_product else negate(count))
     for key, terms in counts.items():
         if not (species := symbols.model.getSpecies(key)):
-            raise refusal(element.getLine(), f"there is no species `{key}`")
+            raise line_error(element.getLine(), f"there is no species `{key}`")
         if species.getBoundaryCondition():
             continue
         if key in symbols.rules or species.getConstant():
-            raise refusal(
+            raise line_error(
                 species.getLine(), f"`{key}` reacts, but is constant or has a rule; make it a boundary species"
             )
         net = sum((each for each in terms if isinstance(each, float)), 0.0)
@@ -65,15 +65,15 @@ def _reaction(symbols: Symbols, element: Any) -> Reaction:
 
 
 def _growth(cell: Cell, volume: Name) -> Expression:
-    """Its rate of change."""
-    written = cell.formulas.written_out(volume, cell.varying)
+    """Return the time derivative of a compartment's volume."""
+    written = cell.formulas.inlined(volume, cell.varying)
     if any(isinstance(each, Operation) and each.operator in JUMPING for each in walk(written)):
         raise unsupported(cell.formulas.lines[volume.text], f"a compartment that may jump (`{volume.text}`)")
-    return manageable(derivative(written, {"t": 1.0, **cell.rates}))
+    return checked_size(derivative(written, {"t": 1.0, **cell.rates}))
 
 
 def _read_rates(symbols: Symbols, reactions: list[Reaction]) -> None:
-    """A concentration c in a volume V that grows also falls by c V'/V."""
+    """Give the cell each variable's rate. A concentration c in a volume V that changes has the added term -c V'/V."""
     cell, growths = symbols.cell, dict[Name, Name]()
     for each in symbols.variables:
         name, rule = symbols.names[each.getId()], symbols.rules.get(each.getId())
@@ -110,5 +110,5 @@ def read_sbml(text: str, title: str) -> Cell:
     set_molecular_noise(cell, reactions)
     species = [symbols.names[each.getId()] for each in symbols.variables if isinstance(each, libsbml.Species)]
     cell.positive = never_negative(cell, species)
-    cell.caution_of_frozen_values()
+    cell.warn_of_frozen_values()
     return cell

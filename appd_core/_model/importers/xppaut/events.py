@@ -4,10 +4,10 @@ import re
 from collections.abc import Callable, Collection, Iterator
 
 from ...language.expressions import Expression, Name, substituted
-from ..arithmetic import manageable, negate
+from ..arithmetic import checked_size, negate
 from ..cell import Cell
-from ..formulas import mentioned, on_line, refusal, unsupported
-from ..timed import Timed, add_clock, apply_timed, crossing
+from ..formulas import line_error, on_line, symbols_in, unsupported
+from ..timed import TimedEvent, add_clock, apply_timed, crossing
 from .lines import Statement
 
 Parser = Callable[[Statement, str], Expression]
@@ -17,7 +17,7 @@ GLOBAL = re.compile(r"([-+]?[01])\s*(?:\{([^{}]*+)\}|([^{}]++))\s*\{([^{}]*+)\}\
 
 def _parts(statement: Statement) -> re.Match[str]:
     if not (found := GLOBAL.fullmatch(statement.text)):
-        raise refusal(statement.line, "write an event as in global 1 v-1 {v=0}")
+        raise line_error(statement.line, "write an event as in global 1 v-1 {v=0}")
     return found
 
 
@@ -29,7 +29,11 @@ def _assignments(statement: Statement) -> Iterator[tuple[str, str]]:
 
 
 class Events:
-    """This reads a file's events. Make it before any formula is read: it points `names` at the values that they set."""
+    """This reads a file's events.
+
+    Make it before any formula is parsed. A parameter that an event sets gets a definition for its present value, and
+    `names` is changed so that formulas use that.
+    """
 
     def __init__(self, cell: Cell, statements: list[Statement], names: dict[str, Expression]) -> None:
         self._cell, self._statements, self._names = cell, statements, names
@@ -48,14 +52,14 @@ class Events:
             if not isinstance(target := self._names.get(key), Name) or target.text == "t":
                 raise unsupported(statement.line, f"an event (`global`) that sets `{key[:40]}`")
             value = formula(statement, text)
-            value = formulas.written_out(value, ()) if mentioned(value) & formulas.arguments.keys() else value
+            value = formulas.inlined(value, ()) if symbols_in(value) & formulas.arguments.keys() else value
             variables = {name: each for name, each in changes.items() if name in self._cell.starts}
-            changes[target.text] = manageable(substituted(value, variables))
+            changes[target.text] = checked_size(substituted(value, variables))
         return changes
 
     def _timed(
         self, line: int, sign: int, time: Expression, slope: float, changes: dict[str, Expression]
-    ) -> list[Timed]:
+    ) -> list[TimedEvent]:
         """Return the event at this time, unless it can never happen."""
         cell, moment = self._cell, self._cell.at_start(time, line, "the event's time")
         time = time if cell.formulas.depends(time, cell.parameters) else moment
@@ -66,18 +70,18 @@ class Events:
         for name in (name for name, each in switches.items() if cell.formulas.depends(each, cell.starts)):
             raise unsupported(line, f"an event (`global`) that sets `{self.originals[name]}` from a variable")
         if sign == 0 and moment == 0:
-            if mentioned(time):
+            if symbols_in(time):
                 cell.cautions.append(f"line {line}: this event stays at the start, even if its time is changed")
-            return [Timed(line, 0.0, switches, reset)]
+            return [TimedEvent(line, 0.0, switches, reset)]
         if sign * slope < 0 or moment <= 0:
             cell.cautions.append(f"line {line}: this event never happens, since no crossing of its sign follows time 0")
         elif sign == 0:
             cell.cautions.append(f"line {line}: XPPAUT misses an event of sign 0 between its steps; here it happens")
-        if sign * slope < 0 or (moment <= 0 and not mentioned(time)):
+        if sign * slope < 0 or (moment <= 0 and not symbols_in(time)):
             return []
-        return [Timed(line, time, switches, reset)]
+        return [TimedEvent(line, time, switches, reset)]
 
-    def _read_one(self, statement: Statement, formula: Parser, noises: Collection[str]) -> list[Timed]:
+    def _read_one(self, statement: Statement, formula: Parser, noises: Collection[str]) -> list[TimedEvent]:
         """Return an event at a fixed time. Any other is kept as a threshold, which may need the timed ones' values."""
         cell, line, found = self._cell, statement.line, _parts(statement)
         if not (changes := self._changes(statement, formula)):
@@ -96,14 +100,14 @@ class Events:
 
     def read(self, formula: Parser, noises: Collection[str]) -> None:
         """Give the cell its events. `formula` parses a piece of a statement."""
-        timed = list[Timed]()
+        timed = list[TimedEvent]()
         for each in self._statements:
             with on_line(each.line):
                 timed += self._read_one(each, formula, noises)
             if len(timed) > MOST_TIMED:
-                raise refusal(each.line, f"a file may have {MOST_TIMED} events at fixed times")
-        kicks = apply_timed(self._cell, timed, self.originals)
+                raise line_error(each.line, f"a file may have {MOST_TIMED} events at fixed times")
+        later_resets = apply_timed(self._cell, timed, self.originals)
         for excess, reset, line in self._thresholds:
             self._cell.set_firing(excess, reset, line, "this event (`global`)")
-        if kicks:
-            add_clock(self._cell, kicks)
+        if later_resets:
+            add_clock(self._cell, later_resets)

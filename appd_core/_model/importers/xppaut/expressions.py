@@ -1,6 +1,6 @@
 """Parse a formula of XPPAUT.
 
-Its operators bind otherwise than a model file's, as XPPAUT 6.11 was seen to have them. From loose to tight they are
+The precedence of operators is that of XPPAUT 6.11, which differs from a model file's. From loose to tight they are
 `+ - |`, then `* / &` with a sign and `not`, then `^` with the comparisons. All group from the left, so 2^3^2 is 64.
 """
 
@@ -11,7 +11,7 @@ from collections.abc import Iterable, Mapping
 from ...checks import unknown
 from ...errors import ModelError
 from ...language.expressions import COMPARISONS, MAX_LENGTH, MAX_NESTING, Expression, Operation
-from ..arithmetic import add, call, invert, manageable, multiply, negate, truth
+from ..arithmetic import add, as_boolean, call, checked_size, invert, multiply, negate
 from .lines import NAME, NUMBER
 
 TOKEN = rf"{NUMBER}|{NAME}|\*\*|[<>=!]=|\S"
@@ -30,8 +30,12 @@ REFUSED = {
     "a random number other than a `wiener`": ("ran", "normal", "poisson"),
     "this function": ("besselj", "bessely", "besseli", "lgamma", "hom_bcs"),
 }
-SUMS = {"+": add, "-": lambda a, b: add(a, negate(b)), "|": lambda a, b: call("max", truth(a), truth(b))}
-PRODUCTS = {"*": multiply, "/": lambda a, b: multiply(a, invert(b)), "&": lambda a, b: multiply(truth(a), truth(b))}
+SUMS = {"+": add, "-": lambda a, b: add(a, negate(b)), "|": lambda a, b: call("max", as_boolean(a), as_boolean(b))}
+PRODUCTS = {
+    "*": multiply,
+    "/": lambda a, b: multiply(a, invert(b)),
+    "&": lambda a, b: multiply(as_boolean(a), as_boolean(b)),
+}
 POWERS = {"^": "power", "**": "power"} | {symbol: symbol for symbol in COMPARISONS}
 
 
@@ -64,13 +68,13 @@ class _Parser:
     def sum(self) -> Expression:
         value = self.product()
         while symbol := self.accept(*SUMS):
-            value = manageable(SUMS[symbol](value, self.product()))
+            value = checked_size(SUMS[symbol](value, self.product()))
         return value
 
     def product(self) -> Expression:
         value = self.signed()
         while symbol := self.accept(*PRODUCTS):
-            value = manageable(PRODUCTS[symbol](value, self.signed()))
+            value = checked_size(PRODUCTS[symbol](value, self.signed()))
         return value
 
     def signed(self, operand_only: bool = False) -> Expression:
@@ -81,7 +85,7 @@ class _Parser:
         else:
             value = self.atom()
             while not operand_only and (symbol := self.accept(*POWERS)):
-                value = manageable(Operation(POWERS[symbol], (value, self.signed(operand_only=True))))
+                value = checked_size(Operation(POWERS[symbol], (value, self.signed(operand_only=True))))
         self.deeper(-1)
         return value
 
@@ -129,10 +133,14 @@ class _Parser:
 
 
 def parse_formula(text: str, names: Mapping[str, Expression], functions: Mapping[str, tuple[str, int]]) -> Expression:
-    """Both tables go by names in lower case. `functions` has each one's new name and its count of arguments."""
+    """Parse a formula into an expression.
+
+    Both tables are keyed by the file's names in lower case. `functions` has each one's new name and its count of
+    arguments.
+    """
     if len(text) > MAX_LENGTH:
         raise ModelError(f"a formula may have {MAX_LENGTH} characters, and this one has {len(text)}")
     parser = _Parser(text, names, functions)
     value = parser.sum()
     parser.expect("")
-    return manageable(value)
+    return checked_size(value)

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ...text import SIGNS
-from ..formulas import refusal, unsupported
+from ..formulas import line_error, unsupported
 
 NUMBER = r"(?:[0-9]++\.?[0-9]*+|\.[0-9]++)(?:[eE][-+]?[0-9]++)?"
 NAME = r"(?![0-9.]++(?![A-Za-z_]))[A-Za-z0-9_][A-Za-z0-9_.]*+"  # it may begin with a digit, as `5ht` does
@@ -21,7 +21,7 @@ KEYWORD = re.compile(r"([A-Za-z]++|[PpIiNn][\w.:]++(?=\s++[\w.]++\s*=))(?:\s++(?
 
 # XPPAUT knows a keyword by its first letters.
 LISTS = {"p": "parameter", "n": "number", "i": "init", "w": "wiener", "g": "global"}
-HARMLESS = ("a", "b", "on", "se")  # aux, bdry, only, set
+IGNORED = ("a", "b", "on", "se")  # aux, bdry, only, set
 REFUSED = {
     "ex": "a call of a library (`export`)",
     "m": "a Markov variable (`markov`)",
@@ -42,7 +42,7 @@ FORMS = {
 
 class Statement(NamedTuple):
     line: int
-    kind: str  # of EQUATIONS or LISTS, or "options", "comment" or "caution"
+    kind: str  # a key of EQUATIONS or a value of LISTS, or "options", "comment" or "caution"
     text: str
     name: str = ""
     arguments: tuple[str, ...] = ()
@@ -53,8 +53,11 @@ def code_of(line: str) -> str:
     return " ".join(line.partition("#")[0].translate(SIGNS).split())
 
 
-def _joined(text: str) -> Iterator[Statement]:
-    """A backslash ends a line's text, and joins the next line to it. That holds in a comment too."""
+def _logical_lines(text: str) -> Iterator[Statement]:
+    """Yield the lines with their continuations joined.
+
+    A backslash ends a line's text and joins the next line to it, even in a comment.
+    """
     first, pieces = 1, list[str]()
     for number, line in enumerate([*text.split("\n"), ""], 1):
         piece, backslash, _ = line.partition("\\")
@@ -73,14 +76,14 @@ def _equation(line: int, text: str) -> Statement:
             arguments = tuple(each.strip() for each in found[2].split(",")) if kind == "function" else ()
             return Statement(line, kind.removeprefix("written "), right.strip(), found[1], arguments)
     if equals:
-        raise refusal(line, f"`{left.strip()[:40]}` cannot stand before `=`; write, say, x'=, dx/dt= or f(x)=")
+        raise line_error(line, f"`{left.strip()[:40]}` cannot stand before `=`; write, say, x'=, dx/dt= or f(x)=")
     return Statement(line, "caution", NO_STATEMENT)
 
 
 def _statement(line: int, text: str) -> Statement | None:
     keyword = KEYWORD.match(text)
     word, rest = (keyword[1].lower(), text[keyword.end() :]) if keyword else ("", text)
-    if word.startswith(HARMLESS):
+    if word.startswith(IGNORED):
         return None
     if word.startswith("op"):
         return Statement(line, "caution", OPTION_FILE)
@@ -97,8 +100,8 @@ def _statement(line: int, text: str) -> Statement | None:
 
 
 def statements(text: str) -> Iterator[Statement]:
-    """Up to `done`, and without those that only serve a display or a boundary-value problem."""
-    for each in _joined(text):
+    """Yield a file's statements up to `done`, without those that only serve a display or a boundary-value problem."""
+    for each in _logical_lines(text):
         line, content = each.line, each.text
         code = code_of(content)
         if each.kind:

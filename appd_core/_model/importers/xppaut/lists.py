@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterator
 
-from ..formulas import refusal
+from ..formulas import line_error
 from .lines import NAME, NUMBER, Statement
 
 LISTED_NAME = r"[A-Za-z0-9_][^\s(){}',;]*+"  # XPPAUT takes nearly any word, such as `Na+`
@@ -16,7 +16,7 @@ def _value(entry: str, line: int, cautions: list[str]) -> float:
     leading = re.match(rf"[-+]?{NUMBER}", text)
     value = float(leading[0]) if leading else 0.0
     if not math.isfinite(value) or re.fullmatch(r"[-+]?(inf|infinity|nan);?", text, re.IGNORECASE):
-        raise refusal(line, f"write a name and a finite number, as in a=0.5, and not `{entry[:40]}`")
+        raise line_error(line, f"write a name and a finite number, as in a=0.5, and not `{entry[:40]}`")
     if equals and not (leading and leading[0] == text.rstrip(";")):
         cautions.append(
             f"line {line}: `{name[:40]}` is {value:g}, since XPPAUT reads only a leading number in `{entry[:40]}`"

@@ -7,14 +7,14 @@ give their formulas in that order, and then those of the auxiliary quantities.
 import re
 from collections.abc import Iterator
 
-from ..formulas import refusal, unsupported
+from ..formulas import line_error, unsupported
 from .lines import LISTS, NO_STATEMENT, OPTION_FILE, REFUSED, Statement, code_of
 from .lists import entries
 
 COUNT = re.compile(r"\s*+([0-9]{1,4})(?![\w.])")
 VARIABLES = re.compile(r"^[ \t]*+v[a-z]*+[ \t,]++\w", re.IGNORECASE | re.MULTILINE)
 FUNCTION = re.compile(r"(\S++) ([1-9][0-9]?) (.+)")
-HARMLESS = "abhsx"  # aux, boundary, help, symbols, and a set of values
+IGNORED = "abhsx"  # aux, boundary, help, symbols, and a set of values
 OLD_REFUSED = {
     **dict.fromkeys("ik", "an integral equation"),
     **dict.fromkeys("mr", REFUSED["m"]),
@@ -44,7 +44,7 @@ def _statement(line: int, letter: str, rest: str) -> Statement:
         raise unsupported(line, OLD_REFUSED[letter])
     if letter == "u":
         if not (found := FUNCTION.fullmatch(rest)):
-            raise refusal(line, "in the old format, write a function as in user f 2 arg1*arg2")
+            raise line_error(line, "in the old format, write a function as in user f 2 arg1*arg2")
         return Statement(line, "function", found[3], found[1], tuple(f"arg{n + 1}" for n in range(int(found[2]))))
     if kind := (LISTS | {"v": "init", "#": "comment", "@": "options"}).get(letter):
         return Statement(line, kind, rest)
@@ -55,7 +55,9 @@ def _equations(names: list[Statement], formulas: list[tuple[int, str, str]]) -> 
     """Give each name the formula that stands at its place in the order."""
     if len(formulas) < len(names):
         missing = names[len(formulas)]
-        raise refusal(missing.line, f"`{missing.name[:40]}` has no formula; the old format needs an `o` line for each")
+        raise line_error(
+            missing.line, f"`{missing.name[:40]}` has no formula; the old format needs an `o` line for each"
+        )
     known = {each.name.lower() for each in names}
     for each, (line, word, text) in zip(names, formulas, strict=False):
         if word[1:].lower() in known - {each.name.lower()} and word.lower() != "ode":
@@ -72,6 +74,6 @@ def old_statements(text: str) -> Iterator[Statement]:
             names[letter] += [Statement(line, "rate" if letter == "v" else "fixed", "", name) for name, _ in listed]
         if letter == "o":
             formulas.append((line, word, rest))
-        elif letter not in HARMLESS + "f":
+        elif letter not in IGNORED + "f":
             yield _statement(line, letter, rest)
     yield from _equations(names["v"] + names["f"], formulas)

@@ -9,9 +9,9 @@ from ..cell import Cell
 from ..formulas import unsupported
 from .lines import NUMBER, Statement
 
-LATENESS = {"e": 0.0, "b": 1.0}  # of Euler's method and the backward one; the others have ½
+LATENESS = {"e": 0.0, "b": 1.0}  # forward and backward Euler; the other solvers have ½
 ADAPTIVE = tuple("gqsc582")  # Gear, quality Runge-Kutta, stiff, CVODE, the two of Dormand and Prince, and Rosenbrock
-NEARLY = 2e-3  # 6.28 is meant as 2π
+PERIOD_TOLERANCE = 2e-3  # so that a period of 6.28 is taken as 2π
 # XPPAUT knows an option by its beginning.
 KNOWN = "axes dt fold meth t0 tor_per total xhi xlo xmax xmin xp yhi ylo ymax ymin yp"
 
@@ -40,6 +40,7 @@ class Options:
 
     @property
     def lateness(self) -> float:
+        """Return where in a step the file's solver evaluates the noise's strength: 0 is Itô's, and ½ Stratonovich's."""
         return LATENESS.get(self.word("meth")[:1], 0.5)
 
     def apply(self, cell: Cell, names: Mapping[str, Expression]) -> None:
@@ -48,7 +49,9 @@ class Options:
         period = self.number("tor_per", math.tau)
         for line, word in self._given["fold"]:
             if word in variables:
-                cell.periods[variables[word]] = math.tau if math.isclose(period, math.tau, rel_tol=NEARLY) else period
+                cell.periods[variables[word]] = (
+                    math.tau if math.isclose(period, math.tau, rel_tol=PERIOD_TOLERANCE) else period
+                )
                 cell.comments.append(f"`{variables[word]}` is a phase, by `fold` on line {line}.")
         if cell.diffusion and (method := self.word("meth")).startswith((*ADAPTIVE, "y")):  # y is the symplectic one
             cause = f"under `meth={method[:20]}` XPPAUT ignores or distorts `wiener`; here it is white noise"

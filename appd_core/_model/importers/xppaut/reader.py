@@ -8,10 +8,10 @@ from collections.abc import Collection
 from ...checks import unknown
 from ...language.expressions import Expression, Name, walk
 from ...schema.document import check_length
-from ..arithmetic import add, parts
+from ..arithmetic import add, operands_of
 from ..cell import Cell
-from ..formulas import Reader, mentioned, on_line, refusal, unsupported
-from ..wiener import take_out_noises
+from ..formulas import LazyExpression, line_error, on_line, symbols_in, unsupported
+from ..wiener import extract_diffusion
 from .events import Events
 from .expressions import BUILT_IN, parse_formula
 from .lines import NUMBER, Statement, statements
@@ -43,13 +43,13 @@ class _Reader:
 
     def declare(self, written: str, statement: Statement) -> str:
         if (key := written.lower()) in self.names or key in self.functions:
-            raise refusal(statement.line, f"`{written[:40]}` is already in use; letter case does not count")
+            raise line_error(statement.line, f"`{written[:40]}` is already in use; letter case does not count")
         name = self.cell.declare(written, statement.line, statement.kind == "parameter")
         if written[0].isdigit() or not re.fullmatch(r"[\w.]+", written):
             self.cell.labels[name] = written[:40]
         if statement.kind == "function":
             if key in BUILT_IN or len({each.lower() for each in statement.arguments}) < len(statement.arguments):
-                raise refusal(statement.line, f"`{written[:40]}` is built in, or has two arguments of one name")
+                raise line_error(statement.line, f"`{written[:40]}` is built in, or has two arguments of one name")
             self.functions[key] = name, len(statement.arguments)
             self.cell.formulas.arguments[name] = tuple(f".{each.replace('.', '_')}" for each in statement.arguments)
         else:
@@ -76,7 +76,7 @@ class _Reader:
     def variable(self, written: str, line: int) -> str:
         found = self.names.get(written.lower())
         if not isinstance(found, Name) or found.text not in self.cell.starts:
-            raise refusal(line, unknown("variable", written, self.cell.starts))
+            raise line_error(line, unknown("variable", written, self.cell.starts))
         return found.text
 
     def without_tail(self, statement: Statement) -> Statement:
@@ -90,7 +90,7 @@ class _Reader:
 
     def read_starts(self) -> None:
         for each in map(self.without_tail, self.of_kind("init", "start")):
-            starts: list[tuple[str, Reader]] = (
+            starts: list[tuple[str, LazyExpression]] = (
                 [(each.name, functools.cache(functools.partial(self.formula, each)))]
                 if each.kind == "start"
                 else [(name, functools.partial(float, value)) for name, value in entries(each, self.cell.cautions)]
@@ -103,22 +103,22 @@ class _Reader:
                 self.caution(each.line, f"`{each.name}` starts at this formula's value, which XPPAUT does not work out")
 
     def check_formulas(self, switched: Collection[str]) -> None:
-        """For what XPPAUT would compute otherwise than a model file does."""
+        """Refuse, or add a caution for, each formula that XPPAUT would compute differently from a model file."""
         cell, formulas = self.cell, self.cell.formulas
-        used, lines = formulas.behind(*cell.equations), formulas.lines
+        used, lines = formulas.needed_by(*cell.equations), formulas.lines
         steady = formulas.with_more(dict.fromkeys(switched, float))  # XPPAUT derives parameters anew after an event
-        varying = steady.touched(cell.varying, *cell.equations)
+        varying = steady.dependents(cell.varying, *cell.equations)
         fixed = {each.line for each in self.of_kind("fixed")}
         derived = {each.line for each in self.of_kind("derived")}
         for name, body in (used | cell.rates).items():
             line = lines[name]
             if line in derived and name in varying:
                 raise unsupported(line, f"a derived parameter that depends on time or on a variable (`!{name}`)")
-            later = [each for each in mentioned(body) & used.keys() if lines[each] in fixed and lines[each] > line]
+            later = [each for each in symbols_in(body) & used.keys() if lines[each] in fixed and lines[each] > line]
             if line in fixed and later:
                 self.caution(line, f"`{min(later)}` comes later, so XPPAUT takes its last value; here it is up to date")
-            for divisor in (each for part in walk(body) for each in parts(part, "mod")[1:]):
-                has_argument = any(each.startswith(".") for each in mentioned(divisor))
+            for divisor in (each for part in walk(body) for each in operands_of(part, "mod")[1:]):
+                has_argument = any(each.startswith(".") for each in symbols_in(divisor))
                 if not has_argument and cell.at_start(divisor, line, "a divisor of `mod`") < 0:
                     raise unsupported(line, "`mod` with a negative divisor")
 
@@ -136,10 +136,10 @@ def read_ode(text: str, title: str) -> Cell:
     events = Events(cell, reader.of_kind("global"), reader.names)
     cell.rates = dict(zip(cell.starts, map(reader.formula, reader.of_kind("rate")), strict=True))
     reader.read_starts()
-    take_out_noises(cell, reader.noises, reader.options.lateness)
+    extract_diffusion(cell, reader.noises, reader.options.lateness)
     events.read(reader.formula, reader.noises)
     reader.check_formulas(events.originals)
-    cell.caution_of_frozen_values()
+    cell.warn_of_frozen_values()
     reader.options.apply(cell, reader.names)
     if start := reader.options.number("t0", 0.0):
         cell.comments.append(f"Time 0 here is the file's time {start:g}.")
