@@ -9,7 +9,7 @@ from tests.reference import course
 
 from .speed import Rows
 
-TARGET = 0.015  # of the range
+TARGET = 0.015  # an error, as a share of the range
 CELLS, SEEDS = 10_000, 3
 
 

@@ -1,1 +1,1 @@
-"""What a model says: reading, checking, simplifying and typesetting it."""
+"""Read, check, simplify and typeset a model's description."""

@@ -1,4 +1,4 @@
-"""The type of an array."""
+"""Define the type that annotates NumPy arrays."""
 
 from typing import Any, TypeAlias
 

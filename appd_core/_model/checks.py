@@ -7,11 +7,11 @@ from collections.abc import Collection, Iterable
 
 LONGEST_NAME = 60
 
-LARGEST = 1e30  # well within single precision
+LARGEST = 1e30  # the limit on a model's numbers, well within the range of single precision
 
 
 def unknown(kind: str, name: object, known: Iterable[str]) -> str:
-    """Say that `name` is no known `kind`, and offer the nearest one or all of them."""
+    """Return a message that `name` is no known `kind`, with the nearest known name or else all of them."""
     choices = list(known)
     folded = {choice.casefold(): choice for choice in choices}
     name = str(name)[:LONGEST_NAME]

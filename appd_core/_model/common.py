@@ -1,4 +1,4 @@
-"""What a whole model and each of its groups both have: names, and the expressions that tie them together."""
+"""Define the names and expressions that a whole model and each of its groups both have."""
 
 import functools
 from collections.abc import Iterable, Mapping
@@ -13,7 +13,7 @@ from .language.expressions import Expression, Function, evaluate, names_in
 
 
 def constant_values(definitions: Mapping[str, Expression], parameters: Mapping[str, float]) -> dict[str, float]:
-    """With the definitions that use nothing else."""
+    """Return the parameters' values, and those of the definitions that depend only on parameters."""
     values = dict(parameters)
     for name, definition in definitions.items():
         if names_in(definition) <= values.keys():
@@ -23,16 +23,19 @@ def constant_values(definitions: Mapping[str, Expression], parameters: Mapping[s
 
 @dataclass(frozen=True, eq=False)
 class Common:
-    """A group calls its variable `v`, and the whole model calls that `E.v`."""
+    """This is the base of `Spec`, which is a whole model, and of `Group`, which is one of its populations.
+
+    A variable that a group calls `v` is called `E.v` in the whole model, where E is the group's name.
+    """
 
     text: str
-    estimates: str  # TOML, for what the text leaves out
+    estimates: str  # the trial run's choices for what the text leaves out, as TOML
     step: float
-    pace: float
+    pace: float  # model time in a second on the page
     parameters: dict[str, Parameter]
-    spreads: dict[str, Spread]  # of the parameters that differ from cell to cell
+    spreads: dict[str, Spread]  # the distributions of the parameters that differ from cell to cell
     functions: dict[str, Function]
-    definitions: dict[str, Expression]  # each after those that it uses; the formulas are among them
+    definitions: dict[str, Expression]  # each comes after those that it uses; they include the formulas
     variables: dict[str, Variable]
     means: dict[str, Expression]
     fluxes: dict[str, Flux]
@@ -52,12 +55,12 @@ class Common:
 
     @property
     def bounds(self) -> Array:
-        """Shape (d, 2), in physical units."""
+        """Return each variable's lower and upper bound, in shape (d, 2) and in physical units."""
         return np.array([variable.bounds for variable in self.variables.values()])
 
     @property
     def views(self) -> Array:
-        """Shape (d, 2), in physical units."""
+        """Return each variable's plot range, in shape (d, 2) and in physical units."""
         return np.array([variable.view for variable in self.variables.values()])
 
     @property
@@ -65,7 +68,7 @@ class Common:
         return [*self.means, *self.fluxes, *self.shared, *self.delays, *self.formulas]
 
     def is_constant(self, expression: Expression) -> bool:
-        """Whether it depends only on parameters that all cells share."""
+        """Return whether an expression depends only on parameters that all cells share."""
         return self.dependencies(expression) <= self.parameters.keys() - self.spreads.keys()
 
     @property
@@ -73,11 +76,11 @@ class Common:
         return {name: parameter.value for name, parameter in self.parameters.items()}
 
     def inputs(self, time: float, population: Iterable[float], parameters: Mapping[str, float]) -> Array:
-        """As the kernel takes them. The last is the step's length."""
+        """Return the kernel's input vector: the time, the population numbers, the parameters and the step's length."""
         return np.array([time, *population, *(parameters[name] for name in self.parameters), self.step], float)
 
     def dependencies(self, expression: Expression) -> set[str]:
-        """The names that an expression uses, looking through definitions."""
+        """Return the names that an expression uses, with each definition replaced by the names that it uses."""
         names = names_in(expression)
         for name, definition in reversed(self.definitions.items()):
             if name in names:
@@ -85,9 +88,10 @@ class Common:
         return names
 
     def constant(self, expression: Expression, parameters: Mapping[str, float], what: str) -> float:
-        """The value of an expression of parameters alone."""
+        """Evaluate an expression of parameters alone. If it is not finite, the error calls it `what`."""
         return finite_number(evaluate(expression, constant_values(self.definitions, parameters)), what)
 
-    def values_behind(self, expressions: list[Expression], parameters: Mapping[str, float]) -> str:
+    def describe_parameters(self, expressions: list[Expression], parameters: Mapping[str, float]) -> str:
+        """Return text such as " (with k = 2)" for an error message, from the parameters that the expressions use."""
         names = sorted(set().union(*map(self.dependencies, expressions)))
         return f" (with {', '.join(f'{name} = {parameters[name]:g}' for name in names)})" if names else ""

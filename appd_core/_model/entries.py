@@ -1,4 +1,4 @@
-"""The entries of a model file, once they have been read and checked."""
+"""Define the records that hold a model file's entries, once they have been read and checked."""
 
 from dataclasses import dataclass, field
 
@@ -15,11 +15,12 @@ class Parameter:
     unit: str = ""
     range: tuple[float, float] | None = None
     log: bool = False
-    pulse: float | None = None  # the value that the page offers for one
+    pulse: float | None = None  # the value that the page offers for a pulse
     choices: dict[str, float] = field(default_factory=dict)
 
     @property
     def in_sight(self) -> bool:
+        """Return whether the page gives the parameter a slider or buttons, and not just a box."""
         return bool(self.range or self.choices)
 
 
@@ -31,11 +32,13 @@ class Variable:
     scale: float
     view: tuple[float, float]
     bounds: tuple[float, float]
-    period: float = 0.0  # 0 for a variable on a line
+    period: float = 0.0  # 0 unless the variable is a phase
 
 
 @dataclass(frozen=True)
 class Flux:
+    """This is a firing rate: the share of the cells that cross a threshold or are reset, per unit time."""
+
     variable: str
     threshold: Expression | None  # None for a count of spikes
     window: float
@@ -43,6 +46,8 @@ class Flux:
 
 @dataclass(frozen=True)
 class SharedVariable:
+    """This is a variable with its own differential equation, of which all cells share one value."""
+
     rate: Expression
     start: Expression
 
@@ -55,12 +60,16 @@ class Delay:
 
 @dataclass(frozen=True)
 class Spread:
+    """This is the distribution of a parameter that differs from cell to cell."""
+
     distribution: str
     width: Expression
 
 
 @dataclass(frozen=True)
 class Firing:
+    """This is an integrate-and-fire rule: a variable's threshold, the reset, and any refractory time."""
+
     variable: str
     threshold: Expression
     reset: dict[str, Expression]
@@ -69,19 +78,23 @@ class Firing:
 
 @dataclass(frozen=True)
 class Shade:
+    """This is a condition under which the page shades the traces, such as darkness."""
+
     label: str
-    when: Expression  # of the time and the parameters
+    when: Expression  # a condition on the time and the parameters
 
 
 @dataclass(frozen=True)
 class Start:
+    """This is a named initial density, with one mixture for each group."""
+
     label: str
     mixtures: Mixtures
 
 
 @dataclass(frozen=True)
 class Tuning:
-    """The rules' constants, in scaled coordinates. docs/model-files.md explains each."""
+    """This holds the methods' numerical constants, in scaled coordinates. docs/model-files.md explains each."""
 
     split: float
     split_keeps: float = 0.3

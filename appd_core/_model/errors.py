@@ -1,4 +1,4 @@
-"""The errors and warnings that users meet."""
+"""Define the errors and warnings that users meet."""
 
 import contextlib
 from collections.abc import Iterator
@@ -51,7 +51,7 @@ class AccuracyWarning(UserWarning):
 
 
 class Excerpt(NamedTuple):
-    """A piece of an expression, and the offsets of a fault in it."""
+    """This is a piece of an expression's text, with the offsets of a mistake in it."""
 
     text: str
     start: int
@@ -59,9 +59,9 @@ class Excerpt(NamedTuple):
 
 
 class EntryError(ModelError):
-    """A fault in one entry of a TOML file, whose place in the text is yet to be found.
+    """One entry of a TOML file has a mistake, whose position in the text is yet to be found.
 
-    `keys` lead to the entry. Within it, the fault is at the `excerpt` or else at the `word`, if there is one.
+    `keys` lead to the entry. Within it, the mistake is at the `excerpt` or else at the `word`, if there is one.
     """
 
     def __init__(
@@ -72,6 +72,7 @@ class EntryError(ModelError):
 
 
 def located(message: str, text: str, span: tuple[int, int] | None) -> ModelError:
+    """Return a `ModelError` whose `line` and `span` point at these offsets in the text."""
     error = ModelError(message)
     if span:
         error.line, error.span = text.count("\n", 0, span[0]) + 1, span
@@ -80,7 +81,7 @@ def located(message: str, text: str, span: tuple[int, int] | None) -> ModelError
 
 @contextlib.contextmanager
 def blaming(*keys: str) -> Iterator[None]:
-    """A fault in here is that of the entry with these keys."""
+    """Turn a `ValueError` in this block into an `EntryError` of the entry with these keys."""
     try:
         yield
     except ValueError as error:

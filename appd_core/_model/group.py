@@ -1,4 +1,4 @@
-"""One population of a model. A model with no [groups] has one, without a name."""
+"""Define a group, which is one population of a model. A model with no [groups] has one, without a name."""
 
 import contextlib
 import functools
@@ -15,12 +15,16 @@ from .entries import Firing, Tuning
 from .errors import EntryError
 from .language.expressions import Expression
 
-REFRACTORY = "refractory time"  # no model has a name with a space
-REFRACTORY_SCALE = 100  # steps; so the order for merging tells two steps apart, and the cost of a merge hardly does
+REFRACTORY = "refractory time"  # the countdown's coordinate; no name in a model can have a space
+# The countdown's scale, in steps. The sort before merging then tells two steps apart, but a merge's cost hardly does.
+REFRACTORY_SCALE = 100
 
 
 class StateSpace(NamedTuple):
-    """All that the engine holds of a cell: its variables, its rank in each spread, and its refractory time left."""
+    """This describes the coordinates that the engine holds for a cell.
+
+    They are its variables, its standard normal rank for each parameter with a spread, and its refractory countdown.
+    """
 
     names: list[str]
     scales: Array
@@ -35,7 +39,10 @@ class StateSpace(NamedTuple):
 
 @contextlib.contextmanager
 def within_group(name: str, stated: Collection[tuple[str, ...]]) -> Iterator[None]:
-    """A fault in here is this group's. `stated` has the keys of the entries that it does not inherit."""
+    """Add the group's name to a `ValueError` in this block.
+
+    `stated` has the keys of the entries that the group does not inherit.
+    """
     try:
         yield
     except ValueError as error:
@@ -51,11 +58,14 @@ def within_group(name: str, stated: Collection[tuple[str, ...]]) -> Iterator[Non
 
 @dataclass(frozen=True, eq=False)
 class Group(Common):
-    """It has all of the model's population numbers. To the means and fluxes of other groups it adds nothing."""
+    """This is one population's equations, noise, firing rule and tuning.
+
+    It has all of the model's population numbers, but adds nothing to the means and fluxes of other groups.
+    """
 
     name: str
     label: str
-    stated: frozenset[tuple[str, ...]]  # as `within_group` takes them
+    stated: frozenset[tuple[str, ...]]  # the keys of the entries that it does not inherit
     own: frozenset[str]  # the means and fluxes that are taken over its cells
     diffusion: dict[tuple[str, str], Expression]  # one of each symmetric pair of entries
     periods: dict[str, Expression]
@@ -72,10 +82,11 @@ class Group(Common):
 
     @property
     def prefix(self) -> str:
-        """Of its names in the whole model."""
+        """Return what precedes the group's names in the whole model: `E.` for the group E, or else nothing."""
         return f"{self.name}." if self.name else ""
 
     def blame(self) -> contextlib.AbstractContextManager[None]:
+        """Return a context that adds the group's name to errors."""
         return within_group(self.name, self.stated)
 
     @functools.cached_property
@@ -89,13 +100,13 @@ class Group(Common):
 
     @functools.cached_property
     def noise_varies(self) -> bool:
-        """From cell to cell, or in time."""
+        """Return whether the diffusion varies from cell to cell or in time, as it does with a refractory time."""
         held = REFRACTORY in self.state.names and bool(self.diffusion)
         return held or not all(map(self.is_constant, self.diffusion.values()))
 
     @functools.cached_property
     def forced(self) -> bool:
-        """Whether the equations depend on time."""
+        """Return whether the equations depend explicitly on time."""
         expressions = [*(each.rate for each in self.variables.values()), *(each.rate for each in self.shared.values())]
         expressions += [
             *self.means.values(),
@@ -105,13 +116,13 @@ class Group(Common):
         return any("t" in self.dependencies(each) for each in expressions)
 
     def diffusion_matrix(self, parameters: Mapping[str, float]) -> Array:
-        """K, in scaled coordinates, with 0 for the entries that are not constant."""
+        """Check and return the diffusion matrix K in scaled coordinates, with 0 for entries that are not constant."""
         index = {name: position for position, name in enumerate(self.state.names)}
         matrix = np.zeros((len(index), len(index)))
         for (row, column), entry in self.diffusion.items():
             if not self.is_constant(entry):
                 continue
-            cause = self.values_behind([entry], parameters)
+            cause = self.describe_parameters([entry], parameters)
             value = self.constant(entry, parameters, f"the diffusion of `{row}`{cause}")
             if row == column and value < 0:
                 raise ValueError(f"the diffusion of `{row}` is negative{cause}; it must be zero or more")
@@ -123,7 +134,7 @@ class Group(Common):
             all(map(self.is_constant, self.diffusion.values()))
             and np.linalg.eigvalsh(matrix)[0] < -1e-12 * matrix.max()
         ):
-            cause = self.values_behind(list(self.diffusion.values()), parameters)
+            cause = self.describe_parameters(list(self.diffusion.values()), parameters)
             raise ValueError(
                 f"the diffusion matrix is not positive semi-definite{cause}; make the cross_diffusion smaller"
             )

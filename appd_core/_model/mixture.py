@@ -1,4 +1,4 @@
-"""A population's density, as a weighted sum of Gaussians."""
+"""Represent a population's density as a weighted sum of Gaussians."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike, NDArray
 Floats = NDArray[np.float64]
 
 ROUNDING = 1e-6  # how far a correlation matrix may be from symmetric or semi-definite
-PAIRS_AT_ONCE = 2**19  # of a particle and a point, to bound the memory that `density` takes
+PAIRS_AT_ONCE = 2**19  # pairs of a particle and a point, to bound the memory that `density` takes
 
 
 def _finite_array(values: ArrayLike, what: str) -> Floats:
@@ -27,14 +27,14 @@ def _finite_array(values: ArrayLike, what: str) -> Floats:
 
 
 def _correlations(covariances: Floats) -> tuple[Floats, Floats]:
-    """Scale to a unit diagonal, so that tests of rank do not depend on the variables' units."""
+    """Return the correlation matrices and the sds, so that tests of rank do not depend on the variables' units."""
     sd = np.sqrt(np.abs(np.einsum("nii->ni", covariances)))
     sd[sd == 0] = 1
     return covariances / sd[:, :, None] / sd[:, None, :], sd
 
 
 def _checked_covariances(covariances: Floats) -> Floats:
-    """Refuse what is no covariance, and mend what only rounding keeps from being one."""
+    """Refuse matrices that are not symmetric and positive semi-definite, and repair those within rounding of it."""
     correlations, sd = _correlations(covariances)
     asymmetric = np.abs(correlations - correlations.transpose(0, 2, 1)).max(axis=(1, 2)) > ROUNDING
     if asymmetric.any():
@@ -58,7 +58,7 @@ def _read_only(*arrays: Floats) -> tuple[Floats, ...]:
 
 
 class Mixture:
-    """A population as n Gaussian particles in d variables, in the model's physical units.
+    """A mixture is a population as n Gaussian particles in d variables, in the model's physical units.
 
     Args:
         weights: Of shape (n,). They are scaled to sum to 1, and may be zero.
@@ -96,7 +96,7 @@ class Mixture:
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return unchecked_mixture, (self.weights, self.centers, self.covariances)  # or a copy would be writable
+        return unchecked_mixture, (self.weights, self.centers, self.covariances)  # so that a copy is read-only too
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -105,16 +105,16 @@ class Mixture:
         return f"<Mixture of {len(self)} particles in {self.centers.shape[1]} dimensions>"
 
     def mean(self) -> Floats:
-        """The whole population's mean, shape (d,)."""
+        """Return the whole population's mean, of shape (d,)."""
         return self.weights @ self.centers
 
     def covariance(self) -> Floats:
-        """The whole population's covariance, shape (d, d)."""
+        """Return the whole population's covariance, of shape (d, d)."""
         offsets = self.centers - self.mean()
         return np.tensordot(self.weights, self.covariances, 1) + (offsets.T * self.weights) @ offsets
 
     def marginal(self, axes: Sequence[int]) -> "Mixture":
-        """The exact distribution of some of the variables, as a mixture.
+        """Return the exact distribution of some of the variables, as a mixture.
 
         Args:
             axes: Their positions in the state vector, as in `mixture.marginal([0, 2])`.
@@ -125,7 +125,7 @@ class Mixture:
         return unchecked_mixture(self.weights, self.centers[:, chosen], self.covariances[:, chosen[:, None], chosen])
 
     def density(self, points: ArrayLike) -> Floats:
-        """The probability density. Particles without volume have none, and add nothing.
+        """Return the probability density at these points. A particle with a singular covariance adds nothing.
 
         Args:
             points: Of shape (..., d), as in `mixture.density([[0, 1], [2, 0]])`. The result has the shape (...).
@@ -136,10 +136,15 @@ class Mixture:
             raise ValueError(f"points must have shape (..., {dimension}), not {points.shape}")
         correlations, sd = _correlations(self.covariances)
         variances, axes = np.linalg.eigh(correlations)
-        solid = variances[:, 0] > 1e-14
-        variances, axes, sd, centers = variances[solid], axes[solid], sd[solid], self.centers[solid]
+        regular = variances[:, 0] > 1e-14
+        variances, axes, sd, centers = (
+            variances[regular],
+            axes[regular],
+            sd[regular],
+            self.centers[regular],
+        )
         whitening = axes / sd[:, :, None] / np.sqrt(variances)[:, None, :]
-        peaks = self.weights[solid] / np.prod(sd * np.sqrt(2 * np.pi * variances), axis=1)
+        peaks = self.weights[regular] / np.prod(sd * np.sqrt(2 * np.pi * variances), axis=1)
         flat = points.reshape(-1, dimension)
         density = np.zeros(len(flat))
         batch = max(1, PAIRS_AT_ONCE // max(1, len(flat)))
@@ -150,7 +155,7 @@ class Mixture:
         return density.reshape(points.shape[:-1])
 
     def plot(self, axes: Sequence[int] | None = None, labels: Sequence[str] | None = None) -> Any:
-        """The density of one variable or of two, as a HoloViews element.
+        """Plot the density of one variable or of two, as a HoloViews element.
 
         Args:
             axes: Their positions in the state vector, as in `mixture.plot([0, 2])`. By default the first two.
@@ -166,13 +171,14 @@ class Mixture:
 
 
 def unchecked_mixture(weights: Floats, centers: Floats, covariances: Floats) -> Mixture:
+    """Wrap arrays that are known to be valid, without copying or normalising them. They become read-only."""
     mixture = Mixture.__new__(Mixture)
     mixture.weights, mixture.centers, mixture.covariances = _read_only(weights, centers, covariances)
     return mixture
 
 
 def exact_mixture(weights: ArrayLike, centers: ArrayLike, covariances: ArrayLike) -> Mixture:
-    """Checked, but not rounded anew: a stored start must give the same bits."""
+    """Check a stored mixture, but keep its exact bits if its weights sum to 1, so that its run can be repeated."""
     checked = Mixture(weights, centers, covariances)
     arrays = [np.array(each, float) for each in (weights, centers, covariances)]
     return unchecked_mixture(*arrays) if abs(arrays[0].sum() - 1) < 1e-9 else checked

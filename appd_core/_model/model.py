@@ -1,4 +1,4 @@
-"""A model as users hold it, and the built-in ones."""
+"""Define the public `Model`, and find the built-in models."""
 
 from pathlib import Path
 from typing import Any
@@ -9,7 +9,7 @@ from .text import decode
 
 
 class Model:
-    """A population's equations. Get one from `load_model`; it is not made directly.
+    """A model holds a population's equations. Get one from `load_model`; it is not made directly.
 
     Example:
         >>> model = appd.load_model("van_der_pol")
@@ -22,22 +22,25 @@ class Model:
 
     @property
     def name(self) -> str:
-        """The title that its file gives, or else the file's name."""
+        """The name is the title that the model's file gives, or else the file's name."""
         return self._spec.name
 
     @property
     def variables(self) -> tuple[str, ...]:
-        """The variables' names, in the order of the state vector. That of a group `E` is named as in `E.v`."""
+        """These are the variables' names, in the order of the state vector. A group `E` has names such as `E.v`."""
         return tuple(self._spec.variables)
 
     @property
     def parameters(self) -> dict[str, float]:
-        """The parameters' default values."""
+        """These are the parameters' default values."""
         return self._spec.defaults
 
     @property
     def starts(self) -> dict[str, Any]:
-        """The named starts. The first is the default. Each is a `Mixture`, or with groups a dict of one for each."""
+        """These are the named starts, with the default first.
+
+        Each is a `Mixture`, or with groups a dict of one for each.
+        """
         return {name: self._spec.for_user(start.mixtures) for name, start in self._spec.starts.items()}
 
     def __repr__(self) -> str:
@@ -53,5 +56,5 @@ def built_in_models() -> dict[str, Path]:
 
 
 def built_in_name(spec: Spec) -> str:
-    """Empty for a user's own model."""
+    """Return the name of the built-in model with this text, or "" for a user's own model."""
     return next((name for name, path in built_in_models().items() if decode(path.read_bytes()) == spec.text), "")

@@ -10,24 +10,24 @@ from .group import Group
 from .language.expressions import Expression, evaluate
 from .spec import Spec
 
-SAMPLES = 16  # states at which periodicity is tried
-APERIODIC = 1e-3  # of an expression's size
+SAMPLES = 16  # the random states at which periodicity is tested
+APERIODIC = 1e-3  # the change over one period that is refused, as a share of an expression's range
 
 
-def _amount(group: Group, expression: Expression, parameters: Mapping[str, float], what: str) -> float:
-    cause = group.values_behind([expression], parameters)
+def _non_negative(group: Group, expression: Expression, parameters: Mapping[str, float], what: str) -> float:
+    cause = group.describe_parameters([expression], parameters)
     if (value := group.constant(expression, parameters, f"{what}{cause}")) < 0:
         raise ValueError(f"{what} is negative{cause}; it must be zero or more")
     return value
 
 
 def _sampled_values(group: Group, parameters: Mapping[str, float], shifted: str = "") -> dict[str, Array]:
+    """Return every name's values at the same random states on each call, with `shifted` moved by its period."""
     random = np.random.default_rng(0)
     values: dict[str, Array] = {name: random.uniform(0.1, 0.9, SAMPLES) for name in ("t", *group.population_names)}
     for name, variable in group.variables.items():
-        values[name] = np.clip(random.uniform(*variable.view, SAMPLES), *variable.bounds) + variable.period * (
-            name == shifted
-        )
+        shift = variable.period if name == shifted else 0.0
+        values[name] = np.clip(random.uniform(*variable.view, SAMPLES), *variable.bounds) + shift
     values |= parameters
     for name, definition in group.definitions.items():
         values[name] = evaluate(definition, values)
@@ -63,7 +63,7 @@ def _check_firing(group: Group, parameters: Mapping[str, float]) -> None:
     name, levels = firing.variable, (firing.reset[firing.variable], firing.threshold)
     if firing.refractory is not None and group.is_constant(firing.refractory):
         with blaming("variables", name, "refractory"):
-            _amount(group, firing.refractory, parameters, "the refractory time")
+            _non_negative(group, firing.refractory, parameters, "the refractory time")
     if all(group.dependencies(each) <= parameters.keys() for each in levels):
         with blaming("variables", name, "reset"):
             reset, threshold = (group.constant(each, parameters, "the reset or the threshold") for each in levels)
@@ -72,7 +72,7 @@ def _check_firing(group: Group, parameters: Mapping[str, float]) -> None:
 
 
 def check_structure(group: Group, parameters: Mapping[str, float]) -> None:
-    """Its periods, spreads, delays and firing."""
+    """Raise an error if these parameters make a group's periods, spreads, delays or firing rule invalid."""
     for name, expression in group.periods.items():
         with blaming("variables", name, "period"):
             if group.constant(expression, parameters, "the period") != group.variables[name].period:
@@ -80,15 +80,15 @@ def check_structure(group: Group, parameters: Mapping[str, float]) -> None:
         _check_periodic(group, parameters, name)
     for name, spread in group.spreads.items():
         with blaming("parameters", name):
-            _amount(group, spread.width, parameters, "the spread")
+            _non_negative(group, spread.width, parameters, "the spread")
     for name, delay in group.delays.items():
         with blaming("population", name):
-            _amount(group, delay.length, parameters, "the delay")
+            _non_negative(group, delay.length, parameters, "the delay")
     _check_firing(group, parameters)
 
 
 def runnable(spec: Spec, parameters: dict[str, float]) -> dict[str, float]:
-    """These values of all the parameters, if the model can run with them."""
+    """Return the parameters unchanged if the model can run with them, and otherwise raise a `ValueError`."""
     for group in spec.groups:
         with group.blame():
             group.diffusion_matrix(parameters)

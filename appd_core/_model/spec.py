@@ -1,4 +1,4 @@
-"""What a model file says, once it has been read and checked."""
+"""Define `Spec`, the checked contents of a model file."""
 
 import functools
 import itertools
@@ -16,17 +16,21 @@ SYNCHRONY_SECONDS = 8  # at the model's own pace: a little over two cycles
 
 @dataclass(frozen=True, eq=False)
 class Spec(Common):
-    """Its text, its estimates and its name decide the rest. It has only the definitions that all groups share."""
+    """This is a whole model, as read and checked.
+
+    Its text, its estimates and its name determine all other fields. It has only the definitions that all groups share.
+    """
 
     name: str
     description: str
     time_unit: str
     groups: tuple[Group, ...]
-    plane: tuple[int, int]  # of `plane_axes`, those that the page shows first
-    traced: tuple[str, ...]  # and the population numbers
+    plane: tuple[int, int]  # the two axes that the page shows first, as indices into `plane_axes`
+    traced: tuple[str, ...]  # the population numbers that the page shows first
     shade: Shade | None
     starts: dict[str, Start]  # the first is the default
-    unstated: frozenset[str]  # of step and pace, and after a group's prefix starts, split, NAME.scale and NAME.view
+    # What the file leaves out, among step, pace, and (after a group's prefix) starts, split, NAME.scale and NAME.view.
+    unstated: frozenset[str]
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Spec) and all(
@@ -38,12 +42,12 @@ class Spec(Common):
 
     @property
     def grouped(self) -> bool:
-        """Whether its file has [groups]."""
+        """Return whether the model's file has [groups]."""
         return bool(self.groups[0].name)
 
     @functools.cached_property
     def columns(self) -> list[range]:
-        """Where each group's variables are among the model's."""
+        """Return the positions of each group's variables among the model's."""
         ends = itertools.accumulate((len(group.variables) for group in self.groups), initial=0)
         return [range(*pair) for pair in itertools.pairwise(ends)]
 
@@ -60,6 +64,7 @@ class Spec(Common):
         return SYNCHRONY_SECONDS * self.pace
 
     def checked(self, parameters: Mapping[str, object]) -> dict[str, float]:
+        """Return a user's parameters as floats, after checking that each is known and finite."""
         if not isinstance(parameters, Mapping):
             raise ValueError(f"parameters must be a dict of names and numbers, not {parameters!r}")
         for name in parameters:
@@ -68,11 +73,12 @@ class Spec(Common):
         return {name: finite_number(value, f"parameter `{name}`") for name, value in parameters.items()}
 
     def notable(self, parameters: Mapping[str, float]) -> dict[str, float]:
-        """Those in sight on the page, and those that differ from their defaults."""
+        """Return the parameters worth naming: those with a slider or buttons, and those not at their defaults."""
         usual = {name: parameter.value for name, parameter in self.parameters.items() if not parameter.in_sight}
         return {name: value for name, value in parameters.items() if value != usual.get(name)}
 
     def for_user(self, mixtures: Mixtures) -> Mixture | dict[str, Mixture]:
+        """Return mixtures in their public form: a dict by group, or the only one if the model has no groups."""
         return (
             {group.name: each for group, each in zip(self.groups, mixtures, strict=True)}
             if self.grouped

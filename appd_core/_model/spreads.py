@@ -1,4 +1,4 @@
-"""A parameter that differs from cell to cell is a function of the cell's rank, a standard normal z."""
+"""Express a parameter that differs from cell to cell as a function of the cell's rank, a standard normal z."""
 
 import functools
 from collections.abc import Mapping
@@ -11,13 +11,13 @@ from .group import Group
 from .language.expressions import Expression, Name, evaluate, parse, substituted
 from .mixture import Mixture, unchecked_mixture
 
-# A Lorentzian's far cells would turn too fast for any step. Beyond 30 half-widths, theirs grows only as z does.
-_HELD = "min(max(z, -2.3), 2.3)"
+# Cells in a Lorentzian's tails would be too fast for any step. So beyond 30 half-widths, the value is linear in z.
+_CLIPPED = "min(max(z, -2.3), 2.3)"
 DISTRIBUTIONS = {
     "normal": "value + spread*z",
     "uniform": "value + spread*erf(z/sqrt(2))",
     "lognormal": "value*exp(spread*z)",
-    "lorentzian": f"value + spread*(tan(pi/2*erf({_HELD}/sqrt(2))) + 20*(z - {_HELD}))",
+    "lorentzian": f"value + spread*(tan(pi/2*erf({_CLIPPED}/sqrt(2))) + 20*(z - {_CLIPPED}))",
 }
 VIEW_RANKS = {"normal": 3.0, "uniform": 3.0, "lognormal": 3.0, "lorentzian": 1.7}
 
@@ -32,7 +32,7 @@ def rank_name(name: str) -> str:
 
 
 def own_value(group: Group, name: str) -> Expression:
-    """In terms of the parameter's common value and of `rank_name(name)`."""
+    """Return the expression for a cell's own value of a parameter, from its common value and `rank_name(name)`."""
     spread = group.spreads[name]
     return substituted(
         _formula(spread.distribution), {"value": Name(name), "spread": spread.width, "z": Name(rank_name(name))}
@@ -44,7 +44,7 @@ def values_at(group: Group, name: str, parameters: Mapping[str, float], ranks: A
 
 
 def spread_view(group: Group, name: str) -> tuple[float, float]:
-    """Under the model's own values."""
+    """Return the plot range of a parameter with a spread, under the model's default parameters."""
     rank = VIEW_RANKS[group.spreads[name].distribution]
     low, high = np.sort(
         np.nan_to_num(values_at(group, name, group.defaults, np.array([-rank, rank]))).clip(-1e30, 1e30)
@@ -55,7 +55,7 @@ def spread_view(group: Group, name: str) -> tuple[float, float]:
 
 @np.errstate(all="ignore")
 def with_own_values(group: Group, parameters: Mapping[str, float], state: Mixture) -> Mixture:
-    """Each rank becomes its parameter's value, to first order within a particle."""
+    """Return the mixture with each rank replaced by its parameter's value, to first order within a particle."""
     if not group.spreads:
         return state
     centers, slopes = state.centers.copy(), np.ones(state.centers.shape)

@@ -23,12 +23,15 @@ def _encoding(data: bytes) -> str:
 
 
 def plain_lines(text: str) -> str:
-    """The DOS mark for the end of a file goes too."""
+    """Normalise the line ends, and remove a byte-order mark and the DOS end-of-file mark."""
     return "\n".join(text.lstrip("\ufeff").rstrip("\x1a").splitlines()) + "\n"
 
 
 def decode(data: bytes) -> str:
-    """Editors on Windows add a byte-order mark, and PowerShell writes UTF-16. A code page cannot be told apart."""
+    """Decode a file in UTF-8, UTF-16 or UTF-32, with or without a byte-order mark.
+
+    Editors on Windows add that mark, and PowerShell writes UTF-16. Code pages cannot be told apart, and are refused.
+    """
     try:
         return plain_lines(data.decode(_encoding(data)))
     except UnicodeDecodeError as error:
@@ -37,7 +40,7 @@ def decode(data: bytes) -> str:
 
 
 def read_lines(file: BinaryIO) -> Iterator[str]:
-    """As `decode`, for a file that may be too large to hold as text."""
+    """Yield a file's lines as `decode` reads them, without holding the whole text in memory."""
     encoding = _encoding(file.read(4))
     file.seek(0)
     with io.TextIOWrapper(file, encoding) as reader:
@@ -51,7 +54,7 @@ def read_lines(file: BinaryIO) -> Iterator[str]:
 
 
 def plain_number(text: str) -> str:
-    """−4×10⁻⁵ becomes -4e-5."""
+    """Rewrite a typeset number in ASCII, so that −4×10⁻⁵ becomes -4e-5."""
     return re.sub(TIMES_TEN, lambda power: f"e{power[1] or power[2]}", text.strip()).translate(SIGNS)
 
 

@@ -26,7 +26,7 @@ PARTICLE_ENDINGS = (".mat", ".h5", ".hdf5")
 
 @functools.lru_cache(maxsize=32)
 def _spec(text: str, name: str) -> Spec:
-    """A script may name its model anew for each of many short runs."""
+    """Read a model and run its trial. It is cached, since a script may name its model anew for each of many runs."""
     return completed(read_spec(text, name))
 
 
@@ -34,7 +34,7 @@ _converted = functools.lru_cache(maxsize=8)(convert)
 
 
 def _model_text(path: Path) -> str:
-    """That of a model file, or of the one that an XPPAUT or SBML file becomes."""
+    """Return a model file's text, or the text that an XPPAUT or SBML file converts to."""
     if not foreign_kind(path.name, data := path.read_bytes()):
         return decode(data)
     text, cautions = _converted(path.name, data)

@@ -1,4 +1,4 @@
-"""What a run gives back."""
+"""Define `Result`, which a run returns."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Result:
-    """What `simulate` and `Simulation.result` give back.
+    """A result holds a run's traces and its final population. `simulate` and `Simulation.result` return one.
 
     Attributes:
         traces: An xarray Dataset over `time` and `variable`. It has each variable's `mean` and `sd`, the number of
@@ -40,12 +40,12 @@ class Result:
 
     @property
     def coarsened(self) -> bool:
-        """Whether the limit on particles forced coarser ones than the tolerance asks for."""
+        """This is true if the limit on particles forced coarser ones than the tolerance asks for."""
         return bool(self.traces.attrs.get("coarsened"))
 
     @property
     def accuracy_warning(self) -> str:
-        """The text of the run's `AccuracyWarning`. It is empty if the self-check found nothing, or was off."""
+        """This is the text of the run's `AccuracyWarning`. It is empty if the self-check found nothing, or was off."""
         return str(self.traces.attrs.get("accuracy_warning", ""))
 
     @property
@@ -63,7 +63,7 @@ class Result:
         write_run(Path(path), self._saved, self.traces, self._mixtures)
 
     def plot(self) -> Any:
-        """The final density, each variable's mean and the particle count, as a HoloViews layout."""
+        """Plot the final density, each variable's mean and the particle count, as a HoloViews layout."""
         from .._view.plots import result_plot  # HoloViews takes seconds to import
 
         return result_plot(self.traces, self._mixtures, self._saved.spec if self._saved else None)
@@ -72,7 +72,7 @@ class Result:
         return self.plot()._repr_mimebundle_(**options)
 
     def synchrony(self, window: float | None = None) -> xarray.DataArray:
-        """Golomb and Rinzel's χ of each variable: 0 where the cells' swings cancel, and 1 where they move as one.
+        """Return Golomb and Rinzel's χ for each variable: 0 if the cells' oscillations cancel, 1 if they move as one.
 
         For a phase it is the size of Kuramoto's order parameter, at each moment.
 

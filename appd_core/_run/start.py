@@ -33,7 +33,10 @@ def checked_mixtures(spec: Spec, starts: Sequence[object]) -> Mixtures:
 
 
 def checked_start(spec: Spec, start: StartGiven) -> Mixtures:
-    """A group that a mapping leaves out has its default start."""
+    """Turn the `start` that a user gives into a checked mixture for each group.
+
+    A group that a mapping leaves out has its default start.
+    """
     names = [group.name for group in spec.groups]
     if spec.grouped and isinstance(start, Mixture):
         raise ValueError(f'this model has groups, so give a start for each by its name, as in {{"{names[0]}": start}}')
@@ -51,7 +54,7 @@ def checked_start(spec: Spec, start: StartGiven) -> Mixtures:
 
 
 def start_name(spec: Spec, start: Sequence[object]) -> str | None:
-    """If these are the mixtures of one of the model's own starts."""
+    """Return the name of the model's start that has exactly these mixtures, or None."""
     mixtures = [each for each in start if isinstance(each, Mixture)]
     starts = spec.starts.items() if len(mixtures) == len(spec.groups) else ()
     return next((name for name, each in starts if all(map(same_mixture, each.mixtures, mixtures))), None)

@@ -1,1 +1,1 @@
-"""What follows from a model's equations, such as their singularities, and how they are typeset."""
+"""Derive facts from a model's equations, such as their singularities, and typeset them."""

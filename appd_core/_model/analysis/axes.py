@@ -1,4 +1,4 @@
-"""What the axes of a picture may show."""
+"""List the quantities that a plot's axes may show."""
 
 import dataclasses
 import functools
@@ -13,7 +13,10 @@ from ..spreads import spread_view
 
 @functools.lru_cache(maxsize=128)
 def plane_axes(spec: Spec) -> dict[str, Variable]:
-    """What a plane may show: the variables, and then the spreads. Groups share an axis where they share a name."""
+    """Return the phase plane's possible axes: the variables, and then the parameters with a spread.
+
+    Groups share an axis where they share a name.
+    """
     found = [each for group in spec.groups for each in group.variables.items()]
     for group in spec.groups:
         for name in group.spreads:
@@ -24,14 +27,14 @@ def plane_axes(spec: Spec) -> dict[str, Variable]:
 
 @functools.lru_cache(maxsize=128)
 def first_axis(spec: Spec) -> Variable:
-    """For the traces, which show each group's first variable."""
+    """Return the traces' vertical axis, which covers each group's first variable."""
     firsts = [group.first_variable for group in spec.groups]
     label, unit = (", ".join(dict.fromkeys(getattr(each, key) for each in firsts)) for key in ("label", "unit"))
     return dataclasses.replace(_joint_axis(firsts), label=label, unit=unit.strip(", "))
 
 
 def _joint_axis(variables: Sequence[Variable]) -> Variable:
-    """The first, with a view that holds them all. It has a period if they all do."""
+    """Return the first variable, with a view that covers all of theirs. It keeps its period only if all have one."""
     lows, highs = zip(*(each.view for each in variables), strict=True)
-    period = variables[0].period * all(each.period for each in variables)
+    period = variables[0].period if all(each.period for each in variables) else 0.0
     return dataclasses.replace(variables[0], view=(min(lows), max(highs)), period=period)

@@ -1,4 +1,4 @@
-"""A model's equations in the normal form of algebra.py, over all that the engine holds of a cell."""
+"""Bring a group's equations to the normal form of language/algebra.py, over all coordinates of its state space."""
 
 import functools
 from typing import NamedTuple
@@ -13,7 +13,10 @@ STEP = "step length"
 
 
 class Equations(NamedTuple):
-    """In scaled coordinates. The inputs are time, the population numbers, the parameters and the step's length."""
+    """This holds a group's equations in normal form, in scaled coordinates.
+
+    Their inputs are time, the population numbers, the parameters and the step's length.
+    """
 
     rates: list[Value]
     means: list[Value]
@@ -22,7 +25,7 @@ class Equations(NamedTuple):
     numbers: list[Value]  # the shared variables' rates, and the formulas
 
 
-class _Writer:
+class _Builder:
     def __init__(self, group: Group) -> None:
         self.group, self.algebra = group, Algebra()
         inputs = ["t", *group.population_names, *group.parameters, STEP]
@@ -48,14 +51,15 @@ class _Writer:
             return self.algebra.convert(expression, self.names)
 
     def scaled(self, value: Value, *names: str) -> Value:
+        """Divide a value by the scale of each named coordinate."""
         scales = (self.algebra.constant(self.group.state.scales[self.group.state.names.index(name)]) for name in names)
         return self.algebra.multiply(value, *(self.algebra.power(scale, self.algebra.constant(-1)) for scale in scales))
 
     def clipped(self, value: Value, low: Value, high: Value) -> Value:
         return self.algebra.call("min", self.algebra.call("max", value, low), high)
 
-    def freed(self, value: Value, *names: str) -> Value:
-        """A refractory variable moves only for the share of the step that is left after its refractory time."""
+    def refractory_gated(self, value: Value, *names: str) -> Value:
+        """Scale a value by the share of the step after the refractory time, if `names` has the held variable."""
         if REFRACTORY not in self.state or not self.group.firing or self.group.firing.variable not in names:
             return value
         algebra, one = self.algebra, self.algebra.constant(1)
@@ -63,6 +67,7 @@ class _Writer:
         return algebra.multiply(value, self.clipped(algebra.subtract(one, held), algebra.constant(0), one))
 
     def edge(self) -> list[Value]:
+        """Return how far a cell is past its threshold, and then each coordinate's jump at a reset."""
         if not (firing := self.group.firing):
             return []
         name, keys = firing.variable, ("variables", firing.variable)
@@ -77,7 +82,10 @@ class _Writer:
         return [self.scaled(self.algebra.subtract(self.state[name], threshold), name), *jumps]
 
     def stop_at_threshold(self) -> None:
-        """Within a step a cell may pass it. The rates there are those at the threshold, so that none blows up."""
+        """Cap the firing variable at its threshold in all later expressions.
+
+        A cell may pass it within a step, and the rates could blow up there.
+        """
         if firing := self.group.firing:
             threshold = self.convert(firing.threshold, "variables", firing.variable, "threshold")
             self.names[firing.variable] = self.algebra.call("min", self.state[firing.variable], threshold)
@@ -87,10 +95,13 @@ class _Writer:
         rates = {
             name: self.convert(each.rate, "variables", name, "rate") for name, each in self.group.variables.items()
         }
-        return [self.scaled(self.freed(rates.get(name, self.algebra.constant(0)), name), name) for name in self.state]
+        return [
+            self.scaled(self.refractory_gated(rates.get(name, self.algebra.constant(0)), name), name)
+            for name in self.state
+        ]
 
     def noise(self) -> list[Value]:
-        """It counts as 0 where it is negative, and no correlation passes 1."""
+        """Return K's lower triangle by rows, with the diagonal clipped at 0 and the correlations at ±1."""
         algebra, zero, names = self.algebra, self.algebra.constant(0), self.group.state.names
         entries = {
             frozenset(pair): self.scaled(self.convert(each, "variables", pair[0], "diffusion"), *pair)
@@ -107,16 +118,17 @@ class _Writer:
                 if other != name and entry != zero:
                     most = algebra.call("sqrt", algebra.multiply(own[name], own[other]))
                     entry = self.clipped(entry, algebra.subtract(zero, most), most)
-                triangle.append(self.freed(entry, name, other))
+                triangle.append(self.refractory_gated(entry, name, other))
         return triangle
 
 
 @functools.lru_cache(maxsize=128)
 def simplified(group: Group) -> Equations:
-    writer = _Writer(group)
-    edge = writer.edge()
-    means = [writer.convert(expression, "population", name) for name, expression in group.means.items()]
-    numbers = [writer.convert(each.rate, "population", name) for name, each in group.shared.items()]
-    numbers += [writer.names[name] for name in group.formulas]
-    writer.stop_at_threshold()
-    return Equations(writer.rates(), means, writer.noise() if group.noise_varies else [], edge, numbers)
+    """Return a group's equations in normal form."""
+    builder = _Builder(group)
+    edge = builder.edge()
+    means = [builder.convert(expression, "population", name) for name, expression in group.means.items()]
+    numbers = [builder.convert(each.rate, "population", name) for name, each in group.shared.items()]
+    numbers += [builder.names[name] for name in group.formulas]
+    builder.stop_at_threshold()
+    return Equations(builder.rates(), means, builder.noise() if group.noise_varies else [], edge, numbers)

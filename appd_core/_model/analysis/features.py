@@ -1,6 +1,6 @@
-"""Find where a rate or a mean turns so sharply that a wide particle would miss it: a bump, a kink or a jump.
+"""Find the sharp features of a rate or a mean, which a wide particle would miss: bumps, kinks and jumps.
 
-All is in scaled coordinates. `inputs` are time, the population numbers and the parameters.
+Everything is in scaled coordinates. `inputs` are time, the population numbers and the parameters.
 """
 
 import functools
@@ -14,22 +14,22 @@ from ..language.algebra import Value, computed, indices, is_affine, reachable
 from .equations import simplified
 from .landmarks import phases
 
-SHARP = (1 / 50, 1 / 10)  # of the view: the longest feature of a rate that counts, and of a mean
-LENGTHS = 2.0 ** np.arange(-16, -3)  # of the view
-BEND = 0.05  # of the expression's range nearby
+SHARP = (1 / 50, 1 / 10)  # the widest feature that counts in a rate and in a mean, as shares of the view
+LENGTHS = 2.0 ** np.arange(-16, -3)  # the widths that are tested, as shares of the view
+BEND = 0.05  # the second or third difference that marks a feature, as a share of the expression's range nearby
 MOST_FEATURES = 12
 
 
 @functools.lru_cache(maxsize=128)
 def _affine_terms(group: Group) -> dict[Value, int]:
-    """Those of one variable, with its index."""
+    """Return the terms that are affine in a single variable, each with that variable's index."""
     rates, means, *_ = simplified(group)
     values = [Value(Fraction(1), term) for term in reachable([*rates, *means]) if term.kind in ("state", "sum")]
     return {each: min(used) for each in values if len(used := indices(each.term, "state")) == 1 and is_affine(each)}
 
 
 def _candidates(group: Group, inputs: Array) -> list[tuple[int, float]]:
-    """The variable and the place of each such term's zero."""
+    """Return the variable and the position of each affine term's zero, where a sharp feature may lie."""
     terms, bounds = _affine_terms(group), group.state.bounds / group.state.scales[:, None]
     ends = computed(list(terms), np.tile([0.0, 1.0], (len(bounds), 1)), inputs)
     zeros = {(i, float(f"{at_0 / (at_0 - at_1):.9g}")) for i, (at_0, at_1) in zip(terms.values(), ends, strict=True)}
@@ -42,7 +42,7 @@ def _candidates(group: Group, inputs: Array) -> list[tuple[int, float]]:
 
 @np.errstate(all="ignore")
 def features(group: Group, inputs: Array) -> Array:
-    """A row (variable, place, length) for each."""
+    """Return a row (variable, position, width) for each sharp feature."""
     (rates, means, *_), candidates = simplified(group), _candidates(group, inputs)
     views, offsets = group.state.views / group.state.scales[:, None], np.outer(LENGTHS, np.arange(-2, 3) + 1e-3)
     states = np.tile((views @ [0.43, 0.57])[:, None, None, None], (1, len(candidates), *offsets.shape))

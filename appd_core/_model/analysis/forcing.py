@@ -18,23 +18,23 @@ from ..language.algebra import NUMPY_FUNCTIONS, Term, Value, indices, reachable
 from ..spec import Spec
 from .equations import simplified
 
-CHUNK = 1024  # steps that are searched at once
-MOST_CHANGE = 0.25  # of a function's range in the chunk, within one piece of a step
-FINER, ROUNDS = 32, 6  # so a jump is placed to 1e-9 of a step
-SLIVER = 1e-8  # of a step
+CHUNK = 1024  # the steps that are searched at once
+MOST_CHANGE = 0.25  # a function's largest change within one piece of a step, as a share of its range in the chunk
+FINER, ROUNDS = 32, 6  # each round divides a span by FINER, so a jump is placed to 1e-9 of a step
+SHORTEST_PIECE = 1e-8  # as a share of a step
 MOST_PIECES = 100_000
-LARGEST_EXPONENTIAL = 20.0  # above it, one is switched off by another factor, or is no brief stimulus
+LARGEST_EXPONENTIAL = 20.0  # a larger one is switched off by another factor, or is no brief stimulus
 
 Interval = tuple[Array, Array]
 
 
 def _hull(*values: Array) -> Interval:
-    """0 × ∞ counts as 0."""
+    """Return the smallest interval that holds the values. A NaN, as from 0 × ∞, counts as 0."""
     stacked = np.nan_to_num(np.broadcast_arrays(*values), nan=0, posinf=np.inf, neginf=-np.inf)
     return stacked.min(axis=0), stacked.max(axis=0)
 
 
-def _times(x: Interval, y: Interval) -> Interval:
+def _multiply(x: Interval, y: Interval) -> Interval:
     return _hull(*(a * b for a in x for b in y))
 
 
@@ -57,6 +57,7 @@ def _cos(x: Interval) -> Interval:
 
 
 def _call(function: str, x: Interval, *others: Interval) -> Interval:
+    """Return an interval that holds a function's values over the intervals of its arguments."""
     match function:
         case "abs":
             return _abs(x)
@@ -65,11 +66,11 @@ def _call(function: str, x: Interval, *others: Interval) -> Interval:
         case "sin":
             return _cos((x[0] - math.pi / 2, x[1] - math.pi / 2))
         case "tan":
-            return _times(_call("sin", x), _power(_cos(x), -1))
+            return _multiply(_call("sin", x), _power(_cos(x), -1))
         case "power" if np.ptp(others[0]) == 0:
             return _power(x, float(np.min(others[0])))
         case "power":
-            return _call("exp", _times(others[0], _call("log", x)))
+            return _call("exp", _multiply(others[0], _call("log", x)))
         case "when" | "unless":
             zero, other = (x[0] <= 0) & (x[1] >= 0), (x[0] != 0) | (x[1] != 0)
             taken, left = (other, zero) if function == "when" else (zero, other)
@@ -81,12 +82,12 @@ def _call(function: str, x: Interval, *others: Interval) -> Interval:
             x = _abs(x)
         case "log" | "sqrt":
             x = np.maximum(x[0], 0), np.maximum(x[1], 0)
-    return _hull(*(NUMPY_FUNCTIONS[function](*ends) for ends in zip(x, *others, strict=True)))  # each of these rises
+    return _hull(*(NUMPY_FUNCTIONS[function](*ends) for ends in zip(x, *others, strict=True)))  # all are increasing
 
 
 @functools.lru_cache(maxsize=128)
 def _functions_of_time(group: Group) -> list[Value]:
-    """Each is a term of time and parameters alone, with the power to which it is raised."""
+    """Return the terms that depend on time and parameters alone, each with the power to which it is raised."""
     terms, population = reachable(itertools.chain(*simplified(group))), set(range(1, 1 + len(group.population_names)))
     timed = {
         term for term in terms if not term.varies and 0 in (used := indices(term, "input")) and not used & population
@@ -97,16 +98,16 @@ def _functions_of_time(group: Group) -> list[Value]:
 
 
 def _enclosures(functions: list[Value], inputs: Array, times: Interval) -> Array:
-    """Of shape (2, functions, spans): the least and the most that each may be."""
+    """Return each function's lower and upper bound over each span of time, in shape (2, functions, spans)."""
     found: dict[Term, Interval] = {}
     for term in reachable(functions):
         if term.kind == "input":
             found[term] = (inputs[term.index],) * 2 if term.index else times
         elif term.kind == "product":
             factors = (_power(found[part], float(power)) for power, part in term.parts)
-            found[term] = functools.reduce(_times, factors, (np.float64(1),) * 2)
+            found[term] = functools.reduce(_multiply, factors, (np.float64(1),) * 2)
         else:
-            parts = [_times((float(number),) * 2, found[part]) for number, part in term.parts]
+            parts = [_multiply((float(number),) * 2, found[part]) for number, part in term.parts]
             found[term] = _hull(*map(sum, zip(*parts, strict=True))) if term.kind == "sum" else _call(term.kind, *parts)
     caps = [LARGEST_EXPONENTIAL if term.kind == "exp" else math.inf for _, term in functions]
     ends = [
@@ -116,7 +117,7 @@ def _enclosures(functions: list[Value], inputs: Array, times: Interval) -> Array
 
 
 def _needed_edges(edges: Array, low: Array, high: Array, limits: Array) -> list[float]:
-    """Join pieces within a step for as long as the limits hold."""
+    """Join neighbouring spans within a step while no function changes by over its limit, and return the edges left."""
     cuts, least, most = [], low[0], high[0]
     for piece in np.flatnonzero(edges[:-1] % 1):
         if edges[piece - 1] % 1 == 0:
@@ -131,19 +132,20 @@ def _needed_edges(edges: Array, low: Array, high: Array, limits: Array) -> list[
 @functools.lru_cache(maxsize=64)
 @np.errstate(all="ignore")
 def _cuts(group: Group, inputs: tuple[float, ...], step: float, chunk: int) -> list[float]:
+    """Return the positions in one chunk, in steps, at which a step must be cut, and then the chunk's end."""
     functions, edges = _functions_of_time(group), chunk * CHUNK + np.arange(CHUNK + 1.0)
-    for turn in range(ROUNDS + 1):
+    for refinement in range(ROUNDS + 1):
         low, high = _enclosures(functions, np.array(inputs), (edges[:-1] * step, edges[1:] * step)).swapaxes(1, 2)
         finite = np.isfinite(high - low)
         top, bottom = high.max(0, initial=-np.inf, where=finite), low.min(0, initial=np.inf, where=finite)
         limits = MOST_CHANGE * np.abs(top - bottom) + 1e-12 * np.abs(top)
         limits = np.where([term.kind == "floor" for _, term in functions], 0.5, limits)
         rough = np.flatnonzero((finite & (high - low > limits)).any(axis=1))
-        if turn == ROUNDS or not rough.size or len(edges) + FINER * rough.size > MOST_PIECES:
+        if refinement == ROUNDS or not rough.size or len(edges) + FINER * rough.size > MOST_PIECES:
             break
         edges = np.union1d(edges, np.linspace(edges[rough], edges[rough + 1], FINER + 1))
     cuts = np.array(_needed_edges(edges, low, high, limits))
-    apart = (np.diff(cuts, prepend=-1) > SLIVER) & (np.abs(cuts - cuts.round()) > SLIVER)
+    apart = (np.diff(cuts, prepend=-1) > SHORTEST_PIECE) & (np.abs(cuts - cuts.round()) > SHORTEST_PIECE)
     return [*cuts[apart].tolist(), float(edges[-1])]
 
 
@@ -156,5 +158,5 @@ def _next_cut(group: Group, parameters: Mapping[str, float], step: float, positi
 
 
 def next_cut(spec: Spec, parameters: Mapping[str, float], step: float, position: float) -> float:
-    """The first position after this one, in steps, at which a step must end. It may be a whole one."""
+    """Return the first position after this one, in steps, at which a step must end. It may be a whole number."""
     return min(_next_cut(group, parameters, step, position) for group in spec.groups)

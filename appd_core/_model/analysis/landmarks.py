@@ -1,6 +1,6 @@
-"""What the equations say of the space that particles move in: where it repeats, where it ends, and where it has no end.
+"""Find the geometry that a model's equations imply: periodicities, singularities and unbounded variables.
 
-All is in scaled coordinates. `inputs` are time, the population numbers and the parameters.
+Everything is in scaled coordinates. `inputs` are time, the population numbers and the parameters.
 """
 
 import functools
@@ -15,14 +15,14 @@ from ..language.algebra import Term, Value, computed, indices, is_affine, is_lin
 from .equations import simplified
 
 PERIODIC = ("sin", "cos", "tan", "floor")
-FAR_VIEW = 30  # times its width from zero
-SEARCHED = 5  # views on either side of a variable's own
+FAR_VIEW = 30  # a view is far from zero beyond this many of its own widths
+SEARCHED = 5  # singularities are sought this many view widths to either side of the view
 GRID, ROUNDS = 257, 6
-MOST_FENCES = 4  # of one expression: one with more is periodic
+MOST_ZEROS = 4  # an expression with more is taken as periodic
 
 
 def _linear_symbols(terms: list[Term]) -> dict[Term, set[Term]]:
-    """For each term, the states and inputs that it adds up, with coefficients that all cells share."""
+    """Return the states and inputs that each term combines linearly, with coefficients that all cells share."""
     found: dict[Term, set[Term]] = {}
     for term in terms:
         passes = term.kind in ("sum", "product") and is_linear(term)
@@ -34,9 +34,10 @@ def _linear_symbols(terms: list[Term]) -> dict[Term, set[Term]]:
 
 @functools.lru_cache(maxsize=128)
 def far_variables(group: Group) -> tuple[bool, ...]:
-    """Whether each may lie far from zero while its detail still matters.
+    """Return whether each coordinate may lie far from zero while small differences in it still matter.
 
-    That is a phase, or one that only meets its equals in differences, as in x - mean(x).
+    That is an unbounded variable that is a phase, enters only through differences such as x - mean(x), or has a view
+    far from zero. Single precision alone would not resolve it.
     """
     rates, means, *_ = simplified(group)
     terms = reachable([*rates, *means])
@@ -48,11 +49,12 @@ def far_variables(group: Group) -> tuple[bool, ...]:
             moving = [each for each in joined if each.kind == "state" or each.index <= len(means)]
             phases |= states if term.kind in PERIODIC else set()
             confined |= states if len(moving) == 1 else set()
-    behind = [set(range(len(rates))), *(indices(mean.term, "state") for mean in means)]  # time, and each mean
+    # The variables that each input may be compared with: any for time, and for a mean those that it averages.
+    sources = [set(range(len(rates))), *(indices(mean.term, "state") for mean in means)]
     for joined in symbols.values():
         free = {each.index for each in joined if each.kind == "state"} - confined
         partners = set().union(
-            *(behind[each.index] for each in joined if each.kind == "input" and each.index < len(behind))
+            *(sources[each.index] for each in joined if each.kind == "input" and each.index < len(sources))
         )
         compared |= free if len(free) > 1 else free & partners
     far = tuple(
@@ -65,7 +67,10 @@ def far_variables(group: Group) -> tuple[bool, ...]:
 
 @functools.lru_cache(maxsize=128)
 def _arguments(group: Group) -> tuple[list[Value], list[tuple[Value, int, bool]]]:
-    """Those of periodic functions. And those of one variable whose zero may be singular, with whether they divide."""
+    """Return the arguments of periodic functions, and the terms whose zeros may be singularities.
+
+    Each of the latter depends on one variable, and comes with that variable's index and whether it is a divisor.
+    """
     rates, means, *_ = simplified(group)
     phases, singular = dict[Value, float](), dict[Term, bool]()
     for term in (term for term in reachable([*rates, *means]) if term.varies):
@@ -75,7 +80,7 @@ def _arguments(group: Group) -> tuple[list[Value], list[tuple[Value, int, bool]]
             singular.setdefault(term.parts[0].term, False)
         elif term.kind == "product":
             singular |= {factor: True for power, factor in term.parts if power < 0 and not is_positive(factor)}
-    return [each._replace(number=each.number * Fraction(turn)) for each, turn in phases.items()], [
+    return [each._replace(number=each.number * Fraction(radians)) for each, radians in phases.items()], [
         (Value(Fraction(1), term), min(variables), divides)
         for term, divides in singular.items()
         if len(variables := indices(term, "state")) == 1
@@ -83,7 +88,7 @@ def _arguments(group: Group) -> tuple[list[Value], list[tuple[Value, int, bool]]
 
 
 def is_positive(term: Term) -> bool:
-    """Whatever the state and the parameters."""
+    """Return whether a term is known to be positive for every state and all parameters."""
     if term.kind in ("sum", "product"):
         signed = term.kind == "sum"
         return all(is_positive(part) and (number > 0 or not signed) for number, part in term.parts)
@@ -91,7 +96,10 @@ def is_positive(term: Term) -> bool:
 
 
 def waves(group: Group, inputs: Array) -> Array:
-    """A row k for each sin(k·x + c) or its like, and each period. Of parallel ones, the longest stands for all."""
+    """Return the wave vectors as rows: a k for each sin(k·x + c) or its like, and for each variable with a period.
+
+    Of parallel ones, only the longest is kept.
+    """
     d = group.state.dimension
     values = np.reshape(computed(_arguments(group)[0], np.c_[np.zeros(d), np.eye(d)], inputs), (-1, d + 1))
     kept: list[Array] = []
@@ -109,12 +117,12 @@ def waves(group: Group, inputs: Array) -> Array:
 
 
 def _zeros(value: Value, d: int, inputs: Array, low: float, high: float) -> list[float]:
-    """Of an expression of one variable, where it changes its sign."""
+    """Return the places from `low` to `high` at which an expression of one variable changes its sign."""
     places = np.linspace(low, high, GRID)[None]
     for _ in range(ROUNDS):
         above = computed([value], np.broadcast_to(places, (d, *places.shape)), inputs)[0] > 0
         rows, columns = np.nonzero(above[:, 1:] != above[:, :-1])
-        if not 0 < len(rows) <= MOST_FENCES:
+        if not 0 < len(rows) <= MOST_ZEROS:
             return []
         places = np.linspace(places[rows, columns], places[rows, columns + 1], GRID, axis=1)
     return [0.0 if abs(place) < 1e-13 * (high - low) else float(place) for place in places[:, GRID // 2]]
@@ -122,7 +130,10 @@ def _zeros(value: Value, d: int, inputs: Array, low: float, high: float) -> list
 
 @np.errstate(all="ignore")
 def fences(group: Group, inputs: Array, noisy: Array) -> Array:
-    """A row (variable, place, 0) for each pole of the rates, and each edge of their domain that no noise reaches."""
+    """Return a row (variable, position, 0) for each singularity of the rates and the means.
+
+    That is a pole, or an edge of their domain in a variable without noise. The 0 is the width, as in features.py.
+    """
     rates, means, *_ = simplified(group)
     views = group.state.views / group.state.scales[:, None]
     found = set()
@@ -147,6 +158,6 @@ def fences(group: Group, inputs: Array, noisy: Array) -> Array:
 
 @functools.lru_cache(maxsize=128)
 def phases(group: Group) -> Array:
-    """Whether each variable is in the argument of a sine, and may lie anywhere."""
+    """Return whether each coordinate is unbounded and in the argument of a periodic function."""
     inside = set().union(*(indices(each.term, "state") for each in _arguments(group)[0]))
     return np.isin(np.arange(group.state.dimension), list(inside)) & far_variables(group)

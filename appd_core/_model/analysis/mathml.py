@@ -32,8 +32,8 @@ def _upright(text: str) -> str:
     return _tag("mi", escape(text), attributes=' mathvariant="normal"')
 
 
-def _fenced(inner: str, fences: str = "()") -> str:
-    return _row(_operator(fences[0]), inner, _operator(fences[1]))
+def _bracketed(inner: str, brackets: str = "()") -> str:
+    return _row(_operator(brackets[0]), inner, _operator(brackets[1]))
 
 
 def _number(value: float) -> str:
@@ -43,7 +43,7 @@ def _number(value: float) -> str:
 
 
 def _word(text: str) -> str:
-    """`alpha` is α, and `Gamma` is Γ."""
+    """Typeset a word, with the name of a Greek letter as that letter: `alpha` is α, and `Gamma` is Γ."""
     spelling = {"lambda": "lamda"}.get(text.lower(), text)
     with contextlib.suppress(KeyError, UnicodeError):
         text = unicodedata.lookup(f"GREEK {'CAPITAL' if text[:1].isupper() else 'SMALL'} LETTER {spelling}")
@@ -51,7 +51,7 @@ def _word(text: str) -> str:
 
 
 def _symbol(label: str) -> str:
-    """`x1`, `g_na` and `Vc` have subscripts."""
+    """Typeset a label, with a subscript where it has one, as `x1`, `g_na` and `Vc` do."""
     match = re.fullmatch(r"([^_]+)_(.+)|(\D+)(\d+)|([A-Z])([a-z])", label)
     return _tag("msub", *map(_word, filter(None, match.groups()))) if match else _word(label)
 
@@ -66,7 +66,10 @@ def _operand(expression: Expression) -> Expression:
 
 
 class _Typesetter:
-    """For the equations of one group, or of the whole model. A group's name is a subscript of what is its own."""
+    """This typesets the equations of one group, or of the whole model.
+
+    A group's own symbols get its name as a subscript.
+    """
 
     def __init__(self, spec: Spec, values: Mapping[str, float], group: Group | None = None) -> None:
         self.spec, self.values, self.group = spec, values, group
@@ -87,8 +90,9 @@ class _Typesetter:
         return _tag("munder", symbol, _number(self.values[name]), attributes=' class="parameter"')
 
     def within(self, expression: Expression, binding: int = SUM) -> str:
+        """Typeset an expression, in brackets if it binds less tightly than `binding`."""
         text, own = self.typeset(expression)
-        return _fenced(text) if own < binding else text
+        return _bracketed(text) if own < binding else text
 
     def sum(self, terms: tuple[Expression, ...]) -> str:
         parts = [self.within(terms[0])]
@@ -116,10 +120,11 @@ class _Typesetter:
 
     def call(self, function: str, arguments: Iterable[Expression]) -> str:
         return _row(
-            _upright(function), _fenced(_operator(",").join(self.within(each, COMPARISON) for each in arguments))
+            _upright(function), _bracketed(_operator(",").join(self.within(each, COMPARISON) for each in arguments))
         )
 
     def typeset(self, expression: Expression) -> tuple[str, int]:
+        """Return an expression's MathML, and how tightly it binds."""
         match expression:
             case Name(name):
                 return self.name(name), ATOM
@@ -138,14 +143,14 @@ class _Typesetter:
             case Operation("sqrt", (value,)):
                 return _tag("msqrt", self.within(value)), POWER
             case Operation("abs" | "mean" as function, (value,)):
-                return _fenced(self.within(value), "||" if function == "abs" else "⟨⟩"), ATOM
+                return _bracketed(self.within(value), "||" if function == "abs" else "⟨⟩"), ATOM
             case Operation(function, arguments):
                 return self.call(function, arguments), ATOM
         assert isinstance(expression, float)
         return (
             (_word("pi"), ATOM)
             if expression == math.pi
-            else (_number(expression), POWER + ("e" not in f"{expression:g}"))
+            else (_number(expression), POWER if "e" in f"{expression:g}" else ATOM)
         )
 
     def equation(self, left: str, *right: str) -> str:
@@ -158,7 +163,7 @@ class _Typesetter:
             strength = Operation("sqrt", (Operation("multiply", (2.0, group.diffusion[name, name])),))
             right += [_operator("+"), self.within(strength), _tag("msub", _word("xi"), symbol)]
         if group and name in group.periods:
-            right += [GAP, _fenced(_row(_upright("mod"), GAP, self.within(group.periods[name])))]
+            right += [GAP, _bracketed(_row(_upright("mod"), GAP, self.within(group.periods[name])))]
         return self.equation(_tag("mfrac", _row(_word("d"), symbol), _row(_word("d"), _word("t"))), *right)
 
     def firing(self, firing: Firing) -> str:
@@ -195,7 +200,7 @@ def _group_equations(spec: Spec, values: Mapping[str, float], group: Group) -> l
 
 
 def equations(spec: Spec, values: Mapping[str, float]) -> list[str]:
-    """One `math` element each. ξ is white noise, and ⟨…⟩ the population's mean."""
+    """Return the model's equations, each as one `math` element. ξ is white noise, and ⟨…⟩ the population's mean."""
     typesetter = _Typesetter(spec, values)
     named: dict[str, Expression] = {name: Operation("mean", (each,)) for name, each in spec.means.items()}
     for name, flux in spec.fluxes.items():

@@ -1,1 +1,1 @@
-"""The arithmetic in which a model is written: its parser, and its normal form."""
+"""Parse the expressions in which a model is written, and bring them to a normal form."""

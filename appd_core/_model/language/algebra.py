@@ -1,4 +1,4 @@
-"""A normal form for expressions, in which equal parts are one object and common factors cancel.
+"""Bring expressions to a normal form, in which equal parts are one object and common factors cancel.
 
 Coefficients are exact fractions, so `2.5 - 0.1*V` is recognised as a multiple of `V - 25`. Since
 e^u - 1 is rewritten as u exprel(u), the 0/0 in a textbook's x/(e^x - 1) cancels with the rest.
@@ -17,9 +17,9 @@ from ..errors import ModelError
 from .expressions import COMPARISONS, FUNCTIONS, Expression, Name, Operation
 
 MAX_WHOLE_POWER = 32
-MAX_POWER_DIGITS = 120  # of a coefficient, on either side of the point
+MAX_POWER_DIGITS = 120  # the digits of a coefficient's power, on either side of the point
 MAX_TERMS = 2000
-MAX_PARTS = 30_000  # of sums and products, with the definitions written out
+MAX_PARTS = 30_000  # the operands of all sums and products, with the definitions inlined
 NUMPY_FUNCTIONS: dict[str, Any] = FUNCTIONS | {
     "power": np.power,
     "when": lambda condition, value: np.where(condition, value, 0.0),
@@ -29,7 +29,7 @@ NUMPY_FUNCTIONS: dict[str, Any] = FUNCTIONS | {
 
 @dataclass(frozen=True, eq=False)
 class Term:
-    """A `state` or `input` by its index, a `sum`, a `product`, or a function of its parts.
+    """A term is a node of the expression graph: a `state` or `input` by its index, a `sum`, a `product` or a function.
 
     In a product each part's number is its exponent; elsewhere it is its coefficient.
     """
@@ -37,17 +37,19 @@ class Term:
     kind: str
     parts: tuple["Value", ...]
     index: int
-    varies: bool  # from cell to cell
-    serial: int
+    varies: bool  # whether it depends on the state, and so differs from cell to cell
+    serial: int  # the order of creation, which puts each term after its parts
 
 
 class Value(NamedTuple):
+    """A value is a term times a rational coefficient."""
+
     number: Fraction
     term: Term
 
 
-def _manageable(number: Fraction) -> Fraction:
-    """Round a fraction whose digits have got out of hand."""
+def _bounded_fraction(number: Fraction) -> Fraction:
+    """Round a fraction to double precision if its denominator has over 512 bits."""
     try:
         rounded = Fraction(float(number))
     except OverflowError:
@@ -56,6 +58,8 @@ def _manageable(number: Fraction) -> Fraction:
 
 
 class Algebra:
+    """This builds values in normal form, and keeps one object for each distinct term."""
+
     def __init__(self) -> None:
         self.terms: dict[object, Term] = {}
         self._parts = 0
@@ -78,7 +82,7 @@ class Algebra:
         return Value(Fraction(1), self.term(function, arguments))
 
     def _collect(self, kind: str, values: Iterable[Value]) -> list[Value]:
-        """Open nested terms of this kind and add up the numbers of equal terms."""
+        """Flatten nested terms of this kind, and add up the coefficients or exponents of equal terms."""
         numbers: dict[Term, Fraction] = {}
         for number, term in values:
             self._parts += len(term.parts) if term.kind == kind else 1
@@ -86,7 +90,7 @@ class Algebra:
                 raise ModelError(f"written out, the equations have more than {MAX_PARTS:,} terms")
             for inner, part in term.parts if term.kind == kind else [(Fraction(1), term)]:
                 numbers[part] = numbers.get(part, Fraction(0)) + number * inner
-        parts = [Value(_manageable(number), term) for term, number in numbers.items()]
+        parts = [Value(_bounded_fraction(number), term) for term, number in numbers.items()]
         return sorted(
             (part for part in parts if part.number), key=lambda part: (not part.term.varies, part.term.serial)
         )
@@ -96,7 +100,7 @@ class Algebra:
         if len(parts) < 2:
             return parts[0] if parts else self.constant(0)
         lead = parts[0].number
-        parts = [Value(_manageable(number / lead), term) for number, term in parts]
+        parts = [Value(_bounded_fraction(number / lead), term) for number, term in parts]
         by_kind = {part.term.kind: part for part in parts}
         if len(parts) == 2 and "exp" in by_kind and Value(-by_kind["exp"].number, self.one) in parts:
             size, exponential = by_kind["exp"]
@@ -107,12 +111,12 @@ class Algebra:
     def _product(self, coefficient: Fraction, powers: Iterable[Value]) -> Value:
         parts = self._collect("product", powers) if coefficient else []
         alone = len(parts) == 1 and parts[0].number == 1
-        return Value(_manageable(coefficient), parts[0].term if alone else self.term("product", parts))
+        return Value(_bounded_fraction(coefficient), parts[0].term if alone else self.term("product", parts))
 
     def multiply(self, *values: Value) -> Value:
         coefficient = Fraction(1)
         for value in values:
-            coefficient = _manageable(coefficient * value.number)
+            coefficient = _bounded_fraction(coefficient * value.number)
         return self._product(coefficient, (Value(Fraction(1), value.term) for value in values))
 
     def power(self, base: Value, exponent: Value) -> Value:
@@ -121,7 +125,7 @@ class Algebra:
         if not whole or abs(exponent.number) > MAX_WHOLE_POWER or digits > MAX_POWER_DIGITS:
             if base.term.kind != "state" or base.number <= 0 or base.number == 1 or exponent.term.varies:
                 return self.call("power", base, exponent)
-            # The variable's scale goes apart, so that it can cancel in double precision.
+            # The variable's scale becomes a separate factor, so that it can cancel in double precision.
             parts = Value(base.number, self.one), Value(Fraction(1), base.term)
             return self.multiply(*(self.call("power", part, exponent) for part in parts))
         if base.number == 0 and exponent.number < 0:
@@ -129,7 +133,10 @@ class Algebra:
         return self._product(base.number ** int(exponent.number), [Value(exponent.number, base.term)])
 
     def magnitude(self, value: Value) -> Value:
-        """What all cells share goes apart, so that a tiny volume can cancel in double precision."""
+        """Return |value|, with the factors that all cells share kept separate.
+
+        A tiny volume can then cancel in double precision.
+        """
         parts = value.term.parts if value.term.kind == "product" else ()
         shared, own = ([part for part in parts if part.term.varies == varies] for varies in (False, True))
         if not shared or not own:
@@ -147,6 +154,7 @@ class Algebra:
         return truth if symbol in ("<=", ">=", "!=") else self.subtract(self.constant(1), truth)
 
     def convert(self, expression: Expression, names: Mapping[str, Value]) -> Value:
+        """Bring a parsed expression to normal form. `names` has the value of each name in it."""
         if isinstance(expression, Name):
             return names[expression.text]
         if not isinstance(expression, Operation):
@@ -170,7 +178,7 @@ class Algebra:
             case "mod":
                 whole = self.call("floor", self.multiply(operands[0], self.power(operands[1], self.constant(-1))))
                 return self.subtract(operands[0], self.multiply(operands[1], whole))
-            case "if":  # not a product, since the other branch may be no number
+            case "if":  # not a product, since the other branch may be NaN
                 return self.add(self.call("when", *operands[:2]), self.call("unless", operands[0], operands[2]))
             case symbol if symbol in COMPARISONS:
                 return self.compare(symbol, *operands)
@@ -178,7 +186,7 @@ class Algebra:
 
 
 def reachable(values: Iterable[Value]) -> list[Term]:
-    """The terms that these values need, each after its parts."""
+    """Return the terms that these values need, each after its parts."""
     found: set[Term] = set()
     waiting = [value.term for value in values]
     while waiting:
@@ -190,24 +198,24 @@ def reachable(values: Iterable[Value]) -> list[Term]:
 
 
 def is_linear(term: Term) -> bool:
-    """In those of its parts that vary."""
+    """Return whether a term is linear in those of its parts that depend on the state."""
     exponents = [part.number for part in term.parts if part.term.varies]
     return not exponents or term.kind == "sum" or (term.kind == "product" and exponents == [1])
 
 
 def is_affine(value: Value) -> bool:
-    """In the state variables."""
+    """Return whether a value is affine in the state variables."""
     return all(map(is_linear, reachable([value])))
 
 
 def indices(term: Term, kind: str) -> set[int]:
-    """Of the states, or of the inputs, that a term depends on."""
+    """Return the indices of the states or of the inputs, by `kind`, on which a term depends."""
     return {each.index for each in reachable([Value(Fraction(1), term)]) if each.kind == kind}
 
 
 @np.errstate(all="ignore")
 def computed(values: list[Value], states: Array, inputs: Array) -> list[Array]:
-    """With NumPy. `states` has a row for each variable."""
+    """Evaluate values with NumPy, in double precision. `states` has a row for each variable."""
     found: dict[Term, Array] = {}
     for term in reachable(values):
         if term.kind in ("state", "input"):

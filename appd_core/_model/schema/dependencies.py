@@ -8,14 +8,17 @@ from ..group import Group
 from ..language.expressions import Expression
 
 
-def _refuse(group: Group, expression: Expression, allowed: Collection[str], keys: tuple[str, ...], advice: str) -> None:
+def _check_names(
+    group: Group, expression: Expression, allowed: Collection[str], keys: tuple[str, ...], advice: str
+) -> None:
+    """Raise an error for the entry at `keys` if its expression depends on a name that is not allowed."""
     if used := sorted(group.dependencies(expression).difference(allowed)):
-        differs = ", which differs from cell to cell" * (used[0] in group.spreads)
+        differs = ", which differs from cell to cell" if used[0] in group.spreads else ""
         raise EntryError(f"{'.'.join(keys)} depends on `{used[0]}`{differs}; {advice}", keys, used[0])
 
 
 def _check_delays(group: Group) -> None:
-    """Before time 0 a delay has its source's first value, so none may be its own source."""
+    """Refuse a delay that depends on itself, since before time 0 it takes its source's first value."""
     sources = {name: {each.source} for name, each in group.delays.items()}
     sources |= {name: group.dependencies(group.definitions[name]) for name in group.formulas}
     try:
@@ -37,17 +40,17 @@ def check_dependencies(group: Group) -> None:
         *((each, ("variables", name, "period")) for name, each in group.periods.items()),
     ]
     for expression, keys in constants:
-        _refuse(group, expression or 0.0, common, keys, "use parameters only, and none with a spread")
+        _check_names(group, expression or 0.0, common, keys, "use parameters only, and none with a spread")
     for name, expression in group.means.items():
         allowed = {"t", *group.parameters, *group.variables}
-        _refuse(group, expression, allowed, ("population", name), "a mean cannot use a population number")
+        _check_names(group, expression, allowed, ("population", name), "a mean cannot use a population number")
     numbers = {name: each.rate for name, each in group.shared.items()} | {
         name: group.definitions[name] for name in group.formulas
     }
     for name, expression in numbers.items():
         advice = "all cells share this number, so take a `mean(expression)` in an entry of its own, and use that"
-        _refuse(group, expression, {"t", *common, *group.population_names}, ("population", name), advice)
+        _check_names(group, expression, {"t", *common, *group.population_names}, ("population", name), advice)
     for name, function in group.functions.items():
         allowed = {*function.arguments, *group.parameters}
-        _refuse(group, function.body, allowed, ("functions", name), "pass it to the function as an argument")
+        _check_names(group, function.body, allowed, ("functions", name), "pass it to the function as an argument")
     _check_delays(group)

@@ -1,4 +1,4 @@
-"""Read TOML as people write it."""
+"""Parse TOML, with tolerance for pasted text and with advice on common mistakes."""
 
 import re
 from collections.abc import Collection
@@ -25,6 +25,7 @@ TITLE = re.compile(r"\A(?:[^\n=\[]*+\n)+(?=[^\n=\[]*+[=\[])")
 
 
 def _plain_piece(piece: re.Match[str]) -> str:
+    """Rewrite one match of PIECE as valid TOML. Strings and comments stay as they are."""
     if piece["curly"] is not None:
         return f'"{piece["curly"]}"'
     if piece["word"] and not piece["word"].isascii():  # TOML wants quotes around a key such as μ
@@ -33,7 +34,7 @@ def _plain_piece(piece: re.Match[str]) -> str:
 
 
 def _loads(text: str) -> dict[str, Any]:
-    """What TOML forbids gets a second try: Greek keys, pasted signs and quotes, and a title on top."""
+    """Parse TOML. If that fails, repair Greek keys, pasted signs and quotes, and a title on top, and try again."""
     try:
         return tomli.loads(text)
     except tomli.TOMLDecodeError:
@@ -62,7 +63,7 @@ def check_length(text: str, most: int = MAX_CHARACTERS) -> None:
 
 
 def read_document(text: str, version: int, keys: Collection[str]) -> Fields:
-    """The top level of a TOML file, whose `format` must be this version if it has one."""
+    """Return the top level of a TOML file, whose `format` must be this version if it has one."""
     check_length(text)
     if re.search(rf"(?:\.[^.,=\n]*+){{{MAX_KEY_DEPTH}}}", re.sub(TEXT_OR_COMMENT, "", text, flags=re.DOTALL)):
         raise ModelError(f"a key is nested more than {MAX_KEY_DEPTH} deep")

@@ -1,4 +1,4 @@
-"""Typed access to a TOML table, with errors that say where the fault is."""
+"""Read typed values from a TOML table, with errors that say where the mistake is."""
 
 import contextlib
 import math
@@ -11,15 +11,17 @@ from ..language.expressions import Expression, Function, parse
 
 
 class Scope(NamedTuple):
-    """What an expression may use."""
+    """A scope has the names and the user's functions that an expression may use."""
 
     names: Collection[str]
     functions: Mapping[str, Function]
 
 
 class Fields:
+    """This wraps a TOML table, and checks each value as it is read."""
+
     def __init__(self, table: Any, place: tuple[str, ...] = (), keys: Collection[str] | None = None) -> None:
-        """`place` has the keys that lead to the table. `keys` are those that it may have; None allows any."""
+        """Check the table's keys against `keys`, unless that is None. `place` has the keys that lead to the table."""
         self.place, self.name = place, ".".join(place) or "top level"
         if not isinstance(table, dict):
             raise EntryError(f"{self.name} must be a table, not {table!r}", place)
@@ -36,10 +38,11 @@ class Fields:
         return EntryError(f"{self.name}: {cause}", (*self.place, key), key)
 
     def fault(self, key: str, predicate: str, word: str = "") -> EntryError:
-        """The message is a sentence about the entry."""
+        """Return an error whose message is the entry's name, followed by `predicate`, such as "is missing"."""
         return EntryError(f"{'.'.join([*self.place, key])} {predicate}", (*self.place, key), word)
 
     def blame(self, key: str) -> contextlib.AbstractContextManager[None]:
+        """Return a context that attributes a `ValueError` to this entry."""
         return blaming(*self.place, key)
 
     def __iter__(self) -> Iterator[str]:

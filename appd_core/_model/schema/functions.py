@@ -12,31 +12,33 @@ HEAD = re.compile(rf"\s*({NAME})\s*\(((?:\s*{NAME}\s*,)*\s*{NAME})\s*\)\s*")
 CALL = re.compile(rf"(?<!\w)({NAME})\s*\(")
 
 
-def _heads(table: Fields) -> dict[str, tuple[str, list[str]]]:
-    """Each function's key and arguments, by its name."""
-    heads: dict[str, tuple[str, list[str]]] = {}
+def _signatures(table: Fields) -> dict[str, tuple[str, list[str]]]:
+    """Return each function's key in the table and its arguments, by the function's name."""
+    signatures: dict[str, tuple[str, list[str]]] = {}
     for key in table:
         if len(key) > 20 * LONGEST_NAME or not (head := HEAD.fullmatch(key)):
             raise table.bad_key(key, 'write a function as "hill(x, K, n)" = "x^n/(K^n + x^n)"')
         name, arguments = head[1], [each.strip() for each in head[2].split(",")]
-        if name in heads or name in COUPLING_ARGUMENT_COUNTS:
+        if name in signatures or name in COUPLING_ARGUMENT_COUNTS:
             raise table.bad_key(key, f"there is already a function `{name}`; rename it")
         if len(set(arguments)) < len(arguments):
             raise table.bad_key(key, f"two arguments of `{name}` have the same name")
-        heads[name] = key, arguments
-    return heads
+        signatures[name] = key, arguments
+    return signatures
 
 
 def read_functions(table: Fields, names: Collection[str]) -> dict[str, Function]:
-    heads, functions = _heads(table), dict[str, Function]()
-    calls = {name: sorted(heads.keys() & CALL.findall(str(table.values[key]))) for name, (key, _) in heads.items()}
+    signatures, functions = _signatures(table), dict[str, Function]()
+    calls = {
+        name: sorted(signatures.keys() & CALL.findall(str(table.values[key]))) for name, (key, _) in signatures.items()
+    }
     try:
         order = list(graphlib.TopologicalSorter(calls).static_order())
     except graphlib.CycleError as error:
         circle = error.args[1]
-        raise table.bad_key(heads[circle[0]][0], f"a function cannot call itself: {' -> '.join(circle)}") from None
+        raise table.bad_key(signatures[circle[0]][0], f"a function cannot call itself: {' -> '.join(circle)}") from None
     for name in order:
-        key, arguments = heads[name]
+        key, arguments = signatures[name]
         # A parameter inside another function must not be taken for an argument of this one.
         hidden = {each: Name(f"{each}.") for each in arguments}
         inner = {

@@ -20,11 +20,11 @@ from .population import Population, check_flux, seen_by
 from .sections import MOST_ENTRIES, TUNING_KEYS, Section, declared_names, fill_in
 from .variables import VARIABLE_KEYS, read_diffusion, read_firing, read_variable
 
-SPLIT_A_STEP = 0.008  # the limit on a bend, where no trial has chosen one
+SPLIT_A_STEP = 0.008  # `tuning.split` times the step, where no trial run has chosen that limit
 
 
 class Draft(NamedTuple):
-    """What can be read of a group before the model's population numbers."""
+    """A draft is the part of a group that can be read before the model's population numbers."""
 
     section: Section
     scope: Scope
@@ -34,7 +34,7 @@ class Draft(NamedTuple):
 
     @property
     def plain_names(self) -> dict[str, str]:
-        """By their names in the whole model."""
+        """Map the whole model's names for this group's variables and definitions to its own, as `E.v` to `v`."""
         own = [*self.variables, *self.definitions] if self.section.name else []
         return {f"{self.section.name}.{name}": name for name in own}
 
@@ -54,13 +54,17 @@ def read_draft(section: Section, estimates: Fields) -> Draft:
 
 
 def read_group(draft: Draft, population: Population, own: frozenset[str], **common: Any) -> Group:
-    """`common` has the model's text, estimates, step, pace and parameters."""
+    """Finish reading a group, and check it.
+
+    `own` names the means and fluxes over its cells. `common` has the model's text, estimates, step, pace and
+    parameters.
+    """
     (name, label, top, stated), scope, tables = draft[:3]
     population, firing = seen_by(population, own, draft.plain_names, next(iter(tables))), read_firing(tables, scope)
     for number in filter(own.__contains__, population.fluxes):
         with blaming("population", number):
-            check_flux(population.fluxes[number], tables, firing, f"{name}." * bool(name))
-    definitions = _in_order(top, draft.definitions, population.formulas)
+            check_flux(population.fluxes[number], tables, firing, f"{name}." if name else "")
+    definitions = _in_dependency_order(top, draft.definitions, population.formulas)
     constants = constant_values(definitions, {key: each.value for key, each in common["parameters"].items()})
     group = Group(
         **common,
@@ -79,16 +83,16 @@ def read_group(draft: Draft, population: Population, own: frozenset[str], **comm
         tuning=_tuning(top, common["step"]),
     )
     check_dependencies(group)
-    group = _without_idle_spreads(group) if name else group
+    group = _without_unused_spreads(group) if name else group
     if len(tables) + len(group.spreads) > MOST_ENTRIES["variables"]:
         raise top.fault("variables", f"and spreads may be {MOST_ENTRIES['variables']} in all, and here they are more")
     check_structure(group, group.defaults)
-    simplified(group)  # whose algebra may find a fault too
+    simplified(group)  # simplifying may find a mistake too, such as a division by zero
     return group
 
 
-def _without_idle_spreads(group: Group) -> Group:
-    """Each would cost the group a dimension."""
+def _without_unused_spreads(group: Group) -> Group:
+    """Drop the spreads that a group's equations do not use, since each would cost it a dimension."""
     expressions = [*(each.rate for each in group.variables.values()), *group.diffusion.values(), *group.means.values()]
     if firing := group.firing:
         expressions += [firing.threshold, *firing.reset.values(), firing.refractory or 0.0]
@@ -96,7 +100,7 @@ def _without_idle_spreads(group: Group) -> Group:
     return dataclasses.replace(group, spreads={name: each for name, each in group.spreads.items() if name in used})
 
 
-def _in_order(
+def _in_dependency_order(
     top: Fields, definitions: dict[str, Expression], formulas: dict[str, Expression]
 ) -> dict[str, Expression]:
     definitions = definitions | formulas

@@ -8,7 +8,7 @@ from ..errors import EntryError
 from ..spreads import DISTRIBUTIONS
 from .fields import Fields, Scope
 
-MOST_SLIDERS = 8  # that a file without ranges gets
+MOST_SLIDERS = 8  # the sliders that a file without ranges gets
 PARAMETER_KEYS = (
     "value",
     "range",
@@ -25,6 +25,7 @@ PARAMETER_KEYS = (
 
 
 def usual_range(value: float) -> tuple[float, float]:
+    """Return the default range of a slider: from zero to twice the value, or to 1 for a value of zero."""
     far = 2 * value if 1 / LARGEST < abs(value) < LARGEST / 2 else 1.0
     return min(far, 0), max(far, 0)
 

@@ -6,7 +6,7 @@ from ..errors import EntryError
 
 
 def _key_line(text: str, path: tuple[str, ...]) -> int | None:
-    """Where the line begins whose table and key match most of this path."""
+    """Return the offset of the line whose table and key match most of this path of keys."""
     table: list[str] = []
     found, depth = None, 0
     for line in re.finditer(r"^[ \t]*+(?:\[([^\n\[\]=,]++)\]|([^\n=#]++)=)", text, re.MULTILINE):
@@ -20,6 +20,7 @@ def _key_line(text: str, path: tuple[str, ...]) -> int | None:
 
 
 def find_span(text: str, error: EntryError) -> tuple[int, int] | None:
+    """Return the offsets of an error's excerpt or word in the text, or else of its entry's line."""
     if (start := _key_line(text, error.keys)) is None:
         return None
     line, excerpt = text[start:].partition("\n")[0], error.excerpt

@@ -14,6 +14,8 @@ TRACE_NAMES = ("time", "variable", "mean", "sd", "particles", "mass", "dropped")
 
 
 class Population(NamedTuple):
+    """This holds a model's population numbers, by kind."""
+
     means: dict[str, Expression]
     fluxes: dict[str, Flux]
     shared: dict[str, SharedVariable]
@@ -21,16 +23,16 @@ class Population(NamedTuple):
     formulas: dict[str, Expression]
 
     def fields(self) -> dict[str, Any]:
-        """Those of `Common`."""
+        """Return the population numbers as keyword arguments for `Common`."""
         return self._asdict() | {"formulas": tuple(self.formulas)}
 
-    def over_cells(self) -> dict[str, set[str]]:
-        """The names that each mean and each flux uses."""
+    def names_in_measurements(self) -> dict[str, set[str]]:
+        """Return the names that each mean and each flux uses."""
         fluxes = {name: {each.variable, *names_in(each.threshold or 0.0)} for name, each in self.fluxes.items()}
         return {name: names_in(each) for name, each in self.means.items()} | fluxes
 
-    def from_numbers(self) -> dict[str, set[str]]:
-        """The names that each of the others uses."""
+    def names_in_derived(self) -> dict[str, set[str]]:
+        """Return the names that each shared variable, delay and formula uses."""
         return (
             {name: names_in(each.rate) | names_in(each.start) for name, each in self.shared.items()}
             | {name: names_in(each.length) for name, each in self.delays.items()}
@@ -88,23 +90,25 @@ def read_population(table: Fields, scope: Scope) -> Population:
 
 
 def owners(population: Population, names: Mapping[str, Collection[str]], shared: Collection[str]) -> dict[str, str]:
-    """The group over which each mean and flux is taken.
+    """Return the group over whose cells each mean and flux is taken.
 
     `names` are those that each group knows, and `shared` those that mean the same in all.
     """
     found = {}
-    for number, used in population.over_cells().items():
-        able = [group for group in names if all(each.removeprefix(f"{group}.") in names[group] for each in used)]
+    for number, used in population.names_in_measurements().items():
+        candidates = [group for group in names if all(each.removeprefix(f"{group}.") in names[group] for each in used)]
         own = sorted(used.difference(shared))
         with blaming("population", number):
-            if not able:
+            if not candidates:
                 raise ValueError(
                     "one mean or flux takes one group's variables; give each group an entry, and join those in a third"
                 )
-            if own and len(able) > 1:
-                raise EntryError(f"several groups have `{own[0]}`; say whose, as in {able[0]}.{own[0]}", word=own[0])
-        found[number] = able[0]
-    for number, used in population.from_numbers().items():
+            if own and len(candidates) > 1:
+                raise EntryError(
+                    f"several groups have `{own[0]}`; say whose, as in {candidates[0]}.{own[0]}", word=own[0]
+                )
+        found[number] = candidates[0]
+    for number, used in population.names_in_derived().items():
         for name in sorted(used.difference(shared)):
             raise EntryError(
                 f"population.{number} depends on `{name}`, which is a group's own; all cells share this number, so "
@@ -116,7 +120,11 @@ def owners(population: Population, names: Mapping[str, Collection[str]], shared:
 
 
 def seen_by(population: Population, own: Collection[str], plain: Mapping[str, str], variable: str) -> Population:
-    """A group's `own` means and fluxes in its `plain` names. The others become nothing, and a flux at no threshold."""
+    """Return the population numbers as one group computes them.
+
+    Its `own` means and fluxes are rewritten in its `plain` names. It contributes 0 to other groups' means, and to their
+    fluxes, which get an infinite threshold on `variable`.
+    """
     names = {name: Name(each) for name, each in plain.items()}
     means = {name: substituted(each, names) if name in own else 0.0 for name, each in population.means.items()}
     fluxes = {

@@ -41,6 +41,7 @@ ESTIMATED_KEYS = ("step", "pace", "starts", "variables", "tuning", "groups")
 
 
 def read_spec(text: str, default_name: str, estimates: str = "") -> Spec:
+    """Read and check a model file's text. `estimates` is TOML with a trial run's choices for what it leaves out."""
     try:
         return _read(text, default_name, estimates)
     except EntryError as error:
@@ -98,7 +99,7 @@ def _read(text: str, default_name: str, estimates: str) -> Spec:
 
 
 def _shared_names(drafts: list[Draft]) -> set[str]:
-    """Those that mean the same in every group."""
+    """Return the names that mean the same in every group."""
     first = drafts[0]
     if not first.section.name:
         return set(first.scope.names)
@@ -131,6 +132,7 @@ def _shade(top: Fields, group: Group, scope: Scope) -> Shade | None:
 
 
 def _plane(top: Fields, groups: list[Group]) -> tuple[int, int]:
+    """Return the indices of the two axes that the page shows first."""
     axes = list(
         dict.fromkeys(name for key in ("variables", "spreads") for each in groups for name in getattr(each, key))
     )

@@ -1,4 +1,4 @@
-"""The tables of a model file as each group sees them: its own entries, and those that it inherits."""
+"""Assemble each group's tables from its own entries in a model file and those that it inherits."""
 
 import contextlib
 import dataclasses
@@ -27,7 +27,11 @@ TUNING_KEYS = [each.name for each in dataclasses.fields(Tuning)]
 
 
 class Section(NamedTuple):
-    """`top` is the top level of a file that has only this group."""
+    """A section is one group's part of a model file.
+
+    `top` is the top level as it would be in a file with only this group. `stated` has the keys that it does not
+    inherit.
+    """
 
     name: str
     label: str
@@ -69,6 +73,7 @@ def read_sections(top: Fields) -> list[Section]:
 
 
 def declared_names(top: Fields) -> list[str]:
+    """Return `t` and all names that the tables declare, after checking that each is valid and unique."""
     _check_counts(top)
     owners = {"t": "time"}
     for table in NAME_TABLES:
@@ -81,7 +86,7 @@ def declared_names(top: Fields) -> list[str]:
 
 
 def fill_in(top: Fields, variables: dict[str, Fields], estimates: Fields) -> set[str]:
-    """Add a group's estimates where its file is silent, and say where that is."""
+    """Add the trial run's estimates to a group's tables where its file gives no value, and return those keys."""
     unstated = set() if top.values.get("starts") else {"starts"}
     if "starts" in estimates and top.values.get("starts", {}) == {}:
         top.values["starts"] = estimates.values["starts"]
@@ -89,7 +94,7 @@ def fill_in(top: Fields, variables: dict[str, Fields], estimates: Fields) -> set
         needed = ("scale",) if "period" in table else ("scale", "view")
         unstated |= {f"{name}.{key}" for key in needed if key not in table}
         table.values = estimates.table("variables").table(name, ("scale", "view")).values | table.values
-    if "tuning" in top:  # its constants were chosen for the default scale
+    if "tuning" in top:  # the file's constants assume the default scales, so those must stay
         unstated -= {f"{name}.scale" for name in variables}
     if "split" not in (tuning := top.table("tuning", TUNING_KEYS)):
         unstated.add("split")

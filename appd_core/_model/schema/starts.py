@@ -15,7 +15,7 @@ START_KEYS = ("label", "centers", "weights", "sd", "covariances")
 def read_starts(starts: Fields, variables: dict[str, Variable]) -> dict[str, Start]:
     views = np.array([variable.view for variable in variables.values()])
     if not starts.values:
-        # Off the middle of the view, where a symmetric model has its fixed point.
+        # This avoids the middle of the view, where a symmetric model has its fixed point.
         center, sd = views @ [1 / 3, 2 / 3], views @ [-0.02, 0.02]
         return {"default": Start("Default", (Mixture([1], [center], [np.diag(sd**2)]),))}
     return {name: _start(starts, name, len(variables)) for name in starts}
@@ -37,7 +37,11 @@ def _start(starts: Fields, name: str, dimension: int) -> Start:
 
 
 def joint_starts(groups: Sequence[dict[str, Start]], stated: Sequence[dict[str, Start]]) -> dict[str, Start]:
-    """A name picks that start in each group that has it, and the first in the others. Only `stated` ones are named."""
+    """Combine the groups' starts into the whole model's.
+
+    A name picks that start in each group that has it, and the first in the others. The names come from `stated`, the
+    groups whose starts the file gives, or from all groups if there are none.
+    """
     labels: dict[str, str] = {}
     for name, start in (each for starts in stated or groups for each in starts.items()):
         labels[name] = start.label if labels.get(name, name) == name else labels[name]

@@ -1,1 +1,1 @@
-"""Choose what a model file leaves open, from short runs of a few cells."""
+"""Choose the settings that a model file leaves out, from short runs of a few cells."""
