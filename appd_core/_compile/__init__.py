@@ -1,1 +1,1 @@
-"""From a model to machine code, and the cache that keeps it."""
+"""Compile a model and the engine to machine code, and cache that code on disk."""

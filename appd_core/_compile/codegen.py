@@ -1,8 +1,10 @@
-"""Write the source of a model's kernel.
+"""Generate the Python source of a model's kernel, which evaluates its equations on 16-lane SIMD vectors.
 
-None of the user's text reaches the source: it holds generated names, numbers and allowed functions.
-What all cells share is computed once a call in double precision, the rest on single-precision lanes.
-Where that precision may not do, the kernel gives NaN and returns 1, and careful.py takes over for that point.
+None of the user's text reaches the source: it holds generated names, numbers and allowed functions. What all cells
+share is computed once a call in double precision, and the rest in single precision.
+
+Where that may be too inaccurate, the kernel raises its precision flag: the point's first output is NaN, and the call
+returns 1. The high-precision fallback in fallback.py then recomputes that point.
 """
 
 import functools
@@ -20,9 +22,9 @@ from .._model.language.algebra import Term, Value, is_affine, reachable
 
 MAX_SHARED_POWER = 8
 MAX_SHARED_OFFSET = 10
-LARGE, SMALL = 1e12, 1e-20  # a factor beyond the first, or a divisor under the second, may have met a limit of range
-EXTREME = 1e6  # a sum's coefficient beyond this goes into its terms, where parameters in the same units cancel it
-CANCELLED = 1e-3  # of a sum's terms: what is left has three digits fewer
+LARGE, SMALL = 1e12, 1e-20  # a factor over LARGE or a divisor under SMALL may hide an overflow or underflow
+EXTREME = 1e6  # a larger coefficient is distributed over its sum, where parameters in the same units cancel it
+CANCELLED = 1e-3  # a sum under this share of its terms' sizes has lost three digits
 
 HEADER = """\
 import math
@@ -45,8 +47,8 @@ SHARED_FUNCTIONS = {
     "unless": "0.0 if {} else {}",
     "when": "{1} if {0} else 0.0",
 }
-ONES = "primitives.single(1.0)"  # a chain of minima or maxima that begins with a number passes over NaN
-ROUTINES = ("velocity", "observe", "noise", "edge", "numbers")  # for the parts of `Equations`
+ONES = "primitives.single(1.0)"  # a chain of minima or maxima that begins with a number ignores NaN
+ROUTINES = ("velocity", "observe", "noise", "edge", "numbers")  # one for each field of `Equations`
 
 
 class KernelSource(NamedTuple):
@@ -66,45 +68,49 @@ def _slope_and_offset(argument: Value) -> tuple[tuple[Value, ...], Fraction]:
     return core, argument.number * sum(part.number for part in constants)
 
 
-def _can_vanish_whole(term: Term) -> bool:
-    """With no cancellation to show it, as x and x² + y² do."""
+def _can_vanish_uncancelled(term: Term) -> bool:
+    """Return whether a term can be zero with no cancellation to show it, as x and x² + y² can."""
     return not is_positive(term) and (term.kind != "sum" or all(part.term.varies for part in term.parts))
 
 
 class _FunctionWriter:
+    """This writes one routine of a kernel, with a line for each distinct sub-expression."""
+
     def __init__(self, outputs: list[Value], bounds: list[tuple[float, float]], far: tuple[bool, ...]) -> None:
         self.outputs, self.bounds, self.far = outputs, bounds, far
         self.terms = reachable(outputs)
         self.written: dict[Term, str] = {}
         self.lines: dict[str, tuple[str, bool]] = {}
-        self.shared_doubts: dict[str, None] = {}  # conditions
-        self.margins: dict[str, None] = {}  # a lane is in doubt where one is negative
+        self.shared_flags: dict[str, None] = {}  # the conditions that flag every lane
+        self.margins: dict[str, None] = {}  # a lane is flagged where one of these is negative
         self.dividends: dict[str, None] = {}
         self.divisors: dict[str, None] = {}
-        self.factors: dict[str, str] = {}  # the shared one in each line that has one
+        self.factors: dict[str, str] = {}  # the shared factor of each line that has one
         exponents = [term.parts[0] for term in self.terms if term.kind in ("exp", "exprel") and term.varies]
         self.exponents = sorted(exponents, key=lambda value: abs(value.number))
 
     def line(self, code: str, varies: bool) -> str:
+        """Return the name of the variable that holds this code's value, and add its line if it is new."""
         return self.lines.setdefault(code, (f"v{len(self.lines)}", varies))[0]
 
     def value(self, value: Value) -> str:
-        return self.joined(*self.apart(value))
+        return self.multiplied(*self.factored(value))
 
-    def joined(self, shared: str, lanes: str) -> str:
+    def multiplied(self, shared: str, lanes: str) -> str:
         if not lanes or shared == "1.0":
             return lanes or shared
         self.factors[product := self.line(f"{shared} * {lanes}", True)] = shared
         return product
 
-    def apart(self, value: Value) -> tuple[str, str]:
-        """As a factor that all cells share, and one that varies, which is empty if there is none."""
+    def factored(self, value: Value) -> tuple[str, str]:
+        """Return a value as a factor that all cells share, and one that varies, which is empty if there is none."""
         number, term = repr(float(value.number)), value.term
         if term.kind == "product":
             return self.product(number, term)
         if term.kind == "sum" and term.varies and not 1 / EXTREME < abs(value.number) < EXTREME:
             parts = [
-                self.joined(self.quotient([number, shared], [], False), lanes) for shared, lanes in self.summands(term)
+                self.multiplied(self.quotient([number, shared], [], False), lanes)
+                for shared, lanes in self.summands(term)
             ]
             return "1.0", self.line(" + ".join(parts), True)
         return (number, self.term(term)) if term.varies else (self.quotient([number, self.term(term)], [], False), "")
@@ -116,8 +122,12 @@ class _FunctionWriter:
         return self.written[term]
 
     def state(self, term: Term) -> str:
-        """That of a far variable is in double precision, and so is all that follows from it up to a function."""
-        code = f"points[{term.index}, lanes]" + f" + origins[{term.index}, lanes]" * self.far[term.index]
+        """Load a state variable, clipped to its bounds.
+
+        A variable that may lie far from zero is in double precision, and so is all arithmetic on it up to a function
+        call.
+        """
+        code = f"points[{term.index}, lanes]" + (f" + origins[{term.index}, lanes]" if self.far[term.index] else "")
         for function, bound in zip(("maximum", "minimum"), self.bounds[term.index], strict=True):
             if math.isfinite(bound):
                 code = f"primitives.{function}({code}, {bound!r})"
@@ -127,41 +137,46 @@ class _FunctionWriter:
         return self.line(f"inputs[{term.index}]", False)
 
     def summands(self, term: Term) -> list[tuple[str, str]]:
-        """What all cells share comes first, as one."""
-        parts = [self.apart(part) for part in term.parts]
+        """Return a sum's terms in factored form. Those that all cells share are added up, and come first."""
+        parts = [self.factored(part) for part in term.parts]
         shared = " + ".join(shared for shared, lanes in parts if not lanes)
         return [*([(self.line(shared, False), "")] if shared else []), *(part for part in parts if part[1])]
 
     def sum(self, term: Term) -> str:
-        return self.line(" + ".join(self.joined(*part) for part in self.summands(term)), term.varies)
+        return self.line(" + ".join(self.multiplied(*part) for part in self.summands(term)), term.varies)
 
     def divisor(self, term: Term, order: int) -> tuple[str, str]:
-        """A sum is taken in units of its largest coefficient, so that the model's own units do not matter."""
+        """Return a divisor as a shared unit and its value in that unit, and flag the lanes where it is near zero.
+
+        A sum's unit is its largest coefficient, so that the model's own units do not matter.
+        """
         unit, parts = "1.0", [self.term(term)] if term.kind != "sum" else []
         if term.kind == "sum":
             summands = self.summands(term)
             unit = self.line(f"max({', '.join(f'abs({shared})' for shared, _ in summands)})", False)
             inverse = self.quotient([], [unit], False)
-            parts = [self.joined(self.quotient([shared, inverse], [], False), lanes) for shared, lanes in summands]
+            parts = [self.multiplied(self.quotient([shared, inverse], [], False), lanes) for shared, lanes in summands]
         total = self.line(" + ".join(parts), True)
-        if not is_positive(term):  # near a zero, the dividend may be all rounding
-            sizes = [f"abs({part})" for part in parts] * (len(parts) > 1) + ["1.0"] * _can_vanish_whole(term)
-            self.doubt_under(total, f"{CANCELLED ** (1 / order)!r} * ({' + '.join(sizes)})", True)
+        if not is_positive(term):  # near a zero, the dividend may be nothing but rounding error
+            sizes = [f"abs({part})" for part in parts] if len(parts) > 1 else []
+            sizes += ["1.0"] if _can_vanish_uncancelled(term) else []
+            self.flag_under(total, f"{CANCELLED ** (1 / order)!r} * ({' + '.join(sizes)})", True)
         return unit, total
 
-    def doubt_under(self, value: str, limit: str, varies: bool) -> None:
+    def flag_under(self, value: str, limit: str, varies: bool) -> None:
+        """Raise the precision flag where |value| < limit."""
         if varies:
             self.margins[f"abs({value}) - {limit}"] = None
         else:
-            self.shared_doubts[f"abs({value}) < {limit}"] = None
+            self.shared_flags[f"abs({value}) < {limit}"] = None
 
-    def doubt_cancelling(self, term: Term) -> None:
-        """Of a factor that may vanish along with its divisor."""
+    def flag_cancellation(self, term: Term) -> None:
+        """Raise the precision flag where a factor loses digits to cancellation, since its divisor may vanish too."""
         if term.kind == "log":
-            self.doubt_under(self.term(term), repr(CANCELLED), term.varies)
+            self.flag_under(self.term(term), repr(CANCELLED), term.varies)
         elif term.kind == "sum" and not all(map(is_affine, term.parts)):
             sizes = " + ".join(f"abs({self.value(part)})" for part in term.parts)
-            self.doubt_under(self.term(term), f"{CANCELLED} * ({sizes})", term.varies)
+            self.flag_under(self.term(term), f"{CANCELLED} * ({sizes})", term.varies)
 
     def quotient(self, above: list[str], below: list[str], varies: bool) -> str:
         above, below = ([each for each in side if each != "1.0"] for side in (above, below))
@@ -180,7 +195,7 @@ class _FunctionWriter:
                 if exponent < 0 and factor.kind == "sum":
                     sizes = " + ".join(f"abs({self.value(part)})" for part in factor.parts)
                     cancelled = CANCELLED if term.varies else 1e-9
-                    self.doubt_under(self.term(factor), f"{cancelled} * ({sizes})", False)
+                    self.flag_under(self.term(factor), f"{cancelled} * ({sizes})", False)
             elif exponent > 0:
                 above.append(self.power(self.term(factor), order, True))
             elif factor.kind == "exprel":
@@ -194,9 +209,9 @@ class _FunctionWriter:
             self.divisors[f"abs({below[0]})"] = None
             if above != ["1.0"]:
                 self.dividends[f"abs({above[0]})"] = None
-        if any(exponent < 0 and factor.varies and _can_vanish_whole(factor) for exponent, factor in term.parts):
+        if any(exponent < 0 and factor.varies and _can_vanish_uncancelled(factor) for exponent, factor in term.parts):
             for factor in (factor for exponent, factor in term.parts if exponent > 0):
-                self.doubt_cancelling(factor)
+                self.flag_cancellation(factor)
         return self.quotient(*shared, False), self.quotient(above, below, True) if term.varies else ""
 
     def power(self, base: str, exponent: int, varies: bool) -> str:
@@ -208,7 +223,10 @@ class _FunctionWriter:
         return result
 
     def exp(self, argument: Value) -> str:
-        """Where one exponent is a small multiple of another plus a constant, one exp serves both."""
+        """Write an exponential.
+
+        Where one exponent is a small multiple of another plus a constant, one exp serves both.
+        """
         core, offset = _slope_and_offset(argument)
         for base in self.exponents:
             base_core, base_offset = _slope_and_offset(base)
@@ -240,7 +258,10 @@ class _FunctionWriter:
         return self.line(f"{LANE_FUNCTIONS.get(term.kind, f'functions.{term.kind}')}({', '.join(arguments)})", True)
 
     def margin(self) -> str:
-        """The least one, or nothing if there is none. Numbers combine faster than truth values do."""
+        """Return the least of the margins, which is negative in a flagged lane, or "" if there are none.
+
+        Numbers combine faster than truth values do.
+        """
 
         def chain(function: str, first: str, others: Iterable[str]) -> str:
             return functools.reduce(lambda a, b: self.line(f"primitives.{function}({a}, {b})", True), others, first)
@@ -251,30 +272,30 @@ class _FunctionWriter:
         return chain("minimum", ONES, margins) if margins else ""
 
     def source(self, name: str) -> str:
-        # In order, so that the recursion stays shallow. Lines that nothing uses are left out.
+        # Terms are written in order, so that the recursion stays shallow. Lines that nothing uses are left out.
         for term in self.terms:
             if term.kind != "product":
                 self.term(term)
         results = [f"primitives.single({self.value(output)})" for output in self.outputs]
         margin = self.margin()
-        used = set(re.findall(r"v\d+", " ".join([margin, *self.shared_doubts, *results])))
+        used = set(re.findall(r"v\d+", " ".join([margin, *self.shared_flags, *results])))
         for code, (target, _) in reversed(self.lines.items()):
             used.update(re.findall(r"v\d+", code) if target in used else ())
         large = [f"abs({factor}) > {LARGE}" for line, factor in self.factors.items() if line in used]
-        shared = " | ".join(f"({each})" for each in dict.fromkeys([*self.shared_doubts, *large])) or "False"
-        if margin:  # it is at most 1, so a shared doubt puts every lane under the limit
-            results[0] = f"primitives.where({margin} < (2.0 if shared_doubt else 0.0), np.nan, {results[0]})"
+        shared = " | ".join(f"({each})" for each in dict.fromkeys([*self.shared_flags, *large])) or "False"
+        if margin:  # it is at most 1, so a shared flag puts every lane under the limit
+            results[0] = f"primitives.where({margin} < (2.0 if shared_flag else 0.0), np.nan, {results[0]})"
         else:
-            results[0] += " + (np.nan if shared_doubt else -0.0)"
+            results[0] += " + (np.nan if shared_flag else -0.0)"
         ending = [f"out[{row}, lanes] = result{row} = {result}" for row, result in enumerate(results)]
         ending.append(f"sizes += {' + '.join(f'result{row}' for row in range(len(results)))}")
         lines = [(f"{target} = {code}", varies) for code, (target, varies) in self.lines.items() if target in used]
         body = [
             f"points = shaped(points_at, ({len(self.bounds)}, count))",
-            *[f"origins = shaped(origins_at, ({len(self.bounds)}, count))"] * any(self.far),
+            *([f"origins = shaped(origins_at, ({len(self.bounds)}, count))"] if any(self.far) else []),
             f"out = shaped(out_at, ({len(results)}, count))",
             *(line for line, varies in lines if not varies),
-            f"shared_doubt, sizes = {shared}, primitives.single(0.0)",
+            f"shared_flag, sizes = {shared}, primitives.single(0.0)",
             "for start in range(0, count, LANES):",
             *(f"    {line}" for line in ["lanes = span(start)", *(line for line, varies in lines if varies), *ending]),
             "return primitives.any_of(~(abs(sizes) < np.inf))",
@@ -286,7 +307,7 @@ class _FunctionWriter:
 
 @functools.lru_cache(maxsize=128)
 def kernel_source(group: Group) -> KernelSource:
-    """A function for each part of the model's equations that it has."""
+    """Return the source of a group's kernel, with a function for each of the ROUTINES that the group needs."""
     equations = simplified(group)
     bounds, far = (group.state.bounds / group.state.scales[:, None]).tolist(), far_variables(group)
     parts = zip(ROUTINES, equations, strict=True)

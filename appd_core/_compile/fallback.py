@@ -1,6 +1,7 @@
-"""Evaluate a model at the points where its fast kernel is in doubt: with no limit of range, and with limits at 0/0.
+"""Provide the high-precision fallback, which recomputes the points at which a kernel raised its precision flag.
 
-It interprets a list of instructions, so it is compiled once for all models.
+It has an unlimited exponent, and takes limits at 0/0. It interprets a list of instructions, so it is compiled once for
+all models.
 """
 
 import functools
@@ -22,8 +23,8 @@ CONSTANT, STATE, INPUT, OUTPUT, ADD, MULTIPLY, INVERT, POWER, EXP, EXPREL, LOG =
 ABS, SIGN, MAX, SIN, COS, TANH, FLOOR, ERF, ATAN2, WHEN, UNLESS = range(11, len(OPERATIONS))
 
 ACCURATE = 1e-6  # a relative error like that of single precision
-NUDGES = (1e-7, 1e-5, 1e-4, 1e-3, 1e-2)
-MULTIPLES = (1.0, 2.0, 4.0, -1.0, -2.0, -4.0)  # of a nudge
+PERTURBATIONS = (1e-7, 1e-5, 1e-4, 1e-3, 1e-2)
+MULTIPLES = (1.0, 2.0, 4.0, -1.0, -2.0, -4.0)  # the multiples of a perturbation at which a limit is sampled
 
 
 class _ProgramWriter:
@@ -50,7 +51,7 @@ class _ProgramWriter:
         return self.least(row, self.row("constant", high)) if math.isfinite(high) else row
 
     def size(self, value: Value) -> int:
-        """Of a sum's terms, which do not vanish where they balance."""
+        """Return the row with the sum of the absolute values of a value's terms, against which its error is judged."""
         parts = value.term.parts if value.term.kind == "sum" else [value._replace(number=Fraction(1))]
         rows = [self.row("abs", self.value(part)) for part in parts]
         return self.times(abs(float(value.number)), functools.reduce(functools.partial(self.row, "add"), rows))
@@ -87,9 +88,10 @@ class _ProgramWriter:
 
 
 def write_program(outputs: list[Value], bounds: Array, far: tuple[bool, ...]) -> Array:
-    """A row of sizes, and then a row for each instruction: an operation and its two arguments, mostly earlier rows.
+    """Return the instructions that compute these outputs, and then the size of each.
 
-    The outputs are followed by their sizes.
+    The first row has the numbers of instructions, variables and outputs. Each further row is an operation and its two
+    arguments, which are mostly the numbers of earlier instructions.
     """
     writer = _ProgramWriter(bounds, far)
     for term in reachable(outputs):
@@ -135,15 +137,20 @@ def operate(operation: int, x: wide.Wide, y: wide.Wide) -> wide.Wide:
 
 
 @compiled
-def interpret(program: Array, state: Array, inputs: Any, nudged: int, nudge: float, rows: Array, out: Array) -> None:
-    """Leave each output's value and error in `out`. The states or the inputs move by `nudge`, no two of them alike."""
+def interpret(
+    program: Array, state: Array, inputs: Any, perturbed: int, perturbation: float, rows: Array, out: Array
+) -> None:
+    """Run the program, and write each output's value and error bound to `out`.
+
+    If `perturbed` is STATE or INPUT, each of those first moves by its own multiple of `perturbation`.
+    """
     for row in range(len(program)):
         operation, b = int(program[row, 0]), int(program[row, 2])
         a = 0 if operation == CONSTANT else int(program[row, 1])
         if operation <= INPUT:
             value = program[row, 1] if operation == CONSTANT else state[b, a] if operation == STATE else inputs[a]
-            if operation == nudged:
-                value += nudge / math.sqrt(a + 2.3) * (abs(value) if operation == INPUT and value else 1.0)
+            if operation == perturbed:
+                value += perturbation / math.sqrt(a + 2.3) * (abs(value) if operation == INPUT and value else 1.0)
             rows[row, 0], rows[row, 1], rows[row, 2] = wide.rounded(value, 0.0, 0.0)
         elif operation == OUTPUT:
             out[b, 0], out[b, 1] = wide.rescaled((rows[a, 0], rows[a, 1], rows[a, 2]), 0.0)
@@ -153,8 +160,11 @@ def interpret(program: Array, state: Array, inputs: Any, nudged: int, nudge: flo
 
 
 @compiled
-def one_sided(near: Array, first: int, output: int) -> tuple[float, float]:
-    """The limit and its error, from the values at 1, 2 and 4 nudges. NaN if their differences do not shrink."""
+def one_sided_limit(near: Array, first: int, output: int) -> tuple[float, float]:
+    """Extrapolate to the limit from the values at 1, 2 and 4 perturbations, and return it with its error.
+
+    The limit is NaN if their differences do not shrink.
+    """
     one, two, four = near[first, output, 0], near[first + 1, output, 0], near[first + 2, output, 0]
     rounding = 2 * near[first, output, 1] + near[first + 1, output, 1]
     converges = abs(one - two) <= 0.8 * abs(two - four) + 2 * rounding and math.isfinite(rounding)
@@ -162,21 +172,24 @@ def one_sided(near: Array, first: int, output: int) -> tuple[float, float]:
 
 
 @compiled
-def improve(near: Array, closest: bool, best: Array) -> None:
-    """Take the limits where they are surer. One side is enough only at the edge of a domain, as for x log x at 0."""
+def improve_by_limits(near: Array, closest: bool, best: Array) -> None:
+    """Replace each output in `best` by its limit, if that is more accurate.
+
+    A one-sided limit is enough only at the edge of a domain, as for x log x at 0.
+    """
     for output in range(len(best)):
-        (above, above_error), (below, below_error) = one_sided(near, 0, output), one_sided(near, 3, output)
+        (above, above_error), (below, below_error) = one_sided_limit(near, 0, output), one_sided_limit(near, 3, output)
         known = math.isfinite(best[output, 0])
         value, error = (above + below) / 2, above_error + below_error + (abs(above - below) if known else 0.0)
         if closest and math.isnan(near[0, output, 0] + near[3, output, 0]):
             value, error = (below, below_error) if math.isnan(above) else (above, above_error)
-        surer = error < best[output, 1] if math.isfinite(best[output, 1]) else error < 1e-3 * abs(value)
-        if math.isfinite(value) and (surer or not known):
+        better = error < best[output, 1] if math.isfinite(best[output, 1]) else error < 1e-3 * abs(value)
+        if math.isfinite(value) and (better or not known):
             best[output, 0], best[output, 1] = value, error
 
 
 @compiled
-def is_settled(best: Array) -> bool:
+def is_accurate(best: Array) -> bool:
     settled, outputs = True, len(best) // 2
     for output in range(outputs):
         settled &= math.isfinite(best[output, 0]) and best[output, 1] <= ACCURATE * best[outputs + output, 0] + 1e-14
@@ -184,40 +197,40 @@ def is_settled(best: Array) -> bool:
 
 
 @compiled
-def settle(program: Array, state: Array, inputs: Any, rows: Array, results: Array) -> None:
-    """Leave the outputs in the last of `results`: as they are, or else as limits."""
+def evaluate_point(program: Array, state: Array, inputs: Any, rows: Array, results: Array) -> None:
+    """Write one point's outputs to the last of `results`: their values if those are accurate, or else limits."""
     best = results[-1]
     interpret(program, state, inputs, OUTPUT, 0.0, rows, best)
-    for nudged in range(STATE, INPUT + 1):
-        for nudge in NUDGES:
-            if not is_settled(best):
+    for perturbed in range(STATE, INPUT + 1):
+        for perturbation in PERTURBATIONS:
+            if not is_accurate(best):
                 for side in range(len(MULTIPLES)):
-                    interpret(program, state, inputs, nudged, nudge * MULTIPLES[side], rows, results[side])
-                improve(results, nudge == NUDGES[0], best)
+                    interpret(program, state, inputs, perturbed, perturbation * MULTIPLES[side], rows, results[side])
+                improve_by_limits(results, perturbation == PERTURBATIONS[0], best)
 
 
 def evaluate(points_at: Any, origins_at: Any, out_at: Any, count: int, inputs: Any, program_at: Any, all_: int) -> int:
-    """Mend the points at which an output is not finite, or else do them all."""
+    """Recompute the points at which an output is not finite, or all points if `all_` is not 0."""
     length, d, outputs = int(program_at[0]), int(program_at[1]), int(program_at[2])
     program, out = carray(program_at, (length + 1, 3))[1:], carray(out_at, (outputs, count))
     state, rows, results = np.empty((2, d)), np.empty((length, 3)), np.empty((len(MULTIPLES) + 1, 2 * outputs, 2))
     best, last = results[-1], -1
     for point in range(count):
-        doubtful = all_ != 0
+        flagged = all_ != 0
         for output in range(outputs):
-            doubtful |= not math.isfinite(out[output, point])
-        repeated = last >= 0  # as are the points of a particle with no width, and padding
+            flagged |= not math.isfinite(out[output, point])
+        repeated = last >= 0  # padding repeats a point, and so does a particle with no width
         for i in range(d):
             place = i * count
             repeated &= points_at[place + point] == points_at[place + max(last, 0)]
             repeated &= origins_at[place + point] == origins_at[place + max(last, 0)]
             state[0, i] = points_at[i * count + point]
-            state[1, i] = state[0, i] + origins_at[i * count + point]  # for a far variable
-            doubtful &= math.isfinite(state[0, i]) or all_ != 0
-        if not doubtful:
+            state[1, i] = state[0, i] + origins_at[i * count + point]  # for a variable that may lie far from zero
+            flagged &= math.isfinite(state[0, i]) or all_ != 0
+        if not flagged:
             continue
         if not repeated:
-            settle(program, state, inputs, rows, results)
+            evaluate_point(program, state, inputs, rows, results)
         last = point
         for output in range(outputs):
             out[output, point] = best[output, 0]

@@ -1,6 +1,6 @@
 """Optimise the engine once, where Python enters it, and not again at every level of calls.
 
-numba optimises and assembles each function together with all that it calls. For helpers that only
+numba optimises and assembles each function together with all that it calls. For functions that only
 compiled code calls, that work is thrown away, and it is most of a first start's wait.
 """
 
@@ -15,7 +15,7 @@ UNUSED_PASSES = ("WithLifting", "InlineClosureLikes", "NopythonRewrites", "DeadB
 
 
 class _WithoutEnvironments:
-    """A code generator for functions that never get an address, and so have no globals to fill in."""
+    """This wraps a code generator for functions that never get an address, and so have no globals to fill in."""
 
     def __init__(self, codegen: Any) -> None:
         self._codegen = codegen
@@ -28,7 +28,7 @@ class _WithoutEnvironments:
 
 
 class _LinkOnlyLibrary(JITCodeLibrary):
-    """It holds its own function alone, and unparsed, until an entry wants it with all that it calls."""
+    """This library keeps its own function as unparsed LLVM code, until an entry point links it in."""
 
     def __init__(self, codegen: Any, name: str) -> None:
         super().__init__(codegen, name)
@@ -36,7 +36,7 @@ class _LinkOnlyLibrary(JITCodeLibrary):
 
     def add_ir_module(self, module: Any) -> None:
         for function in module.functions:
-            # Most loops turn a few times, so unrolling one of unknown length only adds code.
+            # Most loops have few iterations, so unrolling one of unknown length only adds code.
             if not function.is_declaration and "alwaysinline" not in function.attributes:
                 function.attributes.add("optsize")
         self._unparsed.append(module)
@@ -66,7 +66,7 @@ def _parsed(module: Any, target: Any) -> Any:
 
 
 def _link(module: Any, libraries: list[Any]) -> None:
-    """Each once, and after all its callers, since the linker takes only what is called."""
+    """Link libraries into a module, each once and after all its callers, since the linker takes only what is called."""
     order: dict[Any, None] = {}
 
     def visit(library: Any) -> None:
@@ -92,7 +92,7 @@ class _EntryLibrary(JITCodeLibrary):
         super().finalize()
 
     def _optimize_final_module(self) -> None:
-        """One pass, and no auto-vectoriser: the hot loops are written on lanes already."""
+        """Optimise once, without the auto-vectoriser, since the hot loops already use SIMD vectors."""
         for function in self._final_module.functions:
             if function.linkage == Linkage.linkonce_odr:
                 function.linkage = Linkage.internal
@@ -101,7 +101,10 @@ class _EntryLibrary(JITCodeLibrary):
 
 
 class _QuickFlags(Flags):
-    """numba compares flags whenever it types a call, and its way to list them takes an eighth of a first start."""
+    """These are numba's flags, made quicker to compare.
+
+    numba compares flags whenever it types a call, and its own way to list them takes an eighth of a first start.
+    """
 
     def values(self) -> dict[str, Any]:
         return _DEFAULT_FLAGS | self._values
@@ -114,7 +117,7 @@ _DEFAULT_FLAGS, _FLAGS_HASH = Flags().values(), hash(Flags())
 
 
 class _PlainCompiler(Compiler):
-    """Without the passes for what the engine never has: closures, `with`, and arithmetic on whole arrays."""
+    """This compiler skips the passes for what the engine never has: closures, `with`, and whole-array arithmetic."""
 
     def __init__(self, *arguments: Any) -> None:
         super().__init__(*arguments)
@@ -128,6 +131,8 @@ class _PlainCompiler(Compiler):
 
 
 class EntryCompiler(_PlainCompiler):
+    """This compiles an entry point to machine code, linked and optimised with all that it calls."""
+
     def compile_extra(self, function: Any) -> Any:
         self.state.library = _EntryLibrary(self.state.targetctx.codegen(), function.__qualname__)
         self.state.library.enable_object_caching()
@@ -135,7 +140,7 @@ class EntryCompiler(_PlainCompiler):
 
 
 class HelperCompiler(_PlainCompiler):
-    """Leaves a function as LLVM code, for its callers to link in."""
+    """This compiles a function only as far as LLVM code, for its callers to link in."""
 
     def compile_extra(self, function: Any) -> Any:
         codegen = _WithoutEnvironments(self.state.targetctx.codegen())

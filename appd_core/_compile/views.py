@@ -11,7 +11,7 @@ from .jit import intrinsic
 
 
 def array_at(context: Any, builder: Any, kind: Any, data: Any, lengths: Sequence[Any]) -> Any:
-    """It is contiguous, and owns nothing."""
+    """Emit the code for a contiguous array that views the memory at `data`, and does not own it."""
     model, strides = context.data_model_manager[kind], [cgutils.intp_t(context.get_abi_sizeof(data.type.pointee))]
     size = lengths[-1]
     for outer, length in zip(lengths[-2::-1], lengths[::-1], strict=False):
@@ -32,7 +32,7 @@ def data_of(context: Any, builder: Any, kind: Any, array: Any) -> Any:
 
 @intrinsic
 def shaped(typing: Any, array: Any, shape: Any) -> Any:
-    """The memory of a contiguous array or at a pointer, under a shape that LLVM can see. Nothing is checked."""
+    """View a contiguous array, or the memory at a pointer, under a shape that LLVM can see. Nothing is checked."""
     result = types.Array(array.dtype, len(shape), "C")
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:

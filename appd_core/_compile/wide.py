@@ -1,7 +1,7 @@
-"""Numbers that neither overflow nor underflow, and that know their rounding error.
+"""Compute with numbers that have an unlimited exponent and a bound on their rounding error.
 
-One is (m, n, error), and stands for (m ± error) 2^n. The error is a running bound, to first order: Higham, Accuracy and
-Stability of Numerical Algorithms, section 3.3.
+A number is (m, n, error), and stands for (m ± error) 2^n. The error is a running bound, to first order: Higham,
+Accuracy and Stability of Numerical Algorithms, section 3.3.
 """
 
 import math
@@ -13,12 +13,12 @@ from .jit import compiled
 Wide = tuple[float, float, float]
 ROUNDING = 2.0**-53
 LN2 = math.log(2)
-PLAIN_EXPONENT = 200.0  # up to which e^x needs no power of 2 beside it
+PLAIN_EXPONENT = 200.0  # up to this |x|, e^x is held with n = 0
 
 
 @compiled
 def rounded(m: float, n: float, error: float) -> Wide:
-    """The result of an operation, with m brought back toward 1 if it has gone far."""
+    """Add an operation's rounding to its error, and rescale m toward 1 if it is very large or very small."""
     error += ROUNDING * abs(m)
     if 1e-100 < abs(m) < 1e100 or not 1e-307 < abs(m) < 1e307:
         return m, n, error
@@ -28,7 +28,7 @@ def rounded(m: float, n: float, error: float) -> Wide:
 
 @compiled
 def rescaled(x: Wide, n: float) -> tuple[float, float]:
-    """The value and the error, in units of 2^n."""
+    """Return a number's value and error, in units of 2^n."""
     if x[1] == n:
         return x[0], x[2]
     factor = 2.0 ** (x[1] - n)
@@ -79,7 +79,7 @@ def power(x: Wide, y: Wide) -> Wide:
 
 @compiled
 def exprel(x: Wide) -> Wide:
-    """(e^x - 1)/x."""
+    """Return (e^x - 1)/x, which is 1 at x = 0."""
     u, error = rescaled(x, 0.0)
     if abs(u) > 1:
         return multiply(add(exp(x), (-1.0, 0.0, 0.0)), invert(x))

@@ -1,1 +1,1 @@
-"""Explicit vector arithmetic for numba."""
+"""Give numba explicit arithmetic on 16-lane SIMD vectors."""

@@ -1,4 +1,4 @@
-"""Elementary functions on single-precision lanes, good to a few units in the last place.
+"""Compute elementary functions on single-precision SIMD vectors, to a few units in the last place.
 
 They are inlined Taylor polynomials, because a call to the C library handles one number at a time.
 """
@@ -19,13 +19,13 @@ ROUNDER = 1.5 * 2**23  # adding it leaves the nearest integer in a float's lowes
 
 @inlined
 def _exprel_series(x: Lanes) -> Lanes:
-    """(e^x - 1)/x for |x| < 0.35."""
+    """Return (e^x - 1)/x for |x| < 0.35."""
     return 1 + x * (1 / 2 + x * (1 / 6 + x * (1 / 24 + x * (1 / 120 + x * (1 / 720)))))
 
 
 @inlined
 def exp(x: Lanes) -> Lanes:
-    """e^x = 2^n e^r, with |r| <= ln(2)/2. It is 0 below -87.7, and infinite above LARGEST_EXPONENT."""
+    """Return e^x as 2^n e^r, with |r| <= ln(2)/2. It is 0 below -87.7, and infinite above LARGEST_EXPONENT."""
     x = maximum(x, -88.0)
     shifted = x * (1 / LN2) + (ROUNDER + 127)
     n = shifted - (ROUNDER + 127)
@@ -35,19 +35,19 @@ def exp(x: Lanes) -> Lanes:
 
 @inlined
 def expm1(x: Lanes, exp_x: Lanes) -> Lanes:
-    """e^x - 1 without cancellation, given e^x."""
+    """Return e^x - 1 without cancellation, given e^x."""
     return where(abs(x) < 0.35, x * _exprel_series(x), exp_x - 1)
 
 
 @inlined
 def exprel(x: Lanes, exp_x: Lanes) -> Lanes:
-    """(e^x - 1)/x, which is 1 at x = 0, given e^x."""
+    """Return (e^x - 1)/x, which is 1 at x = 0, given e^x."""
     return 1 / bernoulli(x, exp_x)
 
 
 @inlined
 def bernoulli(x: Lanes, exp_x: Lanes) -> Lanes:
-    """x/(e^x - 1), which is 1 at x = 0, given e^x."""
+    """Return x/(e^x - 1), which is 1 at x = 0, given e^x."""
     square = x * x
     series = 1 - x * 0.5 + square * (1 / 12 + square * (-1 / 720 + square * (1 / 30240)))
     return where(abs(x) < 0.7, series, x / (exp_x - 1))
@@ -55,7 +55,7 @@ def bernoulli(x: Lanes, exp_x: Lanes) -> Lanes:
 
 @inlined
 def log_positive(x: Lanes) -> Lanes:
-    """log x = n ln 2 + 2 artanh((m - 1)/(m + 1)), for a finite x = 2^n m > 0 and m near 1."""
+    """Return log x as n ln 2 + 2 artanh((m - 1)/(m + 1)), for a finite x = 2^n m > 0 and m near 1."""
     biased = (to_bits(x) + (0x3F800000 - 0x3F3504F3)) >> 23  # 0x3F3504F3 is sqrt(1/2)
     m = from_bits(to_bits(x) - ((biased - 127) << 23))
     s = (m - 1) / (m + 1)
@@ -71,7 +71,7 @@ def log(x: Lanes) -> Lanes:
 
 @inlined
 def power(base: Lanes, exponent: Lanes) -> Lanes:
-    """A negative base needs a whole exponent, as in NumPy."""
+    """Return base^exponent. A negative base needs a whole exponent, as in NumPy."""
     size = where(exponent == 0, 1.0, exp(exponent * log(abs(base))))
     odd = floor(exponent * 0.5) < exponent * 0.5
     negative = where(floor(exponent) == exponent, where(odd, -size, size), math.nan)
@@ -80,7 +80,10 @@ def power(base: Lanes, exponent: Lanes) -> Lanes:
 
 @inlined
 def shared_power(base: Lanes, exponent: float) -> Lanes:
-    """With one exponent for all lanes. A Hill coefficient is mostly a small whole number, and then products do."""
+    """Return base^exponent, with one exponent for all lanes.
+
+    A small whole one, as most Hill coefficients are, needs only products.
+    """
     if not 1 <= exponent <= LARGEST_WHOLE_POWER or math.floor(exponent) != exponent:
         return power(base, single(exponent))
     product, left = base, math.floor(exponent)
@@ -91,7 +94,7 @@ def shared_power(base: Lanes, exponent: float) -> Lanes:
 
 @inlined
 def sin_pi(x: Lanes) -> Lanes:
-    """sin(pi x). The argument is reduced in its own precision."""
+    """Return sin(πx). The argument is reduced in its own precision, which may be double."""
     whole = rint(x)
     r = single(x - whole) * math.pi
     q = r * r
@@ -156,7 +159,10 @@ def unless(condition: Lanes, value: Lanes) -> Lanes:
 
 @inlined
 def atan2(y: Lanes, x: Lanes) -> Lanes:
-    """arctan t = π/4 + arctan((t - 1)/(t + 1)) brings the series' argument under tan(π/8)."""
+    """Return the angle of the point (x, y).
+
+    The identity arctan t = π/4 + arctan((t - 1)/(t + 1)) brings the series' argument under tan(π/8).
+    """
     steep = abs(y) > abs(x)
     t = where(steep, abs(x / y), where(y == 0, 0.0, abs(y / x)))
     u = where(t > 0.4142, (t - 1) / (t + 1), t)
@@ -184,7 +190,10 @@ def normal_density(x: Lanes) -> Lanes:
 
 @inlined
 def normal_tail(x: Lanes) -> Lanes:
-    """P(Z > x), to 1e-7: Abramowitz and Stegun, Handbook of Mathematical Functions, 26.2.17."""
+    """Return P(Z > x) for a standard normal Z, to 1e-7.
+
+    The formula is 26.2.17 of Abramowitz and Stegun, Handbook of Mathematical Functions.
+    """
     t = 1 / (1 + 0.2316419 * abs(x))
     series = t * (0.319381530 + t * (-0.356563782 + t * (1.781477937 + t * (-1.821255978 + t * 1.330274429))))
     tail = normal_density(x) * series

@@ -1,10 +1,10 @@
-"""Teach numba a value that is sixteen numbers side by side, held in vector registers.
+"""Define a 16-lane SIMD vector type for numba.
 
 `table[row, span(8)]` means what `table[row, 8:24]` means in NumPy, and arithmetic on it is
 element-wise. LLVM maps each operation to the processor's vector instructions, so nothing depends
 on the auto-vectoriser, and a result does not depend on the lane that computes it.
 
-Unlike in NumPy, a scalar always takes the precision of the lanes that it meets, indices must not
+Unlike in NumPy, a scalar always takes the precision of the vector that it meets, indices must not
 be negative, and the last axis must be contiguous.
 """
 
@@ -29,16 +29,17 @@ from ..._model.arrays import Array
 from ..jit import intrinsic
 
 LANES = 16
-Lanes: TypeAlias = Any  # sixteen numbers or truth values
+Lanes: TypeAlias = Any  # a 16-lane SIMD vector of numbers or truth values
 Span: TypeAlias = Any  # sixteen neighbouring positions on an array's last axis
 
 
 def padded(count: int) -> int:
+    """Round a count up to a whole number of SIMD vectors."""
     return -(-count // LANES) * LANES
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: type = np.float64) -> Array:
-    """Zeros that start on a cache line, so that no vector straddles two."""
+    """Return an array of zeros that starts on a cache line, so that no vector straddles two."""
     size = int(np.prod(shape)) * np.dtype(dtype).itemsize
     raw = np.zeros(size + 64, np.uint8)
     offset = -raw.ctypes.data % 64
@@ -76,7 +77,7 @@ class _SpanModel(models.PrimitiveModel):
 
 
 def common_type(*operands: Any) -> LanesType | None:
-    """The widest lanes among the operands, provided that the rest are scalars."""
+    """Return the vector type with the widest elements among the operands, or None unless the rest are scalars."""
     lanes = [each for each in operands if isinstance(each, LanesType)]
     if lanes and all(isinstance(each, LanesType | types.Number | types.Boolean) for each in operands):
         return max(lanes, key=lambda each: getattr(each.dtype, "bitwidth", 1))
@@ -180,7 +181,7 @@ _define_unary(abs, lambda builder, value: call_llvm(builder, "fabs", value))
 
 @intrinsic
 def span(typing: Any, start: Any) -> Any:
-    """The positions from `start` to `start + LANES`, as an index."""
+    """Return an index for the LANES positions that begin at `start`."""
     return SpanType()(types.intp), lambda context, builder, signature, args: args[0]
 
 
@@ -215,7 +216,7 @@ def _store(context: Any, builder: Any, signature: Any, args: Any) -> Any:
 
 
 def _define_indexing(function: Any, emit: Callable[..., Any]) -> None:
-    """Under a key of its own, so that other indexing of arrays stays numba's."""
+    """Register indexing by a span under a key of its own, so that other indexing of arrays stays numba's."""
     lower_builtin(emit, types.VarArg(types.Any))(emit)
 
     @infer_global(function)

@@ -1,4 +1,7 @@
-"""Operations on lanes that are one or a few machine instructions. Compiled code only."""
+"""Define the operations on SIMD vectors that take one or a few machine instructions.
+
+Only compiled code can call them.
+"""
 
 from typing import Any
 
@@ -36,7 +39,10 @@ def _elementwise(name: str) -> Any:
 
 
 def _choice(symbol: str) -> Any:
-    """The second operand where it compares so with the first. A NaN in the first stays."""
+    """Make a minimum or maximum, which takes the second operand where `second symbol first` holds.
+
+    A NaN in the first operand stays.
+    """
 
     def choose(typing: Any, value: Any, limit: Any) -> Any:
         common: Any = common_type(value, limit)
@@ -51,7 +57,7 @@ def _choice(symbol: str) -> Any:
 
 
 def _reduction(combine: Any) -> Any:
-    """Fold the lanes in halves: a fixed order, so a sum is repeatable."""
+    """Make a reduction over a vector's lanes. It folds them in halves, in a fixed order, so a sum is repeatable."""
 
     def reduce(typing: Any, value: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -106,7 +112,7 @@ def any_of(typing: Any, mask: Any) -> Any:
 
 @intrinsic
 def bits_of(typing: Any, mask: Any) -> Any:
-    """A whole number with a bit set for each true lane."""
+    """Return an integer with a bit set for each true lane."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         return builder.zext(builder.bitcast(args[0], ir.IntType(LANES)), cgutils.intp_t)
@@ -116,7 +122,7 @@ def bits_of(typing: Any, mask: Any) -> Any:
 
 @intrinsic
 def lowest_bit(typing: Any, bits: Any) -> Any:
-    """The position of the lowest set bit, and the number without it."""
+    """Return the position of the lowest set bit, and the number without it."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         rest = builder.and_(args[0], builder.sub(args[0], cgutils.intp_t(1)))
@@ -127,7 +133,7 @@ def lowest_bit(typing: Any, bits: Any) -> Any:
 
 @intrinsic
 def pick(typing: Any, value: Any, lane: Any) -> Any:
-    """The scalar in one lane."""
+    """Return the scalar in one lane of a vector."""
     if not isinstance(value, LanesType):
         return None
     return value.dtype(value, types.intp), lambda context, builder, signature, args: builder.extract_element(*args)
@@ -135,6 +141,6 @@ def pick(typing: Any, value: Any, lane: Any) -> Any:
 
 @intrinsic
 def lane_numbers(typing: Any) -> Any:
-    """0, 1, ..., LANES - 1."""
+    """Return the vector 0, 1, ..., LANES - 1."""
     lanes = LanesType(types.uint32)
     return lanes(), lambda context, builder, signature, args: context.get_value_type(lanes)(list(range(LANES)))

@@ -1,4 +1,4 @@
-"""Random numbers that are a pure function of a key and a counter, so there is no state to keep.
+"""Generate random numbers as a pure function of a key and a counter, so that there is no state to keep.
 
 The generator is Threefry-2x32 with 20 rounds: Salmon, Moraes, Dror and Shaw, "Parallel random
 numbers: as easy as 1, 2, 3" (2011).
@@ -30,7 +30,7 @@ def _four_rounds(x: Lanes, y: Lanes, rotations: tuple[int, ...], first: int, sec
 
 @inlined
 def threefry(key0: int, key1: int, counter0: Lanes, counter1: Lanes) -> tuple[Lanes, Lanes]:
-    """Written out, because as a loop it takes twice as long."""
+    """Return two random 32-bit words in each lane. The rounds are unrolled, because a loop takes twice as long."""
     key2 = key0 ^ key1 ^ KEY_PARITY
     x, y = _four_rounds(unsigned(counter0) + key0, unsigned(counter1) + key1, EVEN_ROTATIONS, key1, key2 + 1)
     x, y = _four_rounds(x, y, ODD_ROTATIONS, key2, key0 + 2)
@@ -41,13 +41,13 @@ def threefry(key0: int, key1: int, counter0: Lanes, counter1: Lanes) -> tuple[La
 
 @inlined
 def uniform(bits: Lanes) -> Lanes:
-    """Strictly between 0 and 1."""
+    """Turn 32 random bits into a uniform number strictly between 0 and 1."""
     return (single(bits >> 9) + 0.5) * 2.0**-23
 
 
 @inlined
 def normal_pair(key0: int, key1: int, counter0: Lanes, counter1: Lanes) -> tuple[Lanes, Lanes]:
-    """Two independent standard normal numbers a lane, by the Box-Muller transform."""
+    """Return two independent standard normal numbers in each lane, by the Box-Muller transform."""
     x, y = threefry(key0, key1, counter0, counter1)
     radius = sqrt(-2 * log_positive(uniform(x)))
     half_turns = 2 * uniform(y)
