@@ -6,6 +6,7 @@ import os
 import platform
 import re
 import secrets
+import sys
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -53,11 +54,23 @@ def probe(folder: Path) -> None:
     draft.unlink()
 
 
+def _fits(name: str, folder: Path) -> bool:
+    """Tell whether a writable folder takes a name of this length, by making a draft whose name is as long."""
+    draft = _draft_in(folder, ".x")
+    draft = draft.with_name(draft.name.ljust(len(name), "x"))
+    try:
+        draft.touch(exist_ok=False)
+    except FileNotFoundError:
+        return False
+    draft.unlink()
+    return True
+
+
 def check_target(path: Path) -> None:
     """Refuse a place that cannot be written. Call it before long work, whose result would be lost."""
     try:
         with contextlib.suppress(FileNotFoundError, NotADirectoryError):
-            path.stat()  # which refuses a name that is too long
+            path.stat()  # which refuses a name that is too long, except on Windows
         if not (folder := path.resolve().parent).is_dir():
             raise ValueError(
                 f"cannot write `{path}`: there is no folder `{folder if path.is_symlink() else path.parent}`"
@@ -65,6 +78,8 @@ def check_target(path: Path) -> None:
         if path.is_dir():
             raise ValueError(f"cannot write `{path}`: it is a folder")
         probe(folder)
+        if sys.platform == "win32" and not _fits(path.resolve().name, folder):
+            raise ValueError(f"cannot write `{path}`: its name or its path is too long")
     except PermissionError:
         raise ValueError(f"cannot write `{path}`: its folder is read-only") from None
     except OSError as error:

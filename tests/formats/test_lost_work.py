@@ -4,11 +4,13 @@ import base64
 import contextlib
 import csv
 import itertools
+import math
 import os
 import signal
 import subprocess
 import sys
 import time
+import types
 import warnings
 from pathlib import Path
 
@@ -18,13 +20,16 @@ import pytest
 import xarray
 
 import appd_core as appd
+from appd_core._compile.cache import cache_folder
 from appd_core._io import digest
 from appd_core._system import atomic
+from appd_core._system.interrupts import held_interrupts
 from tests.support.browser import APPD, ROOT
 from tests.support.runs import assert_same_bits
 
 CHANGES = (appd.Pulse(0.31, {"alpha": 2}, 0.2), appd.Shift(0.7, {"x1": 0.5}))
 GRID = {"k": [0.1, 0.2, 0.3]}
+on_windows = pytest.mark.skipif(sys.platform != "win32", reason="only Windows forbids replacing an open file")
 
 
 @contextlib.contextmanager
@@ -44,6 +49,17 @@ def interrupt_at(line):
         yield pressed
     finally:
         sys.settrace(None)
+
+
+@contextlib.contextmanager
+def held_by_another_program(path, holder="open(path)"):
+    """Keep a context manager open in another process. The function that this gives ends that process sooner."""
+    code = "import pathlib, sys; from appd_core._system.atomic import sole_writer; path = pathlib.Path(sys.argv[1])\n"
+    code += f"with {holder}: print('held', flush=True); sys.stdin.read()"
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-c", code, path], cwd=ROOT, **pipes) as process:
+        assert process.stdout.readline() == "held\n"
+        yield lambda: (process.kill(), process.wait())
 
 
 def limited(line, folder, most_bytes):
@@ -137,6 +153,23 @@ def test_a_signal_during_the_last_save_waits_for_it(tmp_path, stop, code):
     assert appd.load_run(tmp_path / "run.nc").time == 2
 
 
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGBREAK", "SIGALRM"])
+def test_a_held_signal_reaches_its_handler_when_the_block_ends(name):
+    if not hasattr(signal, name):
+        pytest.skip(f"this system has no {name}")
+    number, events = getattr(signal, name), []
+    usual = signal.signal(number, lambda *_: events.append("handled"))
+    try:
+        with held_interrupts():
+            signal.raise_signal(number)
+            events.append("finished")
+        signal.raise_signal(number)
+    finally:
+        signal.signal(number, usual)
+    assert events == ["finished", "handled", "handled"]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="on Windows, `terminate` kills a process without a signal")
 def test_sigterm_keeps_a_sweep_and_a_second_process_is_refused_meanwhile(tmp_path):
     out, vary = tmp_path / "s.nc", {"k": [-1, 0.1]}
     line = "sweep van_der_pol --t-end 1e6 --record-every 1000 --vary k=-1,0.1 --quiet --out"
@@ -151,6 +184,16 @@ def test_sigterm_keeps_a_sweep_and_a_second_process_is_refused_meanwhile(tmp_pat
         finally:
             process.kill()
     assert appd.load_sweep(out)["status"].values.tolist() == ["failed", "pending"]
+    assert os.listdir(tmp_path) == ["s.nc"]
+
+
+def test_a_second_writer_of_a_sweep_is_refused_until_the_first_is_killed(tmp_path):
+    with held_by_another_program(out := tmp_path / "s.nc", "sole_writer(path)") as kill:
+        for _ in range(2):  # a refusal must leave the lock in place
+            with pytest.raises(ValueError, match="another sweep is writing"):
+                appd.sweep("van_der_pol", 1, GRID, out=out)
+        kill()
+        appd.sweep("van_der_pol", 1, GRID, out=out)
     assert os.listdir(tmp_path) == ["s.nc"]
 
 
@@ -188,6 +231,74 @@ def test_a_file_that_another_program_holds_as_on_windows(tmp_path, monkeypatch, 
         appd.sweep("van_der_pol", 1, GRID, out=out)
     (written,) = tmp_path.iterdir()
     assert (written != out, (appd.load_sweep(written)["status"] == "done").all()) == (is_kept_apart, True)
+
+
+@on_windows
+def test_a_save_is_tried_again_until_the_other_program_closes_the_file(tmp_path, monkeypatch):
+    def sleep(seconds):
+        pauses.append(seconds)
+        if len(pauses) == 3:
+            close()
+
+    result, pauses = appd.simulate("van_der_pol", 1), []
+    (path := tmp_path / "run.nc").write_text("old")
+    monkeypatch.setattr(atomic, "time", types.SimpleNamespace(time=time.time, sleep=sleep))
+    with held_by_another_program(path) as close:
+        result.save(path)
+    assert pauses == list(atomic.RETRY_PAUSES[:3])
+    assert (appd.load_run(path).time, os.listdir(tmp_path)) == (1, ["run.nc"])
+
+
+@on_windows
+@pytest.mark.parametrize("is_closed_in_time", [True, False])
+def test_a_sweep_skips_the_saves_of_an_open_file_and_keeps_the_last(tmp_path, monkeypatch, is_closed_in_time):
+    def points_in(path):
+        return int((appd.load_sweep(path)["status"] == "done").sum())
+
+    def progress(done, total):
+        if done == 1:
+            viewer.enter_context(held_by_another_program(out))
+        if done:
+            seen.append((points_in(out), len(list(tmp_path.glob("*.nc")))))
+        if done == total and is_closed_in_time:
+            viewer.close()
+
+    out, seen = tmp_path / "s.nc", []
+    monkeypatch.setattr("appd_core._studies.sweep.WRITING_SHARE", math.inf)  # so that it saves after every point
+    failure = contextlib.nullcontext() if is_closed_in_time else pytest.raises(OSError, match="may have open")
+    with contextlib.ExitStack() as viewer, failure as caught:
+        appd.sweep("van_der_pol", 1, GRID, out=out, progress=progress)
+    assert seen == [(1, 1)] * 3
+    if is_closed_in_time:
+        assert (points_in(out), os.listdir(tmp_path)) == (3, ["s.nc"])
+    else:
+        (kept,) = set(tmp_path.iterdir()) - {out}
+        assert str(caught.value).endswith(f"the new file is `{kept}`")
+        assert (points_in(out), points_in(kept)) == (1, 3)
+
+
+@pytest.mark.parametrize("fault", ["under a file", "access denied"])
+def test_a_cache_folder_that_cannot_be_written_gives_way_to_a_temporary_one(tmp_path, monkeypatch, fault):
+    """Access is denied by a mock, because folders' permissions do not bind root, under Wine or otherwise."""
+
+    def deny(path, *arguments, **options):
+        if root in Path(path).parents:
+            denials.append(path)
+            assert len(denials) == 1  # on Windows, `tempfile` would try one name after another
+            raise PermissionError(13, "Access is denied")
+        return usual(path, *arguments, **options)
+
+    root, usual, denials = tmp_path / "cache", os.open, []
+    monkeypatch.setenv("APPD_CACHE_DIR", str(root))
+    if fault == "under a file":
+        root.touch()
+    else:
+        assert (folder := cache_folder.__wrapped__()).parent == root
+        assert os.listdir(folder) == []
+        monkeypatch.setattr(os, "open", deny)
+    folder = cache_folder.__wrapped__()
+    assert root not in folder.parents
+    (folder / "code").write_text("writable")
 
 
 def test_a_sweep_is_saved_after_its_dask_scheduler_is_lost(tmp_path):
