@@ -7,7 +7,7 @@ SLOW := $(wildcard tests/test_page*.py) $(patsubst %,tests/test_%.py,cache comma
 INSTALL_PAGE_AND_FILES := $(wildcard tests/test_page*.py) \
 	$(patsubst %,tests/test_%.py,dashboard files format_1 format_2 hosting install migration neighbours ode sbml)
 
-.PHONY: run test quick test-lowest test-browsers lint lint-scripts browser other-browsers benchmark
+.PHONY: run test quick test-lowest test-browsers test-windows test-arm check-wheels lint lint-scripts browser other-browsers wine qemu benchmark
 
 run: .venv/product
 	$(BIN)/appd serve --show
@@ -29,6 +29,18 @@ test-lowest: .venv-lowest/tools browser
 test-browsers: .venv/tools other-browsers
 	SE_OFFLINE=true SE_AVOID_STATS=true xvfb-run --auto-servernum --server-args="-screen 0 1600x1000x24" \
 		$(BIN)/python -m pytest tests/browser/other_browsers.py $(OPTIONS)
+
+# The engine's and the files' quick tests on other systems. For other tests: make test-arm OPTIONS=tests/test_exact.py
+test-windows: .venv/tools wine
+	$(BIN)/python -m tools.other_systems windows $(OPTIONS)
+
+test-arm: .venv/tools qemu
+	$(BIN)/python -m tools.other_systems arm $(OPTIONS)
+
+# Whether every dependency has a wheel for Windows and for both kinds of Mac.
+EXTRAS ?= dask sbml
+check-wheels: .venv/tools
+	$(BIN)/python -m tools.wheels $(EXTRAS)
 
 lint: .venv/tools lint-scripts
 	$(BIN)/ruff check .
@@ -56,13 +68,23 @@ other-browsers:
 	|| micromamba create --quiet --yes --prefix "$(CURDIR)/.geckodriver" --channel conda-forge geckodriver \
 	|| { echo "Put geckodriver on the PATH, or micromamba to fetch it." >&2; exit 1; }
 
+wine:
+	@command -v wine >/dev/null \
+	|| { $(AS_ROOT) apt-get update && $(AS_ROOT) apt-get install -y --no-install-recommends wine wine64; }
+
+qemu:
+	@command -v qemu-aarch64 >/dev/null \
+	|| { $(AS_ROOT) apt-get update && $(AS_ROOT) apt-get install -y --no-install-recommends qemu-user; }
+
 .venv/product: pyproject.toml
+	@$(PYTHON) tools/check_python.py
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --editable ".[sbml]" || $(BIN)/pip install --editable .  # libSBML has no wheel for some systems
+	$(BIN)/pip install --prefer-binary --editable ".[sbml]" \
+	|| $(BIN)/pip install --prefer-binary --editable .  # libSBML has no wheel for some systems
 	touch $@
 
 .venv/tools: .venv/product
-	$(BIN)/pip install --editable ".[dev]"
+	$(BIN)/pip install --prefer-binary --editable ".[dev]"
 	touch $@
 
 $(NODE_MODULES)/installed: tools/scripts/package.json tools/scripts/package-lock.json
