@@ -12,9 +12,11 @@ from appd_core._model.checks import one_of, positive_number
 from appd_core._model.text import parse_number
 from appd_core._run.changes import Pulse, Shift, TimedChange, checked_change
 from appd_core._run.check import FINEST_TOLERANCE, refined
+from appd_core._view.layers.catalogue import LAYERS
 from appd_core._view.recording.setup import default_setup, unusual
-from appd_core._view.scene.display import LAYERS, default_display, trace_choices, with_axes
+from appd_core._view.scene.display import default_display, with_axes
 from appd_core._view.scene.labels import change_text
+from appd_core._view.traces.catalogue import trace_choices
 
 from ..live.schedule import begun, step_of
 from ..models import built_in_specs

@@ -17,9 +17,11 @@ from appd_core._model.spec import Spec
 from appd_core._model.text import parse_number
 from appd_core._run.changes import Change, Pulse, Shift, TimedChange, checked_change
 from appd_core._run.start import checked_mixtures
+from appd_core._view.layers.catalogue import LAYERS
 from appd_core._view.recording.setup import default_setup
-from appd_core._view.scene.display import LAYERS, default_display, trace_choices, with_axes
+from appd_core._view.scene.display import default_display, with_axes
 from appd_core._view.scene.theory import Theory
+from appd_core._view.traces.catalogue import trace_choices
 
 from ..live.compiling import check_room
 from ..live.limits import page_numerics

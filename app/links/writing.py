@@ -9,8 +9,10 @@ from appd_core._model.analysis.axes import plane_axes
 from appd_core._model.entries import Start
 from appd_core._model.spec import Spec
 from appd_core._run.changes import Pulse, Shift, TimedChange
-from appd_core._view.scene.display import LAYERS, default_display, trace_choices
+from appd_core._view.layers.catalogue import LAYERS
+from appd_core._view.scene.display import default_display
 from appd_core._view.scene.labels import number_text
+from appd_core._view.traces.catalogue import trace_choices
 
 from ..models import model_name
 from ..scenario import FIELDS, FORM_PREFIX, FORMAT, PARAMETER_PREFIX, THEORY_PREFIX, Fields, Scenario, packed

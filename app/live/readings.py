@@ -14,7 +14,7 @@ from appd_core._run.stepper import Stepper
 from appd_core._run.synchrony import group_synchronies
 from appd_core._view.recording.track import Track
 from appd_core._view.scene.parts import Frame
-from appd_core._view.traces.plots import between
+from appd_core._view.traces.timeline import between
 
 from .history import History
 

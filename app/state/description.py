@@ -13,9 +13,12 @@ from appd_core._model.analysis.roles import coupling_and_noise
 from appd_core._model.entries import Parameter
 from appd_core._model.spec import Spec
 from appd_core._studies.measures import measure_labels, usual_measure
+from appd_core._view.layers.catalogue import LAYERS
 from appd_core._view.recording.setup import trace_window
-from appd_core._view.scene.display import NUMBER, unavailable, with_axes
+from appd_core._view.scene.display import NUMBER, with_axes
 from appd_core._view.scene.labels import METHOD_LABELS, marks, number_text, with_unit
+from appd_core._view.scene.needs import PLANE, why_unavailable
+from appd_core._view.traces.catalogue import TRACES
 
 from ..live.limits import LONGEST_SPAN
 from ..live.schedule import begun
@@ -109,6 +112,12 @@ def _menus(scenario: Scenario) -> dict[str, Any]:
     }
 
 
+def _unavailable(spec: Spec, method: str) -> dict[str, str]:
+    """Return the reason why each layer, trace or colour scale that does not suit this run is disabled."""
+    needs = {name: each.needs for name, each in (LAYERS | TRACES).items()} | dict.fromkeys(("linear", "log"), (PLANE,))
+    return {name: reason for name, each in needs.items() if (reason := why_unavailable(each, spec, method))}
+
+
 def _view(scenario: Scenario) -> dict[str, Any]:
     """The reset tool goes back to `home`."""
     display = scenario.display
@@ -140,7 +149,7 @@ def describe(controls: Controls) -> dict[str, Any]:
                 "cells": ["on"] * bool(setup.cells),
                 "equations": ["on"] * scenario.equations,
             },
-            "unavailable": unavailable(spec, setup.method),
+            "unavailable": _unavailable(spec, setup.method),
         },
         "view": _view(scenario),
         "numerics": ", ".join(f"{name} = {value:g}" for name, value in setup.numerics),

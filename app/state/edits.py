@@ -11,7 +11,8 @@ from appd_core._run.changes import Change, TimedChange, boundary
 from appd_core._run.saved import SavedRun
 from appd_core._run.start import checked_mixtures
 from appd_core._view.recording.setup import Setup, default_setup
-from appd_core._view.scene.display import default_display, trace_choices
+from appd_core._view.scene.display import default_display
+from appd_core._view.traces.catalogue import trace_choices
 
 from ..live.limits import saved_setup
 from ..live.schedule import begun, check_beginning, step_of, values_after

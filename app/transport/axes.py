@@ -10,7 +10,8 @@ from bokeh.models import BasicTickFormatter, ColorBar, LinearColorMapper, LogCol
 from bokeh.palettes import Inferno256
 from bokeh.plotting import figure
 
-from appd_core._view.scene.display import TRACES
+from appd_core._view.traces.catalogue import TRACES
+from appd_core._view.traces.timeline import TraceChoice
 
 
 def embeddable(plot: Any) -> dict[str, Any]:
@@ -38,10 +39,10 @@ def _figure(name: str, **options: Any) -> Any:
     return plot
 
 
-def _trace_figure(name: str) -> Any:
-    plot = _figure(name, tools="", toolbar_location=None, min_border_right=18)
-    plot.grid.visible, plot.grid.grid_line_alpha = name != "distribution", 0.5
-    plot.yaxis.ticker.min_interval = float(name == "count")
+def _trace_figure(trace: TraceChoice) -> Any:
+    plot = _figure(trace.name, tools="", toolbar_location=None, min_border_right=18)
+    plot.grid.visible, plot.grid.grid_line_alpha = not trace.image, 0.5
+    plot.yaxis.ticker.min_interval = 1.0 if trace.integer else 0.0
     return plot
 
 
@@ -59,4 +60,4 @@ def _plane_figure() -> Any:
 
 
 def figures() -> dict[str, Any]:
-    return {plot.name: embeddable(plot) for plot in [_plane_figure(), *map(_trace_figure, TRACES)]}
+    return {plot.name: embeddable(plot) for plot in [_plane_figure(), *map(_trace_figure, TRACES.values())]}

@@ -153,7 +153,7 @@ class Slide:
         self._canvas.draw()
 
     def _dress(self, axes: Any, plot: Plot) -> None:
-        palette, dark = self._palette, plot.name in ("plane", "distribution")
+        palette, dark = self._palette, plot.dark
         axes.set(xlim=plot.x_range, ylim=plot.y_range, xlabel=plot.x_label, ylabel=plot.y_label, autoscale_on=False)
         axes.set_title(plot.title, loc="left", size=13)
         axes.set_facecolor(palette["plane" if dark else "paper"])

@@ -1,18 +1,35 @@
 """Put a run's plots together into a frame."""
 
+from collections.abc import Collection, Mapping
+from typing import TypeVar
+
 from ..._model.analysis.axes import first_axis, plane_axes
 from ..._run.changes import TimedChange
+from ..layers.catalogue import LAYERS
+from ..layers.choice import LayerChoice
 from ..layers.circle import circle_plot
 from ..layers.plane import plane_plot
 from ..layers.profile import profile_plot
 from ..recording.ghost import Ghost
 from ..recording.recording import Recording
-from ..scene.display import Display
+from ..recording.setup import Setup
+from ..scene.display import NUMBER, Display
 from ..scene.groups import Shown
 from ..scene.labels import ghost_text, marks
+from ..scene.needs import why_unavailable
 from ..scene.parts import Frame, Scales
-from ..traces.plots import Companion, between, trace_plots
+from ..traces.catalogue import TRACES
+from ..traces.plots import trace_plots
+from ..traces.timeline import Timeline, TraceChoice, between
 from .following import Following
+
+Choice = TypeVar("Choice", LayerChoice, TraceChoice)
+
+
+def _chosen(declared: Mapping[str, Choice], names: Collection[str], setup: Setup) -> list[Choice]:
+    """Return the layers or traces with these names that suit the run, in the order of their declarations."""
+    wanted = (each for name, each in declared.items() if name in names)
+    return [each for each in wanted if not why_unavailable(each.needs, setup.spec, setup.method)]
 
 
 class Composer:
@@ -25,27 +42,33 @@ class Composer:
     def frame(self, recording: Recording, display: Display, ghost: Ghost | None, ahead: float = 0.0) -> Frame:
         """The particles are drawn `ahead` by this share of a step, so that slow motion is smooth."""
         setup, now, stepper = recording.setup, recording.time, recording.run.stepper
-        spec, parameters = setup.spec, recording.parameters
+        spec, parameters, cells = setup.spec, recording.parameters, recording.cells
         if setup.changes is not self._marked:
             self._marked, self._marks = setup.changes, marks(spec, setup.changes)
         times = self._scales.time_range(now, display.span)
-        with_synchrony = "synchrony" in display.traces
+        with_synchrony = any(TRACES[name].uses_synchrony for name in display.traces if name in TRACES)
         traces = recording.run.traces(*times, with_synchrony)
         display = self._following.display(spec, display, traces, now)
-        beside = recording.cells.population() if recording.cells else [None] * len(spec.groups)
+        beside = cells.population() if cells else [None] * len(spec.groups)
         groups = list(map(Shown, spec.groups, recording.run.population(ahead), beside))
-        companions = []
-        if recording.cells:
-            cells = between(recording.cells.traces(times[0], now, with_synchrony), times[0], now)
-            companions.append(Companion("cells", f"{setup.cells:,} cells", cells))
-        if ghost:
-            companions.append(Companion("ghost", ghost_text(ghost, setup, parameters), between(ghost.traces, *times)))
+        timeline = Timeline(
+            recording,
+            display,
+            self._scales,
+            times,
+            past=between(traces, times[0], now),
+            future=between(traces, now, times[1]),
+            cells=between(cells.traces(times[0], now, with_synchrony), times[0], now) if cells else None,
+            ghost=between(ghost.traces, *times) if ghost else None,
+            ghost_legend=ghost_text(ghost, setup, parameters) if ghost else "",
+        )
+        trace_names = {"numbers" if name.startswith(NUMBER) else name for name in display.traces}
         inputs = spec.inputs(now, stepper.driver.numbers, stepper.parameters)
         main_plot = (
             plane_plot if len(plane_axes(spec)) > 1 else circle_plot if first_axis(spec).period else profile_plot
         )
         plots = [
-            main_plot(recording, groups, inputs, display, self._scales),
-            *trace_plots(recording, traces, companions, self._marks, times, display, self._scales),
+            main_plot(recording, groups, inputs, display, self._scales, _chosen(LAYERS, display.layers, setup)),
+            *trace_plots(timeline, _chosen(TRACES, trace_names, setup), self._marks),
         ]
         return Frame(setup, parameters, now, times, plots)

@@ -9,6 +9,7 @@ from ..._model.arrays import Array
 from ..._model.spec import Spec
 from ..scene.display import Display
 from ..scene.parts import Range
+from ..traces.catalogue import TRACES
 
 RECENT_SECONDS = 4  # at the model's own pace: about a cycle
 WIDTHS = 2  # standard deviations
@@ -29,7 +30,7 @@ class Following:
         pairs = [(names[axis], own) for axis, own in zip(display.axes, (display.x_range, display.y_range), strict=True)]
         if all(own == homes[name] for name, own in pairs):
             display = display._replace(x_range=views[pairs[0][0]], y_range=views[pairs[1][0]])
-        gone = ("distribution",) * (views[names[0]] != homes[names[0]])
+        gone = [name for name, each in TRACES.items() if each.image] if views[names[0]] != homes[names[0]] else []
         return display._replace(traces=tuple(name for name in display.traces if name not in gone))
 
     def _view(self, spec: Spec, name: str, home: Range, traces: Mapping[str, Array], rows: Array) -> Range:

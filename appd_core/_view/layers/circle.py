@@ -11,11 +11,12 @@ from ..._model.arrays import Array
 from ..._model.mixture import Mixture
 from ..raster import PIXELS, bin_masses
 from ..recording.recording import Recording
-from ..scene.display import Display, unavailable
+from ..scene.display import Display
 from ..scene.groups import Shown, group_keys, in_own_color
 from ..scene.labels import number_text
 from ..scene.parts import Layer, Plot, Scales
 from . import flow
+from .choice import GroupView, LayerChoice, stacked
 from .edges import with_images
 from .glyphs import LARGEST_DOT, MOST_DRAWN, SMALLEST_DOT, WHOLE_WEIGHT_DIAMETER
 
@@ -31,11 +32,16 @@ def _points(places: Array) -> dict[str, Array]:
     return {"x": places.real, "y": places.imag}
 
 
-def _density(population: Mixture, period: float, bins: int) -> tuple[Array, Array]:
-    """Directions once round and back to the first, and the density there as a multiple of an even one."""
+def _ring(bins: int) -> Array:
+    """Return the bins' midpoints on the unit circle as complex numbers, with the first repeated at the end."""
+    return np.exp(1j * math.tau * (np.arange(bins + 1) + 0.5) / bins)
+
+
+def _heights(population: Mixture, period: float, bins: int) -> Array:
+    """Return the density at the points of `_ring`, as a multiple of the uniform density."""
     whole = with_images(population.marginal([0]), [period])
     masses = bin_masses(whole.weights, whole.centers[:, 0], whole.covariances[:, 0, 0], (0, period), bins)
-    return np.exp(1j * math.tau * (np.arange(bins + 1) + 0.5) / bins), np.r_[masses, masses[0]] * bins
+    return np.r_[masses, masses[0]] * bins
 
 
 def _order_arrow(population: Mixture, period: float) -> Layer:
@@ -48,50 +54,56 @@ def _order_arrow(population: Mixture, period: float) -> Layer:
     return Layer("order", "line", _points(path), "major", 3, legend="Order parameter")
 
 
-def _dots(population: Mixture, period: float) -> Layer:
+def density(view: GroupView) -> list[Layer]:
+    ring = _ring(len(view.density) - 1)
+    outline = ring * (1 + HEIGHT * np.minimum(view.density / view.top, 1))
+    return [
+        Layer("area", "area", _points(np.r_[outline, ring[::-1]]), "glow", opacity=0.3),
+        Layer("density", "line", _points(outline), "glow", 2.5, legend=f"Density of {view.group.first_variable.label}"),
+    ]
+
+
+def dots(view: GroupView) -> list[Layer]:
+    population, period = view.particles, view.group.first_variable.period
     drawn = np.argsort(-population.weights, kind="stable")[:MOST_DRAWN]
     sizes = np.clip(WHOLE_WEIGHT_DIAMETER * np.sqrt(population.weights[drawn]), SMALLEST_DOT, LARGEST_DOT)
-    dots = _points(np.exp(1j * math.tau * population.centers[drawn, 0] / period))
-    data = dots | {"size": sizes, "opacity": np.full(len(drawn), 0.7)}
-    return Layer("weights", "dots", data, "particle", legend="Particles")
+    places = _points(np.exp(1j * math.tau * population.centers[drawn, 0] / period))
+    data = places | {"size": sizes, "opacity": np.full(len(drawn), 0.7)}
+    return [Layer("weights", "dots", data, "particle", legend="Particles")]
 
 
-def circle_plot(recording: Recording, groups: list[Shown], inputs: Array, display: Display, scales: Scales) -> Plot:
+def arrows(view: GroupView) -> list[Layer]:
+    shares = (np.arange(ARROWS) + 0.5) / ARROWS
+    places = ARROW_RADIUS * np.exp(1j * math.tau * shares)
+    along = 1j * places * flow.rates(view.group, view.inputs, view.group.first_variable.period * shares[None])[0]
+    return [Layer("arrows", "arrows", _points(places) | {"dx": along.real, "dy": along.imag}, "flow", 1.5)]
+
+
+def circle_plot(
+    recording: Recording,
+    groups: list[Shown],
+    inputs: Array,
+    display: Display,
+    scales: Scales,
+    chosen: list[LayerChoice],
+) -> Plot:
+    """Draw the chosen layers of every group round the circle, and each group's order parameter."""
     spec, method = recording.setup.spec, recording.setup.method
-    shown, periods = (
-        set(display.layers) - unavailable(spec, method).keys(),
-        [each.period for each in spec.variables.values()],
-    )
+    periods = [each.period for each in spec.variables.values()]
     bins = CELL_BINS if method == "direct" else PIXELS
-    rings, densities = zip(
-        *(_density(each.particles, period, bins) for each, period in zip(groups, periods, strict=True)), strict=True
-    )
+    densities = [_heights(each.particles, period, bins) for each, period in zip(groups, periods, strict=True)]
     peaks = sorted(float(each.max()) for each in densities)
-    ring, top = rings[0], scales.top("circle", max(min(peaks[-1], TALLEST * peaks[0]), FLATTEST))
-    layers, arrows = [Layer("circle", "line", _points(ring), "flow", opacity=0.7)], []
+    top = scales.top("circle", max(min(peaks[-1], TALLEST * peaks[0]), FLATTEST))
+    layers, orders = [Layer("circle", "line", _points(_ring(bins)), "flow", opacity=0.7)], []
     for index, ((group, particles, cells), period) in enumerate(zip(groups, periods, strict=True)):
-        outline, own = ring * (1 + HEIGHT * np.minimum(densities[index] / top, 1)), []
-        if "density" in shown:
-            own += [
-                Layer("area", "area", _points(np.r_[outline, ring[::-1]]), "glow", opacity=0.3),
-                Layer(
-                    "density", "line", _points(outline), "glow", 2.5, legend=f"Density of {group.first_variable.label}"
-                ),
-            ]
-        if "ellipses" in shown:
-            own.append(_dots(particles, period))
+        view, beside = GroupView(group, particles, recording.parameters, inputs, display, densities[index], top), []
         if cells:
-            directions, density = _density(cells, period, CELL_BINS)
-            curve = _points(directions * (1 + HEIGHT * np.minimum(density / top, EXTENT)))
-            own.append(Layer("cells", "line", curve, "cell", 2, dashed=True, legend=f"{len(cells):,} cells"))
-        layers += in_own_color(spec, index, own)
-        arrows += in_own_color(spec, index, [_order_arrow(particles, period)])
+            radii = 1 + HEIGHT * np.minimum(_heights(cells, period, CELL_BINS) / top, EXTENT)
+            curve, legend = _points(_ring(CELL_BINS) * radii), f"{len(cells):,} cells"
+            beside.append(Layer("cells", "line", curve, "cell", 2, dashed=True, legend=legend))
+        layers += in_own_color(spec, index, stacked([(each.z, each.circle(view)) for each in chosen], beside))
+        orders += in_own_color(spec, index, [_order_arrow(particles, period)])
     period = periods[0]
-    if "arrows" in shown:
-        shares = (np.arange(ARROWS) + 0.5) / ARROWS
-        places = ARROW_RADIUS * np.exp(1j * math.tau * shares)
-        along = 1j * places * flow.rates(spec.groups[0], inputs, period * shares[None])[0]
-        layers.append(Layer("arrows", "arrows", _points(places) | {"dx": along.real, "dy": along.imag}, "flow", 1.5))
     quarters = (
         ("0", "π/2", "π", "3π/2")
         if math.isclose(period, math.tau)
@@ -99,7 +111,7 @@ def circle_plot(recording: Recording, groups: list[Shown], inputs: Array, displa
     )
     layers += [
         Layer("quarters", "text", _points(0.72 * 1j ** np.arange(4)), "flow", labels=quarters),
-        *arrows,
+        *orders,
         *group_keys(spec, "glow"),
     ]
-    return Plot("plane", "", "", "", (-EXTENT, EXTENT), (-EXTENT, EXTENT), layers, round=True)
+    return Plot("plane", "", "", "", (-EXTENT, EXTENT), (-EXTENT, EXTENT), layers, round=True, dark=True)

@@ -15,6 +15,7 @@ from ..._model.group import Group
 from ..recording.setup import WINDOW_SECONDS
 from ..scene.display import Display
 from ..scene.parts import Layer
+from .choice import GroupView
 from .orbit import STAGES, follow
 
 NULLCLINE_GRID, ARROW_GRID = 80, 16  # points on a side
@@ -31,29 +32,30 @@ def rates(group: Group, inputs: Array, points: Array) -> Array:
     return evaluated(compile_kernel(group).velocity, d, states, inputs)[: len(points)] * scales
 
 
-def _on_grid(group: Group, inputs: Array, display: Display, shares: Array) -> tuple[Array, Array]:
+def _on_grid(view: GroupView, shares: Array) -> tuple[Array, Array]:
     """Points across the plane of a model of two variables, and their rates: each of shape (2, rows, columns)."""
+    display = view.display
     order = list(display.axes)  # which is its own inverse
     grid = np.array(np.meshgrid(*(low + shares * (high - low) for low, high in (display.x_range, display.y_range))))
-    return grid, rates(group, inputs, grid[order].reshape(2, -1))[order].reshape(grid.shape)
+    return grid, rates(view.group, view.inputs, grid[order].reshape(2, -1))[order].reshape(grid.shape)
 
 
-def nullclines(group: Group, inputs: Array, display: Display) -> list[Layer]:
-    grid, flow = _on_grid(group, inputs, display, np.linspace(0, 1, NULLCLINE_GRID))
-    labels, layers = [variable.label for variable in group.variables.values()], []
+def nullclines(view: GroupView) -> list[Layer]:
+    grid, flow = _on_grid(view, np.linspace(0, 1, NULLCLINE_GRID))
+    labels, layers = [variable.label for variable in view.group.variables.values()], []
     for side, (name, color) in enumerate((("x_nullcline", "major"), ("y_nullcline", "minor"))):
         contours: Any = contourpy.contour_generator(grid[0], grid[1], flow[side], line_type="ChunkCombinedNan")
         lines = contours.lines(0)[0][0]
         x, y = np.empty((2, 0)) if lines is None else np.transpose(lines)
-        legend = f"d{labels[display.axes[side]]}/dt = 0"
+        legend = f"d{labels[view.display.axes[side]]}/dt = 0"
         layers.append(Layer(name, "line", {"x": x, "y": y}, color, width=2.5, dashed=bool(side), legend=legend))
     return layers
 
 
-def arrows(group: Group, inputs: Array, display: Display) -> Layer:
-    grid, flow = _on_grid(group, inputs, display, (np.arange(ARROW_GRID) + 0.5) / ARROW_GRID)
+def arrows(view: GroupView) -> list[Layer]:
+    grid, flow = _on_grid(view, (np.arange(ARROW_GRID) + 0.5) / ARROW_GRID)
     data = dict(zip(("x", "y", "dx", "dy"), np.vstack([grid, flow]).reshape(4, -1), strict=True))
-    return Layer("arrows", "arrows", data, "flow", width=1.2, opacity=0.8)
+    return [Layer("arrows", "arrows", data, "flow", width=1.2, opacity=0.8)]
 
 
 def _last_loop(path: Array) -> Array | None:

@@ -11,11 +11,11 @@ from ..._model.mixture import Mixture
 from ..._model.spreads import with_own_values
 from ..raster import CELL_BLUR, LOG_DECADES, PARTICLE_BLUR, PIXELS, density_image, pixel_grid, shades
 from ..recording.recording import Recording
-from ..scene.display import Display, unavailable
+from ..scene.display import Display
 from ..scene.groups import Shown, group_keys, image_layer, in_own_color
 from ..scene.labels import with_unit
 from ..scene.parts import ColorScale, Layer, Plot, Scales
-from . import flow
+from .choice import GroupView, LayerChoice, stacked
 from .edges import firing_lines, with_images
 from .glyphs import MOST_DRAWN, clearances, glyphs
 from .profile import CELL_BINS, density_curve
@@ -43,11 +43,35 @@ def _restraint(shape: Mapping[str, Array], display: Display) -> Array:
     return seen * MOST_INK / np.maximum(ink, MOST_INK)
 
 
-def _eigenvector_layers(shape: Mapping[str, Array], display: Display) -> list[Layer]:
+def _glyphs(plane: Mixture, image: Array, display: Display, scales: Array) -> dict[str, Array]:
+    shape = glyphs(plane, image, *pixel_grid(display.x_range, display.y_range, len(image)), scales)
+    shape["opacity"] *= _restraint(shape, display)
+    return shape
+
+
+def density(view: GroupView) -> list[Layer]:
+    extent = np.ravel((view.display.x_range, view.display.y_range))
+    return [Layer("density", "image", {"shades": shades(view.density, view.top, view.display.log), "extent": extent})]
+
+
+def ellipses(view: GroupView) -> list[Layer]:
+    return [
+        Layer("ellipses", "ellipses", {key: each for key, each in view.glyphs.items() if key != "size"}, "particle")
+    ]
+
+
+def weights(view: GroupView) -> list[Layer]:
+    if not view.glyphs:
+        return [_cell_layer("weights", view.particles, "particle")]
+    return [Layer("weights", "dots", {key: view.glyphs[key] for key in ("x", "y", "opacity", "size")}, "particle")]
+
+
+def eigenvectors(view: GroupView) -> list[Layer]:
     """Draw the eigenvectors of the locally heaviest particles, since those of a whole crowd would blur together.
 
     A dark edge under each line keeps it legible on the brightest density.
     """
+    shape, display = view.glyphs, view.display
     room = np.ones_like(shape["x"])
     if len(room) > FEW_CROSSES:
         across, up = (CROSS_ROOM * (high - low) for low, high in (display.x_range, display.y_range))
@@ -58,19 +82,6 @@ def _eigenvector_layers(shape: Mapping[str, Array], display: Display) -> list[La
     axes = {name: at | {"dx": shape[f"{name}_x"][seen], "dy": shape[f"{name}_y"][seen]} for name in ("major", "minor")}
     edges = [Layer("backing", "segments", data, "plane", 2.8) for data in axes.values()]
     return edges + [Layer(name, "segments", data, name, 1.4) for name, data in axes.items()]
-
-
-def _particle_layers(plane: Mixture, density: Array, display: Display, scales: Array) -> dict[str, list[Layer]]:
-    grid = pixel_grid(display.x_range, display.y_range, len(density))
-    shape = glyphs(plane, density, *grid, scales)
-    shape["opacity"] *= _restraint(shape, display)
-    at, sizes = {name: shape.pop(name) for name in ("x", "y", "opacity")}, shape.pop("size")
-    return {
-        "ellipses": [Layer("ellipses", "ellipses", at | shape, "particle")],
-        "eigenvectors": _eigenvector_layers(at | shape, display) if "eigenvectors" in display.layers else [],
-        "weights": [Layer("weights", "dots", at | {"size": sizes}, "particle")],
-        "hover": [Layer("particles", "ellipses", at | shape, opacity=0)],
-    }
 
 
 def _cell_layer(name: str, plane: Mixture, color: str, legend: str = "", size: float = CELL_DOT) -> Layer:
@@ -91,53 +102,53 @@ def _projected(group: Group, state: Mixture, names: list[str], parameters: Mappi
     return with_own_values(group, parameters, state).marginal([group.state.names.index(name) for name in names])
 
 
-def _flow_layers(recording: Recording, inputs: Array, display: Display, shown: set[str]) -> list[Layer]:
-    group = recording.setup.spec.groups[0]
-    layers = [flow.arrows(group, inputs, display)] if "arrows" in shown else []
-    layers += flow.nullclines(group, inputs, display) if "nullclines" in shown else []
-    return layers + ([flow.cycle(group, recording.parameters, display)] if "cycle" in shown else [])
-
-
-def plane_plot(recording: Recording, groups: list[Shown], inputs: Array, display: Display, scales: Scales) -> Plot:
-    """`inputs` are the kernel's, as they stand."""
+def plane_plot(
+    recording: Recording,
+    groups: list[Shown],
+    inputs: Array,
+    display: Display,
+    scales: Scales,
+    chosen: list[LayerChoice],
+) -> Plot:
+    """Draw the chosen layers of every group in the plane. `inputs` are those of the model's kernel at this moment."""
     spec, direct = recording.setup.spec, recording.setup.method == "direct"
-    shown = set(display.layers) - unavailable(spec, recording.setup.method).keys()
     parameters, axes = recording.run.stepper.parameters, plane_axes(spec)
     names, ranges = [list(axes)[axis] for axis in display.axes], (display.x_range, display.y_range)
     blur = CELL_BLUR * display.pixels / PIXELS if direct else PARTICLE_BLUR
-    densities, layers, drawn = {}, [], []
-    for index, (group, particles, cells) in enumerate(groups):
-        if not (own := [name for name in names if name in group.state.names]):
-            continue
-        drawn.append(index)
-        plane, columns = _projected(group, particles, own, parameters), [group.state.names.index(name) for name in own]
-        whole = with_images(plane, group.state.periods[columns].tolist())
-        if len(own) == 1:
-            layers += in_own_color(spec, index, [_along_edge(whole, names.index(own[0]), display)])
-            continue
-        densities[index] = density = density_image(whole, *ranges, blur, display.pixels)
-        kinds = (
-            {"weights": [_cell_layer("weights", plane, "particle")]}
-            if direct
-            else _particle_layers(plane, density, display, np.array([axes[name].scale for name in names]))
-        )
-        for name in filter((shown | {"hover"}).__contains__, kinds):
-            layers += [each for each in kinds[name] if each.name == "backing"]
-            layers += in_own_color(spec, index, [each for each in kinds[name] if each.name != "backing"])
-        if not direct and len(plane) == 1 and not particles.covariances.any():
-            layers.append(_cell_layer("point", plane, "particle", "All cells, at one point", POINT_DOT))
-        if cells:
-            some = f"{MOST_DRAWN:,} of " * (len(cells) > MOST_DRAWN)
-            legend = f"{some}{len(cells):,} cells" * (len(densities) == 1)
-            layers.append(_cell_layer("cells", _projected(group, cells, own, parameters), "cell", legend))
+    planes, densities, own_layers = {}, {}, {}  # by the group's index
+    for index, (group, particles, _) in enumerate(groups):
+        if own := [name for name in names if name in group.state.names]:
+            planes[index], columns = (
+                _projected(group, particles, own, parameters),
+                list(map(group.state.names.index, own)),
+            )
+            whole = with_images(planes[index], group.state.periods[columns].tolist())
+            if len(own) == 1:
+                own_layers[index] = in_own_color(spec, index, [_along_edge(whole, names.index(own[0]), display)])
+            else:
+                densities[index] = density_image(whole, *ranges, blur, display.pixels)
     peak, patience = max((float(each.max()) for each in densities.values()), default=0), spec.synchrony_window / 2
     top = scales.log_top(peak, display, recording.time, patience) if display.log else scales.top("density", peak)
-    if "density" in shown and densities:
-        levels = {index: shades(each, top, display.log) for index, each in densities.items()}
-        layers.insert(0, image_layer(spec, "density", levels, np.ravel(ranges)))
-    layers += _flow_layers(recording, inputs, display, shown)
-    layers += group_keys(spec, "glow", drawn) + firing_lines(spec, parameters, names, ranges)
+    units = np.array([axes[name].scale for name in names])
+    for index, image in densities.items():
+        (group, particles, cells), plane = groups[index], planes[index]
+        shape = {} if direct else _glyphs(plane, image, display, units)
+        view = GroupView(group, plane, recording.parameters, inputs, display, image, top, shape)
+        unseen = [ellipses(view)[0]._replace(name="particles", color="ink", opacity=0)] if shape else []  # for tooltips
+        dots = []
+        if shape and len(plane) == 1 and not particles.covariances.any():
+            dots.append(_cell_layer("point", plane, "particle", "All cells, at one point", POINT_DOT))
+        if cells:
+            some = f"{MOST_DRAWN:,} of " if len(cells) > MOST_DRAWN else ""
+            legend = f"{some}{len(cells):,} cells" if index == min(densities) else ""
+            dots.append(_cell_layer("cells", _projected(group, cells, names, parameters), "cell", legend))
+        drawn = [(each.z, in_own_color(spec, index, each.plane(view))) for each in chosen]
+        own_layers[index] = stacked(drawn, in_own_color(spec, index, unseen) + dots)
+    images = {n: each.data["shades"] for n in densities for each in own_layers[n] if each.name == "density"}
+    layers = [image_layer(spec, "density", images, np.ravel(ranges))] if images else []  # one for all the groups
+    layers += [each for index in planes for each in own_layers[index] if each.name != "density"]
+    layers += group_keys(spec, "glow", planes) + firing_lines(spec, parameters, names, ranges)
     x_label, y_label = (with_unit(axes[name].label, axes[name].unit) for name in names)
-    has_bar = "density" in shown and len(groups) == 1
-    colors = ColorScale(top / 10**LOG_DECADES * display.log, top, display.log) if has_bar else None
-    return Plot("plane", "", x_label, y_label, *ranges, layers, colors)
+    bottom = top / 10**LOG_DECADES if display.log else 0.0
+    colors = ColorScale(bottom, top, display.log) if images and len(groups) == 1 else None
+    return Plot("plane", "", x_label, y_label, *ranges, layers, colors, dark=True)

@@ -33,7 +33,10 @@ def in_own_color(spec: Spec, index: int, layers: Sequence[Layer]) -> list[Layer]
     """Among several groups, the legend names the groups in place of the layers."""
     if len(spec.groups) == 1:
         return list(layers)
-    return [each._replace(color=group_color(spec, index, each.color), legend="") for each in layers]
+    return [
+        each if each.color == "plane" else each._replace(color=group_color(spec, index, each.color), legend="")
+        for each in layers
+    ]
 
 
 def group_keys(spec: Spec, usual: str, indices: Iterable[int] | None = None) -> list[Layer]:

@@ -52,6 +52,7 @@ class Plot(NamedTuple):
     layers: list[Layer]
     colors: ColorScale | None = None
     round: bool = False  # without axes, and with one scale across and up
+    dark: bool = False  # on a dark background in both themes, and without a grid
 
 
 class Frame(NamedTuple):

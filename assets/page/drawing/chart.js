@@ -4,8 +4,6 @@ import {inferno} from "appd/constants"
 import {element, rounded} from "appd/dom"
 import {paint} from "appd/paint"
 
-const DARK = ["plane", "distribution"]
-
 export function showLegend(holder, layers) {
   const legend = holder.querySelector(".legend")
   const keys = layers.filter((layer) => layer.legend).map(({legend, color, dashed, kind}) => [legend, color, dashed ? "dashed" : kind])
@@ -51,8 +49,8 @@ function write(pen, text, x, y, textAlign, textBaseline) {
   Object.assign(pen, {textAlign, textBaseline}).fillText(text, x, y)
 }
 
-function drawAxes(pen, {name, x_label, y_label, x_range, y_range}, view) {
-  const {width, height, color, zoom} = view, grid = (...box) => DARK.includes(name) || Object.assign(pen, {fillStyle: color("rule")}).fillRect(...box)
+function drawAxes(pen, {dark, x_label, y_label, x_range, y_range}, view) {
+  const {width, height, color, zoom} = view, grid = (...box) => dark || Object.assign(pen, {fillStyle: color("rule")}).fillRect(...box)
   const label = (...place) => write(Object.assign(pen, {fillStyle: color("muted")}), ...place)
   for (const [x, text] of labelled(ticks(x_range, width / 80 / zoom))) {
     grid(view.x(x), 0, 0.5, height)
@@ -92,7 +90,7 @@ export function drawChart(canvas, plot, color, zoom) {
   pen.scale(devicePixelRatio, devicePixelRatio)
   pen.translate(left, top)
   pen.font = `${13 * zoom}px system-ui, sans-serif`
-  if (DARK.includes(plot.name)) Object.assign(pen, {fillStyle: color("plane")}).fillRect(0, 0, width, height)
+  if (plot.dark) Object.assign(pen, {fillStyle: color("plane")}).fillRect(0, 0, width, height)
   if (!plot.round) drawAxes(pen, plot, view)
   if (plot.colors) drawColorBar(pen, plot.colors, view)
   Object.assign(pen, {strokeStyle: color("rule")}).strokeRect(0, 0, width, height)

@@ -1,0 +1,40 @@
+"""The conditions that a model and a method must meet for a layer or a trace to be drawn."""
+
+from collections.abc import Callable, Iterable
+from typing import NamedTuple
+
+from ..._model.analysis.axes import plane_axes
+from ..._model.spec import Spec
+
+
+class Need(NamedTuple):
+    """A test of a model and a method's name, with the reason that a disabled control gives if it fails."""
+
+    is_met: Callable[[Spec, str], bool]
+    reason: str
+
+
+def why_unavailable(needs: Iterable[Need], spec: Spec, method: str) -> str:
+    """Return the reason of the first need that is not met, or "" if all are."""
+    return next((need.reason for need in needs if not need.is_met(spec, method)), "")
+
+
+COVARIANCES = Need(lambda _, method: method != "direct", "A cell is a point, with no ellipse.")
+FIRING = Need(lambda spec, _: bool(spec.fluxes), "This model counts no firing.")
+ONE_GROUP = Need(lambda spec, _: len(spec.groups) == 1, "Each group has a flow of its own.")
+PLANE = Need(lambda spec, _: len(plane_axes(spec)) > 1, "This needs two variables.")
+WHOLE_STATE_SHOWN = Need(
+    lambda spec, _: len(plane_axes(spec)) <= 2 and not spec.spreads,
+    "Here the flow depends on variables outside the plane.",
+)
+CYCLE_NEEDS = (
+    ONE_GROUP,
+    Need(
+        lambda spec, _: not any(group.firing or group.periods or group.spreads for group in spec.groups),
+        "A cycle is not drawn for a model with a reset, a period or a spread.",
+    ),
+    Need(
+        lambda spec, _: not spec.forced and len(spec.variables) > 1,
+        "A cycle needs two variables, and rates that do not depend on time.",
+    ),
+)
