@@ -4,7 +4,7 @@ import asyncio
 import functools
 import json
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import panel as pn
@@ -24,6 +24,7 @@ from appd_core._run.start import StartGiven, checked_start, start_name
 from appd_core._run.stepper import Stepper
 from appd_core._view.recording.setup import Setup, default_setup
 
+from .command import command, commands_of
 from .live.limits import check_particles
 from .models import FIRST_MODEL
 from .parameters import attribute_names, make_parameters
@@ -90,6 +91,7 @@ class Dashboard(JSComponent):
         super().__init__(model=model, **_default_size(layout) | layout)
         keep_resources_local()
         self._session = self._new_session(setup)
+        self._commands = commands_of(self)  # which run without the session's lock, since they call a user's watchers
         self._replace_parameters(setup)
         self.param.watch(self._on_model, "model")
 
@@ -126,8 +128,7 @@ class Dashboard(JSComponent):
         elif name == "hello":
             self._greet(str(view), str(arguments[0]), any(arguments[1:]))
         else:
-            own: dict[str, Callable[..., None]] = {"value": self._slide, "reset": self._reset}
-            work = own.get(name) or functools.partial(self._session.act, name)
+            work = self._commands.get(name) or functools.partial(self._session.act, name)
             self._session.obey(view, int(serial), name, functools.partial(work, *map(str, arguments)))
 
     def _greet(self, view: str, address: str, framed: bool) -> None:
@@ -139,7 +140,9 @@ class Dashboard(JSComponent):
             document.on_event("connection_lost", lambda _: self._session.leave(view))
         pn.state.execute(greet)
 
-    def _slide(self, name: str, text: str, gesture: str = "") -> None:
+    @command
+    def _value(self, name: str, text: str, gesture: str = "") -> None:
+        """Set a parameter from its slider or box. All the values of one drag come with the same `gesture`."""
         known, controls = self._shown.spec.parameters, self._session.controls
         value = parse_number(text, known[one_of("parameter", name, known)].label)
         controls.gesture = gesture
@@ -148,7 +151,9 @@ class Dashboard(JSComponent):
         finally:
             controls.gesture = ""
 
+    @command
     def _reset(self) -> None:
+        """Set every parameter to the model's own value."""
         self.parameters.param.update(
             {self._attributes[name]: value for name, value in self._shown.spec.defaults.items()}
         )

@@ -14,6 +14,7 @@ from appd_core._view.scene.palette import THEMES
 from appd_core._view.scripts import FOLDER, data_address
 
 from . import hosting
+from .command import commands_of
 from .commands.navigation import Navigation
 from .dashboard import Dashboard
 from .links.address import address_parts
@@ -50,7 +51,7 @@ class PageSession(Session):
             self.send, self.wire.most_in_flight = send, ACCELERATED_IN_FLIGHT
         self.controls.framed = framed
         navigation = Navigation(self.controls, self.wire)
-        self.actors.append(navigation)
+        self.commands |= commands_of(navigation)
         self.wire.reply(lessons=[(name, each.title, each.summary) for name, each in lessons().items()])
         self.attempt(lambda: navigation.open(address))
         self.controls.acts = ()

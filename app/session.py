@@ -8,7 +8,6 @@ import asyncio
 import concurrent.futures
 import contextlib
 import contextvars
-import inspect
 import logging
 import threading
 import time
@@ -21,6 +20,7 @@ from appd_core._view.recording.setup import Setup
 from appd_core._view.scene.display import default_display
 from appd_core._view.scene.parts import Frame
 
+from .command import commands_of
 from .commands.actions import Actions
 from .commands.opening import Opening
 from .commands.sharing import Sharing
@@ -59,13 +59,13 @@ class Session:
         self.instrument = InstrumentView(self.wire)
         self.instruments = Instruments(self.controls, self.wire, self.instrument)
         tools = self.controls, self.wire, self.jobs
-        self.actors: list[object] = [
+        self.commands = commands_of(
             Actions(self.controls),
             Opening(*tools),
             Sharing(*tools),
             Sweeping(self.controls, self.sweep),
             self.instruments,
-        ]
+        )
         self._on_change, self._lock = on_change, threading.RLock()
         self._loop: asyncio.AbstractEventLoop | None = None
         self._described: object = None  # what the browsers' state was last made from
@@ -136,12 +136,11 @@ class Session:
                 self.wire.send_state(self.describe(), obeyed=serial)
 
     def act(self, name: str, *arguments: str) -> None:
-        for actor in self.actors:
-            if not name.startswith("_") and inspect.ismethod(action := getattr(actor, name, None)):
-                with self.locked():
-                    action(*arguments)
-                return
-        raise ValueError(f"there is no action `{name}`")
+        """Call the command with this name under the lock. Only a method marked `@command` is found."""
+        if name not in self.commands:
+            raise ValueError(f"there is no action `{name}`")
+        with self.locked():
+            self.commands[name](*arguments)
 
     def note_drawn(self, number: int) -> None:
         with self.locked():

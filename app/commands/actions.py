@@ -1,4 +1,4 @@
-"""What each control does. A public method is an action that the browser may ask for, with texts as arguments.
+"""The commands of the controls for the run, its time and its view.
 
 The sliders are not here: they set the parameters of dashboard.py.
 """
@@ -18,6 +18,7 @@ from appd_core._view.scene.display import default_display, with_axes
 from appd_core._view.scene.labels import change_text
 from appd_core._view.traces.catalogue import trace_choices
 
+from ..command import command
 from ..live.schedule import begun, step_of
 from ..models import built_in_specs
 from ..scenario import ON_CHANGE, Scenario
@@ -40,37 +41,46 @@ class Actions:
 
     # The run
 
+    @command
     def model(self, name: str) -> None:
         spec = (not name and self._now.own_model) or built_in_specs()[one_of("model", name, built_in_specs())]
         self._controls.act("the choice of model", with_model(self._now, default_setup(spec)))
 
+    @command
     def start(self, name: str) -> None:
         start = one_of("start", name, self._controls.spec.starts)
         self._controls.act("the choice of start", with_setup(restarted(self._now), start=start))
 
+    @command
     def method(self, name: str) -> None:
         method = one_of("method", name, METHODS)
         self._controls.act("the choice of method", with_setup(restarted(self._now), method=method, numerics=()))
 
+    @command
     def restart(self) -> None:
         again = restarted(self._now)
         self._controls.act("the restart", again._replace(playing=again.playing or again.script is not None))
 
+    @command
     def undo(self) -> None:
         self._controls.undo()
 
+    @command
     def refine(self) -> None:
         settings = self._now.setup.settings
         numerics = unusual(settings._replace(tolerance=max(refined(settings.tolerance), FINEST_TOLERANCE)))
         self._controls.act("the refinement", with_setup(self._now, numerics=numerics))
 
+    @command
     def on_change(self, choice: str) -> None:
         self._controls.choose(on_change=one_of("choice", choice, ON_CHANGE))
 
+    @command
     def pulse(self, name: str, value: str, duration: str) -> None:
         values = {name: parse_number(value, "the pulse's value")}
         self._disturb(Pulse(0, values, parse_number(duration, "the pulse's duration")))
 
+    @command
     def shift(self, across: str, up: str) -> None:
         """Of every group that has the plane's variables. A spread cannot be shifted."""
         spec = self._controls.spec
@@ -86,33 +96,40 @@ class Actions:
 
     # Time
 
+    @command
     def play(self) -> None:
         self._controls.choose(playing=not self._now.playing)
         if self._now.playing:
             self._controls.notice = Notice()
 
+    @command
     def step(self) -> None:
         self._controls.choose(playing=False, moment=self._now.moment + step_of(self._now.setup))
 
+    @command
     def seek(self, time: str) -> None:
         moment = min(max(parse_number(time, "the time"), self._controls.run.earliest), self._now.reached)
         self._controls.choose(playing=False, moment=moment)
 
+    @command
     def speed(self, text: str) -> None:
         speed = math.inf if text == "inf" else positive_number(parse_number(text, "the speed"), "the speed")
         self._controls.choose(speed=speed)
 
     # Comparing
 
+    @command
     def cells(self, _: str) -> None:
         setup = self._now.setup
         self._controls.choose(setup=setup._replace(cells=0 if setup.cells else self._now.cell_count))
 
+    @command
     def cell_count(self, text: str) -> None:
         count, setup = checked_cells(text), self._now.setup
         beside = setup._replace(cells=count) if setup.cells else setup
         self._controls.choose(setup=beside, cell_count=count or self._now.cell_count)
 
+    @command
     def pin(self) -> None:
         setup, until = self._now.setup, self._now.reached
         if not until:
@@ -120,38 +137,49 @@ class Actions:
         past = setup._replace(cells=0, changes=setup.changes[: begun(setup, until)])
         self._controls.choose(ghost=Scenario(past, default_display(setup.spec), until=until))
 
+    @command
     def unpin(self) -> None:
         self._controls.act("clearing the ghost", self._now._replace(ghost=None))
 
     # The view
 
+    @command
     def layer(self, name: str) -> None:
         self._show(layers=_toggled(self._now.display.layers, one_of("layer", name, LAYERS)))
 
+    @command
     def trace(self, name: str) -> None:
         self._show(traces=_toggled(self._now.display.traces, one_of("trace", name, trace_choices(self._controls.spec))))
 
+    @command
     def scale(self, name: str) -> None:
         self._show(log=name == "log")
 
+    @command
     def span(self, text: str) -> None:
         self._show(span=checked_span(self._controls.spec, text))
 
+    @command
     def view(self, *ends: str) -> None:
         self._show(**checked_view(ends))
 
+    @command
     def x(self, name: str) -> None:
         self._choose_axis(0, name)
 
+    @command
     def y(self, name: str) -> None:
         self._choose_axis(1, name)
 
+    @command
     def equations(self, _: str) -> None:
         self._controls.choose(equations=not self._now.equations)
 
+    @command
     def presenting(self, choice: str) -> None:
         self._controls.choose(presenting=choice == "on")
 
+    @command
     def dismiss(self) -> None:
         self._controls.notice = Notice()
 

@@ -4,6 +4,7 @@ from appd_core._model.checks import one_of
 from appd_core._model.text import parse_number
 
 from .. import hosting
+from ..command import command
 from ..links.address import shared_link
 from ..links.lessons import lessons
 from ..links.reading import complaint, read_fields, split_link
@@ -51,9 +52,11 @@ class Navigation:
     def __init__(self, controls: Controls, wire: Wire) -> None:
         self._controls, self._wire = controls, wire
 
+    @command
     def link(self) -> None:
         self._wire.reply(link=shared_link(self._controls.scenario))
 
+    @command
     def open(self, link: str) -> None:
         fields, now = split_link(link), self._controls.scenario
         lesson, of_step, problems = _linked_step(fields)
@@ -74,6 +77,7 @@ class Navigation:
             rest = [f"and {len(problems) - MOST_COMPLAINTS} more"] * (len(problems) > MOST_COMPLAINTS)
             self._controls.notice = Notice("\n".join(["Left out of the link:", *problems[:MOST_COMPLAINTS], *rest]))
 
+    @command
     def lesson(self, name: str) -> None:
         """Open the lesson with this name. No name closes the open one, and leaves its run."""
         now = self._controls.scenario
@@ -83,6 +87,7 @@ class Navigation:
             self._controls.act("closing the lesson", now._replace(lesson=None, script=None, on_change="perturb"))
             self._controls.notice = Notice("The lesson's run stays here, with its settings and its view.", "leftover")
 
+    @command
     def lesson_step(self, move: str) -> None:
         """Go this many steps on, and set that step's run up."""
         lesson, steps = self._controls.scenario.lesson, round(parse_number(move, "the move"))

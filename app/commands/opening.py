@@ -20,6 +20,7 @@ from appd_core._view.recording.setup import Setup, default_setup
 from appd_core._view.scene.labels import values_text
 
 from .. import hosting
+from ..command import command
 from ..jobs import Jobs
 from ..live.compiling import check_room, compiled_marker
 from ..models import built_in_specs
@@ -57,23 +58,28 @@ class Opening:
         self._controls, self._wire, self._jobs = controls, wire, jobs
         self._parts: dict[str, str] = {}  # of the file that each view is sending
 
+    @command
     def editor(self, choice: str) -> None:
         hosting.check_editor()
         self._controls.choose(editor=choice == "open")
 
+    @command
     def mathjax(self) -> None:
         """A notebook has no address from which to fetch it."""
         self._wire.send_script("mathjax", deflated_mathjax())
 
+    @command
     def codemirror(self) -> None:
         self._wire.send_script("codemirror", deflated_editor())
 
+    @command
     def apply(self, text: str) -> None:
         if foreign_kind("", data := text.encode(errors="replace")):
             self._convert(UNNAMED, data)
         else:
             self._apply(plain_lines(text), UNNAMED, self._adopt_edited)
 
+    @command
     def upload_part(self, begins_at: str, content: str) -> None:
         """Keep a part of a file, in base64, until `upload` brings the last one. `begins_at` counts characters."""
         self._parts[self._wire.view] = self._joined(begins_at, content)
@@ -86,6 +92,7 @@ class Opening:
             raise ValueError("a part of the file was lost on its way; please try again")
         return earlier + content
 
+    @command
     def upload(self, name: str, content: str, begins_at: str = "0") -> None:
         """Open a model, a saved run or a start, of which this is the whole in base64, or the last part."""
         data = base64.b64decode(self._joined(begins_at, content))

@@ -11,6 +11,7 @@ from appd_core._view.export.table import traces_csv
 from appd_core._view.recording.track import KEPT_RECORDS
 from appd_core._view.scene.palette import THEMES
 
+from ..command import command
 from ..jobs import Jobs
 from ..live.history import History
 from ..state.controls import Controls, Notice
@@ -45,6 +46,7 @@ class Sharing:
     def __init__(self, controls: Controls, wire: Wire, jobs: Jobs) -> None:
         self._controls, self._run, self._wire, self._jobs = controls, controls.run, wire, jobs
 
+    @command
     def table(self) -> None:
         """A table that lacks the run's beginning says so in its name."""
         spec = self._controls.spec
@@ -61,17 +63,21 @@ class Sharing:
 
         self._jobs.add(self._run.ask(_table), send)
 
+    @command
     def recipe(self) -> None:
         name = file_name(self._controls.spec, ".json")
         self._jobs.add(self._run.ask(_recipe), lambda data: self._wire.send_file(name, data))
 
+    @command
     def save(self) -> None:
         self._jobs.add(self._run.ask(History.saved), lambda saved: self._make(".nc", "save_run", saved))
 
+    @command
     def picture(self, theme: str) -> None:
         one_of("theme", theme, THEMES)
         self._jobs.add(self._run.still(), lambda frame: self._make(".png", "make_picture", ".png", frame, theme))
 
+    @command
     def movie(self, suffix: str, theme: str) -> None:
         scenario = self._controls.scenario
         one_of("kind of movie", suffix, (".mp4", ".gif", ".html"))
@@ -82,6 +88,7 @@ class Sharing:
             lambda run: self._make(suffix, "make_picture", suffix, *run, *looks),
         )
 
+    @command
     def cancel(self) -> None:
         self._jobs.cancel()
 
