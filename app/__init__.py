@@ -1,1 +1,1 @@
-"""The dashboard: `panel serve app`."""
+"""This package is the dashboard, which `panel serve app` serves."""

@@ -1,4 +1,4 @@
-"""What `panel serve app` runs as the server starts, and for each request of the page."""
+"""Define the hooks that `panel serve app` runs as the server starts, and for each request of the page."""
 
 import logging
 from typing import Any

@@ -1,4 +1,4 @@
-"""The dashboard as a Panel component."""
+"""Provide the dashboard as a Panel component."""
 
 import asyncio
 import functools
@@ -45,7 +45,7 @@ class _ModelParameter(param.Parameter):
 
 
 class Dashboard(JSComponent):
-    """A live run with its plots and controls, for `panel serve`, a layout of your own, or a notebook.
+    """A dashboard shows a live run with its plots and controls, under `panel serve`, in a layout or in a notebook.
 
     The run goes on while a browser shows it.
 
@@ -70,7 +70,7 @@ class Dashboard(JSComponent):
     model: Any = _ModelParameter(precedence=-1)
     parameters: Any = param.Parameter(constant=True, precedence=-1)
 
-    _shown: Setup  # what `parameters` stands for
+    _shown: Setup  # the setup whose values `parameters` holds
     _attributes: dict[str, str]
 
     # The names with which Panel asks for a component's parts
@@ -96,7 +96,7 @@ class Dashboard(JSComponent):
         self.param.watch(self._on_model, "model")
 
     def result(self) -> Result:
-        """The run up to the moment that is shown, with its last 20,000 records. It can be saved and carried on."""
+        """Return the run up to the moment shown, with its last 20,000 records. It can be saved and carried on."""
         stepper = Stepper.resumed(self._session.saved())
         stepper.warn()
         return stepper.result()
@@ -129,11 +129,11 @@ class Dashboard(JSComponent):
             self._greet(str(view), str(arguments[0]), any(arguments[1:]))
         else:
             work = self._commands.get(name) or functools.partial(self._session.act, name)
-            self._session.obey(view, int(serial), name, functools.partial(work, *map(str, arguments)))
+            self._session.execute(view, int(serial), name, functools.partial(work, *map(str, arguments)))
 
     def _greet(self, view: str, address: str, framed: bool) -> None:
         async def greet() -> None:
-            """A coroutine, since a plain callback may run on a worker thread, which has no event loop."""
+            """Greet the view on the event loop. A plain callback might run on a worker thread, which has none."""
             self._session.greet(asyncio.get_running_loop(), view, address, framed)
 
         if (document := pn.state.curdoc) and document.session_context:
@@ -161,7 +161,7 @@ class Dashboard(JSComponent):
     # From the parameters to the run
 
     def _on_parameters(self, *events: Any) -> None:
-        """It is the first watcher, so no other hears a value that the model refuses."""
+        """Apply changed parameters to the run. This watcher is the first, so no other sees a refused value."""
         if events[0].obj is not self.parameters:
             raise ValueError("these are the parameters of an earlier model; use `dashboard.parameters` again")
         names = {attribute: name for name, attribute in self._attributes.items()}
@@ -190,7 +190,7 @@ class Dashboard(JSComponent):
     # From the run to the parameters
 
     def _follow_run(self) -> None:
-        """After a timed change, a link, a file or another model."""
+        """Update `parameters` and `model` after a timed change, a link, a file or a choice of model."""
         with self._session.locked():
             before, self._shown = self._shown, (setup := self._session.controls.standing)
         if setup.spec != before.spec:
@@ -219,6 +219,6 @@ def _first_setup(spec: Spec, parameters: Mapping[str, float] | None, start: Star
 
 
 def _default_size(layout: Mapping[str, Any]) -> dict[str, Any]:
-    """The plots fill whatever room there is, so they have no size of their own."""
+    """Return the component's default size. The plots fill whatever room there is, so they have none of their own."""
     mode = layout.get("sizing_mode", "fixed" if "width" in layout else "stretch_width")
     return {"sizing_mode": mode} | ({"min_height": LEAST_HEIGHT} if mode in TALL_MODES else {"height": HEIGHT})

@@ -1,4 +1,4 @@
-"""What the server's owner allows. The environment sets it, and so do the options of `appd serve`."""
+"""Read what the server's owner allows from the environment, which the options of `appd serve` also set."""
 
 import os
 

@@ -1,4 +1,4 @@
-"""A dashboard's work in other threads and processes, and what to do with each result."""
+"""Track a dashboard's work in other threads and processes, and pass each result to its callback."""
 
 from collections.abc import Callable
 from concurrent.futures import Future
@@ -13,7 +13,7 @@ class Progress(NamedTuple):
 
 
 class Jobs:
-    """A dashboard has one child process at a time, besides its sweep's."""
+    """This class holds a dashboard's pending jobs, of which at most one is a child process."""
 
     def __init__(self) -> None:
         self._waiting: dict[Future[Any], Callable[[Any], None]] = {}
@@ -35,7 +35,7 @@ class Jobs:
         self._waiting[future] = then
 
     def start(self, label: str, then: Callable[[Any], None], kind: str, task: str, *arguments: object) -> None:
-        """`task` names a function of live/tasks.py."""
+        """Run the function `task` of live/tasks.py in a child process, and later pass its result to `then`."""
         if self.progress:
             raise ValueError(f"still {self.label.lower()}; wait for that, or cancel it")
         self._child, self.label = Child(kind, task, *arguments), label
@@ -48,7 +48,7 @@ class Jobs:
             self._child = None
 
     def poll(self) -> None:
-        """Raises what a job raised."""
+        """Pass each finished job's result to its callback, or raise the job's exception."""
         for future in [each for each in self._waiting if each.done()]:
             if self._child and future is self._child.future:
                 self._child = None

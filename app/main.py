@@ -1,4 +1,4 @@
-"""What `panel serve app` runs for each tab. It imports the package only where it can catch a fault in it."""
+"""Build the page for each tab of `panel serve app`. The package is imported where an error in it can be shown."""
 
 import html
 import logging

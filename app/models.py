@@ -1,4 +1,4 @@
-"""The models that the page offers."""
+"""List the models that the page offers."""
 
 import functools
 import itertools
@@ -29,5 +29,5 @@ def subject(name: str) -> str:
 
 
 def model_name(spec: Spec) -> str:
-    """Empty for a user's own."""
+    """Return the name of the built-in model that equals this one, or "" for a user's own model."""
     return next((name for name, each in built_in_specs().items() if each == spec), "")

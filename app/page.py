@@ -1,4 +1,4 @@
-"""The served page: a dashboard that fills the window, with lessons, links and a limit on tabs."""
+"""Build the served page: a dashboard that fills the window, with lessons, links and a limit on tabs."""
 
 import functools
 import weakref
@@ -58,7 +58,7 @@ class PageSession(Session):
         return True
 
     def leave(self, view: str) -> None:
-        """A closed tab gives its place up at once, though Bokeh keeps its document a while."""
+        """Free a closed tab's place at once, although Bokeh keeps its document a while."""
         _admitted.discard(self)
         super().leave(view)
 

@@ -1,4 +1,4 @@
-"""A model's parameters as `param` parameters."""
+"""Expose a model's parameters as `param` parameters."""
 
 from collections.abc import Mapping
 
@@ -8,7 +8,10 @@ from appd_core._model.spec import Spec
 
 
 def attribute_names(spec: Spec) -> dict[str, str]:
-    """By parameter. One that `param` or Python has a use for, such as `name`, gets a trailing underscore."""
+    """Map each parameter to its attribute's name.
+
+    A name that `param` or Python reserves, such as `name`, gets a trailing underscore.
+    """
     attributes: dict[str, str] = {}
     for name in spec.parameters:
         attribute = name
@@ -20,7 +23,10 @@ def attribute_names(spec: Spec) -> dict[str, str]:
 
 
 def make_parameters(spec: Spec, values: Mapping[str, float]) -> param.Parameterized:
-    """A slider's range is no limit on a value. The model's free text is left out, as widgets would show it as HTML."""
+    """Return an object with the model's parameters at these values.
+
+    A slider's range is only a soft bound. The model's free text is left out, as widgets would show it as HTML.
+    """
     attributes = attribute_names(spec)
     numbers = {
         attributes[name]: param.Number(each.value, softbounds=each.range, label=name)

@@ -1,4 +1,4 @@
-"""The one description of a page: a run, how far it has come, and the way it is shown. A link holds one."""
+"""Define the scenario, which describes a whole page: a run, how far it has come, and how it is shown."""
 
 import base64
 import json
@@ -48,6 +48,8 @@ class OpenLesson(NamedTuple):
 
 
 class Scenario(NamedTuple):
+    """A scenario is the page's whole state as one immutable value. A link holds one."""
+
     setup: Setup
     display: Display
     speed: float = 1.0  # times the model's pace; infinite for as fast as possible
@@ -57,17 +59,17 @@ class Scenario(NamedTuple):
     moment: float = 0.0  # the time that is shown
     playing: bool = True
     sliders: tuple[str, ...] | None = None  # for a bare page, which has only these and the plots
-    instrument: tuple[str, ...] = ()  # that is set to work on this run: its kind, and its form's texts
+    instrument: tuple[str, ...] = ()  # the one that is started on this run: its kind, and its form's texts
     reached: float = 0.0  # how far the run has come; later changes are still to come
-    script: tuple[TimedChange, ...] | None = None  # of a lesson's step or an iframe: what a restart plays again
+    script: tuple[TimedChange, ...] | None = None  # the changes that a restart replays, in a lesson or an iframe
     lesson: OpenLesson | None = None
-    study: str = ""  # that stands in place of the plots
+    study: str = ""  # the one that is shown in place of the plots
     forms: tuple[tuple[str, str], ...] = ()  # the texts that the user has put in the studies' forms
     on_change: str = "perturb"
     cell_count: int = DEFAULT_CELLS  # for the cells beside the run, when they are on
     presenting: bool = False
     editor: bool = False
-    own_model: Spec | None = None  # the last one that was the user's, which stays in the menu
+    own_model: Spec | None = None  # the user's last own model, which stays in the menu
 
     def with_forms(self, texts: Iterable[tuple[str, str]]) -> "Scenario":
         """Return the scenario with these texts in the fields of its forms."""
@@ -75,7 +77,7 @@ class Scenario(NamedTuple):
         return self._replace(forms=tuple(sorted(known.items())))
 
     def with_instrument(self, kind: str, texts: Sequence[str]) -> "Scenario":
-        """Return the scenario with this instrument in view, and at work if its form's texts are given."""
+        """Return the scenario with this instrument in view, and started if its form's texts are given."""
         if len(texts) not in (0, len(form := FORMS[one_of("instrument", kind, FORMS)])):
             raise ValueError(f"write {kind};{';'.join(form)}")
         shown = self.with_forms(zip(form, texts, strict=False))
@@ -83,7 +85,7 @@ class Scenario(NamedTuple):
 
 
 def packed(value: dict[str, Any]) -> str:
-    """JSON, deflated, in the base64 that is safe in an address."""
+    """Encode a value for a link, as deflated JSON in URL-safe base64."""
     data = json.dumps(value, ensure_ascii=False, separators=(",", ":")).encode()
     if len(data) > MOST_PACKED:
         raise ValueError("the start is too large for a link; save the run instead")
@@ -91,11 +93,11 @@ def packed(value: dict[str, Any]) -> str:
 
 
 def unpacked(text: str, /, **kinds: type) -> list[Any]:
-    """The values of these keys, which must be of these kinds."""
+    """Decode what `packed` wrote, and return the values of these keys, which must have these types."""
     try:
         inflater = zlib.decompressobj()
         value = json.loads(inflater.decompress(base64.urlsafe_b64decode(text + "=="), MOST_PACKED + 1))
-        json.dumps(value, ensure_ascii=False).encode()  # which refuses half a character
+        json.dumps(value, ensure_ascii=False).encode()  # which refuses a lone surrogate
         if inflater.eof and all(isinstance(value[key], kind) for key, kind in kinds.items()):
             return [value[key] for key in kinds]
     except (ValueError, zlib.error, KeyError, TypeError, RecursionError):

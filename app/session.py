@@ -1,4 +1,4 @@
-"""One dashboard at work: it passes the browser's commands to the run, and the run's frames to the browser.
+"""Pass the browser's commands to a dashboard's run, and the run's frames to the browser.
 
 Commands come on whichever thread Panel or the user's program chooses, so all state is under one lock. Messages and
 timers go through the event loop of the server or notebook, which keeps them in order.
@@ -27,7 +27,7 @@ from .commands.sharing import Sharing
 from .jobs import Jobs
 from .live.history import History
 from .live.run import LiveRun
-from .live.schedule import begun
+from .live.schedule import count_begun
 from .scenario import Scenario
 from .state.controls import Controls, Notice
 from .state.description import describe
@@ -38,17 +38,20 @@ from .studies.sweeping import Sweeping
 from .transport.packing import pack_frame
 from .transport.wire import Wire
 
-TICK_SECONDS = 0.25  # for what is not a frame
+TICK_SECONDS = 0.25  # between polls of everything but frames
 FRAME_SECONDS = 0.033
-UNASKED = ("mathjax", "codemirror")  # commands that the browser gives by itself
+AUTOMATIC_COMMANDS = ("mathjax", "codemirror")  # commands that the browser gives by itself
 
 
-def _kind(setup: Setup) -> tuple[Spec, str]:
+def _model_and_method(setup: Setup) -> tuple[Spec, str]:
     return setup.spec, setup.method
 
 
 class Session:
-    """`send` takes a message to the browsers. `on_change` is called, without the lock, when the setup has changed."""
+    """A session connects one dashboard's run to the browsers that show it.
+
+    `send` takes a message to the browsers. `on_change` is called, without the lock, when the setup has changed.
+    """
 
     def __init__(self, setup: Setup, send: Callable[[list[Any]], None], on_change: Callable[[], None]) -> None:
         self.send = send
@@ -68,16 +71,16 @@ class Session:
         )
         self._on_change, self._lock = on_change, threading.RLock()
         self._loop: asyncio.AbstractEventLoop | None = None
-        self._described: object = None  # what the browsers' state was last made from
+        self._described: object = None  # the `_state_key` of the state that was last sent
         self._views: set[str] = set()
         self._ticking = self._frame_under_way = False
         self._frame_asked_at = 0.0
-        self._drawn_as, self._first_frame = _kind(setup), 0  # earlier frames are of another model or method
-        self._announced = self.controls.standing  # to `on_change`
+        self._drawn_as, self._first_frame = _model_and_method(setup), 0  # earlier frames are of another model or method
+        self._announced = self.controls.standing  # the setup at the last call of `on_change`
 
     @contextlib.contextmanager
     def locked(self) -> Iterator[None]:
-        """For any use of the controls or the run, whose moment stands still. Then the browsers hear what is new."""
+        """Lock the controls and freeze the run's time. On leaving, send the browsers what has changed."""
         with self._lock:
             try:
                 with self.run.clock:
@@ -92,7 +95,10 @@ class Session:
     # The browser's side
 
     def greet(self, loop: asyncio.AbstractEventLoop, view: str, address: str, framed: bool = False) -> None:
-        """A new view, in a page at this address that may be in an iframe. Nothing runs before the first."""
+        """Register a new view, whose page has this address and may be in an iframe.
+
+        The run does not start before the first view.
+        """
         with self.locked():
             if loop is not self._loop:
                 self._loop, self._ticking, self._frame_under_way = loop, False, False
@@ -117,7 +123,7 @@ class Session:
                 self.instrument.cancel()
 
     def describe(self) -> dict[str, Any]:
-        self._described = self._news()
+        self._described = self._state_key()
         notice = {"text": self.controls.notice.text, "kind": self.controls.notice.kind}
         return describe(self.controls) | {
             "notice": notice | {"compiledShare": self.run.compiled_share},
@@ -125,11 +131,11 @@ class Session:
             "firstFrame": self._first_frame,
         }
 
-    def obey(self, view: str, serial: int, name: str, work: Callable[[], None]) -> None:
-        """The work runs without the lock, since it may call a user's watchers."""
+    def execute(self, view: str, serial: int, name: str, work: Callable[[], None]) -> None:
+        """Run a view's command and acknowledge it. The lock is not held, since a user's watchers may run."""
         if view in self._views:
             self.wire.view = view
-            if name not in UNASKED and self.controls.notice.kind in ("refusal", "note"):
+            if name not in AUTOMATIC_COMMANDS and self.controls.notice.kind in ("refusal", "note"):
                 self.controls.notice = Notice()
             self.attempt(work)
             with self.locked():
@@ -149,7 +155,7 @@ class Session:
     # Python's side
 
     def saved(self) -> SavedRun:
-        """The run as it stands. It waits for the commands given so far, and for the compiler."""
+        """Return the run in its present state, after waiting for the compiler and the commands so far."""
 
         def caught_up(history: History) -> SavedRun:
             while history.catching_up:
@@ -165,6 +171,7 @@ class Session:
         return future.result()
 
     def attempt(self, work: Callable[[], None]) -> None:
+        """Do the work, and show any error as a notice on the page."""
         try:
             work()
         except ValueError as error:
@@ -174,22 +181,25 @@ class Session:
             self.controls.notice = Notice(f"Not done, because of a fault: {error!r}", "refusal")
 
     def _post(self, work: Callable[..., object], *arguments: object) -> None:
-        """In an empty context, or Panel would take the loop for the holder of the caller's document."""
+        """Schedule a call on the event loop.
+
+        Its context is empty, or Panel would assume that the loop holds the lock of the caller's document.
+        """
         if self._loop:
             with contextlib.suppress(RuntimeError):  # the loop has closed
                 self._loop.call_soon_threadsafe(work, *arguments, context=contextvars.Context())
 
-    def _news(self) -> object:
+    def _state_key(self) -> object:
         """Return a value that differs whenever the browsers' state does. The moment of a playing run is in frames."""
         run, controls = self.run, self.controls
-        if self._drawn_as != (kind := _kind(controls.scenario.setup)) or run.failed:
+        if self._drawn_as != (kind := _model_and_method(controls.scenario.setup)) or run.failed:
             self._drawn_as, self._first_frame = kind, self.wire.next_frame
         paused_at = None if run.scenario.playing else (run.scenario.moment, run.scenario.reached)
         work = run.compiled_share, self.jobs.progress, self._first_frame
-        return run.serial, paused_at, begun(run.scenario.setup, run.scenario.moment), controls.notice, work
+        return run.serial, paused_at, count_begun(run.scenario.setup, run.scenario.moment), controls.notice, work
 
     def _follow_up(self) -> None:
-        """Tell the browsers the news, ask for a frame if they have room, and keep ticking while there is work."""
+        """Send any changed state, ask for a frame if one may be sent, and keep polling while there is work."""
         controls, run = self.controls, self.run
         if not self._views or not self._loop:
             return
@@ -201,7 +211,7 @@ class Session:
             run.tick(want_frame=wanted)
         if cause := run.take_fault():
             controls.notice = Notice(f"Paused: {cause}")
-        if self._news() != self._described:
+        if self._state_key() != self._described:
             self.wire.send_state(self.describe())
         under_way = self.jobs.under_way or self.sweep.under_way or self.instrument.under_way
         if not self._ticking and ((run.active and self.wire.watched) or under_way):
@@ -216,14 +226,16 @@ class Session:
             self.attempt(self.jobs.poll)
 
     def _pack_frame(self, frame: Frame, readings: dict[str, Any]) -> None:
-        """On the run's thread, which must never wait for the lock."""
-        self._post(self._deliver, _kind(frame.setup), pack_frame(frame, readings))
+        """Pack a frame and hand it to the event loop. This runs on the run's thread, which must not lock."""
+        self._post(self._deliver, _model_and_method(frame.setup), pack_frame(frame, readings))
 
     def _deliver(self, kind: tuple[Spec, str], packed: bytes) -> None:
         early = self._frame_asked_at + FRAME_SECONDS - time.monotonic()
         asyncio.get_running_loop().call_later(early, self._allow_frame)
         with self.locked():
-            if kind == _kind(self.controls.scenario.setup):  # or it was made just before a change of model or method
+            if kind == _model_and_method(
+                self.controls.scenario.setup
+            ):  # or it was made just before a change of model or method
                 self.wire.send_frame(packed)
 
     def _allow_frame(self) -> None:

@@ -1,1 +1,1 @@
-"""The commands that the browser may give."""
+"""This package has the commands that the browser may give."""

@@ -1,4 +1,4 @@
-"""The commands of the controls for the run, its time and its view.
+"""Carry out the commands of the controls for the run, its time and its view.
 
 The sliders are not here: they set the parameters of dashboard.py.
 """
@@ -19,7 +19,7 @@ from appd_core._view.scene.labels import change_text
 from appd_core._view.traces.catalogue import trace_choices
 
 from ..command import command
-from ..live.schedule import begun, step_of
+from ..live.schedule import count_begun, step_of
 from ..models import built_in_specs
 from ..scenario import ON_CHANGE, Scenario
 from ..state.choices import checked_cells, checked_span, checked_view
@@ -82,7 +82,7 @@ class Actions:
 
     @command
     def shift(self, across: str, up: str) -> None:
-        """Of every group that has the plane's variables. A spread cannot be shifted."""
+        """Shift every group that has the plane's variables by these amounts. A spread cannot be shifted."""
         spec = self._controls.spec
         names = dict.fromkeys(list(plane_axes(spec))[axis] for axis in self._now.display.axes)
         moves = {
@@ -134,7 +134,7 @@ class Actions:
         setup, until = self._now.setup, self._now.reached
         if not until:
             raise ValueError("the run has no traces to pin yet")
-        past = setup._replace(cells=0, changes=setup.changes[: begun(setup, until)])
+        past = setup._replace(cells=0, changes=setup.changes[: count_begun(setup, until)])
         self._controls.choose(ghost=Scenario(past, default_display(setup.spec), until=until))
 
     @command
@@ -190,12 +190,12 @@ class Actions:
     def _show(self, **values: Any) -> None:
         self._controls.choose(display=self._now.display._replace(**values))
 
-    def _choose_axis(self, side: int, name: str) -> None:
-        """Choosing the other side's variable swaps the two."""
+    def _choose_axis(self, axis_number: int, name: str) -> None:
+        """Put a variable on one axis of the plane. Choosing the other axis's variable swaps the two."""
         spec, display = self._controls.spec, self._now.display
         names = list(plane_axes(spec))
         axes, variable = list(display.axes), names.index(one_of("variable", name, names))
-        if axes[1 - side] == variable:
-            axes[1 - side] = axes[side]
-        axes[side] = variable
+        if axes[1 - axis_number] == variable:
+            axes[1 - axis_number] = axes[axis_number]
+        axes[axis_number] = variable
         self._controls.choose(display=with_axes(display, spec, (axes[0], axes[1])))

@@ -1,4 +1,4 @@
-"""The actions that only the served page has: links and lessons."""
+"""Carry out the commands that only the served page has, for links and lessons."""
 
 from appd_core._model.checks import one_of
 from appd_core._model.text import parse_number
@@ -10,11 +10,11 @@ from ..links.lessons import lessons
 from ..links.reading import complaint, read_fields, split_link
 from ..scenario import Fields, OpenLesson, Scenario
 from ..state.controls import Controls, Notice
-from ..state.edits import seen_by
+from ..state.edits import with_viewer_choices
 from ..transport.wire import Wire
 
 MOST_COMPLAINTS = 5
-NOT_OF_A_STEP = ("run.reached", "run.script", "page.presentation", "page.editor", "page.own_model")
+IGNORED_IN_STEPS = ("run.reached", "run.script", "page.presentation", "page.editor", "page.own_model")
 
 
 def _step(name: str, number: str) -> tuple[OpenLesson, Fields]:
@@ -27,7 +27,7 @@ def _step(name: str, number: str) -> tuple[OpenLesson, Fields]:
         raise ValueError(lesson.summary)
     index = int(one_of("step", number, [str(n + 1) for n in range(len(lesson.steps))])) - 1
     step = lesson.steps[index]
-    fields = [each for each in split_link(step.run) if each[0] not in NOT_OF_A_STEP]
+    fields = [each for each in split_link(step.run) if each[0] not in IGNORED_IN_STEPS]
     ends = [("until", time) for field, time in fields if field == "run.paused" and parse_number(time, "the time")]
     card = {"lesson": lesson.title, "index": index, "count": len(lesson.steps), **step._asdict()}
     return OpenLesson(name, index, card), [each for each in fields if each[0] != "run.paused"] + ends
@@ -74,7 +74,7 @@ class Navigation:
         has_script = lesson or self._controls.framed or scenario.sliders is not None
         self._controls.act("opening the link", _scripted(scenario) if has_script else scenario)
         if problems := problems + more:
-            rest = [f"and {len(problems) - MOST_COMPLAINTS} more"] * (len(problems) > MOST_COMPLAINTS)
+            rest = [f"and {len(problems) - MOST_COMPLAINTS} more"] if len(problems) > MOST_COMPLAINTS else []
             self._controls.notice = Notice("\n".join(["Left out of the link:", *problems[:MOST_COMPLAINTS], *rest]))
 
     @command
@@ -89,7 +89,7 @@ class Navigation:
 
     @command
     def lesson_step(self, move: str) -> None:
-        """Go this many steps on, and set that step's run up."""
+        """Move this many steps through the lesson, and start that step's run."""
         lesson, steps = self._controls.scenario.lesson, round(parse_number(move, "the move"))
         if lesson and 0 <= lesson.step + steps < lesson.card["count"]:
             self._go_to(lesson.name, lesson.step + steps + 1)
@@ -97,4 +97,4 @@ class Navigation:
     def _go_to(self, name: str, number: int) -> None:
         lesson, fields = _step(name, str(number))
         scenario = _scripted(read_fields(fields)[0]._replace(lesson=lesson))
-        self._controls.act("the lesson's step", seen_by(scenario, self._controls.scenario))
+        self._controls.act("the lesson's step", with_viewer_choices(scenario, self._controls.scenario))

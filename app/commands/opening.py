@@ -1,4 +1,4 @@
-"""The actions that bring something in: a model, a file, or the typesetter. The run goes on meanwhile."""
+"""Carry out the commands that load a model, a file or a script. The run goes on meanwhile."""
 
 import base64
 import re
@@ -56,7 +56,7 @@ def _choices_note(old: Setup, new: Setup) -> str:
 class Opening:
     def __init__(self, controls: Controls, wire: Wire, jobs: Jobs) -> None:
         self._controls, self._wire, self._jobs = controls, wire, jobs
-        self._parts: dict[str, str] = {}  # of the file that each view is sending
+        self._parts: dict[str, str] = {}  # what has arrived of each view's upload
 
     @command
     def editor(self, choice: str) -> None:
@@ -65,7 +65,7 @@ class Opening:
 
     @command
     def mathjax(self) -> None:
-        """A notebook has no address from which to fetch it."""
+        """Send MathJax to the browser, since a notebook has no URL from which to fetch it."""
         self._wire.send_script("mathjax", deflated_mathjax())
 
     @command
@@ -118,7 +118,7 @@ class Opening:
         self._apply(text, path.stem, self._adopt)
 
     def _convert(self, name: str, data: bytes) -> None:
-        """The editor shows what the file became, with any cautions at its head."""
+        """Convert an XPPAUT or SBML file, run it, and show the result in the editor with any cautions."""
 
         def adopt(spec: Spec) -> None:
             self._adopt(spec)

@@ -1,4 +1,4 @@
-"""The actions that take a run away as a file."""
+"""Carry out the commands that export a run as a file."""
 
 import math
 import re
@@ -48,7 +48,7 @@ class Sharing:
 
     @command
     def table(self) -> None:
-        """A table that lacks the run's beginning says so in its name."""
+        """Send the traces as CSV. If the run's beginning is no longer kept, the file's name says so."""
         spec = self._controls.spec
 
         def send(table: tuple[bytes, float, float]) -> None:
@@ -75,7 +75,7 @@ class Sharing:
     @command
     def picture(self, theme: str) -> None:
         one_of("theme", theme, THEMES)
-        self._jobs.add(self._run.still(), lambda frame: self._make(".png", "make_picture", ".png", frame, theme))
+        self._jobs.add(self._run.full_frame(), lambda frame: self._make(".png", "make_picture", ".png", frame, theme))
 
     @command
     def movie(self, suffix: str, theme: str) -> None:

@@ -1,1 +1,1 @@
-"""Links and lessons, which write a scenario as text."""
+"""This package reads and writes links and lessons, which hold a scenario as text."""

@@ -1,4 +1,4 @@
-"""A page as it stands, as its own address and as a link for others."""
+"""Write the page's present state as its own address, and as a link for others."""
 
 from typing import Any
 
@@ -7,7 +7,14 @@ from appd_core._engine.data.settings import DEFAULT_CELLS
 from ..scenario import MOST_FIELDS, Fields, Scenario
 from .writing import join_fields, write_fields
 
-LASTING = ("format", "model", "source", "start", "mixture", "page.own_model")  # which may be long, and seldom change
+MODEL_FIELDS = (
+    "format",
+    "model",
+    "source",
+    "start",
+    "mixture",
+    "page.own_model",
+)  # which may be long, and seldom change
 LONGEST_QUERY = 1500  # characters; servers refuse long ones, and never see what follows a #
 
 
@@ -35,5 +42,5 @@ def address_parts(scenario: Scenario, serial: int) -> dict[str, Any]:
         fields = _fields(scenario)
     except ValueError:
         fields = []
-    lasting, rest = ([each for each in fields if (each[0] in LASTING) == kind] for kind in (True, False))
+    lasting, rest = ([each for each in fields if (each[0] in MODEL_FIELDS) == kind] for kind in (True, False))
     return {"modelLink": join_fields(lasting), "runLink": join_fields(rest), "serial": serial}

@@ -29,7 +29,7 @@ class Step(NamedTuple):
 
 
 class Lesson(NamedTuple):
-    """One that cannot be read has no steps, and its `summary` says why."""
+    """A lesson is a sequence of steps. One that cannot be read has none, and its `summary` says why."""
 
     title: str
     summary: str
@@ -86,7 +86,7 @@ def _lesson(path: Path) -> Lesson:
 
 
 def lessons() -> dict[str, Lesson]:
-    """By file name, as the files stand now. Those in the folder APPD_LESSONS come on top of the built-in ones."""
+    """Read all lessons afresh, by file name. Those in the folder APPD_LESSONS add to or replace built-in ones."""
     folders = [ASSETS / "lessons", *map(Path, filter(None, [os.environ.get("APPD_LESSONS")]))]
     paths = [path for folder in folders for path in sorted(folder.glob("*.toml")) if path.is_file()]
     found = {path.stem: _lesson(path) for path in paths}

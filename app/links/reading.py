@@ -44,7 +44,7 @@ from ..scenario import (
 from ..state.choices import checked_cells, checked_span, checked_view
 from .writing import model_field
 
-QUOTED = 60  # characters of a bad value
+QUOTED = 60  # characters of an invalid value that a message quotes
 FIRST_FIELDS = ("model", "source", "method", "plane", "span", "page.sliders")  # which others depend on
 SLOW_FIELDS = ("source", "mixture", "ghost", "run.script", "page.own_model")  # of which only the last is read
 
@@ -61,14 +61,14 @@ def _source_spec(value: str) -> Spec:
 
 
 def split_link(link: str) -> Fields:
-    """Of a whole address or of its end. The fields may come after ? or after #."""
+    """Return the fields of a whole URL or of its end. They may come after ? or after #."""
     query, _, fragment = link.strip().partition("#")
     query = query.partition("?")[2] if "?" in query or "://" in query else query
     return parse_qsl(f"{query}&{fragment}", keep_blank_values=True)
 
 
 def complaint(field: str, value: str, cause: object) -> str:
-    return f"“{field[:QUOTED]}={value[:QUOTED]}{'…' * (len(value) > QUOTED)}”: {str(cause).rstrip('.')}"
+    return f"“{field[:QUOTED]}={value[:QUOTED]}{'…' if len(value) > QUOTED else ''}”: {str(cause).rstrip('.')}"
 
 
 def _named_numbers(words: list[str]) -> dict[str, float]:
@@ -78,7 +78,10 @@ def _named_numbers(words: list[str]) -> dict[str, float]:
 
 
 class _Reader:
-    """A `read_` method takes the field of its name into the scenario, or raises ValueError."""
+    """A reader builds a scenario from a link's fields.
+
+    Each `read_` method applies the field of its name, or raises ValueError.
+    """
 
     scenario: Scenario
 
@@ -238,7 +241,7 @@ class _Reader:
         self.changes.append((checked_change(self.spec, change), field, value))
 
     def take_parameters(self, fields: Fields) -> None:
-        """Together if they fit together, since one may need another; or else each that fits."""
+        """Set all the parameters at once, since one may need another. If that fails, set each that is valid."""
         numbers: list[tuple[str, str, dict[str, float]]] = []
         for field, value in fields:
             name = field.removeprefix(PARAMETER_PREFIX)
@@ -288,7 +291,7 @@ class _Reader:
 
 
 def read_fields(fields: Fields) -> tuple[Scenario, list[str]]:
-    """What the good fields say, and a complaint about each bad one."""
+    """Return the scenario that the valid fields describe, and a message about each invalid one."""
     reader = _Reader()
     if len(fields) > MOST_FIELDS:
         reader.problems.append(f"all after the first {MOST_FIELDS:,} fields")

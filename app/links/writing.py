@@ -53,8 +53,8 @@ def _run_fields(scenario: Scenario) -> Fields:
     if setup.numerics:
         fields.append(("numerics", ":".join(f"{name}:{_exact(value)}" for name, value in setup.numerics)))
     for name, value in setup.spec.notable(setup.parameters).items():
-        fields.append((PARAMETER_PREFIX * (name in FIELDS) + name, _exact(value)))
-    fields += [("cells", str(setup.cells))] * bool(setup.cells)
+        fields.append((PARAMETER_PREFIX + name if name in FIELDS else name, _exact(value)))
+    fields += [("cells", str(setup.cells))] if setup.cells else []
     fields += [("until", _exact(scenario.until))] if scenario.until < math.inf else []
     return fields + [_change_field(change) for change in setup.changes]
 
@@ -79,7 +79,10 @@ def join_fields(fields: Fields) -> str:
 
 
 def _time_fields(scenario: Scenario) -> Fields:
-    """A lesson or a bare page takes its own changes for its script, unless the link gives another."""
+    """Return the fields for the run's present time, its progress and its script.
+
+    The script of a lesson or a bare page is left out if it equals the run's changes, since that is the default.
+    """
     fields, script = [], scenario.script
     if scenario.moment or not scenario.playing:
         fields.append(("run.playing" if scenario.playing else "run.paused", _exact(scenario.moment)))

@@ -1,1 +1,1 @@
-"""Paced runs on a shared pool, their history, and child processes."""
+"""This package has the real-time runs on a shared thread pool, their history, and child processes."""

@@ -1,4 +1,4 @@
-"""States of a run's past, within a limit on memory."""
+"""Keep earlier states of a run, within a limit on memory."""
 
 import bisect
 from typing import Generic, TypeVar
@@ -9,7 +9,10 @@ State = TypeVar("State")
 
 
 class Checkpoints(Generic[State]):
-    """States by step number. Past the limit they thin out, the old ones most; the first and the last always stay."""
+    """This class stores states by step number.
+
+    Past the limit they are thinned out, the old ones most. The first and the last always stay.
+    """
 
     def __init__(self, most_bytes: int) -> None:
         self._most_bytes = most_bytes
@@ -37,12 +40,12 @@ class Checkpoints(Generic[State]):
             del self._states[self._numbers.pop(1 + int(gaps_left.argmin()))]
 
     def before(self, number: int) -> tuple[int, State]:
-        """The last one at or before this step."""
+        """Return the last checkpoint at or before this step, as its number and its state."""
         found = self._numbers[max(bisect.bisect_right(self._numbers, number) - 1, 0)]
         return found, self._states[found][0]
 
     def keep(self, first: int, last: int) -> None:
-        """Forget those that no step in this range needs."""
+        """Drop the checkpoints that no step in this range needs."""
         oldest = self.before(first)[0]
         self._numbers = [number for number in self._numbers if oldest <= number <= last]
         self._states = {number: self._states[number] for number in self._numbers}

@@ -1,6 +1,6 @@
-"""Work in a child process. Compiling, drawing and reading files hold the GIL, and would stall pages.
+"""Run work in a child process, since compiling, drawing and reading files hold the GIL and would stall pages.
 
-As a program it is that child. It takes its commands from standard input, and ends when that closes.
+Run as a program, this module is that child. It takes its commands from standard input, and ends when that closes.
 """
 
 import contextlib
@@ -20,27 +20,30 @@ from typing import IO, Any, NamedTuple
 from appd_core._compile.cache import cache_folder
 from appd_core._system.folders import PACKAGE
 
-AT_ONCE = {"compile": 2, "compile ahead": 1, "file": 2, "sweep": 2}  # the others wait their turn
+AT_ONCE = {"compile": 2, "compile ahead": 1, "file": 2, "sweep": 2}  # children of each kind; any more wait
 MOST_SECONDS = {"compile": 300, "compile ahead": 900, "file": 900, "sweep": 1800}
 NICENESS = 10
 URGENT = ("compile",)  # a page waits for it, which on a busy computer would take ten times as long at low priority
 
-_turns = {kind: threading.Semaphore(count) for kind, count in AT_ONCE.items()}
+_slots = {kind: threading.Semaphore(count) for kind, count in AT_ONCE.items()}
 
 
 class TooSlowError(ValueError):
-    """A child was stopped at its limit of time."""
+    """This error says that a child was stopped at its time limit."""
 
 
 class Workspace(NamedTuple):
-    """What a child's function is given first."""
+    """A workspace is the first argument of a child's function: a folder, and a way to report progress."""
 
-    folder: Path  # its own, which goes when it ends
+    folder: Path  # temporary, and removed when the child ends
     report: Callable[[Any], None]
 
 
 class Child:
-    """`task` names a function of tasks.py. `news` gets what it reports, and `future` what it returns."""
+    """A child runs the function `task` of tasks.py in a process of its own.
+
+    `news` collects what it reports, and `future` gets what it returns.
+    """
 
     def __init__(self, kind: str, task: str, *arguments: object) -> None:
         self.news: deque[Any] = deque()
@@ -64,7 +67,7 @@ class Child:
             self._process.kill()
 
     def _supervise(self, task: str, arguments: tuple[object, ...]) -> None:
-        turn, seconds = _turns[self._kind], MOST_SECONDS[self._kind]
+        turn, seconds = _slots[self._kind], MOST_SECONDS[self._kind]
         while not turn.acquire(timeout=0.5):
             if self.future.cancelled():
                 return
@@ -102,7 +105,7 @@ class Child:
 
 
 def child_environment() -> dict[str, str]:
-    """For a child process that shares this one's cache, even a temporary one."""
+    """Return the environment for a child process that shares this one's cache, even a temporary one."""
     return {**os.environ, "APPD_CACHE_DIR": str(cache_folder().parent)}
 
 
@@ -114,7 +117,7 @@ def _start(log: IO[bytes], nice: bool) -> subprocess.Popen[bytes]:
         stderr=log,
         cwd=PACKAGE.parent,
         env=child_environment(),
-        creationflags=getattr(subprocess, "BELOW_NORMAL_PRIORITY_CLASS", 0) * nice,
+        creationflags=getattr(subprocess, "BELOW_NORMAL_PRIORITY_CLASS", 0) if nice else 0,
     )
     if nice and hasattr(os, "setpriority"):
         with contextlib.suppress(OSError):

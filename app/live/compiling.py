@@ -23,22 +23,26 @@ def kernel_names(spec: Spec) -> list[str]:
 
 
 def compiled_marker(spec: Spec, method: str) -> Path:
-    """It begins with a kernel's name, so that it goes when that does."""
+    """Return the path of the file which says that a model is compiled for a method.
+
+    Its name begins with a kernel's name, so that it is evicted from the cache with that kernel.
+    """
     first, *others = kernel_names(spec)
     rest = hashlib.sha256(" ".join([processor(), *others]).encode()).hexdigest()[:16]
     return cache_folder() / f"{first}.{method}.{rest}.compiled"
 
 
 def check_room(spec: Spec) -> None:
+    """Raise ValueError if this model would exceed the server's limit on compiled models."""
     met = {*loaded_kernels(), *(path.name.partition(".")[0] for path in list(_compilers))}
     if not met.issuperset(kernel_names(spec)) and len(met) >= MOST_MODELS:
         raise ValueError(f"this server has reached its limit of {MOST_MODELS} compiled models; restart it to add more")
 
 
 def is_compiled(spec: Spec, method: str) -> bool:
-    """Never waits: the first call starts the compiler, and later ones look at it.
+    """Tell, without waiting, whether a model is compiled for a method. The first call starts the compiler.
 
-    If the child fails, this is true too. The run then compiles for itself, and reports the cause.
+    If the child fails, the answer is also True. The run then compiles for itself, and reports the cause.
     """
     path = compiled_marker(spec, method)
     if path not in _compilers:
@@ -49,7 +53,7 @@ def is_compiled(spec: Spec, method: str) -> bool:
 
 
 def compile_ahead(first: Spec, others: Iterable[Spec]) -> None:
-    """After the first model, and at low priority, the stages that the others need."""
+    """Compile what the other models need at low priority, once the first model is compiled."""
 
     def start(_: object = None) -> None:
         stages = dict.fromkeys(each for spec in others for each in needed_stages(spec, default_setup(spec).settings))
@@ -68,7 +72,7 @@ def compiled_share(spec: Spec, method: str) -> float:
 
 
 def check_compiled(spec: Spec, method: str) -> None:
-    """What was too slow for a child must not be tried in the server."""
+    """Raise ValueError if compiling timed out in a child, so that the server does not try it itself."""
     child = _compilers.get(compiled_marker(spec, method))
     if child and child.future.done() and isinstance(error := child.future.exception(), TooSlowError):
         raise ValueError(f"the model was not compiled: {error}")

@@ -11,10 +11,10 @@ AHEAD = 8  # windows of time that are computed beyond the present, of the 20 tha
 
 
 class GhostRun:
-    """A ghost may be longer than a history, so the part that comes into view is computed again."""
+    """This class recomputes the part of a ghost that comes into view, since a history may not hold it all."""
 
     def __init__(self, setup: Setup, until: float, shown: History | None = None) -> None:
-        """If the ghost was pinned from the history that is `shown`, it takes its traces from there."""
+        """Take the traces from the history that is `shown` if the ghost was pinned from it, or else start a run."""
         self.setup, self.until = setup, until
         self._history = None if shown and shown.has_been_through(setup, until) else History(setup)
         source = self._history or shown
@@ -26,7 +26,7 @@ class GhostRun:
         return bool(self._history and self._history.behind)
 
     def aim(self, now: float, span: float) -> None:
-        """Set out to compute what is missing within a span of this time."""
+        """Set the goal of computing whatever is missing within a span of this time."""
         first, last, times = max(now - span, 0), min(now + span, self._end), self.ghost.traces["time"]
         if first > last or (times[0] <= first and last <= times[-1] + self._spacing):
             return

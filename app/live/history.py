@@ -1,4 +1,4 @@
-"""A recording that can be changed, and taken back to an earlier time."""
+"""Extend a recording with checkpoints, so that it can be rewound and changed."""
 
 import math
 import time
@@ -14,17 +14,20 @@ from appd_core._view.recording.track import KEPT_RECORDS, Track
 
 from .checkpoints import Checkpoints
 from .limits import LONGEST_SPAN
-from .schedule import begun, same_beginning, shared_changes, values_after
+from .schedule import count_begun, same_beginning, shared_changes, values_after
 
-COLUMNS_A_CHECKPOINT = 20
+COLUMNS_PER_CHECKPOINT = 20
 CHECKPOINT_BYTES = 12_000_000
 SPACING_LEEWAY = 8
-STRIDE_SECONDS = 0.01  # between two looks at the clock, about
+STRIDE_SECONDS = 0.01  # the intended time between two checks of the deadline
 
 
 class History(Recording):
-    """`goal` is the number of the step that it is on its way to. It goes there by way of the step `reach`, if it has
-    not been that far yet. `stride` is a number of steps that takes little time."""
+    """A history is a recording that can seek to any kept time, and replay from there with other changes.
+
+    `goal` is the step that it is heading for. It first computes up to the step `reach`, if it has not been that far.
+    `stride` is the number of steps between two checks of the deadline.
+    """
 
     def __init__(self, setup: Setup, spacing: float | None = None) -> None:
         super().__init__(setup, spacing)
@@ -34,7 +37,7 @@ class History(Recording):
 
     @classmethod
     def resumed(cls, setup: Setup, saved: SavedRun) -> Self:
-        """From its checkpoint. If its records are spaced as the page's cannot be, it is replayed instead."""
+        """Resume a saved run from its checkpoint, or replay it if its record spacing does not suit the page."""
         steps = saved.record_every / choose_step(setup.spec, setup.settings)
         ratio = saved.record_every / record_spacing(setup, trace_window(setup.spec))
         fits = math.isclose(steps, round(steps)) and 1 / SPACING_LEEWAY <= ratio <= SPACING_LEEWAY
@@ -63,17 +66,17 @@ class History(Recording):
 
     def has_been_through(self, setup: Setup, until: float) -> bool:
         """Tell whether this is the setup's run, with any cells beside it, as far as that time."""
-        own = self.setup._replace(cells=0, changes=self.setup.changes[: begun(self.setup, until)])
+        own = self.setup._replace(cells=0, changes=self.setup.changes[: count_begun(self.setup, until)])
         return own == setup and boundary(until, self.step) <= self.frontier
 
     def ghost(self, setup: Setup, until: float) -> Ghost:
         """Return the traces that are kept, as those of a ghost with this setup and end."""
-        parameters = values_after(setup.parameters, setup.changes[: begun(setup, until)])
+        parameters = values_after(setup.parameters, setup.changes[: count_begun(setup, until)])
         return Ghost(setup, until, parameters, self.run.traces(0, until))
 
     @property
     def behind(self) -> int:
-        """The steps that are left to the goal."""
+        """Return the number of steps that are left to the goal."""
         return self.goal - self.number
 
     @property
@@ -90,11 +93,11 @@ class History(Recording):
 
     @property
     def parameters(self) -> dict[str, float]:
-        """As they stand at the goal, pulses aside."""
+        """Return the parameters in force at the goal, without any pulse."""
         return self.run.stepper.timetable.parameters_at(self.goal, pulses=False)
 
     def advance(self, steps: int, deadline: float = math.inf) -> None:
-        """Take as many of these steps as there is time for on the monotonic clock, and at least one."""
+        """Take as many of these steps as fit before the deadline on the monotonic clock, and at least one."""
         first, end = self.number, self.number + steps
         try:
             while self.number < end and (self.number == first or time.monotonic() < deadline):
@@ -111,7 +114,7 @@ class History(Recording):
             self.goal = max(self.goal, self.number)
 
     def catch_up(self, deadline: float = math.inf) -> None:
-        """Go on towards the goal, for as long as there is time on the monotonic clock."""
+        """Step towards the goal, until the deadline on the monotonic clock."""
         goal = self.goal
         if self.frontier >= self.reach:
             self.advance(self.behind, deadline)
@@ -125,14 +128,14 @@ class History(Recording):
         self._head_for(goal)
 
     def seek(self, moment: float, reached: float = 0.0) -> None:
-        """Set out for this moment, in a run that has come as far as `reached`. `catch_up` goes the rest of the way."""
+        """Make this moment the goal, in a run that has come as far as `reached`. `catch_up` takes the steps."""
         goal = boundary(max(moment, self.earliest), self.step)
         kept = (KEPT_RECORDS - 1) * round(self.run.spacing / self.step)
         self.reach = min(boundary(reached, self.step), goal + kept)
         self._head_for(goal)
 
     def revise(self, setup: Setup, moment: float, reached: float) -> bool:
-        """Become this setup's run at this moment, and keep the past that both have in common.
+        """Switch to this setup's run at this moment, and keep the past that both have in common.
 
         Return False, with nothing changed, if too little of that past is kept.
         """
@@ -158,7 +161,7 @@ class History(Recording):
         return True
 
     def _head_for(self, goal: int) -> None:
-        """Begin from a checkpoint if that is nearer."""
+        """Set the goal, and restore a checkpoint if that is nearer to it than the present step."""
         self.goal, target = goal, self.frontier if self.frontier < self.reach else goal
         if not self.checkpoints.before(target)[0] <= self.number <= target:
             self._restore_before(target)
@@ -177,7 +180,7 @@ class History(Recording):
 
     @property
     def _next_checkpoint(self) -> int:
-        return self.checkpoints.last + COLUMNS_A_CHECKPOINT * self.column_steps
+        return self.checkpoints.last + COLUMNS_PER_CHECKPOINT * self.column_steps
 
     def _add_checkpoint(self) -> None:
         saved = [(track.stepper.checkpoint(), track.seconds) for track in self.tracks]

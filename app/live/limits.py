@@ -1,4 +1,4 @@
-"""What a live run may ask of the server."""
+"""Limit what a live run may ask of the server."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -10,7 +10,7 @@ from appd_core._run.saved import SavedRun
 from appd_core._run.start import start_name
 from appd_core._view.recording.setup import MOST_PARTICLES, NUMERICS, Setup, unusual
 
-LONGEST_SPAN = 4  # windows
+LONGEST_SPAN = 4  # of the time axis, as a multiple of `trace_window`
 MOST_CELLS = 100_000
 
 
@@ -25,7 +25,7 @@ def check_particles(count: int) -> None:
 
 
 def page_numerics(method: str, wanted: Mapping[str, Any]) -> tuple[tuple[str, Any], ...]:
-    """Checked, and within the page's limits."""
+    """Check these numerical settings against the page's limits, and return those that are not its defaults."""
     for name in wanted:
         one_of("setting", name, NUMERICS)
     settings = checked_settings(method, **wanted)
@@ -34,7 +34,7 @@ def page_numerics(method: str, wanted: Mapping[str, Any]) -> tuple[tuple[str, An
 
 
 def saved_setup(saved: SavedRun) -> Setup:
-    """As the page can run it."""
+    """Return a saved run's setup, within the page's limits."""
     method, stored = saved.settings.method, saved.settings.stored
     numerics = page_numerics(method, {name: stored[name] for name in NUMERICS})
     last = sum(each.table.shape[1] for each in saved.checkpoint.snapshot.stocks)

@@ -1,4 +1,4 @@
-"""What the page says of a run in numbers, beside its plots."""
+"""Compute the numbers that the page shows beside a run's plots."""
 
 import math
 from typing import Any
@@ -22,7 +22,7 @@ RECENT_RECORDS = 200
 
 
 def _synchronies(history: History) -> list[float | None]:
-    """The last values of that trace."""
+    """Return each group's present synchrony, or None where it is undefined."""
     run, spec = history.run, history.setup.spec
     samples, end = round(spec.synchrony_window / run.spacing), run.stepper.recorded
     window = named_traces(spec, run.records.read(end - max(samples, 2), end)[1])
@@ -31,7 +31,10 @@ def _synchronies(history: History) -> list[float | None]:
 
 
 def _comparison(run: Track, cells: Track, first: float, last: float) -> dict[str, Any]:
-    """The gap is the root mean square difference of the first variable's means, between these times."""
+    """Compare the run with the cells beside it, in accuracy and in processor time.
+
+    The gap is the root mean square difference of the first variable's means, between these times.
+    """
     means = [between(track.traces(first, last, False), first, last)["mean"][:, 0] for track in (run, cells)]
     count = min(map(len, means))
     gaps = means[0][:count] - means[1][:count]
@@ -42,7 +45,7 @@ def _comparison(run: Track, cells: Track, first: float, last: float) -> dict[str
 
 
 def _check(stepper: Stepper, is_one_cell: bool) -> dict[str, Any] | None:
-    """The published rules' error is known, so for them it is a figure and no alarm."""
+    """Return the self-check's result. The published rules' error is known, so they get a figure and no warning."""
     witnesses, settings = stepper.driver.witnesses, stepper.settings
     if not settings.checked:
         return None

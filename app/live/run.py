@@ -1,6 +1,6 @@
 """Make a run follow its scenario, and keep it going at the wall clock's pace, in short turns on a shared pool.
 
-The public methods are for one thread at a time. They leave commands and return at once; only the pool touches the
+The public methods are for one thread at a time. They queue commands and return at once; only the pool touches the
 history, one turn at a time.
 """
 
@@ -59,15 +59,15 @@ def _kernels(scenario: Scenario) -> list[tuple[Spec, str]]:
 
 
 class LiveRun:
-    """`scenario` is the one description of the page. Commands replace it, and the run moves its moment on.
+    """A live run keeps a history in step with `scenario`, which commands replace and whose moment it advances.
 
-    Whoever holds `clock` knows that the moment stands still. `show` is called on the pool with each wanted frame.
+    The moment does not change while the lock `clock` is held. `show` is called on the pool with each wanted frame.
     """
 
     def __init__(self, scenario: Scenario, show: Callable[[Frame, dict[str, Any]], None]) -> None:
         self._show, self.clock = show, threading.RLock()
         self.scenario = self._followed = scenario
-        self.serial = self._followed_serial = self._asked_serial = 0  # of the scenarios that it has been given
+        self.serial = self._followed_serial = self._asked_serial = 0  # these count the scenarios that it was given
         self.earliest = 0.0  # the first time that it can go back to without beginning again
         self._uncompiled = _kernels(scenario)
         self._commands: deque[Callable[[], None]] = deque()
@@ -76,9 +76,9 @@ class LiveRun:
         self._ghost_run: GhostRun | None = None
         self._composer = Composer()
         self._busy = self._frame_wanted = self._moved = False
-        self.failed = False  # to begin the run of the present scenario
+        self.failed = False  # whether the present scenario's run could not start
         self._handover = threading.Lock()  # between a tick and the end of a turn
-        self._steps_due = 0.0  # steps
+        self._steps_due = 0.0  # by which the run is behind the wall clock
         self._last_cost = 0.0  # of a turn, in the processor's seconds
         self._ticked, self._paced, self._quiet_until = -math.inf, time.monotonic(), 0.0
 
@@ -88,12 +88,12 @@ class LiveRun:
 
     @property
     def compiled_share(self) -> float | None:
-        """While it is compiling."""
+        """Return the share of the compiling that is done, or None if nothing is being compiled."""
         return min((compiled_share(*each) for each in self._uncompiled), default=None)
 
     @property
     def active(self) -> bool:
-        """Whether more ticks would do anything, or a fault is yet to be taken."""
+        """Tell whether more ticks would do anything, or an error is yet to be collected."""
         return bool(self.scenario.playing or self._busy or self.compiling or self._has_work or self._faults)
 
     @property
@@ -101,7 +101,7 @@ class LiveRun:
         return run.ghost if (run := self._ghost_run) else None
 
     def follow(self, scenario: Scenario, saved: SavedRun | None = None) -> None:
-        """Make this the page's scenario. A saved run of it spares the way to its moment."""
+        """Make this the page's scenario. A saved run of it avoids computing up to its moment."""
         with self.clock:
             before, kernels = self.scenario, _kernels(scenario)
             if kernels != _kernels(before) or self._uncompiled:
@@ -109,10 +109,10 @@ class LiveRun:
             if saved or not same_beginning(before.setup, scenario.setup) or scenario.moment < self.earliest:
                 self.earliest = 0.0
             self.scenario, self.serial, self.failed = scenario, self.serial + 1, False
-            self._commands.append(functools.partial(self._obey, scenario, self.serial, saved))
+            self._commands.append(functools.partial(self._apply_scenario, scenario, self.serial, saved))
 
     def ask(self, question: Callable[[History], Answer]) -> Future[Answer]:
-        """It is answered after the commands given so far."""
+        """Queue a function of the history behind the commands so far, and return its future result."""
         future: Future[Answer] = Future()
 
         def answer() -> None:
@@ -127,23 +127,26 @@ class LiveRun:
         self._commands.append(answer)
         return future
 
-    def still(self) -> Future[Frame]:
-        """The run as it stands, at full resolution even on a crowded server."""
+    def full_frame(self) -> Future[Frame]:
+        """Return a future of the present frame, at full resolution even on a busy server."""
         return self.ask(lambda history: self._composer.frame(history, self._followed.display, self.ghost))
 
     def tick(self, want_frame: bool = False) -> None:
-        """A run that is no longer ticked stops, and holds no thread. A wanted frame comes when there is news."""
+        """Keep the run going, and perhaps ask for a frame, which comes once something has changed.
+
+        A run that is no longer ticked stops, and holds no thread.
+        """
         self._ticked = time.monotonic()
         self.wake(want_frame)
 
     def wake(self, want_frame: bool = False) -> None:
-        """Have the commands obeyed. Without ticks, the run's time stands still."""
+        """Schedule a turn for any queued commands. Without ticks, the run's time does not advance."""
         self._uncompiled = [each for each in self._uncompiled if not is_compiled(*each)]
         with self._handover:
             self._frame_wanted |= want_frame
             if not self._busy and not self.compiling and (self._running or self._has_work):
                 self._busy = True
-                self._queue_up()
+                self._submit_turn()
 
     def take_fault(self) -> str:
         """Return, once, what went wrong if the run has had to pause."""
@@ -167,7 +170,7 @@ class LiveRun:
         due = self.scenario.playing and self._history and (self._steps_due >= 1 or self._frame_wanted)
         return bool(self._commands or self._catching_up or due or (self._frame_wanted and self._moved))
 
-    def _obey(self, scenario: Scenario, serial: int, saved: SavedRun | None) -> None:
+    def _apply_scenario(self, scenario: Scenario, serial: int, saved: SavedRun | None) -> None:
         if self._asked_serial < serial < self.serial and not saved:  # it was replaced before anyone needed it
             return
         before, self._followed, self._followed_serial = self._followed, scenario, serial
@@ -193,7 +196,7 @@ class LiveRun:
             check_compiled(ghost.setup.spec, ghost.setup.method)
             self._ghost_run = GhostRun(ghost.setup, ghost.until, history)
 
-    def _queue_up(self) -> None:
+    def _submit_turn(self) -> None:
         _turns.submit(self, self._turn, None if self._commands else self._last_cost)
 
     def _turn(self) -> None:
@@ -211,7 +214,7 @@ class LiveRun:
         with self._handover:
             self._busy = self._has_work and not self.compiling and self._watched
             if self._busy:
-                self._queue_up()
+                self._submit_turn()
 
     def _guarded(self, work: Callable[[], None]) -> None:
         try:
@@ -223,19 +226,19 @@ class LiveRun:
             self._stop(f"the run failed: {error!r}. Try a restart.")
 
     def _stop(self, cause: str) -> None:
-        """A fault of a scenario that has been replaced is of no interest."""
+        """Pause the run and record the error, unless its scenario has been replaced since."""
         with self.clock:
             if self._is_current:
                 self._faults.append(cause)
                 self.failed = not self._history
-                self._note_place(playing=False)
+                self._record_position(playing=False)
 
     @property
     def _is_current(self) -> bool:
         return self._followed_serial == self.serial
 
-    def _note_place(self, playing: bool) -> None:
-        """Write into the scenario where the history is going. The caller holds the clock."""
+    def _record_position(self, playing: bool) -> None:
+        """Copy the history's goal and progress into the scenario. The caller holds the lock `clock`."""
         self.scenario = self.scenario._replace(playing=playing)
         if history := self._history:
             moment, reached = (
@@ -248,7 +251,7 @@ class LiveRun:
         if history := self._history:
             playing = self.scenario.playing
             ahead = self._steps_due if playing and self._rate(history) < SLOW_RATE and self._steps_due < 1 else 0.0
-            crowd = _turns.runs_a_core * playing
+            crowd = _turns.runs_per_core if playing else 0
             pixels = min((count for runs, count in PIXELS_IN_A_CROWD.items() if crowd > runs), default=PIXELS)
             frame = self._composer.frame(history, self._followed.display._replace(pixels=pixels), self.ghost, ahead)
             self._frame_wanted = False
@@ -267,7 +270,7 @@ class LiveRun:
             self._steps_due = 0.0
         with self.clock:
             if self._is_current:
-                self._note_place(self.scenario.playing)
+                self._record_position(self.scenario.playing)
         if ghost_run := self._ghost_run:
             ghost_run.aim(history.goal * history.step, self._followed.display.span)
             if ghost_run.behind:
@@ -279,13 +282,13 @@ class LiveRun:
     def _keep_pace(self, history: History, waited: float, deadline: float) -> None:
         rate = self._rate(history)
         self._steps_due = min(self._steps_due + waited * rate, 1 + MOST_LAG * rate) if rate < math.inf else rate
-        while steps := self._claim(history):
+        while steps := self._reserve_steps(history):
             self._steps_due -= steps
             history.advance(steps)
             if time.monotonic() > deadline:
                 return
 
-    def _claim(self, history: History) -> int:
+    def _reserve_steps(self, history: History) -> int:
         """Move the scenario's moment on before the steps are taken, so that no command lands behind the run."""
         with self.clock:
             if self._commands or not self.scenario.playing:
@@ -293,5 +296,5 @@ class LiveRun:
             to_the_end = boundary(self.scenario.until, history.step) - history.number
             steps = int(min(self._steps_due, history.stride, to_the_end if to_the_end > 0 else LAST_STEP))
             history.goal += steps
-            self._note_place(playing=not 0 < to_the_end == steps)
+            self._record_position(playing=not 0 < to_the_end == steps)
             return steps

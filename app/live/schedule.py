@@ -1,4 +1,4 @@
-"""What a setup means at a given time, and whether it can run. Nothing here needs compiled code or the run's thread."""
+"""Evaluate a setup at a given time, and check that it can run. Nothing here needs compiled code or the pool."""
 
 import bisect
 import math
@@ -25,14 +25,14 @@ def on_grid(time: float, step: float) -> float:
     return time_at(boundary(time, step), step)
 
 
-def begun(setup: Setup, time: float) -> int:
+def count_begun(setup: Setup, time: float) -> int:
     """Count the changes that begin at or before this time."""
     step = step_of(setup)
     return bisect.bisect_right(setup.changes, position_of(time, step), key=lambda each: position_of(each.time, step))
 
 
 def values_after(parameters: Mapping[str, float], changes: tuple[TimedChange, ...]) -> dict[str, float]:
-    """Return the parameters as these changes leave them. A pulse leaves no mark."""
+    """Return the parameters after these changes. A pulse has no lasting effect."""
     values = dict(parameters)
     for change in changes:
         if isinstance(change, Change):
@@ -41,7 +41,7 @@ def values_after(parameters: Mapping[str, float], changes: tuple[TimedChange, ..
 
 
 def check_values(setup: Setup, values: dict[str, float]) -> dict[str, float]:
-    """Return these values of all the parameters, if the run can take them on its way."""
+    """Return these values of all the parameters, or raise ValueError if the run cannot change to them."""
     spec, step = setup.spec, step_of(setup)
     runnable(spec, values)
     if spec.delays:

@@ -12,6 +12,8 @@ BRIEF_SECONDS = 0.008  # of the processor; briefer turns count alike, so that a 
 
 
 class Turns:
+    """This class schedules the runs' turns, which are short slices of work, fairly on one thread pool."""
+
     def __init__(self, cores: int) -> None:
         self._cores, self._pool = cores, ThreadPoolExecutor(cores, "appd-run")
         self._lock, self._tickets = threading.Lock(), itertools.count()
@@ -19,13 +21,13 @@ class Turns:
         self._last_seen: dict[int, float] = {}  # by a run's id, the oldest first
 
     @property
-    def runs_a_core(self) -> float:
+    def runs_per_core(self) -> float:
         return len(self._last_seen) / self._cores
 
     def submit(self, run: object, turn: Callable[[], None], cost: float | None = None) -> None:
-        """`cost` is the processor time of the run's last turn. The others may each take as much before this one.
+        """Queue a run's next turn, which is urgent if it has no `cost`.
 
-        Without it, the turn is urgent.
+        `cost` is the processor time of the run's last turn. The other runs may each take as much before this one.
         """
         debt = 0.0 if cost is None else max(cost, BRIEF_SECONDS)
         with self._lock:

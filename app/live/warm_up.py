@@ -1,4 +1,4 @@
-"""Run each kernel that a page needs once."""
+"""Run each kernel that a page needs once, so that it is compiled or loaded."""
 
 import contextlib
 from collections.abc import Callable

@@ -1,1 +1,1 @@
-"""How a dashboard's scenario is changed, undone and described to the browser."""
+"""This package changes a dashboard's scenario, undoes changes, and describes it to the browser."""

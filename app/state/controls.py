@@ -1,4 +1,4 @@
-"""The one place where a dashboard's scenario is replaced. Each new one is checked first, and an act can be undone."""
+"""Replace a dashboard's scenario, after checking the new one, and keep the stack for Undo."""
 
 import math
 from typing import Any, NamedTuple
@@ -9,7 +9,7 @@ from appd_core._view.recording.setup import Setup
 from appd_core._view.scene.labels import values_text
 
 from ..live.run import LiveRun
-from ..live.schedule import begun, check_setup, on_grid, same_beginning, shared_changes, step_of
+from ..live.schedule import check_setup, count_begun, on_grid, same_beginning, shared_changes, step_of
 from ..models import model_name
 from ..scenario import Scenario
 from .edits import standing, with_values
@@ -19,13 +19,18 @@ MOST_UNDONE = 50
 
 
 class Notice(NamedTuple):
-    """A plain text for the user. All go with the next act, and a refusal or a note with any next command."""
+    """A notice is a plain message for the user.
+
+    The next undoable action clears it. Any next command clears a refusal or a note.
+    """
 
     text: str = ""
-    kind: str = "problem"  # or "refusal", "note", or "leftover", which offers the model's own picture
+    kind: str = "problem"  # or "refusal", "note", or "leftover", which offers to reset the model's view
 
 
 class Controls:
+    """This class is the only place where a dashboard's scenario is replaced."""
+
     def __init__(self, run: LiveRun) -> None:
         self.run = run
         self.acts: tuple[Act, ...] = ()
@@ -45,9 +50,9 @@ class Controls:
 
     @property
     def standing(self) -> Setup:
-        """The setup with the parameters in force. It is asked for with every frame, so it is kept."""
+        """Return the setup with the parameters now in force. It is cached, since every frame needs it."""
         scenario, kept = self.scenario, self._standing
-        count = begun(scenario.setup, scenario.moment)
+        count = count_begun(scenario.setup, scenario.moment)
         if not kept or kept[0] is not scenario.setup or kept[1] != count:
             kept = self._standing = scenario.setup, count, standing(scenario)
         return kept[2]

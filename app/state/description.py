@@ -1,4 +1,4 @@
-"""The controls as the browser is told them: plain data, in parts that are sent only when they change."""
+"""Describe the controls to the browser as plain data, in parts that are sent only when they change."""
 
 import functools
 import math
@@ -21,7 +21,7 @@ from appd_core._view.scene.needs import PLANE, why_unavailable
 from appd_core._view.traces.catalogue import TRACES
 
 from ..live.limits import LONGEST_SPAN
-from ..live.schedule import begun
+from ..live.schedule import count_begun
 from ..models import built_in_specs, model_name, subject
 from ..scenario import Scenario
 from .controls import Controls
@@ -50,7 +50,7 @@ def _parameter(name: str, parameter: Parameter) -> dict[str, Any]:
 
 
 def _pulse(spec: Spec, name: str) -> list[str]:
-    """A value and a duration to offer."""
+    """Return the value and the duration that the pulse form suggests for this parameter."""
     parameter = spec.parameters[name]
     value = (
         2 * (parameter.range[1] if parameter.range else parameter.value or 1)
@@ -61,11 +61,11 @@ def _pulse(spec: Spec, name: str) -> list[str]:
 
 
 def _sweep_values(parameter: Parameter) -> str:
-    """To offer."""
+    """Return the values that the sweep form suggests for this parameter."""
     if parameter.choices:
         return ",".join(map(number_text, parameter.choices.values()))
     ends = parameter.range or (parameter.value / 2, 1.5 * parameter.value or 1)
-    return ":".join([*map(number_text, ends), "5", *["log"] * parameter.log])
+    return ":".join([*map(number_text, ends), "5", *(["log"] if parameter.log else [])])
 
 
 @functools.lru_cache(maxsize=64)
@@ -93,7 +93,7 @@ def describe_model(spec: Spec) -> dict[str, Any]:
 
 
 def _menus(scenario: Scenario) -> dict[str, Any]:
-    """For each drop-down list, its value and its options as pairs of a value and a label, and perhaps a heading."""
+    """Return each drop-down list's value and options. An option is a value, a label and perhaps a heading."""
     spec, setup, display = scenario.setup.spec, scenario.setup, scenario.display
     speeds = sorted({*SPEEDS, scenario.speed} - {math.inf})
     spans = sorted({display.span, *(trace_window(spec) * share for share in (0.25, 0.5, 1, 2, LONGEST_SPAN))})
@@ -119,7 +119,7 @@ def _unavailable(spec: Spec, method: str) -> dict[str, str]:
 
 
 def _view(scenario: Scenario) -> dict[str, Any]:
-    """The reset tool goes back to `home`."""
+    """Return the plane's present ranges, and as `home` those to which the reset tool goes back."""
     display = scenario.display
     home = with_axes(display, scenario.setup.spec, display.axes)
     return {"now": [display.x_range, display.y_range], "home": [home.x_range, home.y_range]}
@@ -128,7 +128,7 @@ def _view(scenario: Scenario) -> dict[str, Any]:
 def _to_come(scenario: Scenario) -> str:
     """List the first changes that lie after the present moment."""
     setup, spec = scenario.setup, scenario.setup.spec
-    coming = marks(spec, setup.changes[begun(setup, scenario.moment) :])
+    coming = marks(spec, setup.changes[count_begun(setup, scenario.moment) :])
     texts = [f"{label} at t = {number_text(time, 5)}" for time, label in coming[:MOST_LISTED]]
     return "; ".join(texts) + (f"; and {len(coming) - MOST_LISTED} more" if len(coming) > MOST_LISTED else "")
 
@@ -146,8 +146,8 @@ def describe(controls: Controls) -> dict[str, Any]:
                 "trace": display.traces,
                 "scale": ["log" if display.log else "linear"],
                 "on_change": [scenario.on_change],
-                "cells": ["on"] * bool(setup.cells),
-                "equations": ["on"] * scenario.equations,
+                "cells": ["on"] if setup.cells else [],
+                "equations": ["on"] if scenario.equations else [],
             },
             "unavailable": _unavailable(spec, setup.method),
         },

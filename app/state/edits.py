@@ -1,4 +1,4 @@
-"""The ways in which one scenario follows from another. They touch no run, so a refused one leaves nothing behind."""
+"""Derive one scenario from another. These functions touch no run, so a refused edit has no effect."""
 
 import contextlib
 import math
@@ -15,10 +15,10 @@ from appd_core._view.scene.display import default_display
 from appd_core._view.traces.catalogue import trace_choices
 
 from ..live.limits import saved_setup
-from ..live.schedule import begun, check_beginning, step_of, values_after
+from ..live.schedule import check_beginning, count_begun, step_of, values_after
 from ..scenario import Scenario
 
-OF_THE_VIEWER = ("presenting", "editor", "own_model", "cell_count")  # which no lesson or model sets
+VIEWER_FIELDS = ("presenting", "editor", "own_model", "cell_count")  # which no lesson or model sets
 
 
 def with_setup(scenario: Scenario, **values: Any) -> Scenario:
@@ -28,30 +28,30 @@ def with_setup(scenario: Scenario, **values: Any) -> Scenario:
 def standing(scenario: Scenario) -> Setup:
     """Return the setup with the parameters that are in force at the scenario's moment, and without changes."""
     setup = scenario.setup
-    past = setup.changes[: begun(setup, scenario.moment)]
+    past = setup.changes[: count_begun(setup, scenario.moment)]
     return setup._replace(parameters=values_after(setup.parameters, past), changes=())
 
 
-def is_at_its_end(scenario: Scenario) -> bool:
+def has_reached_until(scenario: Scenario) -> bool:
     """Tell whether the run has paused itself at the time `until`."""
     step = step_of(scenario.setup)
     return not scenario.playing and boundary(scenario.moment, step) == boundary(scenario.until, step)
 
 
-def _goes_on(scenario: Scenario) -> bool:
+def _plays_after_change(scenario: Scenario) -> bool:
     """Tell whether the run plays after a change. At a script's end it was not the user who paused it."""
-    return scenario.playing or (scenario.script is not None and is_at_its_end(scenario))
+    return scenario.playing or (scenario.script is not None and has_reached_until(scenario))
 
 
 def with_change(scenario: Scenario, change: TimedChange) -> Scenario:
-    """Make the change at the present moment, in place of all that the run has been through since.
+    """Add a change at the present moment, and discard what a rewound run had computed after it.
 
     Changes that the run has not reached yet stay.
     """
     setup, now = scenario.setup, scenario.moment
-    past, to_come = setup.changes[: begun(setup, now)], setup.changes[begun(setup, scenario.reached) :]
+    past, to_come = setup.changes[: count_begun(setup, now)], setup.changes[count_begun(setup, scenario.reached) :]
     changed = with_setup(scenario, changes=(*past, replace(change, time=now), *to_come))
-    return changed._replace(reached=now, playing=_goes_on(scenario))
+    return changed._replace(reached=now, playing=_plays_after_change(scenario))
 
 
 def restarted(scenario: Scenario, values: dict[str, float] | None = None) -> Scenario:
@@ -62,31 +62,31 @@ def restarted(scenario: Scenario, values: dict[str, float] | None = None) -> Sce
     script, parameters = scenario.script or (), standing(scenario).parameters
     parameters |= {name: scenario.setup.parameters[name] for name in values_after({}, script)} | (values or {})
     again = with_setup(scenario, parameters=parameters, changes=script)
-    again = again._replace(moment=0.0, reached=0.0, playing=_goes_on(scenario))
+    again = again._replace(moment=0.0, reached=0.0, playing=_plays_after_change(scenario))
     return again._replace(until=math.inf) if scenario.script is None else again
 
 
 def with_values(scenario: Scenario, values: dict[str, float]) -> Scenario:
-    """Set these parameters in the way that the user has chosen."""
+    """Set these parameters by a timed change or by a restart, whichever the user has chosen."""
     return restarted(scenario, values) if scenario.on_change == "restart" else with_change(scenario, Change(0, values))
 
 
-def seen_by(scenario: Scenario, viewer: Scenario) -> Scenario:
-    """Return the scenario with the viewer's own choices. A bare page stays bare."""
+def with_viewer_choices(scenario: Scenario, viewer: Scenario) -> Scenario:
+    """Return the scenario with the viewer's own choices. A page with only sliders and plots stays so."""
     parameters = scenario.setup.spec.parameters
     sliders = scenario.sliders if viewer.sliders is None else tuple(n for n in viewer.sliders if n in parameters)
-    return scenario._replace(sliders=sliders, **{name: getattr(viewer, name) for name in OF_THE_VIEWER})
+    return scenario._replace(sliders=sliders, **{name: getattr(viewer, name) for name in VIEWER_FIELDS})
 
 
 def with_model(scenario: Scenario, setup: Setup) -> Scenario:
-    """Open this run with its model's own picture. Nothing of an earlier run or a lesson stays."""
-    fresh = seen_by(Scenario(setup, default_display(setup.spec), equations=scenario.equations), scenario)
-    fresh = fresh._replace(playing=scenario.playing or is_at_its_end(scenario))
+    """Open this run with its model's default display. Nothing of an earlier run or a lesson stays."""
+    fresh = with_viewer_choices(Scenario(setup, default_display(setup.spec), equations=scenario.equations), scenario)
+    fresh = fresh._replace(playing=scenario.playing or has_reached_until(scenario))
     return fresh if scenario.lesson else fresh._replace(on_change=scenario.on_change, study=scenario.study)
 
 
 def with_run(scenario: Scenario, setup: Setup, moment: float = 0.0) -> Scenario:
-    """Turn to another run, and keep the picture if the model is the same.
+    """Switch to another run, and keep the display if the model is the same.
 
     A lesson ends, unless the run is a point of a study that was made in it.
     """
@@ -98,14 +98,14 @@ def with_run(scenario: Scenario, setup: Setup, moment: float = 0.0) -> Scenario:
         until=math.inf,
         moment=moment,
         reached=moment,
-        playing=scenario.playing or is_at_its_end(scenario),
+        playing=scenario.playing or has_reached_until(scenario),
         lesson=lesson,
         script=setup.changes if lesson else None,
     )
 
 
 def with_saved_run(scenario: Scenario, saved: SavedRun) -> Scenario:
-    """Turn to a saved run, at the moment where it stopped."""
+    """Switch to a saved run, at the moment where it stopped."""
     setup = saved_setup(saved)
     return with_run(scenario, setup, saved.checkpoint.snapshot.position * step_of(setup))
 

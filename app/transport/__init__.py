@@ -1,1 +1,1 @@
-"""What travels between the server and the browser, and how."""
+"""This package carries messages between the server and the browser."""

@@ -1,4 +1,4 @@
-"""A faster way between the served page and its browser. This file alone uses private parts of Bokeh's server.
+"""Send the served page's messages straight to the WebSocket, by way of private parts of Bokeh's server.
 
 Through Panel, each message locks the document and goes to worker threads and back, and Nagle's algorithm holds its last
 part back for 40 ms. Here the same message is one write on the socket. docs/performance.md has both ways' figures.
@@ -20,7 +20,7 @@ from tornado.iostream import StreamClosedError
 
 from .. import hosting
 
-ACCELERATED_IN_FLIGHT = 1  # frames; with nothing to hide, more would only delay a slider's mark
+ACCELERATED_IN_FLIGHT = 1  # frames; with no latency to hide, more would only delay the response to a slider
 KNOWN_VERSIONS = ("3.7.", "3.8.", "3.9.", "3.10.")  # of Bokeh
 TEXT, BINARY = 0x81, 0x82  # the first byte of a whole WebSocket message, by RFC 6455, section 5.2
 
@@ -40,7 +40,7 @@ def _framed(kind: int, payload: bytes) -> bytes:
 
 
 def _encoded(model: Any, message: list[Any]) -> bytes:
-    """As Panel and Bokeh would send it. Only its last item may be bytes."""
+    """Encode a message as Panel and Bokeh would send it. Only its last item may be bytes."""
     *items, last = message
     buffers = [last] if isinstance(last, bytes) else []
     data = [*items, {"type": "bytes", "data": {"id": "0"}} if buffers else last]
@@ -77,7 +77,7 @@ class _Socket:
         task.add_done_callback(self._writes.discard)
 
     async def _write(self, data: bytes) -> None:
-        """Bokeh holds the lock between the parts of its own messages. It is given out in order."""
+        """Write under the socket's first-come lock, which Bokeh holds between the parts of its own messages."""
         with contextlib.suppress(StreamClosedError):
             async with self._lock:
                 written = self._stream.write(data)
@@ -92,9 +92,9 @@ class _Socket:
 
 
 def accelerate(document: Any, receive: Callable[[str], None]) -> Callable[[list[Any]], None] | None:
-    """From now on the messages of this document's one component go to `receive`. Gives the function that sends.
+    """Route the messages of this document's one component to `receive`, and return a function that sends.
 
-    Call both on the event loop. None means that Panel's way stays in use.
+    Call both on the event loop. None means that messages still go through Panel.
     """
     slower = "so frames take Panel's slower way"
     if not hosting.ACCELERATOR:

@@ -1,4 +1,4 @@
-"""What stands still in the plots, which Bokeh draws: axes, grids, the colour bar, and the tools to pan and zoom.
+"""Build the Bokeh figures with the plots' static parts: axes, grids, the colour bar, and the pan and zoom tools.
 
 Each browser embeds the figures for itself and sets their ranges and labels, so the server keeps none of them.
 """
@@ -15,14 +15,17 @@ from appd_core._view.traces.timeline import TraceChoice
 
 
 def embeddable(plot: Any) -> dict[str, Any]:
-    """For BokehJS's `embed_item`."""
+    """Return a figure in the form that BokehJS's `embed_item` takes."""
     item: Any = json_item(plot)
     item["doc"].pop("defs", None)  # of every custom model in the process, none of which it uses
     return dict(item)
 
 
 def _figure(name: str, **options: Any) -> Any:
-    """It is clear, and the browser paints the layers behind it. Its colours and type are in the style sheet."""
+    """Return a transparent figure, behind which the browser paints the layers.
+
+    The style sheet gives its colours and fonts.
+    """
     plot: Any = figure(name=name, x_range=Range1d(), y_range=Range1d(), sizing_mode="stretch_both", **options)
     plot.update(
         background_fill_color=None,

@@ -1,4 +1,4 @@
-"""Frames and files as bytes, which assets/page/connection/unpack.js reads."""
+"""Pack frames and files as bytes, which assets/page/connection/unpack.js reads."""
 
 import json
 import zlib
@@ -10,14 +10,17 @@ from appd_core._view.scene.parts import Frame
 
 
 def pack(header: dict[str, Any], blocks: list[bytes]) -> bytes:
-    """The header's length, the header as JSON, and the blocks, each padded to whole 32-bit words."""
+    """Join the header's length, the header as JSON, and the blocks, each padded to whole 32-bit words."""
     text = json.dumps(header, allow_nan=False, check_circular=False, separators=(",", ":")).encode()
     return b"".join(part + b" " * (-len(part) % 4) for part in [len(text).to_bytes(4, "little"), text, *blocks])
 
 
 @np.errstate(over="ignore")
 def pack_frame(frame: Frame, readings: dict[str, Any]) -> bytes:
-    """Each array is sent once, and layers name it by its place. The images come first, deflated together."""
+    """Pack a frame and its readings as one binary message.
+
+    Each array is sent once, and layers refer to it by index. The images come first, deflated together.
+    """
     places: dict[tuple[int, float], int] = {}
     arrays: list[tuple[bool, tuple[int, ...], float]] = []
     images: list[bytes] = []

@@ -1,6 +1,6 @@
-"""What a dashboard sends to the browsers that show it. assets/page/connection/wire.js is the other end.
+"""Send a dashboard's messages to the browsers that show it, where assets/page/connection/wire.js receives them.
 
-Nothing in Panel slows a sender for a slow browser. So browsers acknowledge frames, and only a few may be in flight.
+Panel has no back-pressure for a slow browser. So browsers acknowledge frames, and only a few may be in flight.
 """
 
 import json
@@ -8,16 +8,19 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-FRAMES_IN_FLIGHT = 4  # which hides the delays of Panel's way; fewer keep a busy browser more up to date
+FRAMES_IN_FLIGHT = 4  # enough to hide Panel's latency; fewer keep a busy browser more up to date
 GONE_SECONDS = 3.0
 
 
 class Wire:
-    """A message is its kind, the view that it is for or "" for all, and its contents. `send` must keep their order."""
+    """A wire sends frames, state and files through `send`, which must keep their order.
+
+    A message is a list of its kind, the view that it is for or "" for all, and its contents.
+    """
 
     def __init__(self, send: Callable[[list[Any]], None]) -> None:
         self._send = send
-        self.view = ""  # that gave the last command; a dashboard may be shown more than once
+        self.view = ""  # the view that gave the last command; a dashboard may be shown more than once
         self.most_in_flight = FRAMES_IN_FLIGHT
         self._frames = self._drawn = 0
         self._sent_at = time.monotonic()
@@ -29,7 +32,7 @@ class Wire:
 
     @property
     def watched(self) -> bool:
-        """False soon after the tab is hidden or closed."""
+        """Tell whether a browser still acknowledges frames, which stops when its tab is hidden or closed."""
         return self.has_room or time.monotonic() - self._sent_at < GONE_SECONDS
 
     @property
@@ -37,7 +40,7 @@ class Wire:
         return self._frames + 1
 
     def begin_anew(self) -> None:
-        """For a view that has been sent nothing yet."""
+        """Forget what has been sent, so that a new view gets the whole state."""
         self._state, self._drawn = {}, self._frames
 
     def note_drawn(self, number: int) -> None:
@@ -48,7 +51,7 @@ class Wire:
         self._send(["frame", "", self._frames, self.most_in_flight, packed])
 
     def send_state(self, state: dict[str, Any], obeyed: int | None = None) -> None:
-        """Only the parts that have changed. `obeyed` is the serial number of the view's last command."""
+        """Send the parts of the state that have changed. `obeyed` is the number of the view's last command."""
         changed = {part: value for part, value in state.items() if self._state.get(part, ...) != value}
         self._state |= changed
         if obeyed is not None:

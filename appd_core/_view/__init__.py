@@ -1,1 +1,1 @@
-"""A run as frames, pictures, movies and HoloViews plots."""
+"""This package draws a run as frames, pictures, movies and HoloViews plots."""

@@ -1,4 +1,4 @@
-"""The scripts and colours of assets/page/, in forms that need no address."""
+"""Embed the page's scripts and colours in a document, so that the browser need not fetch them."""
 
 import base64
 import json

@@ -1,4 +1,4 @@
-"""The dashboard as Python sees it, without a browser."""
+"""Test the dashboard's Python interface, without a browser."""
 
 import panel as pn
 import param

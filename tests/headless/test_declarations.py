@@ -20,7 +20,7 @@ MENU_TRACES = [name for name, each in TRACES.items() if each.label]
 
 @pytest.fixture(scope="module")
 def markup():
-    """The page's HTML, as the browser gets it."""
+    """Return the page's HTML, as the browser gets it."""
     constants = base64.b64decode(frontend.modules()["appd/constants"].partition(",")[2]).decode()
     return json.loads(re.search("^export const markup = (.*)", constants, re.M)[1])
 

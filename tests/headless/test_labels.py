@@ -1,4 +1,4 @@
-"""The labels of timed changes: what they say, and where an exported picture has them."""
+"""Test what the labels of timed changes say, and where an exported picture places them."""
 
 import numpy as np
 import pytest

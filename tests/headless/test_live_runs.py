@@ -1,4 +1,4 @@
-"""The background run and its pictures, without a browser."""
+"""Test the background run and its pictures, without a browser."""
 
 import functools
 import math

@@ -1,1 +1,1 @@
-"""Pictures, movies and tables of a run."""
+"""This package writes a run as pictures, movies and tables."""

@@ -1,4 +1,4 @@
-"""Write a run as one HTML file that plays it. assets/page/player.js is the other end."""
+"""Write a run as one HTML file, which assets/page/player.js plays."""
 
 import base64
 import io
@@ -25,8 +25,8 @@ from ..scene.parts import Layer, Plot
 from ..scripts import FOLDER, import_map, theme_rule
 
 MOST_BYTES = 4_800_000  # frames are thinned out to fit
-FRAMES_A_SECOND, LONGEST_SECONDS = 20, 30  # a longer run is speeded up
-LEVELS = 4000  # along an axis
+FRAMES_PER_SECOND, LONGEST_SECONDS = 20, 30  # a longer run is speeded up
+LEVELS = 4000  # of quantisation along an axis
 QUALITY = 80  # of WebP
 MODULES = ("player", "chart", "paint", "unpack", "dom")
 
@@ -37,7 +37,7 @@ def _image(pixels: Array) -> dict[str, Any]:
 
 
 def _rounded(values: Array, origin: float, size: float) -> dict[str, Any]:
-    """As whole numbers, which deflate well."""
+    """Quantise an array to whole numbers, which compress well."""
     known = np.isfinite(values)
     unit = min(size, float(np.abs(values[known] - origin).max(initial=0)) or size) / LEVELS
     whole = np.clip(np.round((np.where(known, values, origin) - origin) / unit), -1e9, 1e9).astype(int)
@@ -83,12 +83,15 @@ def write_player(
     theme: str = "light",
     speed: float = 1.0,
 ) -> None:
-    """From time 0. `report` is told the share that is done. The traces are stored once, as they end up."""
+    """Replay a run from time 0, and write it as an HTML player.
+
+    `report` is called with the share that is done. The traces are stored once, as they are at the end.
+    """
     spec, composer, frames = setup.spec, Composer(), []
     recording = Recording(setup, record_spacing(setup, until))
     ghost = whole_ghost(ghost, until)
     seconds = min(until / (spec.pace * speed), LONGEST_SECONDS)
-    count = math.ceil(seconds * FRAMES_A_SECOND) + 1
+    count = math.ceil(seconds * FRAMES_PER_SECOND) + 1
     numbers = np.unique(np.linspace(0, round(until / recording.step), count).round().astype(int))
     for done, number in enumerate(numbers, 1):
         recording.advance_to(int(number))

@@ -1,4 +1,4 @@
-"""What made a table: the model, the parameters, the start and the changes, as JSON."""
+"""Write a run's recipe: its model, parameters, start and changes, as JSON."""
 
 import json
 from typing import Any
@@ -11,7 +11,7 @@ FORMAT = 1
 
 
 def recipe(plan: Plan, **more: Any) -> bytes:
-    """Its keys are the arguments of `simulate`, as far as they can be."""
+    """Return a plan as JSON, whose keys are the arguments of `simulate` as far as possible."""
     spec = plan.spec
     mixtures = [{name: values.tolist() for name, values in vars(each).items()} for each in plan.start]
     content = {

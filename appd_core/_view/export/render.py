@@ -23,7 +23,7 @@ from .slide import Slide
 
 LONGEST_SECONDS = 30  # a longer run is speeded up to fit
 GIF_FILTER = "split[a][b];[a]palettegen=128[colors];[b][colors]paletteuse=dither=none"
-# Frames a second, dots an inch, and ffmpeg's options
+# Frames per second, dots per inch, and ffmpeg's options
 MOVIES = {
     ".mp4": (20, 100, "-vcodec libx264 -pix_fmt yuv420p -crf 15 -preset veryfast -movflags +faststart"),
     ".gif": (10, 75, f"-vcodec gif -pix_fmt pal8 -vf {GIF_FILTER}"),
@@ -69,9 +69,9 @@ def write_movie(
     theme: str = "light",
     speed: float = 1.0,
 ) -> None:
-    """From time 0. `report` is told the share that is done."""
-    rate, dots_an_inch, options = MOVIES[path.suffix.lower()]
-    recording, composer, slide = Recording(setup), Composer(), Slide(theme, dots_an_inch)
+    """Replay a run from time 0, and write it as a movie. `report` is called with the share that is done."""
+    rate, dpi, options = MOVIES[path.suffix.lower()]
+    recording, composer, slide = Recording(setup), Composer(), Slide(theme, dpi)
     ghost = whole_ghost(ghost, until + display.span)
     seconds = min(until / (setup.spec.pace * speed), LONGEST_SECONDS)
     numbers = np.linspace(0, round(until / recording.step), math.ceil(seconds * rate) + 1).round().astype(int)

@@ -21,7 +21,7 @@ from ..scene.palette import THEMES
 from ..scene.parts import Frame, Layer, Plot
 
 INCHES = (12.8, 7.2)
-POINTS_A_PIXEL = 0.72
+POINTS_PER_PIXEL = 0.72
 ANGLES = np.linspace(0, 2 * np.pi, 33)
 LABEL_ROWS, LABEL_HEIGHT = 3, 15  # points
 TICKS = FuncFormatter(lambda value, _: number_text(value, 8).replace("-", "−"))  # a legend could hide a common factor
@@ -39,7 +39,7 @@ def _style(palette: dict[str, str]) -> dict[Any, Any]:
 
 def _paint(axes: Any, layer: Layer, palette: dict[str, str]) -> Iterator[Any]:
     data, color = layer.data, palette[layer.color]
-    pen: dict[str, Any] = {"linewidth": layer.width * POINTS_A_PIXEL, "linestyle": "--" if layer.dashed else "-"}
+    pen: dict[str, Any] = {"linewidth": layer.width * POINTS_PER_PIXEL, "linestyle": "--" if layer.dashed else "-"}
     fading = np.c_[np.tile(to_rgb(color), (len(data["x"]), 1)), data["opacity"]] if "opacity" in data else None
 
     def point(x: str, y: str) -> Array:
@@ -66,7 +66,7 @@ def _paint(axes: Any, layer: Layer, palette: dict[str, str]) -> Iterator[Any]:
             ends = point("x", "y") + point("dx", "dy") * [[-1], [1]]
             yield axes.add_collection(LineCollection(ends, colors=fading, **pen), autolim=False)
         case "dots":
-            yield axes.scatter(data["x"], data["y"], (data["size"] * POINTS_A_PIXEL) ** 2, fading, linewidths=0)
+            yield axes.scatter(data["x"], data["y"], (data["size"] * POINTS_PER_PIXEL) ** 2, fading, linewidths=0)
         case "arrows":
             dx, dy = data["dx"] / np.ptp(axes.get_xlim()), data["dy"] / np.ptp(axes.get_ylim())
             angles = np.degrees(np.arctan2(dy * axes.bbox.height, dx * axes.bbox.width))
@@ -105,21 +105,21 @@ def _labels(axes: Any, layer: Layer, palette: dict[str, str]) -> Iterator[Any]:
 
 
 class Slide:
-    def __init__(self, theme: str, dots_an_inch: int) -> None:
+    def __init__(self, theme: str, dpi: int) -> None:
         self._palette = THEMES[theme]
-        self._figure = Figure(INCHES, dots_an_inch, facecolor=self._palette["paper"])
+        self._figure = Figure(INCHES, dpi, facecolor=self._palette["paper"])
         self._canvas = FigureCanvasAgg(self._figure)
         self._drawn_for: object = None
 
     def paint(self, frame: Frame) -> Array:
-        """The pixels, as rows of RGBA. The axes are drawn again only when they change."""
+        """Paint a frame, and return its pixels as rows of RGBA. The axes are redrawn only when they change."""
         with mpl.rc_context(_style(self._palette)):
-            still = [
+            static = [
                 (plot._replace(layers=[]), [each.legend for each in plot.layers if each.legend]) for plot in frame.plots
             ]
-            if still != self._drawn_for:
+            if static != self._drawn_for:
                 self._draw_axes(frame)
-                self._drawn_for, self._background = still, self._canvas.copy_from_bbox(self._figure.bbox)
+                self._drawn_for, self._background = static, self._canvas.copy_from_bbox(self._figure.bbox)
             self._canvas.restore_region(self._background)
             artists = [self._figure.text(0.98, 0.94, run_text(frame), ha="right", color=self._palette["muted"])]
             for axes, plot in zip(self._axes, frame.plots, strict=True):
@@ -142,7 +142,7 @@ class Slide:
         )
         self._axes += [figure.add_subplot(grid[row]) for row in range(len(traces))]
         for axes, plot in zip(self._axes, frame.plots, strict=True):
-            self._dress(axes, plot)
+            self._format_axes(axes, plot)
         if plane.colors:
             norm = (LogNorm if plane.colors.log else Normalize)(plane.colors.low, plane.colors.high)
             bar = figure.colorbar(
@@ -152,7 +152,7 @@ class Slide:
             bar.ax.set_xlabel("Density", loc="left", labelpad=22)
         self._canvas.draw()
 
-    def _dress(self, axes: Any, plot: Plot) -> None:
+    def _format_axes(self, axes: Any, plot: Plot) -> None:
         palette, dark = self._palette, plot.dark
         axes.set(xlim=plot.x_range, ylim=plot.y_range, xlabel=plot.x_label, ylabel=plot.y_label, autoscale_on=False)
         axes.set_title(plot.title, loc="left", size=13)

@@ -1,4 +1,4 @@
-"""Traces as CSV, with the units in the header."""
+"""Write traces as CSV, with the units in the header."""
 
 import io
 from collections.abc import Mapping
@@ -15,7 +15,10 @@ from ..scene.labels import with_unit
 
 
 def trace_columns(spec: Spec, traces: Mapping[str, Array], prefix: str = "") -> dict[str, Array]:
-    """Every heading starts with a word of ours or with a name, so a spreadsheet never takes one for a formula."""
+    """Return the traces as columns by heading.
+
+    Every heading starts with a fixed word or a checked name, so a spreadsheet never takes one for a formula.
+    """
     columns = {}
     for moment in ("mean", "sd"):
         for index, (name, variable) in enumerate(spec.variables.items()):
@@ -24,7 +27,7 @@ def trace_columns(spec: Spec, traces: Mapping[str, Array], prefix: str = "") -> 
     columns |= {with_unit(name, f"per {spec.time_unit or 'unit of time'}"): traces[name] for name in spec.fluxes}
     columns |= {name: traces[name] for name in (*spec.shared, *spec.delays, *spec.formulas)}
     for group, values in zip(spec.groups, traces[SYNCHRONY].T, strict=True):
-        columns[f"synchrony{f' {group.name}' * spec.grouped} (0 to 1)"] = values
+        columns[f"synchrony {group.name} (0 to 1)" if spec.grouped else "synchrony (0 to 1)"] = values
     columns["particles (count)"] = traces["particles"]
     return {prefix + heading: values for heading, values in columns.items()}
 

@@ -1,1 +1,1 @@
-"""What to draw of a run, as plain arrays. The page and the exported pictures paint the same scenes."""
+"""This package composes frames of plain arrays, which the page and the exported pictures both paint."""

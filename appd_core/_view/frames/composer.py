@@ -14,14 +14,14 @@ from ..recording.ghost import Ghost
 from ..recording.recording import Recording
 from ..recording.setup import Setup
 from ..scene.display import NUMBER, Display
-from ..scene.groups import Shown
+from ..scene.groups import GroupState
 from ..scene.labels import ghost_text, marks
 from ..scene.needs import why_unavailable
 from ..scene.parts import Frame, Scales
 from ..traces.catalogue import TRACES
 from ..traces.plots import trace_plots
 from ..traces.timeline import Timeline, TraceChoice, between
-from .following import Following
+from .following import ViewFollower
 
 Choice = TypeVar("Choice", LayerChoice, TraceChoice)
 
@@ -33,14 +33,16 @@ def _chosen(declared: Mapping[str, Choice], names: Collection[str], setup: Setup
 
 
 class Composer:
+    """A composer makes a run's successive frames, and keeps their scales and views steady."""
+
     def __init__(self) -> None:
         self._scales = Scales()
-        self._following = Following()
+        self._follower = ViewFollower()
         self._marked: tuple[TimedChange, ...] = ()
         self._marks: list[tuple[float, str]] = []
 
     def frame(self, recording: Recording, display: Display, ghost: Ghost | None, ahead: float = 0.0) -> Frame:
-        """The particles are drawn `ahead` by this share of a step, so that slow motion is smooth."""
+        """Return the present frame. For smooth slow motion, particles are drawn a share of a step `ahead`."""
         setup, now, stepper = recording.setup, recording.time, recording.run.stepper
         spec, parameters, cells = setup.spec, recording.parameters, recording.cells
         if setup.changes is not self._marked:
@@ -48,9 +50,9 @@ class Composer:
         times = self._scales.time_range(now, display.span)
         with_synchrony = any(TRACES[name].uses_synchrony for name in display.traces if name in TRACES)
         traces = recording.run.traces(*times, with_synchrony)
-        display = self._following.display(spec, display, traces, now)
+        display = self._follower.display(spec, display, traces, now)
         beside = cells.population() if cells else [None] * len(spec.groups)
-        groups = list(map(Shown, spec.groups, recording.run.population(ahead), beside))
+        groups = list(map(GroupState, spec.groups, recording.run.population(ahead), beside))
         timeline = Timeline(
             recording,
             display,

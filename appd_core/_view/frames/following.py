@@ -1,4 +1,4 @@
-"""Move a view that was chosen automatically after a population that has left it."""
+"""Move a view that the model file leaves unstated, so that it follows a population that has left it."""
 
 from collections.abc import Mapping
 
@@ -15,42 +15,42 @@ RECENT_SECONDS = 4  # at the model's own pace: about a cycle
 WIDTHS = 2  # standard deviations
 
 
-class Following:
-    """A view stays while the population is in it, so that it moves seldom."""
+class ViewFollower:
+    """This class remembers the moved views. Each stays while the population is in it, so that it moves seldom."""
 
     def __init__(self) -> None:
         self._views: dict[str, Range] = {}
 
     def display(self, spec: Spec, display: Display, traces: Mapping[str, Array], now: float) -> Display:
-        """The distribution's bins cannot follow, so that trace goes."""
+        """Return the display with the moved views, and without any image whose fixed bins are left behind."""
         names, recent = list(plane_axes(spec)), np.abs(traces["time"] - now + RECENT_SECONDS * spec.pace / 2)
         rows = recent <= RECENT_SECONDS * spec.pace / 2 * (1 + 1e-9)
-        homes = {name: plane_axes(spec)[name].view for name in (names[0], *(names[axis] for axis in display.axes))}
-        views = {name: self._view(spec, name, home, traces, rows) for name, home in homes.items()}
+        defaults = {name: plane_axes(spec)[name].view for name in (names[0], *(names[axis] for axis in display.axes))}
+        views = {name: self._view(spec, name, default, traces, rows) for name, default in defaults.items()}
         pairs = [(names[axis], own) for axis, own in zip(display.axes, (display.x_range, display.y_range), strict=True)]
-        if all(own == homes[name] for name, own in pairs):
+        if all(own == defaults[name] for name, own in pairs):
             display = display._replace(x_range=views[pairs[0][0]], y_range=views[pairs[1][0]])
-        gone = [name for name, each in TRACES.items() if each.image] if views[names[0]] != homes[names[0]] else []
+        gone = [name for name, each in TRACES.items() if each.image] if views[names[0]] != defaults[names[0]] else []
         return display._replace(traces=tuple(name for name in display.traces if name not in gone))
 
-    def _view(self, spec: Spec, name: str, home: Range, traces: Mapping[str, Array], rows: Array) -> Range:
+    def _view(self, spec: Spec, name: str, default: Range, traces: Mapping[str, Array], rows: Array) -> Range:
         columns = [
             column
             for column, (key, variable) in enumerate(spec.variables.items())
             if key.rpartition(".")[2] == name and f"{key}.view" in spec.unstated and not variable.period
         ]
         if not columns or not rows.any():
-            return home
+            return default
         mean, sd = (traces[key][rows][:, columns] for key in ("mean", "sd"))
 
         def holds(view: Range, means: Array) -> bool:
             return bool(view[0] <= means.min() and means.max() <= view[1] and sd[-1].max() < view[1] - view[0])
 
-        if holds(home, mean):
+        if holds(default, mean):
             self._views.pop(name, None)
-        elif not holds(self._views.get(name, home), mean[-1]):
+        elif not holds(self._views.get(name, default), mean[-1]):
             low, high = float((mean - WIDTHS * sd).min()), float((mean + WIDTHS * sd).max())
             middle = float(mean[-1].mean())
-            half = max((home[1] - home[0]) / 2, high - middle, middle - low)
+            half = max((default[1] - default[0]) / 2, high - middle, middle - low)
             self._views[name] = middle - half, middle + half
-        return self._views.get(name, home)
+        return self._views.get(name, default)

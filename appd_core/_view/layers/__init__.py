@@ -1,1 +1,1 @@
-"""The layers that show a population in its state space."""
+"""This package draws a population in its state space."""

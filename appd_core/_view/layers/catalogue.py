@@ -1,4 +1,4 @@
-"""Every layer that the viewer can choose. Controls and links list them in this order."""
+"""Declare every layer that the viewer can choose. Controls and links list them in this order."""
 
 from ..scene.needs import COVARIANCES, CYCLE_NEEDS, ONE_GROUP, PLANE, WHOLE_STATE_SHOWN
 from . import circle, flow, plane, profile

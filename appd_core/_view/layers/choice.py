@@ -1,4 +1,4 @@
-"""The record that declares a layer, and what its functions are given."""
+"""Define the record that declares a layer, and the input of its functions."""
 
 from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from ..scene.parts import Layer
 
 
 class GroupView(NamedTuple):
-    """One group at one moment, as a plot of the state space shows it."""
+    """A group view holds one group at one moment, as a plot of the state space shows it."""
 
     group: Group
     particles: Mixture  # the marginal on the plot's axes
@@ -32,7 +32,7 @@ def _nothing(_: GroupView) -> list[Layer]:
 
 
 class LayerChoice(NamedTuple):
-    """A layer that the viewer can switch on, with the function that draws a group in each kind of plot."""
+    """This record declares a layer that the viewer can switch on, with a function for each kind of plot."""
 
     name: str  # in links and commands
     label: str

@@ -1,4 +1,4 @@
-"""A population of one phase: its density round a circle, and its order parameter as an arrow.
+"""Draw a population of one phase: its density round a circle, and its order parameter as an arrow.
 
 The layers are in the circle's own units, whose radius is 1. Phase 0 is on the right, and phases grow anticlockwise.
 """
@@ -12,7 +12,7 @@ from ..._model.mixture import Mixture
 from ..raster import PIXELS, bin_masses
 from ..recording.recording import Recording
 from ..scene.display import Display
-from ..scene.groups import Shown, group_keys, in_own_color
+from ..scene.groups import GroupState, group_keys, in_own_color
 from ..scene.labels import number_text
 from ..scene.parts import Layer, Plot, Scales
 from . import flow
@@ -20,9 +20,9 @@ from .choice import GroupView, LayerChoice, stacked
 from .edges import with_images
 from .glyphs import LARGEST_DOT, MOST_DRAWN, SMALLEST_DOT, WHOLE_WEIGHT_DIAMETER
 
-EXTENT = 2.0  # of the picture from its centre
-HEIGHT = 0.9  # of the density at the top of its scale
-FLATTEST = 2.0  # the lowest top, in even densities
+EXTENT = 2.0  # the distance from the centre to the picture's edge
+HEIGHT = 0.9  # how far the top of the density's scale lies outside the circle
+FLATTEST = 2.0  # the lowest top of the scale, as a multiple of the uniform density
 TALLEST = 1.5  # times the lowest group's peak; a higher one is cut off, so that it does not flatten the others
 CELL_BINS, ARROWS = 80, 16
 ARROW_RADIUS, HEAD = 0.86, 0.09
@@ -81,7 +81,7 @@ def arrows(view: GroupView) -> list[Layer]:
 
 def circle_plot(
     recording: Recording,
-    groups: list[Shown],
+    groups: list[GroupState],
     inputs: Array,
     display: Display,
     scales: Scales,

@@ -1,4 +1,4 @@
-"""Where a variable ends: its threshold and reset as lines, and a circle's seam."""
+"""Draw the boundaries of a variable: its threshold and reset, and the place where a phase wraps round."""
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
@@ -11,20 +11,23 @@ from ..._model.spec import Spec
 from ..scene.groups import group_color
 from ..scene.parts import Layer, Range
 
-SEAM = 4.0  # standard deviations, within which a particle shows on the other side too
+IMAGE_REACH = 4.0  # standard deviations from the end of a period, within which a particle gets an image
 
 
 def _own_lines(
     group: Group, parameters: Mapping[str, float], axes: Sequence[str], ranges: tuple[Range, Range]
 ) -> list[Layer]:
-    """Those of the two that depend on parameters alone. With a spread, they are the middle cell's."""
+    """Return a group's threshold and reset as lines, if they depend on parameters alone.
+
+    With a spread, they are those of the middle cell.
+    """
     if not (firing := group.firing) or firing.variable not in axes:
         return []
-    side, layers = axes.index(firing.variable), []
+    axis, layers = axes.index(firing.variable), []
     for name, level in (("threshold", firing.threshold), ("reset", firing.reset[firing.variable])):
         if group.dependencies(level) <= parameters.keys():
             ends = [np.array(each, float) for each in ranges]
-            ends[side] = np.full(2, group.constant(level, parameters, f"the {name}"))
+            ends[axis] = np.full(2, group.constant(level, parameters, f"the {name}"))
             color, dashed = ("minor", True) if name == "reset" else ("major", False)
             layers.append(
                 Layer(name, "line", dict(zip("xy", ends, strict=True)), color, 2, 1.0, dashed, name.capitalize())
@@ -35,7 +38,10 @@ def _own_lines(
 def firing_lines(
     spec: Spec, parameters: Mapping[str, float], axes: Sequence[str], ranges: tuple[Range, Range]
 ) -> list[Layer]:
-    """Groups share a line where they agree, and otherwise have their own colours."""
+    """Return all groups' thresholds and resets.
+
+    Groups share a line where they agree, and otherwise have their own colours.
+    """
     own = [_own_lines(group, parameters, axes, ranges) for group in spec.groups]
     places = Counter(_place(layer) for layers in own for layer in layers)
     found: dict[object, Layer] = {}
@@ -53,10 +59,13 @@ def _place(line: Layer) -> tuple[object, ...]:
 
 
 def with_images(population: Mixture, periods: list[float]) -> Mixture:
-    """For drawing only: its weights no longer sum to 1."""
+    """Add the periodic images of particles near the ends of a period.
+
+    The result is for drawing only, since its weights no longer sum to 1.
+    """
     weights, centers, covariances = population.weights, population.centers, population.covariances
     for axis, period in ((axis, period) for axis, period in enumerate(periods) if period):
-        reach = SEAM * np.sqrt(covariances[:, axis, axis]) + period / 50
+        reach = IMAGE_REACH * np.sqrt(covariances[:, axis, axis]) + period / 50
         near = np.flatnonzero(np.minimum(centers[:, axis], period - centers[:, axis]) < reach)
         images = centers[near]
         images[:, axis] += np.where(images[:, axis] < period / 2, period, -period)

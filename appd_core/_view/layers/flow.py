@@ -1,4 +1,4 @@
-"""The flow without noise: its arrows, its nullclines and its cycle."""
+"""Draw the noise-free vector field: its arrows, its nullclines and its limit cycle."""
 
 import functools
 import math
@@ -18,22 +18,22 @@ from ..scene.parts import Layer
 from .choice import GroupView
 from .orbit import STAGES, follow
 
-NULLCLINE_GRID, ARROW_GRID = 80, 16  # points on a side
+NULLCLINE_GRID, ARROW_GRID = 80, 16  # points along each axis
 SUBSTEPS = 4
-CYCLE_WINDOWS = 3  # of time to settle; the last one is searched for a cycle
-SMALLEST_CYCLE = 0.01  # of the views
-CLOSED = 0.01  # of the cycle's size
+CYCLE_WINDOWS = 3  # windows of time to integrate; the last one is searched for a cycle
+SMALLEST_CYCLE = 0.01  # as a share of the variables' views
+CLOSED = 0.01  # the largest gap in a closed loop, as a share of its size
 
 
 def rates(group: Group, inputs: Array, points: Array) -> Array:
-    """Of cells that are not refractory. Both have shape (d, n), and physical units."""
+    """Return the drift of non-refractory cells at these points. Both have shape (d, n), and physical units."""
     scales, d = group.scales[:, None], group.state.dimension
     states = np.pad(points / scales, ((0, d - len(points)), (0, 0)))
     return evaluated(compile_kernel(group).velocity, d, states, inputs)[: len(points)] * scales
 
 
 def _on_grid(view: GroupView, shares: Array) -> tuple[Array, Array]:
-    """Points across the plane of a model of two variables, and their rates: each of shape (2, rows, columns)."""
+    """Return a grid over the plane of a two-variable model, and the drift on it, each as (2, rows, columns)."""
     display = view.display
     order = list(display.axes)  # which is its own inverse
     grid = np.array(np.meshgrid(*(low + shares * (high - low) for low, high in (display.x_range, display.y_range))))
@@ -43,12 +43,12 @@ def _on_grid(view: GroupView, shares: Array) -> tuple[Array, Array]:
 def nullclines(view: GroupView) -> list[Layer]:
     grid, flow = _on_grid(view, np.linspace(0, 1, NULLCLINE_GRID))
     labels, layers = [variable.label for variable in view.group.variables.values()], []
-    for side, (name, color) in enumerate((("x_nullcline", "major"), ("y_nullcline", "minor"))):
-        contours: Any = contourpy.contour_generator(grid[0], grid[1], flow[side], line_type="ChunkCombinedNan")
+    for axis, (name, color) in enumerate((("x_nullcline", "major"), ("y_nullcline", "minor"))):
+        contours: Any = contourpy.contour_generator(grid[0], grid[1], flow[axis], line_type="ChunkCombinedNan")
         lines = contours.lines(0)[0][0]
         x, y = np.empty((2, 0)) if lines is None else np.transpose(lines)
-        legend = f"d{labels[view.display.axes[side]]}/dt = 0"
-        layers.append(Layer(name, "line", {"x": x, "y": y}, color, width=2.5, dashed=bool(side), legend=legend))
+        legend = f"d{labels[view.display.axes[axis]]}/dt = 0"
+        layers.append(Layer(name, "line", {"x": x, "y": y}, color, width=2.5, dashed=bool(axis), legend=legend))
     return layers
 
 
@@ -59,11 +59,11 @@ def arrows(view: GroupView) -> list[Layer]:
 
 
 def _last_loop(path: Array) -> Array | None:
-    """The rows that make one closed loop at the end of a path, if there is one."""
+    """Return the rows that make one closed loop at the end of a path, or None if there is none."""
     size = np.ptp(path[len(path) // 2 :], axis=0).max()
     if not SMALLEST_CYCLE < size < math.inf:
         return None
-    # From where it is slowest, since the samples lie closest there.
+    # End the loop where the cell is slowest, since the samples lie closest there.
     strides = np.linalg.norm(np.diff(path, axis=0), axis=1)
     end = len(path) // 2 + int(strides[len(path) // 2 :].argmin())
     distances = np.linalg.norm(path[:end] - path[end], axis=1)
@@ -89,7 +89,7 @@ def _cycle(
 
 
 def cycle(group: Group, parameters: Mapping[str, float], display: Display) -> Layer:
-    """Of a cell without noise, with every population number at zero."""
+    """Draw the limit cycle of a cell without noise, with every population number at zero."""
     inputs = group.inputs(0, np.zeros(len(group.population_names)), parameters)
     views = group.views / group.scales[:, None]
     steps = min(max(round(WINDOW_SECONDS * group.pace / group.step), 100), 20_000)

@@ -1,4 +1,4 @@
-"""A population in the plane of two variables: its density, and over it the particles and the flow."""
+"""Draw a population in the plane of two variables: its density, and over it the particles and the flow."""
 
 from collections.abc import Mapping
 
@@ -12,7 +12,7 @@ from ..._model.spreads import with_own_values
 from ..raster import CELL_BLUR, LOG_DECADES, PARTICLE_BLUR, PIXELS, density_image, pixel_grid, shades
 from ..recording.recording import Recording
 from ..scene.display import Display
-from ..scene.groups import Shown, group_keys, image_layer, in_own_color
+from ..scene.groups import GroupState, group_keys, image_layer, in_own_color
 from ..scene.labels import with_unit
 from ..scene.parts import ColorScale, Layer, Plot, Scales
 from .choice import GroupView, LayerChoice, stacked
@@ -20,17 +20,17 @@ from .edges import firing_lines, with_images
 from .glyphs import MOST_DRAWN, clearances, glyphs
 from .profile import CELL_BINS, density_curve
 
-PATCHES = 40  # on a side of the plane
-MOST_INK = 2.0  # the length of the outlines in a patch, in its sides
-FAINTEST = 2e-5  # a weight; a particle that is wider than a patch needs more to be drawn
+PATCHES = 40  # along each axis, in which the crowding of outlines is measured
+MOST_INK = 2.0  # the total length of the outlines in a patch above which they fade, in patch widths
+FAINTEST = 2e-5  # the weight below which a particle fades; one that is wider than a patch needs more
 CROSS_ROOM = 0.05  # of the view; eigenvectors fade when a heavier particle is nearer than this
-FEW_CROSSES = 20  # so few particles all show their eigenvectors
+FEW_CROSSES = 20  # up to this many particles all show their eigenvectors
 CELL_DOT, POINT_DOT = 2.4, 9.0  # pixels
 EDGE_SHARE = 0.25  # of the plane, that the density of a group with only one of its axes takes
 
 
-def _restraint(shape: Mapping[str, Array], display: Display) -> Array:
-    """A factor on each opacity, so that outlines never whiten the density, and weightless strays go unseen."""
+def _fading(shape: Mapping[str, Array], display: Display) -> Array:
+    """Return a factor for each opacity, which fades crowded outlines and particles of negligible weight."""
     (left, right), (bottom, top) = display.x_range, display.y_range
     across, up = PATCHES / (right - left), PATCHES / (top - bottom)
     major, minor = (np.hypot(shape[f"{axis}_x"] * across, shape[f"{axis}_y"] * up) for axis in ("major", "minor"))
@@ -45,7 +45,7 @@ def _restraint(shape: Mapping[str, Array], display: Display) -> Array:
 
 def _glyphs(plane: Mixture, image: Array, display: Display, scales: Array) -> dict[str, Array]:
     shape = glyphs(plane, image, *pixel_grid(display.x_range, display.y_range, len(image)), scales)
-    shape["opacity"] *= _restraint(shape, display)
+    shape["opacity"] *= _fading(shape, display)
     return shape
 
 
@@ -90,21 +90,35 @@ def _cell_layer(name: str, plane: Mixture, color: str, legend: str = "", size: f
     return Layer(name, "dots", data, color, legend=legend)
 
 
-def _along_edge(line: Mixture, side: int, display: Display) -> Layer:
-    """The density of a group that has only the axis on this side."""
-    own, (low, high) = (display.x_range, display.y_range)[:: 1 - 2 * side]
+def _along_edge(line: Mixture, axis: int, display: Display) -> Layer:
+    """Draw the density of a group that has only one of the plane's variables, as a curve along that axis."""
+    own, (low, high) = (display.x_range, display.y_range)[:: 1 - 2 * axis]
     curve = density_curve(line, own, CELL_BINS)
     heights = low + EDGE_SHARE * (high - low) * curve["y"] / (curve["y"].max() or 1)
-    return Layer("edge", "line", dict(zip("xy"[:: 1 - 2 * side], (curve["x"], heights), strict=True)), "glow", 2.5)
+    return Layer("edge", "line", dict(zip("xy"[:: 1 - 2 * axis], (curve["x"], heights), strict=True)), "glow", 2.5)
 
 
 def _projected(group: Group, state: Mixture, names: list[str], parameters: Mapping[str, float]) -> Mixture:
     return with_own_values(group, parameters, state).marginal([group.state.names.index(name) for name in names])
 
 
+def _dots(
+    state: GroupState, view: GroupView, names: list[str], parameters: Mapping[str, float], is_named: bool
+) -> list[Layer]:
+    """Draw the cells beside the run, and a large dot if the whole group is at one point."""
+    (group, particles, cells), dots = state, []
+    if view.glyphs and len(particles) == 1 and not particles.covariances.any():
+        dots.append(_cell_layer("point", view.particles, "particle", "All cells, at one point", POINT_DOT))
+    if cells:
+        some = f"{MOST_DRAWN:,} of " if len(cells) > MOST_DRAWN else ""
+        legend = f"{some}{len(cells):,} cells" if is_named else ""
+        dots.append(_cell_layer("cells", _projected(group, cells, names, parameters), "cell", legend))
+    return dots
+
+
 def plane_plot(
     recording: Recording,
-    groups: list[Shown],
+    groups: list[GroupState],
     inputs: Array,
     display: Display,
     scales: Scales,
@@ -131,17 +145,11 @@ def plane_plot(
     top = scales.log_top(peak, display, recording.time, patience) if display.log else scales.top("density", peak)
     units = np.array([axes[name].scale for name in names])
     for index, image in densities.items():
-        (group, particles, cells), plane = groups[index], planes[index]
+        group, plane = spec.groups[index], planes[index]
         shape = {} if direct else _glyphs(plane, image, display, units)
         view = GroupView(group, plane, recording.parameters, inputs, display, image, top, shape)
         unseen = [ellipses(view)[0]._replace(name="particles", color="ink", opacity=0)] if shape else []  # for tooltips
-        dots = []
-        if shape and len(plane) == 1 and not particles.covariances.any():
-            dots.append(_cell_layer("point", plane, "particle", "All cells, at one point", POINT_DOT))
-        if cells:
-            some = f"{MOST_DRAWN:,} of " if len(cells) > MOST_DRAWN else ""
-            legend = f"{some}{len(cells):,} cells" if index == min(densities) else ""
-            dots.append(_cell_layer("cells", _projected(group, cells, names, parameters), "cell", legend))
+        dots = _dots(groups[index], view, names, parameters, is_named=index == min(densities))
         drawn = [(each.z, in_own_color(spec, index, each.plane(view))) for each in chosen]
         own_layers[index] = stacked(drawn, in_own_color(spec, index, unseen) + dots)
     images = {n: each.data["shades"] for n in densities for each in own_layers[n] if each.name == "density"}

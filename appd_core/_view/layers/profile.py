@@ -1,4 +1,4 @@
-"""A population of one variable: its density as a curve, over its particles."""
+"""Draw a population of one variable: its density as a curve, over its particles."""
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from ..._model.mixture import Mixture
 from ..raster import PARTICLE_BLUR, PIXELS, bin_masses
 from ..recording.recording import Recording
 from ..scene.display import Display
-from ..scene.groups import Shown, group_keys, in_own_color
+from ..scene.groups import GroupState, group_keys, in_own_color
 from ..scene.labels import with_unit
 from ..scene.parts import Layer, Plot, Range, Scales
 from . import flow
@@ -17,8 +17,8 @@ from .choice import GroupView, LayerChoice, stacked
 from .edges import firing_lines
 
 CELL_BINS = 80
-MOST_BELLS = 80  # the heaviest particles
-BELL = np.r_[np.linspace(-3.5, 3.5, 29), np.nan]  # in standard deviations; NaN lifts the pen
+MOST_GAUSSIANS = 80  # the heaviest particles
+OFFSETS = np.r_[np.linspace(-3.5, 3.5, 29), np.nan]  # in standard deviations; the NaN breaks the line
 ARROWS, ARROW_HEIGHT = 20, 0.9
 
 
@@ -42,10 +42,10 @@ def density(view: GroupView) -> list[Layer]:
 def gaussians(view: GroupView) -> list[Layer]:
     """Draw each of the heaviest particles as its own Gaussian curve."""
     population, (left, right) = view.particles, view.display.x_range
-    drawn = np.argsort(-population.weights, kind="stable")[:MOST_BELLS]
+    drawn = np.argsort(-population.weights, kind="stable")[:MOST_GAUSSIANS]
     sd = np.sqrt(population.covariances[drawn, 0, :1] + (PARTICLE_BLUR * (right - left) / PIXELS) ** 2)
-    heights = population.weights[drawn, None] / (sd * np.sqrt(2 * np.pi)) * np.exp(-(BELL**2) / 2)
-    data = {"x": (population.centers[drawn, :1] + sd * BELL).ravel(), "y": heights.ravel()}
+    heights = population.weights[drawn, None] / (sd * np.sqrt(2 * np.pi)) * np.exp(-(OFFSETS**2) / 2)
+    data = {"x": (population.centers[drawn, :1] + sd * OFFSETS).ravel(), "y": heights.ravel()}
     return [Layer("bells", "line", data, "particle", opacity=0.6, legend="Particles")]
 
 
@@ -57,13 +57,13 @@ def arrows(view: GroupView) -> list[Layer]:
 
 
 def _peak(group: Group, heights: Array) -> float:
-    """Refractory cells are all at one point, where their density has no top."""
+    """Return the density's peak for the scale, ignoring the spike of refractory cells at the reset point."""
     return float(max(np.percentile(heights, 98) * 1.3, heights.max() / 8) if group.firing else heights.max())
 
 
 def profile_plot(
     recording: Recording,
-    groups: list[Shown],
+    groups: list[GroupState],
     inputs: Array,
     display: Display,
     scales: Scales,

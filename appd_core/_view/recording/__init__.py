@@ -1,1 +1,1 @@
-"""A run with its recent traces, from which frames are drawn."""
+"""This package keeps a run with its recent records, from which frames are drawn."""

@@ -1,4 +1,4 @@
-"""An earlier run's traces, kept to compare the next with."""
+"""Keep an earlier run's traces as a ghost, which is drawn in grey behind the present run's."""
 
 from typing import NamedTuple
 

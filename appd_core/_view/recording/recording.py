@@ -1,4 +1,4 @@
-"""A run with its recent past, and with cells beside it if they are wanted."""
+"""Record a run's recent past, with a direct simulation beside it if one is wanted."""
 
 import math
 
@@ -11,18 +11,18 @@ from ..._model.analysis.axes import first_axis
 from ..._run.start import checked_mixtures
 from ..._run.stepper import Stepper
 from ..raster import shades
-from .ring import Ring
+from .ring import RingBuffer
 from .setup import CELL_SEED, Setup, trace_window
 from .track import KEPT_RECORDS, Track
 
 WINDOW_RECORDS = 1000
-RECORDS_A_COLUMN = 2  # of the marginal's picture
+RECORDS_PER_COLUMN = 2  # for each column of the distribution's image
 MARGINAL_BINS = 96
-MARGINAL_TOP = 0.25  # the mass in a bin of the brightest shade
+MARGINAL_TOP = 0.25  # the mass in a bin that gets the brightest shade
 
 
 def record_spacing(setup: Setup, length: float) -> float:
-    """A whole number of steps, for about a thousand records in this length of time."""
+    """Return the time between records: whole steps, giving about a thousand records in this length of time."""
     step = choose_step(setup.spec, setup.settings)
     return step * max(math.ceil(length / WINDOW_RECORDS / step - 1e-9), 1)
 
@@ -31,24 +31,26 @@ def _tracks(setup: Setup, spacing: float) -> list[Track]:
     spec, step = setup.spec, choose_step(setup.spec, setup.settings)
     settings = [setup.settings]
     if setup.cells:
-        part = step / math.ceil(2 * step / spec.step - 1e-9)  # so that both have a step at each of the run's
+        part = step / math.ceil(2 * step / spec.step - 1e-9)  # a whole fraction of the run's step
         settings.append(checked_settings("direct", part, cells=setup.cells, seed=CELL_SEED, threads=1))
     start = checked_mixtures(spec, setup.mixtures)
     return [Track(Stepper(spec, setup.parameters, start, spacing, each, setup.changes)) for each in settings]
 
 
 class Recording:
-    """`number` and `frontier` count steps: where it is, and how far it has been."""
+    """A recording is a run with its recent records and marginal densities.
+
+    `number` is the present step, and `frontier` the furthest step that has been computed.
+    """
 
     def __init__(self, setup: Setup, spacing: float | None = None) -> None:
         self.tracks = _tracks(setup, spacing or record_spacing(setup, trace_window(setup.spec)))
         self.run, self.cells = self.tracks[0], self.tracks[1] if setup.cells else None
         self.setup = setup._replace(changes=self.run.stepper.changes)
         self.step, self.frontier = self.run.stepper.step, 0
-        self.column_steps = RECORDS_A_COLUMN * round(self.run.spacing / self.step)
-        self.marginals = Ring(
-            KEPT_RECORDS // RECORDS_A_COLUMN, len(setup.spec.groups) * MARGINAL_BINS, np.uint8
-        )  # side by side
+        self.column_steps = RECORDS_PER_COLUMN * round(self.run.spacing / self.step)
+        bins = len(setup.spec.groups) * MARGINAL_BINS  # the groups' bins lie side by side in a row
+        self.marginals = RingBuffer(KEPT_RECORDS // RECORDS_PER_COLUMN, bins, np.uint8)
 
     @property
     def number(self) -> int:
@@ -60,11 +62,11 @@ class Recording:
 
     @property
     def parameters(self) -> dict[str, float]:
-        """Pulses aside."""
+        """Return the parameters in force, without any pulse."""
         return self.run.stepper.timetable.parameters_at(self.number, pulses=False)
 
     def steps_in_one(self, track: Track) -> int:
-        """How many steps this track takes for one of the run's."""
+        """Return how many steps this track takes for each step of the run."""
         return round(self.step / track.stepper.step)
 
     def advance_to(self, number: int) -> None:

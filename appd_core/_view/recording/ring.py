@@ -1,4 +1,4 @@
-"""The newest rows of a table that grows without end."""
+"""Keep the newest rows of a growing table in a ring buffer."""
 
 from typing import Any
 
@@ -7,15 +7,15 @@ import numpy as np
 from ..._model.arrays import Array
 
 
-class Ring:
-    """Numbered rows, of which the newest `capacity` are kept: those from `first` up to `end`."""
+class RingBuffer:
+    """A ring buffer keeps the newest `capacity` rows, which are numbered from `first` up to `end`."""
 
     def __init__(self, capacity: int, width: int, dtype: Any = float) -> None:
         self._rows = np.zeros((capacity, width), dtype)
         self.first = self.end = 0
 
     def extend(self, number: int, rows: Array) -> None:
-        """Add rows from this number on. Those that it has had before come from a replay, and are the same."""
+        """Add rows from this number on. Rows that it already has are skipped, since a replay repeats them."""
         if number > self.end:
             self.first = self.end = number
         new = rows[self.end - number :]
@@ -30,6 +30,6 @@ class Ring:
         self.first, self.end = min(self.first, end), min(self.end, end)
 
     def read(self, first: int, end: int) -> tuple[Array, Array]:
-        """The numbers that it has in this range, and their rows."""
+        """Return the numbers of the rows that are kept in this range, and those rows."""
         numbers = np.arange(max(first, self.first), min(end, self.end))
         return numbers, self._rows.take(numbers % len(self._rows), axis=0)

@@ -1,4 +1,4 @@
-"""All that decides a recording: the same setup gives the same bits."""
+"""Describe everything that determines a recording, so that the same setup gives the same bits."""
 
 from typing import Any, NamedTuple
 
@@ -9,7 +9,7 @@ from ..._model.spec import Spec
 from ..._run.changes import TimedChange
 
 MOST_PARTICLES = 50_000
-CELL_SEED = 1  # of the cells beside a run; not the run's own, which may be a direct simulation too
+CELL_SEED = 1  # for the cells beside a run; it differs from the run's, which may be a direct simulation too
 WINDOW_SECONDS = 25  # how much of a run the traces show at first, at the model's own pace
 USUAL = checked_settings(threads=1, max_particles=MOST_PARTICLES)
 NUMERICS = ("step", "tolerance", "cells", "seed", "max_particles")
@@ -22,7 +22,7 @@ class Setup(NamedTuple):
     parameters: dict[str, float]  # at time 0
     changes: tuple[TimedChange, ...] = ()
     cells: int = 0  # in a direct simulation beside the run
-    numerics: tuple[tuple[str, Any], ...] = ()  # the settings that are not the usual ones
+    numerics: tuple[tuple[str, Any], ...] = ()  # the settings that differ from the page's defaults
 
     @property
     def settings(self) -> Settings:
@@ -42,6 +42,7 @@ def trace_window(spec: Spec) -> float:
 
 
 def unusual(settings: Settings) -> tuple[tuple[str, Any], ...]:
+    """Return the numerical settings that differ from the page's defaults."""
     return tuple(
         (name, getattr(settings, name)) for name in NUMERICS if getattr(settings, name) != getattr(USUAL, name)
     )

@@ -1,4 +1,4 @@
-"""One stepper of a recording, with its recent records and the processor time that it took."""
+"""Keep one stepper of a recording, with its recent records and the processor time that it took."""
 
 import math
 import time
@@ -12,10 +12,10 @@ from ..._model.mixture import Mixture
 from ..._run.records import named_traces
 from ..._run.stepper import Stepper
 from ..._run.synchrony import group_synchronies
-from .ring import Ring
+from .ring import RingBuffer
 
 KEPT_RECORDS = 20_000
-SYNCHRONY = "synchrony χ"  # which no model can have as a name
+SYNCHRONY = "synchrony χ"  # a key that no name in a model can equal
 
 
 class Track:
@@ -24,12 +24,12 @@ class Track:
         self.spacing = stepper.record_every
         stepper.load_kernels()
         number, records = stepper.take_records()
-        self.records = Ring(KEPT_RECORDS, records.shape[1])
+        self.records = RingBuffer(KEPT_RECORDS, records.shape[1])
         self.records.extend(number, records)
 
     @property
     def count(self) -> int:
-        """Of the particles as they stand."""
+        """Return the present number of particles in all groups."""
         return int(sum(each[PARTICLES] for each in self.stepper.driver.summaries()))
 
     def run_to_step(self, number: int, marginals: Sequence[Marginals] = ()) -> None:
@@ -41,13 +41,13 @@ class Track:
             self.records.extend(*self.stepper.take_records())
 
     def population(self, share: float = 0.0) -> list[Mixture]:
-        """Each group over its whole state, as it will be this share of a step from now. The run does not notice."""
+        """Return each group's mixture this share of a step from now, without affecting the run."""
         driver = self.stepper.driver
         ahead = share > 0 and driver.look_ahead(driver.position + share)
         return list(map(read_mixture, self.stepper.spec.groups, driver.tables(ahead)))
 
     def traces(self, since: float, until: float, with_synchrony: bool = True) -> dict[str, Array]:
-        """Those of `named_traces`, with the time and each group's synchrony."""
+        """Return the records between these times by name, with the time and each group's synchrony."""
         spec = self.stepper.spec
         first, samples = math.floor(since / self.spacing), round(spec.synchrony_window / self.spacing)
         end = math.floor(min(until / self.spacing + 1e-6, self.records.end)) + 1

@@ -1,1 +1,1 @@
-"""The terms in which every picture is described: its parts, colours and labels, and the viewer's choices."""
+"""This package defines what every picture is made of: layers, colours, labels and the viewer's choices."""

@@ -1,4 +1,4 @@
-"""What a viewer has chosen to see of a run."""
+"""Describe what a viewer has chosen to see of a run, and what a model shows by default."""
 
 from typing import NamedTuple
 
@@ -9,15 +9,17 @@ from ..recording.setup import trace_window
 from .needs import CYCLE_NEEDS, why_unavailable
 from .theory import Theory
 
-MOST_STRETCH = 1.1  # of one axis against the other in scaled coordinates, in a plane that opens with eigenvectors
-NUMBER = "population."  # before a name, among a display's traces; all of those share the plot "numbers"
+MOST_STRETCH = 1.1  # the largest ratio of the axes' scaled lengths at which eigenvectors are shown by default
+NUMBER = "population."  # the prefix of a population number among the traces; they all share the plot "numbers"
 
 
 class Display(NamedTuple):
+    """A display holds the viewer's choice of axes, ranges, layers and traces."""
+
     axes: tuple[int, int]  # the plane's variables, by their positions in `plane_axes`
     x_range: tuple[float, float]
     y_range: tuple[float, float]
-    span: float  # of the time axis
+    span: float  # the length of the time axis
     layers: tuple[str, ...] = ("density", "ellipses")
     traces: tuple[str, ...] = ("mean", "rate", "count")
     log: bool = True

@@ -13,11 +13,11 @@ from ..._model.spec import Spec
 from .palette import GROUP_COLORS
 from .parts import Layer
 
-ON_PAPER = ("trace", "cells")
+TRACE_COLORS = ("trace", "cells")
 
 
-class Shown(NamedTuple):
-    """A group as it stands. Its mixtures are over its whole state."""
+class GroupState(NamedTuple):
+    """A group's state is its particles at one moment, as mixtures over all of its variables."""
 
     group: Group
     particles: Mixture
@@ -25,12 +25,12 @@ class Shown(NamedTuple):
 
 
 def group_color(spec: Spec, index: int, usual: str) -> str:
-    """A lone group is drawn in the usual colours."""
-    return usual if len(spec.groups) == 1 else f"{'trace' if usual in ON_PAPER else 'glow'}-{index}"
+    """Return the name of a group's colour, which is the `usual` one if the model has a single group."""
+    return usual if len(spec.groups) == 1 else f"{'trace' if usual in TRACE_COLORS else 'glow'}-{index}"
 
 
 def in_own_color(spec: Spec, index: int, layers: Sequence[Layer]) -> list[Layer]:
-    """Among several groups, the legend names the groups in place of the layers."""
+    """Recolour a group's layers and drop their legends if there are several groups. A dark edge stays dark."""
     if len(spec.groups) == 1:
         return list(layers)
     return [
@@ -40,7 +40,7 @@ def in_own_color(spec: Spec, index: int, layers: Sequence[Layer]) -> list[Layer]
 
 
 def group_keys(spec: Spec, usual: str, indices: Iterable[int] | None = None) -> list[Layer]:
-    """Empty layers for the legend."""
+    """Return an empty layer for each of several groups, which puts its name and colour in the legend."""
     nothing = {"x": np.empty(0), "y": np.empty(0)}
     return [
         Layer("key", "line", nothing, group_color(spec, index, usual), 3, legend=spec.groups[index].label)
@@ -50,8 +50,8 @@ def group_keys(spec: Spec, usual: str, indices: Iterable[int] | None = None) -> 
 
 
 @functools.cache
-def _ramp(index: int) -> Array:
-    """For each shade, red, green and blue. It goes from black through the group's colour to a paler one."""
+def _color_map(index: int) -> Array:
+    """Return a group's colour map as 256 rows of RGB, from black through its colour to a paler one."""
     color, shares = np.array(list(bytes.fromhex(GROUP_COLORS[index][1:]))), np.linspace(0, 1, 256)[:, None]
     return (color * np.minimum(1.2 * shares, 1) ** 1.3 + (255 - color) * np.maximum(2 * shares - 1.5, 0)).astype(
         np.uint16
@@ -59,16 +59,16 @@ def _ramp(index: int) -> Array:
 
 
 def image_layer(spec: Spec, name: str, shades: Mapping[int, Array], extent: Array) -> Layer:
-    """`shades` are by the group's index. Where groups overlap, their light adds up."""
+    """Combine the groups' images, given by index, into one layer. Their colours add where they overlap."""
     if len(spec.groups) == 1:
         return Layer(name, "image", {"shades": shades[0], "extent": extent})
-    light = sum(_ramp(index).take(each, axis=0) for index, each in shades.items())
+    light = sum(_color_map(index).take(each, axis=0) for index, each in shades.items())
     return Layer(name, "picture", {"pixels": np.minimum(light, 255).astype(np.uint8), "extent": extent})
 
 
 @functools.lru_cache(maxsize=128)
 def number_groups(spec: Spec) -> dict[str, int]:
-    """The group that each population number tells of, for those that tell of one."""
+    """Map each population number that depends on exactly one group to that group's index."""
     uses = {name: spec.dependencies(spec.definitions[name]) for name in spec.formulas}
     uses |= {name: spec.dependencies(each.rate) for name, each in spec.shared.items()}
     uses |= {name: {each.source} for name, each in spec.delays.items()}

@@ -1,4 +1,4 @@
-"""Numbers, changes and runs in words."""
+"""Format numbers, timed changes and runs as the labels of plots."""
 
 import math
 from collections.abc import Iterable, Mapping
@@ -65,7 +65,10 @@ def marks(spec: Spec, changes: Iterable[TimedChange]) -> list[tuple[float, str]]
 
 
 def ghost_text(ghost: Ghost, setup: Setup, parameters: Mapping[str, float]) -> str:
-    """Name a ghost by how it differs from the run. A value that changed on its way is given from first to last."""
+    """Return a ghost's legend, which says how it differs from the run.
+
+    A parameter that changed is given with its first and last value.
+    """
     spec, first, last = setup.spec, ghost.setup.parameters, ghost.parameters
 
     def course(name: str) -> str:

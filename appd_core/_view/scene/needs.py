@@ -1,4 +1,4 @@
-"""The conditions that a model and a method must meet for a layer or a trace to be drawn."""
+"""State the conditions that a model and a method must meet for a layer or a trace to be drawn."""
 
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
@@ -8,7 +8,7 @@ from ..._model.spec import Spec
 
 
 class Need(NamedTuple):
-    """A test of a model and a method's name, with the reason that a disabled control gives if it fails."""
+    """A need is a test of a model and a method's name, with the reason that is shown if the test fails."""
 
     is_met: Callable[[Spec, str], bool]
     reason: str

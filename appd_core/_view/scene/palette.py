@@ -1,4 +1,4 @@
-"""Colours by name. The hues follow Okabe and Ito's, which colour-blind viewers can tell apart."""
+"""Define the colours by name. The hues follow Okabe and Ito's, which colour-blind viewers can tell apart."""
 
 GROUP_COLORS = ("#ff8c42", "#3fb4ff", "#3ddc97", "#f078c8", "#f0e442", "#a78bfa", "#ff5a5a", "#c9d2e0")
 _GROUPS_ON_PAPER = ("#c9540a", "#0072b2", "#00805a", "#b0408c", "#857a00", "#6847c9", "#c22525", "#556070")

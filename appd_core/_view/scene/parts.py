@@ -1,4 +1,4 @@
-"""The words in which a picture is described, and the scales that keep it steady."""
+"""Define the layers, plots and frames of which a picture is made, and the scales that keep it steady."""
 
 import math
 from typing import NamedTuple
@@ -10,11 +10,13 @@ Range = tuple[float, float]
 
 
 class Layer(NamedTuple):
-    """Arrays are in the plot's units, and sizes in pixels. By kind, `data` holds:
+    """A layer is a set of shapes of one kind and style, as plain arrays.
+
+    Coordinates are in the plot's units, and sizes in pixels. By kind, `data` holds:
 
     image     shades (0 to 255, the first row at the bottom), extent (left, right, bottom, top)
     picture   pixels (the same, but with red, green and blue along a third axis), extent
-    line      x, y; NaN lifts the pen
+    line      x, y; a NaN breaks the line
     area      x, y; an outline, filled
     band      x, low, high
     ellipses  x, y, opacity, and two half axes: major_x, major_y, minor_x, minor_y
@@ -59,12 +61,12 @@ class Frame(NamedTuple):
     setup: Setup
     parameters: dict[str, float]
     time: float
-    times: Range  # that the traces show
+    times: Range  # the range of the traces' time axis
     plots: list[Plot]  # the plane, and then the traces
 
 
 def round_top(peak: float, top: float) -> float:
-    """A round upper end for a scale. It stays while the peak fits it, so the scale does not flicker."""
+    """Return a round upper limit for a scale. The last `top` stays while the peak fits it, to avoid flicker."""
     if not 0 < peak < math.inf or top / 3 < peak <= top:
         return top or 1.0
     decade = 10.0 ** math.floor(math.log10(peak))
@@ -74,7 +76,7 @@ def round_top(peak: float, top: float) -> float:
 
 
 class Scales:
-    """The scales of the last frame. The next one keeps them if it can."""
+    """This class remembers the last frame's scales, so that the next frame keeps them if it can."""
 
     def __init__(self) -> None:
         self._tops: dict[str, float] = {}
@@ -86,7 +88,7 @@ class Scales:
         return self._tops[name]
 
     def log_top(self, peak: float, view: object, now: float, patience: float) -> float:
-        """A logarithmic scale has room to wait out a dip of the peak that is shorter than `patience`."""
+        """Return the top of a logarithmic scale, which ignores a dip of the peak shorter than `patience`."""
         top, (fitted_view, fitted_at) = self._tops.get("log", 0.0), self._fitted
         if top / 30 < peak <= top / 3 and view == fitted_view and 0 <= now - fitted_at < patience:
             return top
@@ -94,7 +96,7 @@ class Scales:
         return self.top("log", peak)
 
     def time_range(self, now: float, span: float) -> Range:
-        """It moves by quarters of its span, and only when the present would leave it."""
+        """Return the time axis's range, which moves by quarters of its span to keep the present in it."""
         place = 4 * now / span
         if place > self._quarter + 4 + 1e-9:
             self._quarter = math.ceil(place - 4)

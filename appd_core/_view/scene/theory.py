@@ -1,4 +1,4 @@
-"""What theory says that a run's population numbers settle at, drawn as levels across their traces."""
+"""Draw the steady values that theory predicts for population numbers, as levels across their traces."""
 
 from collections.abc import Collection
 from typing import NamedTuple
@@ -20,7 +20,7 @@ class Theory(NamedTuple):
 
 
 def theory_lines(theory: Theory, setup: Setup, numbers: Collection[str], times: Range) -> list[Layer]:
-    """They end where a parameter first changes for good."""
+    """Return a dashed line for each predicted level, which ends at the first lasting change of a parameter."""
     end = min([times[1], *(change.time for change in setup.changes if isinstance(change, Change))])
     return [
         Layer(

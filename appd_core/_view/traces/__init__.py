@@ -1,1 +1,1 @@
-"""The plots of a run over time."""
+"""This package draws the plots of a run over time."""

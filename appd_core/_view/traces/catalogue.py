@@ -1,4 +1,4 @@
-"""Every trace that the viewer can choose: its function, and at the end its declaration."""
+"""Draw each trace that the viewer can choose, and declare them all in `TRACES`."""
 
 import itertools
 import math
@@ -99,7 +99,7 @@ def _synchrony(timeline: Timeline) -> Drawing:
 
 
 def _number_colors(spec: Spec, numbers: list[str]) -> Iterable[str]:
-    """Their groups', if each tells of a different one."""
+    """Return colours for these population numbers: their groups', if each belongs to a different group."""
     groups = [number_groups(spec)[name] for name in numbers if name in number_groups(spec)]
     if len(spec.groups) > 1 and len(set(groups)) == len(numbers):
         return [group_color(spec, index, "trace") for index in groups]

@@ -14,7 +14,10 @@ SAMPLES = 600
 
 
 def shaded_times(recording: Recording, times: Range) -> dict[str, Array]:
-    """`x` has each edge twice, and `on` is 1 between a pair of edges. It is empty for a model with no `shade`."""
+    """Return the intervals in which the model's `shade` condition holds, or nothing if it has none.
+
+    `x` has both ends of each interval, and `on` is 1 at both ends of a shaded one.
+    """
     spec, timetable = recording.setup.spec, recording.run.stepper.timetable
     if not spec.shade:
         return {}

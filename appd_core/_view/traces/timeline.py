@@ -1,4 +1,4 @@
-"""The record that declares a trace, what its function is given, and the lines that most traces are made of."""
+"""Define the record that declares a trace, its function's input, and the lines that most traces consist of."""
 
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
@@ -18,7 +18,7 @@ Traces = dict[str, Array]
 
 
 class Timeline(NamedTuple):
-    """A run's records in the range of time that is shown, as `Track.traces` gives them."""
+    """A timeline holds a run's records in the range of time that is shown, as `Track.traces` gives them."""
 
     recording: Recording
     display: Display
@@ -36,7 +36,7 @@ class Timeline(NamedTuple):
 
 
 class Drawing(NamedTuple):
-    """The contents of a trace's plot."""
+    """A drawing is what a trace's function returns: the contents of its plot."""
 
     title: str
     layers: list[Layer]
@@ -44,7 +44,7 @@ class Drawing(NamedTuple):
 
 
 class TraceChoice(NamedTuple):
-    """A plot over time that the viewer can switch on."""
+    """This record declares a plot over time that the viewer can switch on."""
 
     name: str  # in links and commands, and the id of its figure on the page
     label: str  # in the Show menu; empty for the plot of population numbers, which are listed one by one
