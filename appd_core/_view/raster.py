@@ -19,7 +19,10 @@ LOG_DECADES = 3
 
 @kernel
 def _paint(weights: Array, centers: Array, covariances: Array, blur: float, image: Array) -> None:
-    """In pixels. A row's share of a particle is a Gaussian too: that of x, given y."""
+    """Add each particle's Gaussian to the image, with all lengths in pixels.
+
+    Within a row of pixels, a particle is the conditional Gaussian of x given y.
+    """
     size = len(image)
     for index in range(len(weights)):
         x, y = centers[index, 0], centers[index, 1]
@@ -42,7 +45,7 @@ def _paint(weights: Array, centers: Array, covariances: Array, blur: float, imag
 
 
 def pixel_grid(x_range: tuple[float, float], y_range: tuple[float, float], pixels: int) -> tuple[Array, Array]:
-    """The image's lower left corner, and a pixel's width and height."""
+    """Return the image's lower left corner, and a pixel's width and height."""
     low, high = np.array([x_range, y_range]).T
     return low, (high - low) / pixels
 
@@ -50,7 +53,7 @@ def pixel_grid(x_range: tuple[float, float], y_range: tuple[float, float], pixel
 def density_image(
     plane: Mixture, x_range: tuple[float, float], y_range: tuple[float, float], blur: float, pixels: int = PIXELS
 ) -> Array:
-    """The density at the pixels' centres, with the first row at the bottom."""
+    """Return the density at the pixels' centres, with the first row at the bottom."""
     low, pixel = pixel_grid(x_range, y_range, pixels)
     image = np.zeros((pixels, pixels), np.float32)
     centers = np.ascontiguousarray((plane.centers - low) / pixel - 0.5)
@@ -61,13 +64,13 @@ def density_image(
 
 @kernel
 def _bin(weights: Array, centers: Array, variances: Array, masses: Array) -> None:
-    """In bins."""
+    """Add each particle's mass to the bins, with centres and variances in units of a bin."""
     for index in range(len(weights)):
         add_bell(masses, weights[index], centers[index], variances[index])
 
 
 def bin_masses(weights: Array, centers: Array, variances: Array, view: tuple[float, float], bins: int) -> Array:
-    """The mass of a one-dimensional mixture in equal bins across the view."""
+    """Return the mass of a one-dimensional mixture in equal bins across the view."""
     width, masses = (view[1] - view[0]) / bins, np.zeros(padded(bins), np.float32)
     _bin(weights.copy(), (centers - view[0]) / width - 0.5, variances / width**2, masses)
     return masses[:bins].astype(float)
@@ -83,7 +86,10 @@ def _shade(values: Array, top: float, log: bool, levels: Array) -> None:
 
 
 def shades(values: Array, top: float, log: bool) -> Array:
-    """From 0 to 255, on a colour scale with this top. The values must fill whole lanes."""
+    """Map values to levels from 0 to 255, on a colour scale with this top.
+
+    The number of values must be a multiple of the SIMD width, `LANES`.
+    """
     levels = np.empty(values.shape, np.float32)
     _shade(values.astype(np.float32, copy=False).ravel(), float(top), log, levels.ravel())
     return levels.astype(np.uint8)

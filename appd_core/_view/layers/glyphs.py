@@ -1,4 +1,4 @@
-"""How each particle looks in the plane: its ellipse, its dot and its opacity."""
+"""Compute how each particle looks in the plane: its ellipse, its dot and its opacity."""
 
 import math
 
@@ -10,7 +10,7 @@ from ..._model.mixture import Mixture
 from ..raster import PARTICLE_BLUR
 
 MOST_DRAWN = 1500  # the heaviest particles; the density always has them all
-SOLID_WEIGHT = 0.003
+SOLID_WEIGHT = 0.003  # a lighter particle is drawn fainter
 WHOLE_WEIGHT_DIAMETER = 50  # pixels; a dot's area is in proportion to its weight
 SMALLEST_DOT, LARGEST_DOT = 1.5, 9.0
 COLUMNS = ("x", "y", "weight", "size", "major_x", "major_y", "minor_x", "minor_y", "opacity")
@@ -60,7 +60,10 @@ def clearances(x: Array, y: Array, out: Array) -> None:
 
 
 def glyphs(plane: Mixture, density: Array, low: Array, pixel: Array, scales: Array) -> dict[str, Array]:
-    """By the names in `COLUMNS`, the heaviest first. `low` and `pixel` place the image of the density."""
+    """Return the arrays named in `COLUMNS` for the heaviest particles, in order of falling weight.
+
+    `low` and `pixel` are the corner and the pixel size of the density's image, as `pixel_grid` gives them.
+    """
     drawn = np.argsort(-plane.weights, kind="stable")[:MOST_DRAWN]
     out, frame = np.empty((len(COLUMNS), len(drawn))), tuple(np.concatenate([low, pixel, scales]).tolist())
     _fill(plane.weights.copy(), plane.centers.copy(), plane.covariances.copy(), drawn, density, frame, out)

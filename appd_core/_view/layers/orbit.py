@@ -1,4 +1,4 @@
-"""Follow single cells without noise, for the orbits of the flow."""
+"""Integrate single cells without noise, to find the orbits of the flow."""
 
 from ..._compile.jit import kernel
 from ..._compile.kernel import Routine, call_kernel
@@ -19,7 +19,7 @@ def follow(
     work: Array,
     path: Array,
 ) -> None:
-    """Classical Runge-Kutta on one block of points, which it writes to a row of `path` after each `step`."""
+    """Integrate 16 points by the classical Runge-Kutta method, and write a row of `path` after each `step`."""
     block, length = span(0), step / substeps
     trial, slope, total = work[0], work[1], work[2]
     for row in range(len(path)):
