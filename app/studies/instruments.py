@@ -15,6 +15,7 @@ from appd_core._view.recording.recording import record_spacing
 from appd_core._view.recording.setup import Setup, trace_window
 from appd_core._view.scene.labels import values_text
 
+from ..command import command
 from ..commands.sharing import file_name
 from ..scenario import FORMS
 from ..state.controls import Controls, Notice
@@ -59,6 +60,7 @@ class Instruments:
         self._wanted: tuple[str, ...] = ()  # the scenario's instrument, when it was last looked at
         self._begun: tuple[tuple[str, ...], Setup] | None = None
 
+    @command
     def instrument(self, kind: str, *texts: str) -> None:
         """Show it, and with a form's texts set it to work. No kind closes the view."""
         controls = self._controls
@@ -69,11 +71,13 @@ class Instruments:
         self._begin(scenario.instrument)
         controls.choose(study=kind, instrument=scenario.instrument, forms=scenario.forms)
 
+    @command
     def instrument_cancel(self) -> None:
         self._view.cancel()
         self._begun = None
         self._controls.choose(instrument=())
 
+    @command
     def instrument_open(self, number: str) -> None:
         """Run the point with this number."""
         if not (reading := self._view.reading):
@@ -90,6 +94,7 @@ class Instruments:
             scenario = with_run(now, setup._replace(parameters=values))
         self._controls.act("opening the point", scenario._replace(study="", playing=True), saved)
 
+    @command
     def instrument_save(self, ending: str) -> None:
         if not (reading := self._view.reading):
             raise ValueError("there is nothing to save yet")

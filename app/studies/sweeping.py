@@ -10,6 +10,7 @@ from appd_core._studies.values import parse_values
 from appd_core._view.recording.recording import record_spacing
 from appd_core._view.recording.setup import Setup, default_setup, trace_window
 
+from ..command import command
 from ..models import built_in_specs
 from ..scenario import SWEEP_FORM, Scenario
 from ..state.controls import Controls
@@ -50,32 +51,39 @@ class Sweeping:
     def __init__(self, controls: Controls, view: SweepView) -> None:
         self._controls, self._view = controls, view
 
+    @command
     def sweep_view(self, choice: str) -> None:
         self._controls.choose(study="sweep" if choice == "open" else "")
 
+    @command
     def form(self, *names_and_texts: str) -> None:
         """Note what the user has put in the studies' forms."""
         texts = zip(names_and_texts[::2], names_and_texts[1::2], strict=False)
         self._controls.choose(forms=self._controls.scenario.with_forms(texts).forms)
 
+    @command
     def sweep(self, *form: str) -> None:
         setup, scenario = self._controls.standing, _with_sweep(self._controls.scenario, form)
         plan = _plan(setup, *form[:-1])
         self._controls.choose(study=scenario.study, forms=scenario.forms)
         self._begin(setup, plan, scenario.cell_count, form)
 
+    @command
     def papers_figure(self) -> None:
         setup = default_setup(built_in_specs()["hodgkin_huxley"])
         plan = _plan(setup, *PAPERS_FIGURE[:-1])
         self._controls.act("the paper's figure", _with_sweep(with_run(self._controls.scenario, setup), PAPERS_FIGURE))
         self._begin(setup, plan, PAPERS_CELLS, PAPERS_FIGURE)
 
+    @command
     def sweep_cancel(self) -> None:
         self._view.cancel()
 
+    @command
     def measure(self, name: str) -> None:
         self._view.show(name)
 
+    @command
     def sweep_open(self, *places: str) -> None:
         """Run the point at these places along the axes."""
         if plan := self._view.plan:
@@ -85,6 +93,7 @@ class Sweeping:
             scenario = with_run(self._controls.scenario, setup)
             self._controls.act("opening the sweep's point", scenario._replace(study="", playing=True))
 
+    @command
     def sweep_save(self, ending: str = ".nc") -> None:
         self._view.save(ending)
 

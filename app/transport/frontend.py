@@ -8,9 +8,10 @@ from bokeh.palettes import Inferno256
 from bokeh.resources import Resources
 
 from appd_core._system.folders import ASSETS
-from appd_core._view.scene import display
+from appd_core._view.layers.catalogue import LAYERS
 from appd_core._view.scene.palette import THEMES
 from appd_core._view.scripts import FOLDER, import_map, script_paths, theme_rule
+from appd_core._view.traces.catalogue import TRACES
 
 from .. import hosting
 from .axes import figures
@@ -20,7 +21,7 @@ ENTRY = 'export {render} from "appd/main"'
 
 def modules() -> dict[str, str]:
     templates = jinja2.Environment(loader=jinja2.FileSystemLoader(FOLDER))
-    markup = templates.get_template("dashboard.html").render(hosting=hosting, display=display)
+    markup = templates.get_template("dashboard.html").render(hosting=hosting, layers=LAYERS, traces=TRACES)
     names = [name for name in script_paths() if name != "player"]
     return import_map(names, markup=markup, figures=figures(), inferno=Inferno256)
 

@@ -38,7 +38,7 @@ function draw({plots: [plane], time, text}) {
   showLegend(byId("plane"), plane.layers)
   run.plots.forEach((plot, n) => {
     showLegend(figures[n], plot.layers)
-    const {pen, x, width, height} = drawChart(figures[n].lastChild, plot, color, zoom), dark = plot.name === "distribution"
+    const {pen, x, width, height} = drawChart(figures[n].lastChild, plot, color, zoom), {dark} = plot
     Object.assign(pen, {fillStyle: color(dark ? "plane" : "paper"), globalAlpha: 0.7}).fillRect(x(time), 0, width, height)
     Object.assign(pen, {fillStyle: color(dark ? "particle" : "ink"), globalAlpha: 1}).fillRect(x(time), 0, 1.5, height)
   })

@@ -22,8 +22,9 @@ from appd_core._view.export.slide import Slide
 from appd_core._view.export.table import result_csv
 from appd_core._view.frames.composer import Composer
 from appd_core._view.recording.setup import default_setup
-from appd_core._view.scene.display import default_display, trace_choices
+from appd_core._view.scene.display import default_display
 from appd_core._view.scene.palette import GROUP_COLORS
+from appd_core._view.traces.catalogue import trace_choices
 
 approx = pytest.approx
 # The groups' means go round a circle: A's is cos t, and B's is sin t. Each group's variance settles at its diffusion.
