@@ -2,7 +2,6 @@
 
 import contextlib
 import warnings
-from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -19,15 +18,12 @@ from appd_core._run.loading import load_start
 from appd_core._run.saved import SavedRun, read_run
 from appd_core._run.start import checked_start
 from appd_core._run.stepper import Stepper
-from appd_core._studies.bifurcation import bifurcation_reports
+from appd_core._studies.catalog import INSTRUMENTS
 from appd_core._studies.measures import overview
 from appd_core._studies.point import Index, Outcome, Plan
-from appd_core._studies.report import Reports
-from appd_core._studies.response import response_reports
 from appd_core._studies.running import run_points
-from appd_core._studies.tuning import tuning_reports
 from appd_core._view.export.recipe import recipe
-from appd_core._view.frames.charts import chart_points, charts
+from appd_core._view.frames.charts import chart_plot, chart_points
 from appd_core._view.recording.setup import CELL_SEED
 from appd_core._view.recording.track import KEPT_RECORDS
 from appd_core._view.scene.parts import Plot
@@ -36,12 +32,6 @@ from .children import Workspace
 from .compiling import compiled_marker, kernel_names
 from .limits import check_particles, saved_setup
 from .warm_up import warm_up
-
-INSTRUMENTS: dict[str, Callable[..., Reports]] = {
-    "bifurcation": bifurcation_reports,
-    "tuning": tuning_reports,
-    "response": response_reports,
-}
 
 
 class Reading(NamedTuple):
@@ -171,10 +161,12 @@ def sweep_files(workspace: Workspace, plan: Plan, finished: dict[Index, Outcome]
     return {".nc": path.read_bytes(), ".csv": points_csv(dataset), ".json": recipe(plan)}
 
 
-def run_instrument(workspace: Workspace, kind: str, plan: Plan, *arguments: Any) -> None:
+def run_instrument(workspace: Workspace, kind: str, plan: Plan, arguments: dict[str, Any]) -> None:
     from appd_core._studies.dataset import points_csv  # xarray is slow to import
 
-    for done, total, dataset, ends in INSTRUMENTS[kind](plan, *arguments, None):
+    study = INSTRUMENTS[kind]
+    for done, total, dataset, ends in study.run(plan, None, **arguments):
         if dataset is not None:
-            plots, points = charts(plan.spec, dataset), chart_points(dataset)
+            charts = study.chart(dataset)
+            plots, points = [chart_plot(plan.spec, dataset, each) for each in charts], chart_points(dataset, charts)
             workspace.report(Reading(done / total, dict(dataset.attrs), plots, points, dict(ends), points_csv(dataset)))

@@ -40,10 +40,10 @@ class InstrumentView:
     def under_way(self) -> bool:
         return bool(self._child)
 
-    def begin(self, kind: str, plan: Plan, arguments: tuple[object, ...], **outline: Any) -> None:
+    def begin(self, kind: str, plan: Plan, arguments: dict[str, Any], title: str) -> None:
         self.cancel()
-        self._child, self.reading, self.ends = Child("sweep", "run_instrument", kind, plan, *arguments), None, {}
-        self._outline = {"kind": kind, "stage": "running", **outline}
+        self._child, self.reading, self.ends = Child("sweep", "run_instrument", kind, plan, arguments), None, {}
+        self._outline = {"kind": kind, "stage": "running", "title": title}
         self._tell()
 
     def replay(self) -> None:

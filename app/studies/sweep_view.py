@@ -67,7 +67,7 @@ class SweepView:
     def under_way(self) -> bool:
         return bool(self._child)
 
-    def begin(self, plan: Plan, cells: int, form: tuple[str, ...]) -> None:
+    def begin(self, plan: Plan, cells: int, form: dict[str, str]) -> None:
         self.cancel()
         self._child = Child("sweep", "run_sweep", plan, cells)
         if not self.plan or self.plan.spec != plan.spec:

@@ -1,50 +1,49 @@
 """The actions of the sweep view."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
-from appd_core._model.checks import one_of, positive_number
-from appd_core._model.text import parse_number
-from appd_core._studies.plans import checked_vary
+from appd_core._model.checks import one_of
+from appd_core._studies.plans import varying
 from appd_core._studies.point import Plan
-from appd_core._studies.values import parse_values
+from appd_core._studies.study import Study
+from appd_core._studies.sweep import SWEEP
 from appd_core._view.recording.recording import record_spacing
 from appd_core._view.recording.setup import Setup, default_setup, trace_window
 
 from ..command import command
 from ..models import built_in_specs
-from ..scenario import SWEEP_FORM, Scenario
+from ..scenario import Scenario
 from ..state.controls import Controls
 from ..state.edits import with_run
+from ..state.forms import form_texts, whole_form
 from .sweep_view import SweepView
 
 MOST_POINTS = 150
 LONGEST = 10  # windows of time
-PAPERS_FIGURE = ("c", "0.1:0.3:5", "k", "5e-6,1e-5,2e-5,3e-5,4e-5", "100", "on")
+PAPERS_FIGURE = {
+    "across": "c",
+    "across-values": "0.1:0.3:5",
+    "down": "k",
+    "down-values": "5e-6,1e-5,2e-5,3e-5,4e-5",
+    "sweep-duration": "100",
+    "with-cells": "on",
+}
 PAPERS_CELLS = 41_080
 
 
-def page_plan(setup: Setup, texts: dict[str, str], duration: str) -> Plan:
-    """`texts` are the values of the parameters to vary."""
-    spec, longest = setup.spec, LONGEST * trace_window(setup.spec)
-    values = {name: parse_values(text, name) for name, text in texts.items()}
-    if (count := math.prod(map(len, values.values()))) > MOST_POINTS:
+def page_plan(study: Study[Any], setup: Setup, form: Mapping[str, str]) -> tuple[Plan, dict[str, Any]]:
+    """Check a study's form against the model and the page's limits, and return its plan and its own arguments."""
+    arguments, t_end, vary = study.form.read(form, LONGEST * trace_window(setup.spec))
+    if (count := math.prod(len(list(values)) for values in vary.values())) > MOST_POINTS:
         raise ValueError(f"the page sweeps at most {MOST_POINTS} points, not {count:,}; `appd sweep` takes more")
-    t_end = positive_number(parse_number(duration, "the duration"), "the duration")
-    if t_end > longest:
-        raise ValueError(f"the page sweeps for a time of at most {longest:g}; `appd sweep` takes more")
-    fixed = {name: value for name, value in setup.parameters.items() if name not in values}
-    vary = checked_vary(spec, values) if values else {}
-    return Plan(spec, t_end, vary, fixed, setup.mixtures, record_spacing(setup, t_end), setup.settings)
+    plan = Plan(setup.spec, t_end, {}, setup.parameters, setup.mixtures, record_spacing(setup, t_end), setup.settings)
+    return study.check(varying(plan, vary), **arguments)
 
 
-def _plan(setup: Setup, across: str, across_values: str, down: str, down_values: str, duration: str) -> Plan:
-    if across == down:
-        raise ValueError("choose two different parameters" if across else "this model has no parameter to sweep")
-    return page_plan(setup, {across: across_values, **({down: down_values} if down else {})}, duration)
-
-
-def _with_sweep(scenario: Scenario, form: tuple[str, ...]) -> Scenario:
-    return scenario.with_forms(zip(SWEEP_FORM, form, strict=True))._replace(study="sweep")
+def _with_sweep(scenario: Scenario, form: dict[str, str]) -> Scenario:
+    return scenario.with_forms(form.items())._replace(study="sweep")
 
 
 class Sweeping:
@@ -55,23 +54,21 @@ class Sweeping:
     def sweep_view(self, choice: str) -> None:
         self._controls.choose(study="sweep" if choice == "open" else "")
 
-    @command
-    def form(self, *names_and_texts: str) -> None:
-        """Note what the user has put in the studies' forms."""
-        texts = zip(names_and_texts[::2], names_and_texts[1::2], strict=False)
-        self._controls.choose(forms=self._controls.scenario.with_forms(texts).forms)
+    def form(self, form: str) -> None:
+        """Record what the user has typed in the studies' forms, so that a reload or a link has it."""
+        self._controls.choose(forms=self._controls.scenario.with_forms(form_texts(form).items()).forms)
 
-    @command
-    def sweep(self, *form: str) -> None:
-        setup, scenario = self._controls.standing, _with_sweep(self._controls.scenario, form)
-        plan = _plan(setup, *form[:-1])
+    def sweep(self, form: str) -> None:
+        texts = whole_form(form, SWEEP.form.names)
+        setup, scenario = self._controls.standing, _with_sweep(self._controls.scenario, texts)
+        plan, _ = page_plan(SWEEP, setup, texts)
         self._controls.choose(study=scenario.study, forms=scenario.forms)
-        self._begin(setup, plan, scenario.cell_count, form)
+        self._begin(setup, plan, scenario.cell_count, texts)
 
     @command
     def papers_figure(self) -> None:
         setup = default_setup(built_in_specs()["hodgkin_huxley"])
-        plan = _plan(setup, *PAPERS_FIGURE[:-1])
+        plan, _ = page_plan(SWEEP, setup, PAPERS_FIGURE)
         self._controls.act("the paper's figure", _with_sweep(with_run(self._controls.scenario, setup), PAPERS_FIGURE))
         self._begin(setup, plan, PAPERS_CELLS, PAPERS_FIGURE)
 
@@ -97,6 +94,6 @@ class Sweeping:
     def sweep_save(self, ending: str = ".nc") -> None:
         self._view.save(ending)
 
-    def _begin(self, setup: Setup, plan: Plan, cells: int, form: tuple[str, ...]) -> None:
+    def _begin(self, setup: Setup, plan: Plan, cells: int, form: dict[str, str]) -> None:
         self._setup = setup
-        self._view.begin(plan, cells if form[-1] else 0, form)
+        self._view.begin(plan, cells if form["with-cells"] else 0, form)

@@ -7,6 +7,9 @@ import jinja2
 from bokeh.palettes import Inferno256
 from bokeh.resources import Resources
 
+from appd_core._studies.catalog import INSTRUMENTS
+from appd_core._studies.study import Field
+from appd_core._studies.sweep import SWEEP
 from appd_core._system.folders import ASSETS
 from appd_core._view.layers.catalogue import LAYERS
 from appd_core._view.scene.palette import THEMES
@@ -19,11 +22,27 @@ from .axes import figures
 ENTRY = 'export {render} from "appd/main"'
 
 
-def modules() -> dict[str, str]:
+def _instrument_fields() -> dict[Field, list[str]]:
+    """Merge the instruments' fields into one form, each with the kinds that show it. Every form keeps its order."""
+    merged: list[Field] = []
+    for study in INSTRUMENTS.values():
+        place = len(merged)
+        for field in study.form.fields:
+            if field not in merged:
+                merged.insert(place, field)
+            place = merged.index(field) + 1
+    return {field: [kind for kind, study in INSTRUMENTS.items() if field in study.form.fields] for field in merged}
+
+
+def markup() -> str:
     templates = jinja2.Environment(loader=jinja2.FileSystemLoader(FOLDER))
-    markup = templates.get_template("dashboard.html").render(hosting=hosting, layers=LAYERS, traces=TRACES)
+    templates.globals.update(sweep=SWEEP, instruments=INSTRUMENTS, instrument_fields=_instrument_fields())
+    return templates.get_template("dashboard.html").render(hosting=hosting, display=display)
+
+
+def modules() -> dict[str, str]:
     names = [name for name in script_paths() if name != "player"]
-    return import_map(names, markup=markup, figures=figures(), inferno=Inferno256)
+    return import_map(names, markup=markup(), figures=figures(), inferno=Inferno256)
 
 
 def style_sheet() -> str:

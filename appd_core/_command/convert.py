@@ -5,7 +5,6 @@ from pathlib import Path
 
 from .._model.model import spec_of
 from .._run.loading import load_model
-from .._system.atomic import check_target
 from . import options as shared
 
 EXAMPLES = """\
@@ -21,10 +20,7 @@ def add_options(parser: argparse.ArgumentParser) -> None:
 
 
 def main(options: argparse.Namespace) -> int:
-    if options.out:
-        if options.out.suffix.lower() != ".toml":
-            raise ValueError(f"--out must end in .toml, and `{options.out}` does not")
-        check_target(options.out)
+    shared.check_output("--out", options.out, ".toml")
     spec = spec_of(load_model(options.file))
     if options.out:
         shared.write_file(options.out, spec.text.encode())

@@ -6,23 +6,16 @@ import os
 import signal
 import sys
 import warnings
+from collections.abc import Callable
+from functools import partial
 from importlib.metadata import version
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from .._model.errors import BlowUpError
-from . import convert, run, serve, sweep
-from .instruments import Bifurcation, Response, Tune
+from .._studies.catalog import STUDIES
+from . import convert, run, serve, studies
 from .options import BAD_INPUT, FAILED, INTERRUPTED, TERMINATED
 
-COMMANDS: dict[str, Any] = {
-    "serve": serve,
-    "run": run,
-    "sweep": sweep,
-    "bifurcation": Bifurcation,
-    "tune": Tune,
-    "response": Response,
-    "convert": convert,
-}
 EPILOG = """\
 examples:
   appd serve
@@ -49,11 +42,18 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser("appd", description=description, epilog=EPILOG, formatter_class=verbatim)
     parser.add_argument("--version", action="version", version=f"appd {version('appd')}")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for name, module in COMMANDS.items():
-        texts = {"help": module.__doc__, "description": module.__doc__, "epilog": module.EXAMPLES}
-        command = commands.add_parser(name, formatter_class=verbatim, **texts)
-        module.add_options(command)
-        command.set_defaults(command=module.main)
+
+    def add(name: str, summary: str | None, examples: str, work: Callable[..., int]) -> argparse.ArgumentParser:
+        added = commands.add_parser(name, help=summary, description=summary, epilog=examples, formatter_class=verbatim)
+        added.set_defaults(command=work)
+        return added
+
+    serve.add_options(add("serve", serve.__doc__, serve.EXAMPLES, serve.main))
+    run.add_options(add("run", run.__doc__, run.EXAMPLES, run.main))
+    for study in STUDIES.values():
+        own = study.command
+        studies.add_options(study, add(own.name, own.summary, own.examples, partial(studies.main, study)))
+    convert.add_options(add("convert", convert.__doc__, convert.EXAMPLES, convert.main))
     return parser
 
 

@@ -15,7 +15,8 @@ from .._model.text import parse_number
 from .._run.loading import load_start
 from .._run.start import StartGiven
 from .._studies.point import Plan
-from .._system.atomic import replacing
+from .._studies.values import assignments
+from .._system.atomic import check_target, replacing
 from .._view.export.recipe import recipe
 
 DONE, FAILED, BAD_INPUT, INTERRUPTED, TERMINATED = 0, 1, 2, 130, 143
@@ -51,8 +52,13 @@ def add_recipe_option(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--recipe", type=Path, metavar="FILE", help=what)
 
 
-def add_scheduler_option(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler to run on; default: all cores here")
+def check_output(option: str, path: Path | None, *endings: str) -> None:
+    """Refuse an output file that has another ending or cannot be written, before any work is done."""
+    if path:
+        if path.suffix.lower() not in endings:
+            wanted = endings[0] if len(endings) == 1 else f"one of {', '.join(endings)}"
+            raise ValueError(f"{option} must end in {wanted}, and `{path}` does not")
+        check_target(path)
 
 
 def write_file(path: Path, content: bytes) -> None:
@@ -81,18 +87,6 @@ def client(address: str | None) -> Any:
     if not found.nthreads():
         print("appd: the scheduler has no worker yet; waiting for one", file=sys.stderr)
     return found
-
-
-def assignments(texts: list[str], option: str) -> dict[str, str]:
-    pairs: dict[str, str] = {}
-    for text in texts:
-        name, equals, value = (part.strip() for part in text.partition("="))
-        if not equals:
-            raise ValueError(f"{option} takes NAME=VALUE, not “{text}”")
-        if name in pairs:
-            raise ValueError(f"{option} gives `{name}` twice")
-        pairs[name] = value
-    return pairs
 
 
 def parameters(options: argparse.Namespace) -> dict[str, float]:

@@ -14,7 +14,7 @@ from .._run.saved import read_run
 from .._run.simulation import Simulation, stepper_of
 from .._run.stepper import Stepper
 from .._studies.point import Plan
-from .._system.atomic import BusyError, WriteError, check_target, replacing
+from .._system.atomic import BusyError, WriteError, replacing
 from .._system.interrupts import held_interrupts
 from .._view.export.table import result_csv
 from .._view.recording.setup import Setup, unusual
@@ -111,10 +111,7 @@ def _report(stepper: Stepper, path: Path | None) -> None:
 
 def main(options: argparse.Namespace) -> int:
     positive_number(options.t_end, "--t-end")
-    if options.out:
-        if options.out.suffix.lower() not in ENDINGS:
-            raise ValueError(f"--out must end in one of {', '.join(ENDINGS)}, and `{options.out}` does not")
-        check_target(options.out)
+    shared.check_output("--out", options.out, *ENDINGS)
     stepper = _stepper(options)
     arguments = stepper.timetable.initial, stepper.start, stepper.record_every, stepper.settings, stepper.changes
     shared.write_recipe(options, Plan(stepper.spec, options.t_end, {}, *arguments))

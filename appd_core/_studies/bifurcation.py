@@ -1,17 +1,45 @@
 """Carry a population up through a parameter's values and down again, and say where it changes."""
 
+from __future__ import annotations
+
 import itertools
 import math
-from collections.abc import Sequence
+import os
+from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from .._model.arrays import Array
+from .._model.model import Model
+from .._run.start import StartGiven
+from .measures import MEASURE_HELP, measure_key, usual_measure
+from .plans import checked_plan, run_study
 from .point import Job, Outcome, Plan
-from .report import Report, Reports
 from .running import run_all
+from .study import (
+    DURATION,
+    MEASURE,
+    PARAMETER,
+    Chart,
+    Command,
+    Curve,
+    Field,
+    Form,
+    Guide,
+    Progress,
+    Report,
+    Reports,
+    Request,
+    Study,
+)
+from .values import assignments, parse_duration, parse_vary
+
+if TYPE_CHECKING:
+    from argparse import ArgumentParser, Namespace
+
+    import xarray
 
 MOST_RUNS = 6  # at one value
 SETTLED = 0.01  # of the measure's size: two runs in a row that differ by less have settled
@@ -84,13 +112,11 @@ def _finding(label: str, spans: Sequence[Span | None], apart: Span | None, unset
     return text + f" {unsettled} point(s) failed or had not settled; a longer duration may help." * bool(unsettled)
 
 
-def bifurcation_reports(plan: Plan, key: str, executor: Executor | None) -> Reports:
-    """`plan.vary` has the one parameter, and `key` names the measure."""
+def _run(plan: Plan, executor: Executor | None, measure: str) -> Reports:
+    """Step through the parameter's values upward and then downward, each run starting where the last one ended."""
     from .dataset import axis_name, instrument_dataset  # xarray is slow to import
 
     ((name, given),) = plan.vary.items()
-    if len(given) < 2:
-        raise ValueError(f"`{name}` needs at least two values")
     values = np.sort(given)
     measured, settled = np.full((2, len(values)), np.nan), np.ones((2, len(values)), bool)
     outcomes = dict.fromkeys(np.ndindex(measured.shape), Outcome({}, {}))
@@ -101,9 +127,9 @@ def bifurcation_reports(plan: Plan, key: str, executor: Executor | None) -> Repo
     yield Report(0, len(order), None)
     for done, index in enumerate(order, 1):
         job = Job({name: float(values[index[1]])}, before=end, keeps_end=True)
-        outcomes[index], runs[index] = _settle(plan, job, key, _size(key, measured), executor)
-        measured[index], end = outcomes[index].measures.get(key, np.nan), outcomes[index].end
-        size = _size(key, measured)
+        outcomes[index], runs[index] = _settle(plan, job, measure, _size(measure, measured), executor)
+        measured[index], end = outcomes[index].measures.get(measure, np.nan), outcomes[index].end
+        size = _size(measure, measured)
         for at, each in runs.items():  # the size is known better with each point
             settled[at] = _has_settled(each, size)
         if done == len(order):
@@ -120,5 +146,102 @@ def bifurcation_reports(plan: Plan, key: str, executor: Executor | None) -> Repo
             }
         rows = [(each, {"measured": measured[at], "settled": settled[at]}) for at, each in outcomes.items()]
         axes = {"direction": ["up", "down"], axis_name(name): values}
-        dataset = instrument_dataset(plan, "bifurcation", axes, rows, measure=key, **found)
+        dataset = instrument_dataset(plan, "bifurcation", axes, rows, measure=measure, **found)
         yield Report(done, len(order), dataset, {index: end} if end and not outcomes[index].reason else {})
+
+
+def _check(plan: Plan, measure: str | None) -> tuple[Plan, dict[str, Any]]:
+    ((name, values),) = plan.vary.items()
+    if len(values) < 2:
+        raise ValueError(f"`{name}` needs at least two values")
+    return plan, {"measure": usual_measure(plan.spec) if measure is None else measure_key(plan.spec, measure)}
+
+
+def _chart(dataset: xarray.Dataset) -> list[Chart]:
+    found, measured = dataset.attrs, dataset["measured"]
+    ways = [("trace", "Going up"), ("cells", "Going down")]
+    curves = [Curve(measured.values[n], color, legend, (n,)) for n, (color, legend) in enumerate(ways)]
+    up, down, apart = (found.get(key) for key in ("transition_up", "transition_down", "hysteresis"))
+    marks = [(up, "trace", "Transition up"), (down, "cells", "Transition down")]
+    if up == down:
+        marks = [(up, "ink", "Transition")]
+    guides = [Guide("x", np.mean(span), color, legend) for span, color, legend in marks if span]
+    band = ("Hysteresis", apart) if apart else None
+    return [Chart(measured.attrs["label"], curves, guides, band, (0, 1) if found["measure"] == "synchrony" else (0,))]
+
+
+def _add_options(parser: ArgumentParser) -> None:
+    parser.add_argument("--vary", required=True, metavar="NAME=VALUES", help="as for `appd sweep`")
+    parser.add_argument("--measure", help=f"{MEASURE_HELP}; default: the synchrony, if cells can cycle")
+
+
+def _read_options(options: Namespace) -> Request:
+    vary = parse_vary(assignments([options.vary], "--vary"))
+    return Request({"measure": options.measure or None}, options.t_end, vary)
+
+
+def _read_form(form: Mapping[str, str], longest: float) -> Request:
+    vary = parse_vary({form["parameter"]: form["values"]})
+    return Request({"measure": form["measure"]}, parse_duration(form["duration"], longest), vary)
+
+
+VALUES = Field("values", "over", "A list such as 0.1,0.2, or first:last:count, with :log for even ratios.")
+BIFURCATION = Study(
+    kind="bifurcation",
+    command=Command(
+        "bifurcation",
+        "Carry a population up and down a parameter's values, and find its transition.",
+        "example:\n  appd bifurcation kuramoto --t-end 50 --vary K=0:3:13 --out diagram.csv --plot diagram.html\n",
+        _add_options,
+        _read_options,
+    ),
+    form=Form(
+        "Where does it synchronise?",
+        "Carries the population up through a parameter's values and down again, "
+        "and marks the transition and any hysteresis.",
+        (PARAMETER, VALUES, MEASURE, DURATION),
+        _read_form,
+    ),
+    check=_check,
+    run=_run,
+    chart=_chart,
+)
+
+
+def bifurcation(
+    model: Model | str | os.PathLike[str],
+    t_end: float,
+    parameter: str,
+    values: Iterable[float],
+    measure: str | None = None,
+    parameters: Mapping[str, float] | None = None,
+    start: StartGiven = None,
+    *,
+    executor: Executor | Any = None,
+    progress: Progress = None,
+    **options: Any,
+) -> xarray.Dataset:
+    """Carry a population up through a parameter's values, and down again, to find its transition and any hysteresis.
+
+    It gives an xarray Dataset over `direction` and the parameter, with `measured` and `settled`. Its attributes
+    `transition_up`, `transition_down` and `hysteresis` are pairs of values, or empty, and `finding` says them in words.
+
+    Args:
+        model: A `Model`, a built-in model's name, or a model file's path.
+        t_end: The length of a run. At each value, runs follow each other until the measure has settled, up to six.
+        parameter: The name of the one to vary.
+        values: Its values.
+        measure: One of a sweep's, or a population number for its average. By default the synchrony, if cells can cycle.
+        parameters: The values that differ from the model's, by name.
+        start: As in `simulate`.
+        executor: A `concurrent.futures` executor or a Dask client. By default, threads on all cores.
+        progress: A function that is called with the numbers of points done and expected. If it raises, the work stops.
+        options: The other arguments of `simulate`, such as `method` and `tolerance`.
+
+    Example:
+        >>> diagram = appd.bifurcation("kuramoto", 40, "K", [0.4, 0.8, 1.2, 1.6])
+        >>> diagram.transition_up
+        (0.8, 1.2)
+    """
+    request = Request({"measure": measure}, t_end, {parameter: values})
+    return run_study(BIFURCATION, checked_plan(model, request, parameters, start, options), request, executor, progress)

@@ -83,10 +83,7 @@ def instrument_dataset(
         axes,
         definition(plan, kind) | attributes,
     )
-    units = {axis_name(name): plan.spec.parameters[name].unit for name in plan.vary} | {
-        "phase": "cycles",
-        "shift": "cycles",
-    }
+    units = {axis_name(name): plan.spec.parameters[name].unit for name in plan.vary}
     for name, unit in (units | {"measured": measure_units(plan.spec).get(attributes.get("measure", ""), "")}).items():
         if unit and name in dataset.variables:
             dataset[name].attrs["units"] = unit

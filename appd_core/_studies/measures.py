@@ -18,6 +18,7 @@ MEASURES = {
     "particle_count": "Particle count",
     "level": "Mean level",
 }
+MEASURE_HELP = "one of a sweep's, or a population number"
 NUMBER = "model."  # before a population number, among a run's measures
 FAINT = 0.01  # of the cells' spread: a smaller swing of the mean has no frequency
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import warnings
 from collections.abc import Iterable, Mapping
 from typing import TYPE_CHECKING, Any
@@ -12,11 +13,15 @@ from .._engine.data.settings import checked_settings
 from .._engine.loop.starting import check_memory
 from .._model.checks import one_of, positive_number
 from .._model.errors import AccuracyWarning
+from .._model.model import Model, spec_of
 from .._model.spec import Spec
 from .._run.changes import checked_changes
+from .._run.loading import as_model
 from .._run.start import StartGiven, checked_start
 from .._system.resources import usable_cores
 from .point import Plan
+from .running import as_executor
+from .study import Progress, Request, Study, finish
 
 if TYPE_CHECKING:
     import xarray
@@ -40,16 +45,21 @@ def checked_vary(spec: Spec, vary: Mapping[str, Iterable[float]]) -> dict[str, l
 
 
 def checked_plan(
-    spec: Spec, t_end: float, parameters: Mapping[str, float] | None, start: StartGiven, options: Mapping[str, Any]
+    model: Model | str | os.PathLike[str],
+    request: Request,
+    parameters: Mapping[str, float] | None,
+    start: StartGiven,
+    options: Mapping[str, Any],
 ) -> Plan:
-    """An instrument's, which varies nothing yet."""
+    """Check the arguments that all instruments share, and return the plan that they describe."""
+    spec = spec_of(as_model(model))
     numerics = {one_of("option", name, OPTIONS): value for name, value in options.items()}
     record_every, changes = numerics.pop("record_every", 0.1), numerics.pop("changes", ())
     settings = checked_settings(**numerics, threads=1)
     check_memory(spec, settings, usable_cores())
-    return Plan(
+    plan = Plan(
         spec=spec,
-        t_end=positive_number(t_end, "t_end"),
+        t_end=positive_number(request.t_end, "t_end"),
         vary={},
         parameters=spec.defaults | spec.checked({} if parameters is None else parameters),
         start=checked_start(spec, start),
@@ -57,22 +67,31 @@ def checked_plan(
         settings=settings,
         changes=checked_changes(spec, changes),
     )
+    return varying(plan, request.vary)
 
 
-def varying(plan: Plan, name: str, values: Iterable[float]) -> Plan:
-    vary = checked_vary(plan.spec, {one_of("parameter", name, plan.spec.parameters): values})
-    return plan._replace(vary=vary, parameters={key: value for key, value in plan.parameters.items() if key != name})
+def varying(plan: Plan, vary: Mapping[str, Iterable[float]]) -> Plan:
+    """Return the plan with these parameters varied instead of fixed."""
+    fixed = {name: value for name, value in plan.parameters.items() if name not in vary}
+    return plan._replace(vary=checked_vary(plan.spec, vary) if vary else {}, parameters=fixed)
 
 
-def warn_of(dataset: xarray.Dataset) -> None:
-    """The warnings point at the caller's caller."""
+def run_study(study: Study[Any], plan: Plan, request: Request, executor: Any, progress: Progress) -> xarray.Dataset:
+    """Check a study's own arguments, run it to its end, and warn of any doubtful points."""
+    plan, arguments = study.check(plan, **request.arguments)
+    warn_of(dataset := finish(study.run(plan, as_executor(executor), **arguments), progress), stacklevel=4)
+    return dataset
+
+
+def warn_of(dataset: xarray.Dataset, stacklevel: int = 3) -> None:
+    """Warn of points that were coarsened, failed their self-check, or had not settled."""
     if coarse := int(dataset["coarsened"].sum()):
-        warnings.warn(f"{coarse} point(s) reached max_particles, and used coarser ones", RuntimeWarning, stacklevel=3)
+        warnings.warn(f"{coarse} point(s) reached max_particles, and used coarser ones", RuntimeWarning, stacklevel)
     findings = dataset["accuracy_warning"]
     if len(doubted := np.argwhere(findings.values != "")):
         first = findings[tuple(doubted[0])]
         where = ", ".join(f"{name} = {first[name].item():.6}" for name in findings.dims)
         message = f"{len(doubted)} point(s) failed their self-check. At {where}, {first.item()}"
-        warnings.warn(message, AccuracyWarning, stacklevel=3)
+        warnings.warn(message, AccuracyWarning, stacklevel)
     if "settled" in dataset and dataset.attrs["kind"] != "sweep" and (count := int((~dataset["settled"]).sum())):
-        warnings.warn(f"{count} point(s) had not settled; see `settled`", AccuracyWarning, stacklevel=3)
+        warnings.warn(f"{count} point(s) had not settled; see `settled`", AccuracyWarning, stacklevel)

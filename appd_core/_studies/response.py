@@ -1,26 +1,40 @@
 """How a disturbance moves a population's rhythm, by the phase at which it comes."""
 
+from __future__ import annotations
+
 import math
-from collections.abc import Sequence
+import os
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from .._engine.loop.starting import choose_step
+from .._io.netcdf import stored_spec
 from .._model.arrays import Array
-from .._model.checks import whole_number
+from .._model.checks import one_of, whole_number
+from .._model.model import Model
 from .._model.runnable import runnable
+from .._model.text import parse_number
 from .._run.calibration.estimates import suited
 from .._run.changes import Pulse, Shift, checked_change
 from .._run.saved import SavedRun
+from .._run.start import StartGiven
 from .measures import is_faint, rhythm
+from .plans import checked_plan, run_study
 from .point import Job, Outcome, Plan
-from .report import Report, Reports
 from .running import run_all
+from .study import Chart, Command, Curve, Field, Form, Guide, Progress, Report, Reports, Request, Study
+from .values import assignments, value_labels
 
-MOST_PHASES = 1000
+if TYPE_CHECKING:
+    from argparse import ArgumentParser, Namespace
+
+    import xarray
+
+MOST_PHASES, MOST_PHASES_ON_PAGE = 1000, 100
 SEARCHES = (16, 64, 256)  # seconds at the model's pace, in which a rhythm is looked for
 CREST = 0.01  # of the swing: a parabola is fitted to this much of a peak
 FIRST_CYCLES, LEG_CYCLES, MOST_LEGS = 2, 4, 25
@@ -52,7 +66,9 @@ def peaks(times: Array, swings: Array) -> list[float]:
     return [_crest(times, level, top) for top in tops if top]
 
 
-def _run(plan: Plan, duration: float, jobs: Sequence[Job], executor: Executor | None) -> tuple[Array, list[Outcome]]:
+def _run_for(
+    plan: Plan, duration: float, jobs: Sequence[Job], executor: Executor | None
+) -> tuple[Array, list[Outcome]]:
     """The first job is the undisturbed run. The duration is rounded up to a record, so that all fall on steps."""
     plan = plan._replace(t_end=math.ceil(duration / plan.record_every - 1e-6) * plan.record_every)
     outcomes = run_all(plan, jobs, executor)
@@ -63,9 +79,9 @@ def _run(plan: Plan, duration: float, jobs: Sequence[Job], executor: Executor | 
 
 def _find_rhythm(plan: Plan, after: float, executor: Executor | None) -> Rhythm:
     began = max(math.floor(after / plan.record_every) - 2, 0) * plan.record_every
-    before = _run(plan, began, [Job({}, keeps_end=True)], executor)[1][0].end if began else None
+    before = _run_for(plan, began, [Job({}, keeps_end=True)], executor)[1][0].end if began else None
     for seconds in SEARCHES:
-        times, (outcome,) = _run(plan, seconds * plan.spec.pace, [Job({}, before=before)], executor)
+        times, (outcome,) = _run_for(plan, seconds * plan.spec.pace, [Job({}, before=before)], executor)
         swings = rhythm(plan.spec, outcome.traces)
         if is_faint(plan.spec, swings, outcome.traces["sd"][:, 0]):
             break
@@ -114,13 +130,24 @@ def checked_disturbance(plan: Plan, disturbance: object) -> Pulse | Shift:
     return checked
 
 
-def response_reports(plan: Plan, disturbance: object, count: int, executor: Executor | None) -> Reports:
-    """All phases go on in legs beside an undisturbed run, each until it has settled. The plan's times are not used."""
-    from .dataset import instrument_dataset  # xarray is slow to import
-
-    push, count = checked_disturbance(plan, disturbance), whole_number(count, "phases", 1)
+def _check(plan: Plan, disturbance: object, phases: int) -> tuple[Plan, dict[str, Any]]:
+    push, count = checked_disturbance(plan, disturbance), whole_number(phases, "phases", 1)
     if count > MOST_PHASES:
         raise ValueError(f"phases may be {MOST_PHASES:,} at most")
+    return plan._replace(changes=(push,)), {"phases": count}
+
+
+def _run(plan: Plan, executor: Executor | None, phases: int) -> Reports:
+    return _reports(plan._replace(changes=()), plan.changes[0], phases, executor)
+
+
+def _reports(plan: Plan, push: Any, count: int, executor: Executor | None) -> Reports:
+    """Apply the pulse or shift at each of `count` phases, and compare each run with an undisturbed one.
+
+    The runs continue in legs of a few cycles, each until its shift has settled. The plan's times are not used.
+    """
+    from .dataset import instrument_dataset  # xarray is slow to import
+
     yield Report(0, count, None)
     spec = suited(plan.spec, plan.parameters, plan.start)
     plan = plan._replace(spec=spec, record_every=choose_step(spec, plan.settings))
@@ -128,7 +155,7 @@ def response_reports(plan: Plan, disturbance: object, count: int, executor: Exec
     phases, length = np.arange(count) / count, push.duration if isinstance(push, Pulse) else 0.0
     onsets = peak + phases * period
     jobs = [Job({}, changes, before, True) for changes in ((), *((replace(push, time=each),) for each in onsets))]
-    times, (calm, *outcomes) = _run(plan, peak + length + (1 + FIRST_CYCLES) * period, jobs, executor)
+    times, (calm, *outcomes) = _run_for(plan, peak + length + (1 + FIRST_CYCLES) * period, jobs, executor)
     pairs = [
         [_harmonic(plan, each, times, onset + length, FIRST_CYCLES, period) for each in (outcome, calm)]
         for outcome, onset in zip(outcomes, onsets, strict=True)
@@ -139,7 +166,7 @@ def response_reports(plan: Plan, disturbance: object, count: int, executor: Exec
         going = [n for n in range(count) if not settled[n] and not outcomes[n].reason] * (leg < MOST_LEGS)
         if going:
             jobs = [Job({}, (), each.end, True) for each in (calm, *(outcomes[n] for n in going))]
-            times, (calm, *later) = _run(plan, LEG_CYCLES * period, jobs, executor)
+            times, (calm, *later) = _run_for(plan, LEG_CYCLES * period, jobs, executor)
             reference = _harmonic(plan, calm, times, 0, LEG_CYCLES, period)
             going *= abs(reference) > FADED * size
             for n, outcome in zip(going, later, strict=False):
@@ -159,6 +186,111 @@ def response_reports(plan: Plan, disturbance: object, count: int, executor: Exec
         dataset = instrument_dataset(
             plan._replace(changes=(push,)), "response", {"phase": phases}, rows, period=period, **found
         )
+        dataset["phase"].attrs["units"] = dataset["shift"].attrs["units"] = "cycles"
         yield Report(int(settled.sum()) if going else count, count, dataset)
         if not going:
             return
+
+
+def _chart(dataset: xarray.Dataset) -> list[Chart]:
+    period = f"{value_labels([dataset.attrs['period']])[0]} {stored_spec(dataset).time_unit}".strip()
+    axis, zero = (f"Phase (cycles of {period})", (-0.03, 1.0)), [Guide("y", 0, "muted")]
+    shift, amplitude = Curve(dataset["shift"].values), Curve(100 * dataset["amplitude_change"].values, "cells")
+    return [
+        Chart("Advance of the rhythm (cycles)", [shift], zero, y_label="Shift (cycles)", x_axis=axis),
+        Chart("Change in amplitude (%)", [amplitude], zero, x_axis=axis),
+    ]
+
+
+def _add_options(parser: ArgumentParser) -> None:
+    kinds = parser.add_mutually_exclusive_group(required=True)
+    kinds.add_argument("--pulse", action="append", metavar="NAME=VALUE", help="a parameter's value in the pulse")
+    kinds.add_argument("--shift", action="append", metavar="NAME=BY", help="how far every cell moves in a variable")
+    parser.add_argument("--duration", type=float, metavar="T", help="of the pulse")
+    parser.add_argument("--after", type=float, required=True, metavar="T", help="phase 0 is the first peak after it")
+    parser.add_argument("--phases", type=int, default=12, metavar="N", help="default: 12")
+
+
+def _read_options(options: Namespace) -> Request:
+    if (options.duration is None) == bool(options.pulse):
+        raise ValueError("--pulse needs a --duration, and --shift takes none")
+    texts = assignments(options.pulse or options.shift, "--pulse" if options.pulse else "--shift")
+    sizes = {name: parse_number(text, f"`{name}`") for name, text in texts.items()}
+    push = Pulse(options.after, sizes, options.duration) if options.pulse else Shift(options.after, sizes)
+    return Request({"disturbance": push, "phases": options.phases})
+
+
+def _read_form(form: Mapping[str, str], longest: float) -> Request:
+    if (phases := whole_number(parse_number(form["phases"], "phases"), "phases", 1)) > MOST_PHASES_ON_PAGE:
+        raise ValueError(f"the page tries at most {MOST_PHASES_ON_PAGE} phases; `appd response` takes more")
+    kind, _, name = form["what"].partition(":")
+    time, sizes = parse_number(form["after"], "the time"), {name: parse_number(form["size"], "the size")}
+    is_pulse = one_of("kind", kind, ("pulse", "shift")) == "pulse"
+    duration = parse_number(form["lasting"], "the pulse's length") if is_pulse else 0
+    if time + duration > longest:
+        raise ValueError(f"on the page a disturbance must end by t = {longest:g}; `appd response` takes later ones")
+    return Request({"disturbance": Pulse(time, sizes, duration) if is_pulse else Shift(time, sizes), "phases": phases})
+
+
+AFTER_HELP = "Phase 0 is the first peak of the mean after this time. The rhythm should have settled by then."
+RESPONSE = Study(
+    kind="response",
+    command=Command(
+        "response",
+        "Measure how a pulse or a shift moves the rhythm, at each phase.",
+        "example:\n  appd response hodgkin_huxley --after 50 --pulse i_app=20 --duration 1 --out curve.csv\n",
+        _add_options,
+        _read_options,
+    ),
+    form=Form(
+        "When should I push?",
+        "Gives the rhythm a pulse or a shift at each phase, and shows how far that moves it and weakens it.",
+        (
+            Field("what", "Push", "A pulse of a parameter, or a shift of a variable.", is_menu=True),
+            Field("size", "Size", "The parameter's value during the pulse, or how far the cells are shifted."),
+            Field("lasting", "Length", "How long the pulse lasts.", is_time=True),
+            Field("after", "After", AFTER_HELP, is_time=True),
+            Field("phases", "Phases", "How many phases to try, evenly spaced.", "16"),
+        ),
+        _read_form,
+    ),
+    check=_check,
+    run=_run,
+    chart=_chart,
+    has_t_end=False,
+)
+
+
+def phase_response(
+    model: Model | str | os.PathLike[str],
+    disturbance: Pulse | Shift,
+    phases: int = 12,
+    parameters: Mapping[str, float] | None = None,
+    start: StartGiven = None,
+    *,
+    executor: Executor | Any = None,
+    progress: Progress = None,
+    **options: Any,
+) -> xarray.Dataset:
+    """Give a population's rhythm a pulse or a shift at each of several phases, and measure what that does.
+
+    It gives an xarray Dataset over `phase`, in cycles. `shift` is in cycles too, and an advance is positive. It is read
+    once the rhythm has `settled` again. `amplitude_change` is a share, in the two cycles after the disturbance.
+
+    Args:
+        model: A `Model`, a built-in model's name, or a model file's path.
+        disturbance: A `Pulse` or a `Shift`. Phase 0 is the first peak of the first variable's mean after its time.
+        phases: How many, evenly spaced.
+        parameters: The values that differ from the model's, by name.
+        start: As in `simulate`.
+        executor: A `concurrent.futures` executor or a Dask client. By default, threads on all cores.
+        progress: A function that is called with the numbers of points done and expected. If it raises, the work stops.
+        options: The other arguments of `simulate`, such as `method` and `tolerance`.
+
+    Example:
+        >>> curve = appd.phase_response("van_der_pol", appd.Shift(40, {"x1": 0.4}), phases=4)
+        >>> curve["shift"].shape
+        (4,)
+    """
+    request = Request({"disturbance": disturbance, "phases": phases})
+    return run_study(RESPONSE, checked_plan(model, request, parameters, start, options), request, executor, progress)

@@ -1,4 +1,4 @@
-"""The public face of a sweep."""
+"""Run a model at every point of a grid of parameter values."""
 
 from __future__ import annotations
 
@@ -9,14 +9,15 @@ import time
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from .._engine.data.settings import DEFAULT_MAX_PARTICLES, checked_settings
 from .._engine.loop.starting import check_memory
-from .._io.netcdf import write_dataset
-from .._model.checks import positive_number
+from .._io.netcdf import stored_spec, write_dataset
+from .._model.arrays import Array
+from .._model.checks import one_of, positive_number
 from .._model.model import Model, spec_of
 from .._run.changes import TimedChange, checked_changes
 from .._run.loading import as_model
@@ -24,19 +25,41 @@ from .._run.start import StartGiven, checked_start, start_name
 from .._system.atomic import BusyError, WriteError, check_target, sole_writer
 from .._system.interrupts import held_interrupts
 from .._system.resources import usable_cores
+from .measures import MEASURES, overview
 from .plans import checked_vary, warn_of
 from .point import Plan
 from .running import as_executor, run_points
+from .study import Command, Field, Finding, Form, Report, Reports, Request, Study, finish
+from .values import assignments, parse_duration, parse_vary
 
 if TYPE_CHECKING:
+    from argparse import ArgumentParser, Namespace
+
     import xarray
 
 MOST_POINTS = 100_000
 MOST_NUMBERS = 500_000_000  # in the traces: 4 GB
 WRITING_SHARE = 0.05  # of the time, at most
+EXAMPLES = """\
+examples:
+  appd sweep hodgkin_huxley --t-end 100 --vary c=0.1:0.3:5 --vary k=5e-6,1e-5 --out sweep.nc
+  appd sweep double_well --t-end 50 --vary k=0.05:1:8:log --out wells.nc
+
+After an interruption, the same command carries on from its file.
+"""
 
 
-def _check_size(plan: Plan) -> None:
+class HeatMap(NamedTuple):
+    """A heat map holds one measure over a sweep's grid, with a small trace for each point."""
+
+    vary: dict[str, list[float]]
+    values: Array
+    traces: Array  # time is the last axis
+    trace_label: str
+    trace_title: str
+
+
+def _check(plan: Plan, carry: bool = False) -> tuple[Plan, dict[str, Any]]:
     points, spec = math.prod(plan.shape), plan.spec
     if points > MOST_POINTS:
         raise ValueError(f"a sweep may have {MOST_POINTS:,} points, and this one has {points:,}")
@@ -45,23 +68,22 @@ def _check_size(plan: Plan) -> None:
         > MOST_NUMBERS
     ):
         raise ValueError(f"the sweep's traces would hold over {MOST_NUMBERS:,} numbers; raise record_every")
+    return plan._replace(carry=bool(carry)), {}
 
 
-def _fill(
-    dataset: xarray.Dataset,
-    plan: Plan,
-    executor: Executor | None,
-    out: Path | None,
-    progress: Callable[[int, int], object],
-) -> None:
-    from .dataset import enter
+def _run(
+    plan: Plan, executor: Executor | None, begun: xarray.Dataset | None = None, out: Path | None = None
+) -> Reports:
+    """Run the points that are not yet done, and write the dataset to `out` from time to time and at the end."""
+    from .dataset import empty_dataset, enter  # xarray is slow to import
 
+    dataset = empty_dataset(plan) if begun is None else begun
     undone = dataset["status"].values != "done"
     if plan.carry:  # a file has no point's end, so a line begins again
         undone |= undone.any(axis=-1, keepdims=True)
     left = [tuple(index) for index in np.argwhere(undone).tolist()]
     total, write_at = math.prod(plan.shape), 0.0
-    progress(total - len(left), total)
+    yield Report(total - len(left), total, dataset)
     try:
         with contextlib.closing(run_points(plan, left, executor)) as outcomes:
             for done, (index, outcome) in enumerate(outcomes, total - len(left) + 1):
@@ -71,11 +93,68 @@ def _fill(
                     with contextlib.suppress(BusyError):  # a later save may find the file free
                         write_dataset(out, dataset, precious=False)
                     write_at = began + min((time.monotonic() - began) / WRITING_SHARE, 60)
-                progress(done, total)
+                yield Report(done, total, dataset)
     finally:
         if out and left:
             with held_interrupts():
                 write_dataset(out, dataset)
+
+
+def _finding(dataset: xarray.Dataset) -> Finding:
+    done, failed = (int((dataset["status"] == status).sum()) for status in ("done", "failed"))
+    return Finding(f"{done} points done, {failed} failed", not failed)
+
+
+def _chart(dataset: xarray.Dataset, measure: str) -> HeatMap:
+    one_of("measure", measure, [name for name in MEASURES if name in dataset])
+    dataset = dataset.sortby(list(dataset[measure].dims))  # HoloViews sorts the small traces too
+    vary = {str(name): dataset[name].values.tolist() for name in dataset[measure].dims}
+    if len(vary) not in (1, 2):
+        raise ValueError(f"a plot needs one or two parameters, and this sweep has {len(vary)}; choose with .sel(...)")
+    first, name = dataset.isel(variable=0), str(dataset["variable"].values[0])
+    period = stored_spec(dataset).variables[name].period if "model_text" in dataset.attrs else 0
+    texts = ("order parameter", f"Order parameter of {name}") if period else (f"mean {name}", f"Mean {name}")
+    return HeatMap(vary, dataset[measure].values, overview(first["mean"].values, first["sd"].values, period), *texts)
+
+
+def _add_options(parser: ArgumentParser) -> None:
+    values = "a list such as 0.1,0.2, or FIRST:LAST:COUNT, with :log for even ratios; may be repeated"
+    parser.add_argument("--vary", action="append", required=True, metavar="NAME=VALUES", help=values)
+    parser.add_argument("--out", type=Path, required=True, metavar="FILE", help="ending in .nc")
+    parser.add_argument("--csv", type=Path, metavar="FILE", help="also write the points' measures as a table")
+    carry = "along the last --vary, each point begins where the one before ended"
+    parser.add_argument("--carry", action="store_true", help=carry)
+
+
+def _read_options(options: Namespace) -> Request:
+    return Request({"carry": options.carry}, options.t_end, parse_vary(assignments(options.vary, "--vary")))
+
+
+def _read_form(form: Mapping[str, str], longest: float) -> Request:
+    across, down = form["across"], form["down"]
+    if across == down:
+        raise ValueError("choose two different parameters" if across else "this model has no parameter to sweep")
+    vary = parse_vary({across: form["across-values"]} | ({down: form["down-values"]} if down else {}))
+    return Request({}, parse_duration(form["sweep-duration"], longest), vary)
+
+
+SWEEP = Study(
+    kind="sweep",
+    command=Command(
+        "sweep", "Run a population at every point of a grid of parameters.", EXAMPLES, _add_options, _read_options
+    ),
+    form=Form(
+        "Sweep parameters",
+        "A map of many runs, over one or two parameters.",
+        # assets/page/studies.html lays these out by hand.
+        tuple(map(Field, ("across", "across-values", "down", "down-values", "sweep-duration", "with-cells"))),
+        _read_form,
+    ),
+    check=_check,
+    run=_run,
+    chart=_chart,
+    finding=_finding,
+)
 
 
 def sweep(
@@ -153,9 +232,8 @@ def sweep(
             record_every=positive_number(record_every, "record_every"),
             settings=checked_settings(method, step, tolerance, cells, seed, 1, max_particles, check),
             changes=checked_changes(spec, changes),
-            carry=bool(carry),
         )
-        _check_size(plan)
+        plan, _ = SWEEP.check(plan, carry)
         executor = as_executor(executor)
         if executor is None:
             check_memory(spec, plan.settings, min(usable_cores(), math.prod(plan.shape)))
@@ -163,7 +241,7 @@ def sweep(
             check_same_sweep(plan, begun, path)
         dataset = empty_dataset(plan) if begun is None else begun
         try:
-            _fill(dataset, plan, executor, path, progress or (lambda done, total: None))
+            finish(SWEEP.run(plan, executor, dataset, path), progress)
         except (WriteError, KeyboardInterrupt) as error:
             error.result = dataset  # type: ignore[union-attr]
             raise

@@ -1,16 +1,48 @@
 """Find the value of a parameter at which a measure meets a target."""
 
+from __future__ import annotations
+
 import itertools
 import math
+import os
+from collections.abc import Mapping
 from concurrent.futures import Executor
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .measures import measure_labels
+from .._model.checks import finite_number
+from .._model.model import Model
+from .._model.text import parse_number
+from .._run.start import StartGiven
+from .measures import MEASURE_HELP, measure_key, measure_labels
+from .plans import checked_plan, run_study
 from .point import Job, Outcome, Plan
-from .report import Report, Reports
 from .running import run_all
+from .study import (
+    DURATION,
+    MEASURE,
+    PARAMETER,
+    Chart,
+    Command,
+    Curve,
+    Field,
+    Finding,
+    Form,
+    Guide,
+    Progress,
+    Report,
+    Reports,
+    Request,
+    Study,
+    stored_finding,
+)
+from .values import assignments, parse_duration, parse_vary, value_labels
+
+if TYPE_CHECKING:
+    from argparse import ArgumentParser, Namespace
+
+    import xarray
 
 FIRST_VALUES = 8
 MOST_ROUNDS = 12
@@ -67,13 +99,11 @@ def _misses(outcomes: dict[float, Outcome], key: str, target: float) -> dict[flo
     return {value: each.measures.get(key, math.nan) - target for value, each in outcomes.items()}
 
 
-def tuning_reports(plan: Plan, key: str, target: float, executor: Executor | None) -> Reports:
-    """`plan.vary` has the one parameter with the ends of its range. The last dataset has a `value` if there is one."""
+def _run(plan: Plan, executor: Executor | None, measure: str, target: float) -> Reports:
+    """Sample the parameter's range, and narrow the first bracket of the target. A root is stored as `value`."""
     from .dataset import axis_name, instrument_dataset  # xarray is slow to import
 
     ((name, ends),) = plan.vary.items()
-    if len(ends) != 2 or ends[0] >= ends[1]:
-        raise ValueError(f"the range of `{name}` must be two numbers, the lower first")
     ratios = plan.spec.parameters[name].log and ends[0] > 0
     values = (np.geomspace if ratios else np.linspace)(ends[0], ends[1], FIRST_VALUES).tolist()
     floor, rounds = ends[0] if ratios else (ends[1] - ends[0]) / 100, itertools.count(1)
@@ -82,11 +112,117 @@ def tuning_reports(plan: Plan, key: str, target: float, executor: Executor | Non
     while values:
         outcomes |= zip(values, run_all(plan, [Job({name: each}) for each in values], executor), strict=True)
         outcomes, turn = dict(sorted(outcomes.items())), next(rounds)
-        values = _next_values(_misses(outcomes, key, target), floor, turn <= SEARCH_ROUNDS) * (turn < MOST_ROUNDS)
-        rows = [(each, {"measured": each.measures.get(key, math.nan)}) for each in outcomes.values()]
-        found = {} if values else _verdict(plan, key, target, outcomes)
+        misses = _misses(outcomes, measure, target)
+        values = _next_values(misses, floor, turn <= SEARCH_ROUNDS) if turn < MOST_ROUNDS else []
+        rows = [(each, {"measured": each.measures.get(measure, math.nan)}) for each in outcomes.values()]
+        found = {} if values else _verdict(plan, measure, target, outcomes)
         axes = {axis_name(name): list(outcomes)}
-        total = max(len(outcomes) + len(values), 2 * FIRST_VALUES * bool(values))
-        yield Report(
-            len(outcomes), total, instrument_dataset(plan, "tuning", axes, rows, measure=key, target=target, **found)
-        )
+        dataset = instrument_dataset(plan, "tuning", axes, rows, measure=measure, target=target, **found)
+        yield Report(len(outcomes), max(len(outcomes) + len(values), 2 * FIRST_VALUES if values else 0), dataset)
+
+
+def _check(plan: Plan, measure: str, target: float) -> tuple[Plan, dict[str, Any]]:
+    ((name, ends),) = plan.vary.items()
+    if len(ends) != 2 or ends[0] >= ends[1]:
+        raise ValueError(f"the range of `{name}` must be two numbers, the lower first")
+    return plan, {"measure": measure_key(plan.spec, measure), "target": finite_number(target, "target")}
+
+
+def _finding(dataset: xarray.Dataset) -> Finding:
+    return stored_finding(dataset) if "value" in dataset.attrs else Finding(dataset.attrs["finding"], False)
+
+
+def _chart(dataset: xarray.Dataset) -> list[Chart]:
+    found, measured = dataset.attrs, dataset["measured"]
+    guides = [Guide("y", found["target"], "ink", "Target")]
+    if "value" in found:
+        guides.append(Guide("x", found["value"], "count", f"Found: {value_labels([found['value']], 4)[0]}"))
+    includes = (0, 1) if found["measure"] == "synchrony" else (found["target"],)
+    return [Chart(measured.attrs["label"], [Curve(measured.values)], guides, y_includes=includes)]
+
+
+def _add_options(parser: ArgumentParser) -> None:
+    parser.add_argument("--between", required=True, metavar="NAME=LOW,HIGH", help="the parameter and its range")
+    parser.add_argument("--measure", required=True, help=MEASURE_HELP)
+    parser.add_argument("--target", type=float, required=True, metavar="X", help="what the measure should be")
+
+
+def _read_options(options: Namespace) -> Request:
+    arguments = {"measure": options.measure, "target": finite_number(options.target, "--target")}
+    return Request(arguments, options.t_end, parse_vary(assignments([options.between], "--between")))
+
+
+def _read_form(form: Mapping[str, str], longest: float) -> Request:
+    vary = parse_vary({form["parameter"]: f"{form['low']},{form['high']}"})
+    arguments = {"measure": form["measure"], "target": parse_number(form["target"], "the target")}
+    return Request(arguments, parse_duration(form["duration"], longest), vary)
+
+
+LOW, HIGH = Field("low", "from", "The lowest value to try."), Field("high", "to", "The highest value to try.")
+TARGET = Field("target", "Target", "What the measure should be.", "0.5")
+TUNING = Study(
+    kind="tuning",
+    command=Command(
+        "tune",
+        "Find the value of a parameter at which a measure meets a target.",
+        "example:\n  appd tune kuramoto --t-end 100 --between K=0.5,3 --measure R --target 0.5 --set D=0.3\n",
+        _add_options,
+        _read_options,
+    ),
+    form=Form(
+        "What coupling gives me this?",
+        "Finds the value of a parameter at which a measure meets your target, and moves the slider there.",
+        (PARAMETER, LOW, HIGH, MEASURE, TARGET, DURATION),
+        _read_form,
+    ),
+    check=_check,
+    run=_run,
+    chart=_chart,
+    finding=_finding,
+)
+
+
+def tune(
+    model: Model | str | os.PathLike[str],
+    t_end: float,
+    parameter: str,
+    between: tuple[float, float],
+    measure: str,
+    target: float,
+    parameters: Mapping[str, float] | None = None,
+    start: StartGiven = None,
+    *,
+    executor: Executor | Any = None,
+    progress: Progress = None,
+    **options: Any,
+) -> xarray.Dataset:
+    """Find the lowest value of a parameter at which a measure meets a target.
+
+    It gives an xarray Dataset of the runs that it tried, with the attribute `value`.
+
+    Args:
+        model: A `Model`, a built-in model's name, or a model file's path.
+        t_end: The time at which each run ends. The measure is taken over its second half.
+        parameter: The name of the one to tune.
+        between: The ends of its range.
+        measure: One of a sweep's, or a population number for its average.
+        target: What the measure should be.
+        parameters: The values that differ from the model's, by name.
+        start: As in `simulate`.
+        executor: A `concurrent.futures` executor or a Dask client. By default, threads on all cores.
+        progress: A function that is called with the numbers of points done and expected. If it raises, the work stops.
+        options: The other arguments of `simulate`, such as `method` and `tolerance`.
+
+    Raises:
+        ValueError: If no value in the range meets the target. It says what the measure does there.
+
+    Example:
+        >>> found = appd.tune("kuramoto", 60, "K", between=(0.5, 3), measure="R", target=0.8)
+        >>> round(found.value, 1)
+        1.8
+    """
+    request = Request({"measure": measure, "target": target}, t_end, {parameter: between})
+    dataset = run_study(TUNING, checked_plan(model, request, parameters, start, options), request, executor, progress)
+    if "value" not in dataset.attrs:
+        raise ValueError(dataset.attrs["finding"])
+    return dataset

@@ -1,10 +1,10 @@
-"""A parameter's values, as typed on the command line or the page."""
+"""Parse the values that a user types for a study, on the command line or the page, and label them."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from .._model.checks import whole_number
+from .._model.checks import positive_number, whole_number
 from .._model.text import parse_number
 
 MOST_VALUES = 100_000
@@ -29,10 +29,34 @@ def parse_values(text: str, name: str) -> list[float]:
     raise ValueError(f"write the values of `{name}` as 0.1,0.2 or as FIRST:LAST:COUNT, with :log for even ratios")
 
 
-def value_labels(values: Sequence[float]) -> list[str]:
-    """As short as keeps them apart."""
+def assignments(texts: list[str], option: str) -> dict[str, str]:
+    """Split the NAME=VALUE texts of a command-line option into a dict."""
+    pairs: dict[str, str] = {}
+    for text in texts:
+        name, equals, value = (part.strip() for part in text.partition("="))
+        if not equals:
+            raise ValueError(f"{option} takes NAME=VALUE, not “{text}”")
+        if name in pairs:
+            raise ValueError(f"{option} gives `{name}` twice")
+        pairs[name] = value
+    return pairs
+
+
+def parse_vary(texts: Mapping[str, str]) -> dict[str, list[float]]:
+    return {name: parse_values(text, name) for name, text in texts.items()}
+
+
+def parse_duration(text: str, longest: float) -> float:
+    """Parse the length of a run from a form, and refuse one that is longer than the page allows."""
+    if (t_end := positive_number(parse_number(text, "the duration"), "the duration")) > longest:
+        raise ValueError(f"the page sweeps for a time of at most {longest:g}; `appd sweep` takes more")
+    return t_end
+
+
+def value_labels(values: Sequence[float], least_digits: int = 3) -> list[str]:
+    """Format the values with the fewest significant digits that tell them apart."""
     tries = (
         [f"{float(f'{value:.{digits}g}'):.{max(digits, 5)}g}".replace("e-0", "e-") for value in values]
-        for digits in range(3, 18)
+        for digits in range(least_digits, 18)
     )
     return next(labels for labels in tries if len(set(labels)) == len(labels))

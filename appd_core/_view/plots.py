@@ -9,15 +9,16 @@ import holoviews.plotting.bokeh
 import numpy as np
 import xarray
 
-from .._io.netcdf import stored_spec
 from .._model.analysis.axes import plane_axes
 from .._model.arrays import Array
-from .._model.checks import unknown
 from .._model.mixture import Mixture, Mixtures
 from .._model.spec import Spec
-from .._studies.measures import MEASURES, color_limits, overview
+from .._studies.catalog import INSTRUMENTS
+from .._studies.measures import MEASURES, color_limits
+from .._studies.study import Chart
+from .._studies.sweep import SWEEP
 from .._studies.values import value_labels
-from .frames.charts import across, curves
+from .frames.charts import x_values
 from .raster import CELL_BLUR, PARTICLE_BLUR, PIXELS, bin_masses, density_image
 from .scene.palette import THEMES
 
@@ -102,16 +103,7 @@ def heat_map(vary: Mapping[str, Sequence[float]], values: Array, measure: str) -
 
 def sweep_plot(sweep: xarray.Dataset, measure: str) -> Any:
     _activate()
-    if measure not in MEASURES or measure not in sweep:
-        raise ValueError(unknown("measure", measure, [name for name in MEASURES if name in sweep]))
-    sweep = sweep.sortby(list(sweep[measure].dims))  # as the multiples are
-    vary = {str(name): sweep[name].values.tolist() for name in sweep[measure].dims}
-    if len(vary) not in (1, 2):
-        raise ValueError(f"a plot needs one or two parameters, and this sweep has {len(vary)}; choose with .sel(...)")
-    first, name = sweep.isel(variable=0), str(sweep["variable"].values[0])
-    period = stored_spec(sweep).variables[name].period if "model_text" in sweep.attrs else 0
-    traces = overview(first["mean"].values, first["sd"].values, period)
-    label, title = ("order parameter", f"Order parameter of {name}") if period else (f"mean {name}", f"Mean {name}")
+    vary, measured, traces, label, title = SWEEP.chart(sweep, measure)
     curves = {
         tuple(values[place] for values, place in zip(vary.values(), index, strict=True)): hv.Curve(
             (sweep["time"].values, traces[index]), "time", label
@@ -122,28 +114,24 @@ def sweep_plot(sweep: xarray.Dataset, measure: str) -> Any:
     multiples = hv.GridSpace(curves, list(vary)).opts(
         title=title, plot_size=size, shared_xaxis=True, shared_yaxis=True, **BOKEH
     )
-    shades = heat_map(vary, sweep[measure].values, measure)
+    shades = heat_map(vary, measured, measure)
     return shades.opts(title=MEASURES[measure], width=460, height=380, invert_yaxis=False) + multiples
+
+
+def _chart_overlay(x: xarray.DataArray, chart: Chart) -> Any:
+    parts, label = [], chart.y_label or chart.title
+    for curve in chart.curves:
+        data = {"data": (x.values, curve.y), "kdims": str(x.name), "vdims": label, "label": curve.legend}
+        style = {"color": COLORS[curve.color], **BOKEH}
+        parts += [hv.Curve(**data).opts(**style), hv.Scatter(**data).opts(size=7, tools=["hover"], **style)]
+    dashed = {"color": COLORS["muted"], "line_dash": "dashed", "line_width": 1, **BOKEH}
+    parts += [(hv.VLine if guide.axis == "x" else hv.HLine)(guide.value).opts(**dashed) for guide in chart.guides]
+    if chart.band:
+        parts.append(hv.VSpan(*chart.band[1]).opts(color=COLORS["count"], alpha=0.16, **BOKEH))
+    return hv.Overlay(parts).opts(width=520, height=340, legend_position="top", **BOKEH)
 
 
 def instrument_plot(dataset: xarray.Dataset) -> Any:
     _activate()
-    found, x = dataset.attrs, across(dataset)
-    labels = [dataset["measured"].attrs["label"] if "measure" in found else "Shift (cycles)", "Change in amplitude (%)"]
-    plots: dict[int, list[Any]] = {}
-    for curve in curves(dataset):
-        data = {"data": (x.values, curve.y), "kdims": str(x.name), "vdims": labels[curve.plot], "label": curve.legend}
-        style = {"color": COLORS[curve.color], **BOKEH}
-        plots.setdefault(curve.plot, []).extend(
-            [hv.Curve(**data).opts(**style), hv.Scatter(**data).opts(size=7, tools=["hover"], **style)]
-        )
-    guide = {"color": COLORS["muted"], "line_dash": "dashed", "line_width": 1, **BOKEH}
-    places = [np.mean(found[key]) for key in ("value", "transition_up", "transition_down") if found.get(key, ()) != ()]
-    plots[0] += [hv.VLine(place).opts(**guide) for place in places]
-    plots[0] += [hv.HLine(found["target"]).opts(**guide)] if "target" in found else []
-    plots[0] += [
-        hv.VSpan(*span).opts(color=COLORS["count"], alpha=0.16, **BOKEH) for span in [found.get("hysteresis")] if span
-    ]
-    return hv.Layout(
-        [hv.Overlay(each).opts(width=520, height=340, legend_position="top", **BOKEH) for each in plots.values()]
-    )
+    charts = INSTRUMENTS[dataset.attrs["kind"]].chart(dataset)
+    return hv.Layout([_chart_overlay(x_values(dataset), chart) for chart in charts])

@@ -10,6 +10,7 @@ import appd_core as appd
 from app.scenario import packed
 from appd_core._model.model import Model
 from appd_core._view.recording.setup import MOST_PARTICLES
+from tests.support import forms
 from tests.support.headless import Clock, HeadlessTab
 from tests.support.pages import OWN, run_of, shown
 
@@ -29,16 +30,16 @@ REFUSED = (
     ("model", "nothing"),
     ("start", "nothing"),
     ("method", "nothing"),
-    ("pulse", "nothing", "1", "1"),
+    forms.pulse("nothing", "1", "1"),
     ("shift", "far", "1"),
     ("cell_count", "1e9"),
     ("speed", "0"),
     ("span", "1e9"),
     ("view", "1", "0", "0", "1"),
     ("lesson", "nothing"),
-    ("sweep", "nothing", "1,2", "", "", "1", ""),
-    ("instrument", "tuning", "nothing", "0", "1", "synchrony", "0.5", "1"),
-    ("form", "nothing", "1"),
+    forms.sweep(across="nothing"),
+    forms.instrument("tuning", parameter="nothing", low="0", high="1", measure="synchrony", target="0.5", duration="1"),
+    ("form", '{"nothing": "1"}'),
     ("upload", "empty.toml", "/w=="),
 )
 CHOICES = (
@@ -58,7 +59,7 @@ CHOICES = (
     ("on_change", "perturb"),
     ("editor", "open"),
     ("sweep_view", "open"),
-    ("form", "across-values", "1,2;3&4"),
+    ("form", '{"across-values": "1,2;3&4"}'),
 )
 ACTS = (
     ("restart",),
@@ -148,7 +149,7 @@ class PageInAnyOrder(RuleBasedStateMachine):
 
     @rule(share=st.sampled_from([0.2, 0.5]))
     def pulse(self, share):
-        self.act(("pulse", *self.parameter(share), "0.33"))
+        self.act(forms.pulse(*self.parameter(share), "0.33"))
 
     @rule(command=st.sampled_from(ACTS))
     def other_act(self, command):
@@ -170,7 +171,7 @@ class PageInAnyOrder(RuleBasedStateMachine):
         not_offered = {"published"} - {value for value, _ in tab.state["menus"]["method"][1]}
         of_this_model = [
             ("value", noise, "-1"),
-            ("pulse", noise, "-1", "1"),
+            forms.pulse(noise, "-1", "1"),
             *(("method", each) for each in not_offered),
         ]
         for command in (*REFUSED, *of_this_model):

@@ -11,6 +11,7 @@ import pytest
 import appd_core as appd
 from app.models import built_in_specs
 from appd_core._view.recording.ghost import whole_ghost
+from tests.support import forms
 from tests.support.pages import OWN, shown
 
 
@@ -231,7 +232,7 @@ def test_apply_keeps_the_users_values_unless_the_text_changes_them_and_says_so(o
 @pytest.mark.parametrize("meanwhile", [None, ("value", "D", "0.2"), ("start", "together")])
 def test_tuning_moves_the_slider_only_in_the_run_that_was_tuned(open_headless, meanwhile):
     tab = open_headless("?model=kuramoto&run.paused=1")
-    tab.post("instrument", "tuning", "K", "1", "3", "R", "0.7", "30")
+    tab.post(*forms.instrument("tuning", parameter="K", low="1", high="3", measure="R", target="0.7", duration="30"))
     if meanwhile:
         tab.post(*meanwhile)
     tab.wait(lambda: tab.state.get("instrument", {}).get("stage") == "done")
@@ -304,7 +305,7 @@ def test_a_ghost_that_changed_on_its_way_says_so(open_headless):
 
 
 @pytest.mark.parametrize("moment", [0, 1.5, 2], ids=["the start", "between checkpoints", "a checkpoint"])
-@pytest.mark.parametrize("command", [("shift", "1", "0"), ("value", "mu", "3"), ("pulse", "mu", "3", "1")])
+@pytest.mark.parametrize("command", [("shift", "1", "0"), ("value", "mu", "3"), forms.pulse("mu", "3", "1")])
 def test_a_change_that_is_undone_at_once_leaves_no_trace(open_headless, command, moment):
     tab = open_headless(f"?run.paused={moment}&until=3")
     for each in (command, ("undo",), ("play",)):

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 from app.links.lessons import lessons
+from tests.support import forms
 
 WORDS = {
     ("kuramoto", 2): "Drag K down, and find where the bunch melts.",
@@ -100,7 +101,7 @@ def test_a_pulse_of_ones_own_wakes_the_resting_cells(finished):
     tab = finished("coexistence", 3)
     before, model = watch(tab, "mean", 0, 20).max(), tab.state["model"]
     (offered,) = (each for each in model["parameters"] if each["name"] == model["pulsed"])
-    tab.send("pulse", offered["name"], *offered["pulse"])
+    tab.send(*forms.pulse(offered["name"], *offered["pulse"]))
     assert watch(tab, "mean", 20, 20).max() > 2 * before
 
 

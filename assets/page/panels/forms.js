@@ -1,4 +1,4 @@
-// Keep the forms of the sweep and the instruments in the page's description, so that a reload finds them filled in.
+// Send a form as named fields, and keep the studies' forms in the page's description, so that a reload finds them filled in.
 
 /** @typedef {HTMLInputElement | HTMLSelectElement} Field */
 
@@ -7,6 +7,21 @@ const isTick = (field) => field instanceof HTMLInputElement && field.type === "c
 
 /** @param {Field} field */
 const textOf = (field) => isTick(field) ? (/** @type {HTMLInputElement} */ (field).checked ? "on" : "") : field.value
+
+/**
+ * Return the fields' texts by name, as the JSON object that a command takes. A disabled field is included.
+ * @param {Iterable<Field>} fields
+ */
+export const formText = (fields) => JSON.stringify(Object.fromEntries([...fields].map((field) => [field.name, textOf(field)])))
+
+/**
+ * Put a text in a field. Any text but the empty one ticks a checkbox.
+ * @param {Field} field
+ * @param {string} text
+ */
+export function fillField(field, text) {
+  if (text !== textOf(field)) Object.assign(field, isTick(field) ? {checked: Boolean(text)} : {value: text})
+}
 
 /**
  * It must be set up after the forms' own scripts, which fill in a new model's suggestions.
@@ -22,17 +37,14 @@ export function setUpForms(page) {
   // While a command is on its way, the server's texts are older than the user's.
   function fill() {
     if (!settled()) return
-    for (const field of fields) {
-      const text = state.forms?.[field.name] ?? suggested[field.name] ?? ""
-      if (text !== textOf(field)) Object.assign(field, isTick(field) ? {checked: Boolean(text)} : {value: text})
-    }
+    for (const field of fields) fillField(field, state.forms?.[field.name] ?? suggested[field.name] ?? "")
     named["down-values"].disabled = !named.down.value
     named.lasting.disabled = named.what.value.startsWith("shift")
   }
 
   function tell() {
     const own = fields.filter((field) => field.name in state.forms || textOf(field) !== suggested[field.name])
-    sendLatest(["form"], ...own.flatMap((field) => [field.name, textOf(field)]))
+    sendLatest(["form"], formText(own))
   }
 
   on("model", () => { suggested = Object.fromEntries(fields.map((field) => [field.name, textOf(field)])) })

@@ -2,6 +2,7 @@
 
 import {drawChart, showLegend} from "appd/chart"
 import {element, fillMenu, marked, rounded, setText} from "appd/dom"
+import {formText} from "appd/forms"
 
 export function setUpInstruments(page) {
   const {byId, color, on, send, state, zoom} = page
@@ -80,7 +81,7 @@ export function setUpInstruments(page) {
   elements.what.onchange = offerSize
   form.onsubmit = (event) => {
     event.preventDefault()
-    send("instrument", state.views.study, ...fieldsOf(state.views.study).map(({value}) => value))
+    send("instrument", state.views.study, formText(fieldsOf(state.views.study)))
   }
   new ResizeObserver(draw).observe(byId("charts"))
 }

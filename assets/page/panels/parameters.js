@@ -1,6 +1,7 @@
 // A control for each of the model's parameters, and the pulse.
 
 import {element, fillMenu, rounded} from "appd/dom"
+import {formText} from "appd/forms"
 import {liveBox} from "appd/live_box"
 
 export function setUpParameters(page) {
@@ -75,6 +76,6 @@ export function setUpParameters(page) {
   byId("pulse").onkeydown = (event) => { if (event.key === "Enter" && event.target.matches("input")) event.preventDefault() }
   byId("pulse").onsubmit = (event) => {
     event.preventDefault()
-    send("pulse", ...["pulsed", "pulse-value", "pulse-duration"].map((id) => byId(id).value))
+    send("pulse", formText(byId("pulse").querySelectorAll("[name]")))
   }
 }

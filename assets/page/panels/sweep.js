@@ -1,8 +1,8 @@
 // The sweep view: its form, its progress, the traces as small multiples, and their timing.
 
 import {element, fillMenu, rounded, setText} from "appd/dom"
+import {fillField, formText} from "appd/forms"
 
-const FIELDS = ["across", "across-values", "down", "down-values", "duration"]
 const IN_A_ROW = 5  // with one parameter
 const SVG = "http://www.w3.org/2000/svg"
 
@@ -14,6 +14,7 @@ function svgElement(tag, attributes) {
 
 export function setUpSweep(page) {
   const {byId, on, send, state} = page
+  const fields = byId("sweep-form").querySelectorAll("[name]")
   let buttons = new Map(), points = []
 
   function offerValues(side) {
@@ -22,9 +23,8 @@ export function setUpSweep(page) {
   }
 
   function fillForm(form) {
-    FIELDS.forEach((id, n) => { byId(id).value = form[n] })
-    byId("down-values").disabled = !form[2]
-    byId("with-cells").checked = Boolean(form[5])
+    for (const field of fields) fillField(field, form[field.name])
+    byId("down-values").disabled = !form.down
   }
 
   const describe = (place) => state.sweep.axes.map(({label, values}, n) => `${label} = ${values[place[n]]}`).join(", ")
@@ -146,6 +146,6 @@ export function setUpSweep(page) {
   for (const side of ["across", "down"]) byId(side).onchange = () => offerValues(side)
   byId("sweep-form").onsubmit = (event) => {
     event.preventDefault()
-    send("sweep", ...FIELDS.map((id) => byId(id).value), byId("with-cells").checked ? "on" : "")
+    send("sweep", formText(fields))
   }
 }

@@ -1,0 +1,79 @@
+"""The subcommands of the studies. Each prints its finding, and writes the files that were asked for."""
+
+import argparse
+import sys
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._run.loading import load_model
+from .._studies.plans import checked_plan, warn_of
+from .._studies.running import as_executor
+from .._studies.study import Study, finish
+from .._studies.sweep import SWEEP, sweep
+from .._system.atomic import check_target, replacing
+from .._system.interrupts import held_interrupts
+from . import options as shared
+
+MOST_LISTED = 10  # failed points
+
+
+def add_options(study: Study[Any], parser: argparse.ArgumentParser) -> None:
+    shared.add_run_options(parser, has_end=study.has_t_end)
+    study.command.add_options(parser)
+    if study is not SWEEP:
+        parser.add_argument("--out", type=Path, metavar="FILE", help="the points, ending in .csv")
+        parser.add_argument("--plot", type=Path, metavar="FILE", help="the plot, ending in .html")
+        shared.add_recipe_option(parser)
+    parser.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler to run on; default: all cores here")
+
+
+def main(study: Study[Any], options: argparse.Namespace) -> int:
+    succeeded = _run_sweep(options) if study is SWEEP else _run_instrument(study, options)
+    return shared.DONE if succeeded else shared.FAILED
+
+
+def _run_instrument(study: Study[Any], options: argparse.Namespace) -> bool:
+    request = study.command.read(options)
+    shared.check_output("--out", options.out, ".csv")
+    shared.check_output("--plot", options.plot, ".html")
+    model = load_model(options.model)
+    given = shared.parameters(options), shared.start(options, model), shared.settings(options)
+    plan, arguments = study.check(checked_plan(model, request, *given), **request.arguments)
+    shared.write_recipe(options, plan, **study.recipe_entries(arguments))
+    with shared.client(options.scheduler) as client, shared.point_progress(options) as show:
+        dataset = finish(study.run(plan, as_executor(client), **arguments), show)
+    warn_of(dataset)
+    print((finding := study.finding(dataset)).text)
+    with held_interrupts():
+        if options.out:
+            dataset.appd.to_csv(options.out)
+        if options.plot:
+            import holoviews as hv  # it takes seconds
+
+            with replacing(options.plot) as draft:
+                hv.save(dataset.appd.plot(), draft, fmt="html", backend="bokeh", resources="inline")
+    return finding.succeeded
+
+
+def _run_sweep(options: argparse.Namespace) -> bool:
+    """Run a sweep through `sweep`, which makes the plan itself, since a resumed file may bring its own model."""
+    shared.check_output("--out", options.out, ".nc")
+    if options.csv:
+        check_target(options.csv)
+        if options.csv.resolve() == options.out.resolve():
+            raise ValueError("--csv and --out name the same file")
+    model = load_model(options.model)
+    arguments, t_end, vary = SWEEP.command.read(options)
+    arguments |= {"parameters": shared.parameters(options), "start": shared.start(options, model)}
+    arguments |= shared.settings(options)
+    with shared.client(options.scheduler) as client, shared.point_progress(options) as show:
+        dataset = sweep(model, t_end, vary, **arguments, executor=client, out=options.out, progress=show)
+    if options.csv:
+        dataset.appd.to_csv(options.csv)
+    for index in np.argwhere(dataset["status"].values == "failed")[:MOST_LISTED]:
+        point = ", ".join(f"{name} = {list(vary[name])[place]:g}" for name, place in zip(vary, index, strict=True))
+        print(f"appd: failed at {point}: {dataset['reason'].values[tuple(index)]}", file=sys.stderr)
+    print(f"{(finding := SWEEP.finding(dataset)).text}; written to {options.out}")
+    return finding.succeeded

@@ -1,0 +1,24 @@
+"""The commands with which the page sends its forms."""
+
+import json
+
+SWEEP_FORM = {
+    "across": "k",
+    "across-values": "1,2",
+    "down": "",
+    "down-values": "",
+    "sweep-duration": "1",
+    "with-cells": "",
+}
+
+
+def pulse(parameter, value, duration):
+    return "pulse", json.dumps({"parameter": parameter, "value": value, "duration": duration})
+
+
+def sweep(**texts):
+    return "sweep", json.dumps(SWEEP_FORM | texts)
+
+
+def instrument(kind, **texts):
+    return "instrument", kind, json.dumps(texts)
