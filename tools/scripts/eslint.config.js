@@ -1,9 +1,9 @@
 import js from "@eslint/js"
 import globals from "globals"
 
-import {CHECKED, EXEMPT} from "./files.js"
+import {CHECKED, EXEMPT, TESTS} from "./files.js"
 
 export default [
   {ignores: EXEMPT},
-  {...js.configs.recommended, files: CHECKED, languageOptions: {globals: globals.browser}},
+  {...js.configs.recommended, files: [...CHECKED, ...TESTS], languageOptions: {globals: globals.browser}},
 ]

@@ -8,4 +8,5 @@ const OLDER = [
 ]
 
 export const CHECKED = ["assets/**/*.js", "tools/**/*.js"]
+export const TESTS = ["tests/scripts/**/*.js"]  // ESLint checks these, and the type checker does not
 export const EXEMPT = ["assets/vendor/**/*", "tools/editor/**/*", ...OLDER.map((name) => `assets/page/**/${name}.js`)]
