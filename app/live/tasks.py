@@ -1,4 +1,4 @@
-"""What a page has its child processes do."""
+"""A page runs these functions in child processes, because they hold the GIL for long."""
 
 import contextlib
 import warnings
@@ -35,7 +35,7 @@ from .warm_up import warm_up
 
 
 class Reading(NamedTuple):
-    """Of an instrument so far, as a page needs it."""
+    """A reading holds an instrument's results so far, in the form that the page needs."""
 
     share: float
     found: dict[str, Any]
@@ -46,7 +46,7 @@ class Reading(NamedTuple):
 
 
 class Point(NamedTuple):
-    """Of a sweep, as a page needs it."""
+    """A point holds one run of a sweep, in the form that the page needs."""
 
     place: Index
     of_cells: bool  # from the direct simulation that goes with the sweep
@@ -83,7 +83,7 @@ def convert_model(workspace: Workspace, name: str, data: bytes, method: str) -> 
 
 
 def _same_equations(first: Spec, second: Spec) -> bool:
-    """A built-in model's file changes from version to version, in its help and its tuning."""
+    """Compare two models by name and compiled equations, since help texts and tuning change between versions."""
     return first.name == second.name and kernel_names(first) == kernel_names(second)
 
 
@@ -113,7 +113,7 @@ def save_run(workspace: Workspace, saved: SavedRun) -> bytes:
 
 
 def make_picture(workspace: Workspace, suffix: str, *arguments: Any) -> bytes:
-    """A still or a moving one."""
+    """Render a picture, a movie or an HTML player, as the suffix says, and return the file's content."""
     from appd_core._view.export.player import write_player  # Matplotlib is slow to import
     from appd_core._view.export.render import write_movie, write_picture
 
@@ -126,9 +126,9 @@ def make_picture(workspace: Workspace, suffix: str, *arguments: Any) -> bytes:
 
 
 def run_sweep(workspace: Workspace, plan: Plan, cells: int) -> dict[str, bytes]:
-    """With cells, a direct simulation of each point follows. The files, by ending, hold the sweep itself.
+    """Run a sweep, then simulate `cells` cells at each point unless that is 0, and return the files by ending.
 
-    Each report is a `Point`, and what it adds to the argument of `sweep_files`, in case the sweep is stopped.
+    Each report is a `Point` and the outcome that `sweep_files` needs for it, in case the sweep is stopped.
     """
     finished: dict[Index, Outcome] = {}
     direct = plan._replace(settings=plan.settings._replace(method="direct", step=None, cells=cells, seed=CELL_SEED))
@@ -162,6 +162,7 @@ def sweep_files(workspace: Workspace, plan: Plan, finished: dict[Index, Outcome]
 
 
 def run_instrument(workspace: Workspace, kind: str, plan: Plan, arguments: dict[str, Any]) -> None:
+    """Run an instrument, and report a `Reading` whenever it has new results."""
     from appd_core._studies.dataset import points_csv  # xarray is slow to import
 
     study = INSTRUMENTS[kind]

@@ -1,1 +1,1 @@
-"""Sweeps and instruments on the page."""
+"""This package runs sweeps and instruments for the page, and sends it their results."""

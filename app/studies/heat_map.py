@@ -1,4 +1,4 @@
-"""A sweep's heat map. HoloViews lays it out on a thread of its own, and the browser fills in its numbers."""
+"""Lay out a sweep's heat map with HoloViews, on a thread of its own. The browser fills in its values."""
 
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any

@@ -1,4 +1,4 @@
-"""A dashboard's instrument at work. It runs in a child process, and `poll` passes its plots to the browser."""
+"""Run a dashboard's instrument in a child process, and pass its plots to the browser."""
 
 from typing import Any
 
@@ -15,7 +15,7 @@ from .sweep_view import stage
 
 
 def _plain(plot: Plot) -> dict[str, Any]:
-    """JSON has no NaN."""
+    """Convert a plot to JSON's types, with None for NaN."""
     layers = [
         layer._asdict()
         | {
@@ -47,6 +47,7 @@ class InstrumentView:
         self._tell()
 
     def replay(self) -> None:
+        """Send the results so far again, for a browser that has just connected."""
         if self._outline:
             self._tell()
 
@@ -57,7 +58,7 @@ class InstrumentView:
             self._tell()
 
     def poll(self) -> bool:
-        """Whether it has just finished. Raises what the child raised."""
+        """Pass on the child's new results, and tell whether it has just finished. Any error of the child is raised."""
         if not (child := self._child):
             return False
         now, news = stage(child), [child.news.popleft() for _ in range(len(child.news))]

@@ -1,4 +1,4 @@
-"""The page's commands that run an instrument, open its points and save its results."""
+"""These commands of the page run an instrument, open its points and save its results."""
 
 import math
 from dataclasses import replace
@@ -45,7 +45,7 @@ class Instruments:
 
     @command
     def instrument_open(self, number: str) -> None:
-        """Run the point with this number."""
+        """Open the run behind the plotted point that has this number."""
         if not (reading := self._view.reading):
             return
         point = reading.points[int(one_of("point", number, [*map(str, range(len(reading.points)))]))]
@@ -69,7 +69,7 @@ class Instruments:
         self._wire.send_file(file_name(plan.spec, f"_{reading.found['kind']}{ending}"), content)
 
     def follow_scenario(self) -> None:
-        """Set to work an instrument that a link, a lesson's step or Undo has brought, unless its points are there."""
+        """Start an instrument that a link, a lesson's step or Undo asks for, unless it has run on this setup."""
         wanted, before = self._controls.scenario.instrument, self._wanted
         self._wanted = wanted
         if wanted and wanted is not before and self._begun != (wanted, self._controls.standing):
@@ -80,7 +80,7 @@ class Instruments:
         if not (self._view.poll() and self._view.reading) or (found := self._view.reading.found.get("value")) is None:
             return
         controls, values = self._controls, dict.fromkeys(self._plan.vary, float(f"{found:.4g}"))
-        controls.choose(instrument=())  # or a reload would move the slider again
+        controls.choose(instrument=())  # otherwise a reload would move the slider again
         if controls.standing._replace(cells=0) == self._setup._replace(cells=0):
             controls.set_parameters(values)
         else:
@@ -94,7 +94,7 @@ class Instruments:
         (kind, *texts), setup = work, self._controls.standing
         study = INSTRUMENTS[kind]
         plan, arguments = page_plan(study, setup, dict(zip(study.form.names, texts, strict=True)))
-        spacing = record_spacing(setup, trace_window(setup.spec))  # the page's own, so that a point's end can be opened
+        spacing = record_spacing(setup, trace_window(setup.spec))  # as in a live run, which can continue a point
         if study.has_t_end:
             plan = plan._replace(t_end=math.ceil(plan.t_end / spacing - 1e-6) * spacing, record_every=spacing)
         else:

@@ -1,4 +1,4 @@
-"""A dashboard's sweep. It runs in a child process, and `poll` passes its points to the browser and the heat map."""
+"""Run a dashboard's sweep in a child process, and pass its points to the browser and the heat map."""
 
 import math
 from typing import Any
@@ -22,12 +22,13 @@ ENDINGS = (".nc", ".csv", ".json")
 
 
 def _plain(point: Point) -> dict[str, Any]:
-    """JSON has no NaN."""
+    """Convert a point to JSON's types, with None for NaN."""
     plain = {key: value for key, value in point._asdict().items() if key != "measures"}
     return plain | {"seconds": point.seconds if math.isfinite(point.seconds) else None}
 
 
 def _outline(plan: Plan, cells: int) -> dict[str, Any]:
+    """Return the titles, axes and sizes with which the browser lays a sweep out."""
     spec, variable = plan.spec, plan.spec.first_variable
     fixed = values_text(spec, spec.notable(plan.parameters))
     mean = with_unit(f"Mean {variable.label}", variable.unit)
@@ -47,6 +48,7 @@ def _outline(plan: Plan, cells: int) -> dict[str, Any]:
 
 
 def stage(child: Child) -> str:
+    """Return a child process's status: waiting, running, cancelled or done."""
     if not child.future.done():
         return "waiting" if child.waiting else "running"
     return "cancelled" if child.future.exception() else "done"
@@ -77,7 +79,7 @@ class SweepView:
         self.replay()
 
     def replay(self) -> None:
-        """Tell the browsers all that there is so far."""
+        """Send the browsers the sweep's layout and all its points so far."""
         if self.plan:
             self._wire.tell(sweep=self._outline | {"measure": self._measure})
             self._tell_progress(self._points)
@@ -118,7 +120,7 @@ class SweepView:
             self._jobs.start("Making the file", send, "file", "sweep_files", self.plan, self._finished)
 
     def poll(self) -> None:
-        """Raises what the child raised."""
+        """Pass on the child's new points. Any error of the child is raised."""
         if not (child := self._child):
             return
         self._stage, points = stage(child), []
@@ -138,7 +140,7 @@ class SweepView:
         self._wire.send_state({"sweeping": self._stage})
 
     def _shades(self) -> dict[str, Any]:
-        """The heat map's numbers, by their places along its axes."""
+        """Return the heat map's values as nested lists, and the limits of its colour scale."""
         assert self.plan
         values = np.full(self.plan.shape, np.nan)
         for point in self._points:

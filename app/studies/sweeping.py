@@ -1,4 +1,4 @@
-"""The actions of the sweep view."""
+"""These commands of the page run a sweep, open its points and save its results."""
 
 import math
 from collections.abc import Mapping
@@ -21,7 +21,7 @@ from ..state.forms import form_texts, whole_form
 from .sweep_view import SweepView
 
 MOST_POINTS = 150
-LONGEST = 10  # windows of time
+LONGEST = 10  # the longest run, as a multiple of the time that the traces show by default
 PAPERS_FIGURE = {
     "across": "c",
     "across-values": "0.1:0.3:5",
@@ -82,7 +82,7 @@ class Sweeping:
 
     @command
     def sweep_open(self, *places: str) -> None:
-        """Run the point at these places along the axes."""
+        """Open the run at the point that has these indices along the sweep's axes."""
         if plan := self._view.plan:
             sides = zip(places, plan.shape, strict=False)
             index = tuple(int(one_of("place", text, [*map(str, range(size))])) for text, size in sides)

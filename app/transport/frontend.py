@@ -1,4 +1,4 @@
-"""The browser's half of the dashboard, from assets/page/. It all travels in the document, so no address is needed."""
+"""Assemble the dashboard's markup, scripts and styles from assets/page/. They travel inside the Bokeh document."""
 
 import functools
 import zlib
@@ -59,7 +59,7 @@ def deflated_editor() -> bytes:
 
 @functools.cache
 def deflated_mathjax() -> bytes:
-    """The build that Bokeh ships. JupyterLab has a MathJax of its own, which is hidden while this one loads."""
+    """Return Bokeh's build of MathJax, compressed. It hides JupyterLab's own MathJax while it loads."""
     script = Resources(mode="inline", components=["bokeh-mathjax"]).js_raw[0]
     script = (
         f"{{const own = self.MathJax; self.MathJax = undefined; try {{\n{script}\n}} finally {{ self.MathJax = own }}}}"

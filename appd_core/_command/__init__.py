@@ -1,1 +1,1 @@
-"""The `appd` command."""
+"""This package implements the `appd` command."""

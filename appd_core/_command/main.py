@@ -1,4 +1,4 @@
-"""Read the command line, run the command, and end with a fitting code."""
+"""Read the command line, run the subcommand, and exit with the code for its outcome."""
 
 import argparse
 import io
@@ -29,7 +29,7 @@ exit codes:
 
 
 class _Terminated(KeyboardInterrupt):
-    """SIGTERM, which a batch scheduler sends. The work is kept as it is after Ctrl-C."""
+    """This is raised on SIGTERM, which a batch scheduler sends, so that the work is saved as it is after Ctrl-C."""
 
 
 def _terminate(*_: object) -> NoReturn:

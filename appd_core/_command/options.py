@@ -1,4 +1,4 @@
-"""What the commands that run a model share."""
+"""Define and read the options that are common to the subcommands that run a model."""
 
 import argparse
 import contextlib
@@ -74,6 +74,7 @@ def write_recipe(options: argparse.Namespace, plan: Plan, **more: Any) -> None:
 
 
 def client(address: str | None) -> Any:
+    """Return a context manager that gives a Dask client for this address, or None if there is no address."""
     if address is None:
         return contextlib.nullcontext()
     try:
@@ -101,7 +102,7 @@ def start(options: argparse.Namespace, model: Model) -> StartGiven:
     if options.start is None or options.start in model.starts:
         return options.start
     if not Path(options.start).suffix and not Path(options.start).exists():
-        return str(options.start)  # which the run refuses, unless it resumes with a model that has it
+        return str(options.start)  # refused later, unless a resumed sweep's stored model has this start
     return load_start(model, options.start)
 
 
@@ -116,7 +117,7 @@ def progress_bar(options: argparse.Namespace, count: str, total: float = 1, done
 
 @contextlib.contextmanager
 def point_progress(options: argparse.Namespace) -> Iterator[Callable[[int, int], None]]:
-    """The bar comes at the first call, when the input has been checked."""
+    """Yield a function that shows progress. Its bar appears at the first call, after the input has been checked."""
     with contextlib.ExitStack() as stack:
         bars: list[Any] = []
 

@@ -42,7 +42,7 @@ def _stepper(options: argparse.Namespace) -> Stepper:
         model = load_model(options.model)
         run = Simulation(model, shared.parameters(options), shared.start(options, model), **shared.settings(options))
         return stepper_of(run)
-    if given := [*shared.settings(options), *["start"] * bool(options.start)]:
+    if given := [*shared.settings(options), *(["start"] if options.start else [])]:
         raise ValueError(f"a saved run keeps its own settings, so leave out --{given[0].replace('_', '-')}")
     stepper = Stepper.resumed(read_run(Path(options.model)))
     if options.set:
@@ -59,7 +59,7 @@ def _advance(stepper: Stepper, options: argparse.Namespace, allow_interrupt: Cal
         bar.n = options.t_end
 
 
-def _film(stepper: Stepper, options: argparse.Namespace) -> None:
+def _write_movie(stepper: Stepper, options: argparse.Namespace) -> None:
     from .._view.export.player import write_player  # Matplotlib is slow to import
     from .._view.export.render import write_movie
 
@@ -84,11 +84,11 @@ def _write(stepper: Stepper, result: Result, path: Path) -> None:
         shared.write_file(path, result_csv(stepper.spec, result.traces))
 
 
-def _keep(stepper: Stepper, result: Result, path: Path) -> None:
+def _write_or_rescue(stepper: Stepper, result: Result, path: Path) -> None:
     """Write the result. If that fails, try the temporary folder, since the run would end with this process."""
     try:
         _write(stepper, result, path)
-    except BusyError:  # which has kept it already
+    except BusyError:  # the result has already been saved under another name
         raise
     except ValueError as error:
         try:
@@ -102,9 +102,9 @@ def _report(stepper: Stepper, path: Path | None) -> None:
     stepper.warn()
     result, spec = stepper.result(), stepper.spec
     if path:
-        _keep(stepper, result, path)
+        _write_or_rescue(stepper, result, path)
     last = result.traces.isel(time=-1)
-    print(f"t = {stepper.time:g}, {int(last['particles']):,} particles" + f"; written to {path}" * bool(path))
+    print(f"t = {stepper.time:g}, {int(last['particles']):,} particles" + (f"; written to {path}" if path else ""))
     for name, mean, sd in zip(spec.variables, last["mean"].values, last["sd"].values, strict=True):
         print(f"{name}: mean {mean:.6g}, sd {sd:.6g}")
 
@@ -116,7 +116,7 @@ def main(options: argparse.Namespace) -> int:
     arguments = stepper.timetable.initial, stepper.start, stepper.record_every, stepper.settings, stepper.changes
     shared.write_recipe(options, Plan(stepper.spec, options.t_end, {}, *arguments))
     if options.out and options.out.suffix.lower() in MOVIES:
-        _film(stepper, options)
+        _write_movie(stepper, options)
         if stepper.settings.checked:
             stepper.run_until(max(options.t_end, stepper.time))
             stepper.warn()

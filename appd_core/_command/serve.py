@@ -60,7 +60,8 @@ def main(options: argparse.Namespace) -> int:
     origins = [*(f"{host}:{options.port}" for host in hosts if ":" not in host), *options.origin]
     sys.argv = ["panel", "serve", str(ASSETS.parent / "app"), "--address", options.address, "--port", str(options.port)]
     sys.argv += [f"--allow-websocket-origin={origin}" for origin in origins]
-    sys.argv += ["--show"] * options.show + [f"--prefix={options.prefix}"] * bool(options.prefix)
+    sys.argv += ["--show"] if options.show else []
+    sys.argv += [f"--prefix={options.prefix}"] if options.prefix else []
     sys.argv += [f"--num-procs={options.processes}"]
     from panel.command import main as panel  # nothing else in the package needs Panel
 

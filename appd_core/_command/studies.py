@@ -1,4 +1,4 @@
-"""The subcommands of the studies. Each prints its finding, and writes the files that were asked for."""
+"""Run a study from the command line, print its finding, and write the files that were asked for."""
 
 import argparse
 import sys

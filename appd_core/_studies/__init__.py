@@ -1,1 +1,1 @@
-"""Many runs at once: sweeps, and the instruments."""
+"""A study is a set of runs of one model: a sweep, a bifurcation diagram, a tuning or a phase response."""

@@ -1,4 +1,4 @@
-"""Carry a population up through a parameter's values and down again, and say where it changes."""
+"""Trace a bifurcation diagram by continuation in one parameter, and find its transition and any hysteresis."""
 
 from __future__ import annotations
 
@@ -41,15 +41,17 @@ if TYPE_CHECKING:
 
     import xarray
 
-MOST_RUNS = 6  # at one value
-SETTLED = 0.01  # of the measure's size: two runs in a row that differ by less have settled
-GROWING = 1.3  # a ratio; a measure that is tiny but grows by this in a run is on its way somewhere
-ONSET, APART, FLAT = 0.1, 0.15, 0.05  # of the measure's range, and the last of its size
+MOST_RUNS = 6  # at one value of the parameter
+SETTLED = 0.01  # two successive runs have settled if they differ by less than this share of the measure's scale
+GROWING = 1.3  # a measure that grows by this factor in every run has not settled, however small it is
+ONSET = 0.1  # the measure has left zero when it exceeds this share of its largest value
+APART = 0.15  # two branches differ when their gap exceeds this share of the measure's range
+FLAT = 0.05  # there is no transition if the measure's range is under this share of its scale
 Span = tuple[float, float]
 
 
 def _has_settled(runs: Sequence[float], size: float) -> bool:
-    """From the measures of the runs at one value. One that has grown in every run has not."""
+    """Tell whether successive runs at one value agree in their measure. One that keeps growing has not settled."""
     if len(runs) < 2 or math.isnan(runs[-1]):
         return len(runs) >= 2 and math.isnan(runs[-2])
     grows = all(abs(later) > GROWING * abs(earlier) for earlier, later in itertools.pairwise(runs))
@@ -57,7 +59,10 @@ def _has_settled(runs: Sequence[float], size: float) -> bool:
 
 
 def _settle(plan: Plan, job: Job, key: str, size: float, executor: Executor | None) -> tuple[Outcome, list[float]]:
-    """Near a transition a population is slow, and would seem to lag behind the parameter."""
+    """Repeat a run from its own end until the measure settles, and return the last outcome and every measure.
+
+    Near a transition a population relaxes slowly, and a single run would show a false hysteresis.
+    """
     runs: list[float] = []
     while True:
         (outcome,) = run_all(plan, [job], executor)
@@ -69,11 +74,12 @@ def _settle(plan: Plan, job: Job, key: str, size: float, executor: Executor | No
 
 
 def _size(key: str, measured: Array) -> float:
+    """Return the scale against which changes of the measure are judged."""
     return 1.0 if key == "synchrony" else float(np.nanmax(np.abs(measured), initial=0))
 
 
 def transition(values: Array, measured: Array, size: float) -> Span | None:
-    """The two values between which the measure leaves its plateau nearest to zero, or else changes most."""
+    """Return the two values between which the measure leaves its plateau near zero, or else changes abruptly."""
     known = np.isfinite(measured)
     values, measured = values[known], measured[known]
     if len(values) < 2 or np.ptp(measured) <= FLAT * size:
@@ -86,7 +92,7 @@ def transition(values: Array, measured: Array, size: float) -> Span | None:
 
 
 def hysteresis(values: Array, measured: Array, settled: Array, size: float) -> Span | None:
-    """From the first to the last value at which both ways have settled, and differ."""
+    """Return the first and last values at which the upward and downward branches have settled, and differ."""
     gap = APART * max(float(np.nanmax(measured, initial=-np.inf) - np.nanmin(measured, initial=np.inf)), FLAT * size)
     apart = values[(np.abs(measured[0] - measured[1]) > gap) & settled.all(axis=0)]
     return (float(apart[0]), float(apart[-1])) if len(apart) else None
@@ -109,7 +115,9 @@ def _finding(label: str, spans: Sequence[Span | None], apart: Span | None, unset
         text += f" There is hysteresis {where}."
     else:
         text += " No hysteresis was found."
-    return text + f" {unsettled} point(s) failed or had not settled; a longer duration may help." * bool(unsettled)
+    if unsettled:
+        text += f" {unsettled} point(s) failed or had not settled; a longer duration may help."
+    return text
 
 
 def _run(plan: Plan, executor: Executor | None, measure: str) -> Reports:
@@ -130,7 +138,7 @@ def _run(plan: Plan, executor: Executor | None, measure: str) -> Reports:
         outcomes[index], runs[index] = _settle(plan, job, measure, _size(measure, measured), executor)
         measured[index], end = outcomes[index].measures.get(measure, np.nan), outcomes[index].end
         size = _size(measure, measured)
-        for at, each in runs.items():  # the size is known better with each point
+        for at, each in runs.items():  # each point improves the estimate of the scale
             settled[at] = _has_settled(each, size)
         if done == len(order):
             spans = [transition(values, row, size) for row in measured]

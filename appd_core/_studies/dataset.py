@@ -1,4 +1,4 @@
-"""A study as an xarray Dataset. docs/files.md gives its layout."""
+"""Build, read and tabulate the xarray Dataset of a study. docs/files.md gives its layout."""
 
 import hashlib
 import json
@@ -21,9 +21,10 @@ from .._system.atomic import replacing
 from .measures import MEASURES, measure_labels, measure_units, second_half
 from .point import Index, Outcome, Plan
 
-NOTES = {"reason": "", "seconds": np.nan, "coarsened": False, "accuracy_warning": ""}  # on each point, while pending
-TAKEN = {*MEASURES, "time", "variable", "mean", "sd", "particles", *NOTES, "status"}
-INSTRUMENTS_TAKEN = {*NOTES, "direction", "measured", "settled", "value", "measure", "finding", "phase", "shift"}
+# Every point has these diagnostics, which hold these values while it is pending.
+NOTES = {"reason": "", "seconds": np.nan, "coarsened": False, "accuracy_warning": ""}
+SWEEP_RESERVED = {*MEASURES, "time", "variable", "mean", "sd", "particles", *NOTES, "status"}
+INSTRUMENT_RESERVED = {*NOTES, "direction", "measured", "settled", "value", "measure", "finding", "phase", "shift"}
 DEFINITION = ("model_text", "model_estimates", "vary", "parameters", "settings", "changes", "start_digest")
 
 
@@ -33,7 +34,7 @@ class StudyAccessor:
         self._dataset = dataset
 
     def plot(self, measure: str = "synchrony") -> Any:
-        """As HoloViews plots: a sweep's heat map of the measure, with its traces, or an instrument's curves."""
+        """Return HoloViews plots: a sweep's heat map of the measure, with its traces, or an instrument's curves."""
         from .._view.plots import instrument_plot, sweep_plot  # HoloViews takes seconds to import
 
         is_sweep = self._dataset.attrs.get("kind", "sweep") == "sweep"
@@ -61,7 +62,10 @@ def _averages(dataset: xarray.Dataset) -> dict[str, xarray.DataArray]:
 
 
 def points_csv(dataset: xarray.Dataset) -> bytes:
-    """Every heading and every text begins with a name or a word of ours, so none can be taken for a formula."""
+    """Return a CSV table with a row for each point.
+
+    Every heading and text begins with a checked name or a fixed word, so no spreadsheet takes it for a formula.
+    """
     table = dataset.drop_dims(["time", "variable"], errors="ignore")
     if dataset.attrs.get("kind") == "sweep":
         table = table.assign(_averages(dataset))
@@ -75,7 +79,7 @@ def points_csv(dataset: xarray.Dataset) -> bytes:
 def instrument_dataset(
     plan: Plan, kind: str, axes: dict[str, Any], rows: Sequence[tuple[Outcome, dict[str, Any]]], **attributes: Any
 ) -> xarray.Dataset:
-    """`rows` have each point's last run and its figures, with the last axis running fastest."""
+    """Build an instrument's dataset from each point's last outcome and its values, with the last axis fastest."""
     figures = [own | {name: getattr(outcome, name) for name in NOTES if name != "seconds"} for outcome, own in rows]
     shape = [len(values) for values in axes.values()]
     dataset = xarray.Dataset(
@@ -93,21 +97,24 @@ def instrument_dataset(
 
 
 def axis_name(parameter: str) -> str:
-    """In an instrument's dataset."""
-    return f"model.{parameter}" if parameter in INSTRUMENTS_TAKEN else parameter
+    """Return a parameter's name in an instrument's dataset, with a prefix if the dataset uses that name itself."""
+    return f"model.{parameter}" if parameter in INSTRUMENT_RESERVED else parameter
 
 
-def _free(name: str) -> str:
-    """A model's name that is also one of ours gets a prefix."""
-    return f"model.{name}" if name in TAKEN else name
+def _sweep_name(name: str) -> str:
+    """Return a model's name as a sweep's dataset has it, with a prefix if the dataset uses that name itself."""
+    return f"model.{name}" if name in SWEEP_RESERVED else name
 
 
 def _trace_keys(spec: Spec) -> dict[str, str]:
-    """The name in a sweep of each of a run's traces that it keeps."""
-    return {name: name for name in ("mean", "sd", "particles")} | {name: _free(name) for name in spec.population_names}
+    """Map the name of each trace that a sweep keeps to its name in the dataset."""
+    return {name: name for name in ("mean", "sd", "particles")} | {
+        name: _sweep_name(name) for name in spec.population_names
+    }
 
 
 def definition(plan: Plan, kind: str = "sweep") -> dict[str, object]:
+    """Return the attributes that identify a study's model, parameters, settings and start."""
     timing = {"t_end": plan.t_end, "record_every": plan.record_every} | ({"carry": True} if plan.carry else {})
     start = np.concatenate([np.r_[each.weights, each.centers.flat, each.covariances.flat] for each in plan.start])
     return identity(kind, plan.spec) | {
@@ -121,7 +128,8 @@ def definition(plan: Plan, kind: str = "sweep") -> dict[str, object]:
 
 
 def empty_dataset(plan: Plan) -> xarray.Dataset:
-    spec, axes = plan.spec, tuple(map(_free, plan.vary))
+    """Return a sweep's dataset with every point pending."""
+    spec, axes = plan.spec, tuple(map(_sweep_name, plan.vary))
     sizes = {"time": len(plan.times), "variable": len(spec.variables)}
 
     def unit(text: str) -> dict[str, str]:
@@ -135,7 +143,7 @@ def empty_dataset(plan: Plan) -> xarray.Dataset:
         {
             **{name: blank(units=units) for name, units in measure_units(spec).items()},
             **{
-                key: blank("time", *["variable"] * (name in ("mean", "sd")), **trace_attributes(spec, name))
+                key: blank("time", *(["variable"] if name in ("mean", "sd") else []), **trace_attributes(spec, name))
                 for name, key in _trace_keys(spec).items()
             },
             "status": blank(fill="pending"),
@@ -143,7 +151,7 @@ def empty_dataset(plan: Plan) -> xarray.Dataset:
         },
         coords={
             **{
-                _free(name): (_free(name), values, unit(spec.parameters[name].unit))
+                _sweep_name(name): (_sweep_name(name), values, unit(spec.parameters[name].unit))
                 for name, values in plan.vary.items()
             },
             "time": ("time", plan.times, unit(spec.time_unit)),
@@ -163,9 +171,10 @@ def read_sweep(path: Path) -> xarray.Dataset:
 
 
 def spec_to_resume(spec: Spec, dataset: xarray.Dataset, path: Path) -> Spec:
-    """The model as the file has it, if it is the one asked for. All points must be of one model.
+    """Return the model stored in an unfinished sweep if it is the one asked for, and otherwise the one asked for.
 
-    A built-in model, and the values that are chosen for any model, may differ from one version to the next.
+    All points must be of one model, but a built-in model, and the values that are estimated for any model, may differ
+    from one version to the next.
     """
     stored, built_in = stored_spec(dataset), built_in_name(spec)
     if stored.text == spec.text:
@@ -186,8 +195,9 @@ def check_same_sweep(plan: Plan, dataset: xarray.Dataset, path: Path) -> None:
 
 
 def enter(dataset: xarray.Dataset, index: Index, outcome: Outcome) -> None:
+    """Write one point's outcome into a sweep's dataset."""
     for name, values in outcome.traces.items():
-        if (key := name if name in ("mean", "sd", "particles") else _free(name)) in dataset.data_vars:
+        if (key := name if name in ("mean", "sd", "particles") else _sweep_name(name)) in dataset.data_vars:
             dataset.variables[key].values[index][: len(values)] = values
     notes = {key: getattr(outcome, key) for key in NOTES}
     measures = {name: value for name, value in outcome.measures.items() if name in MEASURES}

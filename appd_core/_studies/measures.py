@@ -1,4 +1,4 @@
-"""One number for a run, taken over its second half."""
+"""A measure summarises the second half of a run in one number, such as its synchrony or its frequency."""
 
 import math
 from collections.abc import Mapping
@@ -19,12 +19,12 @@ MEASURES = {
     "level": "Mean level",
 }
 MEASURE_HELP = "one of a sweep's, or a population number"
-NUMBER = "model."  # before a population number, among a run's measures
-FAINT = 0.01  # of the cells' spread: a smaller swing of the mean has no frequency
+NUMBER = "model."  # the prefix of a population number's average, among a run's measures
+FAINT = 0.01  # a mean whose range is under this share of the cells' spread has no frequency
 
 
 def measure_units(spec: Spec) -> dict[str, str]:
-    """Of the measures that this model has."""
+    """Return the unit of each measure that applies to this model."""
     rate = f"1/{spec.time_unit}" if spec.time_unit else ""
     units = {"synchrony": "", "amplitude": spec.first_variable.unit, "frequency": rate}
     swing = {"amplitude": ""} if spec.first_variable.period else {}
@@ -37,7 +37,7 @@ def measure_units(spec: Spec) -> dict[str, str]:
 
 
 def measure_labels(spec: Spec) -> dict[str, str]:
-    """In words and with units, and with the population numbers' averages after the others."""
+    """Return each measure's label with its unit. The averages of the population numbers come last."""
     variable, rate = spec.first_variable, f"per {spec.time_unit or 'unit of time'}"
     swing = "the order parameter" if variable.period else f"mean {variable.label}"
     texts = {
@@ -47,20 +47,25 @@ def measure_labels(spec: Spec) -> dict[str, str]:
         **({"firing_rate": ("Firing rate", f"per cell {rate}")} if spec.fluxes else {}),
         "particle_count": ("Particle count", ""),
         "level": (f"Average of mean {variable.label}", variable.unit),
-        **{NUMBER + name: (f"Average of {name}", rate * (name in spec.fluxes)) for name in spec.population_names},
+        **{
+            NUMBER + name: (f"Average of {name}", rate if name in spec.fluxes else "") for name in spec.population_names
+        },
     }
     return {name: f"{text} ({unit})" if unit else text for name, (text, unit) in texts.items()}
 
 
 def measure_key(spec: Spec, name: str) -> str:
-    """A population number needs its prefix only if it has a measure's name."""
+    """Return the key of the measure that a user names.
+
+    A population number needs its prefix only if a built-in measure has the same name.
+    """
     known = measure_labels(spec)
     plain = {key.removeprefix(NUMBER): key for key in reversed(known)}
     return name if isinstance(name, str) and name in known else plain[one_of("measure", name, plain)]
 
 
 def usual_measure(spec: Spec) -> str:
-    """One variable cannot cycle by itself."""
+    """Return the default measure, which is the synchrony unless a cell has one variable and so cannot oscillate."""
     first = spec.groups[0]
     return (
         "synchrony"
@@ -72,7 +77,7 @@ def usual_measure(spec: Spec) -> str:
 
 
 def rhythm(spec: Spec, traces: Mapping[str, Array]) -> Array:
-    """What swings: the first variable's mean, or for a phase the real part of its order parameter."""
+    """Return the oscillating signal: the first variable's mean, or for a phase its order parameter's real part."""
     mean, period = traces["mean"][:, 0], spec.first_variable.period
     return order_parameter(mean, traces["sd"][:, 0], period).real if period else mean
 
@@ -88,12 +93,13 @@ def second_half(times: Array) -> Array:
 
 
 def is_faint(spec: Spec, swings: Array, sd: Array) -> bool:
+    """Tell whether a signal's oscillation is negligible beside the spread of the cells."""
     spread = 0.5 if spec.first_variable.period else float(np.mean(sd**2))
     return bool(np.ptp(swings) <= FAINT * math.sqrt(spread) + 1e-6 * np.abs(swings).max())
 
 
 def _frequency(times: Array, mean: Array) -> float:
-    """Of the rises through the middle of the swing that come from its lowest quarter."""
+    """Estimate the frequency from upward crossings of the mid-level, each after a visit to the lowest quarter."""
     level = (mean - mean.min()) / np.ptp(mean)
     decided = np.flatnonzero((level < 0.25) | (level >= 0.5))
     rises = decided[1:][np.diff((level[decided] >= 0.5).astype(int)) > 0]
@@ -104,10 +110,11 @@ def _frequency(times: Array, mean: Array) -> float:
 
 
 def measure(spec: Spec, times: Array, traces: Mapping[str, Array]) -> dict[str, float]:
+    """Compute every measure of one run from its traces."""
     late = second_half(times)
     mean, spread = traces["mean"][late, 0], float(np.mean(traces["sd"][late, 0] ** 2))
     level, order = float(mean.mean()), None
-    if period := spec.first_variable.period:  # the swings are those of z's real part
+    if period := spec.first_variable.period:  # a phase is measured by its order parameter's real part
         order = order_parameter(mean, traces["sd"][late, 0], period)
         mean, spread, level = order.real, 0.5, float(np.angle(order.mean()) / math.tau % 1 * period)
     together = math.sqrt(mean.var() / (mean.var() + spread)) if spread else 1.0

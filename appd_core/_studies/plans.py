@@ -1,4 +1,4 @@
-"""Check what a user asks of a study, and tell them what its runs have to say."""
+"""Check a user's arguments and make a study's plan of them, run it, and warn of doubtful points."""
 
 from __future__ import annotations
 

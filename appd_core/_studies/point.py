@@ -1,4 +1,4 @@
-"""What a study asks for, and the run at one of its points. Both travel to other processes and computers."""
+"""Define a study's plan, and run one of its points. Plans, jobs and outcomes are pickled for other processes."""
 
 import threading
 import time
@@ -23,15 +23,17 @@ Index = tuple[int, ...]
 
 
 class Plan(NamedTuple):
+    """A plan holds what all runs of a study share, and the values of the parameters that vary."""
+
     spec: Spec
     t_end: float
     vary: dict[str, list[float]]
-    parameters: dict[str, float]  # the others
+    parameters: dict[str, float]  # those that do not vary
     start: Mixtures
     record_every: float
     settings: Settings
     changes: tuple[TimedChange, ...] = ()
-    carry: bool = False  # along the last of `vary`
+    carry: bool = False  # whether each point continues the one before it, along the last parameter of `vary`
 
     @property
     def shape(self) -> Index:
@@ -46,20 +48,20 @@ class Plan(NamedTuple):
 
 
 class Job(NamedTuple):
-    """One run of a plan. Its changes and traces count time from its own beginning."""
+    """A job describes one run of a plan. Its changes and traces count time from its own beginning."""
 
     values: dict[str, float]
-    changes: tuple[TimedChange, ...] = ()  # besides the plan's
-    before: SavedRun | None = None  # where it begins, if not at the plan's start
+    changes: tuple[TimedChange, ...] = ()  # in addition to the plan's
+    before: SavedRun | None = None  # the state that it continues, or None for the plan's start
     keeps_end: bool = False
 
 
 class Outcome(NamedTuple):
-    """A point that failed has a `reason`, no measures, and its traces as far as it came."""
+    """An outcome holds a job's results. One that failed has a `reason`, no measures, and its traces up to then."""
 
     traces: dict[str, Array]
     measures: dict[str, float]
-    seconds: float = np.nan  # of the processor
+    seconds: float = np.nan  # processor time
     coarsened: bool = False
     reason: str = ""
     accuracy_warning: str = ""
@@ -67,7 +69,7 @@ class Outcome(NamedTuple):
 
 
 def _within(change: TimedChange, t_end: float) -> TimedChange:
-    """A pulse must not reach into the next run."""
+    """Shorten a pulse so that it ends with this run, and does not reach into one that continues it."""
     return replace(change, duration=min(change.duration, t_end - change.time)) if isinstance(change, Pulse) else change
 
 

@@ -1,4 +1,4 @@
-"""How a disturbance moves a population's rhythm, by the phase at which it comes."""
+"""Measure the phase response curve: how far a pulse or a shift moves a population's rhythm, at each phase."""
 
 from __future__ import annotations
 
@@ -35,41 +35,48 @@ if TYPE_CHECKING:
     import xarray
 
 MOST_PHASES, MOST_PHASES_ON_PAGE = 1000, 100
-SEARCHES = (16, 64, 256)  # seconds at the model's pace, in which a rhythm is looked for
-CREST = 0.01  # of the swing: a parabola is fitted to this much of a peak
-FIRST_CYCLES, LEG_CYCLES, MOST_LEGS = 2, 4, 25
-SETTLED = 0.002  # in cycles, and as a share of the amplitude, from one leg to the next
-STOPPED = 0.02  # of the undisturbed amplitude
-FADED = 0.1  # of the first amplitude
+SEARCHES = (16, 64, 256)  # the lengths of the runs that look for a rhythm, in units of the model's pace
+PEAK_DEPTH = 0.01  # a parabola is fitted to the part of a peak within this share of the signal's range
+FIRST_CYCLES, LEG_CYCLES, MOST_LEGS = 2, 4, 25  # a leg is one continuation of the runs
+SETTLED = 0.002  # scales the tolerances on the change of phase, in cycles, and of amplitude between two legs
+STOPPED = 0.02  # a rhythm under this share of the undisturbed amplitude has no phase
+FADED = 0.1  # the runs end when the undisturbed rhythm falls to this share of its first amplitude
 
 
 class Rhythm(NamedTuple):
+    """A rhythm is the undisturbed oscillation, from whose peak the phases are counted."""
+
     before: SavedRun | None  # the run at `began`, just before the disturbance's own time
     began: float
     peak: float  # the time of phase 0, after `began`
     period: float
 
 
-def _crest(times: Array, level: Array, top: int) -> float:
-    lower = np.flatnonzero(level < level[top] - CREST)
+def _peak_time(times: Array, level: Array, top: int) -> float:
+    """Return the time of a peak, refined by fitting a parabola to the samples around it."""
+    lower = np.flatnonzero(level < level[top] - PEAK_DEPTH)
     near = slice(lower[lower < top].max(initial=0), lower[lower > top].min(initial=len(level)) + 1)
     curve, slope, _ = np.polyfit(times[near] - times[top], level[near], 2)
-    return float(times[top] + np.clip(-slope / (2 * curve), *(times[near][[0, -1]] - times[top])) * (curve < 0))
+    offset = np.clip(-slope / (2 * curve), *(times[near][[0, -1]] - times[top])) if curve < 0 else 0
+    return float(times[top] + offset)
 
 
-def peaks(times: Array, swings: Array) -> list[float]:
-    """One for each rise from the lowest third of the swing to its upper half."""
-    level = (swings - swings.min()) / np.ptp(swings)
+def peaks(times: Array, signal: Array) -> list[float]:
+    """Return the times of a signal's peaks, one for each rise from the lowest third of its range to the upper half."""
+    level = (signal - signal.min()) / np.ptp(signal)
     decided = np.flatnonzero((level < 1 / 3) | (level > 0.5))
     runs = np.split(decided, np.flatnonzero(np.diff(level[decided] > 0.5)) + 1)
     tops = [int(run[level[run].argmax()]) for run in runs[:-1] if level[run[0]] > 0.5]
-    return [_crest(times, level, top) for top in tops if top]
+    return [_peak_time(times, level, top) for top in tops if top]
 
 
 def _run_for(
     plan: Plan, duration: float, jobs: Sequence[Job], executor: Executor | None
 ) -> tuple[Array, list[Outcome]]:
-    """The first job is the undisturbed run. The duration is rounded up to a record, so that all fall on steps."""
+    """Run the jobs, of which the first is undisturbed, and return their times and outcomes.
+
+    The duration is rounded up to a whole number of records, so that every record falls on a step.
+    """
     plan = plan._replace(t_end=math.ceil(duration / plan.record_every - 1e-6) * plan.record_every)
     outcomes = run_all(plan, jobs, executor)
     if outcomes[0].reason:
@@ -82,23 +89,23 @@ def _find_rhythm(plan: Plan, after: float, executor: Executor | None) -> Rhythm:
     before = _run_for(plan, began, [Job({}, keeps_end=True)], executor)[1][0].end if began else None
     for seconds in SEARCHES:
         times, (outcome,) = _run_for(plan, seconds * plan.spec.pace, [Job({}, before=before)], executor)
-        swings = rhythm(plan.spec, outcome.traces)
-        if is_faint(plan.spec, swings, outcome.traces["sd"][:, 0]):
+        signal = rhythm(plan.spec, outcome.traces)
+        if is_faint(plan.spec, signal, outcome.traces["sd"][:, 0]):
             break
-        if len(found := [time for time in peaks(times, swings) if began + time > after][:4]) >= 3:
+        if len(found := [time for time in peaks(times, signal) if began + time > after][:4]) >= 3:
             return Rhythm(before, began, found[0], (found[-1] - found[0]) / (len(found) - 1))
     name = next(iter(plan.spec.variables))
     raise ValueError(f"the mean of `{name}` has no lasting rhythm after t = {after:g}, so there is no phase to shift")
 
 
 def _harmonic(plan: Plan, outcome: Outcome, times: Array, first: float, cycles: int, period: float) -> complex:
-    """The rhythm's first harmonic over these cycles, under a Hann window. Its angle grows with an advance."""
+    """Return the rhythm's first Fourier coefficient under a Hann window. Its angle grows with a phase advance."""
     if outcome.reason:
         return complex(math.nan)
     place = np.clip((times - first) / (cycles * period), 0, 1)
-    weights, swings = np.sin(np.pi * place) ** 2, rhythm(plan.spec, outcome.traces)
-    swings = swings - np.average(swings, weights=weights)
-    return complex(np.average(swings * np.exp(-2j * np.pi * times / period), weights=weights))
+    weights, signal = np.sin(np.pi * place) ** 2, rhythm(plan.spec, outcome.traces)
+    signal = signal - np.average(signal, weights=weights)
+    return complex(np.average(signal * np.exp(-2j * np.pi * times / period), weights=weights))
 
 
 def _finding(phases: Array, ratios: Array, first: Array, settled: Array) -> str:
@@ -113,7 +120,9 @@ def _finding(phases: Array, ratios: Array, first: Array, settled: Array) -> str:
         parts.append(
             f"At phase {phases[place]:.2g} the amplitude falls to {first[place]:.0%} at first.".replace("%", " %")
         )
-    return " ".join(parts + [f"{(~settled).sum()} point(s) failed or had not settled."] * (not settled.all()))
+    if not settled.all():
+        parts.append(f"{(~settled).sum()} point(s) failed or had not settled.")
+    return " ".join(parts)
 
 
 def _shifts(ratios: Array) -> Array:
@@ -155,23 +164,23 @@ def _reports(plan: Plan, push: Any, count: int, executor: Executor | None) -> Re
     phases, length = np.arange(count) / count, push.duration if isinstance(push, Pulse) else 0.0
     onsets = peak + phases * period
     jobs = [Job({}, changes, before, True) for changes in ((), *((replace(push, time=each),) for each in onsets))]
-    times, (calm, *outcomes) = _run_for(plan, peak + length + (1 + FIRST_CYCLES) * period, jobs, executor)
+    times, (control, *outcomes) = _run_for(plan, peak + length + (1 + FIRST_CYCLES) * period, jobs, executor)
     pairs = [
-        [_harmonic(plan, each, times, onset + length, FIRST_CYCLES, period) for each in (outcome, calm)]
+        [_harmonic(plan, each, times, onset + length, FIRST_CYCLES, period) for each in (outcome, control)]
         for outcome, onset in zip(outcomes, onsets, strict=True)
     ]
     ratios, size = np.array([own / other for own, other in pairs]), abs(pairs[0][1])
     first, settled = np.abs(ratios), np.zeros(count, bool)
     for leg in range(MOST_LEGS + 1):
-        going = [n for n in range(count) if not settled[n] and not outcomes[n].reason] * (leg < MOST_LEGS)
+        going = [n for n in range(count) if not settled[n] and not outcomes[n].reason] if leg < MOST_LEGS else []
         if going:
-            jobs = [Job({}, (), each.end, True) for each in (calm, *(outcomes[n] for n in going))]
-            times, (calm, *later) = _run_for(plan, LEG_CYCLES * period, jobs, executor)
-            reference = _harmonic(plan, calm, times, 0, LEG_CYCLES, period)
-            going *= abs(reference) > FADED * size
+            jobs = [Job({}, (), each.end, True) for each in (control, *(outcomes[n] for n in going))]
+            times, (control, *later) = _run_for(plan, LEG_CYCLES * period, jobs, executor)
+            reference = _harmonic(plan, control, times, 0, LEG_CYCLES, period)
+            going = going if abs(reference) > FADED * size else []
             for n, outcome in zip(going, later, strict=False):
                 ratio = _harmonic(plan, outcome, times, 0, LEG_CYCLES, period) / reference
-                turned = abs(np.angle(ratio * np.conj(ratios[n]))) / math.tau * (abs(ratio) > STOPPED)
+                turned = abs(np.angle(ratio * np.conj(ratios[n]))) / math.tau if abs(ratio) > STOPPED else 0
                 settled[n] = turned < SETTLED / 2 and abs(abs(ratio) - abs(ratios[n])) < 5 * SETTLED * abs(ratio) + 1e-4
                 outcomes[n], ratios[n] = outcome, ratio
         columns = {

@@ -1,4 +1,4 @@
-"""Hand a study's runs to an executor, and gather them."""
+"""Submit a study's runs to an executor, and collect their outcomes."""
 
 import contextlib
 import functools
@@ -14,7 +14,7 @@ from .point import Index, Job, Outcome, Plan, run_point
 
 Key = TypeVar("Key")
 
-IN_FLIGHT = 256  # points
+IN_FLIGHT = 256  # the most jobs that are submitted at a time
 WAKE_SECONDS = 0.2  # on Windows, Ctrl-C does not end a wait
 
 
@@ -36,9 +36,10 @@ def as_executor(executor: Any) -> Executor | None:
 def run_jobs(
     plan: Plan, waiting: deque[tuple[Key, Job]], executor: Executor | None
 ) -> Generator[tuple[Key, Outcome], None, None]:
-    """As they finish. More may be added meanwhile, and closing it cancels the rest.
+    """Yield each job's key and outcome as it finishes.
 
-    By default it uses threads, since the engine holds no GIL.
+    The caller may add jobs to `waiting` meanwhile, and closing the generator cancels the rest. Without an executor it
+    uses threads, since the engine releases the GIL.
     """
     running: dict[Future[Outcome], Key] = {}
     stop = threading.Event()
@@ -62,6 +63,7 @@ def run_jobs(
 
 
 def run_all(plan: Plan, jobs: Sequence[Job], executor: Executor | None) -> list[Outcome]:
+    """Run the jobs in parallel, and return their outcomes in the jobs' order."""
     with contextlib.closing(run_jobs(plan, deque(enumerate(jobs)), executor)) as outcomes:
         return [outcome for _, outcome in sorted(outcomes, key=lambda each: each[0])]
 
@@ -69,7 +71,10 @@ def run_all(plan: Plan, jobs: Sequence[Job], executor: Executor | None) -> list[
 def run_points(
     plan: Plan, indices: Iterable[Index], executor: Executor | None = None
 ) -> Generator[tuple[Index, Outcome], None, None]:
-    """A sweep's. If it carries, `indices` must hold whole lines, and each point waits for the one before."""
+    """Yield the outcomes of a sweep's points as they finish.
+
+    With `plan.carry`, `indices` must hold whole rows of the grid, and each point waits for the one before it.
+    """
 
     def job(index: Index, before: SavedRun | None = None) -> tuple[Index, Job]:
         return index, Job(plan.values_at(index), before=before, keeps_end=plan.carry)
@@ -78,7 +83,7 @@ def run_points(
     with contextlib.closing(run_jobs(plan, waiting, executor)) as outcomes:
         for index, outcome in outcomes:
             yield index, outcome
-            later = [(*index[:-1], place) for place in range(index[-1] + 1, plan.shape[-1] * plan.carry)]
+            later = [(*index[:-1], place) for place in range(index[-1] + 1, plan.shape[-1])] if plan.carry else []
             if outcome.end:
                 waiting.extend(job(each, outcome.end) for each in later[:1])
             else:

@@ -39,7 +39,7 @@ if TYPE_CHECKING:
 
 MOST_POINTS = 100_000
 MOST_NUMBERS = 500_000_000  # in the traces: 4 GB
-WRITING_SHARE = 0.05  # of the time, at most
+WRITING_SHARE = 0.05  # the largest share of the time that goes to writing the file
 EXAMPLES = """\
 examples:
   appd sweep hodgkin_huxley --t-end 100 --vary c=0.1:0.3:5 --vary k=5e-6,1e-5 --out sweep.nc
@@ -79,7 +79,7 @@ def _run(
 
     dataset = empty_dataset(plan) if begun is None else begun
     undone = dataset["status"].values != "done"
-    if plan.carry:  # a file has no point's end, so a line begins again
+    if plan.carry:  # the file keeps no final states, so an unfinished row of the grid is run again
         undone |= undone.any(axis=-1, keepdims=True)
     left = [tuple(index) for index in np.argwhere(undone).tolist()]
     total, write_at = math.prod(plan.shape), 0.0

@@ -46,56 +46,62 @@ if TYPE_CHECKING:
 
 FIRST_VALUES = 8
 MOST_ROUNDS = 12
-SEARCH_ROUNDS = 3  # around the nearest miss, while no two values lie on either side of the target
-NARROW = 0.002  # of the value
-JUMP = 0.02  # of the measure's range: if both ends of a narrow bracket miss by more, the measure jumps
+SEARCH_ROUNDS = 3  # spent near the smallest residual, while no two values bracket the target
+NARROW = 0.002  # the relative width at which a bracket is narrow enough
+JUMP = 0.02  # the measure jumps if both ends of a narrow bracket miss by more than this share of its range
 
 
-def _bracket(misses: dict[float, float]) -> list[tuple[float, float]]:
-    """The pairs of neighbouring values that lie on either side of the target."""
-    known = sorted(value for value, miss in misses.items() if math.isfinite(miss))
-    return [(low, high) for low, high in itertools.pairwise(known) if (misses[low] > 0) != (misses[high] > 0)]
+def _brackets(residuals: dict[float, float]) -> list[tuple[float, float]]:
+    """Return the pairs of neighbouring values that lie on either side of the target."""
+    known = sorted(value for value, miss in residuals.items() if math.isfinite(miss))
+    return [(low, high) for low, high in itertools.pairwise(known) if (residuals[low] > 0) != (residuals[high] > 0)]
 
 
-def _crossing(misses: dict[float, float], low: float, high: float) -> float:
-    return low + (high - low) * misses[low] / (misses[low] - misses[high])
+def _crossing(residuals: dict[float, float], low: float, high: float) -> float:
+    """Return the root of the secant through a bracket's ends."""
+    return low + (high - low) * residuals[low] / (residuals[low] - residuals[high])
 
 
-def _next_values(misses: dict[float, float], floor: float, searching: bool) -> list[float]:
-    """The line's crossing, and the middle of the larger part, so that the bracket shrinks from both sides."""
-    if brackets := _bracket(misses):
+def _next_values(residuals: dict[float, float], floor: float, searching: bool) -> list[float]:
+    """Return the values to try next, or none if the search is over.
+
+    In a bracket these are the secant's root and a point in the larger part, so that it shrinks from both sides. Without
+    one, they are the midpoints on either side of the value with the smallest residual.
+    """
+    if brackets := _brackets(residuals):
         low, high = brackets[0]
         if high - low <= NARROW * max(abs(low), abs(high), floor):
             return []
-        guess, margin = _crossing(misses, low, high), 0.02 * (high - low)
+        guess, margin = _crossing(residuals, low, high), 0.02 * (high - low)
         guess = min(max(guess, low + margin), high - margin)
         return [guess, guess + (max(low - guess, high - guess, key=abs)) / 3]
-    values = sorted(misses)
-    place = int(np.argmin(np.nan_to_num([abs(misses[each]) for each in values], nan=np.inf)))
+    values = sorted(residuals)
+    place = int(np.argmin(np.nan_to_num([abs(residuals[each]) for each in values], nan=np.inf)))
     neighbours = values[max(place - 1, 0) : place + 2] if searching else []
     return [(each + values[place]) / 2 for each in neighbours if each != values[place]]
 
 
 def _verdict(plan: Plan, key: str, target: float, outcomes: dict[float, Outcome]) -> dict[str, Any]:
+    """Return the attributes of a finished search: its `finding`, and its `value` if the target was met."""
     ((name, (first, last)),), what = plan.vary.items(), measure_labels(plan.spec)[key]
-    label, misses = plan.spec.parameters[name].label, _misses(outcomes, key, target)
-    known = [miss + target for miss in misses.values() if math.isfinite(miss)]
+    label, residuals = plan.spec.parameters[name].label, _residuals(outcomes, key, target)
+    known = [miss + target for miss in residuals.values() if math.isfinite(miss)]
     refusal = f"No value of {label} from {first:g} to {last:g} gives {target:g}. "
     if not known:
         reason = next((f": {each.reason}" for each in outcomes.values() if each.reason), "")
         return {"finding": f"{refusal}No run gave this measure{reason}"}
-    if not (brackets := _bracket(misses)):
+    if not (brackets := _brackets(residuals)):
         return {"finding": f"{refusal}{what} stays between {min(known):.3g} and {max(known):.3g} there."}
-    (low, high), value = brackets[0], _crossing(misses, *brackets[0])
-    if min(abs(misses[low]), abs(misses[high])) > JUMP * np.ptp(known):
-        jump = f"jumps from {misses[low] + target:.3g} to {misses[high] + target:.3g} at {label} = {value:.4g}"
+    (low, high), value = brackets[0], _crossing(residuals, *brackets[0])
+    if min(abs(residuals[low]), abs(residuals[high])) > JUMP * np.ptp(known):
+        jump = f"jumps from {residuals[low] + target:.3g} to {residuals[high] + target:.3g} at {label} = {value:.4g}"
         return {"finding": f"{refusal}{what} {jump}."}
-    others = [each for each in (_crossing(misses, *pair) for pair in brackets) if each - value > (last - first) / 50]
+    others = [each for each in (_crossing(residuals, *pair) for pair in brackets) if each - value > (last - first) / 50]
     also = f" It does so again near {others[0]:.3g}." if others else ""
     return {"value": value, "finding": f"{what} reaches {target:g} at {label} = {value:.4g}.{also}"}
 
 
-def _misses(outcomes: dict[float, Outcome], key: str, target: float) -> dict[float, float]:
+def _residuals(outcomes: dict[float, Outcome], key: str, target: float) -> dict[float, float]:
     return {value: each.measures.get(key, math.nan) - target for value, each in outcomes.items()}
 
 
@@ -112,8 +118,8 @@ def _run(plan: Plan, executor: Executor | None, measure: str, target: float) -> 
     while values:
         outcomes |= zip(values, run_all(plan, [Job({name: each}) for each in values], executor), strict=True)
         outcomes, turn = dict(sorted(outcomes.items())), next(rounds)
-        misses = _misses(outcomes, measure, target)
-        values = _next_values(misses, floor, turn <= SEARCH_ROUNDS) if turn < MOST_ROUNDS else []
+        residuals = _residuals(outcomes, measure, target)
+        values = _next_values(residuals, floor, turn <= SEARCH_ROUNDS) if turn < MOST_ROUNDS else []
         rows = [(each, {"measured": each.measures.get(measure, math.nan)}) for each in outcomes.values()]
         found = {} if values else _verdict(plan, measure, target, outcomes)
         axes = {axis_name(name): list(outcomes)}

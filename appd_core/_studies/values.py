@@ -11,7 +11,7 @@ MOST_VALUES = 100_000
 
 
 def parse_values(text: str, name: str) -> list[float]:
-    """`0.1,0.2` is a list, `0.1:0.3:5` five even steps, and `1e-6:1e-4:5:log` five even ratios."""
+    """Parse a list (`0.1,0.2`), even steps (`0.1:0.3:5`), or even ratios (`1e-6:1e-4:5:log`)."""
     what = f"each value of `{name}`"
     match text.split(":"):
         case [listed]:

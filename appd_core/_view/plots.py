@@ -1,4 +1,4 @@
-"""HoloViews plots of mixtures, results and studies. Labels hold checked names only, never a model's free text."""
+"""Plot mixtures, results and studies with HoloViews. Labels hold checked names only, never a model's free text."""
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
@@ -23,12 +23,12 @@ from .raster import CELL_BLUR, PARTICLE_BLUR, PIXELS, bin_masses, density_image
 from .scene.palette import THEMES
 
 COLORS = THEMES["light"]
-TAIL = 1e-3  # of the weight, at each end, that may lie outside a plot
+TAIL = 1e-3  # the share of the weight that may lie beyond each end of an axis
 BOKEH = {"backend": "bokeh"}
 
 
 def _activate() -> None:
-    """A notebook needs Bokeh's script, which the extension loads."""
+    """Load HoloViews's Bokeh extension once, since a notebook needs its script."""
     if not getattr(hv.extension, "_loaded", False):
         hv.extension("bokeh", logo=False)
 
@@ -62,7 +62,7 @@ def mixture_plot(mixture: Mixture, labels: Sequence[Any]) -> Any:
 
 
 def _final_plots(names: list[str], final: Mixtures, spec: Spec | None) -> Iterator[Any]:
-    """Each group in the model's plane, as far as it has those variables."""
+    """Yield a plot of each group's final density, in those of the model's plotted variables that the group has."""
     wanted = [list(plane_axes(spec))[axis] for axis in dict.fromkeys(spec.plane)] if spec else names[:2]
     for index, mixture in enumerate(final if spec else final[:1]):
         own, prefix = (list(spec.groups[index].variables), spec.groups[index].prefix) if spec else (names, "")
@@ -82,7 +82,7 @@ def result_plot(traces: xarray.Dataset, final: Mixtures, spec: Spec | None) -> A
 
 
 def heat_map(vary: Mapping[str, Sequence[float]], values: Array, measure: str) -> Any:
-    """The first parameter goes across, and the second down."""
+    """Return a heat map with the first parameter across and the second down."""
     names, labels = list(vary), [value_labels(each) for each in vary.values()]
     across, down = labels[0], labels[1] if len(labels) > 1 else [""]
     grid = np.reshape(values, (len(across), len(down)))
@@ -95,7 +95,7 @@ def heat_map(vary: Mapping[str, Sequence[float]], values: Array, measure: str) -
         colorbar=True,
         invert_yaxis=True,
         yaxis="left" if len(names) > 1 else None,
-        xrotation=45 * (len(across) > 7),
+        xrotation=45 if len(across) > 7 else 0,
         tools=["hover"],
         **BOKEH,
     )
