@@ -13,6 +13,7 @@ function openForms() {
     </form>
     <form id="instrument-form">
       <select name="what"><option>pulse:k</option><option>shift:x</option></select><input name="lasting" value="3">
+      <select name="measure"><option>synchrony</option><option>model.R</option></select>
     </form>`)
   setUpForms(page)
   page.publish({model: {}, forms: {}})
@@ -56,6 +57,14 @@ test("the server's texts fill the forms, and the suggestions come back when they
   assert.deepEqual(shown(), [true, true, true])
   page.publish({forms: {}})
   assert.deepEqual(shown(), [false, false, false])
+})
+
+test("a link's population number is chosen in the menu of measures, with or without its prefix", () => {
+  for (const measure of ["R", "model.R"]) {
+    const {page, field} = openForms()
+    page.publish({forms: {measure}})
+    assert.equal(field("measure").value, "model.R")
+  }
 })
 
 test("an older text from the server does not replace what is being typed", () => {

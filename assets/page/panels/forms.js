@@ -38,6 +38,8 @@ export function setUpForms(page) {
   function fill() {
     if (!settled()) return
     for (const field of fields) fillField(field, state.forms?.[field.name] ?? suggested[field.name] ?? "")
+    // A link may name a population number without the prefix that it has in the menu.
+    if (!named.measure.value) named.measure.value = `model.${state.forms?.measure}`
     named["down-values"].disabled = !named.down.value
     named.lasting.disabled = named.what.value.startsWith("shift")
   }
