@@ -11,6 +11,7 @@ from appd_core._engine.data.settings import DEFAULT_CELLS
 from appd_core._model.checks import one_of
 from appd_core._model.spec import Spec
 from appd_core._run.changes import TimedChange
+from appd_core._studies.catalogue import INSTRUMENTS, STUDIES
 from appd_core._view.recording.setup import Setup
 from appd_core._view.scene.display import Display
 
@@ -29,14 +30,7 @@ READERS = (
     *("page.own_model", "page.cell_count"),
 )
 FIELDS = (*READERS, "lesson", "step")
-FORMS = {
-    "bifurcation": ("parameter", "values", "measure", "duration"),
-    "tuning": ("parameter", "low", "high", "measure", "target", "duration"),
-    "response": ("what", "size", "lasting", "after", "phases"),
-}
-STUDIES = ("sweep", *FORMS)
-SWEEP_FORM = ("across", "across-values", "down", "down-values", "sweep-duration", "with-cells")
-FORM_FIELDS = (*SWEEP_FORM, *dict.fromkeys(name for names in FORMS.values() for name in names))
+FORM_FIELDS = tuple(dict.fromkeys(name for study in STUDIES.values() for name in study.form.names))
 ON_CHANGE = ("perturb", "restart")
 Fields = list[tuple[str, str]]
 
@@ -78,7 +72,7 @@ class Scenario(NamedTuple):
 
     def with_instrument(self, kind: str, texts: Sequence[str]) -> "Scenario":
         """Return the scenario with this instrument in view, and started if its form's texts are given."""
-        if len(texts) not in (0, len(form := FORMS[one_of("instrument", kind, FORMS)])):
+        if len(texts) not in (0, len(form := INSTRUMENTS[one_of("instrument", kind, INSTRUMENTS)].form.names)):
             raise ValueError(f"write {kind};{';'.join(form)}")
         shown = self.with_forms(zip(form, texts, strict=False))
         return shown._replace(study=kind, instrument=(kind, *texts) if texts else ())

@@ -15,8 +15,10 @@ from ._run.changes import Change, Pulse, Shift
 from ._run.loading import load_model, load_start
 from ._run.result import Result
 from ._run.simulation import Simulation, load_run, simulate
-from ._studies.instruments import bifurcation, phase_response, tune
+from ._studies.bifurcation import bifurcation
+from ._studies.response import phase_response
 from ._studies.sweep import load_sweep, sweep
+from ._studies.tuning import tune
 from ._system import folders as _folders
 
 if _typing.TYPE_CHECKING:

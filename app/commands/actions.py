@@ -25,6 +25,7 @@ from ..scenario import ON_CHANGE, Scenario
 from ..state.choices import checked_cells, checked_span, checked_view
 from ..state.controls import Controls, Notice
 from ..state.edits import restarted, with_change, with_model, with_setup
+from ..state.forms import whole_form
 
 
 def _toggled(names: tuple[str, ...], name: str) -> tuple[str, ...]:
@@ -76,9 +77,10 @@ class Actions:
         self._controls.choose(on_change=one_of("choice", choice, ON_CHANGE))
 
     @command
-    def pulse(self, name: str, value: str, duration: str) -> None:
-        values = {name: parse_number(value, "the pulse's value")}
-        self._disturb(Pulse(0, values, parse_number(duration, "the pulse's duration")))
+    def pulse(self, form: str) -> None:
+        texts = whole_form(form, ("parameter", "value", "duration"))
+        values = {texts["parameter"]: parse_number(texts["value"], "the pulse's value")}
+        self._disturb(Pulse(0, values, parse_number(texts["duration"], "the pulse's duration")))
 
     @command
     def shift(self, across: str, up: str) -> None:

@@ -17,6 +17,7 @@ from appd_core._model.spec import Spec
 from appd_core._model.text import parse_number
 from appd_core._run.changes import Change, Pulse, Shift, TimedChange, checked_change
 from appd_core._run.start import checked_mixtures
+from appd_core._studies.catalogue import STUDIES
 from appd_core._view.layers.catalogue import LAYERS
 from appd_core._view.recording.setup import default_setup
 from appd_core._view.scene.display import default_display, with_axes
@@ -35,7 +36,6 @@ from ..scenario import (
     ON_CHANGE,
     PARAMETER_PREFIX,
     READERS,
-    STUDIES,
     THEORY_PREFIX,
     Fields,
     Scenario,

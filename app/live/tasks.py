@@ -18,7 +18,7 @@ from appd_core._run.loading import load_start
 from appd_core._run.saved import SavedRun, read_run
 from appd_core._run.start import checked_start
 from appd_core._run.stepper import Stepper
-from appd_core._studies.catalog import INSTRUMENTS
+from appd_core._studies.catalogue import INSTRUMENTS
 from appd_core._studies.measures import overview
 from appd_core._studies.point import Index, Outcome, Plan
 from appd_core._studies.running import run_points

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 
 from appd_core._model.checks import one_of
-from appd_core._studies.catalog import INSTRUMENTS
+from appd_core._studies.catalogue import INSTRUMENTS
 from appd_core._view.export.recipe import recipe
 from appd_core._view.recording.recording import record_spacing
 from appd_core._view.recording.setup import Setup, trace_window
@@ -26,6 +26,7 @@ class Instruments:
         self._wanted: tuple[str, ...] = ()  # the scenario's instrument, when it was last looked at
         self._begun: tuple[tuple[str, ...], Setup] | None = None
 
+    @command
     def instrument(self, kind: str, form: str = "") -> None:
         """Show an instrument, and run it if its form is given. An empty kind closes the view."""
         controls = self._controls

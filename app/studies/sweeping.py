@@ -54,10 +54,12 @@ class Sweeping:
     def sweep_view(self, choice: str) -> None:
         self._controls.choose(study="sweep" if choice == "open" else "")
 
+    @command
     def form(self, form: str) -> None:
         """Record what the user has typed in the studies' forms, so that a reload or a link has it."""
         self._controls.choose(forms=self._controls.scenario.with_forms(form_texts(form).items()).forms)
 
+    @command
     def sweep(self, form: str) -> None:
         texts = whole_form(form, SWEEP.form.names)
         setup, scenario = self._controls.standing, _with_sweep(self._controls.scenario, texts)

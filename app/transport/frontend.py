@@ -7,7 +7,7 @@ import jinja2
 from bokeh.palettes import Inferno256
 from bokeh.resources import Resources
 
-from appd_core._studies.catalog import INSTRUMENTS
+from appd_core._studies.catalogue import INSTRUMENTS
 from appd_core._studies.study import Field
 from appd_core._studies.sweep import SWEEP
 from appd_core._system.folders import ASSETS
@@ -37,7 +37,7 @@ def _instrument_fields() -> dict[Field, list[str]]:
 def markup() -> str:
     templates = jinja2.Environment(loader=jinja2.FileSystemLoader(FOLDER))
     templates.globals.update(sweep=SWEEP, instruments=INSTRUMENTS, instrument_fields=_instrument_fields())
-    return templates.get_template("dashboard.html").render(hosting=hosting, display=display)
+    return templates.get_template("dashboard.html").render(hosting=hosting, layers=LAYERS, traces=TRACES)
 
 
 def modules() -> dict[str, str]:

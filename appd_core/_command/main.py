@@ -12,7 +12,7 @@ from importlib.metadata import version
 from typing import NoReturn
 
 from .._model.errors import BlowUpError
-from .._studies.catalog import STUDIES
+from .._studies.catalogue import STUDIES
 from . import convert, run, serve, studies
 from .options import BAD_INPUT, FAILED, INTERRUPTED, TERMINATED
 

@@ -116,7 +116,7 @@ class Chart(NamedTuple):
 
 
 class Study(NamedTuple, Generic[Drawn]):
-    """A study is a set of runs of one model, with a finding and a chart. catalog.py lists them all."""
+    """A study is a set of runs of one model, with a finding and a chart. catalogue.py lists them all."""
 
     kind: str  # its name in links and datasets
     command: Command

@@ -13,7 +13,7 @@ from .._model.analysis.axes import plane_axes
 from .._model.arrays import Array
 from .._model.mixture import Mixture, Mixtures
 from .._model.spec import Spec
-from .._studies.catalog import INSTRUMENTS
+from .._studies.catalogue import INSTRUMENTS
 from .._studies.measures import MEASURES, color_limits
 from .._studies.study import Chart
 from .._studies.sweep import SWEEP

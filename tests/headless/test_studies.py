@@ -8,7 +8,7 @@ import pytest
 from app.models import built_in_specs
 from app.studies.sweeping import page_plan
 from app.transport.frontend import markup
-from appd_core._studies.catalog import INSTRUMENTS, STUDIES
+from appd_core._studies.catalogue import INSTRUMENTS, STUDIES
 from appd_core._studies.study import finish
 from appd_core._view.recording.setup import default_setup
 from tests.support import forms
