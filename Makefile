@@ -3,25 +3,28 @@ BIN := .venv/bin
 AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo)
 NODE_MODULES := tools/scripts/node_modules
 PYTEST := -m pytest --numprocesses 2 --dist worksteal
-SLOW := $(wildcard tests/test_page*.py) $(patsubst %,tests/test_%.py,cache command faults hosting install instruments lessons own_models sweeps typed awkward course groups converting any_order commands exercises keeping)
-INSTALL_PAGE_AND_FILES := $(wildcard tests/test_page*.py) \
-	$(patsubst %,tests/test_%.py,dashboard files format_1 format_2 hosting install migration neighbours ode sbml)
+QUICK := tests/unit tests/formats tests/headless tests/project -m "not slow"
+INSTALL_PAGE_AND_FILES := tests/browser tests/hosting tests/headless/test_dashboard.py --ignore tests/browser/test_faults.py \
+	$(patsubst %,tests/formats/test_%.py,runs_and_starts format_1 format_2 migration xppaut sbml)
 
-.PHONY: run test quick test-lowest test-browsers test-windows test-arm check-wheels lint lint-scripts browser other-browsers wine qemu benchmark
+.PHONY: run test quick test-scripts test-lowest test-browsers test-windows test-arm check-wheels lint lint-scripts browser nginx other-browsers wine qemu benchmark
 
 run: .venv/product
 	$(BIN)/appd serve --show
 
-test: .venv/tools browser
+test: .venv/tools browser nginx test-scripts
 	$(BIN)/python -m tools.fill_cache
 	$(BIN)/python $(PYTEST)
 
 quick: .venv/tools
-	$(BIN)/python $(PYTEST) $(addprefix --ignore=,$(SLOW)) -k "not page"
+	$(BIN)/python $(PYTEST) $(QUICK)
+
+test-scripts: $(NODE_MODULES)/installed
+	node --import ./tests/scripts/support/setup.js --test tests/scripts/*.test.js
 
 # With every dependency at its lower bound. Give it the oldest Python: make test-lowest OLDEST_PYTHON=python3.11
 OLDEST_PYTHON ?= python3.11
-test-lowest: .venv-lowest/tools browser
+test-lowest: .venv-lowest/tools browser nginx
 	.venv-lowest/bin/python -m tools.fill_cache
 	.venv-lowest/bin/python $(PYTEST) $(INSTALL_PAGE_AND_FILES)
 
@@ -30,7 +33,7 @@ test-browsers: .venv/tools other-browsers
 	SE_OFFLINE=true SE_AVOID_STATS=true xvfb-run --auto-servernum --server-args="-screen 0 1600x1000x24" \
 		$(BIN)/python -m pytest tests/browser/other_browsers.py $(OPTIONS)
 
-# The engine's and the files' quick tests on other systems. For other tests: make test-arm OPTIONS=tests/test_exact.py
+# The engine's and the files' quick tests on other systems. For other tests: make test-arm OPTIONS=tests/accuracy/test_closed_forms.py
 test-windows: .venv/tools wine
 	$(BIN)/python -m tools.other_systems windows $(OPTIONS)
 
@@ -48,7 +51,7 @@ lint: .venv/tools lint-scripts
 	$(BIN)/mypy
 
 lint-scripts: $(NODE_MODULES)/installed
-	$(NODE_MODULES)/.bin/eslint --config tools/scripts/eslint.config.js --max-warnings 0 --no-error-on-unmatched-pattern assets tools
+	$(NODE_MODULES)/.bin/eslint --config tools/scripts/eslint.config.js --max-warnings 0 --no-error-on-unmatched-pattern assets tools tests/scripts
 	node tools/scripts/check_types.js
 
 benchmark: .venv/tools browser
@@ -67,6 +70,12 @@ other-browsers:
 	@command -v geckodriver >/dev/null || test -x .geckodriver/bin/geckodriver \
 	|| micromamba create --quiet --yes --prefix "$(CURDIR)/.geckodriver" --channel conda-forge geckodriver \
 	|| { echo "Put geckodriver on the PATH, or micromamba to fetch it." >&2; exit 1; }
+
+# For the test of the proxy in docs/teaching.md: one that is already there, or else Debian's.
+nginx:
+	@command -v nginx >/dev/null || test -x /usr/sbin/nginx \
+	|| { command -v apt-get >/dev/null && $(AS_ROOT) apt-get update && $(AS_ROOT) apt-get install -y --no-install-recommends nginx-light; } \
+	|| { echo "Put nginx on the PATH." >&2; exit 1; }
 
 wine:
 	@command -v wine >/dev/null \

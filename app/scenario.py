@@ -7,10 +7,10 @@ import zlib
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
-from appd_core._engine.data.settings import DEFAULT_CELLS
+from appd_core._engine.methods.settings import DEFAULT_CELLS
 from appd_core._model.checks import one_of
 from appd_core._model.spec import Spec
-from appd_core._run.changes import TimedChange
+from appd_core._run.changes import CHANGE_KINDS, TimedChange
 from appd_core._studies.catalogue import INSTRUMENTS, STUDIES
 from appd_core._view.recording.setup import Setup
 from appd_core._view.scene.display import Display
@@ -23,7 +23,8 @@ PARAMETER_PREFIX = "p."  # for a parameter that has a field's name
 THEORY_PREFIX = "theory."  # before a population number
 FORM_PREFIX = "form."  # before a field of a study's form
 READERS = (
-    *("format", "model", "source", "start", "mixture", "method", "numerics", "cells", "set", "shift", "pulse"),
+    *("format", "model", "source", "start", "mixture", "method", "numerics", "cells"),
+    *(kind.field for kind in CHANGE_KINDS),
     *("plane", "view", "layers", "traces", "scale", "span", "speed", "until", "equations", "ghost"),
     *("run.paused", "run.playing", "run.reached", "run.script"),  # with a dot, which no parameter's name has
     *("page.sliders", "page.instrument", "page.study", "page.on_change", "page.presentation", "page.editor"),

@@ -11,22 +11,23 @@ from llvmlite.binding import get_host_cpu_name
 from appd_core._system.resources import usable_cores
 
 from .assembly import assembly
+from .changes import changes
 from .course import course_cases
 from .curves import curves
-from .endurance import memory, monkey, soak
-from .importers import importers
-from .load import load
-from .page import page
-from .reading import reading
+from .files.importers import importers
+from .files.reading import reading
 from .scaling import scaling
+from .server.endurance import memory, monkey, soak
+from .server.load import load
+from .server.page import page
+from .server.sweeping import sweeping
 from .speed import accuracy, published, speed
 from .starting import starting
-from .sweeping import sweeping
 from .timing import Baseline, warm_up
 from .typed import self_check, tolerances, typed_speed
 
 SECTIONS = ["speed", "typed_speed", "accuracy", "published", "tolerances", "self_check", "course", "reading"]
-SECTIONS += ["scaling", "starting", "page", "assembly", "curves", "importers"]
+SECTIONS += ["scaling", "changes", "starting", "page", "assembly", "curves", "importers"]
 SECTIONS += ["sweeping", "load", "memory", "monkey", "soak"]
 
 
@@ -51,6 +52,7 @@ def main() -> None:
         "course": course_cases(),
         "reading": reading(),
         "scaling": scaling(),
+        "changes": changes(),
         "starting": starting(),
         "page": page(),
         "sweeping": sweeping(),

@@ -10,7 +10,7 @@ from appd_core._compile.codegen import kernel_source
 from appd_core._compile.jit import ENTRY_OPTIONS
 from appd_core._compile.kernel import SIGNATURE
 from appd_core._compile.units import signature_of
-from appd_core._engine.methods.tuned import advance_in
+from appd_core._engine.methods.tuned.step import advance_in
 from appd_core._model.model import spec_of
 
 from .speed import Rows

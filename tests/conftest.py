@@ -32,7 +32,8 @@ def model_from(tmp_path):
 
 
 @pytest.fixture(scope="module")
-def browser():
+def browser(request):
+    assert "not slow" not in request.config.option.markexpr, "mark this test as slow, since it starts a browser"
     with chromium() as browser:
         yield browser
 

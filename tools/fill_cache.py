@@ -1,18 +1,18 @@
-"""Compile the engine's stages side by side. Tests that began without them would wait for each other."""
+"""Compile the engine's units side by side. Tests that began without them would wait for each other."""
 
 from concurrent.futures import ProcessPoolExecutor
 
 from app.live.warm_up import warm_up
 from app.models import built_in_specs
-from appd_core._compile import units as stages
-from appd_core._engine.methods.tuned import advance_in
+from appd_core._compile import units
+from appd_core._engine.methods.tuned.step import advance_in
 
 VARIANTS = [("integrate_and_fire", "tuned"), ("van_der_pol", "published"), ("integrate_and_fire", "direct")]
 DIMENSIONS = range(1, 6)
 
 
 def _alone() -> None:
-    stages.MOST_HELPERS = 0
+    units.MOST_HELPERS = 0
 
 
 def _fill(model: str, method: str) -> None:

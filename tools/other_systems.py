@@ -21,9 +21,12 @@ TEST_TOOLS = ["axe-playwright-python", "hypothesis", "ipython", "playwright", "p
 # For each system: the test files, and the words in the names of the tests that are left out.
 TESTS = {
     # The page needs a browser. Under Wine, Dask's scheduler never finishes calibrating its clock.
-    "windows": ("kernels rules simulation exact changes format_1 format_2 migration files keeping", "page dask"),
+    "windows": (
+        "kernels rules simulation closed_forms timed_changes format_1 format_2 migration runs_and_starts lost_work",
+        "page dask",
+    ),
     # Under qemu, each further rule set or dimension takes minutes to compile.
-    "arm": ("kernels format_1 files", "page every_function between_steps notebook"),
+    "arm": ("kernels format_1 runs_and_starts", "page every_function between_steps notebook"),
 }
 
 
@@ -88,7 +91,8 @@ def main() -> None:
         case _:
             sys.exit(__doc__)
     files, left_out = (words.split() for words in TESTS[name])
-    usual = [*(f"tests/test_{each}.py" for each in files), "-k", f"not ({' or '.join(left_out)})"]
+    paths = [next(wheels.ROOT.glob(f"tests/*/test_{each}.py")).relative_to(wheels.ROOT).as_posix() for each in files]
+    usual = [*paths, "-k", f"not ({' or '.join(left_out)})"]
     command = [*python, "-m", "pytest", "--verbose", "-rfEs", *(options or usual)]
     sys.exit(subprocess.run(command, cwd=wheels.ROOT, env=os.environ | environment).returncode)
 

@@ -14,7 +14,7 @@ FILTER = "scale=900:-1:flags=lanczos,split[a][b];[a]palettegen=96[c];[b][c]palet
 
 
 def main() -> None:
-    """It steps between screenshots, so that the pace is even on any computer."""
+    """Record the animation. The run is stepped between screenshots, so that the pace is even on any computer."""
     with tempfile.TemporaryDirectory() as folder, chromium() as browser, serve(Path(folder, "log")) as server:
         tab = Tab(browser, f"{server.url}{RUN}&until=0.025", width=1200, height=675, frame_ms=0)
         tab.wait("clock() > 0")

@@ -16,7 +16,7 @@ STYLE = {"font.size": 15, "axes.titlesize": 15, "axes.spines.top": False, "axes.
 
 
 def parent_and_children(covariance: Array) -> tuple[Mixture, Mixture]:
-    """The published split, along the last column of the Cholesky root."""
+    """Return a particle, and its published split along the last column of the Cholesky root."""
     root = np.linalg.cholesky(covariance)
     column = root[:, -1]
     thinner = root - (1 - math.sqrt(0.5)) * np.outer(column, column @ root) / (column @ column)
@@ -26,7 +26,7 @@ def parent_and_children(covariance: Array) -> tuple[Mixture, Mixture]:
 
 
 def densities(covariance: Array, points: Array) -> tuple[Array, Array, Array]:
-    """Before the split, after it, and their difference in per cent of the peak."""
+    """Return the density before the split, after it, and their difference in per cent of the peak."""
     before, after = (mixture.density(points) for mixture in parent_and_children(covariance))
     return before, after, 100 * np.abs(after - before) / before.max()
 

@@ -129,7 +129,7 @@ def check(lines: list[str], system: System, python: str) -> dict[str, str]:
 
 
 def main() -> None:
-    """The arguments are the extras to include."""
+    """Check every system, with the extras that the command line names."""
     lines, failures = declared(*sys.argv[1:]), 0
     for name, system in CHECKED.items():
         for python in PYTHONS:

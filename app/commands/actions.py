@@ -6,16 +6,15 @@ The sliders are not here: they set the parameters of dashboard.py.
 import math
 from typing import Any
 
-from appd_core._engine.data.settings import METHODS
+from appd_core._engine.methods.registry import METHODS
 from appd_core._model.analysis.axes import plane_axes
 from appd_core._model.checks import one_of, positive_number
 from appd_core._model.text import parse_number
-from appd_core._run.changes import Pulse, Shift, TimedChange, checked_change
+from appd_core._run.changes import Pulse, Shift, TimedChange, change_text, checked_change
 from appd_core._run.check import FINEST_TOLERANCE, refined
 from appd_core._view.layers.catalogue import LAYERS
 from appd_core._view.recording.setup import default_setup, unusual
 from appd_core._view.scene.display import default_display, with_axes
-from appd_core._view.scene.labels import change_text
 from appd_core._view.traces.catalogue import trace_choices
 
 from ..command import command

@@ -5,19 +5,18 @@ import re
 from collections.abc import Callable
 from pathlib import PurePosixPath
 
-from appd_core._engine.loop.starting import beyond_method
+from appd_core._engine.methods.registry import DEFAULT_METHOD, METHODS
 from appd_core._model.entries import Start
 from appd_core._model.errors import ModelError
 from appd_core._model.importers.sources import foreign_kind
 from appd_core._model.mixture import Mixtures
 from appd_core._model.runnable import runnable
 from appd_core._model.schema.reader import read_spec
-from appd_core._model.spec import Spec
+from appd_core._model.spec import Spec, values_text
 from appd_core._model.text import decode, plain_lines
 from appd_core._run.calibration.estimates import completed, needs_trial
 from appd_core._run.saved import SavedRun
 from appd_core._view.recording.setup import Setup, default_setup
-from appd_core._view.scene.labels import values_text
 
 from .. import hosting
 from ..command import command
@@ -127,7 +126,7 @@ class Opening:
 
         hosting.check_editor()
         self._stop_compiling()
-        self._jobs.start(COMPILING, adopt, "compile", "convert_model", name, data, "tuned")
+        self._jobs.start(COMPILING, adopt, "compile", "convert_model", name, data, DEFAULT_METHOD)
 
     def _stop_compiling(self) -> None:
         if self._jobs.progress and self._jobs.label == COMPILING:
@@ -145,7 +144,7 @@ class Opening:
         self._wire.reply(mistake=None)
         self._stop_compiling()
         method = self._controls.scenario.setup.method
-        method = method if adopt == self._adopt_edited and not beyond_method(spec, method) else "tuned"
+        method = method if adopt == self._adopt_edited and not METHODS[method].beyond(spec) else DEFAULT_METHOD
         if not needs_trial(spec) and compiled_marker(spec := completed(spec), method).exists():
             adopt(spec)
         else:

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from appd_core._engine.data.settings import DEFAULT_CELLS
+from appd_core._engine.methods.settings import DEFAULT_CELLS
 
 from ..scenario import MOST_FIELDS, Fields, Scenario
 from .writing import join_fields, write_fields

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any
 from urllib.parse import parse_qsl
 
-from appd_core._engine.data.settings import METHODS
+from appd_core._engine.methods.registry import METHODS
 from appd_core._model.analysis.axes import plane_axes
 from appd_core._model.checks import one_of, positive_number
 from appd_core._model.entries import Start
@@ -15,7 +15,13 @@ from appd_core._model.mixture import exact_mixture
 from appd_core._model.schema.reader import read_spec
 from appd_core._model.spec import Spec
 from appd_core._model.text import parse_number
-from appd_core._run.changes import Change, Pulse, Shift, TimedChange, checked_change
+from appd_core._run.changes import (
+    CHANGE_KINDS,
+    ChangeKind,
+    TimedChange,
+    checked_change,
+    effect_of,
+)
 from appd_core._run.start import checked_mixtures
 from appd_core._studies.catalogue import STUDIES
 from appd_core._view.layers.catalogue import LAYERS
@@ -95,6 +101,12 @@ class _Reader:
             read(value)
         except ValueError as error:
             self.problems.append(complaint(field, value, error))
+
+    def reader_of(self, field: str) -> Callable[[str], None]:
+        for kind in CHANGE_KINDS:
+            if kind.field == field:
+                return functools.partial(self.take_change, kind)
+        return getattr(self, f"read_{field.replace('.', '_')}")
 
     def begin(self, spec: Spec) -> None:
         self.spec, self.scenario = spec, Scenario(default_setup(spec), default_display(spec))
@@ -181,7 +193,7 @@ class _Reader:
         script = _Reader()
         script.begin(self.spec)
         for field, text in split_link(value)[:MOST_FIELDS]:
-            getattr(script, f"read_{one_of('change', field, ('set', 'pulse', 'shift'))}")(text)
+            script.reader_of(one_of("change", field, [kind.field for kind in CHANGE_KINDS]))(text)
         self.choose(script=tuple(sorted((change for change, *_ in script.changes), key=lambda change: change.time)))
 
     def read_page_sliders(self, value: str) -> None:
@@ -222,23 +234,15 @@ class _Reader:
         until = self.scenario.display.span if math.isinf(ghost.until) else ghost.until
         self.choose(ghost=Scenario(ghost.setup._replace(cells=0), default_display(self.spec), until=until))
 
-    def read_set(self, value: str) -> None:
-        time, *rest = value.split(":")
-        self.add(Change(parse_number(time, "the time"), _named_numbers(rest)), "set", value)
-
-    def read_shift(self, value: str) -> None:
-        time, *rest = value.split(":")
-        self.add(Shift(parse_number(time, "the time"), _named_numbers(rest)), "shift", value)
-
-    def read_pulse(self, value: str) -> None:
-        words = value.split(":")
-        if len(words) < 4:
-            raise ValueError("give the time, a parameter, its value and the duration, as in 30:k:0.2:1")
-        time, duration = parse_number(words[0], "the time"), parse_number(words[-1], "the duration")
-        self.add(Pulse(time, _named_numbers(words[1:-1]), duration), "pulse", value)
-
-    def add(self, change: TimedChange, field: str, value: str) -> None:
-        self.changes.append((checked_change(self.spec, change), field, value))
+    def take_change(self, kind: ChangeKind, value: str) -> None:
+        """Read a timed change's time, its names and numbers in pairs, and then any more numbers that it has."""
+        (time, *words), more = value.split(":"), kind.made_by.__match_args__[2:]
+        if more and len(words) < 2 + len(more):
+            raise ValueError(kind.link_help)
+        pairs, last = words[: len(words) - len(more)], words[len(words) - len(more) :]
+        numbers = [parse_number(text, f"the {name}") for name, text in zip(("time", *more), (time, *last), strict=True)]
+        change = kind.made_by(numbers[0], _named_numbers(pairs), *numbers[1:])
+        self.changes.append((checked_change(self.spec, change), kind.field, value))
 
     def take_parameters(self, fields: Fields) -> None:
         """Set all the parameters at once, since one may need another. If that fails, set each that is valid."""
@@ -271,19 +275,19 @@ class _Reader:
         values, kept = self.scenario.setup.parameters, []
         for change, field, value in sorted(self.changes, key=lambda each: each[0].time):
             try:
-                if not isinstance(change, Shift):
-                    changed = check_values(self.scenario.setup, {**values, **change.parameters})
-                    values = changed if isinstance(change, Change) else values
+                effect = effect_of(change)
+                check_values(self.scenario.setup, {**values, **effect.lasting, **effect.passing})
+                values = {**values, **effect.lasting}
                 kept.append(change)
             except ValueError as error:
                 self.problems.append(complaint(field, value, error))
         setup = self.scenario.setup._replace(changes=tuple(kept))
         try:
-            if any(isinstance(change, Pulse) for change in kept):  # which may overlap each other and the changes
+            if any(effect_of(change).passing for change in kept):  # which may overlap each other and the changes
                 check_setup(setup)
         except ValueError as error:
             self.problems.append(f"its pulses: {error}")
-            setup = setup._replace(changes=tuple(change for change in kept if not isinstance(change, Pulse)))
+            setup = setup._replace(changes=tuple(change for change in kept if not effect_of(change).passing))
         self.choose(setup=setup)
 
     def take_text(self, name: str, value: str) -> None:
@@ -300,7 +304,7 @@ def read_fields(fields: Fields) -> tuple[Scenario, list[str]]:
     fields = [each for each in fields if each[0] not in slow] + list(slow.items())
     ordered = [each for first in FIRST_FIELDS for each in fields if each[0] == first]
     for field, value in ordered + [each for each in fields if each[0] in READERS and each[0] not in FIRST_FIELDS]:
-        reader.attempt(field, value, getattr(reader, f"read_{field.replace('.', '_')}"))
+        reader.attempt(field, value, reader.reader_of(field))
     prefixed = {THEORY_PREFIX: reader.take_level, FORM_PREFIX: reader.take_text}
     reader.take_parameters(
         [each for each in fields if each[0] not in FIELDS and not each[0].startswith(tuple(prefixed))]

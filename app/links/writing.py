@@ -4,14 +4,14 @@ import functools
 import math
 from urllib.parse import urlencode
 
-from appd_core._engine.data.settings import DEFAULT_CELLS
+from appd_core._engine.methods.settings import DEFAULT_CELLS
 from appd_core._model.analysis.axes import plane_axes
 from appd_core._model.entries import Start
 from appd_core._model.spec import Spec
-from appd_core._run.changes import Pulse, Shift, TimedChange
+from appd_core._model.text import number_text
+from appd_core._run.changes import TimedChange, fields_of, kind_of
 from appd_core._view.layers.catalogue import LAYERS
 from appd_core._view.scene.display import default_display
-from appd_core._view.scene.labels import number_text
 from appd_core._view.traces.catalogue import trace_choices
 
 from ..models import model_name
@@ -24,11 +24,9 @@ def _exact(value: float) -> str:
 
 
 def _change_field(change: TimedChange) -> tuple[str, str]:
-    numbers = change.offsets if isinstance(change, Shift) else change.parameters
-    words = [_exact(change.time), *(f"{name}:{_exact(value)}" for name, value in numbers.items())]
-    if isinstance(change, Pulse):
-        return "pulse", ":".join([*words, _exact(change.duration)])
-    return "shift" if isinstance(change, Shift) else "set", ":".join(words)
+    time, numbers, *rest = fields_of(change).values()
+    words = [_exact(time), *(f"{name}:{_exact(value)}" for name, value in numbers.items()), *map(_exact, rest)]
+    return kind_of(change).field, ":".join(words)
 
 
 @functools.lru_cache(maxsize=64)

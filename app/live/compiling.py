@@ -7,7 +7,8 @@ from pathlib import Path
 from appd_core._compile.cache import cache_folder, processor
 from appd_core._compile.codegen import kernel_source
 from appd_core._compile.kernel import loaded_kernels
-from appd_core._engine.loop.loading import needed_stages
+from appd_core._engine.loop.loading import needed_units
+from appd_core._engine.methods.registry import DEFAULT_METHOD
 from appd_core._model.spec import Spec
 from appd_core._view.recording.setup import default_setup
 
@@ -56,11 +57,11 @@ def compile_ahead(first: Spec, others: Iterable[Spec]) -> None:
     """Compile what the other models need at low priority, once the first model is compiled."""
 
     def start(_: object = None) -> None:
-        stages = dict.fromkeys(each for spec in others for each in needed_stages(spec, default_setup(spec).settings))
-        if missing := [each for each in stages if not each.is_ready]:
-            Child("compile ahead", "compile_stages", missing)
+        units = dict.fromkeys(each for spec in others for each in needed_units(spec, default_setup(spec).settings))
+        if missing := [each for each in units if not each.is_ready]:
+            Child("compile ahead", "compile_units", missing)
 
-    if child := _compilers.get(compiled_marker(first, "tuned")):
+    if child := _compilers.get(compiled_marker(first, DEFAULT_METHOD)):
         child.future.add_done_callback(start)
     else:
         start()

@@ -5,8 +5,8 @@ import time
 from typing import Self
 
 from appd_core._engine.loop.starting import choose_step
-from appd_core._run.changes import Timetable, boundary, position_of
 from appd_core._run.saved import Checkpoint, SavedRun
+from appd_core._run.timetable import Timetable, boundary, position_of
 from appd_core._view.recording.ghost import Ghost
 from appd_core._view.recording.recording import Recording, record_spacing
 from appd_core._view.recording.setup import Setup, trace_window
@@ -59,8 +59,8 @@ class History(Recording):
         saved = self.run.stepper.saved()
         checkpoint, settings = saved.checkpoint, saved.settings._replace(check=None)  # the page checks every method
         if not settings.checked:
-            stocks = tuple(each._replace(witnesses=None) for each in checkpoint.snapshot.stocks)
-            checkpoint = checkpoint._replace(snapshot=checkpoint.snapshot._replace(stocks=stocks))
+            groups = tuple(each._replace(check=None) for each in checkpoint.snapshot.groups)
+            checkpoint = checkpoint._replace(snapshot=checkpoint.snapshot._replace(groups=groups))
         records = self.run.records.read(0, checkpoint.recorded)[1]
         return saved._replace(settings=settings, checkpoint=checkpoint, records=records)
 
@@ -154,7 +154,7 @@ class History(Recording):
                 self._restore_before(last)
             for track in self.tracks:
                 stepper, initial = track.stepper, track.stepper.timetable.initial
-                stepper.timetable = Timetable(initial, stepper.step, stepper.timetable.entries[:shared])
+                stepper.timetable = Timetable(initial, stepper.step, stepper.changes[:shared])
                 stepper.schedule(*added)
             self._forget_after(last)
         self.seek(moment, reached)

@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from typing import Any
 
-from appd_core._engine.data.settings import checked_settings
+from appd_core._engine.methods.registry import METHODS
+from appd_core._engine.methods.settings import checked_settings
 from appd_core._model.checks import one_of
 from appd_core._model.entries import Start
 from appd_core._run.saved import SavedRun
@@ -37,7 +38,7 @@ def saved_setup(saved: SavedRun) -> Setup:
     """Return a saved run's setup, within the page's limits."""
     method, stored = saved.settings.method, saved.settings.stored
     numerics = page_numerics(method, {name: stored[name] for name in NUMERICS})
-    last = sum(each.table.shape[1] for each in saved.checkpoint.snapshot.stocks)
-    check_particles(max(sum(map(len, saved.start)), last * (method != "direct")))
+    last = sum(each.table.shape[1] for each in saved.checkpoint.snapshot.groups)
+    check_particles(max(sum(map(len, saved.start)), 0 if METHODS[method].follows_cells else last))
     start = start_name(saved.spec, saved.start) or Start("The saved run's", saved.start)
     return Setup(saved.spec, start, method, saved.spec.defaults | saved.parameters, saved.changes, 0, numerics)

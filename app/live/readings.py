@@ -46,14 +46,14 @@ def _comparison(run: Track, cells: Track, first: float, last: float) -> dict[str
 
 def _check(stepper: Stepper, is_one_cell: bool) -> dict[str, Any] | None:
     """Return the self-check's result. The published rules' error is known, so they get a figure and no warning."""
-    witnesses, settings = stepper.driver.witnesses, stepper.settings
+    checks, settings = stepper.driver.checks, stepper.settings
     if not settings.checked:
         return None
-    if settings.method == "published":
-        return {"gap": max(float(np.nan_to_num(each.findings[GAP])) for each in witnesses)}
-    found = disagreement(stepper.spec, witnesses)
+    if not settings.declared.checks_itself:
+        return {"gap": max(float(np.nan_to_num(each.findings[GAP])) for each in checks)}
+    found = disagreement(stepper.spec, checks)
     if found:
-        return {"doubt": found, "refinable": is_refinable(settings, witnesses)}
+        return {"doubt": found, "refinable": is_refinable(settings, checks)}
     return None if is_one_cell else {}
 
 
@@ -70,6 +70,8 @@ def readings(history: History, frame: Frame) -> dict[str, Any]:
         "step": history.step,
         "count": history.run.count,
         "method": history.setup.method,
+        "followsCells": stepper.settings.declared.follows_cells,
+        "checksItself": stepper.settings.declared.checks_itself,
         "synchrony": _synchronies(history),
         "coarsened": stepper.coarsened,
         "check": _check(stepper, not spreads.any()),

@@ -14,9 +14,10 @@ from collections.abc import Callable
 from concurrent.futures import Future
 from typing import Any, TypeVar
 
+from appd_core._engine.methods.registry import CELL_METHOD
 from appd_core._model.spec import Spec
-from appd_core._run.changes import LAST_STEP, boundary
 from appd_core._run.saved import SavedRun
+from appd_core._run.timetable import LAST_STEP, boundary
 from appd_core._system.resources import usable_cores
 from appd_core._view.frames.composer import Composer
 from appd_core._view.raster import PIXELS
@@ -54,7 +55,7 @@ def preload(setup: Setup) -> None:
 def _kernels(scenario: Scenario) -> list[tuple[Spec, str]]:
     """List the model with each method that the scenario runs."""
     setup, ghost = scenario.setup, scenario.ghost
-    methods = {setup.method, "direct" if setup.cells else setup.method, (ghost or scenario).setup.method}
+    methods = {setup.method, CELL_METHOD if setup.cells else setup.method, (ghost or scenario).setup.method}
     return [(setup.spec, method) for method in sorted(methods)]
 
 

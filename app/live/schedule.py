@@ -4,10 +4,12 @@ import bisect
 import math
 from collections.abc import Mapping
 
-from appd_core._engine.loop.driver import check_remembered, remembered_steps
-from appd_core._engine.loop.starting import check_method, choose_step, delay_steps
+from appd_core._engine.coupling.delays import check_remembered, delay_steps, remembered_steps
+from appd_core._engine.loop.starting import choose_step
+from appd_core._engine.methods.registry import check_method
 from appd_core._model.runnable import runnable
-from appd_core._run.changes import Change, TimedChange, Timetable, boundary, position_of
+from appd_core._run.changes import TimedChange, effect_of
+from appd_core._run.timetable import Timetable, boundary, position_of
 from appd_core._view.recording.setup import Setup
 
 
@@ -35,8 +37,7 @@ def values_after(parameters: Mapping[str, float], changes: tuple[TimedChange, ..
     """Return the parameters after these changes. A pulse has no lasting effect."""
     values = dict(parameters)
     for change in changes:
-        if isinstance(change, Change):
-            values.update(change.parameters)
+        values.update(effect_of(change).lasting)
     return values
 
 
@@ -62,10 +63,9 @@ def check_beginning(setup: Setup) -> Setup:
 def check_setup(setup: Setup, since: float = -math.inf) -> None:
     """Refuse a setup that cannot begin, or cannot take one of its changes from this time on."""
     step = step_of(check_beginning(setup))
-    timetable = Timetable(setup.parameters, step).with_changes(setup.changes)
-    for position in timetable.stops:
-        if position >= since / step - 1:
-            check_values(setup, timetable.parameters_at(position))
+    timetable = Timetable(setup.parameters, step, setup.changes)
+    for position in timetable.stops_from(since / step - 1):
+        check_values(setup, timetable.parameters_at(position))
 
 
 def shared_changes(first: Setup, second: Setup) -> int:

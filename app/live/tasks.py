@@ -6,7 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from appd_core._compile.units import Stage
+from appd_core._compile.units import Unit
+from appd_core._engine.methods.registry import CELL_METHOD
 from appd_core._io.netcdf import write_dataset
 from appd_core._model.mixture import Mixtures
 from appd_core._model.model import Model
@@ -63,8 +64,8 @@ def compile_model(workspace: Workspace, spec: Spec, method: str) -> None:
     compiled_marker(spec, method).touch()
 
 
-def compile_stages(_: Workspace, stages: list[Stage]) -> None:
-    for each in stages:
+def compile_units(_: Workspace, units: list[Unit]) -> None:
+    for each in units:
         each.load()
 
 
@@ -131,7 +132,7 @@ def run_sweep(workspace: Workspace, plan: Plan, cells: int) -> dict[str, bytes]:
     Each report is a `Point` and the outcome that `sweep_files` needs for it, in case the sweep is stopped.
     """
     finished: dict[Index, Outcome] = {}
-    direct = plan._replace(settings=plan.settings._replace(method="direct", step=None, cells=cells, seed=CELL_SEED))
+    direct = plan._replace(settings=plan.settings._replace(method=CELL_METHOD, step=None, cells=cells, seed=CELL_SEED))
     for of_cells, each in enumerate([plan, direct] if cells else [plan]):
         with contextlib.closing(run_points(each, np.ndindex(plan.shape))) as outcomes:
             for index, outcome in outcomes:

@@ -3,10 +3,9 @@
 import math
 from typing import Any, NamedTuple
 
-from appd_core._model.spec import Spec
+from appd_core._model.spec import Spec, values_text
 from appd_core._run.saved import SavedRun
 from appd_core._view.recording.setup import Setup
-from appd_core._view.scene.labels import values_text
 
 from ..live.run import LiveRun
 from ..live.schedule import check_setup, count_begun, on_grid, same_beginning, shared_changes, step_of

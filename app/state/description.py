@@ -6,17 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from appd_core._engine.loop.starting import beyond_method
+from appd_core._engine.methods.registry import METHODS
 from appd_core._model.analysis.axes import plane_axes
 from appd_core._model.analysis.mathml import equations
 from appd_core._model.analysis.roles import coupling_and_noise
 from appd_core._model.entries import Parameter
 from appd_core._model.spec import Spec
+from appd_core._model.text import number_text
 from appd_core._studies.measures import measure_labels, usual_measure
 from appd_core._view.layers.catalogue import LAYERS
 from appd_core._view.recording.setup import trace_window
 from appd_core._view.scene.display import NUMBER, with_axes
-from appd_core._view.scene.labels import METHOD_LABELS, marks, number_text, with_unit
+from appd_core._view.scene.labels import marks, with_unit
 from appd_core._view.scene.needs import PLANE, why_unavailable
 from appd_core._view.traces.catalogue import TRACES
 
@@ -104,7 +105,7 @@ def _menus(scenario: Scenario) -> dict[str, Any]:
     return {
         "model": (model_name(spec), models),
         "start": (setup.start, starts) if isinstance(setup.start, str) else ("", [*starts, ("", setup.start.label)]),
-        "method": (setup.method, [each for each in METHOD_LABELS.items() if not beyond_method(spec, each[0])]),
+        "method": (setup.method, [(name, each.label) for name, each in METHODS.items() if not each.beyond(spec)]),
         "speed": (f"{scenario.speed:g}", [*((f"{s:g}", f"{s:g}×") for s in speeds), ("inf", "Max")]),
         "span": (f"{display.span:g}", [(f"{span:g}", f"{span:g} {spec.time_unit}".strip()) for span in spans]),
         "x": (variables[display.axes[0]][0], variables),

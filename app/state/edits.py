@@ -7,9 +7,10 @@ from dataclasses import replace
 from typing import Any
 
 from appd_core._model.spec import Spec
-from appd_core._run.changes import Change, TimedChange, boundary
+from appd_core._run.changes import Change, TimedChange
 from appd_core._run.saved import SavedRun
 from appd_core._run.start import checked_mixtures
+from appd_core._run.timetable import boundary
 from appd_core._view.recording.setup import Setup, default_setup
 from appd_core._view.scene.display import default_display
 from appd_core._view.traces.catalogue import trace_choices

@@ -3,13 +3,14 @@
 import argparse
 import contextlib
 import sys
+import threading
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 from tqdm import tqdm
 
-from .._engine.data.settings import METHODS
+from .._engine.methods.registry import METHODS
 from .._model.model import Model, built_in_models
 from .._model.text import parse_number
 from .._run.loading import load_start
@@ -107,6 +108,7 @@ def start(options: argparse.Namespace, model: Model) -> StartGiven:
 
 
 def progress_bar(options: argparse.Namespace, count: str, total: float = 1, done: float = 0) -> Any:
+    tqdm.set_lock(threading.RLock())  # its own is a semaphore, of which Python warns after an interrupt
     return tqdm(
         total=total,
         initial=done,

@@ -42,7 +42,7 @@ COMPILED_SOURCES = (
 
 @functools.cache
 def cache_folder() -> Path:
-    """A writable folder for the compiled code of exactly these sources.
+    """Return a writable folder for the compiled code of exactly these sources.
 
     numba does not notice when a callee in another file changes, hence the hash in the name.
     """
@@ -66,7 +66,7 @@ def _oldest_first(paths: Iterable[Path]) -> list[Path]:
 
 
 def trim_cache() -> None:
-    """What goes is compiled again when it is needed."""
+    """Remove the oldest kernels and versions of the engine. They are compiled again when they are needed."""
     folder = cache_folder()
     with contextlib.suppress(OSError):  # another process may be at it too
         for oldest in _oldest_first(folder.glob("appd_kernel_*.velocity.*.code"))[:-MOST_CACHED_KERNELS]:
@@ -80,7 +80,7 @@ def trim_cache() -> None:
 
 @functools.cache
 def processor() -> str:
-    """A short name for the kind of processor that code is compiled for."""
+    """Return a short name for the kind of processor that code is compiled for."""
     config: Any = numba.config
     features = ""
     with contextlib.suppress(RuntimeError):  # LLVM does not know them on every system
@@ -93,7 +93,7 @@ def processor() -> str:
 
 @contextlib.contextmanager
 def _rare_collections() -> Iterator[None]:
-    """The compiler makes millions of objects that last. Looking for garbage among them takes a tenth of its time."""
+    """Collect garbage rarely. The compiler's millions of objects last, and searching them takes a tenth of its time."""
     thresholds = gc.get_threshold()
     gc.set_threshold(thresholds[0] and max(thresholds[0], OBJECTS_A_COLLECTION))
     try:
@@ -103,7 +103,7 @@ def _rare_collections() -> Iterator[None]:
 
 
 class DiskCache:
-    """In place of numba's cache, which trusts a damaged file, and whose index two writers can mix up.
+    """A replacement for numba's cache, which trusts a damaged file, and whose index two writers can mix up.
 
     Each signature has a file of its own, written whole. It begins with a checksum of its contents and of all that they
     depend on, so any file that is not the right one is a miss.

@@ -23,6 +23,7 @@ INLINE_OPTIONS: Any = {**HELPER_OPTIONS, "forceinline": True}
 
 
 def own_cache(function: Callable[..., Any], name: str) -> DiskCache:
+    """Return the cache for a function, which is valid for today's text of its file."""
     source = hashlib.sha256(Path(inspect.getfile(function)).read_bytes()).hexdigest()
     return DiskCache(name, f"{function.__module__} {source}")
 
@@ -55,15 +56,15 @@ def compiled(function: Function) -> Function:
 
 
 def intrinsic(definition: Callable[..., Any]) -> Any:
-    """numba's own, but without its type hint, which counts an argument that callers do not pass."""
+    """Wrap numba's decorator, whose type hint counts an argument that callers do not pass."""
     return numba.extending.intrinsic(definition)
 
 
 def inlined(function: Function) -> Function:
-    """As `compiled`, for a function so small that a call would cost more than its body."""
+    """Compile a function as `compiled` does, and have LLVM copy its body into every caller."""
     return cast(Function, numba.njit(**INLINE_OPTIONS)(function))
 
 
 def also_compiled(function: Function) -> Function:
-    """As `inlined`, for a function that Python calls too."""
+    """Compile a function as `inlined` does, and leave it callable from Python too."""
     return cast(Function, numba.extending.register_jitable(**INLINE_OPTIONS)(function))

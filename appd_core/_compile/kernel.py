@@ -19,7 +19,7 @@ from .._model.analysis.equations import simplified
 from .._model.analysis.landmarks import far_variables
 from .._model.arrays import Array
 from .._model.group import Group
-from . import fallback as careful
+from . import fallback
 from .cache import trim_cache
 from .codegen import ROUTINES, kernel_source
 from .jit import callback, intrinsic, kernel
@@ -33,15 +33,18 @@ _compile_lock = threading.Lock()
 
 
 class Routine(NamedTuple):
-    """Addresses. `fast` is 0 where the careful way must do every point."""
+    """The addresses of one of a model's functions.
+
+    `fast` is 0 where the high-precision fallback must do every point.
+    """
 
     fast: int = 0
-    careful: int = 0
+    fallback: int = 0
     program: int = 0
 
 
 class Kernel(NamedTuple):
-    """A routine is all 0 if the model has no such part."""
+    """A model's compiled functions. A routine is all 0 if the model has no such part."""
 
     velocity: Routine
     observe: Routine
@@ -65,31 +68,31 @@ def compile_kernel(group: Group) -> Kernel:
         with _compile_lock:
             _loaded[name] = _loaded.get(name) or _compile_source(group, name, source.text)
     routines = {
-        each: Routine(fast.address, _careful().address, program.ctypes.data)
+        each: Routine(fast.address, _fallback().address, program.ctypes.data)
         for each, (fast, program) in _loaded[name].items()
     }
     return Kernel._make([*(routines.get(each, Routine()) for each in ROUTINES), source.means_are_affine])
 
 
 @functools.cache
-def _careful() -> Any:
-    return callback(careful.evaluate, SIGNATURE, "careful")
+def _fallback() -> Any:
+    return callback(fallback.evaluate, SIGNATURE, "fallback")
 
 
 def _compile_source(group: Group, name: str, text: str) -> dict[str, Any]:
-    """The text is codegen's own, with none of the user's in it. numba finds its module again by the name."""
+    """Compile the generated text, which has none of the user's in it. numba finds its module again by the name."""
     module = sys.modules[name] = ModuleType(name)
     exec(compile(text, f"<{name}>", "exec"), vars(module))
     bounds, far = group.state.bounds / group.state.scales[:, None], far_variables(group)
     loaded = {
         each: (
             callback(getattr(module, each), SIGNATURE, f"{name}.{each}"),
-            careful.write_program(outputs, bounds, far),
+            fallback.write_program(outputs, bounds, far),
         )
         for each, outputs in zip(ROUTINES, simplified(group), strict=True)
         if outputs
     }
-    _careful()
+    _fallback()
     if not loaded["velocity"][0].cache_hits:
         trim_cache()
     return loaded
@@ -97,7 +100,7 @@ def _compile_source(group: Group, name: str, text: str) -> dict[str, Any]:
 
 @intrinsic
 def call_kernel(typing: Any, routine: Any, points: Any, origins: Any, out: Any, count: Any, inputs: Any) -> Any:
-    """The arrays are contiguous, and are read as rows of `count` numbers.
+    """Evaluate a routine in compiled code. The arrays are contiguous, and are read as rows of `count` numbers.
 
     A state is its point plus its origin, which only far variables have.
     """
@@ -110,10 +113,10 @@ def call_kernel(typing: Any, routine: Any, points: Any, origins: Any, out: Any, 
         arguments = [data(1), data(2), data(3), args[4], data(5), builder.inttoptr(program, data(5).type)]
         arguments.append(builder.zext(cgutils.is_null(builder, fast), cgutils.intp_t))
         kind = ir.FunctionType(cgutils.intp_t, [each.type for each in arguments]).as_pointer()
-        doubt = cgutils.alloca_once_value(builder, cgutils.intp_t(1))
+        flagged = cgutils.alloca_once_value(builder, cgutils.intp_t(1))
         with builder.if_then(cgutils.is_not_null(builder, fast), likely=True):
-            builder.store(builder.call(builder.inttoptr(fast, kind), arguments), doubt)
-        with builder.if_then(cgutils.is_not_null(builder, builder.load(doubt)), likely=False):
+            builder.store(builder.call(builder.inttoptr(fast, kind), arguments), flagged)
+        with builder.if_then(cgutils.is_not_null(builder, builder.load(flagged)), likely=False):
             builder.call(builder.inttoptr(slow, kind), arguments)
         return context.get_dummy_value()
 
@@ -123,27 +126,45 @@ def call_kernel(typing: Any, routine: Any, points: Any, origins: Any, out: Any, 
 
 
 @kernel
-def _call(routine: Routine, points: Array, origins: Array, out: Array, inputs: Array) -> None:
-    call_kernel(routine, points, origins, out, points.shape[1], inputs)
+def _call(fast: int, fallback: int, program: int, points: Array, origins: Array, out: Array, inputs: Array) -> None:
+    call_kernel(Routine(fast, fallback, program), points, origins, out, points.shape[1], inputs)
+
+
+class Sample:
+    """States of shape (d, n), laid out once for any number of evaluations from Python."""
+
+    def __init__(self, states: Array) -> None:
+        count = self._count = states.shape[1]
+        self._points = aligned_zeros((len(states), padded(count)), np.float32)
+        self._points[:, :count] = clipped = np.clip(states, -1e30, 1e30)
+        self._points[:, count:] = clipped[:, :1]
+        self._origins = np.zeros(self._points.shape)
+        self._origins[:, :count] = states - self._points[:, :count]
+
+    def evaluated(self, routine: Routine, outputs: int, inputs: Array) -> Array:
+        """Return a routine's values at these states, with a row for each of its outputs."""
+        out = np.empty((outputs, self._points.shape[1]), np.float32)
+        _call(*routine, self._points, self._origins, out, inputs)
+        return out[:, : self._count]
+
+    @np.errstate(all="ignore")
+    def trusted(self, routine: Routine, outputs: int, inputs: Array) -> Routine:
+        """Return the routine, but without its fast way if that loses digits at many states.
+
+        An example is sqrt(1e8 + x²) - 1e4.
+        """
+        if not outputs:
+            return routine
+        slow = Routine(0, *routine[1:])
+        rough, exact = self.evaluated(routine, outputs, inputs), self.evaluated(slow, outputs, inputs)
+        if np.count_nonzero(np.abs(rough - exact) <= 1e-4 * np.abs(exact)) >= exact.size - self._count // 8:
+            return routine  # as is usual, and this is the quicker test
+        if not np.isfinite(rough - exact).all():
+            rough, exact = np.nan_to_num(rough), np.nan_to_num(exact)
+        wrong = np.abs(rough - exact) > 1e-3 / self._count * np.abs(exact).sum(axis=1, keepdims=True)
+        return slow if wrong.any() and wrong.mean(axis=1).max() > 0.25 else routine
 
 
 def evaluated(routine: Routine, outputs: int, states: Array, inputs: Array) -> Array:
-    """From Python, at states of shape (d, n)."""
-    count = states.shape[1]
-    points, out = (aligned_zeros((rows, padded(count)), np.float32) for rows in (len(states), outputs))
-    points[:, :count], points[:, count:] = np.clip(states, -1e30, 1e30), np.clip(states[:, :1], -1e30, 1e30)
-    origins = np.zeros(points.shape)
-    origins[:, :count] = states - points[:, :count]
-    _call(routine, points, origins, out, inputs)
-    return out[:, :count]
-
-
-@np.errstate(all="ignore")
-def trusted(routine: Routine, outputs: int, states: Array, inputs: Array) -> Routine:
-    """Without its fast way, if that loses too many digits at many of these states, as sqrt(1e8 + x²) - 1e4 does."""
-    if not outputs:
-        return routine
-    slow = routine._replace(fast=0)
-    rough, exact = (np.nan_to_num(evaluated(each, outputs, states, inputs)) for each in (routine, slow))
-    wrong = np.abs(rough - exact) > 1e-3 * np.abs(exact).mean(axis=1, keepdims=True)
-    return slow if wrong.mean(axis=1).max() > 0.25 else routine
+    """Evaluate a routine from Python, at states of shape (d, n)."""
+    return Sample(states).evaluated(routine, outputs, inputs)

@@ -9,22 +9,28 @@ import functools
 import struct
 import typing
 from collections.abc import Callable
-from typing import Annotated, Any, TypeAlias
+from typing import Annotated, Any, TypeAlias, TypeVar
 
 import numpy as np
 from llvmlite import ir
 from numba import from_dtype, types
 from numba.core import cgutils
 from numba.core.typing.templates import AttributeTemplate, infer_getattr
-from numba.extending import NativeValue, lower_getattr_generic, models, register_model, typeof_impl, unbox
+from numba.extending import NativeValue, lower_getattr_generic, models, register_model, unbox
 
 from .._model.arrays import Array
 from .jit import intrinsic
+from .simd.lanes import MASK
 from .views import array_at
 
 # A field or an argument names its array's dtype and number of axes.
 Vector: TypeAlias = Annotated[Array, "f8", 1]
 Matrix: TypeAlias = Annotated[Array, "f8", 2]
+Doubles3: TypeAlias = Annotated[Array, "f8", 3]
+Singles2: TypeAlias = Annotated[Array, "f4", 2]
+Singles3: TypeAlias = Annotated[Array, "f4", 3]
+Integers: TypeAlias = Annotated[Array, "i8", 1]
+Mask: TypeAlias = Annotated[Any, MASK]  # a truth value for each lane
 
 TUPLE: Any = types.BaseTuple
 SCALARS = {int: types.int64, float: types.float64, bool: types.boolean, type(None): types.none}
@@ -33,9 +39,15 @@ SCALARS = {int: types.int64, float: types.float64, bool: types.boolean, type(Non
 class Struct:
     """The base of a frozen dataclass. Its fields are scalars, contiguous arrays, named tuples and other structs."""
 
+    def __init_subclass__(cls) -> None:
+        cls._numba_type_ = struct_type(cls)  # type: ignore[attr-defined]  # which numba's dispatcher reads without Python
+
     @functools.cached_property
     def address(self) -> int:
-        """It holds for as long as this lives. Threads that ask at once all get the memory that is kept."""
+        """Return the address of the packed fields, which holds for as long as this struct lives.
+
+        Threads that ask at once all get the memory that is kept.
+        """
         packed = np.frombuffer(_group_packer(struct_type(type(self)).instance_class)(self), np.int64)
         return int(vars(self).setdefault("_memory", packed).ctypes.data)
 
@@ -43,10 +55,27 @@ class Struct:
         return {name: getattr(self, name) for name in struct_type(type(self)).fields}
 
 
+Item = TypeVar("Item", bound=Struct, covariant=True)
+
+
+class Structs(tuple[Item, ...]):
+    """A list of structs, which compiled code sees as an array of them. Each may be of a subclass."""
+
+    @functools.cached_property
+    def addresses(self) -> Array:
+        """Return the items' addresses. Threads that ask at once all get the array that is kept."""
+        return vars(self).setdefault("_memory", np.array([each.address for each in self], np.int64))
+
+
 class StructType(types.Type):
     def __init__(self, instance_class: Any) -> None:
         self.instance_class = instance_class
         super().__init__(instance_class.__name__)
+
+    @property
+    def key(self) -> Any:
+        """Two classes of the same name are different types."""
+        return self.instance_class
 
     @property
     def fields(self) -> dict[str, Any]:
@@ -64,9 +93,12 @@ def _fields(group: Any) -> dict[str, Any]:
 
 
 def numba_type(hint: Any) -> Any:
+    """Return numba's type for an annotation."""
     if typing.get_origin(hint) is Annotated:
         dtype, *axes = hint.__metadata__
         return types.Array(from_dtype(np.dtype(dtype)), axes[0], "C") if axes else dtype
+    if typing.get_origin(hint) is Structs:
+        return types.Array(struct_type(*typing.get_args(hint)), 1, "C")
     if typing.get_origin(hint) is tuple:
         return types.Tuple([numba_type(each) for each in typing.get_args(hint)])
     if hint in SCALARS:
@@ -84,7 +116,9 @@ def _array_words(dtype: Any, axes: int, array: Array) -> bytes:
 
 @functools.cache
 def _packer(kind: Any) -> Callable[[Any], bytes]:
-    """Eight bytes for each scalar, address and length."""
+    """Return the function that packs a value of this type, in eight bytes for each scalar, address and length."""
+    if isinstance(kind, types.Array) and isinstance(kind.dtype, StructType):
+        return lambda structs: _array_words(np.int64, 1, structs.addresses)
     if isinstance(kind, types.Array):
         return functools.partial(_array_words, np.dtype(kind.dtype.name), kind.ndim)
     if isinstance(kind, TUPLE):
@@ -129,11 +163,6 @@ class _StructModel(models.PrimitiveModel):
         super().__init__(manager, kind, ir.IntType(64).as_pointer())
 
 
-@typeof_impl.register(Struct)
-def _typeof(value: Struct, _: Any) -> StructType:
-    return struct_type(type(value))
-
-
 @unbox(StructType)
 def _unbox(kind: StructType, value: Any, c: Any) -> Any:
     address = c.pyapi.object_getattr_string(value, "address")
@@ -158,11 +187,10 @@ def _field(context: Any, builder: Any, kind: StructType, memory: Any, name: str)
     return _read(context, builder, kind.fields[name], memory, sum(map(_word_count, before)))
 
 
-@intrinsic
-def struct_at(typing: Any, like: Any, address: Any) -> Any:
-    """Nothing checks that the struct there has the class of `like`."""
+def cast_to(subclass: type[Struct]) -> Any:
+    """Make a function for compiled code that takes a struct as one of this subclass. Nothing checks that it is one."""
 
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.inttoptr(args[1], context.get_value_type(like))
+    def cast(typing: Any, value: Any) -> Any:
+        return struct_type(subclass)(value), lambda context, builder, signature, args: args[0]
 
-    return like(like, types.int64), emit
+    return intrinsic(cast)

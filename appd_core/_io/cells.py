@@ -33,7 +33,7 @@ class Entry(NamedTuple):
 
 
 class DecimalMark:
-    """What the entries so far have shown of it."""
+    """A table's decimal mark, as far as its entries have shown it."""
 
     def __init__(self, delimiter: str) -> None:
         self._doubtful = "." if delimiter == ";" else ","
@@ -60,7 +60,7 @@ class DecimalMark:
 
 
 def _blocks(lines: Iterator[Line]) -> Iterator[list[Line]]:
-    """None ends within quotes."""
+    """Yield the lines in blocks, none of which ends within quotes."""
     while block := list(itertools.islice(lines, BLOCK)):
         quotes = sum(text.count('"') for _, text in block)
         while quotes % 2 and len(block) < 2 * BLOCK and (line := next(lines, None)):
@@ -70,7 +70,7 @@ def _blocks(lines: Iterator[Line]) -> Iterator[list[Line]]:
 
 
 def _is_comment(line: int, row: list[str], header: Header) -> bool:
-    """A spreadsheet's errors begin with # too, as in #DIV/0!."""
+    """Tell whether a row is a comment. A spreadsheet's errors begin with # too, as in #DIV/0!."""
     if re.match(r"#\S", row[0]) and len(row) >= header.width:
         raise ValueError(
             f"line {line} begins with “{row[0][:LONGEST_NAME]}”; mend it, or put a space after a comment's #"
@@ -94,7 +94,7 @@ def _rows_of_cells(header: Header, lines: list[Line]) -> list[Row]:
 
 
 def _plain_block(header: Header, lines: list[Line], mark: str) -> Array | None:
-    """None unless each line is a full row, with finite numbers that have this decimal mark or none."""
+    """Read lines quickly, or return None unless each is a full row of finite numbers with this mark or none."""
     text = "\n".join(text for _, text in lines)
     if "#" in text or mark == header.delimiter or (not mark and "." in text):
         return None
@@ -114,7 +114,7 @@ def numbered(texts: Iterable[str]) -> Iterator[Line]:
 
 
 def read_cells(spec: Spec, texts: Iterable[str]) -> Array:
-    """From a table's lines. Shape (cells, variables). Other columns are ignored."""
+    """Read a table's lines into an array of shape (cells, variables). Other columns are ignored."""
     lines = numbered(texts)
     top = list(itertools.islice(lines, HEADER_WITHIN))
     header = find_header(spec, top)

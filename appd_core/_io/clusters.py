@@ -12,13 +12,13 @@ POINTS_AT_ONCE = 4096
 
 
 def _nearest(points: Array, centers: Array) -> Array:
-    """|p - c|² is |p|² - 2 p·c + |c|², whose first term is the same for every centre."""
+    """Return each point's nearest centre. In |p - c|² = |p|² - 2 p·c + |c|², the first term does not matter."""
     batches, halves = np.split(points, range(POINTS_AT_ONCE, len(points), POINTS_AT_ONCE)), (centers**2).sum(axis=1) / 2
     return np.concatenate([(halves - batch @ centers.T).argmin(axis=1) for batch in batches])
 
 
 def _first_centers(points: Array, count: int) -> Array:
-    """k-means++, by Arthur and Vassilvitskii (2007): a point's chance grows as its square distance from the centres."""
+    """Draw centres by k-means++ (Arthur and Vassilvitskii, 2007), with chances that grow as the square distance."""
     random = np.random.default_rng(0)
     chosen, nearest = [int(random.integers(len(points)))], np.full(len(points), np.inf)
     while len(chosen) < count:
@@ -28,7 +28,7 @@ def _first_centers(points: Array, count: int) -> Array:
 
 
 def k_means(points: Array, count: int) -> Array:
-    """Each point's group, by Lloyd's algorithm on a sample. A group that falls empty keeps its centre."""
+    """Return each point's cluster, by Lloyd's algorithm on a sample. A cluster that falls empty keeps its centre."""
     many = len(points) > MOST_SAMPLED
     sample = points[np.random.default_rng(0).permutation(len(points))[:MOST_SAMPLED]] if many else points
     count = min(count, len(np.unique(sample.round(6), axis=0)))
@@ -42,10 +42,7 @@ def k_means(points: Array, count: int) -> Array:
 
 
 def fit_mixture(cells: Array) -> Mixture:
-    """A Gaussian for each group that k-means finds. The whole keeps the cells' mean and covariance exactly.
-
-    The cells are sorted in place, so that the rows' order does not matter.
-    """
+    """Fit a Gaussian to each cluster that k-means finds. The whole keeps the cells' mean and covariance exactly."""
     cells[:] = cells[np.lexsort(cells.T)]
     spreads = cells.std(axis=0)
     white = cells - cells.mean(axis=0)

@@ -35,7 +35,7 @@ def plain(text: str) -> str:
 
 
 def split_rows(lines: list[Line], delimiter: str) -> list[Row]:
-    """Empty ones are left out."""
+    """Split lines into rows of entries, and leave out the empty ones."""
     texts = (" ".join(text.split()) if delimiter == " " else text for _, text in lines)
     reader = csv.reader(texts, delimiter=delimiter, skipinitialspace=True)
     try:
@@ -45,7 +45,7 @@ def split_rows(lines: list[Line], delimiter: str) -> list[Row]:
 
 
 def _headings(row: list[str], delimiter: str) -> list[str]:
-    """Among spaces, neither a comment's mark nor a unit heads a column."""
+    """Return a row's headings. Where spaces separate them, neither a comment's mark nor a unit is one."""
     if delimiter != " ":
         return row
     headings: list[str] = []
@@ -58,7 +58,10 @@ def _headings(row: list[str], delimiter: str) -> list[str]:
 
 
 def _columns(spec: Spec, row: Iterable[str]) -> dict[str, list[int]]:
-    """A heading is a variable's name or label, in any letter case that leaves no doubt, with or without its unit."""
+    """Find the columns that each variable heads.
+
+    A heading is a variable's name or label, in any letter case that leaves no doubt, with or without its unit.
+    """
     headings = [plain(found["name"]).lstrip("%/ ") if (found := HEADING.fullmatch(plain(each))) else "" for each in row]
     names, columns = {plain(name) for name in spec.variables}, {}
     for name, variable in spec.variables.items():
@@ -84,7 +87,7 @@ def _checked_columns(spec: Spec, headings: list[str]) -> dict[str, int]:
 
 
 def _rows_delimiter(below: list[Line], width: int, own: str) -> str:
-    """numpy.savetxt writes a header as it is given, whatever it puts between the numbers."""
+    """Find the delimiter of the rows, which in a file from numpy.savetxt may differ from the header's."""
     if width == 1:
         return " " if _have_names(below, " ", 1) else ";"  # in a single column, a comma is a decimal mark
     widths = {each: len(row) for each in DELIMITERS for _, row in split_rows(below[:1], each)}
@@ -92,7 +95,7 @@ def _rows_delimiter(below: list[Line], width: int, own: str) -> str:
 
 
 def _have_names(below: list[Line], delimiter: str, width: int) -> bool:
-    """R heads no column for its rows' names. They are quoted, or words, or they count the rows."""
+    """Tell whether the rows begin with names that have no heading, as R's do: quoted, or words, or a count."""
     rows = [row for _, row in split_rows(below, delimiter)]
     if not rows or any(len(row) != width + 1 or not plain(row[-1]) for row in rows):
         return False
@@ -103,7 +106,7 @@ def _have_names(below: list[Line], delimiter: str, width: int) -> bool:
 
 
 def find_header(spec: Spec, lines: list[Line]) -> Header:
-    """Of the lines that name the most variables, one that stands right above the numbers is the likeliest."""
+    """Find the header: of the lines that name the most variables, one right above the numbers is the likeliest."""
     lines = lines[:HEADER_WITHIN]
     above_numbers = {
         number for (number, _), (_, text) in itertools.pairwise(lines) if text[0] != "#" and re.search("[0-9]", text)

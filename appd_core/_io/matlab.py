@@ -21,7 +21,10 @@ VERSION_4_NUMBERS = ("f8", "f4", "i4", "i2", "u2", "u1")
 
 
 def _elements(data: memoryview, order: str) -> Iterator[tuple[int, memoryview]]:
-    """Each has a kind and a size, and is padded to 8 bytes. One of at most 4 bytes has both in one word."""
+    """Yield the kind and the contents of each data element of a MAT-file.
+
+    Each has a kind and a size, and is padded to 8 bytes. One of at most 4 bytes has both in one word.
+    """
     while data:
         kind, size = struct.unpack_from(f"{order}II", data)
         if kind >> 16:
@@ -56,7 +59,10 @@ def _version_5(data: memoryview, order: str, names: Collection[str]) -> Iterator
 
 
 def _version_4(data: memoryview, names: Collection[str]) -> Iterator[tuple[str, Array]]:
-    """The digits of a matrix's first word are the byte order, 0, the kind of number, and 0 for a full matrix."""
+    """Yield the named arrays of a MAT-file of version 4.
+
+    The digits of a matrix's first word are the byte order, 0, the kind of number, and 0 for a full matrix.
+    """
     order = "<" if int.from_bytes(data[:4], "little") < 1000 else ">"
     while data:
         digits, rows, columns, imaginary, length = struct.unpack_from(f"{order}5I", data)
@@ -68,7 +74,7 @@ def _version_4(data: memoryview, names: Collection[str]) -> Iterator[tuple[str, 
 
 
 def read_arrays(data: bytes, names: Collection[str]) -> dict[str, Array]:
-    """Those of these names that the file has."""
+    """Return those of the named arrays that the file has."""
     if 0 in data[:4]:
         return dict(_version_4(memoryview(data), names))
     order = {b"IM": "<", b"MI": ">"}[data[HEADER_BYTES - 2 : HEADER_BYTES]]

@@ -23,7 +23,7 @@ BUILT_IN_TITLES_1 = {
 
 
 def _particles_1(table: Any, d: int) -> dict[str, Any]:
-    """A column held the weight, the centre, the covariance's lower triangle and the root, as far as it had them."""
+    """Name the rows of format 1's table: the weight, the centre, the covariance's lower triangle and any root."""
     weights, centers, triangles, roots = np.split(table.T, np.cumsum([1, d, d * (d + 1) // 2]), axis=1)
     axes = "checkpoint.particle", "variable", "other.variable"
     found = {"weights": weights[:, 0], "centers": centers}
@@ -36,7 +36,7 @@ def _particles_1(table: Any, d: int) -> dict[str, Any]:
 
 
 def _run_1(old: xarray.Dataset) -> xarray.Dataset:
-    """Format 1 held the engine's memory as it lay, and the traces a second time."""
+    """Migrate a run from format 1, which held the engine's memory as it lay, and the traces a second time."""
     table, counts, summary, coupling, records = (
         old[f"checkpoint.{name}"].values for name in ("table", "counts", "summary", "coupling", "records")
     )
@@ -61,7 +61,10 @@ def _run_1(old: xarray.Dataset) -> xarray.Dataset:
 
 
 def _sweep_1(old: xarray.Dataset) -> xarray.Dataset:
-    """Format 1 did not say whether its model was a built-in one. The title is the best sign. No point was checked."""
+    """Migrate a sweep from format 1, in which no point was checked.
+
+    That format did not say whether its model was a built-in one, so the title is taken as the sign.
+    """
     new = old.assign(accuracy_warning=old["status"].copy(data=np.full(old["status"].shape, "", object)))
     return new.assign_attrs(built_in=BUILT_IN_TITLES_1.get(str(old.attrs["model"]), ""))
 

@@ -15,7 +15,7 @@ MOST_NUMBERS = 50_000_000
 
 
 def _arrays(path: Path) -> dict[str, Array]:
-    """With the particle's index first. A .mat of version 7.3 is HDF5, whose axes are MATLAB's reversed."""
+    """Read a file's arrays, with the particle's index first. A .mat of version 7.3 is HDF5, with reversed axes."""
     import h5py
 
     try:

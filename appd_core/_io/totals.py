@@ -17,7 +17,7 @@ SURE_FROM = 10  # cells; among fewer, one may be the sum of the others by chance
 
 
 def _last_place(text: str) -> float:
-    """The worth of a number's last digit."""
+    """Return the value of one unit in a number's last digit."""
     digits, _, exponent = plain(plain_number(text)).lower().replace(",", ".").partition("e")
     return 10.0 ** min(int(exponent or 0) - len(digits.partition(".")[2]), 300)
 
@@ -32,7 +32,7 @@ def _is_statistic(cells: Array, values: Array, places: Array) -> bool:
 
 
 def _is_total(cells: Array, line: int, values: Array, places: Array) -> bool:
-    """Of a last row that has no label. A sheet adds up digits that it does not show."""
+    """Tell whether a last row without a label is a total. A sheet adds up digits that it does not show."""
     sums, outside = cells.sum(axis=0), ((values < cells.min(axis=0)) | (values > cells.max(axis=0))).any()
     hidden = np.sqrt(len(cells)) if outside else 0.5
     slack = np.where((cells % 1 == 0).all(axis=0), 0, np.minimum(hidden * places, 0.02 * np.abs(sums)))
@@ -46,7 +46,7 @@ def _is_total(cells: Array, line: int, values: Array, places: Array) -> bool:
 
 
 def count_cells(header: Header, values: Array, last_rows: list[Row]) -> int:
-    """How many of the rows of numbers are cells. `last_rows` are the last of them as text."""
+    """Count the rows of numbers that are cells, and not totals. `last_rows` are the last of them as text."""
     labels = [next((plain(each) for each in row if LABEL.fullmatch(plain(each))), "") for _, row in last_rows]
     places = np.array([[_last_place(row[index]) for index in header.columns.values()] for _, row in last_rows])
     labelled = 0

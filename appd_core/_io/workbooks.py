@@ -24,7 +24,7 @@ def _reading() -> Iterator[None]:
 
 
 def _lines(sheet: Any) -> Iterator[str]:
-    """With tabs between the entries. A formula gives the value that was saved with it."""
+    """Yield a sheet's rows with tabs between the entries. A formula gives the value that was saved with it."""
     with _reading():
         sheet.reset_dimensions()  # some programs state them wrongly
         for row in sheet.iter_rows(values_only=True):
@@ -32,7 +32,7 @@ def _lines(sheet: Any) -> Iterator[str]:
 
 
 def read_workbook(spec: Spec, file: BinaryIO) -> Array:
-    """From the one sheet whose header names the variables."""
+    """Read the cells from the one sheet whose header names the variables."""
     import openpyxl  # it is slow to import
 
     with warnings.catch_warnings(action="ignore"):  # of styles and extensions that it does not know

@@ -1,8 +1,9 @@
 """Define the names and expressions that a whole model and each of its groups both have."""
 
 import functools
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from typing import TypeVar, cast
 
 import numpy as np
 
@@ -10,6 +11,25 @@ from .arrays import Array
 from .checks import finite_number
 from .entries import Delay, Flux, Parameter, SharedVariable, Spread, Variable
 from .language.expressions import Expression, Function, evaluate, names_in
+
+Value = TypeVar("Value")
+
+
+def cached_on(
+    names: Iterable[str], compute: Callable[[Mapping[str, float]], Value]
+) -> Callable[[Mapping[str, float]], Value]:
+    """Wrap a function of all parameters that depends on these alone, so that it runs only when they change."""
+    names, last = tuple(names), list[tuple[list[float], Value]]()
+
+    def cached(parameters: Mapping[str, float]) -> Value:
+        key = [parameters[name] for name in names]
+        known, result = last[0] if last else (None, None)
+        if key != known:
+            result = compute(parameters)
+            last[:] = [(key, result)]
+        return cast(Value, result)
+
+    return cached
 
 
 def constant_values(definitions: Mapping[str, Expression], parameters: Mapping[str, float]) -> dict[str, float]:
@@ -82,14 +102,28 @@ class Common:
     def dependencies(self, expression: Expression) -> set[str]:
         """Return the names that an expression uses, with each definition replaced by the names that it uses."""
         names = names_in(expression)
-        for name, definition in reversed(self.definitions.items()):
+        for name, used in reversed(self._names_in_definitions.items()):
             if name in names:
-                names = names - {name} | names_in(definition)
+                names = names - {name} | used
         return names
+
+    @functools.cached_property
+    def _names_in_definitions(self) -> dict[str, set[str]]:
+        return {name: names_in(definition) for name, definition in self.definitions.items()}
+
+    @functools.cached_property
+    def _constant_definitions(self) -> dict[str, Expression]:
+        uses = {name: self.dependencies(definition) for name, definition in self.definitions.items()}
+        return {name: self.definitions[name] for name, used in uses.items() if used <= self.parameters.keys()}
+
+    def parameters_behind(self, expressions: Iterable[Expression]) -> list[str]:
+        """Return the parameters on which any of these expressions depends."""
+        used = set().union(*map(self.dependencies, expressions))
+        return [name for name in self.parameters if name in used]
 
     def constant(self, expression: Expression, parameters: Mapping[str, float], what: str) -> float:
         """Evaluate an expression of parameters alone. If it is not finite, the error calls it `what`."""
-        return finite_number(evaluate(expression, constant_values(self.definitions, parameters)), what)
+        return finite_number(evaluate(expression, constant_values(self._constant_definitions, parameters)), what)
 
     def describe_parameters(self, expressions: list[Expression], parameters: Mapping[str, float]) -> str:
         """Return text such as " (with k = 2)" for an error message, from the parameters that the expressions use."""

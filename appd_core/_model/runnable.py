@@ -1,10 +1,12 @@
 """Check that a model can run with given values of its parameters."""
 
-from collections.abc import Mapping
+import functools
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
 from .arrays import Array
+from .common import cached_on
 from .errors import blaming
 from .group import Group
 from .language.expressions import Expression, evaluate
@@ -21,29 +23,32 @@ def _non_negative(group: Group, expression: Expression, parameters: Mapping[str,
     return value
 
 
-def _sampled_values(group: Group, parameters: Mapping[str, float], shifted: str = "") -> dict[str, Array]:
-    """Return every name's values at the same random states on each call, with `shifted` moved by its period."""
+@functools.lru_cache(maxsize=128)
+def _sampled_states(group: Group, phase: str) -> dict[str, Array]:
+    """Return random times, population numbers and states in a first row, and the same a period on in a second."""
     random = np.random.default_rng(0)
     values: dict[str, Array] = {name: random.uniform(0.1, 0.9, SAMPLES) for name in ("t", *group.population_names)}
     for name, variable in group.variables.items():
-        shift = variable.period if name == shifted else 0.0
+        shift = np.array([[0.0], [variable.period if name == phase else 0.0]])
         values[name] = np.clip(random.uniform(*variable.view, SAMPLES), *variable.bounds) + shift
-    values |= parameters
-    for name, definition in group.definitions.items():
-        values[name] = evaluate(definition, values)
     return values
 
 
 @np.errstate(all="ignore")
 def _check_periodic(group: Group, parameters: Mapping[str, float], phase: str) -> None:
     period = group.variables[phase].period
-    here, there = _sampled_values(group, parameters), _sampled_values(group, parameters, phase)
+    values = {**_sampled_states(group, phase), **parameters}
+    for name, definition in group.definitions.items():
+        values[name] = evaluate(definition, values)
     entries = {("variables", name, "rate"): each.rate for name, each in group.variables.items()}
     entries |= {
         ("variables", row, "diffusion"): each for (row, column), each in group.diffusion.items() if row == column
     }
     for keys, expression in [*entries.items(), *((("population", name), each) for name, each in group.means.items())]:
-        first, second = (np.nan_to_num(evaluate(expression, each) + np.zeros(SAMPLES)) for each in (here, there))
+        both = evaluate(expression, values) + np.zeros((2, SAMPLES))
+        if np.abs(both[0] - both[1]).max() <= 1e-9 * abs(both[0, 0]):  # as is usual, and this is the quicker test
+            continue
+        first, second = np.nan_to_num(both)
         if np.abs(first - second).max() > APERIODIC * np.ptp(first) + 1e-9 * np.abs(first).max():
             angle = phase if np.isclose(period, 2 * np.pi, 0.01) else f"2*pi*{phase}/{period:g}"
             with blaming(*keys):
@@ -87,13 +92,34 @@ def check_structure(group: Group, parameters: Mapping[str, float]) -> None:
     _check_firing(group, parameters)
 
 
+def _check_group(group: Group, parameters: Mapping[str, float]) -> None:
+    with group.blame():
+        group.diffusion_matrix(parameters)
+        for name, flux in group.fluxes.items():
+            if name in group.own and flux.threshold is not None:
+                group.constant(flux.threshold, parameters, f"the threshold of `{name}`")
+        check_structure(group, parameters)
+
+
+@functools.lru_cache(maxsize=128)
+def _checker(group: Group) -> Callable[[Mapping[str, float]], None]:
+    """Return the check of a group, which is repeated only when a parameter that it reads has changed."""
+    read: list[Expression | None] = [
+        *group.diffusion.values(),
+        *group.periods.values(),
+        *(each.threshold for each in group.fluxes.values()),
+    ]
+    read += [*(each.width for each in group.spreads.values()), *(each.length for each in group.delays.values())]
+    if firing := group.firing:
+        read += [firing.threshold, firing.refractory, *firing.reset.values()]
+    if group.periods:
+        read += [*(each.rate for each in group.variables.values()), *group.means.values()]
+    names = group.parameters_behind(each for each in read if each is not None)
+    return cached_on(names, functools.partial(_check_group, group))
+
+
 def runnable(spec: Spec, parameters: dict[str, float]) -> dict[str, float]:
     """Return the parameters unchanged if the model can run with them, and otherwise raise a `ValueError`."""
     for group in spec.groups:
-        with group.blame():
-            group.diffusion_matrix(parameters)
-            for name, flux in group.fluxes.items():
-                if name in group.own and flux.threshold is not None:
-                    group.constant(flux.threshold, parameters, f"the threshold of `{name}`")
-            check_structure(group, parameters)
+        _checker(group)(parameters)
     return parameters

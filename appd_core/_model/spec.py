@@ -10,6 +10,7 @@ from .common import Common
 from .entries import Shade, Start
 from .group import Group
 from .mixture import Mixture, Mixtures
+from .text import number_text
 
 SYNCHRONY_SECONDS = 8  # at the model's own pace: a little over two cycles
 
@@ -84,3 +85,13 @@ class Spec(Common):
             if self.grouped
             else mixtures[0]
         )
+
+
+def values_text(spec: Spec, values: Mapping[str, float]) -> str:
+    """Write values of parameters under their labels, or as the name of a choice where a value is one."""
+
+    def text(name: str, value: float) -> str:
+        choices = {choice: label for label, choice in spec.parameters[name].choices.items()}
+        return choices.get(value, f"{spec.parameters[name].label} = {number_text(value)}")
+
+    return ", ".join(text(name, value) for name, value in values.items())

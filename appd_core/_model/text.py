@@ -64,3 +64,8 @@ def parse_number(text: str, what: str) -> float:
     except ValueError:
         raise ValueError(f"{what} must be a number such as 0.25 or 4e-5, not “{text[:LONGEST_NAME]}”") from None
     return finite_number(number, what)
+
+
+def number_text(value: float, digits: int = 3) -> str:
+    """Write a number briefly, with no plus or leading zero in its exponent."""
+    return f"{value:.{digits}g}".replace("e-0", "e-").replace("e+0", "e").replace("e+", "e")

@@ -1,17 +1,11 @@
-"""What can be done to a run on its way, and when it happens."""
+"""What can be done to a run on its way. Each kind of timed change is declared here, in `CHANGE_KINDS`."""
 
-import bisect
-import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from .._model.checks import finite_number, positive_number, unknown
-from .._model.spec import Spec
-
-ON_GRID = 1e-6  # of a step: times closer than this are the same time
-BRIEF = 0.01  # of a step: a pulse this short keeps its length to the last digit
-LAST_STEP = 2**62
+from .._model.spec import Spec, values_text
 
 
 @dataclass(frozen=True)
@@ -67,93 +61,103 @@ class Shift:
 TimedChange = Change | Pulse | Shift
 
 
-def checked_change(spec: Spec, change: object) -> TimedChange:
-    """A copy that holds plain floats, and shares nothing with the caller."""
-    if not isinstance(change, TimedChange):
-        raise ValueError(f"a change must be a Change, a Pulse or a Shift, not {change!r}")
-    time = finite_number(change.time, "the time of a change")
-    if time < 0:
-        raise ValueError(f"the time of a change must not be negative, but it is {time:g}")
-    if isinstance(change, Change):
-        return Change(time, spec.checked(change.parameters))
-    if isinstance(change, Pulse):
-        return Pulse(time, spec.checked(change.parameters), positive_number(change.duration, "a pulse's duration"))
-    if not isinstance(change.offsets, Mapping):
-        raise ValueError(f"a shift's offsets must be a dict of variables and numbers, not {change.offsets!r}")
-    for name in change.offsets:
+class Effect(NamedTuple):
+    """What a timed change does to a run."""
+
+    lasting: Mapping[str, float] = {}  # values of parameters that stay
+    passing: Mapping[str, float] = {}  # and values that hold for the duration
+    duration: float = 0.0
+    offsets: Mapping[str, float] = {}  # by which every cell jumps
+
+
+class ChangeKind(NamedTuple):
+    """A kind of timed change. Its class is a dataclass of a time, a mapping of names to numbers, and any more numbers.
+
+    A saved run holds those fields by name. A link holds them in their order, as in `30:k:0.2:1`.
+    """
+
+    name: str  # in a saved run
+    field: str  # of a link
+    made_by: Any
+    checked: Callable[..., tuple[Any, ...]]  # takes the model and the fields after the time, and returns plain copies
+    effect: Callable[[Any], Effect]
+    label: Callable[[Spec, Any], str]
+    link_help: str = ""  # for a link that gives too few words
+
+
+def _checked_offsets(spec: Spec, offsets: object) -> tuple[dict[str, float]]:
+    if not isinstance(offsets, Mapping):
+        raise ValueError(f"a shift's offsets must be a dict of variables and numbers, not {offsets!r}")
+    for name in offsets:
         if name not in spec.variables:
             raise ValueError(unknown("variable", name, spec.variables))
-    return Shift(time, {name: finite_number(by, f"the shift of `{name}`") for name, by in change.offsets.items()})
+    return ({name: finite_number(by, f"the shift of `{name}`") for name, by in offsets.items()},)
+
+
+def _shift_label(spec: Spec, shift: Shift) -> str:
+    return "shift " + ", ".join(f"{spec.variables[name].label} {by:+.2g}" for name, by in shift.offsets.items() if by)
+
+
+CHANGE_KINDS = (
+    ChangeKind(
+        "change",
+        "set",
+        Change,
+        checked=lambda spec, parameters: (spec.checked(parameters),),
+        effect=lambda change: Effect(lasting=change.parameters),
+        label=lambda spec, change: values_text(spec, change.parameters),
+    ),
+    ChangeKind(
+        "pulse",
+        "pulse",
+        Pulse,
+        checked=lambda spec, values, duration: (spec.checked(values), positive_number(duration, "a pulse's duration")),
+        effect=lambda pulse: Effect(passing=pulse.parameters, duration=pulse.duration),
+        label=lambda spec, pulse: f"pulse {values_text(spec, pulse.parameters)}",
+        link_help="give the time, a parameter, its value and the duration, as in 30:k:0.2:1",
+    ),
+    ChangeKind(
+        "shift",
+        "shift",
+        Shift,
+        checked=_checked_offsets,
+        effect=lambda shift: Effect(offsets=shift.offsets),
+        label=_shift_label,
+    ),
+)
+
+
+def kind_of(change: object) -> ChangeKind:
+    for kind in CHANGE_KINDS:
+        if isinstance(change, kind.made_by):
+            return kind
+    *others, last = (kind.made_by.__name__ for kind in CHANGE_KINDS)
+    raise ValueError(f"a change must be a {', a '.join(others)} or a {last}, not {change!r}")
+
+
+def effect_of(change: TimedChange) -> Effect:
+    return kind_of(change).effect(change)
+
+
+def change_text(spec: Spec, change: TimedChange) -> str:
+    """Return the label with which a change is marked on the traces."""
+    return kind_of(change).label(spec, change)
+
+
+def fields_of(change: TimedChange) -> dict[str, Any]:
+    """Return a change's fields by name, in their order."""
+    return {name: getattr(change, name) for name in kind_of(change).made_by.__match_args__}
+
+
+def checked_change(spec: Spec, change: Any) -> TimedChange:
+    """Return a copy that holds plain floats, and shares nothing with the caller."""
+    kind, (time, *rest) = kind_of(change), fields_of(change).values()
+    if (time := finite_number(time, "the time of a change")) < 0:
+        raise ValueError(f"the time of a change must not be negative, but it is {time:g}")
+    return kind.made_by(time, *kind.checked(spec, *rest))
 
 
 def checked_changes(spec: Spec, changes: Iterable[TimedChange]) -> tuple[TimedChange, ...]:
     if not isinstance(changes, Iterable) or isinstance(changes, str | Mapping):
         raise ValueError(f"changes must be a list of Change, Pulse and Shift, not {changes!r}")
     return tuple(checked_change(spec, change) for change in changes)
-
-
-def boundary(time: float, step: float) -> int:
-    """The number of the first step that begins at or after this time."""
-    return math.ceil(min(time / step - ON_GRID, LAST_STEP))
-
-
-def position_of(time: float, step: float) -> float:
-    """The time in steps. One that is all but whole is made so."""
-    position = min(time / step, LAST_STEP)
-    return float(round(position) if abs(position - round(position)) <= ON_GRID else position)
-
-
-class Entry(NamedTuple):
-    first: float  # positions
-    last: float  # later than `first` for a pulse only
-    change: TimedChange
-
-
-def _entry(change: TimedChange, step: float) -> Entry:
-    first = position_of(change.time, step)
-    if not isinstance(change, Pulse):
-        return Entry(first, first, change)
-    last = first + change.duration / step
-    return Entry(first, last if last - first < BRIEF else position_of(last, 1), change)
-
-
-class Timetable:
-    """A run's parameters and changes by position. Changes at one position keep the order in which they came."""
-
-    def __init__(self, parameters: Mapping[str, float], step: float, entries: Iterable[Entry] = ()) -> None:
-        self.initial, self._step = dict(parameters), step
-        self.entries = sorted(entries, key=lambda entry: entry.first)
-        self.stops = sorted({position for entry in self.entries for position in entry[:2]})
-        self._pulses = [(*each[:2], each.change.parameters) for each in self.entries if isinstance(each.change, Pulse)]
-        self._looked_up = 0, self.initial  # the lasting values after this many entries; most calls go on from it
-
-    @property
-    def changes(self) -> tuple[TimedChange, ...]:
-        return tuple(entry.change for entry in self.entries)
-
-    def with_changes(self, changes: Iterable[TimedChange]) -> "Timetable":
-        return Timetable(self.initial, self._step, [*self.entries, *(_entry(each, self._step) for each in changes)])
-
-    def without(self, after: float, until: float) -> "Timetable":
-        return Timetable(self.initial, self._step, [each for each in self.entries if not after < each.first <= until])
-
-    def begun(self, position: float) -> int:
-        """How many entries begin at or before this position."""
-        return bisect.bisect_right(self.entries, position, key=lambda entry: entry.first)
-
-    def next_stop(self, after: float) -> float:
-        index = bisect.bisect_right(self.stops, after)
-        return self.stops[index] if index < len(self.stops) else LAST_STEP
-
-    def parameters_at(self, position: float, pulses: bool = True) -> dict[str, float]:
-        begun = self.begun(position)
-        known, lasting = self._looked_up if self._looked_up[0] <= begun else (0, self.initial)
-        values = dict(lasting)
-        for entry in self.entries[known:begun]:
-            if isinstance(entry.change, Change):
-                values.update(entry.change.parameters)
-        self._looked_up = begun, dict(values)
-        for first, last, pulse_values in self._pulses if pulses else ():
-            if first <= position < last:
-                values.update(pulse_values)
-        return values

@@ -1,11 +1,11 @@
-"""Whether cells would take less time than a run's particles."""
+"""Estimate whether cells would take less time than a run's particles."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
-from .._engine.data.settings import DEFAULT_CELLS, Settings
 from .._engine.data.summary import PARTICLES
+from .._engine.methods.settings import DEFAULT_CELLS, Settings
 from .._model.arrays import Array
 from .._model.spec import Spec
 
@@ -17,9 +17,9 @@ ADVICE = f'with this many variables, {DEFAULT_CELLS:,} cells would be faster tha
 
 
 def cells_are_cheaper(spec: Spec, settings: Settings, records: Sequence[Array]) -> bool:
-    """From the tables of records over some time. A finer tolerance asks for more than those cells give."""
+    """Judge by the particle counts in these records. A finer tolerance asks for more than those cells would give."""
     group = max(spec.groups, key=lambda each: each.state.dimension)
-    if settings.method != "tuned" or settings.tolerance < 1 or (d := group.state.dimension) <= FEW_VARIABLES:
+    if not settings.declared.checks_itself or settings.tolerance < 1 or (d := group.state.dimension) <= FEW_VARIABLES:
         return False
     even = (EVEN_PARTICLES if group.noise_varies else EVEN_POINTS / (2 * d + 1)) * group.tuning.stride
     counts = np.concatenate([each[:, PARTICLES] for each in records])

@@ -9,11 +9,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._engine.data.context import MOMENTS
-from .._engine.data.summary import PARTICLES, PARTS, Summary
+from .._engine.data.summary import MOMENTS, PARTICLES, PARTS, Summary
 from .._model.arrays import Array
 from .._model.spec import Spec
-from .changes import ON_GRID
+from .timetable import ON_GRID
 
 if TYPE_CHECKING:
     import xarray
@@ -24,7 +23,7 @@ def last_record(time: float, spacing: float, step: float) -> int:
 
 
 def record_times(end: float, spacing: float, step: float, first: int = 0) -> Array:
-    """Multiples of the spacing from the first, and the end."""
+    """Return the multiples of the spacing from the first on, and the end."""
     times = np.arange(first, last_record(end, spacing, step) + 1) * spacing
     times = np.round(times[times < end - ON_GRID * min(step, spacing)], 12 - math.floor(math.log10(spacing)))
     return np.append(times, end)  # rounded so that 3 * 0.1 is 0.3
@@ -43,7 +42,7 @@ def as_records(spec: Spec, summaries: Sequence[Array]) -> Array:
 
 @functools.cache
 def _divisors(groups: int) -> Array:
-    """Counts are summed over the groups, and the rest is averaged."""
+    """Return what each sum over the groups is divided by: counts are summed, and the rest is averaged."""
     return np.where(np.isin(range(MOMENTS), (PARTICLES, PARTS)), 1, groups)
 
 
@@ -60,7 +59,7 @@ def named_traces(spec: Spec, records: Array) -> dict[str, Array]:
 
 
 def records_of(spec: Spec, traces: Mapping[Any, Any]) -> Array:
-    """The inverse of `named_traces`."""
+    """Return the records behind some traces, which undoes `named_traces`."""
     mass, dropped, particles, mean, sd = (
         np.asarray(traces[name]) for name in ("mass", "dropped", "particles", "mean", "sd")
     )
@@ -69,7 +68,7 @@ def records_of(spec: Spec, traces: Mapping[Any, Any]) -> Array:
 
 
 def trace_attributes(spec: Spec, name: str) -> dict[str, str]:
-    """A trace's `units`. Where its variables differ in them, each is named, as in "V: mV, Ca: µM"."""
+    """Return a trace's `units`. Where its variables differ in them, each is named, as in "V: mV, Ca: µM"."""
     units = {key: variable.unit for key, variable in spec.variables.items()} if name in ("mean", "sd") else {}
     if name in spec.fluxes and spec.time_unit:
         return {"units": f"1/{spec.time_unit}"}

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import json
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -12,11 +11,11 @@ import numpy as np
 
 from .._engine.data.layout import Particles, from_table, to_table
 from .._engine.data.numbers import MEMORY, VALUE
-from .._engine.data.settings import Settings, checked_settings
-from .._engine.data.state import Witnesses
+from .._engine.data.state import SelfCheck
 from .._engine.data.summary import Summary
 from .._engine.loop.driver import Snapshot
-from .._engine.loop.store import Stock
+from .._engine.loop.store import GroupSnapshot
+from .._engine.methods.settings import Settings, checked_settings
 from .._engine.observers.self_check import FINDINGS, MARKS, SIGNS, TOTALS
 from .._io.netcdf import damage_named, identity, read_dataset, stored_spec, write_dataset
 from .._model.arrays import Array
@@ -24,7 +23,7 @@ from .._model.checks import finite_number, positive_number, whole_number
 from .._model.group import Group
 from .._model.mixture import Mixtures, exact_mixture
 from .._model.spec import Spec
-from .changes import Change, Pulse, Shift, TimedChange, checked_change
+from .changes import CHANGE_KINDS, TimedChange, checked_change, fields_of, kind_of
 from .records import records_of
 from .start import checked_mixtures
 
@@ -33,18 +32,18 @@ if TYPE_CHECKING:
 
 # No population number's name has a dot, so none can collide with those that have one here.
 PARTICLE_AXES = {"weights": 0, "centers": 1, "covariances": 2, "roots": 2}  # besides the particle's own
-WITNESS_AXES = {
+CHECK_AXES = {
     "sums": ("memory", "quantity", "sign", "particle"),
     "totals": ("memory", "quantity", "total"),
     "marks": ("quantity", "mark"),
     "findings": ("finding",),
 }
 HISTORY_AXES = ("checkpoint.delay", "checkpoint.past_step", "checkpoint.node")
-CHANGES = {"change": Change, "pulse": Pulse, "shift": Shift}
+CHANGES = {kind.name: kind.made_by for kind in CHANGE_KINDS}
 
 
 class Checkpoint(NamedTuple):
-    """With a run's arguments and changes, this is enough to carry on to the same bits."""
+    """A run's state at a moment. With its arguments and changes, this is enough to carry on to the same bits."""
 
     snapshot: Snapshot
     time: float
@@ -65,7 +64,7 @@ class SavedRun(NamedTuple):
 
 
 def changes_json(changes: Iterable[TimedChange]) -> str:
-    return json.dumps([{"kind": type(each).__name__.lower(), **dataclasses.asdict(each)} for each in changes])
+    return json.dumps([{"kind": kind_of(each).name, **fields_of(each)} for each in changes])
 
 
 def _particle_variables(prefix: str, arrays: Mapping[str, Array], axis: str = "variable") -> dict[str, Any]:
@@ -81,45 +80,45 @@ def _stored_particles(dataset: xarray.Dataset, prefix: str) -> dict[str, Array]:
     return {name: dataset[f"{prefix}.{name}"].values.astype(float) for name in names}
 
 
-def _witness_variables(prefix: str, d: int, axis: str, witnesses: Witnesses) -> dict[str, Any]:
+def _check_variables(prefix: str, d: int, axis: str, check: SelfCheck) -> dict[str, Any]:
     labels = {"sign": SIGNS, "total": TOTALS, "mark": MARKS, "finding": FINDINGS}
     return {
-        **_particle_variables(prefix, from_table(witnesses.cells, d)._asdict(), axis),
+        **_particle_variables(prefix, from_table(check.cells, d)._asdict(), axis),
         **{
-            f"{prefix}.{name}": ([f"{prefix}.{each}" for each in axes], getattr(witnesses, name))
-            for name, axes in WITNESS_AXES.items()
+            f"{prefix}.{name}": ([f"{prefix}.{each}" for each in axes], getattr(check, name))
+            for name, axes in CHECK_AXES.items()
         },
         **{f"{prefix}.{each}": list(names) for each, names in labels.items()},
     }
 
 
-def _stored_witnesses(dataset: xarray.Dataset, prefix: str) -> Witnesses | None:
+def _stored_check(dataset: xarray.Dataset, prefix: str) -> SelfCheck | None:
     if not (cells := _stored_particles(dataset, prefix)):
         return None
-    return Witnesses(to_table(Particles(**cells)), *(dataset[f"{prefix}.{name}"].values for name in WITNESS_AXES))
+    return SelfCheck(to_table(Particles(**cells)), *(dataset[f"{prefix}.{name}"].values for name in CHECK_AXES))
 
 
-def _stock_variables(group: Group, stock: Stock) -> dict[str, Any]:
+def _group_variables(group: Group, own: GroupSnapshot) -> dict[str, Any]:
     d, prefix = group.state.dimension, f"{group.prefix}checkpoint"
     axis = group.prefix + ("variable" if d == len(group.variables) else "state.coordinate")
-    summary = Summary.of(stock.summary, d)
+    summary = Summary.of(own.summary, d)
     return {
-        **_particle_variables(prefix, from_table(stock.table, d)._asdict(), axis),
-        f"{prefix}.part_sizes": (f"{prefix}.part", stock.counts),
+        **_particle_variables(prefix, from_table(own.table, d)._asdict(), axis),
+        f"{prefix}.part_sizes": (f"{prefix}.part", own.counts),
         **{f"{prefix}.{name}": ((), getattr(summary, name)) for name in ("mass", "dropped", "coarsening")},
         **{f"{prefix}.{name}": (axis, getattr(summary, name)) for name in ("mean", "sd")},
         axis: group.state.names,
-        **(_witness_variables(f"{group.prefix}check", d, axis, stock.witnesses) if stock.witnesses else {}),
+        **(_check_variables(f"{group.prefix}check", d, axis, own.check) if own.check else {}),
     }
 
 
-def _stored_stock(group: Group, dataset: xarray.Dataset, numbers: Array) -> Stock:
+def _stored_group(group: Group, dataset: xarray.Dataset, numbers: Array) -> GroupSnapshot:
     prefix = f"{group.prefix}checkpoint"
     table, counts = to_table(Particles(**_stored_particles(dataset, prefix))), dataset[f"{prefix}.part_sizes"]
     stored = {name: dataset[f"{prefix}.{name}"].values for name in ("mass", "dropped", "coarsening", "mean", "sd")}
     summary = Summary(**stored, particles=table.shape[1], parts=len(counts), population=numbers)
-    witnesses = _stored_witnesses(dataset, f"{group.prefix}check")
-    return Stock(table, counts.values.astype(np.int64), summary.rows(), witnesses)
+    check = _stored_check(dataset, f"{group.prefix}check")
+    return GroupSnapshot(table, counts.values.astype(np.int64), summary.rows(), check)
 
 
 def _coupling_variables(spec: Spec, snapshot: Snapshot) -> dict[str, Any]:
@@ -136,8 +135,8 @@ def _stored_snapshot(spec: Spec, dataset: xarray.Dataset, place: Mapping[str, An
     coupling = np.array(memories, float).reshape(-1, len(MEMORY))
     turn, halvings = (whole_number(place[key], key, 0) for key in ("turn", "halvings"))
     history = dataset["checkpoint.history"].values if spec.delays else np.empty((0, 0, 3))
-    stocks = tuple(_stored_stock(group, dataset, coupling[:, VALUE]) for group in spec.groups)
-    return Snapshot(finite_number(place["step"], "step"), turn, halvings, coupling, history, stocks)
+    groups = tuple(_stored_group(group, dataset, coupling[:, VALUE]) for group in spec.groups)
+    return Snapshot(finite_number(place["step"], "step"), turn, halvings, coupling, history, groups)
 
 
 def write_run(path: Path, run: SavedRun, traces: xarray.Dataset, final: Mixtures) -> None:
@@ -145,8 +144,8 @@ def write_run(path: Path, run: SavedRun, traces: xarray.Dataset, final: Mixtures
     clock = {"step": snapshot.position, "turn": snapshot.turn, "halvings": snapshot.halvings}
     counts = clock | {"recorded": recorded, "kept": len(run.records), "applied": applied}
     variables = _coupling_variables(run.spec, snapshot)
-    for group, stock, first, last in zip(run.spec.groups, snapshot.stocks, run.start, final, strict=True):
-        variables |= _stock_variables(group, stock)
+    for group, own, first, last in zip(run.spec.groups, snapshot.groups, run.start, final, strict=True):
+        variables |= _group_variables(group, own)
         for name, mixture in (("start", first), ("final", last)):
             variables |= _particle_variables(group.prefix + name, vars(mixture), f"{group.prefix}variable")
         variables |= {f"{group.prefix}variable": list(group.variables)}

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
-from .._engine.data.settings import DEFAULT_MAX_PARTICLES, checked_settings
+from .._engine.methods.settings import DEFAULT_MAX_PARTICLES, checked_settings
 from .._model.checks import finite_number, positive_number
 from .._model.errors import BlowUpError
 from .._model.model import Model, spec_of
@@ -87,17 +87,17 @@ class Simulation:
 
     @property
     def time(self) -> float:
-        """How far the run has come."""
+        """This is the time that the run has reached."""
         return self._stepper.time
 
     @property
     def parameters(self) -> dict[str, float]:
-        """The values in force now."""
+        """These are the values of all parameters that are in force now."""
         return self._stepper.parameters
 
     @property
     def changes(self) -> tuple[TimedChange, ...]:
-        """Those made and those to come, in order."""
+        """These are the timed changes, both made and still to come, in order."""
         return self._stepper.changes
 
     def set_parameters(self, changes: Mapping[str, float]) -> None:
@@ -126,7 +126,7 @@ class Simulation:
         self._stepper.run_until(time)
 
     def result(self) -> Result:
-        """The run so far."""
+        """Return the run so far as a `Result`."""
         self._stepper.warn()
         return self._stepper.result()
 

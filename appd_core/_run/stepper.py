@@ -7,8 +7,9 @@ from typing import Self
 
 import numpy as np
 
-from .._engine.data.settings import Settings
-from .._engine.loop.starting import delay_steps, make_dynamics, start_driver, witness_table
+from .._engine.coupling.delays import delay_steps
+from .._engine.loop.starting import check_cells, start_driver
+from .._engine.methods.settings import Settings
 from .._engine.observers.marginals import Marginals
 from .._engine.particles.mixtures import read_mixture, shifted_table, without_extras
 from .._model.analysis.forcing import next_cut
@@ -19,19 +20,20 @@ from .._model.mixture import Mixtures
 from .._model.runnable import runnable
 from .._model.spec import Spec
 from .._system.interrupts import held_interrupts
-from .changes import BRIEF, ON_GRID, Change, Shift, TimedChange, Timetable, checked_changes, position_of
+from .changes import Change, TimedChange, checked_changes
 from .check import accuracy_warning
 from .cost import ADVICE, cells_are_cheaper
 from .records import as_records, last_record, record_times, trace_dataset
 from .result import Result
 from .saved import Checkpoint, SavedRun
+from .timetable import BRIEF, ON_GRID, Timetable, position_of
 
 STEPS_A_CALL = 4096
 MAX_RECORDS = 10_000_000
 
 
 class Stepper:
-    """The arguments must have been checked. `parameters` are all of the model's, at time 0."""
+    """A run at some time. Its arguments must have been checked, and `parameters` are all of the model's at time 0."""
 
     def __init__(
         self,
@@ -53,7 +55,7 @@ class Stepper:
 
     @property
     def number(self) -> int:
-        """Of the steps taken."""
+        """Return the number of whole steps that have been taken."""
         return self.driver.number
 
     @property
@@ -66,39 +68,42 @@ class Stepper:
 
     @property
     def accuracy_warning(self) -> str:
-        return accuracy_warning(self.spec, self.settings, self.driver.witnesses)
+        return accuracy_warning(self.spec, self.settings, self.driver.checks)
 
     def set_parameters(self, changes: Mapping[str, float]) -> None:
         self.schedule(Change(self.time, changes))
 
     @held_interrupts()
     def schedule(self, *changes: TimedChange) -> None:
-        """If one is refused, none is taken."""
+        """Plan timed changes. If one is refused, none is taken."""
         changes = checked_changes(self.spec, changes)
         if not changes:
             return
         earliest = min(change.time for change in changes)
         if earliest < self.time - ON_GRID * self.step:
             raise ValueError(f"a change must not be before the run's time, {self.time:g}, but one is at {earliest:g}")
-        timetable = self.timetable.with_changes(changes)
-        for position in timetable.stops:
-            if position >= position_of(earliest, self.step):
-                values = runnable(self.spec, timetable.parameters_at(position))
-                self.driver.check_delays(delay_steps(self.spec, values, self.step))
-        self.timetable = timetable
-        if timetable.begun(self.driver.position) > self._applied:
+        added = self.timetable.add(changes)
+        try:
+            for position in self.timetable.stops_from(position_of(earliest, self.step)):
+                values = runnable(self.spec, self.timetable.parameters_at(position))
+                if self.spec.delays:
+                    self.driver.check_delays(delay_steps(self.spec, values, self.step))
+        except BaseException:
+            self.timetable.remove(added)
+            raise
+        if self.timetable.begun(self.driver.position) > self._applied:
             self._apply_changes()
         if position_of(self.time, self.step) % 1:
             self.run_until(self.time)
 
     def run_until(self, time: float) -> None:
-        """An interrupt takes effect between two pieces, where the run can be carried on or saved."""
+        """Carry the run on. An interrupt takes effect between two pieces, where the run can be carried on or saved."""
         with held_interrupts() as allow_interrupt:
             for _ in self.run_in_pieces(time):
                 allow_interrupt()
 
     def run_in_pieces(self, time: float) -> Iterator[None]:
-        """It yields a few times a second, at step boundaries where the run may be left or saved."""
+        """Carry the run on, and yield a few times a second at steps where it may be left or saved."""
         time = finite_number(time, "the end time")
         if time < self.time - ON_GRID * self.step:
             raise ValueError(f"the end time must not be before the run's time, {self.time:g}, but it is {time:g}")
@@ -115,7 +120,7 @@ class Stepper:
             self._look_ahead(time / self.step)
 
     def warn(self) -> None:
-        """Of what makes a run less accurate or slower than it could be. The warning points at the caller's caller."""
+        """Warn of what makes a run less accurate or slower than it could be, at the caller's caller."""
         if self.coarsened:
             warnings.warn(
                 f"the run reached max_particles = {self.settings.max_particles:,}, so it used coarser particles "
@@ -159,18 +164,18 @@ class Stepper:
         return position_of(self.time, self.step) > self.driver.position + ON_GRID * BRIEF
 
     def _place(self, times: Array) -> tuple[Array, Array]:
-        """The number of whole steps before each time, and what is left of it."""
+        """Return the number of whole steps before each time, and what is left of it."""
         numbers = np.floor(np.divide(times, self.step) + ON_GRID).astype(int)
         rests = times - numbers * self.step
         return numbers, np.where(rests > ON_GRID * self.step, rests, 0.0)
 
     def load_kernels(self) -> None:
-        """Before a run is timed, since that is no part of its cost."""
+        """Load the compiled code now, so that a timing does not count that."""
         self.driver.look_ahead(self.driver.position)
 
     @held_interrupts()
     def present(self) -> tuple[Array, Mixtures]:
-        """The record and the population of this moment, which may lie between two steps."""
+        """Return the record and the population of this moment, which may lie between two steps."""
         ahead = self._between_steps
         if ahead:
             self._look_ahead(self.time / self.step)
@@ -184,11 +189,11 @@ class Stepper:
         return self.recorded - len(records), records
 
     def record_anew(self) -> None:
-        """The records so far go, and new ones count from this moment. `result` and `saved` are then unusable."""
+        """Drop the records so far, and count new ones from this moment. `result` and `saved` are then unusable."""
         self._first_record, self.recorded, self._records = self.time, 1, [self.present()[0][None]]
 
     def moment(self) -> SavedRun:
-        """The run as it stands, with no past but its present record."""
+        """Return the run as it stands, with no past but its present record."""
         checkpoint = self.checkpoint()._replace(recorded=last_record(self.time, self.record_every, self.step) + 1)
         return self.saved()._replace(checkpoint=checkpoint, records=self.present()[0][None])
 
@@ -199,12 +204,12 @@ class Stepper:
         """Go to a checkpoint of this run. `records` are those up to it, or as many of the last as are kept."""
         snapshot, self.time, self.recorded, self._applied, self.coarsened = checkpoint
         self._records = [records]
-        parameters = self.timetable.parameters_at(snapshot.position)
-        self.driver.restore(snapshot, make_dynamics(self.spec, parameters, self.step))
-        for index, stock in enumerate(snapshot.stocks):
-            if stock.witnesses is None and self.settings.checked:  # the check begins here
-                population = read_mixture(self.spec.groups[index], stock.table)
-                self.driver.witnesses[index].cells[:] = witness_table(self.spec, index, population, self.settings)
+        self.driver.set_parameters(runnable(self.spec, self.timetable.parameters_at(snapshot.position)))
+        self.driver.restore(snapshot)
+        for index, own in enumerate(snapshot.groups):
+            if own.check is None and self.settings.checked:  # the check begins here
+                population = read_mixture(self.spec.groups[index], own.table)
+                self.driver.checks[index].cells[:] = check_cells(self.spec, index, population, self.settings)
         if self.timetable.begun(snapshot.position) > self._applied:
             self._apply_changes()
 
@@ -219,27 +224,28 @@ class Stepper:
     def _apply_changes(self) -> None:
         driver, begun = self.driver, self.timetable.begun(self.driver.position)
         for entry in self.timetable.entries[self._applied : begun]:
-            if isinstance(entry.change, Shift):
-                self._shift(entry.change.offsets)
+            if entry.effect.offsets:
+                self._shift(entry.effect.offsets)
         self._applied = begun
-        driver.set_dynamics(make_dynamics(self.spec, self.parameters, self.step))
+        driver.set_parameters(runnable(self.spec, self.parameters))
+        driver.remeasure()
 
     def _shift(self, offsets: Mapping[str, float]) -> None:
         snapshot = self.driver.snapshot()
-        for group, stock in zip(self.spec.groups, snapshot.stocks, strict=True):
-            for table in (stock.table, *(stock.witnesses or ())[:1]):
+        for group, own in zip(self.spec.groups, snapshot.groups, strict=True):
+            for table in (own.table, *(own.check or ())[:1]):
                 table[:] = shifted_table(group, table, offsets)
         self.driver.restore(snapshot)
 
     def run_to_step(self, number: int, marginals: Sequence[Marginals]) -> None:
-        """A cheaper `run_until`, for a run whose records all fall on steps."""
+        """Carry the run on to a whole step, more cheaply than `run_until`. All its records must fall on steps."""
         every = round(self.record_every / self.step)
         due = np.arange(self.recorded * every, number + 1, every, dtype=float)
         for _ in self._take_steps(number, number, due, marginals):
             pass
 
     def _next_stop(self) -> float:
-        """The position at which a change is due, or the model's own dependence on time needs a step to end."""
+        """Return the position at which a change is due, or the model's dependence on time needs a step to end."""
         position = self.driver.position
         stop = self.timetable.next_stop(position)
         return min(stop, next_cut(self.spec, self.parameters, self.step, position)) if self.spec.forced else stop
@@ -256,8 +262,9 @@ class Stepper:
             if driver.position >= until and not within:
                 return
             logs, sound, coarsened = driver.run_to(until, due[:within], marginals)
-            self._records.append(as_records(self.spec, logs))
             passed, due = due[: len(logs[0])], due[len(logs[0]) :]
+            if len(passed):
+                self._records.append(as_records(self.spec, logs))
             self.recorded += len(passed)
             self.time = max(self.time, max(driver.position, *passed[-1:].tolist(), 0) * self.step)
             self.coarsened |= coarsened

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from .._engine.data.settings import checked_settings
 from .._engine.loop.starting import check_memory
+from .._engine.methods.settings import checked_settings
 from .._model.checks import one_of, positive_number
 from .._model.errors import AccuracyWarning
 from .._model.model import Model, spec_of

@@ -7,13 +7,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._engine.data.settings import Settings
 from .._engine.loop.starting import choose_step
+from .._engine.methods.settings import Settings
 from .._model.arrays import Array
 from .._model.mixture import Mixtures
 from .._model.spec import Spec
 from .._run.calibration.estimates import suited
-from .._run.changes import Change, Pulse, TimedChange
+from .._run.changes import Change, TimedChange, effect_of
 from .._run.records import named_traces, record_times
 from .._run.saved import SavedRun
 from .._run.stepper import Stepper
@@ -70,7 +70,9 @@ class Outcome(NamedTuple):
 
 def _within(change: TimedChange, t_end: float) -> TimedChange:
     """Shorten a pulse so that it ends with this run, and does not reach into one that continues it."""
-    return replace(change, duration=min(change.duration, t_end - change.time)) if isinstance(change, Pulse) else change
+    if effect_of(change).duration <= (left := t_end - change.time):
+        return change
+    return replace(change, duration=left)  # type: ignore[arg-type]
 
 
 def _stepper(plan: Plan, job: Job) -> Stepper:

@@ -19,7 +19,7 @@ from .._model.model import Model
 from .._model.runnable import runnable
 from .._model.text import parse_number
 from .._run.calibration.estimates import suited
-from .._run.changes import Pulse, Shift, checked_change
+from .._run.changes import Pulse, Shift, checked_change, effect_of
 from .._run.saved import SavedRun
 from .._run.start import StartGiven
 from .measures import is_faint, rhythm
@@ -161,7 +161,7 @@ def _reports(plan: Plan, push: Any, count: int, executor: Executor | None) -> Re
     spec = suited(plan.spec, plan.parameters, plan.start)
     plan = plan._replace(spec=spec, record_every=choose_step(spec, plan.settings))
     before, began, peak, period = _find_rhythm(plan, push.time, executor)
-    phases, length = np.arange(count) / count, push.duration if isinstance(push, Pulse) else 0.0
+    phases, length = np.arange(count) / count, effect_of(push).duration
     onsets = peak + phases * period
     jobs = [Job({}, changes, before, True) for changes in ((), *((replace(push, time=each),) for each in onsets))]
     times, (control, *outcomes) = _run_for(plan, peak + length + (1 + FIRST_CYCLES) * period, jobs, executor)

@@ -13,8 +13,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from .._engine.data.settings import DEFAULT_MAX_PARTICLES, checked_settings
 from .._engine.loop.starting import check_memory
+from .._engine.methods.settings import DEFAULT_MAX_PARTICLES, checked_settings
 from .._io.netcdf import stored_spec, write_dataset
 from .._model.arrays import Array
 from .._model.checks import one_of, positive_number

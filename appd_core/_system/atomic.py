@@ -38,7 +38,7 @@ def _draft_in(folder: Path, ending: str = "") -> Path:
 
 
 def _remove_abandoned_drafts(folder: Path) -> None:
-    """Remove those whose writer was killed."""
+    """Remove the drafts whose writer was killed."""
     for path in folder.glob(".draft-*"):
         if not (name := DRAFT.fullmatch(path.name)):
             continue

@@ -19,7 +19,7 @@ def _words(path: Path) -> list[str]:
 
 
 def _group_folders(controller: str) -> Iterator[Path]:
-    """This process's group and those above it, in versions 1 and 2. A container may see only the top one."""
+    """Yield this process's control group and those above it, in versions 1 and 2. A container may see only one."""
     yield from (GROUPS, GROUPS / controller)
     for line in _words(MEMBERSHIPS):
         controllers, _, group = line.partition(":")[2].partition(":")
@@ -30,7 +30,7 @@ def _group_folders(controller: str) -> Iterator[Path]:
 
 @functools.cache
 def cpu_quota() -> float:
-    """In cores. A group without a limit says `max` or -1."""
+    """Return the limit on processor time, in cores. A control group without a limit says `max` or -1."""
     quota = math.inf
     for folder in _group_folders("cpu"):
         match _words(folder / "cpu.max") or _words(folder / "cpu.cfs_quota_us") + _words(folder / "cpu.cfs_period_us"):
@@ -40,13 +40,13 @@ def cpu_quota() -> float:
 
 
 def usable_cores() -> int:
-    """A part of a core is not counted: one more thread would only have them all throttled."""
+    """Count the whole cores that may be used. One more thread for a part of a core would have all throttled."""
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
     return max(int(min(cores, cpu_quota())), 1)
 
 
 def free_memory() -> int:
-    """In bytes."""
+    """Return the number of bytes that this process may still use."""
     files = [folder / name for folder in _group_folders("memory") for name in ("memory.max", "memory.limit_in_bytes")]
     limits = [int(word) for path in files for word in _words(path) if word.isdigit()]
     used = psutil.Process().memory_info().rss

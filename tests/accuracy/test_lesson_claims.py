@@ -267,7 +267,7 @@ def test_particles_and_cells():
     assert 0.1 < direct.gap < 0.3
     assert few.gap > 1
     # The cost as a count, which no busy machine can change: a particle has nine points, and Runge-Kutta four
-    # stages; a cell takes two steps of two stages. `benchmarks/page.py` times the same runs.
+    # stages; a cell takes two steps of two stages. `benchmarks/server/page.py` times the same runs.
     assert 9 * 4 * tuned.count() < 2 * 2 * direct.count()
 
 

@@ -44,6 +44,7 @@ def test_the_options_are_hints():
     assert (spec.pace, spec.views.tolist()) == (12, [[-2.5, 2.5], [-1, 2]])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("size", "speed"), [(1, 1), (1e-6, 1e3), (1e4, 1e-2)])
 def test_the_sliders_fit_whatever_the_units(opened, size, speed):
     model = opened(f"par s={size},r={speed}\nx'=r*(y+x*(1-(x/s)^2/3))\ny'=-r*x\ninit x={2 * size}")
@@ -71,6 +72,7 @@ def test_the_molecules_noise_is_poissons():
     assert [final.mean()[0], final.covariance()[0, 0]] == pytest.approx([100, 2000 / (10 * 2) ** 2], rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_neuron_fires_at_its_own_period(opened):
     traces = appd.simulate(opened("v'=2-v\nn'=0\nglobal 1 v-1 {v=0;n=n+1}"), 10).traces
     assert traces["mean"].values[-1] == pytest.approx([2 - 2 * np.exp(14 * np.log(2) - 10), 14], abs=0.01)
@@ -113,6 +115,7 @@ def test_noise_that_varies_but_is_switched_off_splits_nothing(model_from):
     assert appd.simulate(model, 5).traces["particles"].max() == 1
 
 
+@pytest.mark.slow
 def test_sixteen_variables_with_noise_in_one_have_the_exact_covariance(opened):
     """Its particle is as thin as can be."""
     drift, noise = np.eye(16, k=-1) - np.eye(16), np.diag([0.02] + [0] * 15)
@@ -133,6 +136,7 @@ def test_it_says_when_cells_would_be_cheaper(opened, count, options, advised):
     assert ['method="direct"' in str(each.message) for each in caught] == [True] * advised
 
 
+@pytest.mark.slow
 def test_the_page_opens_both_kinds_and_says_what_it_refuses(tab, tmp_path):
     tab.upload(RELAXER)
     tab.wait("state.model.title == 'relaxer' && layer('plane', 'point') && clock() > 1")
@@ -150,6 +154,7 @@ def test_the_page_opens_both_kinds_and_says_what_it_refuses(tab, tmp_path):
     tab.wait("layer('plane', 'point') === undefined && state.frame.readings.count == 1 && clock() > 1")
 
 
+@pytest.mark.slow
 def test_the_page_offers_cells_when_they_are_cheaper(tab, opened, tmp_path):
     model, start = five_variables(opened, 4000)
     appd.Simulation(model, start=start).save(tmp_path / "crowd.nc")
@@ -159,6 +164,7 @@ def test_the_page_offers_cells_when_they_are_cheaper(tab, opened, tmp_path):
     expect(tab.page.get_by_role("button", name="Use cells")).to_be_hidden()
 
 
+@pytest.mark.slow
 def test_the_editor_takes_pasted_equations(tab):
     tab.explore("Edit the model")
     tab.wait("page.editorText()")
@@ -172,7 +178,7 @@ def test_the_noise_of_nanomolar_species_needs_no_careful_kernel(opened):
     group = spec_of(opened(text, "cell.xml")).groups[0]
     routine, values = compile_kernel(group).noise, group.defaults | {"noise": 1e-17, "molecular_noise": 1e-10}
     found = evaluated(
-        routine._replace(careful=routine.fast), 1, 1e-7 / group.scales[:, None], group.inputs(0, [0], values)
+        routine._replace(fallback=routine.fast), 1, 1e-7 / group.scales[:, None], group.inputs(0, [0], values)
     )
     assert found * group.scales**2 / 1e-17 == pytest.approx(np.array([[1 + 2 / 8]]), rel=1e-5)
 
@@ -184,7 +190,7 @@ def test_the_noise_of_billions_of_cells_needs_no_careful_kernel(model_from):
     )
     group = spec_of(model).groups[0]
     routine, inputs = compile_kernel(group).noise, group.inputs(0, [], group.defaults)
-    found = evaluated(routine._replace(careful=routine.fast), 1, np.array([[2.0]]), inputs)
+    found = evaluated(routine._replace(fallback=routine.fast), 1, np.array([[2.0]]), inputs)
     assert found * 1e18 == pytest.approx(np.array([[4e13 + 2e7]]), rel=1e-6)
 
 

@@ -54,6 +54,7 @@ def test_the_link():
     assert (scenario.until, scenario.speed, scenario.ghost.setup.parameters["k"]) == (4, 2, 0.05)
 
 
+@pytest.mark.slow
 def test_the_page_opens_the_link_and_the_run(open_tab):
     tab = open_tab(LINK)
     assert tab.ended() == 4

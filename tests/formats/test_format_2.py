@@ -23,12 +23,14 @@ SWEEP = CONVERTED, 2, {"noise": [0, 2], "supply": [50, 100]}
 LINK = (FOLDER / "link.txt").read_text("utf-8").strip()
 
 
+@pytest.mark.slow
 def test_the_models():
     model, converted = appd.load_model(MODEL), appd.load_model(CONVERTED)
     assert (model.variables, model.parameters) == (("A.theta", "B.v"), {"omega": 2, "width": 0.2, "K": 1, "lag": 0.25})
     assert appd.simulate(converted, 2).final.mean() == pytest.approx([100 - 80 / np.e])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", RUNS)
 def test_a_run_keeps_its_past_and_carries_on(name):
     (model, options), run, stored = RUNS[name], appd.load_run(FOLDER / name), xarray.load_dataset(FOLDER / name)
@@ -59,6 +61,7 @@ def test_the_link():
     assert (setup.parameters["width"], scenario.until, scenario.display.traces) == (0.3, 4, ("mean", "population.late"))
 
 
+@pytest.mark.slow
 def test_the_page_opens_the_link_and_the_run(open_tab):
     tab = open_tab(LINK)
     assert tab.ended() == 4

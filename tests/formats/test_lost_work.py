@@ -75,6 +75,7 @@ def limited(line, folder, most_bytes):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"method": "direct", "cells": 100}], ids=["particles", "cells"])
 def test_after_an_interrupt_at_any_line_a_run_carries_on_and_saves_to_the_same_bits(tmp_path, options):
     def work(run):
@@ -108,6 +109,7 @@ def test_an_interrupt_of_simulate_carries_the_result_so_far():
     assert_same_bits(caught.value.result, appd.simulate("van_der_pol", end, changes=shifts))
 
 
+@pytest.mark.slow
 def test_a_full_disk_names_the_file_and_leaves_the_old_one_and_the_result(tmp_path):
     code = """if True:
         import resource, appd_core as appd
@@ -131,6 +133,7 @@ def test_a_full_disk_names_the_file_and_leaves_the_old_one_and_the_result(tmp_pa
     assert sorted(os.listdir(tmp_path)) == ["elsewhere.nc", "run.nc"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["run.gif", "run.mp4"])
 def test_a_movie_that_cannot_be_finished_leaves_the_old_one(tmp_path, name):
     (tmp_path / name).write_text("old")
@@ -139,6 +142,7 @@ def test_a_movie_that_cannot_be_finished_leaves_the_old_one(tmp_path, name):
     assert f"cannot write `{name}`: ffmpeg did not finish" in done.stderr
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("stop", "code"), [(signal.SIGINT, 130), (signal.SIGTERM, 143)])
 def test_a_signal_during_the_last_save_waits_for_it(tmp_path, stop, code):
     program = f"""if True:
@@ -169,6 +173,7 @@ def test_a_held_signal_reaches_its_handler_when_the_block_ends(name):
     assert events == ["finished", "handled", "handled"]
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="on Windows, `terminate` kills a process without a signal")
 def test_sigterm_keeps_a_sweep_and_a_second_process_is_refused_meanwhile(tmp_path):
     out, vary = tmp_path / "s.nc", {"k": [-1, 0.1]}
@@ -197,6 +202,7 @@ def test_a_second_writer_of_a_sweep_is_refused_until_the_first_is_killed(tmp_pat
     assert os.listdir(tmp_path) == ["s.nc"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("place", ["absent/t.csv", "s.nc", "t" * 300 + ".csv"], ids=["no folder", "taken", "too long"])
 def test_a_sweeps_table_is_checked_before_the_work(tmp_path, place):
     line = ["sweep", "van_der_pol", "--t-end", "1", "--vary", "k=0.1", "--out", tmp_path / "s.nc", "--csv"]
@@ -301,6 +307,7 @@ def test_a_cache_folder_that_cannot_be_written_gives_way_to_a_temporary_one(tmp_
     (folder / "code").write_text("writable")
 
 
+@pytest.mark.slow
 def test_a_sweep_is_saved_after_its_dask_scheduler_is_lost(tmp_path):
     from distributed import Client, LocalCluster
 
@@ -316,6 +323,7 @@ def test_a_sweep_is_saved_after_its_dask_scheduler_is_lost(tmp_path):
     assert (appd.load_sweep(tmp_path / "s.nc")["status"] == "done").sum() == 1
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("part", ["a parameter", "the time axis", "an edit"])
 def test_a_changed_run_opens_with_a_warning_in_python_and_on_the_page(tmp_path, open_headless, part):
     path = tmp_path / "run.nc"
@@ -336,6 +344,7 @@ def test_a_changed_run_opens_with_a_warning_in_python_and_on_the_page(tmp_path, 
         assert tab.notice.startswith("run.nc has changed")
 
 
+@pytest.mark.slow
 def test_damage_on_which_hdf5_would_spin_is_refused(tmp_path, monkeypatch):
     appd.sweep("van_der_pol", 1, GRID, out=(path := tmp_path / "s.nc"))
     content = bytearray(path.read_bytes())
@@ -357,6 +366,7 @@ def test_a_file_that_is_only_locked_opens(tmp_path):
         assert appd.load_run(path).time == 1
 
 
+@pytest.mark.slow
 def test_a_hostile_unit_and_a_nul_stay_text_in_every_file(tmp_path):
     unit = "u;=1+1;\\u0000"
     (path := tmp_path / "m.toml").write_text(

@@ -39,6 +39,7 @@ def start_from(tmp_path):
     return load
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["tuned", "published", "direct"])
 def test_a_run_saved_in_a_pulse_and_between_steps_carries_on_to_the_same_bits(tmp_path, method):
     options = {"parameters": {"k": 2e-5}, "method": method, "seed": 3, "changes": CHANGES}
@@ -68,6 +69,7 @@ def test_a_failed_write_leaves_the_old_file(saved, monkeypatch):
     assert [path.read_bytes() for path in saved.parent.iterdir()] == [before]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("share", [0, 0.0001, 0.1, 0.5, 0.999])
 def test_a_truncated_run_is_named_as_such(saved, share):
     saved.write_bytes(saved.read_bytes()[: int(share * saved.stat().st_size)])
@@ -75,6 +77,7 @@ def test_a_truncated_run_is_named_as_such(saved, share):
         appd.load_run(saved)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("attributes", "cause"),
     [
@@ -193,6 +196,7 @@ def test_ambiguous_cells(start_from, content, cause):
         start_from(content)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("delimiter", "mark"), [(",", "."), (" ", "."), (";", ",")])
 def test_a_long_table_is_read_as_strictly_as_a_short_one(start_from, delimiter, mark):
     cells = np.random.default_rng(0).normal(1, 2, (30_000, 2)).round(4)
@@ -276,6 +280,7 @@ def test_a_result_a_mixture_and_a_sweep_plot_themselves():
     assert np.array_equal(multiples[0.2, 3]["mean x1"], sweep["mean"].sel(k=0.2, mu=3)[:, 0])
 
 
+@pytest.mark.slow
 def test_a_notebook_shows_them():
     cell = """
 import appd_core as appd

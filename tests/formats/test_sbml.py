@@ -229,7 +229,7 @@ def test_a_name_stays_text():
 
 
 def test_without_the_library_it_says_what_to_install(monkeypatch):
-    for name in [name for name in sys.modules if ".foreign.sbml" in name]:
+    for name in [name for name in sys.modules if ".importers.sbml" in name]:
         monkeypatch.delitem(sys.modules, name)
     monkeypatch.setitem(sys.modules, "libsbml", None)
     with pytest.raises(appd.ModelError, match=r"pip install .*sbml"):

@@ -238,6 +238,7 @@ class PageInAnyOrder(RuleBasedStateMachine):
             assert np.array_equal(unbroken.traces["mean"].values, traces["mean"])
 
 
+@pytest.mark.slow
 def test_the_page_in_any_order(monkeypatch):
     PageInAnyOrder.clock = Clock().replace(monkeypatch)
     run_state_machine_as_test(

@@ -30,6 +30,7 @@ def rewound(open_headless):
     return tab
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("detour", ["none", "reload", "undo", "link"])
 def test_a_change_in_the_past_replaces_what_the_run_has_been_through(open_headless, detour):
     tab = rewound(open_headless)
@@ -61,6 +62,7 @@ def test_a_change_that_the_run_has_not_reached_stays_and_is_listed(open_headless
     assert_runs(tab, 18, appd.Change(8, {"mu": 2}), *changes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", built_in_specs())
 def test_every_method_on_offer_runs_and_no_other_is_taken(open_headless, name):
     tab = open_headless(f"?model={name}&run.paused=0&method=published")
@@ -92,6 +94,7 @@ def test_a_delay_that_the_run_cannot_remember_is_refused_before_it_is_shown(open
     assert (tab.values["tau"], tab.notice) == (5000, "")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("closed", [False, True])
 @pytest.mark.parametrize(
     ("lesson", "model"),
@@ -160,6 +163,7 @@ def test_two_values_in_quick_succession_are_two_acts_and_a_drag_is_one(open_head
         assert tab.values["k"] == value
 
 
+@pytest.mark.slow
 def test_a_long_run_keeps_its_ghost_in_view_and_says_what_its_table_lacks(open_headless):
     def assert_ghost_in_view(tab, moment):
         tab.wait(lambda: tab.session.run.ghost.traces["time"][0] <= moment <= tab.session.run.ghost.traces["time"][-1])
@@ -184,6 +188,7 @@ def test_a_long_run_keeps_its_ghost_in_view_and_says_what_its_table_lacks(open_h
     assert_ghost_in_view(tab, 10)
 
 
+@pytest.mark.slow
 def test_the_exports_of_a_rewound_run_end_where_the_readings_say(open_headless, tmp_path):
     tab = rewound(open_headless)
     for command in ("table", "recipe", "save"):
@@ -195,6 +200,7 @@ def test_the_exports_of_a_rewound_run_end_where_the_readings_say(open_headless, 
     assert appd.load_run(tmp_path / "run.nc").time == 8
 
 
+@pytest.mark.slow
 def test_a_saved_run_can_be_changed_undone_and_reloaded(open_headless, tmp_path):
     planned = appd.Change(3, {"mu": 2})
     appd.simulate("van_der_pol", 2.01, changes=[planned], record_every=0.05).save(tmp_path / "run.nc")
@@ -229,6 +235,7 @@ def test_apply_keeps_the_users_values_unless_the_text_changes_them_and_says_so(o
     assert (tab.values, tab.notice) == ({"g": 1.5, "k": 0.3}, "")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("meanwhile", [None, ("value", "D", "0.2"), ("start", "together")])
 def test_tuning_moves_the_slider_only_in_the_run_that_was_tuned(open_headless, meanwhile):
     tab = open_headless("?model=kuramoto&run.paused=1")
@@ -285,6 +292,7 @@ def test_a_run_that_cannot_begin_shows_no_earlier_frame_and_can_be_undone(open_h
     assert_runs(tab, 1)
 
 
+@pytest.mark.slow
 def test_apply_keeps_a_measured_start_and_the_numerics_or_says_that_they_are_gone(open_headless):
     tab = open_headless("?method=direct&numerics=cells:500:seed:3")
     tab.send("upload", "cells.csv", base64.b64encode(b"x1,x2\n1.5,0\n0.5,-1\n").decode())
@@ -314,6 +322,7 @@ def test_a_change_that_is_undone_at_once_leaves_no_trace(open_headless, command,
     assert_runs(tab, 3)
 
 
+@pytest.mark.slow
 def test_a_file_comes_whole_from_its_parts_or_not_at_all(open_headless):
     tab, content = open_headless(), base64.b64encode(b"x1,x2\n1.5,0\n0.5,-1\n").decode()
     tab.send("upload", "cells.csv", content[10:], 10)

@@ -50,6 +50,7 @@ def test_another_model_brings_other_parameters():
         old.k = 0.2
 
 
+@pytest.mark.slow
 def test_parameters_with_names_that_param_needs(model_from, tmp_path):
     names = ["name", "name_", "param", "lambda", "__class__", "__slots__"]
     text = "[parameters]\n" + "".join(f"{name} = {n}\n" for n, name in enumerate(names))

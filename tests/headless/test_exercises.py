@@ -65,6 +65,7 @@ def test_the_bunch_melts_below_the_threshold_of_theory(finished):
     assert watch(tab, "R", 40, 5).max() < 0.05
 
 
+@pytest.mark.slow
 def test_the_chimera_lives_between_two_gaps(finished):
     tab, lives = finished("chimera", 4), {}
     for gap in (0.1, 0.22, 0.3, 0.42):
@@ -83,6 +84,7 @@ def test_the_bunch_grows_back_near_a_whole_cycle(finished, tau, returns):
     assert order > 0.9 if returns else order < 0.05
 
 
+@pytest.mark.slow
 def test_the_gamma_beat_returns(finished):
     tab = finished("gamma", 4)
     beat = np.ptp(tab.traces()["s_e"][(tab.traces()["time"] > 50) & (tab.traces()["time"] < 100)])
@@ -105,6 +107,7 @@ def test_a_pulse_of_ones_own_wakes_the_resting_cells(finished):
     assert watch(tab, "mean", 20, 20).max() > 2 * before
 
 
+@pytest.mark.slow
 def test_a_coupling_of_ones_own_replaces_the_lessons(finished):
     tab = finished("noise_and_coupling", 4)
     tab.send("seek", "70")
@@ -115,6 +118,7 @@ def test_a_coupling_of_ones_own_replaces_the_lessons(finished):
     assert tab.frame["readings"]["synchrony"][0] < 0.2
 
 
+@pytest.mark.slow
 def test_more_cells_leave_a_smaller_gap(finished):
     tab = finished("particles_and_cells", 4)
     gap = tab.frame["readings"]["gap"]
@@ -123,6 +127,7 @@ def test_more_cells_leave_a_smaller_gap(finished):
     assert tab.frame["readings"]["gap"] < gap / 3
 
 
+@pytest.mark.slow
 def test_the_lowest_point_is_a_run_whose_rhythm_stops(finished):
     tab = finished("singularity", 3)
     tab.wait(lambda: tab.state["instrument"]["stage"] == "done")

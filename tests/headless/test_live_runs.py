@@ -92,6 +92,7 @@ def test_half_axes_span_the_covariance():
     assert (axes / scales[:, None]).prod(axis=2).sum(axis=1) == pytest.approx(0, abs=1e-15)
 
 
+@pytest.mark.slow
 def test_history_stays_within_its_limits_and_every_time_in_it_comes_back(monkeypatch):
     monkeypatch.setattr(history_module, "CHECKPOINT_BYTES", 200_000)
     recording = History(SETUP._replace(cells=200))

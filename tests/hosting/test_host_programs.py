@@ -13,8 +13,8 @@ import pytest
 
 import appd_core as appd
 from appd_core._compile.jit import kernel
-from appd_core._engine.loop import starting
-from appd_core._engine.loop import work_queue as sharing
+from appd_core._engine.loop import work_queue
+from appd_core._engine.methods import direct
 from appd_core._model.mixture import same_mixture
 from appd_core._system import resources
 from tests.support.runs import METHODS, assert_same_bits
@@ -115,7 +115,7 @@ def test_a_containers_quota_bounds_the_cores(container, membership, files, cores
 
 
 def test_cells_that_memory_cannot_hold_are_refused_before_any_is_made(container, monkeypatch):
-    monkeypatch.setattr(starting, "cell_table", None)
+    monkeypatch.setattr(direct, "cell_table", None)
     for cells in (10**11, 1e300):
         with pytest.raises(ValueError, match=r"cells need about .* GB of memory, and .* is free; use at most"):
             appd.simulate("van_der_pol", 1, method="direct", cells=cells)
@@ -127,29 +127,29 @@ def test_cells_that_memory_cannot_hold_are_refused_before_any_is_made(container,
 
 
 @kernel
-def run_wait(board, thread):
-    sharing.wait(board, thread)
+def run_wait(queue, thread):
+    work_queue.wait(queue, thread)
 
 
 @kernel
-def run_part_done(board):
-    sharing.part_done(board)
+def run_part_done(queue):
+    work_queue.part_done(queue)
 
 
-@pytest.mark.parametrize(("thread", "wake"), [(0, run_part_done), (1, sharing.dismiss_helpers)])
+@pytest.mark.parametrize(("thread", "wake"), [(0, run_part_done), (1, work_queue.dismiss_helpers)])
 def test_a_thread_that_waits_sleeps_until_it_is_woken(thread, wake):
     def wait():
         began = time.thread_time()
-        run_wait(board.slots, thread)
+        run_wait(queue.slots, thread)
         return time.thread_time() - began
 
-    board = sharing.Board(2)
-    run_wait(board.slots, 0)  # compiles it
-    board.slots[sharing.UNFINISHED] = 1
+    queue = work_queue.WorkQueue(2)
+    run_wait(queue.slots, 0)  # compiles it
+    queue.slots[work_queue.UNFINISHED] = 1
     with ThreadPoolExecutor(1) as pool:
         waiting = pool.submit(wait)
         time.sleep(1)
         ended_early = waiting.done()
-        wake(board.slots)
+        wake(queue.slots)
     assert not ended_early
     assert waiting.result() < 0.1  # seconds of the processor, of which spinning would take all

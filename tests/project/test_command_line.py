@@ -46,6 +46,7 @@ def test_a_run_is_saved_and_carried_on_into_a_table(command):
     assert table == pytest.approx(whole.traces["mean"][:, 0].values)
 
 
+@pytest.mark.slow
 def test_the_manuals_examples(command, tmp_path):
     for line in "".join(examples("docs/command-line.md", "sh")).splitlines():
         assert command(line.removeprefix("appd "))[0] == 0
@@ -124,18 +125,21 @@ def interrupt(line, folder, begun):
     assert "Traceback" not in (folder / "log").read_text()
 
 
+@pytest.mark.slow
 def test_ctrl_c_stops_a_run_and_keeps_it(tmp_path):
     line = "run hodgkin_huxley --t-end 1e6 --tolerance 0.02 --record-every 1 --out run.nc"
     interrupt(line, tmp_path, lambda: (tmp_path / "log").read_text().count("%") > 2)
     assert appd.load_run(tmp_path / "run.nc").time > 0
 
 
+@pytest.mark.slow
 def test_ctrl_c_stops_a_sweep_and_keeps_it(tmp_path):
     line = "sweep van_der_pol --t-end 1e6 --record-every 1000 --vary k=-1,0.1,0.2 --out s.nc"
     interrupt(line, tmp_path, (tmp_path / "s.nc").exists)
     assert appd.load_sweep(tmp_path / "s.nc")["status"].values.tolist() == ["failed", "pending", "pending"]
 
 
+@pytest.mark.slow
 def test_ctrl_c_stops_a_busy_server(browser, tmp_path):
     with serve(tmp_path / "log", [*APPD, "serve"]) as server:
         tab = Tab(browser, server.url + "?speed=max&cells=100000")
@@ -146,6 +150,7 @@ def test_ctrl_c_stops_a_busy_server(browser, tmp_path):
     assert "Traceback" not in server.log.read_text()
 
 
+@pytest.mark.slow
 def test_a_run_and_a_sweep_say_when_they_may_be_wrong(tmp_path):
     def errors(line):
         done = subprocess.run([*APPD, *line.split(), "--quiet"], capture_output=True, text=True, check=True)

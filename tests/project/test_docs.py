@@ -13,6 +13,7 @@ from tests.support.manual import examples
 ROOT = Path(__file__).parents[2]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
 def test_python_examples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
@@ -30,6 +31,7 @@ def test_the_tutorials_python_runs_its_model_and_prints_what_it_says(tmp_path, m
     assert capsys.readouterr().out.splitlines() == re.findall(r"(?m)^print.*  # (.*)", code) != []
 
 
+@pytest.mark.slow
 def test_the_instruments_examples_print_what_they_say(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     namespace, code = {}, "\n".join(examples("docs/instruments.md", "python"))
@@ -45,6 +47,7 @@ def test_the_dashboards_examples():
     assert namespace["result"].traces["time"].values.tolist() == [0]
 
 
+@pytest.mark.slow
 def test_the_example_network_fires_as_its_cells_do(model_from):
     model = model_from(examples("docs/model-files.md", "toml")[1])
     particles, cells = (
@@ -74,6 +77,7 @@ def test_every_link_between_pages_leads_somewhere():
             assert anchor in [re.sub("[`']", "", each.lower()).replace(" ", "-") for each in headings], (page, anchor)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", appd.__all__)
 def test_help_names_every_argument_and_has_an_example_that_runs(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

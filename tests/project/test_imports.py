@@ -8,11 +8,13 @@ import re
 import subprocess
 import sys
 import tomllib
-from collections import defaultdict
+from collections import Counter, defaultdict
 
+from appd_core._engine.methods.registry import METHODS
 from tests.support.browser import ROOT
 
 PACKAGES = ["_system", "_model", "_compile", "_engine", "_io", "_run", "_studies", "_view", "_command", "app"]
+ENGINE = ["data", "particles", "coupling", "terms", "integrators", "methods", "observers", "loop"]
 LAZY = "appd_core._view.plots"  # results, mixtures and sweeps plot themselves, so they fetch it at the call
 
 
@@ -44,8 +46,38 @@ def test_each_package_uses_only_those_before_it():
     assert upward == {(f"appd_core.{each}", LAZY) for each in ("_model.mixture", "_run.result", "_studies.dataset")}
 
 
+def test_each_folder_of_the_engine_uses_only_those_before_it():
+    assert {path.stem for path in ROOT.glob("appd_core/_engine/[a-z]*")} == set(ENGINE)
+    pairs = [(user, used) for user, used, _ in imports() if package(user) == package(used) == "_engine"]
+    rows = {name: ENGINE.index(name.split(".")[2]) for pair in pairs for name in pair}
+    assert len(pairs) > 100
+    assert {(user, used) for user, used in pairs if rows[used] > rows[user]} == set()
+
+
+def test_only_the_compilers_package_uses_numba():
+    users = {package(user) for user, used, _ in imports() if used.split(".")[0] in ("numba", "llvmlite")}
+    assert users == {"_compile"}
+
+
+def test_no_folder_has_many_more_than_a_dozen_modules():
+    sources = [path for top in ("app", "appd_core", "benchmarks", "tests") for path in ROOT.glob(f"{top}/**/[!_]*.py")]
+    counts = Counter(path.parent for path in [*sources, *ROOT.glob("assets/page/**/*.js")])
+    assert {folder: count for folder, count in counts.items() if count > 14} == {}
+
+
+def test_no_module_compares_a_methods_name():
+    def has_a_name(node):
+        return any(isinstance(each, ast.Constant) and each.value in METHODS for each in ast.walk(node))
+
+    for path in [*ROOT.glob("appd_core/**/*.py"), *ROOT.glob("app/**/*.py")]:
+        nodes = ast.walk(ast.parse(path.read_text("utf-8")))
+        assert [
+            each.lineno for each in nodes if isinstance(each, ast.Compare | ast.MatchValue) and has_a_name(each)
+        ] == [], path
+
+
 def test_no_modules_and_no_folders_import_each_other():
-    for depth in (3, 4):
+    for depth in (3, 4, 5):
         graph = defaultdict(set)
         for user, used, _ in imports():
             if used != LAZY:

@@ -94,6 +94,7 @@ def test_a_model_file_saved_on_windows(tmp_path, encoding):
     assert spec_of(appd.load_model(tmp_path / "saved.toml")).text == text
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["tuned", "published", "direct"])
 @pytest.mark.parametrize("rate", ["y^2", "sqrt(y) - 2"])
 def test_a_blow_up_names_the_variable_and_keeps_the_run(model_from, method, rate):

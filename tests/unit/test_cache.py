@@ -16,7 +16,7 @@ import numpy as np
 import appd_core as appd
 from appd_core._compile.jit import kernel
 from appd_core._model.model import spec_of
-from appd_core._view.frames.flow import rates
+from appd_core._view.layers.flow import rates
 
 @kernel
 def half(value):
@@ -49,6 +49,7 @@ def compiled(process):
     return answer["compiled"]
 
 
+@pytest.mark.slow
 def test_damaged_files_are_compiled_again(start, tmp_path):
     assert compiled(start()) == 4
     files = [path for path in (tmp_path / "cache").rglob("*") if path.is_file()]
@@ -65,10 +66,12 @@ def test_damaged_files_are_compiled_again(start, tmp_path):
     assert compiled(start()) == 0
 
 
+@pytest.mark.slow
 def test_code_for_another_processor_is_not_used_and_not_lost(start):
     assert [compiled(start(**each)) for each in ({}, {"NUMBA_CPU_NAME": "generic"}, {})] == [4, 4, 0]
 
 
+@pytest.mark.slow
 def test_code_from_another_install_is_not_used(start, tmp_path):
     compiled(start())
     (tmp_path / "program.py").write_text(PROGRAM.replace("value / 2", "value * 0.5"))
@@ -78,11 +81,13 @@ def test_code_from_another_install_is_not_used(start, tmp_path):
     assert compiled(start(PYTHONPATH=f"{ROOT}{os.pathsep}{tmp_path}")) == 4
 
 
+@pytest.mark.slow
 def test_several_processes_fill_one_cache(start):
     assert [compiled(each) for each in [start([kind]) for kind in KINDS]] == [1] * 4
     assert compiled(start()) == 0
 
 
+@pytest.mark.slow
 def test_processes_that_start_together_compile_each_thing_once(start):
     assert sum(compiled(each) for each in [start(), start()]) == len(KINDS)
 
@@ -91,15 +96,14 @@ AT_ONCE = """
 import sys, threading
 from concurrent.futures import ThreadPoolExecutor
 import appd_core as appd
-from appd_core._compile.stages import stage_of
-from appd_core._engine.witnesses import move_witnesses
+from appd_core._engine.observers.self_check import move
 
 sys.setswitchinterval(1e-6)
 barrier = threading.Barrier(8)
 
 def first_run(_):
     barrier.wait()
-    address = stage_of(move_witnesses).load()
+    address = move.load()
     return address, *appd.simulate("van_der_pol", 1).final.mean()
 
 with ThreadPoolExecutor(8) as pool:
@@ -107,5 +111,6 @@ with ThreadPoolExecutor(8) as pool:
 """
 
 
+@pytest.mark.slow
 def test_threads_that_start_at_once_load_one_engine():
     subprocess.run([sys.executable, "-c", AT_ONCE], cwd=ROOT, check=True)

@@ -108,12 +108,14 @@ def check_foreign(text, name):
         check_model(spec.text)
 
 
+@pytest.mark.slow
 @FUZZ
 @given(ODE_SOUP | FORMULAS.map("par k=2\nwiener n\nx'=1+n*{}".format) | st.text())
 def test_any_text_as_an_ode_file(text):
     check_foreign(text, "cell.ode")
 
 
+@pytest.mark.slow
 @FUZZ
 @given(damaged(ODE, [A_NUMBER, lines_of(ODE), (r"\w+|\W", ODE_SOUP), (r"\b[a-z]+\b", st.sampled_from(ODE_WORDS))]))
 def test_any_damage_to_an_ode_file(text):
@@ -153,6 +155,7 @@ def test_any_formula_in_a_model(rate, mean):
     check_model(f'parameters.k = 1\npopulation.M = "mean({mean})"\nvariables.x.rate = "M + {rate}"')
 
 
+@pytest.mark.slow
 @FUZZ
 @given(damaged_models())
 def test_any_damage_to_a_model(text):

@@ -69,6 +69,7 @@ starts.low = { centers = [[1]], sd = [0.3] }
 CHANGES = (appd.Shift(2.01, {"P.theta": 2, "N.v": -0.2}), appd.Change(4.03, {"lag": 1, "drive": 1.6}))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["tuned", "published", "direct"])
 def test_each_group_has_its_own_equations_and_inherits_the_rest(model_from, method):
     result = appd.simulate(model := model_from(PAIR), 6, method=method, cells=40_000 if method == "direct" else None)
@@ -102,6 +103,7 @@ def test_a_table_of_cells_starts_the_groups(model_from, tmp_path):
     assert appd.simulate(model, 0.1, start=start).traces["mean"].values[0] == approx([2, -1, 8])
 
 
+@pytest.mark.slow
 def test_groups_of_different_kinds_agree_with_cells(model_from):
     model = model_from(MIXED)
     particles = appd.simulate(model, 10, changes=CHANGES).traces
@@ -123,6 +125,7 @@ def test_a_file_a_pickle_and_threads_change_no_bit(model_from, tmp_path, options
     assert all(np.array_equal(resumed.result().final[name].centers, whole.final[name].centers) for name in "NP")
 
 
+@pytest.mark.slow
 def test_a_sweep_on_dask(tmp_path):
     cluster = LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address=None, local_directory=tmp_path)
     with cluster, Client(cluster) as client:
@@ -196,6 +199,7 @@ def test_a_link_and_rewinding(model_from):
         assert np.array_equal(one.centers, other.centers)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("text", [PAIR, MIXED, "chimera", "gamma"], ids=["pair", "mixed", "chimera", "gamma"])
 def test_a_picture_has_each_groups_colour(model_from, text):
     spec = spec_of(model_from(text) if "\n" in text else appd.load_model(text))

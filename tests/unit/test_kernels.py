@@ -47,6 +47,7 @@ def test_built_in_kernels(name):
         assert_kernel_matches_numpy(group, np.random.default_rng(0).uniform(low, high, (512, len(low))).T)
 
 
+@pytest.mark.slow
 def test_every_function_and_operator(model_from):
     rates = [
         *(f"{name}(x0)" for name in ("abs", "cos", "cosh", "exp", "log", "sign", "sin", "sinh", "sqrt", "tanh")),

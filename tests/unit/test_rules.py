@@ -11,10 +11,10 @@ from scipy import stats
 import appd_core as appd
 from appd_core._compile.jit import kernel
 from appd_core._compile.simd.lanes import LANES, span
-from appd_core._engine.coupling import measured as coupling
+from appd_core._engine.coupling import fluxes
 from appd_core._engine.data.layout import CENTER, WEIGHT, rows_with_covariance
 from appd_core._engine.data.table import close_holes
-from appd_core._engine.methods import tuned
+from appd_core._engine.methods.tuned.parabolas import REACH
 from appd_core._engine.particles import matrices, merge, sorting, split
 from appd_core._model.model import spec_of
 from appd_core._run.simulation import stepper_of
@@ -91,7 +91,7 @@ def run_matrices(factor, solved, rotated):
 @kernel
 def run_crossing(values, out):
     row = span(0)
-    out[row] = coupling.upward_crossing(values[0, row], values[1, row], values[2, row], values[3, row], values[4, row])
+    out[row] = fluxes.upward_crossing(values[0, row], values[1, row], values[2, row], values[3, row], values[4, row])
 
 
 @kernel
@@ -231,7 +231,7 @@ def test_one_step_of_each_method(seed):
     start, model = appd.Mixture([1], centers, [covariance]), van_der_pol(split=1e9, published_speed_floor=1e9)
 
     final = appd.simulate(model, 0.025, {"alpha": 0}, start).final
-    center, expected = twins.tuned_step(twins.van_der_pol, centers[0], covariance, diffusion, 0.025, tuned.REACH)
+    center, expected = twins.tuned_step(twins.van_der_pol, centers[0], covariance, diffusion, 0.025, REACH)
     assert np.r_[final.centers, final.covariances[0]] == pytest.approx(np.vstack([center, expected]), abs=2e-5)
 
     final = appd.simulate(model, 0.025, {"alpha": 0}, start, method="published", step=0.025).final

@@ -27,6 +27,7 @@ def test_a_wrong_run_gives_one_warning_with_the_quantity_the_time_and_advice():
     assert appd.simulate(**LOOSE, check=False).accuracy_warning == ""
 
 
+@pytest.mark.slow
 def test_nearly_all_runs_that_are_five_percent_off_are_caught():
     caught = []
     with warnings.catch_warnings(action="ignore", category=appd.AccuracyWarning):
@@ -38,6 +39,7 @@ def test_nearly_all_runs_that_are_five_percent_off_are_caught():
     assert np.mean(caught) >= 0.9
 
 
+@pytest.mark.slow
 def test_the_published_rules_are_checked_only_on_request():
     assert appd.simulate("hodgkin_huxley", 60, method="published").accuracy_warning == ""
     with pytest.warns(appd.AccuracyWarning, match="Try the tuned method"):

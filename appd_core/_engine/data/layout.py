@@ -10,7 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._compile.jit import also_compiled, inlined
+from ..._compile.simd.lanes import LANES
 from ..._model.arrays import Array
+
+PART_SIZE = 512  # particles that one thread takes at a time; they fit in its cache
+PART_CAPACITY = 4 * PART_SIZE + LANES  # room to split; the odd block keeps rows out of one cache set
 
 WEIGHT = 0
 CENTER = 1  # and the next d - 1
@@ -20,17 +24,19 @@ _lower_triangle = functools.cache(np.tril_indices)
 
 @also_compiled
 def covariance_row(d: int, i: int, j: int) -> int:
-    """For i >= j."""
+    """Return the row of the covariance's entry (i, j), for i >= j."""
     return CENTER + d + (i * (i + 1) >> 1) + j
 
 
 @also_compiled
 def rows_with_covariance(d: int) -> int:
+    """Return the number of rows up to the covariance's last."""
     return covariance_row(d, d, 0)
 
 
 @inlined
 def root_row(d: int, i: int, j: int) -> int:
+    """Return the row of the entry (i, j) of the covariance's square root."""
     return rows_with_covariance(d) + i * d + j
 
 

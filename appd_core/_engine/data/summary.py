@@ -4,15 +4,35 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._compile.jit import also_compiled
 from ..._model.arrays import Array
-from .context import MOMENTS
 
-# A row starts with these. The means, standard deviations and population numbers follow, as in a tally.
+# An accumulator holds what one part adds up in a step, and a summary what is known of a group after it. Each starts
+# with its own five slots. In both, the variables' means and spreads follow, and then the population numbers.
+MASS, DROPPED, EFFORT, FAILING_VARIABLE, FAILING_RATE, MOMENTS = range(6)
 TOTAL_MASS, TOTAL_DROPPED, PARTICLES, COARSENING, PARTS = range(MOMENTS)
 
 
+@also_compiled
+def mean_slot(i: int) -> int:
+    """Return the slot of variable i's mean."""
+    return MOMENTS + i
+
+
+@also_compiled
+def spread_slot(d: int, i: int) -> int:
+    """Return the slot of variable i's standard deviation, or in an accumulator of its sum of squares."""
+    return MOMENTS + d + i
+
+
+@also_compiled
+def number_slot(d: int, row: int) -> int:
+    """Return the slot of the population number in this row."""
+    return MOMENTS + 2 * d + row
+
+
 class Summary(NamedTuple):
-    """Of one time, or of several along a first axis."""
+    """A group's summary at one time, or at several along a first axis."""
 
     mass: Array
     dropped: Array
@@ -25,7 +45,7 @@ class Summary(NamedTuple):
 
     @classmethod
     def of(cls, rows: Array, d: int) -> "Summary":
-        """Views of the rows."""
+        """Name the slots of these rows, as views of them."""
         moments = (
             rows[..., MOMENTS : MOMENTS + d],
             rows[..., MOMENTS + d : MOMENTS + 2 * d],
@@ -34,4 +54,5 @@ class Summary(NamedTuple):
         return cls._make([*(rows[..., slot] for slot in range(MOMENTS)), *moments])
 
     def rows(self) -> Array:
+        """Put the fields back into rows."""
         return np.concatenate([np.stack(np.broadcast_arrays(*self[:MOMENTS]), -1), *self[MOMENTS:]], -1, dtype=float)

@@ -22,7 +22,7 @@ def copy_table(source: Array, count: int, target: Array) -> None:
 
 @inlined
 def pad(table: Array, count: int) -> int:
-    """Fill the last block of lanes with holes that are safe to compute on. Returns the new count."""
+    """Fill the last block of lanes with holes that are safe to compute on, and return the new count."""
     last, spare = count & -LANES, single(lane_numbers()) >= count % LANES
     if last == count:
         return count
@@ -34,7 +34,7 @@ def pad(table: Array, count: int) -> int:
 
 @inlined
 def close_holes(table: Array, count: int) -> int:
-    """Move the last particles into the holes. Returns the number of particles."""
+    """Move the last particles into the holes, and return the number of particles."""
     for start in range(0, count, LANES):
         holes = bits_of(table[WEIGHT, span(start)] == 0) if start < count else 0
         while holes:
@@ -49,6 +49,7 @@ def close_holes(table: Array, count: int) -> int:
 
 @compiled
 def close_holes_in_order(table: Array, count: int) -> int:
+    """Close the holes without changing the particles' order, and return their number."""
     kept = 0
     for column in range(count):
         if table[WEIGHT, column] > 0:

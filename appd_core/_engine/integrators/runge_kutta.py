@@ -2,31 +2,44 @@
 
 All of a block takes the same steps: points of one particle that took different ones would look
 like curvature. The error estimate is the gap to the second-order method with weights (0, 1/3, 2/3, 0),
-which costs no further evaluation. The solver returns displacements, so that single precision
+which costs no further evaluation. It returns displacements, so that single precision
 rounds only what moved, never where it is.
 """
 
 import math
-from typing import Any
+from dataclasses import dataclass
 
 from ..._compile.jit import compiled
 from ..._compile.simd.lanes import LANES, Lanes, span
 from ..._compile.simd.primitives import any_of, largest, pick, single, where
+from ..._compile.structs import Mask, Singles2, Singles3, Vector, cast_to
+from ..._compile.units import Unit
 from ..._compile.views import shaped
 from ..._model.arrays import Array
-from ..coupling.measured import set_time
-from ..data.context import EFFORT, FAILING_RATE, FAILING_VARIABLE, Dynamics, Scratch, Step
-from ..data.rule_set import slope
+from ..coupling.inputs import set_time
+from ..data.dynamics import Dynamics
+from ..data.scratch import Scratch, Workspace, new_points
+from ..data.step import Step
+from ..data.summary import EFFORT, FAILING_RATE, FAILING_VARIABLE
+from .integrator import Flow, Integrator, find_slopes
 
-POSITION, SHIFT, STAGE, SLOPES = range(4)  # of `Scratch.stages`
 NODES = (0.0, 0.5, 0.5, 1.0)
 SHORTEST = 2.0**-12  # of a step; a particle that needs less has blown up
-STRICTEST = 1 / 32  # of a step; a stricter limit than the rules' asks for no less, or a jump in a rate would stop it
+STRICTEST = 1 / 32  # of a step; a substep this short is held to the flow's loosest limit only
 LARGE = 100.0  # scales, beyond which the allowed error is relative
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class RungeKuttaWorkspace(Workspace):
+    trial: Singles2  # the state at a stage, and then six times the mean slope
+    slopes: Singles3  # at each of the four stages
+
+
+own_workspace = cast_to(RungeKuttaWorkspace)
+
+
 @compiled
-def note_failing_variable(slopes: Array, rows: int, failing: Lanes, d: int, tally: Array) -> None:
+def note_failing_variable(slopes: Array, rows: int, failing: Lanes, d: int, accumulator: Array) -> None:
     """Note the variable whose rate was first not finite, or else the largest."""
     largest_size = 0.0
     for stage in range(len(slopes)):
@@ -34,53 +47,59 @@ def note_failing_variable(slopes: Array, rows: int, failing: Lanes, d: int, tall
             for lane in range(LANES):
                 size = abs(slopes[stage, row, lane])
                 if pick(failing, lane) and not size <= largest_size:
-                    tally[FAILING_VARIABLE], tally[FAILING_RATE], largest_size = row // (rows // d), size, size
+                    accumulator[FAILING_VARIABLE], accumulator[FAILING_RATE], largest_size = (
+                        row // (rows // d),
+                        size,
+                        size,
+                    )
                     if not math.isfinite(size):
                         return
 
 
-@compiled
-def solve(
-    rules: Any, limit: float, dynamics: Dynamics, step: Step, scratch: Scratch, rows: int, live: Lanes, tally: Array
-) -> Lanes:
-    """Move stages[POSITION] along `rules.slope` for one step, and leave the displacement in stages[SHIFT].
-
-    `limit` is that on the error estimate. Returns the lanes among `live` that got there.
-    """
-    block, stages = span(0), shaped(scratch.stages, (SLOPES + 4, scratch.stages.shape[1], LANES))
+@Unit
+def solve(flow: Flow, dynamics: Dynamics, step: Step, scratch: Scratch, live: Mask, accumulator: Vector) -> Mask:
+    block, rows, work = span(0), flow.rows, own_workspace(scratch.integrator)
+    position, shift = shaped(scratch.position, (rows, LANES)), shaped(scratch.shift, (rows, LANES))
+    trial, slopes = shaped(work.trial, (rows, LANES)), shaped(work.slopes, (4, len(work.trial), LANES))
     elapsed, length, shortest = 0.0, step.length, step.length * min(SHORTEST / step.piece, 0.25)
     while True:
         for stage in range(4):
             for row in range(rows if stage else 0):
-                ahead = NODES[stage] * length * stages[SLOPES + stage - 1, row, block]
-                stages[STAGE, row, block] = stages[POSITION, row, block] + ahead
-            set_time(scratch.inputs, dynamics, step, elapsed + NODES[stage] * length)
-            slope(rules, dynamics, scratch, stages[STAGE if stage else POSITION], stages[SLOPES + stage])
-        tally[EFFORT] += 1
+                trial[row, block] = position[row, block] + NODES[stage] * length * slopes[stage - 1, row, block]
+            set_time(scratch, dynamics, step, elapsed + NODES[stage] * length)
+            find_slopes(flow, dynamics, scratch, trial if stage else position, slopes[stage])
+        accumulator[EFFORT] += 1
 
         error, size = single(0.0), single(0.0)
         for row in range(rows):
-            ends = stages[SLOPES, row, block] + stages[SLOPES + 3, row, block]
-            gap = ends - 2 * stages[SLOPES + 2, row, block]
-            stages[STAGE, row, block] = ends + 2 * (stages[SLOPES + 1, row, block] + stages[SLOPES + 2, row, block])
+            ends = slopes[0, row, block] + slopes[3, row, block]
+            gap = ends - 2 * slopes[2, row, block]
+            trial[row, block] = ends + 2 * (slopes[1, row, block] + slopes[2, row, block])
             error += gap * gap
-            size += stages[POSITION, row, block] * stages[POSITION, row, block]
-        allowed = limit if length > STRICTEST * step.length else rules.solver_error
+            size += position[row, block] * position[row, block]
+        allowed = flow.limit if length > STRICTEST * step.length else flow.loosest_limit
         excess = error * (length / (6 * allowed)) ** 2 / (rows + size * (1 / LARGE**2))
         failing = live & ~(excess <= 1)
         if any_of(failing) and length <= shortest:
-            note_failing_variable(stages[SLOPES:], rows, failing, dynamics.dimension, tally)
+            note_failing_variable(slopes, rows, failing, dynamics.dimension, accumulator)
             live &= ~failing
         worst = largest(where(live, where(excess < 1e6, excess, 1e6), 0.0))
 
         if worst <= 1:
             for row in range(rows):
-                moved = length / 6 * stages[STAGE, row, block]
-                stages[POSITION, row, block] += moved
-                stages[SHIFT, row, block] = stages[SHIFT, row, block] + moved if elapsed else moved
+                moved = length / 6 * trial[row, block]
+                position[row, block] += moved
+                shift[row, block] = shift[row, block] + moved if elapsed else moved
             elapsed += length
             if elapsed >= step.length * (1 - 1e-9):
                 return live
         # `worst` is the square of an error of third or fourth order. Equal steps fill what is left.
         wanted = max(length * min(0.9 * worst ** (-1 / 7), 4.0), shortest / 2)
         length = (step.length - elapsed) / math.ceil((step.length - elapsed) / wanted)
+
+
+def _workspace(dynamics: Dynamics) -> RungeKuttaWorkspace:
+    return RungeKuttaWorkspace(trial=new_points(dynamics), slopes=new_points(dynamics, len(NODES)))
+
+
+RUNGE_KUTTA = Integrator(lambda group: True, solve, _workspace)

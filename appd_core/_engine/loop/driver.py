@@ -3,32 +3,35 @@
 import functools
 import math
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
 import numpy as np
-from numba import types
 
-from ..._compile.structs import struct_type
+from ..._compile.structs import Structs
 from ..._model.arrays import Array
 from ..._system.resources import usable_cores
-from ..coupling.measured import first_delay
-from ..data.context import Dynamics, population_count
-from ..data.numbers import MEMORY, VALUE
-from ..data.rule_set import RuleSet
-from ..data.settings import Settings
-from ..data.state import END, HALVINGS, POSITION, TURN, Watch, Witnesses
-from ..data.summary import Summary
+from ..coupling.delays import check_remembered
+from ..data.numbers import VALUE
+from ..data.state import END, HALVINGS, POSITION, TURN, SelfCheck
 from ..observers.marginals import NO_MARGINALS, Marginals
-from ..observers.self_check import new_witnesses
-from .store import Stock, Store
-from .time_loop import BLOWN_UP, NEEDS_PIECES, NEEDS_ROOM, Member, run_steps
-from .work_queue import Board, dismiss_helpers
+from .store import GroupSnapshot, Store
+from .time_loop import (
+    BLOWN_UP,
+    HELP,
+    LEAD,
+    NEEDS_PIECES,
+    NEEDS_ROOM,
+    REMEASURE,
+    GroupContext,
+    ThreadContext,
+    enter_engine,
+)
+from .work_queue import WorkQueue, dismiss_helpers
 
 MOST_HALVINGS = 12  # of a step
-FEWEST_REMEMBERED = 2**15  # steps, for delays
-NOTHING_DUE = np.zeros(0)
+NOTHING_DUE, NO_LOG = np.zeros(0), np.zeros((0, 0, 0))
 PARTS_A_THREAD = 3  # with fewer, a helper costs more than it gives
 
 
@@ -41,6 +44,14 @@ if hasattr(os, "register_at_fork"):  # a forked child has the pool, but not its 
     os.register_at_fork(after_in_child=_helpers.cache_clear)
 
 
+class SharedState(NamedTuple):
+    """The arrays of `State` that all groups have in common."""
+
+    clock: Array
+    coupling: Array
+    history: Array
+
+
 class Snapshot(NamedTuple):
     """All that the next step depends on. Random numbers are drawn from the turn."""
 
@@ -49,23 +60,13 @@ class Snapshot(NamedTuple):
     halvings: int
     coupling: Array
     history: Array  # as much of the ring as is filled
-    stocks: tuple[Stock, ...]
+    groups: tuple[GroupSnapshot, ...]
 
     @property
     def size(self) -> int:
-        """In bytes."""
-        arrays = [each for stock in self.stocks for each in (stock.table, *(stock.witnesses or ()))]
+        """Return the number of bytes in its large arrays."""
+        arrays = [each for group in self.groups for each in (group.table, *(group.check or ()))]
         return sum(each.nbytes for each in (self.history, *arrays))
-
-
-class Beginning(NamedTuple):
-    """Of a group."""
-
-    rules: RuleSet
-    dynamics: Dynamics
-    parts: list[Array]
-    witnesses: Array
-    watch: Watch
 
 
 class Progress(NamedTuple):
@@ -74,58 +75,18 @@ class Progress(NamedTuple):
     coarsened: bool
 
 
-def _member(store: Store, thread: int, log: Array, marginals: Marginals) -> Member:
-    scratch = store.scratch(thread)
-    return Member(
-        rules=store.rules, dynamics=store.dynamics, state=store.state, scratch=scratch, log=log, marginals=marginals
-    )
-
-
-def load_loop() -> None:
-    """Compile the time loop, or load it."""
-    numbers, due = types.int64[::1], types.float64[::1]
-    run_steps.compile((struct_type(Member), numbers, numbers, types.float64, due, numbers, types.int64))  # type: ignore[attr-defined]
-
-
-def remembered_steps(delays: Array) -> int:
-    """Return how many steps of its past a run keeps, if it begins with delays of these numbers of steps."""
-    return max(FEWEST_REMEMBERED, math.ceil(2 * delays.max(initial=0)))
-
-
-def check_remembered(delays: Array, remembered: int, step: float) -> None:
-    """Refuse delays, in steps, that reach further back than a run remembers."""
-    if delays.max(initial=0) > (most := remembered - 2):
-        raise ValueError(f"this run remembers {most * step:g} for its delays; restart it for a longer one")
-
-
 class Driver:
-    """A model's groups at a position. What it takes and gives for them comes as a list, in their order."""
+    """A model's groups at a position. What it takes and gives for them comes as a list, in their order.
 
-    def __init__(self, groups: Sequence[Beginning], shared: Array, settings: Settings) -> None:
-        """`shared` has the shared variables' first values."""
-        first, self.threads = groups[0].dynamics, settings.threads
-        remembered = remembered_steps(first.delays[:, 1])
-        self._clock, self._history = np.zeros(END + 1), np.zeros((len(first.delays), remembered, 3))
-        self._coupling = np.zeros((2, population_count(first), len(MEMORY)))
-        self._coupling[0, first_delay(first) - len(shared) : first_delay(first), VALUE] = shared
-        share = max(settings.max_particles // len(groups), 1)
-        self.stores = [
-            Store(
-                rules,
-                dynamics,
-                parts,
-                coupling=self._coupling,
-                history=self._history,
-                clock=self._clock,
-                max_particles=settings.cells if settings.method == "direct" else share,
-                most_halvings=MOST_HALVINGS if settings.tolerance < math.inf else 0,
-                witnesses=new_witnesses(dynamics, witnesses),
-                watch=watch,
-            )
-            for rules, dynamics, parts, witnesses, watch in groups
-        ]
-        self._board, self._parts = Board(1), np.zeros(len(groups), np.int64)
-        self.set_dynamics([each.dynamics for each in groups])
+    `ahead` means the state that `look_ahead` has left in the other buffer.
+    """
+
+    def __init__(self, stores: Sequence[Store], shared: SharedState, threads: int) -> None:
+        self.stores, self.threads, (self._clock, self._coupling, self._history) = stores, threads, shared
+        self._queue, self._parts = WorkQueue(1), np.zeros(len(stores), np.int64)
+        self._widths = [store.state.summary.shape[1] for store in stores]
+        self._alone = self._context(0, self._queue)
+        self.remeasure()
 
     @property
     def position(self) -> float:
@@ -133,7 +94,7 @@ class Driver:
 
     @property
     def number(self) -> int:
-        """Of whole steps."""
+        """Return the number of whole steps that have been taken."""
         return int(self._clock[POSITION])
 
     @property
@@ -141,79 +102,82 @@ class Driver:
         return self.stores[0].dynamics.step
 
     @property
-    def witnesses(self) -> list[Witnesses]:
-        return [store.state.witnesses for store in self.stores]
+    def checks(self) -> list[SelfCheck]:
+        return [store.state.check for store in self.stores]
 
     @property
     def numbers(self) -> Array:
-        """The population numbers as they stand."""
-        return self._coupling[self._side(), :, VALUE].copy()
+        """Return the population numbers as they stand."""
+        return self._coupling[self._buffer(), :, VALUE].copy()
 
     def check_delays(self, steps: Array) -> None:
         check_remembered(steps, self._history.shape[1], self.step)
 
-    def _side(self, ahead: bool = False) -> int:
+    def _buffer(self, ahead: bool = False) -> int:
         return (int(self._clock[TURN]) + ahead) % 2
 
-    def set_dynamics(self, dynamics: Sequence[Dynamics]) -> None:
-        for store, each in zip(self.stores, dynamics, strict=True):
-            store.dynamics = each
-            member = _member(store, 0, np.zeros((0, 0)), NO_MARGINALS)
-            run_steps(member, self._parts, self._parts, math.nan, NOTHING_DUE, self._board.slots, 0)
+    def set_parameters(self, parameters: Mapping[str, float]) -> None:
+        """Take these values of all parameters, which must be runnable. `remeasure` must follow, unless restoring."""
         for store in self.stores:
-            Summary.of(store.state.summary[self._side()], store.dynamics.dimension).population[:] = self.numbers
+            store.binding.set_parameters(parameters)
+
+    def remeasure(self) -> None:
+        """Bring the summaries and population numbers up to date, after the particles or the parameters were changed."""
+        enter_engine(REMEASURE, self._lone_context(), 0.0, NOTHING_DUE, NO_LOG)
 
     def summaries(self, ahead: bool = False) -> list[Array]:
-        return [store.state.summary[self._side(ahead)].copy() for store in self.stores]
+        return [store.state.summary[self._buffer(ahead)].copy() for store in self.stores]
 
     def tables(self, ahead: bool = False) -> list[Array]:
-        return [store.table(self._side(ahead)) for store in self.stores]
+        return [store.table(self._buffer(ahead)) for store in self.stores]
 
     def snapshot(self) -> Snapshot:
-        clock, side = (self.position, int(self._clock[TURN]), int(self._clock[HALVINGS])), self._side()
-        coupling, history = self._coupling[side].copy(), self._history[:, : self.number + 1].copy()
-        return Snapshot(*clock, coupling, history, tuple(store.stock(side) for store in self.stores))
+        clock, buffer = (self.position, int(self._clock[TURN]), int(self._clock[HALVINGS])), self._buffer()
+        coupling, history = self._coupling[buffer].copy(), self._history[:, : self.number + 1].copy()
+        return Snapshot(*clock, coupling, history, tuple(store.snapshot(buffer) for store in self.stores))
 
     def fits(self, snapshot: Snapshot) -> bool:
-        """Compiled code checks no index, so a snapshot from a file must be looked at first."""
-        position, _, halvings, coupling, history, stocks = snapshot
+        """Tell whether a snapshot from a file can be restored. Compiled code checks no index, so ask this first."""
+        position, _, halvings, coupling, history, groups = snapshot
         return bool(
-            all(store.fits(stock) for store, stock in zip(self.stores, stocks, strict=True))
+            all(store.fits(group) for store, group in zip(self.stores, groups, strict=True))
             and coupling.shape == self._coupling[0].shape
             and np.isfinite(coupling).all()
             and (not self._history.size or history.shape == self._history[:, : int(position) + 1].shape)
             and halvings <= MOST_HALVINGS
         )
 
-    def restore(self, snapshot: Snapshot, dynamics: Sequence[Dynamics] = ()) -> None:
-        """Without a survey, which would round the summary differently."""
-        for store, each in zip(self.stores, dynamics, strict=False):
-            store.dynamics = each
+    def restore(self, snapshot: Snapshot) -> None:
+        """Go to a snapshot. It is not measured again, since that would round its summary differently."""
         self._clock[:END] = snapshot[:END]
-        self._put(self._side(), snapshot)
+        self._put(self._buffer(), snapshot)
         self._history[:, : snapshot.history.shape[1]] = snapshot.history
 
     def run_to(self, position: float, due: Array = NOTHING_DUE, marginals: Sequence[Marginals] = ()) -> Progress:
-        """It may stop early, on a whole step. What is `due` must be in order, and end within this position's step."""
-        logs = [np.empty((len(due), store.state.summary.shape[1])) for store in self.stores]
-        logged, coarsened, marginals = 0, False, marginals or [NO_MARGINALS] * len(logs)
+        """Run toward a position, and perhaps stop early on a whole step.
+
+        The positions that are `due` must be in order, and end within this position's step.
+        """
+        logs, logged, coarsened = [np.empty((len(due), width)) for width in self._widths], 0, False
         while True:
-            rows = [log[logged:] for log in logs]
-            count, status, crowded = self._run_with_helpers(float(position), due[logged:], rows, marginals)
+            log = np.empty((len(logs), len(due) - logged, max(self._widths)))
+            count, status, crowded = self._run_with_helpers(float(position), due[logged:], log, marginals)
+            for rows, new in zip(logs, log, strict=True):
+                rows[logged : logged + count] = new[:count, : rows.shape[1]]
             logged, coarsened = logged + count, coarsened or crowded
             if status != NEEDS_ROOM:
                 break
-            full = self.stores[self._parts.argmin()]
-            full.grow(self._side(), full.state.tables.shape[1] * 3 // 2 + 1)
+            full = self.stores[int(self._parts.argmin())]
+            full.grow(self._buffer(), full.state.tables.shape[1] * 3 // 2 + 1)
         sound = self._look_in_pieces(due[logged]) if status == NEEDS_PIECES else status != BLOWN_UP
         if status == NEEDS_PIECES and sound:
-            for log, summary in zip(logs, self.summaries(ahead=True), strict=True):
-                log[logged] = summary
+            for rows, summary in zip(logs, self.summaries(ahead=True), strict=True):
+                rows[logged] = summary
             logged += 1
-        return Progress([log[:logged] for log in logs], sound, coarsened)
+        return Progress([rows[:logged] for rows in logs], sound, coarsened)
 
     def look_ahead(self, position: float) -> bool:
-        """Compute the state `ahead`, at a position within this step. The run itself does not notice."""
+        """Compute the state at a position within this step, and return whether it is sound. The run does not notice."""
         return self.run_to(self.position, np.array([max(position, math.nextafter(self.position, math.inf))])).sound
 
     def _look_in_pieces(self, position: float) -> bool:
@@ -223,35 +187,50 @@ class Driver:
         return sound
 
     def failing_variables(self) -> list[tuple[int, float] | None]:
-        return [store.failing_variable(self._side(ahead=True)) for store in self.stores]
+        return [store.failing_variable(self._buffer(ahead=True)) for store in self.stores]
 
-    def _put(self, side: int, snapshot: Snapshot) -> None:
-        self._coupling[side] = snapshot.coupling
-        for store, stock in zip(self.stores, snapshot.stocks, strict=True):
-            store.put(side, stock)
+    def _put(self, buffer: int, snapshot: Snapshot) -> None:
+        self._coupling[buffer] = snapshot.coupling
+        for store, group in zip(self.stores, snapshot.groups, strict=True):
+            store.put(buffer, group)
+
+    def _context(self, thread: int, queue: WorkQueue, marginals: Sequence[Marginals] = ()) -> ThreadContext:
+        groups = Structs(
+            GroupContext(
+                rules=each.rules, dynamics=each.dynamics, state=each.state, scratch=each.scratch(thread), marginals=own
+            )
+            for each, own in zip(self.stores, marginals or [NO_MARGINALS] * len(self.stores), strict=True)
+        )
+        return ThreadContext(groups=groups, parts=self._parts, queue=queue.slots, thread=thread)
+
+    def _lone_context(self) -> ThreadContext:
+        """Return the context of one thread without marginals. It is made anew only if it has gone out of date."""
+        pairs = zip(self._alone.groups, self.stores, strict=True)
+        if any(group.dynamics is not store.dynamics or group.state is not store.state for group, store in pairs):
+            self._alone = self._context(0, self._queue)
+        return self._alone
 
     def _run_with_helpers(
-        self, until: float, due: Array, logs: list[Array], marginals: Sequence[Marginals]
+        self, until: float, due: Array, log: Array, marginals: Sequence[Marginals]
     ) -> tuple[int, int, bool]:
-        threads = max(min(self.threads, sum(store.parts(self._side()) for store in self.stores) // PARTS_A_THREAD), 1)
-        board = Board(threads) if threads > 1 else self._board
-        groups = list(zip(self.stores, logs, marginals, strict=True))
-        members = [[_member(store, thread, *rest) for store, *rest in groups] for thread in range(threads)]
+        threads = min(self.threads, sum(store.parts(self._buffer()) for store in self.stores) // PARTS_A_THREAD)
+        if threads <= 1:
+            alone = self._context(0, self._queue, marginals) if marginals else self._lone_context()
+            return enter_engine(LEAD, alone, until, due, log)
+        queue, helpers = WorkQueue(threads), []
+        leader, *others = (self._context(thread, queue, marginals) for thread in range(threads))
+        dismiss_helpers(self._queue.slots)  # loads it now: Ctrl-C must not come between the helpers and their end
 
-        def work(thread: int) -> tuple[int, int, bool]:
-            team = np.array([each.address for each in members[thread]], np.int64)
-            return run_steps(members[thread][0], team, self._parts, until, due, board.slots, thread)
+        def help_with(context: ThreadContext, _: WorkQueue) -> None:
+            """Hold on to the queue meanwhile, whose locks would otherwise be freed if the leader is interrupted."""
+            enter_engine(HELP, context, until, due, log)
 
-        if threads == 1:
-            return work(0)
-        dismiss_helpers(self._board.slots)  # loads it now: Ctrl-C must not come between the helpers and their end
-        helpers = []
         try:
-            for thread in range(1, threads):
-                helpers.append(_helpers().submit(work, thread))
-            return work(0)
+            for context in others:
+                helpers.append(_helpers().submit(help_with, context, queue))
+            return enter_engine(LEAD, leader, until, due, log)
         finally:
-            dismiss_helpers(board.slots)
+            dismiss_helpers(queue.slots)
             for helper in helpers:
                 if not helper.cancel():
                     helper.result()

@@ -1,8 +1,8 @@
 """One step of one group, under any rule set.
 
-The particles lie in parts. A step deals them out (`begin_step`), advances each part on its own
+The particles lie in parts. A step shares them out (`begin_step`), advances each part on its own
 (`advance_part`), and adds up the parts in order (`finish_step`). The parts depend on the particles
-alone, so the number of threads cannot change a result. A step reads one side of the state and
+alone, so the number of threads cannot change a result. A step reads one buffer of the state and
 writes the other, so a step that fails, or that was only a look ahead, leaves no mark.
 """
 
@@ -15,25 +15,41 @@ from ..._compile.simd.lanes import LANES, span
 from ..._compile.simd.primitives import double, total
 from ..._compile.views import shaped
 from ..._model.arrays import Array
-from ..coupling.derived import has_later_numbers, settle_numbers
-from ..coupling.measured import VALUE, population_slot, set_parameters, tally_means
-from ..data.context import DROPPED, MASS, MOMENTS, PART_CAPACITY, PART_SIZE, Dynamics, Scratch, Step
-from ..data.layout import CENTER, WEIGHT, covariance_row, has_covariances
-from ..data.rule_set import RuleSet, advance, sort_keys
+from ..coupling.inputs import set_parameters
+from ..coupling.means import accumulate_means
+from ..coupling.registry import settle_numbers
+from ..data.dynamics import Dynamics
+from ..data.layout import CENTER, PART_CAPACITY, PART_SIZE, WEIGHT, covariance_row, has_covariances
+from ..data.numbers import VALUE
+from ..data.rule_set import RuleSet, call_advance, call_sort_keys
+from ..data.scratch import TIME, Scratch
 from ..data.state import END, HALVINGS, POSITION, TURN, State
-from ..data.summary import COARSENING, PARTICLES, PARTS, TOTAL_DROPPED, TOTAL_MASS
+from ..data.step import Step
+from ..data.summary import (
+    COARSENING,
+    DROPPED,
+    MASS,
+    PARTICLES,
+    PARTS,
+    TOTAL_DROPPED,
+    TOTAL_MASS,
+    mean_slot,
+    number_slot,
+    spread_slot,
+)
 from ..data.table import copy_table, pad
 from ..integrators.step_control import step_excess
 from ..particles.circular import circular_moments, circular_sums
 from ..particles.sorting import radix_sort
 
 OVERSHOOT = 1.25  # of max_particles, while the rules coarsen
-ADDRESS = 0xFFFFFFFF  # the bits of an entry in the order that are not its key
+PLACE = 0xFFFFFFFF  # the bits of an entry in the order that are not its key
 MOST_DROPPED = 5e-4  # of the mass, over a whole run
 
 
 @inlined
 def describe_step(rules: RuleSet, dynamics: Dynamics, state: State, part: int) -> Step:
+    """Return the step that the clock stands at, as this part sees it."""
     clock, turn = state.clock, int(state.clock[TURN])
     merging = rules.merge_every > 0 and turn > 0 and turn % rules.merge_every == 0
     coarsening, particles = state.summary[turn % 2, COARSENING], state.summary[turn % 2, PARTICLES]
@@ -47,17 +63,17 @@ def describe_step(rules: RuleSet, dynamics: Dynamics, state: State, part: int) -
 
 
 @inlined
-def deal(rules: RuleSet, d: int, step: Step, state: State, scratch: Scratch) -> int:
-    """Sort the particles so that those which may merge are neighbours, and cut them into parts."""
-    side = step.turn % 2
-    order, unsorted, summary = state.order[0], state.order[1], state.summary[side]
+def sort_into_parts(rules: RuleSet, d: int, step: Step, state: State, scratch: Scratch) -> int:
+    """Sort the particles so that those which may merge are neighbours, cut them into parts, and count those."""
+    buffer = step.turn % 2
+    order, unsorted, summary = state.order[0], state.order[1], state.summary[buffer]
     extent = 1e-3
     for i in range(d):
-        extent = max(extent, 8 * summary[MOMENTS + d + i])
+        extent = max(extent, 8 * summary[spread_slot(d, i)])
     filled = 0
     for part in range(int(summary[PARTS])):
-        count = state.counts[side, part]
-        sort_keys(rules.sort_keys, rules, d, step, state.tables[side, part], count, extent, scratch, state.keys)
+        count = state.counts[buffer, part]
+        call_sort_keys(rules.sort_keys, rules, d, step, state.tables[buffer, part], count, extent, scratch, state.keys)
         for column in range(count):
             unsorted[filled + column] = int(state.keys[column]) << 32 | part * state.tables[0, 0].size + column
         filled += count
@@ -74,43 +90,43 @@ def deal(rules: RuleSet, d: int, step: Step, state: State, scratch: Scratch) -> 
 
 @compiled
 def begin_step(rules: RuleSet, dynamics: Dynamics, state: State, scratch: Scratch) -> int:
-    """Returns the number of parts, or 0 if the state has no room for them."""
+    """Return the number of parts in this step, or 0 if the state has no room for them."""
     step = describe_step(rules, dynamics, state, 0)
     summary = state.summary[step.turn % 2]
     if not step.merging:
         return int(summary[PARTS])
     if summary[PARTICLES] > state.tables.shape[1] * PART_SIZE:
         return 0
-    return deal(rules, dynamics.dimension, step, state, scratch)
+    return sort_into_parts(rules, dynamics.dimension, step, state, scratch)
 
 
 @compiled
-def measure(dynamics: Dynamics, table: Array, count: int, scratch: Scratch, tally: Array) -> None:
-    """Tally a part's mass, means, and weighted squares about its own mean."""
+def measure(dynamics: Dynamics, table: Array, count: int, scratch: Scratch, accumulator: Array) -> None:
+    """Add up a part's mass, its means, and its weighted squares about its own mean."""
     d = dynamics.dimension
     count = pad(table, count)
     masses = double(0.0)
     for start in range(0, count, LANES):
         masses += table[WEIGHT, span(start)]
-    tally[MASS] = total(masses)
+    accumulator[MASS] = total(masses)
     for i in range(d if count else 0):
         if dynamics.periods[i]:
-            tally[MOMENTS + i], tally[MOMENTS + d + i] = circular_sums(
+            accumulator[mean_slot(i)], accumulator[spread_slot(d, i)] = circular_sums(
                 table, d, i, count, math.tau / dynamics.periods[i]
             )
-            tally[MOMENTS + i] /= tally[MASS]
+            accumulator[mean_slot(i)] /= accumulator[MASS]
             continue
         sums, squares = double(0.0), double(0.0)
         for start in range(0, count, LANES):
             sums += table[WEIGHT, span(start)] * table[CENTER + i, span(start)]
-        mean = total(sums) / tally[MASS]
+        mean = total(sums) / accumulator[MASS]
         for start in range(0, count, LANES):
             offset = table[CENTER + i, span(start)] - mean
             variance = table[covariance_row(d, i, i), span(start)] if has_covariances(table, d) else double(0.0)
             squares += table[WEIGHT, span(start)] * (offset * offset + variance)
-        tally[MOMENTS + i], tally[MOMENTS + d + i] = mean, total(squares)
-    if dynamics.means:
-        tally_means(dynamics, table, count, scratch, tally)
+        accumulator[mean_slot(i)], accumulator[spread_slot(d, i)] = mean, total(squares)
+    if dynamics.means.size:
+        accumulate_means(dynamics, table, count, scratch, accumulator)
 
 
 @inlined
@@ -124,8 +140,8 @@ def gather(tables: Array, order: Array, count: int, table: Array) -> None:
     """Copy the particles that `order` names, four at a time. Unsigned indices spare numba's test for negative ones."""
     source, target, last = shaped(tables, (tables.size,)), shaped(table, (table.size,)), count - 1
     for place in range(0, count, 4):
-        a, b = order[place] & ADDRESS, order[min(place + 1, last)] & ADDRESS
-        c, d = order[min(place + 2, last)] & ADDRESS, order[min(place + 3, last)] & ADDRESS
+        a, b = order[place] & PLACE, order[min(place + 1, last)] & PLACE
+        c, d = order[min(place + 2, last)] & PLACE, order[min(place + 3, last)] & PLACE
         for row in range(0, table.size, PART_CAPACITY):
             target[np.uint64(row + place)] = source[np.uint64(row + a)]
             target[np.uint64(row + place + 1)] = source[np.uint64(row + b)]
@@ -135,91 +151,99 @@ def gather(tables: Array, order: Array, count: int, table: Array) -> None:
 
 @compiled
 def advance_part(rules: RuleSet, dynamics: Dynamics, state: State, scratch: Scratch, part: int) -> None:
+    """Copy one part into the other buffer, take it through the step there, and measure it."""
     step = describe_step(rules, dynamics, state, part)
-    side = step.turn % 2
-    table, tally = state.tables[1 - side, part], state.tallies[part]
+    buffer = step.turn % 2
+    table, accumulator = state.tables[1 - buffer, part], state.accumulators[part]
     if step.merging:
         count = state.cuts[part + 1] - state.cuts[part]
-        gather(state.tables[side], state.order[0, state.cuts[part] :], count, table)
+        gather(state.tables[buffer], state.order[0, state.cuts[part] :], count, table)
     else:
-        count = state.counts[side, part]
-        copy_table(state.tables[side, part], count, table)
-    clear(tally)
-    set_parameters(scratch.inputs, dynamics)
-    count = advance(rules.advance, rules, dynamics, step, table, count, scratch, tally)
-    state.counts[1 - side, part] = count
-    scratch.inputs[0] = step.time + step.length
-    measure(dynamics, table, count, scratch, tally)
+        count = state.counts[buffer, part]
+        copy_table(state.tables[buffer, part], count, table)
+    clear(accumulator)
+    set_parameters(scratch, dynamics)
+    count = call_advance(rules.advance, rules, dynamics, step, table, count, scratch, accumulator)
+    state.counts[1 - buffer, part] = count
+    scratch.inputs[TIME] = step.time + step.length
+    measure(dynamics, table, count, scratch, accumulator)
 
 
 @compiled
-def add_up(dynamics: Dynamics, tallies: Array, counts: Array, parts: int, summary: Array) -> None:
-    """Sum the parts' tallies into the last one, and write the summary's moments."""
-    d, sums = dynamics.dimension, tallies[-1]
+def add_up(dynamics: Dynamics, accumulators: Array, counts: Array, parts: int, summary: Array) -> None:
+    """Sum the parts' accumulators into the last one, and write the summary's moments."""
+    d, sums = dynamics.dimension, accumulators[-1]
     clear(sums)
     summary[PARTS], summary[PARTICLES] = parts, 0
     for part in range(parts):
         summary[PARTICLES] += counts[part]
         for slot in range(len(sums)):
-            sums[slot] += tallies[part, slot] * (tallies[part, MASS] if MOMENTS <= slot < MOMENTS + d else 1.0)
+            sums[slot] += accumulators[part, slot] * (
+                accumulators[part, MASS] if mean_slot(0) <= slot < mean_slot(d) else 1.0
+            )
     summary[TOTAL_MASS] = sums[MASS]
-    for i in range(MOMENTS, MOMENTS + d):
-        summary[i] = sums[i] / sums[MASS]
-        if dynamics.periods[i - MOMENTS]:
-            moments = circular_moments(summary[i], sums[d + i] / sums[MASS], dynamics.periods[i - MOMENTS])
-            summary[i], summary[d + i] = moments
+    for i in range(d):
+        mean, spread = mean_slot(i), spread_slot(d, i)
+        summary[mean] = sums[mean] / sums[MASS]
+        if dynamics.periods[i]:
+            moments = circular_moments(summary[mean], sums[spread] / sums[MASS], dynamics.periods[i])
+            summary[mean], summary[spread] = moments
             continue
         for part in range(parts):
-            sums[d + i] += tallies[part, MASS] * (tallies[part, i] - summary[i]) ** 2
-        summary[d + i] = math.sqrt(sums[d + i] / sums[MASS])
+            sums[spread] += accumulators[part, MASS] * (accumulators[part, mean] - summary[mean]) ** 2
+        summary[spread] = math.sqrt(sums[spread] / sums[MASS])
 
 
 @compiled
 def finish_step(dynamics: Dynamics, step: Step, state: State, parts: int) -> None:
-    side = 1 - step.turn % 2
-    before, summary, sums = state.summary[1 - side], state.summary[side], state.tallies[-1]
-    add_up(dynamics, state.tallies, state.counts[side], parts, summary)
+    """Write the group's summary after a step, share out any dropped mass, and adjust the coarsening."""
+    buffer = 1 - step.turn % 2
+    before, summary, sums = state.summary[1 - buffer], state.summary[buffer], state.accumulators[-1]
+    add_up(dynamics, state.accumulators, state.counts[buffer], parts, summary)
     summary[TOTAL_DROPPED] = before[TOTAL_DROPPED] + sums[DROPPED]
     if sums[DROPPED] > 0:
         share = 1 / (1 - sums[DROPPED])
         summary[TOTAL_MASS] *= share
         for part in range(parts):
-            for start in range(0, state.counts[side, part], LANES):
-                state.tables[side, part, WEIGHT, span(start)] *= share
+            for start in range(0, state.counts[buffer, part], LANES):
+                state.tables[buffer, part, WEIGHT, span(start)] *= share
     crowded = summary[PARTICLES] > state.max_particles
     summary[COARSENING] = min(before[COARSENING] * 1.25, 1e12) if crowded else max(before[COARSENING] / 1.02, 1.0)
 
 
 @inlined
 def judge_step(rules: RuleSet, dynamics: Dynamics, step: Step, state: State, scratch: Scratch, parts: int) -> float:
-    """Once the coupling is known: how many times the step's errors are over their limits. Infinite if it blew up."""
-    side, part = 1 - step.turn % 2, step.turn % parts
-    summary = state.summary[side]
+    """Return how many times a step's errors are over their limits, or infinity if it blew up.
+
+    The population numbers after the step must be known. They are copied into the summary here.
+    """
+    buffer, part = 1 - step.turn % 2, step.turn % parts
+    summary = state.summary[buffer]
     for index in range(state.coupling.shape[1]):
-        summary[population_slot(dynamics, index)] = state.coupling[side, index, VALUE]
+        summary[number_slot(dynamics.dimension, index)] = state.coupling[buffer, index, VALUE]
     sound = summary[TOTAL_DROPPED] <= MOST_DROPPED
     for value in summary:
         sound &= math.isfinite(value)
     if not sound:
         return math.inf
-    table, count = state.tables[side, part], state.counts[side, part]
+    table, count = state.tables[buffer, part], state.counts[buffer, part]
     return min(step_excess(rules.solver_error, dynamics, step, table, count, summary, scratch), 1e30)
 
 
 @compiled
-def survey(dynamics: Dynamics, state: State, scratch: Scratch) -> None:
-    """Measure a group as it stands, at the start or after a change, and bring the coupling up to date with it."""
-    side = int(state.clock[TURN]) % 2
-    summary = state.summary[side]
+def remeasure(dynamics: Dynamics, state: State, scratch: Scratch) -> None:
+    """Measure a group as it stands, at the start or after a change, and bring the population numbers up to date."""
+    buffer = int(state.clock[TURN]) % 2
+    summary = state.summary[buffer]
     parts = int(summary[PARTS])
-    set_parameters(scratch.inputs, dynamics)
-    scratch.inputs[0] = state.clock[POSITION] * dynamics.step
+    set_parameters(scratch, dynamics)
+    scratch.inputs[TIME] = state.clock[POSITION] * dynamics.step
     for part in range(parts):
-        clear(state.tallies[part])
-        measure(dynamics, state.tables[side, part], state.counts[side, part], scratch, state.tallies[part])
-    add_up(dynamics, state.tallies, state.counts[side], parts, summary)
-    for index in range(dynamics.means):
+        clear(state.accumulators[part])
+        measure(dynamics, state.tables[buffer, part], state.counts[buffer, part], scratch, state.accumulators[part])
+    add_up(dynamics, state.accumulators, state.counts[buffer], parts, summary)
+    for index in range(dynamics.means.size):
         if dynamics.own_means[index]:
-            state.coupling[side, index, VALUE] = state.tallies[-1, population_slot(dynamics, index)]
-    if has_later_numbers(dynamics):
-        settle_numbers(dynamics, state.clock[POSITION], state.coupling[side], state.history, scratch)
+            row = dynamics.means.first + index
+            state.coupling[buffer, row, VALUE] = state.accumulators[-1, number_slot(dynamics.dimension, row)]
+    settle_numbers(dynamics, state.clock[POSITION], state.coupling[buffer], state.history, scratch)

@@ -1,48 +1,45 @@
-"""Compile or load all that a run of a model needs."""
+"""Compile or load all that a run of a model needs. The list follows from what its parts declare."""
 
 from collections.abc import Callable
 
 from ..._compile.kernel import compile_kernel
-from ..._compile.units import Stage, helped, stage_of
+from ..._compile.units import Unit, helped, signature_of
 from ..._model.spec import Spec
-from ..coupling.derived import settle_numbers, update_numbers
-from ..data.settings import Settings
-from ..methods import direct, published, tuned
-from ..observers.self_check import compare_witnesses, move_witnesses
-from ..terms.thresholds import fire_cells, fire_particles, narrow_near_edge, note_approaches
-from .driver import load_loop
+from ..coupling.registry import derived_kinds
+from ..integrators.registry import integrator_for
+from ..methods.settings import Settings
+from ..observers.self_check import CHECK_UNITS
+from ..terms.registry import terms_of
+from ..terms.term import Term
+from .time_loop import enter_engine
 
 
-def method_stages(method: str, d: int) -> dict[str, Stage]:
-    """By the fields of `RuleSet`."""
-    if method == "direct":
-        return {"advance": stage_of(direct.advance)}
-    if method == "published":
-        return {"advance": stage_of(published.advance), "sort_keys": stage_of(published.sort_keys)}
-    return {"advance": tuned.advance_in(d), "sort_keys": stage_of(tuned.sort_keys)}
+def term_units(term: Term, settings: Settings) -> dict[str, Unit]:
+    """Return those of a term's units that a run with these settings calls."""
+    method = settings.declared
+    on_particles = not method.follows_cells and method.only_terms is None
+    on_cells = method.follows_cells or settings.checked
+    return {**(term.for_particles if on_particles else {}), **(term.for_cells if on_cells else {})}
 
 
-def needed_stages(spec: Spec, settings: Settings) -> list[Stage]:
-    """Those that have code in common stand together."""
-    methods = [method_stages(settings.method, group.state.dimension) for group in spec.groups]
-    fires, cells = any(group.firing for group in spec.groups), settings.checked or settings.method == "direct"
-    others = [
-        *[fire_particles, narrow_near_edge, note_approaches] * (fires and settings.method == "tuned"),
-        *[fire_cells] * (fires and cells),
-        *[move_witnesses, compare_witnesses] * settings.checked,
-        *[update_numbers, settle_numbers] * bool(spec.shared or spec.delays or spec.formulas),
-    ]
-    return [*dict.fromkeys(stage for each in methods for stage in each.values()), *map(stage_of, others)]
+def needed_units(spec: Spec, settings: Settings) -> list[Unit]:
+    """Return the units that a run calls, with the slowest to compile first."""
+    tables = [settings.declared.units(group.state.dimension) for group in spec.groups]
+    tables += [term_units(term, settings) for group in spec.groups for term in terms_of(group)]
+    tables += [{"integrator": integrator_for(group).unit} for group in spec.groups]
+    tables += [CHECK_UNITS] if settings.checked else []
+    tables += [dict(kind.units) for group in spec.groups for kind in derived_kinds(group)]
+    return list(dict.fromkeys(unit for table in tables for unit in table.values()))
 
 
 def load_engine(spec: Spec, settings: Settings, report: Callable[[float], None] = lambda share: None) -> None:
-    """This process works from the stages' other end than its helpers. `report` is told the share that is done."""
-    stages = needed_stages(spec, settings)
-    with helped(stages):
+    """Load a run's units, from the list's other end than the helper processes. `report` is told the share done."""
+    units = needed_units(spec, settings)
+    with helped(units):
         for group in spec.groups:
             compile_kernel(group)
-        report(1 / (2 + len(stages)))
-        load_loop()
-        for stage in reversed(stages):
-            report((2 + sum(each.is_ready for each in stages)) / (2 + len(stages)))
-            stage.load()
+        report(1 / (2 + len(units)))
+        enter_engine.compile(signature_of(enter_engine.py_func).args)  # type: ignore[attr-defined]
+        for unit in reversed(units):
+            report((2 + sum(each.is_ready for each in units)) / (2 + len(units)))
+            unit.load()

@@ -1,155 +1,159 @@
-"""Take all groups through their steps together. They meet only in the coupling.
+"""Take all groups through their steps together. They meet only in the population numbers.
 
-A step is taken in pieces where something happens within it, and in halves, quarters and so on where control.py finds
-it too long. A position is a time in whole steps.
+A step is taken in pieces where something happens within it, and in halves, quarters and so on where the step control
+finds it too long. A position is a time in whole steps.
 """
 
 import math
 from dataclasses import dataclass
 
 from ..._compile.jit import compiled, inlined, kernel
-from ..._compile.structs import Matrix, Struct, struct_at
+from ..._compile.structs import Doubles3, Integers, Struct, Structs, Vector
+from ..._compile.threads import read
 from ..._model.arrays import Array
-from ..coupling.derived import has_later_numbers, update_numbers
-from ..coupling.measured import population_slot, set_parameters, update_coupling
-from ..data.context import EFFORT, Dynamics, Scratch, Step
+from ..coupling.registry import update_numbers
+from ..data.dynamics import Dynamics
+from ..data.numbers import VALUE
 from ..data.rule_set import RuleSet
+from ..data.scratch import Scratch
 from ..data.state import END, HALVINGS, POSITION, TURN, State
-from ..data.summary import COARSENING
+from ..data.step import Step
+from ..data.summary import COARSENING, EFFORT, number_slot
 from ..observers.marginals import Marginals, take_marginal
-from ..observers.self_check import watch_particles
-from .group_step import advance_part, begin_step, describe_step, finish_step, judge_step, survey
-from .work_queue import STOP, claim_part, offer_parts, part_done, read, wait
+from ..observers.self_check import check_particles
+from .group_step import advance_part, begin_step, describe_step, finish_step, judge_step, remeasure
+from .work_queue import STOP, claim_part, offer_parts, part_done, wait
 
+LEAD, HELP, REMEASURE = range(3)  # what a thread enters the engine for
 DONE, NEEDS_ROOM, BLOWN_UP, NEEDS_PIECES = range(4)
 RELAXED = 0.05  # an excess at which pieces twice as long will do
-EFFORT_A_CALL = 20_000  # solver steps of a block; then Python gets control back, for Ctrl-C and commands
+EFFORT_A_CALL = 20_000  # integrator steps of a block; then Python gets control back, for Ctrl-C and commands
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Member(Struct):
-    """A group as one thread sees it. The functions here take the first, and the `team` of all their addresses."""
+class GroupContext(Struct):
+    """One group, with the working memory of the thread that sees it."""
 
     rules: RuleSet
     dynamics: Dynamics
     state: State
     scratch: Scratch
-    log: Matrix  # a row for each summary that is due
     marginals: Marginals
 
 
-@inlined
-def begin_groups(first: Member, team: Array, parts: Array) -> int:
-    """Returns the number of parts in all, or 0 if a group has no room for its own."""
-    count = 0
-    for group in range(len(parts)):
-        member = struct_at(first, team[group])
-        parts[group] = begin_step(member.rules, member.dynamics, member.state, member.scratch)
-        if not parts[group]:
-            return 0
-        count += parts[group]
-    return count
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ThreadContext(Struct):
+    """A whole run as one thread sees it."""
+
+    groups: Structs[GroupContext]
+    parts: Integers  # how many each group has in this step
+    queue: Integers
+    thread: int
 
 
 @compiled
-def advance_parts(first: Member, team: Array, parts: Array, board: Array) -> None:
+def advance_parts(run: ThreadContext) -> None:
+    """Take parts off the queue and advance them, until none is left."""
     while True:
-        group, part = 0, claim_part(board)
+        index, part = 0, claim_part(run.queue)
         if part < 0:
             return
-        while part >= parts[group]:
-            group, part = group + 1, part - parts[group]
-        member = struct_at(first, team[group])
-        advance_part(member.rules, member.dynamics, member.state, member.scratch, part)
-        part_done(board)
+        while part >= run.parts[index]:
+            index, part = index + 1, part - run.parts[index]
+        group = run.groups[index]
+        advance_part(group.rules, group.dynamics, group.state, group.scratch, part)
+        part_done(run.queue)
 
 
 @inlined
-def couple_groups(first: Member, team: Array, parts: Array, step: Step) -> None:
-    """Finish each group's step, and find the population numbers after it."""
-    sums, coupling = (
-        first.state.tallies[-1, population_slot(first.dynamics, 0) :],
-        first.state.coupling[1 - step.turn % 2],
-    )
-    for group in range(len(parts)):
-        member = struct_at(first, team[group])
-        dynamics, state = member.dynamics, member.state
-        finish_step(dynamics, step, state, parts[group])
-        for index in range(len(coupling) if group else 0):
-            sums[index] += state.tallies[-1, population_slot(dynamics, index)]
-    update_coupling(first.dynamics, step, sums, coupling)
-    if has_later_numbers(first.dynamics):
-        set_parameters(first.scratch.inputs, first.dynamics)
-        update_numbers(first.dynamics, step, coupling, first.scratch)
+def advance_groups(run: ThreadContext) -> bool:
+    """Advance all parts of all groups, with any helpers. Return False at once if a group has no room for its parts."""
+    count = 0
+    for index in range(len(run.groups)):
+        group = run.groups[index]
+        run.parts[index] = begin_step(group.rules, group.dynamics, group.state, group.scratch)
+        if not run.parts[index]:
+            return False
+        count += run.parts[index]
+    offer_parts(run.queue, count)
+    advance_parts(run)
+    wait(run.queue, run.thread)
+    return True
 
 
 @inlined
-def judge_groups(first: Member, team: Array, parts: Array, step: Step) -> float:
+def couple_groups(run: ThreadContext, step: Step) -> None:
+    """Finish each group's step, and find the population numbers after it. The first group's accumulator sums all."""
+    first = run.groups[0]
+    sums, coupling = first.state.accumulators[-1], first.state.coupling[1 - step.turn % 2]
+    for index in range(len(run.groups)):
+        dynamics, state = run.groups[index].dynamics, run.groups[index].state
+        finish_step(dynamics, step, state, run.parts[index])
+        for row in range(len(coupling) if index else 0):
+            own = state.accumulators[-1, number_slot(dynamics.dimension, row)]
+            sums[number_slot(first.dynamics.dimension, row)] += own
+    update_numbers(first.dynamics, step, sums, coupling, first.scratch)
+
+
+@inlined
+def judge_groups(run: ThreadContext, step: Step) -> float:
+    """Return how many times the worst group's error is over its limit."""
     excess = 0.0
-    for group in range(len(parts)):
-        member = struct_at(first, team[group])
+    for index in range(len(run.groups)):
+        group = run.groups[index]
         excess = max(
-            excess, judge_step(member.rules, member.dynamics, step, member.state, member.scratch, parts[group])
+            excess, judge_step(group.rules, group.dynamics, step, group.state, group.scratch, run.parts[index])
         )
     return excess
 
 
 @inlined
-def keep_step(first: Member, team: Array, parts: Array, step: Step) -> None:
-    """Take the self-check and the marginals through it."""
-    side = 1 - step.turn % 2
-    for group in range(len(parts)):
-        member = struct_at(first, team[group])
-        dynamics, state, marginals = member.dynamics, member.state, member.marginals
-        if state.witnesses.cells.shape[1]:
-            watch_particles(member.rules.solver_error, dynamics, step, state, member.scratch)
+def accept_step(run: ThreadContext, step: Step, excess: float) -> None:
+    """Show a step to the observers, move the clock past it, and lengthen the pieces if its error was small."""
+    buffer, clock = 1 - step.turn % 2, run.groups[0].state.clock
+    for index in range(len(run.groups)):
+        group = run.groups[index]
+        dynamics, state, parts = group.dynamics, group.state, run.parts[index]
+        if state.check_rules.move:
+            check_particles(group.rules.solver_error, dynamics, step, state, group.scratch)
         if step.end % 1 == 0:
-            take_marginal(marginals, int(step.end), dynamics, state.tables[side], state.counts[side], parts[group])
+            take_marginal(group.marginals, int(step.end), dynamics, state.tables[buffer], state.counts[buffer], parts)
+    clock[POSITION], clock[TURN] = step.end, step.turn + 1
+    if excess < RELAXED and clock[HALVINGS] and step.end % (2 * step.piece) == 0:
+        clock[HALVINGS] -= 1
 
 
 @inlined
-def effort_and_coarsening(first: Member, team: Array, side: int) -> tuple[float, bool]:
+def effort_and_coarsening(run: ThreadContext, buffer: int) -> tuple[float, bool]:
     effort, coarsened = 0.0, False
-    for address in team:
-        state = struct_at(first, address).state
-        effort += state.tallies[-1, EFFORT]
-        coarsened |= state.summary[side, COARSENING] > 1
+    for index in range(len(run.groups)):
+        state = run.groups[index].state
+        effort += state.accumulators[-1, EFFORT]
+        coarsened |= state.summary[buffer, COARSENING] > 1
     return effort, coarsened
 
 
 @inlined
-def log_summaries(first: Member, team: Array, side: int, row: int) -> None:
-    for address in team:
-        member = struct_at(first, address)
-        for slot in range(member.log.shape[1]):
-            member.log[row, slot] = member.state.summary[side, slot]
+def log_summaries(run: ThreadContext, buffer: int, log: Array, row: int) -> None:
+    for index in range(len(run.groups)):
+        summary = run.groups[index].state.summary
+        for slot in range(summary.shape[1]):
+            log[index, row, slot] = summary[buffer, slot]
 
 
-@kernel
-def run_steps(
-    first: Member, team: Array, parts: Array, until: float, due: Array, board: Array, thread: int
-) -> tuple[int, int, bool]:
-    """Go on toward a position, and log the summaries at those that are `due`.
+@inlined
+def run_steps(run: ThreadContext, until: float, due: Array, log: Array) -> tuple[int, int, bool]:
+    """Go on toward a position, and log the groups' summaries at the positions that are `due`.
 
-    Returns how many were logged, why no more, and whether the rules were coarsened.
-
-    For a position within a step it only looks ahead: it leaves one piece on the other side, or says that one will not
-    do. A helper thread only takes parts off the board, and with NaN for a position it only surveys the first group.
-    Those share this entry, so that what they have in common compiles once.
+    Return how many were logged, why no more, and whether the rules were coarsened. For a position within a step it only
+    looks ahead: it leaves one piece in the other buffer, or says that one piece will not do.
     """
-    if math.isnan(until):
-        survey(first.dynamics, first.state, first.scratch)
-        return 0, DONE, False
-    if thread:
-        while not read(board, STOP):
-            advance_parts(first, team, parts, board)
-            wait(board, thread)
-        return 0, DONE, False
-    clock, most_halvings, effort, logged, coarsened = first.state.clock, first.state.most_halvings, 0.0, 0, False
+    first, effort, logged, coarsened = run.groups[0], 0.0, 0, False
+    clock, most_halvings = first.state.clock, first.state.most_halvings
     while True:
-        position, side = clock[POSITION], int(clock[TURN]) % 2
+        position, buffer = clock[POSITION], int(clock[TURN]) % 2
         while logged < len(due) and due[logged] <= position:
-            log_summaries(first, team, side, logged)
+            log_summaries(run, buffer, log, logged)
             logged += 1
         looking = logged < len(due) and (due[logged] < math.floor(position) + 1 or position >= until)
         if (position >= until and not looking) or (effort > EFFORT_A_CALL and (looking or position % 1 == 0)):
@@ -158,30 +162,57 @@ def run_steps(
         clock[END] = min((math.floor(position / piece) + 1) * piece, goal)
         if looking and clock[END] < goal:
             return logged, NEEDS_PIECES, coarsened
-        count = begin_groups(first, team, parts)
-        if not count:
+
+        if not advance_groups(run):
             return logged, NEEDS_ROOM, coarsened
-        offer_parts(board, count)
-        advance_parts(first, team, parts, board)
-        wait(board, thread)
         step = describe_step(first.rules, first.dynamics, first.state, 0)
-        couple_groups(first, team, parts, step)
-        excess = judge_groups(first, team, parts, step)
-        # A mean that was foreseen badly can blow a step up too.
-        if excess > 1 and clock[HALVINGS] < most_halvings and (excess < math.inf or first.dynamics.means):
+        couple_groups(run, step)
+        excess = judge_groups(run, step)
+
+        # A mean that was predicted badly can blow a step up too.
+        if excess > 1 and clock[HALVINGS] < most_halvings and (excess < math.inf or first.dynamics.means.size):
             if looking:
                 return logged, NEEDS_PIECES, coarsened
             clock[HALVINGS] += 1
             continue
         if excess == math.inf or (excess > 1 and most_halvings):
             return logged, BLOWN_UP, coarsened
-        spent, crowded = effort_and_coarsening(first, team, 1 - side)
+        spent, crowded = effort_and_coarsening(run, 1 - buffer)
         effort += spent
         if looking:
-            log_summaries(first, team, 1 - side, logged)
+            log_summaries(run, 1 - buffer, log, logged)
             logged += 1
-            continue
-        keep_step(first, team, parts, step)
-        clock[POSITION], clock[TURN], coarsened = step.end, step.turn + 1, coarsened or crowded
-        if excess < RELAXED and clock[HALVINGS] and step.end % (2 * piece) == 0:
-            clock[HALVINGS] -= 1
+        else:
+            accept_step(run, step, excess)
+            coarsened |= crowded
+
+
+@inlined
+def help_leader(run: ThreadContext) -> None:
+    """Advance parts whenever the leader offers some, until it dismisses the helpers."""
+    while not read(run.queue, STOP):
+        advance_parts(run)
+        wait(run.queue, run.thread)
+
+
+@inlined
+def remeasure_groups(run: ThreadContext) -> None:
+    """Bring all summaries and population numbers up to date with the particles and parameters as they stand."""
+    for group in run.groups:
+        remeasure(group.dynamics, group.state, group.scratch)
+    for group in run.groups:
+        state, buffer = group.state, int(group.state.clock[TURN]) % 2
+        for row in range(state.coupling.shape[1]):
+            state.summary[buffer, number_slot(group.dynamics.dimension, row)] = state.coupling[buffer, row, VALUE]
+
+
+@kernel
+def enter_engine(job: int, run: ThreadContext, until: float, due: Vector, log: Doubles3) -> tuple[int, int, bool]:
+    """Do one of the three jobs. They share this entry, so that the code which they have in common compiles once."""
+    if job == LEAD:
+        return run_steps(run, until, due, log)
+    if job == HELP:
+        help_leader(run)
+    else:
+        remeasure_groups(run)
+    return 0, DONE, False

@@ -1,1 +1,1 @@
-"""The methods: tuned particles, the published rules, and direct simulation."""
+"""The ways to evolve a population: our tuned rules, the published ones, and a direct simulation of cells."""

@@ -10,7 +10,7 @@ from ..._compile.simd.functions import exp
 from ..._compile.simd.lanes import LANES, span
 from ..._compile.simd.primitives import lane_numbers, minimum, single
 from ..._model.arrays import Array
-from ..data.context import Dynamics
+from ..data.dynamics import Dynamics
 from ..data.layout import CENTER, WEIGHT, covariance_row, has_covariances
 
 REACH = 5.0  # standard deviations, at which a particle has 4e-6 of its peak
@@ -18,7 +18,10 @@ BLUR = 0.5  # bins; a thinner particle could fall between their centres
 
 
 class Marginals(NamedTuple):
-    """Row n of `masses` is for the end of step number (`first` + n) × `every`. In scaled coordinates."""
+    """Room for the distributions that are due, in scaled coordinates.
+
+    Row n of `masses` is for the end of step number (`first` + n) × `every`.
+    """
 
     masses: Annotated[Array, "f4", 2]
     first: int
@@ -32,7 +35,7 @@ NO_MARGINALS = Marginals(np.zeros((0, LANES), np.float32), 0, 1, 0.0, 1.0)
 
 @inlined
 def add_bell(masses: Array, weight: float, center: float, variance: float) -> None:
-    """In bins, which must fill whole lanes."""
+    """Add a Gaussian to a row of bins, which must fill whole lanes. Its centre and variance are in bins."""
     sd = math.sqrt(max(variance, 0.0) + BLUR**2)
     peak = weight / (math.sqrt(2 * math.pi) * sd)
     if peak > 1e-15:
@@ -51,7 +54,7 @@ def take_marginal(
     counts: Annotated[Array, "i8", 1],
     parts: int,
 ) -> None:
-    """If one is due after this many steps."""
+    """Record the first variable's distribution, if that is due after this many steps."""
     row, width = number // marginals.every - marginals.first, marginals.bin_width
     if number % marginals.every or not 0 <= row < len(marginals.masses):
         return

@@ -12,21 +12,21 @@ from ..._compile.jit import compiled, inlined
 from ..._compile.simd.functions import cos, exp, sin
 from ..._compile.simd.lanes import LANES, Lanes, span
 from ..._compile.simd.primitives import any_of, double, single, total
-from ..._compile.units import stage
+from ..._compile.units import Unit, by_address
 from ..._model.arrays import Array
-from ..coupling.measured import population_slot
-from ..data.context import FAILING_VARIABLE, MOMENTS, Dynamics, Scratch, Step
+from ..data.dynamics import Dynamics
 from ..data.layout import CENTER, WEIGHT, covariance_row
-from ..data.state import State, Witnesses
-from ..data.summary import PARTICLES, PARTS
-from ..integrators.cells import FORCE, KICK, CellFlow, draw_kicks, follow_cells
-from ..integrators.runge_kutta import SHIFT
-from ..particles.level_set import at_centers, reflect
-from ..terms.thresholds import fire_cells
-from ..terms.walls import wrap_centers
+from ..data.scratch import Scratch
+from ..data.state import SelfCheck, State
+from ..data.step import Batch, Step
+from ..data.summary import FAILING_VARIABLE, PARTICLES, PARTS, mean_slot, number_slot, spread_slot
+from ..integrators.cells import draw_kicks, follow_cells
+from ..particles.level_set import at_centers
+from ..terms.term import apply_to_cells
+from ..terms.walls import move_cells
 
-FEWEST_WITNESSES = 400
-ROUGHER = 6.0  # their solver than the particles', whose bends are small differences
+FEWEST_CELLS = 400
+ROUGHER = 6.0  # their integrator than the particles', whose bends are small differences
 SIGNIFICANT = 4.5  # standard errors
 NOTABLE = 0.015  # of a quantity's range
 FINEST_SHAPE = 0.03  # likewise: a narrower population is looked at as if it were this wide
@@ -50,15 +50,15 @@ FINDINGS = ("time", "quantity", "sign", "size", "gap")  # of the first disagreem
 TIME, QUANTITY, SIGN, SIZE, GAP = range(len(FINDINGS))
 
 
-def witness_count(d: int) -> int:
-    """In whole batches."""
+def check_cell_count(d: int) -> int:
+    """Return the number of cells that check a group, which is a whole number of batches."""
     batch = (2 * d + 1) * LANES
-    return -(-FEWEST_WITNESSES // batch) * batch
+    return -(-FEWEST_CELLS // batch) * batch
 
 
-def new_witnesses(dynamics: Dynamics, cells: Array) -> Witnesses:
-    quantities = dynamics.dimension + (0 if dynamics.means_are_affine else dynamics.means)
-    return Witnesses(
+def new_check(dynamics: Dynamics, cells: Array) -> SelfCheck:
+    quantities = dynamics.dimension + (0 if dynamics.means_are_affine else dynamics.means.size)
+    return SelfCheck(
         cells=np.ascontiguousarray(cells),
         sums=np.zeros((len(FADING), quantities, len(SIGNS), cells.shape[1]), np.float32),
         totals=np.zeros((len(FADING), quantities, len(TOTALS))),
@@ -67,58 +67,48 @@ def new_witnesses(dynamics: Dynamics, cells: Array) -> Witnesses:
     )
 
 
-@stage
-def move_witnesses(solver_error: float, dynamics: Dynamics, step: Step, state: State, scratch: Scratch) -> bool:
-    """Returns whether the solver could follow them all."""
-    block, d, cells, points = span(0), dynamics.dimension, state.witnesses.cells, scratch.points
-    flow = CellFlow(ROUGHER * solver_error, 2 * d + 1)
-    for first in range(0, cells.shape[1], flow.blocks * LANES):
-        draw_kicks(state.watch.key, state.watch.stream, dynamics, step, cells, first, flow.blocks, scratch)
-        for row in range(d * flow.blocks):
-            points[FORCE, row, block] = points[KICK, row, block] * (1 / step.length)
-        if any_of(~follow_cells(flow, dynamics, step, cells, first, scratch, state.tallies[-1])):
+@Unit
+def move(solver_error: float, dynamics: Dynamics, step: Step, state: State, scratch: Scratch) -> bool:
+    """Take the check's cells through a step, and return whether the integrator could follow them all."""
+    block, cells, accumulator = span(0), state.check.cells, state.accumulators[-1]
+    blocks = 2 * dynamics.dimension + 1
+    for first in range(0, cells.shape[1], blocks * LANES):
+        batch = Batch(first, blocks, state.check_rules.key, state.check_rules.stream)
+        draw_kicks(dynamics, step, cells, batch, scratch)
+        for row in range(dynamics.dimension * blocks):
+            scratch.forces[row, block] = scratch.kicks[row, block] * (1 / step.length)
+        if any_of(~follow_cells(ROUGHER * solver_error, dynamics, step, cells, first, blocks, scratch, accumulator)):
             return False
-        for i in range(d):
-            low, high = dynamics.bounds[i, 0], dynamics.bounds[i, 1]
-            for b in range(flow.blocks):
-                lanes = span(first + b * LANES)
-                new = cells[CENTER + i, lanes] + scratch.stages[SHIFT, i * flow.blocks + b, block]
-                cells[CENTER + i, lanes] = reflect(new, low, high) if any_of((new < low) | (new > high)) else new
-        if dynamics.fires >= 0:
-            rises, key, stream = (
-                scratch.stages[SHIFT, dynamics.fires * flow.blocks :],
-                state.watch.key,
-                state.watch.stream,
-            )
-            fire_cells(key, stream, dynamics, step, cells, first, flow.blocks, rises, scratch, state.tallies[-1])
-    wrap_centers(dynamics.periods, cells, cells.shape[1])
+        move_cells(dynamics.bounds, cells, batch, scratch.shift, scratch.points)
+        apply_to_cells(dynamics, step, cells, batch, scratch, accumulator)
     return True
 
 
 @compiled
 def quantity_at(dynamics: Dynamics, scratch: Scratch, table: Array, start: int, quantity: int) -> Lanes:
-    """At a block's centres."""
+    """Return a variable, or a mean's expression, at a block's centres."""
     if quantity < dynamics.dimension:
         return table[CENTER + quantity, span(start)]
-    at_centers(dynamics, dynamics.observe, table, start, scratch, scratch.points[1])
-    return double(scratch.points[1, quantity - dynamics.dimension, span(0)])
+    at_centers(dynamics, dynamics.observe, table, start, scratch, scratch.values)
+    return double(scratch.values[quantity - dynamics.dimension, span(0)])
 
 
 @inlined
 def harmonics(u: Lanes) -> tuple[Lanes, Lanes, Lanes]:
+    """Return cos u, cos 2u and sin 2u."""
     c = cos(single(u))
     return c, 2 * c * c - 1, 2 * c * sin(single(u))
 
 
 @inlined
 def particles_shape(
-    dynamics: Dynamics, state: State, side: int, scratch: Scratch, quantity: int, value: float, wave: float
+    dynamics: Dynamics, state: State, buffer: int, scratch: Scratch, quantity: int, value: float, wave: float
 ) -> tuple[float, float, float]:
-    """For a variable, the means of the harmonics of wave (x - value). For a mean, its variance over the centres."""
+    """Return the particles' means of the harmonics of wave (x - value), or for a mean its variance over them."""
     d, first, second, third = dynamics.dimension, double(0.0), double(0.0), double(0.0)
-    for part in range(int(state.summary[side, PARTS])):
-        table = state.tables[side, part]
-        for start in range(0, state.counts[side, part], LANES):
+    for part in range(int(state.summary[buffer, PARTS])):
+        table = state.tables[buffer, part]
+        for start in range(0, state.counts[buffer, part], LANES):
             gap, weights = quantity_at(dynamics, scratch, table, start, quantity) - value, table[WEIGHT, span(start)]
             if quantity < d:
                 blur = exp(-0.5 * wave * wave * single(table[covariance_row(d, quantity, quantity), span(start)]))
@@ -131,21 +121,21 @@ def particles_shape(
 
 
 @inlined
-def take_look(dynamics: Dynamics, state: State, side: int, scratch: Scratch, quantity: int) -> None:
-    """Add this moment to the sums."""
-    d, summary, (cells, sums, totals, all_marks, _) = dynamics.dimension, state.summary[side], state.witnesses
-    value = summary[MOMENTS + quantity if quantity < d else population_slot(dynamics, quantity - d)]
+def take_look(dynamics: Dynamics, state: State, buffer: int, scratch: Scratch, quantity: int) -> None:
+    """Add this moment's gaps between the cells and the particles to the sums."""
+    d, summary, (cells, sums, totals, all_marks, _) = dynamics.dimension, state.summary[buffer], state.check
+    value = summary[mean_slot(quantity) if quantity < d else number_slot(d, dynamics.means.first + quantity - d)]
     marks = all_marks[quantity]
     if not totals[0, quantity, LEVEL]:
         marks[LOWEST] = marks[HIGHEST] = marks[LAST] = value
     change = value - marks[LAST]
     marks[LOWEST], marks[HIGHEST], marks[LAST] = min(marks[LOWEST], value), max(marks[HIGHEST], value), value
-    variance = summary[MOMENTS + d + min(quantity, d - 1)] ** 2
+    variance = summary[spread_slot(d, min(quantity, d - 1))] ** 2
     wave = 1 / math.sqrt(variance + (FINEST_SHAPE * (marks[HIGHEST] - marks[LOWEST])) ** 2 + LEAST_RANGE**2)
     turn = math.tau / dynamics.periods[quantity] if quantity < d and dynamics.periods[quantity] else 0.0
     if turn:  # on a circle, only harmonics have a mean
         wave, change = turn * max(math.floor(wave / turn), 1), 0.0
-    shape = particles_shape(dynamics, state, side, scratch, quantity, value, wave)
+    shape = particles_shape(dynamics, state, buffer, scratch, quantity, value, wave)
     for memory in range(len(FADING)):
         kept = totals[memory, quantity]
         for slot in range(len(TOTALS)):
@@ -175,7 +165,7 @@ def take_look(dynamics: Dynamics, state: State, side: int, scratch: Scratch, qua
 
 @inlined
 def gap_of(sums: Array, totals: Array, sign: int, unit: float) -> tuple[float, float]:
-    """The root mean square gap that this sign shows, in this unit, and how many standard errors that is."""
+    """Return the root mean square gap that one sign shows, in this unit, and how many standard errors that is."""
     count, first, second = len(sums), double(0.0), double(0.0)
     for start in range(0, count, LANES):
         value = double(sums[span(start)])
@@ -190,8 +180,9 @@ def gap_of(sums: Array, totals: Array, sign: int, unit: float) -> tuple[float, f
 
 
 @inlined
-def judge(witnesses: Witnesses, d: int, quantity: int, time: float) -> None:
-    _, sums, totals, marks, findings = witnesses
+def judge(check: SelfCheck, d: int, quantity: int, time: float) -> None:
+    """Note a disagreement in this quantity, if one is both significant and large enough to matter."""
+    _, sums, totals, marks, findings = check
     least = LEAST_RANGE * (1.0 if quantity < d else abs(marks[quantity, LAST]))
     for memory in range(len(FADING)):
         kept, square_gap = totals[memory, quantity], 0.0
@@ -210,37 +201,44 @@ def judge(witnesses: Witnesses, d: int, quantity: int, time: float) -> None:
             findings[GAP] = math.sqrt(square_gap)
 
 
-@stage
-def compare_witnesses(dynamics: Dynamics, step: Step, state: State, scratch: Scratch) -> None:
-    for quantity in range(len(state.witnesses.marks)):
+@Unit
+def compare(dynamics: Dynamics, step: Step, state: State, scratch: Scratch) -> None:
+    for quantity in range(len(state.check.marks)):
         if quantity < dynamics.dimension or dynamics.own_means[quantity - dynamics.dimension]:
             take_look(dynamics, state, 1 - step.turn % 2, scratch, quantity)
-            if step.end % (LOOKS_A_VERDICT * state.watch.every) == 0:
-                judge(state.witnesses, dynamics.dimension, quantity, step.time + step.length)
+            if step.end % (LOOKS_A_VERDICT * state.check_rules.every) == 0:
+                judge(state.check, dynamics.dimension, quantity, step.time + step.length)
+
+
+CHECK_UNITS = {"move": move, "compare": compare}  # by the fields of `CheckRules`
+call_move, call_compare = by_address(move.function), by_address(compare.function)
 
 
 @inlined
-def is_one_cell(d: int, state: State, side: int) -> bool:
-    """Without noise or spread. The witnesses go along with it, as they would only test its solver by a rougher one."""
+def is_one_cell(d: int, state: State, buffer: int) -> bool:
+    """Tell whether the group is a single cell, without noise or spread.
+
+    The check's cells then go along with it, as they would only test its integrator by a rougher one.
+    """
     for i in range(d):
-        if state.tables[side, 0, covariance_row(d, i, i), 0] > 0:
+        if state.tables[buffer, 0, covariance_row(d, i, i), 0] > 0:
             return False
-    return state.summary[side, PARTICLES] == state.counts[side, 0] == 1
+    return state.summary[buffer, PARTICLES] == state.counts[buffer, 0] == 1
 
 
 @inlined
-def watch_particles(solver_error: float, dynamics: Dynamics, step: Step, state: State, scratch: Scratch) -> None:
-    """The step's result is on the side after `step.turn`."""
-    cells, findings, time = state.witnesses.cells, state.witnesses.findings, step.time + step.length
+def check_particles(solver_error: float, dynamics: Dynamics, step: Step, state: State, scratch: Scratch) -> None:
+    """Advance the self-check's cells over an accepted step, and compare them with the particles when that is due."""
+    cells, findings, time = state.check.cells, state.check.findings, step.time + step.length
     if not cells[WEIGHT, 0]:
         return
     if is_one_cell(dynamics.dimension, state, 1 - step.turn % 2):
         for row in range(CENTER, CENTER + dynamics.dimension):
             for start in range(0, cells.shape[1], LANES):
                 cells[row, span(start)] = state.tables[1 - step.turn % 2, 0, row, 0]
-    elif not move_witnesses(solver_error, dynamics, step, state, scratch):
+    elif not call_move(state.check_rules.move, solver_error, dynamics, step, state, scratch):
         cells[WEIGHT, 0] = 0  # which ends the check
         if not findings[TIME]:
-            findings[TIME], findings[QUANTITY], findings[SIGN] = time, state.tallies[-1, FAILING_VARIABLE], LOST
-    elif step.end % state.watch.every == 0:
-        compare_witnesses(dynamics, step, state, scratch)
+            findings[TIME], findings[QUANTITY], findings[SIGN] = time, state.accumulators[-1, FAILING_VARIABLE], LOST
+    elif step.end % state.check_rules.every == 0:
+        call_compare(state.check_rules.compare, dynamics, step, state, scratch)

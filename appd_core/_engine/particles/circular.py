@@ -14,7 +14,10 @@ NO_DIRECTION = 1e-7  # a |z| that is all rounding
 
 @compiled
 def circular_sums(table: Array, d: int, i: int, count: int, wave: float) -> tuple[float, float]:
-    """Σ w z, in its two parts. It is taken about the first particle, so that a narrow population keeps its digits."""
+    """Return the real and imaginary parts of Σ w z over a part.
+
+    The sum is taken about the first particle, so that a narrow population keeps its digits.
+    """
     origin, along, across = table[CENTER + i, 0], double(0.0), double(0.0)
     for start in range(0, count, LANES):
         angle, weights = wave * (table[CENTER + i, span(start)] - origin), table[WEIGHT, span(start)]
@@ -29,6 +32,7 @@ def circular_sums(table: Array, d: int, i: int, count: int, wave: float) -> tupl
 
 @compiled
 def circular_moments(real: float, imaginary: float, period: float) -> tuple[float, float]:
+    """Return the circular mean and standard deviation that belong to z."""
     size, unit = math.hypot(real, imaginary), period / math.tau
     if size < NO_DIRECTION:
         return 0.0, period

@@ -9,18 +9,20 @@ from ..._compile.kernel import Routine, call_kernel
 from ..._compile.simd.lanes import LANES, Lanes, Span, span
 from ..._compile.simd.primitives import double, maximum, minimum
 from ..._model.arrays import Array
-from ..data.context import Dynamics, Scratch
+from ..data.dynamics import Dynamics
 from ..data.layout import CENTER
+from ..data.scratch import Scratch
 
 
 @inlined
 def center_row(d: int, i: int) -> int:
-    """The row of coordinate i of the centre. The points x + M_j and then x - M_j follow it."""
+    """Return the row of the centre's coordinate i. Those of the points x + M_j, and then x - M_j, follow it."""
     return i * (2 * d + 1)
 
 
 @inlined
 def place_coordinate(points: Array, i: int, center: Lanes, root: Array, reach: float) -> None:
+    """Write coordinate i of all of a block's level-set points."""
     block, d = span(0), len(root)
     first = center_row(d, i)
     points[first, block] = center
@@ -32,9 +34,9 @@ def place_coordinate(points: Array, i: int, center: Lanes, root: Array, reach: f
 
 @inlined
 def place_origin(dynamics: Dynamics, scratch: Scratch, i: int, first: int, rows: int, center: Lanes) -> Lanes:
-    """A far variable's points are offsets from this centre, which goes in their rows of the origins.
+    """Return a centre's coordinate as the points must have it.
 
-    Returns the centre as the points must have it.
+    For a variable that may lie far from zero that is 0, and the centre goes into these rows of the origins.
     """
     if not dynamics.far[i]:
         return center
@@ -47,6 +49,7 @@ def place_origin(dynamics: Dynamics, scratch: Scratch, i: int, first: int, rows:
 def place_points(
     dynamics: Dynamics, scratch: Scratch, points: Array, table: Array, lanes: Span, root: Array, reach: Any
 ) -> None:
+    """Write a block's level-set points, at `reach` standard deviations from its centres."""
     d = len(root)
     for i in range(d):
         center = place_origin(dynamics, scratch, i, center_row(d, i), 2 * d + 1, table[CENTER + i, lanes])
@@ -55,6 +58,7 @@ def place_points(
 
 @inlined
 def place_cells(dynamics: Dynamics, scratch: Scratch, points: Array, table: Array, first: int, blocks: int) -> None:
+    """Write the centres of some blocks as points, with variable i of block b in row i × blocks + b."""
     for i in range(dynamics.dimension):
         for b in range(blocks):
             row, center = i * blocks + b, table[CENTER + i, span(first + b * LANES)]
@@ -63,18 +67,19 @@ def place_cells(dynamics: Dynamics, scratch: Scratch, points: Array, table: Arra
 
 @inlined
 def one_block() -> int:
-    """For a literal 1, numba would compile another copy of whatever takes it."""
+    """Return 1, but not as a literal, for which numba would compile another copy of whatever takes it."""
     return int(np.intp(1))
 
 
 @inlined
 def first_column() -> int:
+    """Return 0, but not as a literal."""
     return one_block() - 1
 
 
 @inlined
 def around(values: Array, d: int, i: int, j: int) -> tuple[Lanes, Lanes, Lanes]:
-    """Component i of the values at x - M_j, x and x + M_j."""
+    """Return component i of the values at x - M_j, x and x + M_j."""
     block, first = span(0), center_row(d, i)
     return values[first + 1 + d + j, block], values[first, block], values[first + 1 + j, block]
 
@@ -86,11 +91,12 @@ def clamp(value: Lanes, low: float, high: float) -> Lanes:
 
 @inlined
 def reflect(value: Lanes, low: float, high: float) -> Lanes:
-    """Mirror what lies beyond a bound."""
+    """Return the value, or its mirror image if it lies beyond a bound."""
     return clamp(2 * clamp(value, low, high) - value, low, high)
 
 
 @compiled
 def at_centers(dynamics: Dynamics, routine: Routine, table: Array, first: int, scratch: Scratch, out: Array) -> None:
-    place_cells(dynamics, scratch, scratch.points[0], table, first, one_block())
-    call_kernel(routine, scratch.points[0], scratch.origins, out, LANES, scratch.inputs)
+    """Evaluate one of the model's routines at a block's centres."""
+    place_cells(dynamics, scratch, scratch.points, table, first, one_block())
+    call_kernel(routine, scratch.points, scratch.origins, out, LANES, scratch.inputs)

@@ -14,7 +14,7 @@ FEW_VARIABLES = 4
 
 @inlined
 def load_covariance(table: Array, lanes: Span, out: Array) -> None:
-    """The lower triangle only."""
+    """Copy the lower triangle of a block's covariances out of the table."""
     d = len(out)
     for i in range(d):
         for j in range(i + 1):
@@ -23,7 +23,7 @@ def load_covariance(table: Array, lanes: Span, out: Array) -> None:
 
 @inlined
 def row_product(left: Array, i: int, right: Array, j: int) -> Lanes:
-    """Entry (i, j) of left rightᵀ."""
+    """Return the entry (i, j) of left rightᵀ."""
     block = span(0)
     product = left[i, 0, block] * right[j, 0, block]
     for k in range(1, len(left)):
@@ -63,7 +63,7 @@ def cholesky(matrix: Array, relative_floor: float) -> None:
 
 @inlined
 def solve_lower(root: Array, columns: Array) -> None:
-    """columns = root⁻¹ columns."""
+    """Replace `columns` with root⁻¹ columns."""
     block = span(0)
     for i in range(len(root)):
         inverse = 1 / root[i, i, block]
@@ -76,7 +76,7 @@ def solve_lower(root: Array, columns: Array) -> None:
 
 @inlined
 def solve_upper(root: Array, columns: Array) -> None:
-    """columns = root⁻ᵀ columns."""
+    """Replace `columns` with root⁻ᵀ columns."""
     block = span(0)
     for i in range(len(root) - 1, -1, -1):
         inverse = 1 / root[i, i, block]

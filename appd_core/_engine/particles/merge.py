@@ -9,8 +9,19 @@ from ..._compile.simd.lanes import LANES, Lanes, Span, span
 from ..._compile.simd.primitives import bits_of, lane_numbers, lowest_bit, maximum, minimum, pick, single, where
 from ..._compile.views import shaped
 from ..._model.arrays import Array
-from ..data.context import EDGE_NOTES, NEIGHBOURS, PART_CAPACITY, Dynamics, Scratch
-from ..data.layout import CENTER, WEIGHT, covariance_row, rows_with_covariance
+from ..data.dynamics import Dynamics
+from ..data.layout import CENTER, PART_CAPACITY, WEIGHT, covariance_row
+from ..data.scratch import (
+    ALLOWED_VARIANCE,
+    APPROACH_ROWS,
+    GAP,
+    GAP_VARIANCE,
+    NEIGHBOURS,
+    Scratch,
+    approach_row,
+    cost_row,
+    determinant_row,
+)
 from ..data.table import copy_table
 from .widths import may_merge, room_at_edge
 
@@ -20,17 +31,22 @@ TYPICAL_VARIANCE = 1e-4  # the unit of pivots, which keeps their product within 
 
 
 class MergeLimits(NamedTuple):
+    """The limits within which two particles may merge."""
+
     cost: float  # for a weight of 1
     radius: float
     floor: float  # a width, below which differences cost nothing
     widest: float  # the variance of a sine's argument
-    firing: bool  # whether `pairing` has notes on a threshold
+    firing: bool  # whether `pairing` has each particle's approach to a threshold
     refractory: float  # how far two refractory times may differ, or 0
 
 
 @inlined
 def combine(table: Array, d: int, kept: int, absorbed: int) -> None:
-    """Σ = a Σ_a + b Σ_b + a b δδᵀ, with a and b the shares of the weight. Leaves a hole."""
+    """Merge one particle into another, and leave a hole in its place.
+
+    The new covariance is a Σ_a + b Σ_b + a b δδᵀ, with a and b the shares of the weight.
+    """
     weight = table[WEIGHT, kept] + table[WEIGHT, absorbed]
     b = table[WEIGHT, absorbed] / weight
     for i in range(d):
@@ -46,6 +62,7 @@ def combine(table: Array, d: int, kept: int, absorbed: int) -> None:
 
 @inlined
 def share_bucket(table: Array, d: int, first: int, second: int, side: float) -> bool:
+    """Tell whether two centres lie in the same cube of a grid with this side."""
     for row in range(CENTER, CENTER + d):
         if math.floor(table[row, first] / side) != math.floor(table[row, second] / side):
             return False
@@ -54,7 +71,7 @@ def share_bucket(table: Array, d: int, first: int, second: int, side: float) -> 
 
 @inlined
 def log_determinant(matrix: Array, d: int, floor: float) -> Lanes:
-    """Of Σ + floor² I, up to a constant, by LDLᵀ on the lower triangle, which is overwritten."""
+    """Return log det(Σ + floor² I) up to a constant, by LDLᵀ on the lower triangle, which is overwritten."""
     block = span(0)
     logarithm, product = single(0.0), single(1.0)
     for j in range(d):
@@ -72,11 +89,16 @@ def log_determinant(matrix: Array, d: int, floor: float) -> Lanes:
 
 @compiled
 def may_merge_at_edge(pairing: Array, d: int, first: Span, second: Span, b: Lanes, refractory: float) -> Lanes:
-    notes, a = rows_with_covariance(d) + 1 + NEIGHBOURS, 1 - b
-    apart = pairing[notes, second] - pairing[notes, first]
-    variance = a * pairing[notes + 1, first] + b * pairing[notes + 1, second] + a * b * apart * apart
-    width = a * pairing[notes + 2, first] + b * pairing[notes + 2, second]
-    allowed = variance < room_at_edge(pairing[notes, first] + b * apart, width)
+    """Tell whether each merged pair would be narrow enough for the threshold, and alike in refractory time."""
+    approach, a = approach_row(d), 1 - b
+    apart = pairing[approach + GAP, second] - pairing[approach + GAP, first]
+    variance = (
+        a * pairing[approach + GAP_VARIANCE, first]
+        + b * pairing[approach + GAP_VARIANCE, second]
+        + a * b * apart * apart
+    )
+    width = a * pairing[approach + ALLOWED_VARIANCE, first] + b * pairing[approach + ALLOWED_VARIANCE, second]
+    allowed = variance < room_at_edge(pairing[approach + GAP, first] + b * apart, width)
     if refractory:
         one, other = pairing[CENTER + d - 1, first], pairing[CENTER + d - 1, second]
         allowed &= (abs(one - other) < refractory) & ~((one > 0) ^ (other > 0))
@@ -85,12 +107,14 @@ def may_merge_at_edge(pairing: Array, d: int, first: Span, second: Span, b: Lane
 
 @inlined
 def merge_cost(
-    pairing: Array, first: Span, second: Span, work: Array, limits: MergeLimits, waves: Array, fences: Array
+    pairing: Array, first: Span, second: Span, work: Array, limits: MergeLimits, waves: Array, features: Array
 ) -> Lanes:
-    """½ w^p [log det Σ - a log det Σ_a - b log det Σ_b], with w the pair's weight and a, b its shares.
+    """Return each pair's cost, ½ w^p [log det Σ - a log det Σ_a - b log det Σ_b], or infinity if it may not merge.
 
-    With p = 1 it bounds the information that a merge loses: Runnalls, "Kullback-Leibler approach to
-    Gaussian mixture reduction" (2007).
+    Here w is the pair's weight, and a and b are its shares.
+
+    With p = 1 it bounds the information that a merge loses: Runnalls, "Kullback-Leibler approach to Gaussian mixture
+    reduction" (2007).
     """
     block, d = span(0), work.shape[1]
     distance = single(0.0)
@@ -105,11 +129,11 @@ def merge_cost(
         for j in range(i + 1):
             row = covariance_row(d, i, j)
             work[i, j, block] = a * pairing[row, first] + b * pairing[row, second] + along_i * work[d, j, block]
-    allowed, own = distance < limits.radius**2, rows_with_covariance(d)
-    if len(waves) + len(fences):
+    allowed, own = distance < limits.radius**2, determinant_row(d)
+    if len(waves) + len(features):
         for i in range(d):
             work[d, i, block] = pairing[CENTER + i, first] + b * work[d, i, block]
-        allowed &= may_merge(waves, fences, limits.widest, work, work[d])
+        allowed &= may_merge(waves, features, limits.widest, work, work[d])
     if limits.firing:
         allowed &= may_merge_at_edge(pairing, d, first, second, b, limits.refractory)
     loss = log_determinant(work, d, limits.floor) - a * pairing[own, first] - b * pairing[own, second]
@@ -118,7 +142,7 @@ def merge_cost(
 
 @inlined
 def cheapest_free(table: Array, first: int, costs: Array, limit: float) -> int:
-    """`first` itself if there is none."""
+    """Return the cheapest neighbour that has not been merged away, or `first` itself if none is under the limit."""
     partner = first
     for ahead in range(len(costs)):
         if costs[ahead, first] < limit and table[WEIGHT, first + 1 + ahead] > 0:
@@ -130,11 +154,11 @@ def cheapest_free(table: Array, first: int, costs: Array, limit: float) -> int:
 def merge_cheap_pairs(
     d: int, dynamics: Dynamics, table: Array, count: int, scratch: Scratch, limits: MergeLimits
 ) -> None:
-    """In turn, each particle takes the cheapest of the next few that is still free, if under the limit."""
-    block, own = span(0), rows_with_covariance(d)
-    costs, limit = own + 1, limits.cost
-    pairing = shaped(scratch.pairing, (costs + NEIGHBOURS + EDGE_NOTES, PART_CAPACITY))
-    work = shaped(scratch.work, (d + 1, d, LANES))
+    """Merge each particle in turn with the cheapest of the next few that is still free, if under the limit."""
+    block, own = span(0), determinant_row(d)
+    costs, limit = cost_row(d), limits.cost
+    pairing = shaped(scratch.pairing, (approach_row(d) + APPROACH_ROWS, PART_CAPACITY))
+    work = shaped(scratch.pair, (d + 1, d, LANES))
     copy_table(table, count, pairing)
     for start in range(0, count, LANES):
         for i in range(d):
@@ -146,7 +170,9 @@ def merge_cheap_pairs(
     for start in range(0, count, LANES):
         lowest, best = single(limit), single(0.0)
         for ahead in range(1, NEIGHBOURS + 1):
-            cost = merge_cost(pairing, span(start), span(start + ahead), work, limits, dynamics.waves, dynamics.fences)
+            cost = merge_cost(
+                pairing, span(start), span(start + ahead), work, limits, dynamics.waves, dynamics.features
+            )
             cost = where(single(lane_numbers()) < count - start - ahead, cost, math.inf)
             pairing[costs + ahead - 1, span(start)] = cost
             lowest, best = minimum(lowest, cost), where(cost < lowest, ahead, best)

@@ -11,12 +11,13 @@ from ..data.layout import CENTER, Particles, from_table, to_table
 
 
 def eigen_roots(covariances: Array) -> Array:
+    """Return square roots of covariances whose columns are along the eigenvectors."""
     variances, axes = np.linalg.eigh(covariances)
     return axes * np.sqrt(np.maximum(variances, 0))[..., None, :]
 
 
 def whole_state(group: Group, start: Mixture) -> Mixture:
-    """From a mixture of the variables. Ranks are standard normal, and no cell is refractory."""
+    """Extend a mixture of the variables to the whole state. Ranks are standard normal, and no cell is refractory."""
     count, more = len(group.variables), group.state.dimension - len(group.variables)
     covariances = np.pad(start.covariances, ((0, 0), (0, more), (0, more)))
     ranks = count + np.arange(len(group.spreads))
@@ -25,11 +26,12 @@ def whole_state(group: Group, start: Mixture) -> Mixture:
 
 
 def without_extras(group: Group, state: Mixture) -> Mixture:
-    """The inverse of `whole_state`."""
+    """Return the mixture of the variables alone, which undoes `whole_state`."""
     return state.marginal(range(len(group.variables))) if group.state.dimension > len(group.variables) else state
 
 
 def wrapped(group: Group, table: Array) -> Array:
+    """Bring each centre on a circle into its first period, in place."""
     for row, period in enumerate(group.state.periods / group.state.scales, CENTER):
         if period:
             table[row] = table[row] % period % period  # twice, since the first may round to the period itself
@@ -37,6 +39,7 @@ def wrapped(group: Group, table: Array) -> Array:
 
 
 def particle_table(group: Group, start: Mixture, with_roots: bool) -> Array:
+    """Return a mixture's particles as a table, in scaled coordinates."""
     present = start.weights > 0
     covariances = start.covariances[present] / np.outer(group.state.scales, group.state.scales)
     roots = eigen_roots(covariances) if with_roots else None
@@ -49,6 +52,7 @@ def _reflected(group: Group, states: Array) -> Array:
 
 
 def cell_table(group: Group, start: Mixture, cells: int, seed: np.random.SeedSequence) -> Array:
+    """Draw cells from a mixture, and return them as a table in scaled coordinates."""
     random = np.random.default_rng(seed)
     roots = eigen_roots(start.covariances / np.outer(group.state.scales, group.state.scales))
     chosen = random.choice(len(start), cells, p=start.weights)
@@ -72,6 +76,7 @@ def shifted_table(group: Group, table: Array, offsets: Mapping[str, float]) -> A
 
 
 def read_mixture(group: Group, table: Array) -> Mixture:
+    """Return a table's contents as a mixture in physical units."""
     d = group.state.dimension
     weights, centers, covariances, _ = from_table(table, d)
     if covariances is None:

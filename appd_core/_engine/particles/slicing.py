@@ -6,7 +6,7 @@ import numpy as np
 
 from ..._compile.kernel import evaluated
 from ..._model.arrays import Array
-from ..data.context import Dynamics
+from ..data.dynamics import Dynamics
 from ..data.layout import Particles, from_table, to_table
 from .mixtures import eigen_roots
 
@@ -23,7 +23,7 @@ Gaussian = tuple[float, Array, Array]  # weight, centre, covariance
 
 
 def _slices(particle: Gaussian, column: Array, share: float) -> list[Gaussian]:
-    """Evenly spaced along a column of a root, each with this share of its width. The mean and covariance stay."""
+    """Slice a particle evenly along a column of its root, into this share of its width. The moments stay."""
     weight, center, covariance = particle
     spread = math.sqrt(1 - share**2)
     count = math.ceil(REACH * spread / (SPACING * share))
@@ -35,18 +35,19 @@ def _slices(particle: Gaussian, column: Array, share: float) -> list[Gaussian]:
 
 
 def _for_wave(particle: Gaussian, wave: Array, widest: float, room: float) -> list[Gaussian]:
+    """Slice a particle until a sine's argument varies little over each slice, into at most `room` slices."""
     variance = wave @ particle[2] @ wave
     share = max(math.sqrt(0.5 * widest / max(variance, widest)), 2 * REACH / SPACING / room)
     return _slices(particle, particle[2] @ wave / math.sqrt(variance), share) if share < 0.7 else [particle]
 
 
 def _for_means(particle: Gaussian, dynamics: Dynamics, inputs: Array, rounds: int) -> list[Gaussian]:
-    """Along the first axis on which the three-point rule differs from a fine one; and then each slice again."""
+    """Slice along the first axis on which the three-point rule differs from a fine one, and then each slice again."""
     weight, center, covariance = particle
     for column in eigen_roots(covariance).T if rounds and weight > HEAVY else ():
         states = center[:, None] + np.outer(column, np.append(NODES, [-math.sqrt(3), 0, math.sqrt(3)]))
         values = np.nan_to_num(
-            evaluated(dynamics.observe, dynamics.means, states, inputs).astype(float), posinf=0, neginf=0
+            evaluated(dynamics.observe, dynamics.means.size, states, inputs).astype(float), posinf=0, neginf=0
         )
         fine, size = (each[:, :-3] @ BELL for each in (values, np.abs(values)))
         if (np.abs(values[:, -3:] @ [1, 4, 1] / 6 - fine) > UNSEEN_AT_START * size).any():
@@ -56,7 +57,7 @@ def _for_means(particle: Gaussian, dynamics: Dynamics, inputs: Array, rounds: in
 
 
 def sliced(table: Array, dynamics: Dynamics, ranks: range, inputs: Array, widest: float) -> Array:
-    """`widest` is the limit on the variance of a sine's argument."""
+    """Return the table with its wide particles sliced. `widest` is the limit on the variance of a sine's argument."""
     if dynamics.means_are_affine and not len(dynamics.waves) and not ranks:
         return table
     particles = list(zip(*from_table(table, dynamics.dimension)[:3], strict=True))

@@ -16,7 +16,7 @@ DIGITS = 1 << DIGIT_BITS
 def curve_keys(
     d: int, table: Array, count: int, extent: float, seed: int, turn: int, shifts: Array, keys: Array
 ) -> None:
-    """Each centre's place on a Z-order curve through a box of this extent, repeated through space.
+    """Write each centre's place on a Z-order curve through a box of this extent, repeated through space.
 
     The box shifts at random on every turn, so that no seam of the curve stays in one place.
     """
@@ -37,7 +37,7 @@ def curve_keys(
 
 @inlined
 def _digit(item: int, position: int) -> int:
-    """Its slot in `places`."""
+    """Return the slot in `places` that counts this digit of the item's key."""
     return position * DIGITS + (item >> 32 + position * DIGIT_BITS & DIGITS - 1)
 
 
@@ -51,7 +51,7 @@ def _scatter(source: Array, target: Array, count: int, places: Array, position: 
 
 @compiled
 def radix_sort(items: Array, ordered: Array, places: Array) -> None:
-    """A stable sort into `ordered`, by the key in bits 32 to 55. It spoils `items`, and 3 DIGITS of `places`."""
+    """Sort stably into `ordered`, by the key in bits 32 to 55. This overwrites `items`, and 3 DIGITS of `places`."""
     for slot in range(0, 3 * DIGITS, LANES):
         places[span(slot)] = 0
     for item in items:

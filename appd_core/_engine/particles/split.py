@@ -7,8 +7,8 @@ import numpy as np
 from ..._compile.jit import compiled, inlined
 from ..._compile.simd.lanes import LANES
 from ..._model.arrays import Array
-from ..data.context import PART_CAPACITY, Step
-from ..data.layout import CENTER, WEIGHT, covariance_row, root_row
+from ..data.layout import CENTER, PART_CAPACITY, WEIGHT, covariance_row, root_row
+from ..data.step import Step
 from ..data.table import copy_particle
 
 # The paper's split, which halves the variance and minimises the largest error in the density.
@@ -18,13 +18,13 @@ PUBLISHED_SIDE_WEIGHT = 0.21921
 
 @inlined
 def room(step: Step, count: int) -> int:
-    """How many columns a part of this many particles may fill in this step."""
+    """Return how many columns a part of this many particles may fill in this step."""
     return int(min(count * step.growth + 2 * LANES, PART_CAPACITY))
 
 
 @inlined
 def has_room(count: int, end: int) -> bool:
-    """For three more particles and their padding. This bounds the splits in a step."""
+    """Tell whether three more particles and their padding fit before `end`. This bounds the splits in a step."""
     return count + 3 + LANES <= end
 
 
@@ -64,7 +64,9 @@ def keep_one_child(table: Array, middle: int, sides: int, chance: float) -> None
 
 @compiled
 def split_square_root(table: Array, parent: int, count: int, column: Array, bounds: Array) -> int:
-    """The paper's split along a column c of M: N_j = M_j - (1 - 1/√2) <c, M_j>/<c, c> c.
+    """Split a particle as the paper does, along a column c of M, and return the new count.
+
+    The children's root has the columns N_j = M_j - (1 - 1/√2) <c, M_j>/<c, c> c.
 
     Where the columns are orthogonal, c is an eigenvector, and this is its split by eigendecomposition.
     """

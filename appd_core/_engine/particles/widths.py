@@ -8,13 +8,15 @@ from ..._compile.simd.lanes import LANES, Lanes, Span, span
 from ..._compile.simd.primitives import any_of, lane_numbers, maximum, single, sqrt, where
 from ..._compile.simd.random import threefry, uniform
 from ..._model.arrays import Array
-from ..data.context import Dynamics, Scratch, Step
+from ..data.dynamics import FEATURE_PLACE, FEATURE_VARIABLE, FEATURE_WIDTH, Dynamics
 from ..data.layout import CENTER, covariance_row
 from ..data.numbers import VALUE
+from ..data.scratch import Scratch
+from ..data.step import Step
 from .level_set import around, place_points
 from .matrices import row_product
 
-FENCE_DISTANCE = 2.5  # standard deviations that a particle keeps from a fence
+FEATURE_DISTANCE = 2.5  # standard deviations that a particle keeps from a singularity or a sharp feature
 EDGE_DISTANCE = 4.0  # and from a threshold
 MERGING_MARGIN = 0.7  # of the largest variance, so that a merged particle need not split again at once
 STEPS_OF_NOISE, WIDEST_IN_NOISE = 4.0, 0.5  # at the second, three points err in a cosine by 0.001
@@ -22,13 +24,13 @@ UNSEEN = 0.03  # in grains: the error in a mean that one particle may hide, as a
 
 
 @inlined
-def keep_off_fences(fences: Array, d: int, table: Array, lanes: Span) -> None:
+def keep_off_singularities(features: Array, d: int, table: Array, lanes: Span) -> None:
     """Narrow each particle that reaches toward a pole or the domain's edge, which no cell could pass."""
-    for fence in range(len(fences)):
-        i = int(fences[fence, 0])
-        room = abs(table[CENTER + i, lanes] - fences[fence, 1]) * (1 / FENCE_DISTANCE)
+    for feature in range(len(features)):
+        i = int(features[feature, FEATURE_VARIABLE])
+        room = abs(table[CENTER + i, lanes] - features[feature, FEATURE_PLACE]) * (1 / FEATURE_DISTANCE)
         variance = table[covariance_row(d, i, i), lanes]
-        if not fences[fence, 2] and any_of(variance > room * room):
+        if not features[feature, FEATURE_WIDTH] and any_of(variance > room * room):
             share = where(variance > room * room, room / sqrt(variance), 1.0)
             for j in range(d):
                 table[covariance_row(d, max(i, j), min(i, j)), lanes] *= share * share if i == j else share
@@ -36,13 +38,16 @@ def keep_off_fences(fences: Array, d: int, table: Array, lanes: Span) -> None:
 
 @inlined
 def room_at_edge(gap: Lanes, square_width: Lanes) -> Lanes:
-    """The variance that a particle may have in its gap past a threshold. Its tail must not fire for it."""
+    """Return the variance that a particle may have in its gap past a threshold, so that its tail does not fire."""
     return maximum(where(gap < 0, gap * gap * (1 / EDGE_DISTANCE**2), 0.0), square_width)
 
 
 @compiled
 def phase_limit(widest: float, dynamics: Dynamics, step: Step) -> float:
-    """On the variance of a sine's argument. It leaves room for some steps' noise, or splits would outrun merges."""
+    """Return the limit on the variance of a sine's argument over a particle.
+
+    It leaves room for some steps' noise, or splits would outrun merges.
+    """
     noise = 0.0
     for wave in dynamics.waves:
         own = 0.0
@@ -54,7 +59,7 @@ def phase_limit(widest: float, dynamics: Dynamics, step: Step) -> float:
 
 @compiled
 def widest_phase(waves: Array, root: Array) -> tuple[Lanes, Lanes]:
-    """The largest variance of a sine's argument over each particle, and the column of M that gives most of it."""
+    """Return the largest variance of a sine's argument over each particle, and the column that gives most of it."""
     worst, column = single(0.0), single(0.0)
     for wave in waves:
         variance, largest, along = single(0.0), single(0.0), single(0.0)
@@ -69,12 +74,14 @@ def widest_phase(waves: Array, root: Array) -> tuple[Lanes, Lanes]:
 
 
 @compiled
-def widest_at_fences(fences: Array, table: Array, lanes: Span, root: Array) -> tuple[Lanes, Lanes]:
-    """How many times each particle's variance is too large for a sharp feature near it, and along which column."""
+def widest_at_features(features: Array, table: Array, lanes: Span, root: Array) -> tuple[Lanes, Lanes]:
+    """Return how many times each particle's variance is too large for a sharp feature, and along which column."""
     worst, column = single(0.0), single(0.0)
-    for fence in range(len(fences)):
-        i, width = int(fences[fence, 0]), fences[fence, 2]
-        room = maximum(single(abs(table[CENTER + i, lanes] - fences[fence, 1])) * (1 / FENCE_DISTANCE), width)
+    for feature in range(len(features)):
+        i, width = int(features[feature, FEATURE_VARIABLE]), features[feature, FEATURE_WIDTH]
+        room = maximum(
+            single(abs(table[CENTER + i, lanes] - features[feature, FEATURE_PLACE])) * (1 / FEATURE_DISTANCE), width
+        )
         excess = row_product(root, i, root, i) / (room * room)
         if width and any_of(excess > 1):
             largest, along = single(0.0), single(0.0)
@@ -86,8 +93,8 @@ def widest_at_fences(fences: Array, table: Array, lanes: Span, root: Array) -> t
 
 
 @compiled
-def may_merge(waves: Array, fences: Array, widest: float, covariance: Array, centers: Array) -> Lanes:
-    """Whether particles of this covariance, given by its lower triangle, are narrow enough."""
+def may_merge(waves: Array, features: Array, widest: float, covariance: Array, centers: Array) -> Lanes:
+    """Tell whether particles of this covariance, given by its lower triangle, are narrow enough."""
     block, narrow = span(0), single(0.0) == 0
     for wave in waves:
         variance = single(0.0)
@@ -95,16 +102,19 @@ def may_merge(waves: Array, fences: Array, widest: float, covariance: Array, cen
             for j in range(i + 1):
                 variance += (1 if i == j else 2) * wave[i] * wave[j] * covariance[i, j, block]
         narrow &= variance < MERGING_MARGIN * widest
-    for fence in range(len(fences)):
-        i = int(fences[fence, 0])
-        room = maximum(abs(centers[i, block] - fences[fence, 1]) * (1 / FENCE_DISTANCE), fences[fence, 2])
+    for feature in range(len(features)):
+        i = int(features[feature, FEATURE_VARIABLE])
+        room = maximum(
+            abs(centers[i, block] - features[feature, FEATURE_PLACE]) * (1 / FEATURE_DISTANCE),
+            features[feature, FEATURE_WIDTH],
+        )
         narrow &= covariance[i, i, block] < MERGING_MARGIN * room * room
     return narrow
 
 
 @inlined
 def turn_columns(root: Array, axis: Array, turned: Array) -> None:
-    """Another root of the same covariance: M (I - 2uuᵀ/uᵀu), for u in the first row of `axis`."""
+    """Write another root of the same covariance: M (I - 2uuᵀ/uᵀu), for u in the first row of `axis`."""
     block, d, length = span(0), len(root), single(0.0)
     for j in range(d):
         length += axis[0, j, block] * axis[0, j, block]
@@ -116,13 +126,22 @@ def turn_columns(root: Array, axis: Array, turned: Array) -> None:
 
 @compiled
 def unseen_in_means(
-    seed: int, dynamics: Dynamics, step: Step, table: Array, lanes: Span, root: Array, spare: Array, scratch: Scratch
+    seed: int,
+    dynamics: Dynamics,
+    step: Step,
+    table: Array,
+    lanes: Span,
+    root: Array,
+    axis: Array,
+    turned: Array,
+    scratch: Scratch,
 ) -> tuple[Lanes, Lanes]:
-    """How far the three-point rule for a mean is from a five-point rule along other axes, in units of UNSEEN.
+    """Return how far the three-point rule for a mean is from a five-point rule along other axes, in units of UNSEEN.
 
-    The second rule is drawn at random, and is exact to the same degree. Also returns the column to split along.
+    The second rule is drawn at random, and is exact to the same degree. The column to split along is returned too.
+    `axis` and `turned` are spare matrices.
     """
-    block, d, points, (axis, turned) = span(0), dynamics.dimension, scratch.points, (spare[0], spare[1])
+    block, d, values = span(0), dynamics.dimension, (scratch.values, scratch.near_values, scratch.far_values)
     for j in range(d):
         axis[0, j, block] = uniform(threefry(seed, j + 2, lane_numbers(), step.turn)[0]) - 0.5
     turn_columns(root, axis, turned)
@@ -130,16 +149,19 @@ def unseen_in_means(
     near, far = 0.4 + 0.9 * uniform(draws[0]), 2 + uniform(draws[1])
     for rule in range(3):
         reach = (single(math.sqrt(3)), near, far)[rule]
-        place_points(dynamics, scratch, points[0], table, lanes, turned if rule else root, reach)
-        call_kernel(dynamics.observe, points[0], scratch.origins, points[1 + rule], (2 * d + 1) * LANES, scratch.inputs)
+        place_points(dynamics, scratch, scratch.points, table, lanes, turned if rule else root, reach)
+        call_kernel(
+            dynamics.observe, scratch.points, scratch.origins, values[rule], (2 * d + 1) * LANES, scratch.inputs
+        )
     near, far = near * near, far * far
     weights = single(1 / 6), (far - 3) / (2 * near * (far - near)), (3 - near) / (2 * far * (far - near))
     worst, column = single(0.0), single(0.0)
-    for index in range(dynamics.means):
-        gap, size, largest, along = single(0.0), single(abs(step.coupling[index, VALUE]) + 1e-30), single(-1.0), column
+    for index in range(dynamics.means.size):
+        mean = step.coupling[dynamics.means.first + index, VALUE]
+        gap, size, largest, along = single(0.0), single(abs(mean) + 1e-30), single(-1.0), column
         for j in range(d):
             for rule in range(3):
-                behind, middle, ahead = around(points[1 + rule], d, index, j)
+                behind, middle, ahead = around(values[rule], d, index, j)
                 gap += (weights[rule] if rule else -weights[rule]) * (ahead - middle + (behind - middle))
                 swing = abs(ahead - middle) + abs(behind - middle)
                 size = maximum(size, swing)

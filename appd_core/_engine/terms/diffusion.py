@@ -5,31 +5,34 @@ from ..._compile.kernel import call_kernel
 from ..._compile.simd.lanes import LANES, Lanes, span
 from ..._compile.simd.primitives import maximum, minimum, single, where
 from ..._model.arrays import Array
-from ..data.context import Dynamics, Scratch
+from ..data.dynamics import Dynamics
+from ..data.scratch import Scratch
 from ..particles.level_set import around, one_block, place_cells
 from ..particles.matrices import row_product
+from .term import Term
 
-AT, VALUES = 4, 5  # of `Scratch.points`
+VARYING_DIFFUSION = Term("a `diffusion` that is not constant", lambda group: group.noise_varies)
 
 
 @inlined
 def triangle(i: int, j: int) -> int:
+    """Return the place of the entry (i, j) in a packed lower triangle."""
     return (i * (i + 1) >> 1) + j
 
 
 @compiled
 def local_diffusion(dynamics: Dynamics, scratch: Scratch, table: Array, first: int) -> None:
-    """At a block's centres, under the inputs as they stand."""
+    """Write K at a block's centres into `scratch.diffusion`, under the inputs as they stand."""
     block, varies = span(0), dynamics.varying_noise.program != 0
     if varies:
-        place_cells(dynamics, scratch, scratch.points[AT], table, first, one_block())
+        place_cells(dynamics, scratch, scratch.noise_points, table, first, one_block())
         call_kernel(
-            dynamics.varying_noise, scratch.points[AT], scratch.origins, scratch.points[VALUES], LANES, scratch.inputs
+            dynamics.varying_noise, scratch.noise_points, scratch.origins, scratch.noise_values, LANES, scratch.inputs
         )
     for i in range(dynamics.dimension):
         for j in range(i + 1):
             if varies:
-                scratch.diffusion[i, j, block] = scratch.points[VALUES, triangle(i, j), block]
+                scratch.diffusion[i, j, block] = scratch.noise_values[triangle(i, j), block]
             else:
                 scratch.diffusion[i, j, block] = dynamics.diffusion[i, j]
 
@@ -38,15 +41,15 @@ def local_diffusion(dynamics: Dynamics, scratch: Scratch, table: Array, first: i
 def closing_diffusion(
     dynamics: Dynamics, scratch: Scratch, points: Array, reach: float, root: Array, lifetime: float
 ) -> tuple[Lanes, Lanes]:
-    """K for a step's second half, from a block's points after the flow. The first half had K at the centre.
+    """Write the K for a step's second half, from a block's level-set points after the flow.
 
-    So this has twice what the mean of K over the particle differs from that. Also returns how much K varies over
-    each particle, as a square and where its noise matters, and along which column.
+    The first half had K at the centre, so this has twice what the mean of K over the particle differs from that. Return
+    how much K varies over each particle, as a square and where its noise matters, and along which column.
     """
-    block, d, values = span(0), dynamics.dimension, scratch.points[VALUES]
+    block, d, values = span(0), dynamics.dimension, scratch.noise_values
     call_kernel(dynamics.varying_noise, points, scratch.origins, values, (2 * d + 1) * LANES, scratch.inputs)
     # With a refractory time, it counts as uneven everywhere. Wide particles would shatter at the threshold.
-    worst, column = single(min(lifetime, 1.0) if dynamics.thaw else 0.0), single(0.0)
+    worst, column = single(min(lifetime, 1.0) if dynamics.countdown else 0.0), single(0.0)
     for i in range(d):
         for j in range(i + 1):
             entry = around(values, d, triangle(i, j), 0)[1]

@@ -1,19 +1,27 @@
-"""Periods, and reflecting bounds for the tuned rules by the method of images. Thresholds are in firing.py.
+"""Reflecting bounds. Cells bounce off them, and the tuned rules use the method of images.
 
-A particle may reach beyond a bound; that part stands for its mirror image inside. Particles at a
-wall are kept thin, so that the part is small.
+A particle may reach beyond a bound; that part stands for its mirror image inside. Particles at a wall are kept thin, so
+that the part is small.
 """
 
 import math
 
-from ..._compile.jit import compiled
+import numpy as np
+
+from ..._compile.jit import compiled, inlined
 from ..._compile.simd.functions import normal_tail
 from ..._compile.simd.lanes import LANES, Lanes, span
-from ..._compile.simd.primitives import any_of, floor, maximum, minimum, single, sqrt, where
+from ..._compile.simd.primitives import any_of, maximum, minimum, single, sqrt, where
+from ..._compile.structs import Matrix, Vector
+from ..._compile.units import Unit
 from ..._model.arrays import Array
+from ..data.dynamics import Dynamics
 from ..data.layout import CENTER, covariance_row
+from ..data.scratch import Scratch, TermContext
+from ..data.step import Batch, Step
 from ..particles.level_set import center_row, reflect
 from ..particles.matrices import row_product
+from .term import Resolution, Term
 
 NEAR = 3.0  # standard deviations
 WALL = 16.0  # at this, a particle of one grain that is centred on a wall splits at half the thinnest width
@@ -23,9 +31,10 @@ WALL = 16.0  # at this, a particle of one grain that is centred on a wall splits
 def meet_walls(
     bounds: Array, diffusion: Array, length: float, width_floor: float, root: Array, points: Array, shift: Array
 ) -> tuple[Lanes, Lanes]:
-    """Turn round the images that moved outward: `points` are where they arrived, `shift` how far they came.
+    """Turn round the level-set points beyond a wall that moved outward.
 
-    Returns how many times too wide each particle is, squared, and along which column.
+    `points` are where they arrived, and `shift` is how far they came. Return how many times too wide each particle is,
+    squared, and along which column.
     """
     block, d = span(0), len(bounds)
     worst, column = single(0.0), single(0.0)
@@ -49,10 +58,19 @@ def meet_walls(
     return worst, column
 
 
-@compiled
-def mirror_centers(bounds: Array, table: Array, count: int) -> None:
+@Unit
+def mirror_centers(
+    term: TermContext,
+    resolution: Resolution,
+    dynamics: Dynamics,
+    step: Step,
+    table: Matrix,
+    count: int,
+    scratch: Scratch,
+    accumulator: Vector,
+) -> int:
     """Replace each particle whose centre is out of bounds with its image."""
-    d = len(bounds)
+    d, bounds = dynamics.dimension, dynamics.bounds
     for i in range(d):
         low, high = bounds[i, 0], bounds[i, 1]
         for start in range(0, count if math.isfinite(low) or math.isfinite(high) else 0, LANES):
@@ -63,12 +81,21 @@ def mirror_centers(bounds: Array, table: Array, count: int) -> None:
                 for j in range(d):
                     row = covariance_row(d, max(i, j), min(i, j))
                     table[row, span(start)] *= where(outside & (i != j), -1.0, 1.0)
+    return count
 
 
-@compiled
-def wrap_centers(periods: Array, table: Array, count: int) -> None:
-    for i in range(len(periods)):
-        for start in range(0, count if periods[i] else 0, LANES):
-            center = table[CENTER + i, span(start)]
-            center -= periods[i] * floor(center / periods[i])
-            table[CENTER + i, span(start)] = where((center < 0) | (center >= periods[i]), 0.0, center)
+@inlined
+def move_cells(bounds: Array, table: Array, batch: Batch, shift: Array, before: Array) -> None:
+    """Move a batch of cells by `shift`, and reflect them at the walls. Their old places go into `before`."""
+    for i in range(len(bounds)):
+        low, high = bounds[i, 0], bounds[i, 1]
+        for b in range(batch.blocks):
+            row, lanes = i * batch.blocks + b, span(batch.first + b * LANES)
+            old = table[CENTER + i, lanes]
+            new = old + shift[row, span(0)]
+            if any_of(minimum(new - low, high - new) < 0):
+                new = reflect(new, low, high)
+            table[CENTER + i, lanes], before[row, span(0)] = new, old
+
+
+WALLS = Term("`bounds`", lambda group: bool(np.isfinite(group.state.bounds).any()), {"after_flow": mirror_centers})

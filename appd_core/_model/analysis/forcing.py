@@ -97,6 +97,13 @@ def _functions_of_time(group: Group) -> list[Value]:
     return [each for each in dict.fromkeys(found) if each.term in timed]
 
 
+@functools.lru_cache(maxsize=128)
+def _used_inputs(group: Group) -> Array:
+    """Mark the inputs that the functions of time use. A change of another must not repeat the search."""
+    used = set().union(*(indices(each.term, "input") for each in _functions_of_time(group)))
+    return np.isin(np.arange(2 + len(group.population_names) + len(group.parameters)), list(used))
+
+
 def _enclosures(functions: list[Value], inputs: Array, times: Interval) -> Array:
     """Return each function's lower and upper bound over each span of time, in shape (2, functions, spans)."""
     found: dict[Term, Interval] = {}
@@ -152,7 +159,7 @@ def _cuts(group: Group, inputs: tuple[float, ...], step: float, chunk: int) -> l
 def _next_cut(group: Group, parameters: Mapping[str, float], step: float, position: float) -> float:
     if not _functions_of_time(group):
         return math.inf
-    inputs = group.inputs(0, [0] * len(group.population_names), parameters)
+    inputs = group.inputs(0, [0] * len(group.population_names), parameters) * _used_inputs(group)
     cuts = _cuts(group, tuple(inputs), step, int(position // CHUNK))
     return cuts[bisect.bisect_right(cuts, position)]
 

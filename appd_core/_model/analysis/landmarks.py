@@ -95,7 +95,7 @@ def is_positive(term: Term) -> bool:
     return term.kind in ("exp", "exprel", "cosh")
 
 
-def waves(group: Group, inputs: Array) -> Array:
+def wave_vectors(group: Group, inputs: Array) -> Array:
     """Return the wave vectors as rows: a k for each sin(k·x + c) or its like, and for each variable with a period.
 
     Of parallel ones, only the longest is kept.
@@ -129,11 +129,13 @@ def _zeros(value: Value, d: int, inputs: Array, low: float, high: float) -> list
 
 
 @np.errstate(all="ignore")
-def fences(group: Group, inputs: Array, noisy: Array) -> Array:
+def singularities(group: Group, inputs: Array, noisy: Array) -> Array:
     """Return a row (variable, position, 0) for each singularity of the rates and the means.
 
     That is a pole, or an edge of their domain in a variable without noise. The 0 is the width, as in features.py.
     """
+    if not _arguments(group)[1]:
+        return np.zeros((0, 3))
     rates, means, *_ = simplified(group)
     views = group.state.views / group.state.scales[:, None]
     found = set()
@@ -161,3 +163,8 @@ def phases(group: Group) -> Array:
     """Return whether each coordinate is unbounded and in the argument of a periodic function."""
     inside = set().union(*(indices(each.term, "state") for each in _arguments(group)[0]))
     return np.isin(np.arange(group.state.dimension), list(inside)) & far_variables(group)
+
+
+def periodic_arguments(group: Group) -> list[Value]:
+    """Return the affine arguments of the sines and other periodic functions in the rates and means."""
+    return _arguments(group)[0]

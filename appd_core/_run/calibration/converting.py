@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._engine.data.settings import checked_settings
+from ..._engine.methods.registry import CELL_METHOD
+from ..._engine.methods.settings import checked_settings
 from ..._model.arrays import Array
 from ..._model.checks import LARGEST
 from ..._model.importers.cell import Cell
@@ -57,7 +58,7 @@ class _Moments(NamedTuple):
 def _run(spec: Spec, changes: Mapping[str, float], most_pieces: int) -> _Moments | None:
     """Run a few cells with these changes to the parameters. Return None if they blow up or take too long."""
     spacing, start = math.ceil(SECONDS * spec.pace / RECORDS / spec.step) * spec.step, spec.starts[spec.default_start]
-    settings = checked_settings("direct", cells=CELLS, threads=1)
+    settings = checked_settings(CELL_METHOD, cells=CELLS, threads=1)
     try:
         stepper = Stepper(spec, {**spec.defaults, **changes}, start.mixtures, spacing, settings)
         pieces = len(list(itertools.islice(stepper.run_in_pieces(SECONDS * spec.pace), most_pieces)))

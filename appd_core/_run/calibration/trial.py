@@ -9,9 +9,10 @@ import numpy as np
 
 from ..._compile.kernel import compile_kernel, evaluated
 from ..._engine.data.layout import from_table
-from ..._engine.data.settings import Settings
 from ..._engine.loop.driver import Driver
 from ..._engine.loop.starting import start_driver
+from ..._engine.methods.registry import CELL_METHOD
+from ..._engine.methods.settings import Settings
 from ..._engine.particles.mixtures import whole_state
 from ..._model.analysis.equations import simplified
 from ..._model.analysis.landmarks import far_variables
@@ -146,7 +147,7 @@ def _speeds(group: Group, times: Array, states: Array, shared: Array, retry: boo
 
 def _cells(spec: Spec, start: Mixtures, step: float) -> Driver:
     """Start a few cells without error control, so that every step has the same cost."""
-    return start_driver(spec, spec.defaults, start, Settings("direct", step, math.inf, CELLS, 0, 1, CELLS))
+    return start_driver(spec, spec.defaults, start, Settings(CELL_METHOD, step, math.inf, CELLS, 0, 1, CELLS))
 
 
 def _reaches(driver: Driver, number: int) -> bool:
@@ -202,7 +203,8 @@ def needs_fallback(group: Group, parameters: Mapping[str, float], time: float, c
     states = np.pad(cells / group.scales[:, None], ((0, d - len(cells)), (0, 0)))
     inputs = group.inputs(time, [0.5] * len(group.population_names), parameters)
     return any(
-        np.isnan(evaluated(routine._replace(careful=routine.fast), outputs, states, inputs)).any(axis=0).mean() > COSTLY
+        np.isnan(evaluated(routine._replace(fallback=routine.fast), outputs, states, inputs)).any(axis=0).mean()
+        > COSTLY
         for routine, outputs in ((kernel.velocity, d), (kernel.noise, d * (d + 1) // 2))
         if routine.fast
     )

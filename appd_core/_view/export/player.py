@@ -14,6 +14,7 @@ import matplotlib as mpl
 import numpy as np
 from PIL import Image
 
+from ..._engine.methods.registry import METHODS
 from ..._model.arrays import Array
 from ..frames.composer import Composer
 from ..recording.ghost import Ghost, whole_ghost
@@ -109,7 +110,7 @@ def write_player(
             traces,
             seconds=seconds,
             end=recording.time,
-            doubt=recording.run.stepper.accuracy_warning * (setup.method == "tuned"),
+            doubt=recording.run.stepper.accuracy_warning if METHODS[setup.method].checks_itself else "",
         ),
     }
     room = MOST_BYTES - len(template.render(**parts, frames="").encode())

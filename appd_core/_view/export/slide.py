@@ -16,7 +16,8 @@ from matplotlib.ticker import FuncFormatter, NullFormatter
 from matplotlib.transforms import IdentityTransform
 
 from ..._model.arrays import Array
-from ..scene.labels import number_text, run_text
+from ..._model.text import number_text
+from ..scene.labels import run_text
 from ..scene.palette import THEMES
 from ..scene.parts import Frame, Layer, Plot
 

@@ -7,13 +7,14 @@ import math
 
 import numpy as np
 
+from ..._engine.methods.registry import METHODS
 from ..._model.arrays import Array
 from ..._model.mixture import Mixture
+from ..._model.text import number_text
 from ..raster import PIXELS, bin_masses
 from ..recording.recording import Recording
 from ..scene.display import Display
 from ..scene.groups import GroupState, group_keys, in_own_color
-from ..scene.labels import number_text
 from ..scene.parts import Layer, Plot, Scales
 from . import flow
 from .choice import GroupView, LayerChoice, stacked
@@ -90,7 +91,7 @@ def circle_plot(
     """Draw the chosen layers of every group round the circle, and each group's order parameter."""
     spec, method = recording.setup.spec, recording.setup.method
     periods = [each.period for each in spec.variables.values()]
-    bins = CELL_BINS if method == "direct" else PIXELS
+    bins = CELL_BINS if METHODS[method].follows_cells else PIXELS
     densities = [_heights(each.particles, period, bins) for each, period in zip(groups, periods, strict=True)]
     peaks = sorted(float(each.max()) for each in densities)
     top = scales.top("circle", max(min(peaks[-1], TALLEST * peaks[0]), FLATTEST))

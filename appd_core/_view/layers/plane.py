@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ..._engine.methods.registry import METHODS
 from ..._model.analysis.axes import plane_axes
 from ..._model.arrays import Array
 from ..._model.group import Group
@@ -125,7 +126,7 @@ def plane_plot(
     chosen: list[LayerChoice],
 ) -> Plot:
     """Draw the chosen layers of every group in the plane. `inputs` are those of the model's kernel at this moment."""
-    spec, direct = recording.setup.spec, recording.setup.method == "direct"
+    spec, direct = recording.setup.spec, METHODS[recording.setup.method].follows_cells
     parameters, axes = recording.run.stepper.parameters, plane_axes(spec)
     names, ranges = [list(axes)[axis] for axis in display.axes], (display.x_range, display.y_range)
     blur = CELL_BLUR * display.pixels / PIXELS if direct else PARTICLE_BLUR

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..._engine.methods.registry import METHODS
 from ..._model.analysis.axes import plane_axes
 from ..._model.arrays import Array
 from ..._model.group import Group
@@ -71,7 +72,7 @@ def profile_plot(
 ) -> Plot:
     """Draw the chosen layers of every group, with the one variable across and the density up."""
     spec, method, limits = recording.setup.spec, recording.setup.method, display.x_range
-    bins = CELL_BINS if method == "direct" else PIXELS
+    bins = CELL_BINS if METHODS[method].follows_cells else PIXELS
     densities = [density_curve(each.particles, limits, bins)["y"] for each in groups]
     top, layers = scales.top("profile", 1.15 * max(map(_peak, spec.groups, densities))), []
     for index, (group, particles, cells) in enumerate(groups):

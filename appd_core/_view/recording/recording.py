@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
-from ..._engine.data.settings import checked_settings
 from ..._engine.loop.starting import choose_step
+from ..._engine.methods.registry import CELL_METHOD
+from ..._engine.methods.settings import checked_settings
 from ..._engine.observers.marginals import Marginals
 from ..._model.analysis.axes import first_axis
 from ..._run.start import checked_mixtures
@@ -32,7 +33,7 @@ def _tracks(setup: Setup, spacing: float) -> list[Track]:
     settings = [setup.settings]
     if setup.cells:
         part = step / math.ceil(2 * step / spec.step - 1e-9)  # a whole fraction of the run's step
-        settings.append(checked_settings("direct", part, cells=setup.cells, seed=CELL_SEED, threads=1))
+        settings.append(checked_settings(CELL_METHOD, part, cells=setup.cells, seed=CELL_SEED, threads=1))
     start = checked_mixtures(spec, setup.mixtures)
     return [Track(Stepper(spec, setup.parameters, start, spacing, each, setup.changes)) for each in settings]
 

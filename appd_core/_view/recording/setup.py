@@ -2,7 +2,8 @@
 
 from typing import Any, NamedTuple
 
-from ..._engine.data.settings import Settings, checked_settings
+from ..._engine.methods.registry import DEFAULT_METHOD
+from ..._engine.methods.settings import Settings, checked_settings
 from ..._model.entries import Start
 from ..._model.mixture import Mixtures
 from ..._model.spec import Spec
@@ -33,7 +34,7 @@ class Setup(NamedTuple):
         return (self.spec.starts[self.start] if isinstance(self.start, str) else self.start).mixtures
 
 
-def default_setup(spec: Spec, method: str = "tuned") -> Setup:
+def default_setup(spec: Spec, method: str = DEFAULT_METHOD) -> Setup:
     return Setup(spec, spec.default_start, method, spec.defaults)
 
 

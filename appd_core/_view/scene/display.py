@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from ..._engine.methods.registry import DEFAULT_METHOD
 from ..._model.analysis.axes import plane_axes
 from ..._model.spec import Spec
 from ..raster import PIXELS
@@ -37,7 +38,7 @@ def default_display(spec: Spec) -> Display:
             *(name for name in traces if name not in ("synchrony", "count")),
             *(NUMBER + name for name in spec.traced),
         )
-    has_cycle = not why_unavailable(CYCLE_NEEDS, spec, "tuned")
+    has_cycle = not why_unavailable(CYCLE_NEEDS, spec, DEFAULT_METHOD)
     cycle = ("cycle",) if spec.fluxes and has_cycle else ()  # few cells are in mid-spike, so the density hides its path
     eigenvectors = ("eigenvectors",) if _eigenvectors_look_true(spec) else ()
     return display._replace(traces=traces, layers=display.layers + eigenvectors + cycle)

@@ -3,39 +3,19 @@
 import math
 from collections.abc import Iterable, Mapping
 
-from ..._model.spec import Spec
-from ..._run.changes import Change, Pulse, TimedChange
+from ..._engine.methods.registry import METHODS
+from ..._model.spec import Spec, values_text
+from ..._run.changes import TimedChange, change_text, effect_of
 from ..recording.ghost import Ghost
 from ..recording.setup import Setup, trace_window
 from .parts import Frame
 
-METHOD_LABELS = {"tuned": "Tuned particles", "published": "Published rules", "direct": "Direct: every cell"}
 ONE_GESTURE = 0.02  # of the window: changes of a parameter closer than this are one drag
 BRIEF_GESTURE = 0.1  # of the window: a drag shorter than this has one mark
 
 
-def number_text(value: float, digits: int = 3) -> str:
-    return f"{value:.{digits}g}".replace("e-0", "e-").replace("e+0", "e").replace("e+", "e")
-
-
 def with_unit(label: str, unit: str) -> str:
     return f"{label} ({unit})" if unit else label
-
-
-def values_text(spec: Spec, values: Mapping[str, float]) -> str:
-    def text(name: str, value: float) -> str:
-        choices = {choice: label for label, choice in spec.parameters[name].choices.items()}
-        return choices.get(value, f"{spec.parameters[name].label} = {number_text(value)}")
-
-    return ", ".join(text(name, value) for name, value in values.items())
-
-
-def change_text(spec: Spec, change: TimedChange) -> str:
-    if isinstance(change, Change):
-        return values_text(spec, change.parameters)
-    if isinstance(change, Pulse):
-        return f"pulse {values_text(spec, change.parameters)}"
-    return "shift " + ", ".join(f"{spec.variables[name].label} {by:+.2g}" for name, by in change.offsets.items() if by)
 
 
 def marks(spec: Spec, changes: Iterable[TimedChange]) -> list[tuple[float, str]]:
@@ -47,17 +27,15 @@ def marks(spec: Spec, changes: Iterable[TimedChange]) -> list[tuple[float, str]]
     gestures: list[tuple[float, TimedChange]] = []  # when each began, and its last change
     gap, brief = (share * trace_window(spec) for share in (ONE_GESTURE, BRIEF_GESTURE))
     for change in changes:
-        match gestures[-1:], change:
-            case [(began, Change(time, before))], Change(now, after) if (
-                before.keys() == after.keys() and now - time < gap
-            ):
-                gestures[-1] = began, change
-            case _:
-                gestures.append((change.time, change))
+        names, last = effect_of(change).lasting.keys(), gestures[-1][1] if gestures else None
+        if last and names and names == effect_of(last).lasting.keys() and change.time - last.time < gap:
+            gestures[-1] = gestures[-1][0], change
+        else:
+            gestures.append((change.time, change))
     found = []
     for began, last in gestures:
-        if isinstance(last, Change) and last.time - began >= brief:
-            varying = ", ".join(f"{spec.parameters[name].label} varies" for name in last.parameters)
+        if last.time - began >= brief:
+            varying = ", ".join(f"{spec.parameters[name].label} varies" for name in effect_of(last).lasting)
             found += [(began, varying), (last.time, change_text(spec, last))]
         else:
             found.append((began, change_text(spec, last)))
@@ -78,7 +56,7 @@ def ghost_text(ghost: Ghost, setup: Setup, parameters: Mapping[str, float]) -> s
 
     differences = [
         *(course(name) for name in last if last[name] != parameters[name] or first[name] != last[name]),
-        METHOD_LABELS[ghost.setup.method].lower() if ghost.setup.method != setup.method else "",
+        METHODS[ghost.setup.method].label.lower() if ghost.setup.method != setup.method else "",
     ]
     return ", ".join(["Ghost", *filter(None, differences)]).replace(",", ":", 1)
 
@@ -87,5 +65,5 @@ def run_text(frame: Frame) -> str:
     spec = frame.setup.spec
     clock = f"t = {frame.time:.{max(1, math.ceil(1 - math.log10(spec.pace)))}f} {spec.time_unit}"
     return "  ·  ".join(
-        filter(None, [values_text(spec, spec.notable(frame.parameters)), METHOD_LABELS[frame.setup.method], clock])
+        filter(None, [values_text(spec, spec.notable(frame.parameters)), METHODS[frame.setup.method].label, clock])
     )

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
+from ..._engine.methods.registry import METHODS
 from ..._model.analysis.axes import plane_axes
 from ..._model.spec import Spec
 
@@ -19,7 +20,7 @@ def why_unavailable(needs: Iterable[Need], spec: Spec, method: str) -> str:
     return next((need.reason for need in needs if not need.is_met(spec, method)), "")
 
 
-COVARIANCES = Need(lambda _, method: method != "direct", "A cell is a point, with no ellipse.")
+COVARIANCES = Need(lambda _, method: not METHODS[method].follows_cells, "A cell is a point, with no ellipse.")
 FIRING = Need(lambda spec, _: bool(spec.fluxes), "This model counts no firing.")
 ONE_GROUP = Need(lambda spec, _: len(spec.groups) == 1, "Each group has a flow of its own.")
 PLANE = Need(lambda spec, _: len(plane_axes(spec)) > 1, "This needs two variables.")

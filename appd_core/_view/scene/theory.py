@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._run.changes import Change
+from ..._model.text import number_text
+from ..._run.changes import effect_of
 from ..recording.setup import Setup
-from .labels import number_text
 from .parts import Layer, Range
 
 
@@ -21,7 +21,7 @@ class Theory(NamedTuple):
 
 def theory_lines(theory: Theory, setup: Setup, numbers: Collection[str], times: Range) -> list[Layer]:
     """Return a dashed line for each predicted level, which ends at the first lasting change of a parameter."""
-    end = min([times[1], *(change.time for change in setup.changes if isinstance(change, Change))])
+    end = min([times[1], *(change.time for change in setup.changes if effect_of(change).lasting)])
     return [
         Layer(
             "theory",

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._engine.methods.registry import METHODS
 from ..._model.analysis.axes import first_axis
 from ..._model.arrays import Array
 from ..._model.spec import Spec
@@ -133,7 +134,7 @@ def _count(timeline: Timeline) -> Drawing:
         past = {"time": np.r_[past["time"], recording.time], "particles": np.r_[past["particles"], recording.run.count]}
     layers = lines(timeline._replace(past=past, cells=None), itemgetter("particles"), "count")
     top = timeline.scales.top("count", 1.05 * float(heights(layers).max(initial=0)))
-    return Drawing("Cells" if method == "direct" else "Particles", layers, (0, top))
+    return Drawing("Cells" if METHODS[method].follows_cells else "Particles", layers, (0, top))
 
 
 # Plots, the Show menu and links list them in this order.

@@ -55,8 +55,8 @@ export function setUpReadings(page) {
   byId("doubt-close").onclick = () => { byId("doubt").hidden = doubtHidden = true }
 
   // The advice stays while the count wavers, until the method or the model changes.
-  function showAdvice({costly, method}) {
-    const wanted = method === "tuned" && !adviceHidden && byId("doubt").hidden
+  function showAdvice({costly, checksItself}) {
+    const wanted = checksItself && !adviceHidden && byId("doubt").hidden
     byId("costly").hidden = !wanted || (!costly && byId("costly").hidden)
   }
 
@@ -67,9 +67,9 @@ export function setUpReadings(page) {
   })
 
   on("frame", ({readings}) => {
-    const {time, earliest, latest, step, count, method, synchrony} = readings
+    const {time, earliest, latest, step, count, followsCells, synchrony} = readings
     const clock = `t = ${time.toFixed(Math.max(2, Math.ceil(-Math.log10(step))))} ${state.model.timeUnit}`.trim()
-    const things = counted(count, method === "direct" ? "cell" : "particle")
+    const things = counted(count, followsCells ? "cell" : "particle")
     setText(byId("things"), `${things} · `)
     setText(byId("moment"), `synchrony ${synchrony.map((each) => each?.toFixed(2) ?? "–").join(", ")} · ${clock}`)
     if (!scrubbing && settled()) {

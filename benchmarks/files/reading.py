@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .speed import Rows
+from ..speed import Rows
 
 ROWS = 1_000_000
 MEASURE = """

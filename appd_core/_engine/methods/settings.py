@@ -6,8 +6,9 @@ import numpy as np
 
 from ..._model.checks import positive_number, unknown, whole_number
 from ..._system.resources import usable_cores
+from .method import Method
+from .registry import CELL_METHOD, DEFAULT_METHOD, METHODS
 
-METHODS = ("tuned", "published", "direct")
 DEFAULT_CELLS = 10_000
 DEFAULT_MAX_PARTICLES = 200_000
 
@@ -23,19 +24,24 @@ class Settings(NamedTuple):
     check: bool | None = None  # None for the method's own default
 
     @property
+    def declared(self) -> Method:
+        """Return the method's own record."""
+        return METHODS[self.method]
+
+    @property
     def checked(self) -> bool:
-        """Whether witness cells run beside the particles."""
-        return self.method != "direct" and (self.method == "tuned" if self.check is None else self.check)
+        """Tell whether the self-check's cells run beside the particles."""
+        return not self.declared.follows_cells and (self.declared.checks_itself if self.check is None else self.check)
 
     @property
     def stored(self) -> dict[str, Any]:
-        """Those that decide a result."""
-        values = self._asdict() | {"cells": self.cells if self.method == "direct" else None}
+        """Return the settings that decide a result."""
+        values = self._asdict() | {"cells": self.cells if self.declared.follows_cells else None}
         return {name: value for name, value in values.items() if name not in ("threads", "check")}
 
 
 def checked_settings(
-    method: str = "tuned",
+    method: str = DEFAULT_METHOD,
     step: float | None = None,
     tolerance: float = 1.0,
     cells: int | None = None,
@@ -44,10 +50,12 @@ def checked_settings(
     max_particles: int = DEFAULT_MAX_PARTICLES,
     check: bool | None = None,
 ) -> Settings:
-    if method not in METHODS:
+    if not isinstance(method, str) or method not in METHODS:
         raise ValueError(unknown("method", method, METHODS))
-    if cells is not None and method != "direct":
-        raise ValueError(f'`cells` is for method="direct"; the {method} method chooses its own number of particles')
+    if cells is not None and not METHODS[method].follows_cells:
+        raise ValueError(
+            f'`cells` is for method="{CELL_METHOD}"; the {method} method chooses its own number of particles'
+        )
     if not isinstance(check, bool | np.bool_ | None):
         raise ValueError(f"check must be True or False, not {check!r}")
     return Settings(

@@ -9,10 +9,10 @@ import numpy as np
 import appd_core as appd
 from tests.support.browser import Tab, chromium
 
+from ..speed import Rows
 from .classroom import classroom, disconnect
 from .clients import Client
 from .page import frames_drawn, slider_delays
-from .speed import Rows
 
 VARY = {"c": [0.1, 0.15, 0.2, 0.25, 0.3], "k": [5e-6, 1e-5, 2e-5, 3e-5, 4e-5]}
 ROUNDS = 7

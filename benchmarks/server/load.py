@@ -7,10 +7,10 @@ import numpy as np
 from appd_core._model.model import built_in_models
 from tests.support.browser import Tab, chromium
 
+from ..speed import Rows
 from .classroom import NOISES, PAUSE, classroom, connect_users, connect_watchers, disconnect
 from .clients import Client
 from .page import slider_delays
-from .speed import Rows
 
 SHARED = "?model=hodgkin_huxley&start=scattered"
 SECONDS = 40

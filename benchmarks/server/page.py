@@ -9,7 +9,7 @@ import psutil
 
 from tests.support.browser import Server, Tab, chromium, serve
 
-from .speed import Rows
+from ..speed import Rows
 
 SECONDS = 20
 MOVES = 60

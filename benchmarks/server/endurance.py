@@ -7,8 +7,8 @@ import psutil
 from tests.support.browser import Tab, chromium
 from tests.support.monkey import Monkey
 
+from ..speed import Rows
 from .classroom import NOISES, classroom, connect_users, disconnect
-from .speed import Rows
 
 AT_ONCE, IN_ALL = 20, 200  # tabs
 EXPIRY_SECONDS = 45  # until Bokeh has dropped a closed tab's session, and Panel has collected it

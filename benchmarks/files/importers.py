@@ -26,8 +26,8 @@ from appd_core._model.language.algebra import computed
 from appd_core._model.model import spec_of
 from appd_core._model.spec import Spec
 
+from ..speed import Rows
 from .programs import roadrunner_path, without_noise, xppaut_path
-from .speed import Rows
 
 MOST_RUNS = 30  # of a folder's files, evenly spaced
 RECORDS = 200

@@ -1,0 +1,49 @@
+"""A group's equations under given parameters, in the form that compiled code takes. All is in scaled coordinates."""
+
+from dataclasses import dataclass
+from typing import Annotated
+
+from ..._compile.kernel import Routine
+from ..._compile.structs import Matrix, Struct, Structs, Vector
+from ..._model.arrays import Array
+from .numbers import DerivedNumbers, Rows
+
+FEATURE_VARIABLE, FEATURE_PLACE, FEATURE_WIDTH = range(3)  # the columns of `features`
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Dynamics(Struct):
+    """The model's compiled routines and its constants. A change of parameters writes into the arrays."""
+
+    dimension: int
+    step: float
+    integrator: int  # the address of its unit
+    velocity: Routine
+    parameters: Vector
+
+    # The state space
+    bounds: Matrix  # (d, 2)
+    periods: Vector  # 0 for a variable on a line
+    far: Annotated[Array, "?", 1]  # whether each variable is given to the kernel as an origin and an offset
+    waves: Matrix  # a row k for each sin(k·x)
+    features: Matrix  # a row for each sharp feature, with the width that a particle may have there; 0 at a singularity
+    has_threshold: bool
+    countdown: float  # how fast the last coordinate, the refractory time left, runs down; 0 if there is none
+
+    # The noise
+    diffusion: Matrix  # K, (d, d); a typical one if it varies
+    noise: Matrix  # a square root of 2K
+    varying_noise: Routine  # all 0 if K is constant
+
+    # The population numbers
+    number_count: int
+    means: Rows
+    observe: Routine  # gives the expressions whose means are taken
+    means_are_affine: bool
+    own_means: Annotated[Array, "?", 1]  # whether each is taken over this group; the others' are 0 here
+    fluxes: Rows
+    flux_constants: Matrix
+    shared: Rows
+    formulas: Rows
+    numbers: Routine  # gives the shared variables' rates, and then the formulas
+    derived: Structs[DerivedNumbers]

@@ -1,0 +1,150 @@
+"""Bind a group's equations to values of its parameters.
+
+What follows from the equations alone is made once. A change of parameters then writes a few numbers, and repeats only
+those calculations that depend on the parameters which changed.
+"""
+
+import dataclasses
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from ..._compile.kernel import Routine, Sample, compile_kernel
+from ..._compile.structs import Structs
+from ..._compile.units import addresses
+from ..._model.analysis.features import is_clearly_smooth, probe_states, shaping_parameters, sharp_features
+from ..._model.analysis.landmarks import far_variables, singularities, wave_vectors
+from ..._model.arrays import Array
+from ..._model.common import cached_on
+from ..._model.group import REFRACTORY, Group
+from ..coupling.fluxes import FLUXES
+from ..coupling.formulas import FORMULAS
+from ..coupling.means import MEANS
+from ..coupling.registry import NUMBER_KINDS, derived_kinds
+from ..coupling.shared import SHARED
+from ..data.dynamics import FEATURE_VARIABLE, FEATURE_WIDTH, Dynamics
+from ..integrators.registry import integrator_for
+from ..particles.mixtures import eigen_roots
+
+SAMPLED_STATES = 32  # at which the kernel's fast way is tried, and a typical diffusion is found
+
+
+class Binding:
+    """A group's `dynamics` under the last parameters given. That stays one object while its shapes hold."""
+
+    def __init__(self, group: Group, parameters: Mapping[str, float], step: float) -> None:
+        self._group, self._step, self._kernel = group, step, compile_kernel(group)
+        space, kernel, self._kinds = group.state, self._kernel, derived_kinds(group)
+        low, high = space.views.T[:, :, None] / space.scales[:, None]
+        shares = np.random.default_rng(0).uniform(size=(space.dimension, SAMPLED_STATES))
+        self._sample = Sample(low + (high - low) * shares)
+        self._numbers = (0.37 / np.sqrt(1 + np.arange(len(group.population_names)))).tolist()  # in no way special
+        self._noise = cached_on(group.parameters_behind(group.diffusion.values()), self._constant_noise)
+        behind = group.parameters_behind(each for kind in NUMBER_KINDS for each in kind.behind_constants(group))
+        self._constants = cached_on(behind, self._number_constants)
+        self._observe = cached_on(group.parameters_behind(group.means.values()), self._trusted_observe)
+        self._shape = cached_on(shaping_parameters(group), self._waves_and_probes)
+        constants = self._constants(parameters)
+        derived = [
+            kind.context(rows=kind.rows(group), constants=constants[kind.name].copy(), **addresses(kind.units))
+            for kind in self._kinds
+        ]
+        self.dynamics = Dynamics(
+            dimension=space.dimension,
+            step=step,
+            integrator=integrator_for(group).unit.load(),
+            bounds=space.bounds / space.scales[:, None],
+            periods=space.periods / space.scales,
+            far=np.array(far_variables(group)),
+            has_threshold=bool(group.firing),
+            countdown=1 / float(space.scales[-1]) if REFRACTORY in space.names else 0.0,
+            varying_noise=kernel.noise,
+            number_count=len(group.population_names),
+            means_are_affine=kernel.means_are_affine,
+            own_means=np.array([name in group.own for name in group.means], bool),
+            numbers=kernel.numbers,
+            derived=Structs(derived),
+            means=MEANS.rows(group),
+            fluxes=FLUXES.rows(group),
+            shared=SHARED.rows(group),
+            formulas=FORMULAS.rows(group),
+            **_copies(self._values(parameters)),
+        )
+
+    def typical_inputs(self, parameters: Mapping[str, float]) -> Array:
+        """Return the kernel's inputs at time 0, with population numbers that are in no way special."""
+        return self._group.inputs(0, self._numbers, parameters)
+
+    def set_parameters(self, parameters: Mapping[str, float]) -> None:
+        values, constants, dynamics = self._values(parameters), self._constants(parameters), self.dynamics
+        for kind, numbers in zip(self._kinds, dynamics.derived, strict=True):
+            numbers.constants[:] = constants[kind.name]
+        for name, value in values.items():
+            old = getattr(dynamics, name)
+            if isinstance(value, np.ndarray) and value.shape == old.shape:
+                old[:] = value
+            elif isinstance(value, np.ndarray) or value != old:
+                self.dynamics = dataclasses.replace(dynamics, **_copies(values))
+                return
+
+    def _values(self, parameters: Mapping[str, float]) -> dict[str, Any]:
+        """Return the fields of `Dynamics` that depend on the parameters."""
+        group, kernel, inputs = self._group, self._kernel, self.typical_inputs(parameters)
+        velocity = self._sample.trusted(kernel.velocity, group.state.dimension, inputs)
+        observe = self._observe(parameters)
+        diffusion, noise, noisy = self._varying_noise(inputs) if group.noise_varies else self._noise(parameters)
+        waves, probes = self._shape(parameters)
+        features = singularities(group, inputs, noisy)
+        if probes and not self._is_smooth(probes, velocity, observe, inputs):
+            sharp = sharp_features(group, inputs)
+            noise_width = 3 * np.sqrt(np.diag(diffusion) * self._step)  # which no split could get under
+            least = np.maximum(noise_width[sharp[:, FEATURE_VARIABLE].astype(int)], group.tuning.width_floor / 2)
+            sharp[:, FEATURE_WIDTH] = np.maximum(sharp[:, FEATURE_WIDTH], least)
+            features = np.vstack([features, sharp])
+        return {
+            "velocity": velocity,
+            "observe": observe,
+            "parameters": np.array([parameters[name] for name in group.parameters], float),
+            "diffusion": diffusion,
+            "noise": noise,
+            "flux_constants": self._constants(parameters)[FLUXES.name],
+            "waves": waves,
+            "features": features,
+        }
+
+    def _trusted_observe(self, parameters: Mapping[str, float]) -> Routine:
+        return self._sample.trusted(self._kernel.observe, len(self._group.means), self.typical_inputs(parameters))
+
+    def _constant_noise(self, parameters: Mapping[str, float]) -> tuple[Array, Array, Array]:
+        """Return K, a square root of 2K, and whether each variable has noise."""
+        diffusion = self._group.diffusion_matrix(parameters)
+        return diffusion, eigen_roots(2 * diffusion), np.diag(diffusion) > 0
+
+    def _varying_noise(self, inputs: Array) -> tuple[Array, Array, Array]:
+        """Return the same for a K that varies: its diagonal's median over the sample, and a root of ones and zeros."""
+        group, d = self._group, self._group.state.dimension
+        values = self._sample.evaluated(self._kernel.noise, d * (d + 1) // 2, inputs).astype(float)
+        diagonal = np.nan_to_num(values[np.cumsum(np.arange(1, d + 1)) - 1], posinf=0)
+        noisy = np.array([(name, name) in group.diffusion for name in group.state.names])
+        return np.diag(np.median(diagonal, axis=1)), np.diag(noisy * 1.0), noisy
+
+    def _number_constants(self, parameters: Mapping[str, float]) -> dict[str, Array]:
+        return {kind.name: kind.constants(self._group, parameters, self._step) for kind in NUMBER_KINDS}
+
+    def _waves_and_probes(self, parameters: Mapping[str, float]) -> tuple[Array, Sample | None]:
+        """Return the wave vectors, and the states around each place that might be a sharp feature."""
+        inputs = self.typical_inputs(parameters)
+        states = probe_states(self._group, inputs)
+        return wave_vectors(self._group, inputs), Sample(states.reshape(len(states), -1)) if states.size else None
+
+    def _is_smooth(self, probes: Sample, velocity: Routine, observe: Routine, inputs: Array) -> bool:
+        """Tell whether the compiled kernel shows no sharp feature, which spares the search for them in NumPy."""
+        d, means = self._group.state.dimension, 0 if self._kernel.means_are_affine else len(self._group.means)
+        values = [probes.evaluated(velocity, d, inputs), *([probes.evaluated(observe, means, inputs)] if means else [])]
+        return is_clearly_smooth(np.concatenate(values, dtype=float), d)
+
+
+def _copies(values: Mapping[str, Any]) -> dict[str, Any]:
+    """Copy the arrays among these values, since `Dynamics` is written into and they may be cached."""
+    return {name: each.copy() if isinstance(each, np.ndarray) else each for name, each in values.items()}

@@ -1,0 +1,70 @@
+"""What a term declares, and the signatures of its units."""
+
+from collections.abc import Callable, Mapping
+from typing import NamedTuple
+
+from ..._compile.jit import inlined
+from ..._compile.structs import Matrix, Vector
+from ..._compile.units import Unit, by_address
+from ..._model.arrays import Array
+from ..._model.group import Group
+from ..data.dynamics import Dynamics
+from ..data.scratch import Scratch, TermContext
+from ..data.step import Batch, Step
+
+
+class Term(NamedTuple):
+    """Something that acts on a cell besides its drift. Its units are keyed by the fields of `TermContext`."""
+
+    description: str  # what a model with this term has, for messages
+    applies: Callable[[Group], bool]
+    for_particles: Mapping[str, Unit] = {}
+    for_cells: Mapping[str, Unit] = {}
+    # It takes the group, its dynamics and the units' addresses, and is called once for each thread.
+    context: Callable[..., TermContext] = lambda group, dynamics, **units: TermContext(**units)
+
+
+class Resolution(NamedTuple):
+    """How finely a term may split particles."""
+
+    width_floor: float
+    grain: float  # a typical particle's weight
+    end: int  # the number of columns that the part may fill
+
+
+@by_address
+def call_on_particles(
+    term: TermContext,
+    resolution: Resolution,
+    dynamics: Dynamics,
+    step: Step,
+    table: Matrix,
+    count: int,
+    scratch: Scratch,
+    accumulator: Vector,
+) -> int:
+    """Act on a part's particles, in place, and return their new count."""
+    raise NotImplementedError
+
+
+@by_address
+def call_on_cells(
+    term: TermContext,
+    dynamics: Dynamics,
+    step: Step,
+    table: Matrix,
+    batch: Batch,
+    scratch: Scratch,
+    accumulator: Vector,
+) -> None:
+    """Act on a batch of cells that has just moved by `scratch.shift`."""
+
+
+@inlined
+def apply_to_cells(
+    dynamics: Dynamics, step: Step, table: Array, batch: Batch, scratch: Scratch, accumulator: Array
+) -> None:
+    """Let each term act on a batch of cells that has just moved."""
+    for term in scratch.terms:
+        if term.after_cells:
+            call_on_cells(term.after_cells, term, dynamics, step, table, batch, scratch, accumulator)

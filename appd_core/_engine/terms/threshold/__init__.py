@@ -1,0 +1,1 @@
+"""A threshold at which a cell fires and is reset."""

@@ -1,0 +1,1 @@
+"""Measure the served page, alone and under a class's load."""
