@@ -96,8 +96,9 @@ def add_clock(cell: Cell, events: Sequence[TimedEvent]) -> None:
     for first, second in itertools.pairwise(events):
         if _default_time(cell, first) == _default_time(cell, second):
             raise unsupported(second.line, "a second event that sets variables at the same time, written otherwise,")
-    if len(events) > 1 and any(symbols_in(each.time) for each in events):
-        cell.cautions.append(f"line {line}: the events that set variables must keep their order when a time changes")
+    if any(symbols_in(each.time) for each in events):
+        order = ", and the events that set variables must keep their order" if len(events) > 1 else ""
+        cell.cautions.append(f"line {line}: change the time of an event that sets a variable only for a new run{order}")
     clock = cell.declare_own("event_clock")
     # After the last event it runs on until twice that time, and stops short of its threshold.
     gaps = [
@@ -111,7 +112,11 @@ def add_clock(cell: Cell, events: Sequence[TimedEvent]) -> None:
         with on_line(event.line):
             reset = {name: checked_size(call("if", is_due, own.get(name, Name(name)), reset[name])) for name in reset}
     cell.starts[clock], cell.rates[clock] = float, Operation("<", (Name("t"), multiply(2.0, last)))
-    cell.firing, cell.firing_line = Firing(clock, events[0].time, reset, None), line
+    first_time: Expression = 1.0  # never reached, since the clock stands still if no event follows time 0
+    for event in reversed(events):
+        is_fixed = isinstance(event.time, float)
+        first_time = event.time if is_fixed else call("if", Operation(">", (event.time, 0.0)), event.time, first_time)
+    cell.firing, cell.firing_line = Firing(clock, first_time, reset, None), line
     cell.comments.append(f"`{clock}` is added: it fires when an event sets a variable at a fixed time.")
     cell.check_size()
 

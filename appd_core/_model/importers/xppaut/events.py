@@ -75,6 +75,8 @@ class Events:
             return [TimedEvent(line, 0.0, switches, reset)]
         if sign * slope < 0 or moment <= 0:
             cell.cautions.append(f"line {line}: this event never happens, since no crossing of its sign follows time 0")
+            if reset and symbols_in(time) and sign * slope >= 0:
+                cell.cautions.append(f"line {line}: with a later time it still sets no variable; change the file")
         elif sign == 0:
             cell.cautions.append(f"line {line}: XPPAUT misses an event of sign 0 between its steps; here it happens")
         if sign * slope < 0 or (moment <= 0 and not symbols_in(time)):
