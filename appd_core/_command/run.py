@@ -1,7 +1,7 @@
 """Run one population, and write its traces, its state, a movie or a page that plays it."""
 
 import argparse
-import tempfile
+import functools
 from collections.abc import Callable
 from pathlib import Path
 
@@ -14,12 +14,13 @@ from .._run.saved import read_run
 from .._run.simulation import Simulation, stepper_of
 from .._run.stepper import Stepper
 from .._studies.point import Plan
-from .._system.atomic import BusyError, WriteError, replacing
+from .._system.atomic import WriteError, replacing
 from .._system.interrupts import held_interrupts
 from .._view.export.table import result_csv
 from .._view.recording.setup import Setup, unusual
 from .._view.scene.display import default_display
 from . import options as shared
+from .writing import write_elsewhere, write_or_rescue
 
 EXAMPLES = """\
 examples:
@@ -59,7 +60,7 @@ def _advance(stepper: Stepper, options: argparse.Namespace, allow_interrupt: Cal
         bar.n = options.t_end
 
 
-def _write_movie(stepper: Stepper, options: argparse.Namespace) -> None:
+def _write_movie(stepper: Stepper, options: argparse.Namespace, path: Path) -> None:
     from .._view.export.player import write_player  # Matplotlib is slow to import
     from .._view.export.render import write_movie
 
@@ -67,7 +68,7 @@ def _write_movie(stepper: Stepper, options: argparse.Namespace) -> None:
     setup = Setup(
         run.spec, Start("", run.start), run.settings.method, run.parameters, run.changes, 0, unusual(run.settings)
     )
-    with shared.progress_bar(options, "movie") as bar, replacing(options.out) as draft:
+    with shared.progress_bar(options, "movie") as bar, replacing(path) as draft:
         (write_player if options.out.suffix.lower() == ".html" else write_movie)(
             draft,
             lambda share: bar.update(share * (1 - 1e-12) - bar.n),
@@ -84,25 +85,11 @@ def _write(stepper: Stepper, result: Result, path: Path) -> None:
         shared.write_file(path, result_csv(stepper.spec, result.traces))
 
 
-def _write_or_rescue(stepper: Stepper, result: Result, path: Path) -> None:
-    """Write the result. If that fails, try the temporary folder, since the run would end with this process."""
-    try:
-        _write(stepper, result, path)
-    except BusyError:  # the result has already been saved under another name
-        raise
-    except ValueError as error:
-        try:
-            _write(stepper, result, spare := Path(tempfile.mkdtemp(prefix="appd-"), path.name))
-        except OSError:
-            raise error from None
-        raise WriteError(f"{error}; the result is in `{spare}` instead") from None
-
-
 def _report(stepper: Stepper, path: Path | None) -> None:
     stepper.warn()
     result, spec = stepper.result(), stepper.spec
     if path:
-        _write_or_rescue(stepper, result, path)
+        write_or_rescue(functools.partial(_write, stepper, result), path)
     last = result.traces.isel(time=-1)
     print(f"t = {stepper.time:g}, {int(last['particles']):,} particles" + (f"; written to {path}" if path else ""))
     for name, mean, sd in zip(spec.variables, last["mean"].values, last["sd"].values, strict=True):
@@ -116,7 +103,11 @@ def main(options: argparse.Namespace) -> int:
     arguments = stepper.timetable.initial, stepper.start, stepper.record_every, stepper.settings, stepper.changes
     shared.write_recipe(options, Plan(stepper.spec, options.t_end, {}, *arguments))
     if options.out and options.out.suffix.lower() in MOVIES:
-        _write_movie(stepper, options)
+        write = functools.partial(_write_movie, stepper, options)
+        try:
+            write(options.out)
+        except WriteError as error:  # and not a run that blows up, which would do so again
+            raise WriteError(write_elsewhere(write, options.out, error)) from None
         if stepper.settings.checked:
             stepper.run_until(max(options.t_end, stepper.time))
             stepper.warn()

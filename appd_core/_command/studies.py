@@ -1,20 +1,22 @@
 """Run a study from the command line, print its finding, and write the files that were asked for."""
 
 import argparse
+import functools
 import sys
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from .._io.netcdf import write_dataset
 from .._run.loading import load_model
 from .._studies.plans import checked_plan, warn_of
 from .._studies.running import as_executor
 from .._studies.study import Study, finish
 from .._studies.sweep import SWEEP, sweep
-from .._system.atomic import check_target, replacing
-from .._system.interrupts import held_interrupts
+from .._system.atomic import WriteError, check_target, replacing
 from . import options as shared
+from .writing import write_all, write_elsewhere
 
 MOST_LISTED = 10  # failed points
 
@@ -42,19 +44,24 @@ def _run_instrument(study: Study[Any], options: argparse.Namespace) -> bool:
     given = shared.parameters(options), shared.start(options, model), shared.settings(options)
     plan, arguments = study.check(checked_plan(model, request, *given), **request.arguments)
     shared.write_recipe(options, plan, **study.recipe_entries(arguments))
-    with shared.client(options.scheduler) as client, shared.point_progress(options) as show:
-        dataset = finish(study.run(plan, as_executor(client), **arguments), show)
+    try:
+        with shared.client(options.scheduler) as client, shared.point_progress(options) as show:
+            dataset = finish(study.run(plan, as_executor(client), **arguments), show)
+    except KeyboardInterrupt as interrupt:
+        if (so_far := getattr(interrupt, "result", None)) is not None:
+            write_all({options.out: so_far.appd.to_csv})
+        raise
     warn_of(dataset)
     print((finding := study.finding(dataset)).text)
-    with held_interrupts():
-        if options.out:
-            dataset.appd.to_csv(options.out)
-        if options.plot:
-            import holoviews as hv  # it takes seconds
-
-            with replacing(options.plot) as draft:
-                hv.save(dataset.appd.plot(), draft, fmt="html", backend="bokeh", resources="inline")
+    write_all({options.out: dataset.appd.to_csv, options.plot: functools.partial(_write_plot, dataset)})
     return finding.succeeded
+
+
+def _write_plot(dataset: Any, path: Path) -> None:
+    import holoviews as hv  # it takes seconds
+
+    with replacing(path) as draft:
+        hv.save(dataset.appd.plot(), draft, fmt="html", backend="bokeh", resources="inline")
 
 
 def _run_sweep(options: argparse.Namespace) -> bool:
@@ -68,10 +75,15 @@ def _run_sweep(options: argparse.Namespace) -> bool:
     arguments, t_end, vary = SWEEP.command.read(options)
     arguments |= {"parameters": shared.parameters(options), "start": shared.start(options, model)}
     arguments |= shared.settings(options)
-    with shared.client(options.scheduler) as client, shared.point_progress(options) as show:
-        dataset = sweep(model, t_end, vary, **arguments, executor=client, out=options.out, progress=show)
-    if options.csv:
-        dataset.appd.to_csv(options.csv)
+    failures = []
+    try:
+        with shared.client(options.scheduler) as client, shared.point_progress(options) as show:
+            dataset = sweep(model, t_end, vary, **arguments, executor=client, out=options.out, progress=show)
+    except WriteError as error:
+        if (dataset := getattr(error, "result", None)) is None:  # type: ignore[assignment]
+            raise
+        failures.append(write_elsewhere(lambda path: write_dataset(path, dataset), options.out, error))
+    write_all({options.csv: dataset.appd.to_csv}, *failures)
     for index in np.argwhere(dataset["status"].values == "failed")[:MOST_LISTED]:
         point = ", ".join(f"{name} = {list(vary[name])[place]:g}" for name, place in zip(vary, index, strict=True))
         print(f"appd: failed at {point}: {dataset['reason'].values[tuple(index)]}", file=sys.stderr)

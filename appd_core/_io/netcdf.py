@@ -78,7 +78,7 @@ def write_dataset(path: Path, dataset: xarray.Dataset, precious: bool = True) ->
 
 @contextlib.contextmanager
 def damage_named(path: Path) -> Iterator[None]:
-    """For work on a file's contents that fails only if they are not as they were written."""
+    """Report a failure in this block as damage to the file, for work that fails on nothing else."""
     try:
         yield
     except KeyError as error:
@@ -88,7 +88,7 @@ def damage_named(path: Path) -> Iterator[None]:
 
 
 def read_dataset(path: Path, kind: str) -> xarray.Dataset:
-    """In today's format, whichever it was written in."""
+    """Read a saved run or sweep, and return it in today's format, whichever it was written in."""
     import xarray
 
     damaged = ValueError(f"{path.name} is truncated or damaged; copy it again from its source")
@@ -117,7 +117,8 @@ def read_dataset(path: Path, kind: str) -> xarray.Dataset:
         raise ValueError(f"{path.name} has the newer format {version}, and this version reads up to {FORMAT}; upgrade")
     if str(found) != kind:
         raise ValueError(f"{path.name} is a saved {found}, not a saved {kind}")
-    if has_changed:
+    if has_changed or "was_changed" in dataset.attrs:
+        dataset.attrs["was_changed"] = 1  # so that a sweep which is carried on and saved again still says so
         message = f"{path.name} has changed since it was written, by damage or by an edit, so its numbers may be wrong"
         warnings.warn(message, UserWarning, stacklevel=4)
     with damage_named(path):

@@ -152,7 +152,9 @@ def _run(plan: Plan, executor: Executor | None, measure: str) -> Reports:
                     )
                 },
             }
-        rows = [(each, {"measured": measured[at], "settled": settled[at]}) for at, each in outcomes.items()]
+        rows = [
+            (each, {"measured": measured[at], "settled": settled[at] and at in runs}) for at, each in outcomes.items()
+        ]
         axes = {"direction": ["up", "down"], axis_name(name): values}
         dataset = instrument_dataset(plan, "bifurcation", axes, rows, measure=measure, **found)
         yield Report(done, len(order), dataset, {index: end} if end and not outcomes[index].reason else {})

@@ -133,13 +133,18 @@ class Study(NamedTuple, Generic[Drawn]):
 
 
 def finish(reports: Reports, progress: Progress) -> xarray.Dataset:
-    """Run a study to its end, and return its last dataset."""
-    with contextlib.closing(reports):
-        for report in reports:
-            if progress:
-                progress(report.done, report.total)
-    assert report.dataset is not None
-    return report.dataset
+    """Run a study to its end, and return its last dataset. An interrupt gets the one so far as its `result`."""
+    dataset = None
+    try:
+        with contextlib.closing(reports):
+            for done, total, dataset, _ in reports:  # noqa: B007
+                if progress:
+                    progress(done, total)
+    except KeyboardInterrupt as interrupt:
+        interrupt.result = dataset  # type: ignore[attr-defined]
+        raise
+    assert dataset is not None
+    return dataset
 
 
 # These fields are in the forms of several instruments.
