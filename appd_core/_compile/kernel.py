@@ -4,6 +4,7 @@ The engine holds only the kernel's address, so it compiles once for all models.
 """
 
 import functools
+import math
 import sys
 import threading
 from collections.abc import Collection
@@ -22,12 +23,14 @@ from .._model.group import Group
 from . import fallback
 from .cache import trim_cache
 from .codegen import ROUTINES, kernel_source
-from .jit import callback, intrinsic, kernel
+from .jit import callback, inlined, intrinsic, kernel
 from .simd.lanes import aligned_zeros, padded
 from .views import data_of
 
 _SINGLES, _DOUBLES = types.CPointer(types.float32), types.CPointer(types.float64)
 SIGNATURE = types.intp(_SINGLES, _DOUBLES, _SINGLES, types.intp, _DOUBLES, _DOUBLES, types.intp)
+
+LARGEST_SINGLE = float(np.finfo(np.float32).max)
 
 _compile_lock = threading.Lock()
 
@@ -130,6 +133,25 @@ def _call(fast: int, fallback: int, program: int, points: Array, origins: Array,
     call_kernel(Routine(fast, fallback, program), points, origins, out, points.shape[1], inputs)
 
 
+@inlined
+def _finite(value: float) -> float:
+    return 0.0 if math.isnan(value) else min(max(value, -LARGEST_SINGLE), LARGEST_SINGLE)
+
+
+@kernel
+def _most_wrong(rough: Array, exact: Array) -> int:
+    """Count the values that err by over 0.1 % of their row's mean size, in the row that has the most."""
+    most, count = 0, exact.shape[1]
+    for row in range(len(exact)):
+        size, wrong = 0.0, 0
+        for column in range(count):
+            size += abs(_finite(exact[row, column])) / count
+        for column in range(count):
+            wrong += abs(_finite(rough[row, column]) - _finite(exact[row, column])) > 1e-3 * size
+        most = max(most, wrong)
+    return most
+
+
 class Sample:
     """States of shape (d, n), laid out once for any number of evaluations from Python."""
 
@@ -147,7 +169,6 @@ class Sample:
         _call(*routine, self._points, self._origins, out, inputs)
         return out[:, : self._count]
 
-    @np.errstate(all="ignore")
     def trusted(self, routine: Routine, outputs: int, inputs: Array) -> Routine:
         """Return the routine, but without its fast way if that loses digits at many states.
 
@@ -157,12 +178,7 @@ class Sample:
             return routine
         slow = Routine(0, *routine[1:])
         rough, exact = self.evaluated(routine, outputs, inputs), self.evaluated(slow, outputs, inputs)
-        if np.count_nonzero(np.abs(rough - exact) <= 1e-4 * np.abs(exact)) >= exact.size - self._count // 8:
-            return routine  # as is usual, and this is the quicker test
-        if not np.isfinite(rough - exact).all():
-            rough, exact = np.nan_to_num(rough), np.nan_to_num(exact)
-        wrong = np.abs(rough - exact) > 1e-3 / self._count * np.abs(exact).sum(axis=1, keepdims=True)
-        return slow if wrong.any() and wrong.mean(axis=1).max() > 0.25 else routine
+        return slow if _most_wrong(rough, exact) > self._count / 4 else routine
 
 
 def evaluated(routine: Routine, outputs: int, states: Array, inputs: Array) -> Array:

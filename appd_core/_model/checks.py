@@ -28,7 +28,7 @@ def one_of(kind: str, name: str, known: Collection[str]) -> str:
 
 
 def finite_number(value: object, what: str) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if isinstance(value, bool) or not isinstance(value, (float, numbers.Real)):  # the first is the quicker test
         raise ValueError(f"{what} must be a number, not {value!r}")
     try:
         number = float(value)

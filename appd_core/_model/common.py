@@ -32,6 +32,11 @@ def cached_on(
     return cached
 
 
+def describe_values(names: list[str], parameters: Mapping[str, float]) -> str:
+    """Return text such as " (with k = 2)" for an error message."""
+    return f" (with {', '.join(f'{name} = {parameters[name]:g}' for name in names)})" if names else ""
+
+
 def constant_values(definitions: Mapping[str, Expression], parameters: Mapping[str, float]) -> dict[str, float]:
     """Return the parameters' values, and those of the definitions that depend only on parameters."""
     values = dict(parameters)
@@ -123,9 +128,9 @@ class Common:
 
     def constant(self, expression: Expression, parameters: Mapping[str, float], what: str) -> float:
         """Evaluate an expression of parameters alone. If it is not finite, the error calls it `what`."""
-        return finite_number(evaluate(expression, constant_values(self._constant_definitions, parameters)), what)
+        definitions = {} if names_in(expression) <= parameters.keys() else self._constant_definitions
+        return finite_number(evaluate(expression, constant_values(definitions, parameters)), what)
 
     def describe_parameters(self, expressions: list[Expression], parameters: Mapping[str, float]) -> str:
         """Return text such as " (with k = 2)" for an error message, from the parameters that the expressions use."""
-        names = sorted(set().union(*map(self.dependencies, expressions)))
-        return f" (with {', '.join(f'{name} = {parameters[name]:g}' for name in names)})" if names else ""
+        return describe_values(sorted(set().union(*map(self.dependencies, expressions))), parameters)

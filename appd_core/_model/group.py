@@ -10,7 +10,7 @@ import numpy as np
 
 from .arrays import Array
 from .checks import LARGEST
-from .common import Common
+from .common import Common, describe_values
 from .entries import Firing, Tuning
 from .errors import EntryError
 from .language.expressions import Expression
@@ -115,14 +115,18 @@ class Group(Common):
         ]
         return any("t" in self.dependencies(each) for each in expressions)
 
+    @functools.cached_property
+    def _constant_diffusion(self) -> dict[tuple[str, str], tuple[Expression, list[str]]]:
+        """Return the constant entries of the diffusion matrix, each with the parameters that it depends on."""
+        constant = {key: each for key, each in self.diffusion.items() if self.is_constant(each)}
+        return {key: (each, sorted(self.dependencies(each))) for key, each in constant.items()}
+
     def diffusion_matrix(self, parameters: Mapping[str, float]) -> Array:
         """Check and return the diffusion matrix K in scaled coordinates, with 0 for entries that are not constant."""
         index = {name: position for position, name in enumerate(self.state.names)}
         matrix = np.zeros((len(index), len(index)))
-        for (row, column), entry in self.diffusion.items():
-            if not self.is_constant(entry):
-                continue
-            cause = self.describe_parameters([entry], parameters)
+        for (row, column), (entry, names) in self._constant_diffusion.items():
+            cause = describe_values(names, parameters)
             value = self.constant(entry, parameters, f"the diffusion of `{row}`{cause}")
             if row == column and value < 0:
                 raise ValueError(f"the diffusion of `{row}` is negative{cause}; it must be zero or more")
@@ -131,7 +135,8 @@ class Group(Common):
             matrix[index[row], index[column]] = matrix[index[column], index[row]] = value
         matrix /= np.outer(self.state.scales, self.state.scales)
         if (
-            all(map(self.is_constant, self.diffusion.values()))
+            len(self._constant_diffusion) == len(self.diffusion)
+            and any(row != column for row, column in self.diffusion)
             and np.linalg.eigvalsh(matrix)[0] < -1e-12 * matrix.max()
         ):
             cause = self.describe_parameters(list(self.diffusion.values()), parameters)

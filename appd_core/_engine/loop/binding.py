@@ -13,7 +13,8 @@ import numpy as np
 from ..._compile.kernel import Routine, Sample, compile_kernel
 from ..._compile.structs import Structs
 from ..._compile.units import addresses
-from ..._model.analysis.features import is_clearly_smooth, probe_states, shaping_parameters, sharp_features
+from ..._model.analysis.equations import parameters_in, simplified
+from ..._model.analysis.features import probe_states, shaping_parameters, sharp_features
 from ..._model.analysis.landmarks import far_variables, singularities, wave_vectors
 from ..._model.arrays import Array
 from ..._model.common import cached_on
@@ -26,6 +27,7 @@ from ..coupling.shared import SHARED
 from ..data.dynamics import FEATURE_VARIABLE, FEATURE_WIDTH, Dynamics
 from ..integrators.registry import integrator_for
 from ..particles.mixtures import eigen_roots
+from .screening import is_clearly_smooth
 
 SAMPLED_STATES = 32  # at which the kernel's fast way is tried, and a typical diffusion is found
 
@@ -40,10 +42,13 @@ class Binding:
         shares = np.random.default_rng(0).uniform(size=(space.dimension, SAMPLED_STATES))
         self._sample = Sample(low + (high - low) * shares)
         self._numbers = (0.37 / np.sqrt(1 + np.arange(len(group.population_names)))).tolist()  # in no way special
-        self._noise = cached_on(group.parameters_behind(group.diffusion.values()), self._constant_noise)
+        rates, means, noise, *_ = simplified(group)
+        behind = [*group.parameters_behind(group.diffusion.values()), *parameters_in(group, noise)]
+        self._noise = cached_on(behind, self._varying_noise if group.noise_varies else self._constant_noise)
+        self._drift = cached_on(parameters_in(group, [*rates, *means]), self._velocity_and_features)
         behind = group.parameters_behind(each for kind in NUMBER_KINDS for each in kind.behind_constants(group))
         self._constants = cached_on(behind, self._number_constants)
-        self._observe = cached_on(group.parameters_behind(group.means.values()), self._trusted_observe)
+        self._observe = cached_on(parameters_in(group, means), self._trusted_observe)
         self._shape = cached_on(shaping_parameters(group), self._waves_and_probes)
         constants = self._constants(parameters)
         derived = [
@@ -90,28 +95,35 @@ class Binding:
 
     def _values(self, parameters: Mapping[str, float]) -> dict[str, Any]:
         """Return the fields of `Dynamics` that depend on the parameters."""
-        group, kernel, inputs = self._group, self._kernel, self.typical_inputs(parameters)
-        velocity = self._sample.trusted(kernel.velocity, group.state.dimension, inputs)
-        observe = self._observe(parameters)
-        diffusion, noise, noisy = self._varying_noise(inputs) if group.noise_varies else self._noise(parameters)
-        waves, probes = self._shape(parameters)
-        features = singularities(group, inputs, noisy)
-        if probes and not self._is_smooth(probes, velocity, observe, inputs):
-            sharp = sharp_features(group, inputs)
+        group, (velocity, sharp), (diffusion, noise, noisy) = (
+            self._group,
+            self._drift(parameters),
+            self._noise(parameters),
+        )
+        features = singularities(group, self.typical_inputs(parameters), noisy)
+        if len(sharp := sharp.copy()):
             noise_width = 3 * np.sqrt(np.diag(diffusion) * self._step)  # which no split could get under
             least = np.maximum(noise_width[sharp[:, FEATURE_VARIABLE].astype(int)], group.tuning.width_floor / 2)
             sharp[:, FEATURE_WIDTH] = np.maximum(sharp[:, FEATURE_WIDTH], least)
             features = np.vstack([features, sharp])
         return {
             "velocity": velocity,
-            "observe": observe,
+            "observe": self._observe(parameters),
             "parameters": np.array([parameters[name] for name in group.parameters], float),
             "diffusion": diffusion,
             "noise": noise,
             "flux_constants": self._constants(parameters)[FLUXES.name],
-            "waves": waves,
+            "waves": self._shape(parameters)[0],
             "features": features,
         }
+
+    def _velocity_and_features(self, parameters: Mapping[str, float]) -> tuple[Routine, Array]:
+        """Return the routine for the rates that can be trusted, and the sharp features of the rates and means."""
+        inputs, probes = self.typical_inputs(parameters), self._shape(parameters)[1]
+        velocity = self._sample.trusted(self._kernel.velocity, self._group.state.dimension, inputs)
+        if not probes or self._is_smooth(probes, velocity, self._observe(parameters), inputs):
+            return velocity, np.zeros((0, 3))
+        return velocity, sharp_features(self._group, inputs)
 
     def _trusted_observe(self, parameters: Mapping[str, float]) -> Routine:
         return self._sample.trusted(self._kernel.observe, len(self._group.means), self.typical_inputs(parameters))
@@ -121,9 +133,9 @@ class Binding:
         diffusion = self._group.diffusion_matrix(parameters)
         return diffusion, eigen_roots(2 * diffusion), np.diag(diffusion) > 0
 
-    def _varying_noise(self, inputs: Array) -> tuple[Array, Array, Array]:
+    def _varying_noise(self, parameters: Mapping[str, float]) -> tuple[Array, Array, Array]:
         """Return the same for a K that varies: its diagonal's median over the sample, and a root of ones and zeros."""
-        group, d = self._group, self._group.state.dimension
+        group, d, inputs = self._group, self._group.state.dimension, self.typical_inputs(parameters)
         values = self._sample.evaluated(self._kernel.noise, d * (d + 1) // 2, inputs).astype(float)
         diagonal = np.nan_to_num(values[np.cumsum(np.arange(1, d + 1)) - 1], posinf=0)
         noisy = np.array([(name, name) in group.diffusion for name in group.state.names])

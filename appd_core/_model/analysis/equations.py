@@ -1,11 +1,12 @@
 """Bring a group's equations to the normal form of language/algebra.py, over all coordinates of its state space."""
 
 import functools
+from collections.abc import Iterable
 from typing import NamedTuple
 
 from ..errors import blaming
 from ..group import REFRACTORY, Group
-from ..language.algebra import Algebra, Value
+from ..language.algebra import Algebra, Value, reachable
 from ..language.expressions import Expression
 from ..spreads import own_value, rank_name
 
@@ -132,3 +133,9 @@ def simplified(group: Group) -> Equations:
     numbers += [builder.names[name] for name in group.formulas]
     builder.stop_at_threshold()
     return Equations(builder.rates(), means, builder.noise() if group.noise_varies else [], edge, numbers)
+
+
+def parameters_in(group: Group, values: Iterable[Value]) -> list[str]:
+    """Return the parameters on which any of these simplified expressions depends."""
+    used = {term.index for term in reachable(values) if term.kind == "input"}
+    return [name for index, name in enumerate(group.parameters, 1 + len(group.population_names)) if index in used]

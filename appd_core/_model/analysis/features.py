@@ -11,14 +11,13 @@ import numpy as np
 from ..arrays import Array
 from ..group import Group
 from ..language.algebra import Value, computed, indices, is_affine, reachable
-from .equations import simplified
+from .equations import parameters_in, simplified
 from .landmarks import periodic_arguments, phases
 
 SHARP = (1 / 50, 1 / 10)  # the widest feature that counts in a rate and in a mean, as shares of the view
 LENGTHS = 2.0 ** np.arange(-16, -3)  # the widths that are tested, as shares of the view
 BEND = 0.05  # the second or third difference that marks a feature, as a share of the expression's range nearby
-CLEARLY = 0.9  # of that limit; the margin is for values in single precision
-DIFFERENCES = np.array([[0, 1, -2, 1, 0], [-0.5, 1, 0, -1, 0.5]]).T  # the second and the third
+LEAST_SIZE = 1e-3  # that range counts as at least this share of the expression's size
 MOST_FEATURES = 12
 
 
@@ -44,8 +43,7 @@ def _candidates(group: Group, inputs: Array) -> list[tuple[int, float]]:
 
 def shaping_parameters(group: Group) -> list[str]:
     """Return the parameters that move a place where a feature might be, or change a wave vector."""
-    used = set().union(*(indices(each.term, "input") for each in [*_affine_terms(group), *periodic_arguments(group)]))
-    return [name for index, name in enumerate(group.parameters, 1 + len(group.population_names)) if index in used]
+    return parameters_in(group, [*_affine_terms(group), *periodic_arguments(group)])
 
 
 @np.errstate(all="ignore")
@@ -60,25 +58,9 @@ def probe_states(group: Group, inputs: Array) -> Array:
 
 
 @functools.cache
-def _limits(rates: int, outputs: int) -> Array:
+def bend_limits(rates: int, outputs: int) -> Array:
     """Return the limit on a bend for each output and length. It is infinite where the length is too long to count."""
-    return np.where(np.repeat(SHARP, [rates, outputs - rates])[:, None, None] > LENGTHS, BEND, np.inf)
-
-
-def _bends(values: Array, rates: int) -> tuple[Array, Array]:
-    """Return the bends of the rates and means at the probes, and their limits, by output, place and length."""
-    differences = np.abs(values.reshape(-1, 5) @ DIFFERENCES).reshape(*values.shape[:3], 2)
-    flat = values.reshape(*values.shape[:2], values.shape[2] * 5)
-    high, low = flat.max(axis=2, keepdims=True), flat.min(axis=2, keepdims=True)
-    sizes = np.maximum(high - low, 1e-3 * np.maximum(high, -low))
-    return np.maximum(differences[..., 0], differences[..., 1]), _limits(rates, len(values)) * sizes
-
-
-@np.errstate(all="ignore")
-def is_clearly_smooth(values: Array, rates: int) -> bool:
-    """Tell whether rough values of the rates and means at the `probe_states`, a row for each, rule out any feature."""
-    bends, limits = _bends(values.reshape(len(values), -1, len(LENGTHS), 5), rates)
-    return bool(np.isfinite(bends.max()) and not (bends > CLEARLY * limits).any())
+    return np.where(np.repeat(SHARP, [rates, outputs - rates])[:, None] > LENGTHS, BEND, np.inf)
 
 
 @np.errstate(all="ignore")
@@ -86,8 +68,10 @@ def sharp_features(group: Group, inputs: Array) -> Array:
     """Return a row (variable, place, length) for each sharp feature."""
     (rates, means, *_), candidates = simplified(group), _candidates(group, inputs)
     views = group.state.views / group.state.scales[:, None]
-    bends, limits = _bends(np.array(computed([*rates, *means], probe_states(group, inputs), inputs)), len(rates))
-    sharp = (bends > limits).any(axis=0)
+    values = np.array(computed([*rates, *means], probe_states(group, inputs), inputs))
+    bends = np.maximum(np.abs(values @ [0, 1, -2, 1, 0]), np.abs(values @ [-0.5, 1, 0, -1, 0.5]))
+    sizes = np.maximum(np.ptp(values, axis=(2, 3)), LEAST_SIZE * np.abs(values).max(axis=(2, 3)))
+    sharp = (bends > bend_limits(len(rates), len(values))[:, None] * sizes[..., None]).any(axis=0)
     rows = [
         (i, place, np.ptp(views[i]) * LENGTHS[found.argmax()])
         for (i, place), found in zip(candidates, sharp, strict=True)

@@ -30,8 +30,13 @@ Interval = tuple[Array, Array]
 
 def _hull(*values: Array) -> Interval:
     """Return the smallest interval that holds the values. A NaN, as from 0 × ∞, counts as 0."""
-    stacked = np.nan_to_num(np.broadcast_arrays(*values), nan=0, posinf=np.inf, neginf=-np.inf)
-    return stacked.min(axis=0), stacked.max(axis=0)
+    if np.isnan(low := functools.reduce(np.minimum, values)).any():
+        return _hull(*(np.where(np.isnan(each), 0.0, each) for each in values))
+    return low, functools.reduce(np.maximum, values)
+
+
+def _scale(factor: float, x: Interval) -> Interval:
+    return x if factor == 1 else _hull(factor * x[0], factor * x[1])
 
 
 def _multiply(x: Interval, y: Interval) -> Interval:
@@ -43,6 +48,8 @@ def _abs(x: Interval) -> Interval:
 
 
 def _power(x: Interval, exponent: float) -> Interval:
+    if exponent == 1:
+        return x
     low, high = _abs(x) if exponent % 2 == 0 else np.maximum(x, 0) if exponent % 1 else x
     pole = (exponent < 0) & (low < 0) & (high >= 0)
     return _hull(np.where(pole, -np.inf, low**exponent), np.where(pole, np.inf, high**exponent))
@@ -112,9 +119,9 @@ def _enclosures(functions: list[Value], inputs: Array, times: Interval) -> Array
             found[term] = (inputs[term.index],) * 2 if term.index else times
         elif term.kind == "product":
             factors = (_power(found[part], float(power)) for power, part in term.parts)
-            found[term] = functools.reduce(_multiply, factors, (np.float64(1),) * 2)
+            found[term] = functools.reduce(_multiply, factors) if term.parts else (np.float64(1),) * 2
         else:
-            parts = [_multiply((float(number),) * 2, found[part]) for number, part in term.parts]
+            parts = [_scale(float(number), found[part]) for number, part in term.parts]
             found[term] = _hull(*map(sum, zip(*parts, strict=True))) if term.kind == "sum" else _call(term.kind, *parts)
     caps = [LARGEST_EXPONENTIAL if term.kind == "exp" else math.inf for _, term in functions]
     ends = [
