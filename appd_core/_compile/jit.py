@@ -51,7 +51,7 @@ def callback(function: Callable[..., Any], signature: Any, name: str) -> Any:
 
 
 def compiled(function: Function) -> Function:
-    """Compile a function that only compiled code may call."""
+    """Compile a function that only compiled code may call. If an `inlined` one calls it first, it is inlined too."""
     return cast(Function, numba.njit(**HELPER_OPTIONS)(function))
 
 
@@ -63,6 +63,11 @@ def intrinsic(definition: Callable[..., Any]) -> Any:
 def inlined(function: Function) -> Function:
     """Compile a function as `compiled` does, and have LLVM copy its body into every caller."""
     return cast(Function, numba.njit(**INLINE_OPTIONS)(function))
+
+
+def outlined(function: Function) -> Function:
+    """Compile a large function with several callers, so that it is optimised once and not copied into each."""
+    return cast(Function, numba.njit(**HELPER_OPTIONS, forceinline=False)(function))
 
 
 def also_compiled(function: Function) -> Function:

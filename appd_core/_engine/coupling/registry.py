@@ -1,6 +1,8 @@
 """The kinds of population number, and how all of them are brought up to date."""
 
-from ..._compile.jit import compiled, inlined
+from ..._compile.jit import inlined
+from ..._compile.structs import Doubles3, Matrix
+from ..._compile.units import Unit, by_address
 from ..._model.arrays import Array
 from ..._model.group import Group
 from ..data.dynamics import Dynamics
@@ -24,8 +26,8 @@ def derived_kinds(group: Group) -> list[NumberKind]:
     return [kind for kind in NUMBER_KINDS if kind.units and kind.names(group)]
 
 
-@compiled
-def settle_numbers(dynamics: Dynamics, position: float, coupling: Array, history: Array, scratch: Scratch) -> None:
+@Unit
+def settle_derived(dynamics: Dynamics, position: float, coupling: Matrix, history: Doubles3, scratch: Scratch) -> None:
     """Give the numbers that are functions of others their values at this position, in steps."""
     passes = 1
     for kind in dynamics.derived:
@@ -36,11 +38,12 @@ def settle_numbers(dynamics: Dynamics, position: float, coupling: Array, history
                 call_settle(kind.settle, kind, dynamics, position, coupling, history, scratch)
 
 
-@inlined
-def update_numbers(dynamics: Dynamics, step: Step, accumulator: Array, coupling: Array, scratch: Scratch) -> None:
-    """Write all population numbers after a step, from the accumulator of the whole population."""
-    update_means(dynamics, step, accumulator, coupling)
-    update_fluxes(dynamics, step, accumulator, coupling)
+call_settle_derived = by_address(settle_derived.function)
+
+
+@Unit
+def update_derived(dynamics: Dynamics, step: Step, coupling: Matrix, scratch: Scratch) -> None:
+    """Write the derived numbers after a step. `coupling` must have the means and the fluxes after it."""
     set_parameters(scratch, dynamics)
     for kind in dynamics.derived:
         if kind.advance:
@@ -49,8 +52,25 @@ def update_numbers(dynamics: Dynamics, step: Step, accumulator: Array, coupling:
             for row in rows_of(kind.rows):
                 old = step.coupling[row]
                 follow_value(dynamics, step, old, coupling[row], extrapolated(old, step.end - step.start))
-    settle_numbers(dynamics, step.end, coupling, step.history, scratch)
+    call_settle_derived(dynamics.settle_derived, dynamics, step.end, coupling, step.history, scratch)
     for kind in dynamics.derived:
         if kind.settle:
             for row in rows_of(kind.rows):
                 follow_value(dynamics, step, step.coupling[row], coupling[row], coupling[row, VALUE])
+
+
+call_update_derived = by_address(update_derived.function)
+
+
+def derived_units(group: Group) -> dict[str, Unit]:
+    """Return the units that keep a group's derived numbers up to date, if it has any, by the fields of `Dynamics`."""
+    return {"update_derived": update_derived, "settle_derived": settle_derived} if derived_kinds(group) else {}
+
+
+@inlined
+def update_numbers(dynamics: Dynamics, step: Step, accumulator: Array, coupling: Array, scratch: Scratch) -> None:
+    """Write all population numbers after a step, from the accumulator of the whole population."""
+    update_means(dynamics, step, accumulator, coupling)
+    update_fluxes(dynamics, step, accumulator, coupling)
+    if dynamics.update_derived:
+        call_update_derived(dynamics.update_derived, dynamics, step, coupling, scratch)

@@ -47,3 +47,5 @@ class Dynamics(Struct):
     formulas: Rows
     numbers: Routine  # gives the shared variables' rates, and then the formulas
     derived: Structs[DerivedNumbers]
+    update_derived: int = 0  # the addresses of the units that go through `derived`, or 0 if it is empty
+    settle_derived: int = 0

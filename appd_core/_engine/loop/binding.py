@@ -22,7 +22,7 @@ from ..._model.group import REFRACTORY, Group
 from ..coupling.fluxes import FLUXES
 from ..coupling.formulas import FORMULAS
 from ..coupling.means import MEANS
-from ..coupling.registry import NUMBER_KINDS, derived_kinds
+from ..coupling.registry import NUMBER_KINDS, derived_kinds, derived_units
 from ..coupling.shared import SHARED
 from ..data.dynamics import FEATURE_VARIABLE, FEATURE_WIDTH, Dynamics
 from ..integrators.registry import integrator_for
@@ -70,6 +70,7 @@ class Binding:
             own_means=np.array([name in group.own for name in group.means], bool),
             numbers=kernel.numbers,
             derived=Structs(derived),
+            **addresses(derived_units(group)),
             means=MEANS.rows(group),
             fluxes=FLUXES.rows(group),
             shared=SHARED.rows(group),

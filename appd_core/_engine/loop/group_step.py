@@ -10,14 +10,14 @@ import math
 
 import numpy as np
 
-from ..._compile.jit import compiled, inlined
+from ..._compile.jit import compiled, inlined, outlined
 from ..._compile.simd.lanes import LANES, span
 from ..._compile.simd.primitives import double, total
 from ..._compile.views import shaped
 from ..._model.arrays import Array
 from ..coupling.inputs import set_parameters
 from ..coupling.means import accumulate_means
-from ..coupling.registry import settle_numbers
+from ..coupling.registry import call_settle_derived
 from ..data.dynamics import Dynamics
 from ..data.layout import CENTER, PART_CAPACITY, PART_SIZE, WEIGHT, covariance_row, has_covariances
 from ..data.numbers import VALUE
@@ -100,7 +100,7 @@ def begin_step(rules: RuleSet, dynamics: Dynamics, state: State, scratch: Scratc
     return sort_into_parts(rules, dynamics.dimension, step, state, scratch)
 
 
-@compiled
+@outlined
 def measure(dynamics: Dynamics, table: Array, count: int, scratch: Scratch, accumulator: Array) -> None:
     """Add up a part's mass, its means, and its weighted squares about its own mean."""
     d = dynamics.dimension
@@ -169,7 +169,7 @@ def advance_part(rules: RuleSet, dynamics: Dynamics, state: State, scratch: Scra
     measure(dynamics, table, count, scratch, accumulator)
 
 
-@compiled
+@outlined
 def add_up(dynamics: Dynamics, accumulators: Array, counts: Array, parts: int, summary: Array) -> None:
     """Sum the parts' accumulators into the last one, and write the summary's moments."""
     d, sums = dynamics.dimension, accumulators[-1]
@@ -246,4 +246,6 @@ def remeasure(dynamics: Dynamics, state: State, scratch: Scratch) -> None:
         if dynamics.own_means[index]:
             row = dynamics.means.first + index
             state.coupling[buffer, row, VALUE] = state.accumulators[-1, number_slot(dynamics.dimension, row)]
-    settle_numbers(dynamics, state.clock[POSITION], state.coupling[buffer], state.history, scratch)
+    if dynamics.settle_derived:
+        position, coupling = state.clock[POSITION], state.coupling[buffer]
+        call_settle_derived(dynamics.settle_derived, dynamics, position, coupling, state.history, scratch)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from ..._compile.kernel import compile_kernel
 from ..._compile.units import Unit, helped, signature_of
 from ..._model.spec import Spec
-from ..coupling.registry import derived_kinds
+from ..coupling.registry import derived_kinds, derived_units
 from ..integrators.registry import integrator_for
 from ..methods.settings import Settings
 from ..observers.self_check import CHECK_UNITS
@@ -29,6 +29,7 @@ def needed_units(spec: Spec, settings: Settings) -> list[Unit]:
     tables += [{"integrator": integrator_for(group).unit} for group in spec.groups]
     tables += [CHECK_UNITS] if settings.checked else []
     tables += [dict(kind.units) for group in spec.groups for kind in derived_kinds(group)]
+    tables += map(derived_units, spec.groups)
     return list(dict.fromkeys(unit for table in tables for unit in table.values()))
 
 

@@ -7,7 +7,7 @@ finds it too long. A position is a time in whole steps.
 import math
 from dataclasses import dataclass
 
-from ..._compile.jit import compiled, inlined, kernel
+from ..._compile.jit import inlined, kernel, outlined
 from ..._compile.structs import Doubles3, Integers, Struct, Structs, Vector
 from ..._compile.threads import read
 from ..._model.arrays import Array
@@ -51,7 +51,7 @@ class ThreadContext(Struct):
     thread: int
 
 
-@compiled
+@outlined
 def advance_parts(run: ThreadContext) -> None:
     """Take parts off the queue and advance them, until none is left."""
     while True:
@@ -133,7 +133,7 @@ def effort_and_coarsening(run: ThreadContext, buffer: int) -> tuple[float, bool]
     return effort, coarsened
 
 
-@inlined
+@outlined
 def log_summaries(run: ThreadContext, buffer: int, log: Array, row: int) -> None:
     for index in range(len(run.groups)):
         summary = run.groups[index].state.summary
