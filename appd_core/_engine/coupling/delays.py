@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._compile.jit import compiled
+from ..._compile.jit import inlined
 from ..._compile.structs import Doubles3, Matrix, Vector
 from ..._compile.units import Unit
 from ..._model.arrays import Array
@@ -26,16 +26,17 @@ LONGEST_DELAY = 1_000_000  # steps
 FEWEST_REMEMBERED = 2**15  # steps
 
 
-@compiled
-def delayed(constants: Array, past_values: Array, coupling: Array, now: float, position: float) -> float:
+@inlined
+def delayed(constants: Array, history: Array, index: int, coupling: Array, now: float, position: float) -> float:
     """Return one delay's value at a position. `coupling` is from the position `now`, and serves within its step."""
-    past = position - constants[STEPS]
-    if past >= math.floor(now):
-        return extrapolated(coupling[int(constants[SOURCE])], past - now)
+    past = position - constants[index, STEPS]
+    if past >= np.floor(now):
+        return extrapolated(coupling[int(constants[index, SOURCE])], past - now)
     if past < 0:
-        return float(past_values[0, 0])
-    nodes, s = past_values[int(past) % len(past_values)], past - int(past)
-    return float(nodes[0] + s * (4 * nodes[1] - 3 * nodes[0] - nodes[2] + 2 * s * (nodes[0] - 2 * nodes[1] + nodes[2])))
+        return float(history[index, 0, 0])
+    slot, s = np.uint32(int(past) % history.shape[1] if past >= history.shape[1] else int(past)), past - int(past)
+    start, middle, end = history[index, slot, 0], history[index, slot, 1], history[index, slot, 2]
+    return float(start + s * (4 * middle - 3 * start - end + 2 * s * (start - 2 * middle + end)))
 
 
 @Unit
@@ -43,7 +44,7 @@ def within_step(
     delays: DerivedNumbers, coupling: Matrix, history: Doubles3, now: float, position: float, numbers: Vector
 ) -> None:
     for index in range(delays.rows.size):
-        numbers[delays.rows.first + index] = delayed(delays.constants[index], history[index], coupling, now, position)
+        numbers[delays.rows.first + index] = delayed(delays.constants, history, index, coupling, now, position)
 
 
 @Unit
@@ -53,7 +54,7 @@ def settle(
     for index in range(delays.rows.size):
         if not position:
             history[index, 0, 0] = coupling[int(delays.constants[index, SOURCE]), VALUE]
-        value = delayed(delays.constants[index], history[index], coupling, position, position + INSIDE)
+        value = delayed(delays.constants, history, index, coupling, position, position + INSIDE)
         coupling[delays.rows.first + index, VALUE] = value
 
 

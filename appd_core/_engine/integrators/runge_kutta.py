@@ -60,7 +60,7 @@ def note_failing_variable(slopes: Array, rows: int, failing: Lanes, d: int, accu
 def solve(flow: Flow, dynamics: Dynamics, step: Step, scratch: Scratch, live: Mask, accumulator: Vector) -> Mask:
     block, rows, work = span(0), flow.rows, own_workspace(scratch.integrator)
     position, shift = shaped(scratch.position, (rows, LANES)), shaped(scratch.shift, (rows, LANES))
-    trial, slopes = shaped(work.trial, (rows, LANES)), shaped(work.slopes, (4, len(work.trial), LANES))
+    trial, slopes = shaped(work.trial, (rows, LANES)), shaped(work.slopes, (4, rows, LANES))
     elapsed, length, shortest = 0.0, step.length, step.length * min(SHORTEST / step.piece, 0.25)
     while True:
         for stage in range(4):

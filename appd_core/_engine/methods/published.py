@@ -142,7 +142,7 @@ def load_root(table: Array, lanes: Span, root: Array) -> None:
             root[i, j, span(0)] = table[root_row(d, i, j), lanes]
 
 
-@compiled
+@inlined
 def invert_transpose(root: Array, factor: Array, out: Array) -> None:
     """Compute M⁻ᵀ = Σ⁻¹ M, through the Cholesky factor of Σ = MMᵀ."""
     block, d = span(0), len(root)
@@ -163,7 +163,7 @@ def spreading(diffusion: Array, inverse: Array, i: int, j: int) -> Lanes:
     return entry
 
 
-@compiled
+@inlined
 def keep_within_bounds(bounds: Array, points: Array, values: Array) -> None:
     """Where x + M_j is out of bounds and x - M_j is not, take v(x + M_j) = 2 v(x) - v(x - M_j); and the reverse."""
     block, d = span(0), len(bounds)
