@@ -85,9 +85,7 @@ class Stepper:
         added = self.timetable.add(changes)
         try:
             for position in self.timetable.stops_from(position_of(earliest, self.step)):
-                values = runnable(self.spec, self.timetable.parameters_at(position))
-                if self.spec.delays:
-                    self.driver.check_delays(delay_steps(self.spec, values, self.step))
+                self._check_values(position, is_later=position > added[-1].first)
         except BaseException:
             self.timetable.remove(added)
             raise
@@ -95,6 +93,17 @@ class Stepper:
             self._apply_changes()
         if position_of(self.time, self.step) % 1:
             self.run_until(self.time)
+
+    def _check_values(self, position: float, is_later: bool) -> None:
+        """Refuse the values at this position if the run cannot take them. Say when, if that is after the changes."""
+        try:
+            values = runnable(self.spec, self.timetable.parameters_at(position))
+            if self.spec.delays:
+                self.driver.check_delays(delay_steps(self.spec, values, self.step))
+        except ValueError as error:
+            if is_later:
+                raise ValueError(f"from t = {position * self.step:g}, {error}") from None
+            raise
 
     def run_until(self, time: float) -> None:
         """Carry the run on. An interrupt takes effect between two pieces, where the run can be carried on or saved."""

@@ -106,7 +106,8 @@ def test_a_slow_drag_is_one_act(open_tab):
     mouse.up()
     tab.click("Undo")
     expect(tab.box("Noise k")).to_have_value("0.1")
-    expect(tab.page.locator("#undo")).to_be_hidden()
+    expect(tab.page.locator("#undo")).to_be_disabled()
+    expect(tab.page.locator("#undo")).to_be_visible()  # or one more click would land on its neighbour
 
 
 @pytest.mark.parametrize("used", ["Model", "Method", "a menu that was only opened", "a box", "a slider"])

@@ -122,3 +122,11 @@ def test_a_record_between_steps_is_what_a_run_that_ends_there_has(model_from, pu
         end = appd.simulate(model, time, **earlier).traces.isel(time=-1)
         for name in ("mean", "sd"):
             assert traces[name].sel(time=time).values == pytest.approx(end[name].values, rel=1e-9)
+
+
+def test_a_conflict_with_a_later_change_says_when_it_would_arise(model_from):
+    model = model_from('[parameters]\na = 1\nb = 0\n[variables.x]\nrate = "-x"\ndiffusion = "a - b"')
+    run = appd.Simulation(model, changes=[appd.Change(3, {"b": 0.8})])
+    with pytest.raises(ValueError, match="from t = 3, the diffusion of `x` is negative"):
+        run.set_parameters({"a": 0.5})
+    assert run.changes == (appd.Change(3, {"b": 0.8}),)

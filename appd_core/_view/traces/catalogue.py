@@ -1,4 +1,4 @@
-"""Draw each trace that the viewer can choose, and declare them all in `TRACES`."""
+"""Draw each trace that the viewer can choose, and declare them all in `_DECLARED`."""
 
 import itertools
 import math

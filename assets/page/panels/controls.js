@@ -71,7 +71,7 @@ export function setUpControls(page) {
 
   on("ghost", (ghost) => { byId("unpin").disabled = !ghost })
   on("undoable", (act) => {
-    Object.assign(byId("undo"), {hidden: !act, title: `Takes back ${act}`}).setAttribute("aria-description", `Takes back ${act}. Key: Ctrl+Z.`)
+    Object.assign(byId("undo"), {hidden: !act && byId("undo").hidden, disabled: !act, title: `Takes back ${act || "nothing"}`}).setAttribute("aria-description", `Takes back ${act || "nothing"}. Key: Ctrl+Z.`)
   })
   on("scripted", (scripted) => {
     const what = scripted ? "Begins again, with this run's timed changes and the values that you have set" : "Begins again, with the parameters as they are"
