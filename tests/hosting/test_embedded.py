@@ -6,7 +6,10 @@ import re
 import subprocess
 import sys
 import time
+from pathlib import Path
+from urllib.parse import urlsplit
 
+import panel
 import pytest
 from playwright.sync_api import expect
 
@@ -165,6 +168,11 @@ def jupyter(tmp_path):
         end(process)
 
 
+def answer_from_the_installed_panel(route):
+    path = Path(panel.__file__).parent / "dist" / urlsplit(route.request.url).path.partition("/dist/")[2]
+    route.fulfill(path=path)
+
+
 @pytest.mark.parametrize("comms", ["default", "ipywidgets"])  # the second goes through jupyter_bokeh, as VS Code does
 def test_in_jupyterlab(browser, jupyter, tmp_path, comms):
     sources = [f"import panel as pn\npn.extension(inline=True, comms={comms!r})", LAYOUT + "layout"]
@@ -175,6 +183,8 @@ def test_in_jupyterlab(browser, jupyter, tmp_path, comms):
     (tmp_path / "notes.ipynb").write_text(json.dumps(notebook))
     tab = Tab(browser, jupyter, 2000, 1700)
     cells = tab.page.locator(".jp-CodeCell")
+    if comms == "ipywidgets":  # Panel then fetches its own panes' style sheets, and may hide a pane until they come
+        tab.page.route("https://cdn.holoviz.org/panel/**", answer_from_the_installed_panel)
 
     def run_cell(number):
         cells.nth(number).locator(".jp-InputPrompt").click()
