@@ -4,6 +4,7 @@ import ast
 import dataclasses
 import importlib.util
 import math
+import sys
 
 import numpy as np
 import pytest
@@ -64,12 +65,13 @@ def test_every_declared_unit_has_the_signature_with_which_it_is_called():
             assert fits or one == other, unit.name
 
 
-def test_units_of_modules_with_the_same_last_name_stay_apart(tmp_path):
+def test_units_of_modules_with_the_same_last_name_stay_apart(tmp_path, monkeypatch):
     units = []
     for folder, factor in (("a", 2), ("b", 3)):
-        (path := tmp_path / f"{folder}.py").write_text(f"def scaled(x: int) -> int:\n    return {factor} * x\n")
+        (path := tmp_path / f"{folder}.py").write_text(f"def scaled(x: int) -> int:\n    return x * {factor}\n")
         spec = importlib.util.spec_from_file_location(f"{folder}.step", path)
         spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
+        monkeypatch.setitem(sys.modules, spec.name, module)  # where cached code looks for it
         units.append(Unit(module.scaled))
     assert [each.name for each in units] == ["a.step.scaled", "b.step.scaled"]
     assert units[0].load() != units[1].load()
