@@ -7,11 +7,10 @@ import math
 
 import numpy as np
 
-from ..._engine.methods.registry import METHODS
 from ..._model.arrays import Array
 from ..._model.mixture import Mixture
 from ..._model.text import number_text
-from ..raster import PIXELS, bin_masses
+from ..raster import bin_masses
 from ..recording.recording import Recording
 from ..scene.display import Display
 from ..scene.groups import GroupState, group_keys, in_own_color
@@ -20,12 +19,13 @@ from . import flow
 from .choice import GroupView, LayerChoice, stacked
 from .edges import with_images
 from .glyphs import LARGEST_DOT, MOST_DRAWN, SMALLEST_DOT, WHOLE_WEIGHT_DIAMETER
+from .profile import CELL_BINS, density_bins
 
 EXTENT = 2.0  # the distance from the centre to the picture's edge
 HEIGHT = 0.9  # how far the top of the density's scale lies outside the circle
 FLATTEST = 2.0  # the lowest top of the scale, as a multiple of the uniform density
 TALLEST = 1.5  # times the lowest group's peak; a higher one is cut off, so that it does not flatten the others
-CELL_BINS, ARROWS = 80, 16
+ARROWS = 16
 ARROW_RADIUS, HEAD = 0.86, 0.09
 
 
@@ -91,7 +91,7 @@ def circle_plot(
     """Draw the chosen layers of every group round the circle, and each group's order parameter."""
     spec, method = recording.setup.spec, recording.setup.method
     periods = [each.period for each in spec.variables.values()]
-    bins = CELL_BINS if METHODS[method].follows_cells else PIXELS
+    bins = density_bins(method)
     densities = [_heights(each.particles, period, bins) for each, period in zip(groups, periods, strict=True)]
     peaks = sorted(float(each.max()) for each in densities)
     top = scales.top("circle", max(min(peaks[-1], TALLEST * peaks[0]), FLATTEST))

@@ -23,6 +23,11 @@ OFFSETS = np.r_[np.linspace(-3.5, 3.5, 29), np.nan]  # in standard deviations; t
 ARROWS, ARROW_HEIGHT = 20, 0.9
 
 
+def density_bins(method: str) -> int:
+    """Return the number of bins in a density curve. Single cells get fewer, or the curve would be rough."""
+    return CELL_BINS if METHODS[method].follows_cells else PIXELS
+
+
 def _midpoints(limits: Range, bins: int) -> Array:
     return limits[0] + (np.arange(bins) + 0.5) * ((limits[1] - limits[0]) / bins)
 
@@ -72,7 +77,7 @@ def profile_plot(
 ) -> Plot:
     """Draw the chosen layers of every group, with the one variable across and the density up."""
     spec, method, limits = recording.setup.spec, recording.setup.method, display.x_range
-    bins = CELL_BINS if METHODS[method].follows_cells else PIXELS
+    bins = density_bins(method)
     densities = [density_curve(each.particles, limits, bins)["y"] for each in groups]
     top, layers = scales.top("profile", 1.15 * max(map(_peak, spec.groups, densities))), []
     for index, (group, particles, cells) in enumerate(groups):
