@@ -7,11 +7,11 @@ from hypothesis.internal.conjecture import providers
 from playwright.sync_api import expect
 
 import appd_core as appd
-from tests.support.browser import Tab, chromium, serve
+from tests.support.browser import COMPILE_MS, Tab, chromium, serve
 from tests.support.headless import Clock, HeadlessTab
 
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job ignores it, and so would children
-expect.set_options(timeout=30_000)
+expect.set_options(timeout=COMPILE_MS)  # sweeps and exports run at low priority, which a busy computer starves
 # Hypothesis draws constants from whatever modules are imported, so its examples would depend on the tests' order.
 providers.HypothesisProvider._local_constants = providers.Constants()  # noqa: SLF001
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
