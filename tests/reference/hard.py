@@ -20,7 +20,7 @@ def model(name):
 def run(name, method="tuned", loaded=None, **options):
     case = CASES[name]
     changes = [
-        getattr(appd, each["kind"])(**{key: value for key, value in each.items() if key != "kind"})
+        getattr(appd, each["kind"])(*(each[key] for key in ("time", "values", "duration") if key in each))
         for each in case.get("changes", [])
     ]
     options = {"record_every": min(0.1, case["t_end"] / 100)} | options
