@@ -26,6 +26,7 @@ from .cost import ADVICE, cells_are_cheaper
 from .records import as_records, last_record, record_times, trace_dataset
 from .result import Result
 from .saved import Checkpoint, SavedRun
+from .sudden import has_jumped
 from .timetable import BRIEF, ON_GRID, Timetable, position_of
 
 STEPS_A_CALL = 4096
@@ -270,6 +271,7 @@ class Stepper:
             within = due.searchsorted(min(stop + ON_GRID, math.floor(until) + 1))
             if driver.position >= until and not within:
                 return
+            self._note_sudden_firing()
             logs, sound, coarsened = driver.run_to(until, due[:within], marginals)
             passed, due = due[: len(logs[0])], due[len(logs[0]) :]
             if len(passed):
@@ -283,7 +285,15 @@ class Stepper:
                 self._apply_changes()
             yield
 
+    def _note_sudden_firing(self) -> None:
+        """Tell the engine if the cells or their threshold have just jumped, so that some may be over it."""
+        position = self.driver.position
+        for group, store in zip(self.spec.groups, self.driver.stores, strict=True):
+            if group.firing:
+                store.dynamics.sudden[0] = position if has_jumped(group, self.timetable, position) else 0
+
     def _look_ahead(self, position: float) -> None:
+        self._note_sudden_firing()
         if not self.driver.look_ahead(position):
             raise self._blow_up()
 

@@ -97,6 +97,22 @@ def accumulate_spikes(dynamics: Dynamics, weights: Lanes, accumulator: Array) ->
             accumulator[flux_slot(dynamics, index)] += total(weights)
 
 
+@compiled
+def accumulate_skipped(
+    dynamics: Dynamics, i: int, weights: Lanes, place: Lanes, sd: Lanes, low: Lanes, high: Lanes, accumulator: Array
+) -> None:
+    """Add weights that fire early on a steep upstroke to each flux whose level they would still have crossed.
+
+    Variable i skips from `low` to `high`, and the weights lie around `place`.
+    """
+    for index in range(dynamics.fluxes.size):
+        level = dynamics.flux_constants[index, LEVEL]
+        if dynamics.flux_constants[index, VARIABLE] == i and math.isfinite(level):
+            skipped = (high > low) & (low < level) & (level <= high + 1e-5 * (abs(high) + abs(low))) & (weights > 0)
+            below = normal_tail(single(place - level) / sd)
+            accumulator[flux_slot(dynamics, index)] += total(where(skipped, weights * below, 0.0))
+
+
 @inlined
 def update_fluxes(dynamics: Dynamics, step: Step, accumulator: Array, coupling: Array) -> None:
     """Gather a step's share of each flux, and give it a new value if its window ends here."""

@@ -1,7 +1,9 @@
 """A group's equations under given parameters, in the form that compiled code takes. All is in scaled coordinates."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated
+
+import numpy as np
 
 from ..._compile.kernel import Routine
 from ..._compile.structs import Matrix, Struct, Structs, Vector
@@ -28,6 +30,7 @@ class Dynamics(Struct):
     waves: Matrix  # a row k for each sin(k·x)
     features: Matrix  # a row for each sharp feature, with the width that a particle may have there; 0 at a singularity
     has_threshold: bool
+    sudden: Vector = field(default_factory=lambda: np.zeros(1))  # a position at which cells may be over it at once
     countdown: float  # how fast the last coordinate, the refractory time left, runs down; 0 if there is none
 
     # The noise

@@ -23,9 +23,10 @@ from ..data.scratch import (
     determinant_row,
 )
 from ..data.table import copy_table
-from .widths import may_merge, room_at_edge
+from .widths import may_merge
 
 MERGE_POWER = 0.85
+FURTHEST_APART = 0.75  # in their distance from a threshold, in the widths that are allowed there
 PIVOT_FLOOR = 1e-10
 TYPICAL_VARIANCE = 1e-4  # the unit of pivots, which keeps their product within single precision
 
@@ -97,8 +98,9 @@ def may_merge_at_edge(pairing: Array, d: int, first: Span, second: Span, b: Lane
         + b * pairing[approach + GAP_VARIANCE, second]
         + a * b * apart * apart
     )
-    width = a * pairing[approach + ALLOWED_VARIANCE, first] + b * pairing[approach + ALLOWED_VARIANCE, second]
-    allowed = variance < room_at_edge(pairing[approach + GAP, first] + b * apart, width)
+    one, other = pairing[approach + ALLOWED_VARIANCE, first], pairing[approach + ALLOWED_VARIANCE, second]
+    # A light particle ahead of a heavy one would hardly widen it, but it may carry all of a rare firing.
+    allowed = (variance < a * one + b * other) & (apart * apart < FURTHEST_APART**2 * minimum(one, other))
     if refractory:
         one, other = pairing[CENTER + d - 1, first], pairing[CENTER + d - 1, second]
         allowed &= (abs(one - other) < refractory) & ~((one > 0) ^ (other > 0))

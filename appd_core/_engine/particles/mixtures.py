@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..._model.arrays import Array
-from ..._model.group import Group
+from ..._model.group import REFRACTORY, Group
 from ..._model.mixture import Mixture, unchecked_mixture
 from ..data.layout import CENTER, Particles, from_table, to_table
 
@@ -63,11 +63,16 @@ def cell_table(group: Group, start: Mixture, cells: int, seed: np.random.SeedSeq
 
 
 def shifted_table(group: Group, table: Array, offsets: Mapping[str, float]) -> Array:
-    """Move every particle. One that passes a bound becomes its mirror image, as it would in a step."""
+    """Move every particle. One that passes a bound becomes its mirror image, as it would in a step.
+
+    A refractory cell's held variable stays where it is.
+    """
     weights, centers, covariances, roots = from_table(table, group.state.dimension)
-    centers = (
-        centers + np.array([offsets.get(group.prefix + name, 0.0) for name in group.state.names]) / group.state.scales
-    )
+    names = group.state.names
+    moves = np.tile([offsets.get(group.prefix + name, 0.0) for name in names] / group.state.scales, (len(centers), 1))
+    if group.firing and REFRACTORY in names:
+        moves[centers[:, names.index(REFRACTORY)] > 0, names.index(group.firing.variable)] = 0
+    centers = centers + moves
     low, high = group.state.bounds.T / group.state.scales
     signs = np.where((centers < low) | (centers > high), -1.0, 1.0)[:, :, None]
     covariances = None if covariances is None else covariances * signs * signs.swapaxes(1, 2)

@@ -17,7 +17,6 @@ from .level_set import around, place_points
 from .matrices import row_product
 
 FEATURE_DISTANCE = 2.5  # standard deviations that a particle keeps from a singularity or a sharp feature
-EDGE_DISTANCE = 4.0  # and from a threshold
 MERGING_MARGIN = 0.7  # of the largest variance, so that a merged particle need not split again at once
 STEPS_OF_NOISE, WIDEST_IN_NOISE = 4.0, 0.5  # at the second, three points err in a cosine by 0.001
 UNSEEN = 0.03  # in grains: the error in a mean that one particle may hide, as a share of the expression's size
@@ -34,12 +33,6 @@ def keep_off_singularities(features: Array, d: int, table: Array, lanes: Span) -
             share = where(variance > room * room, room / sqrt(variance), 1.0)
             for j in range(d):
                 table[covariance_row(d, max(i, j), min(i, j)), lanes] *= share * share if i == j else share
-
-
-@inlined
-def room_at_edge(gap: Lanes, square_width: Lanes) -> Lanes:
-    """Return the variance that a particle may have in its gap past a threshold, so that its tail does not fire."""
-    return maximum(where(gap < 0, gap * gap * (1 / EDGE_DISTANCE**2), 0.0), square_width)
 
 
 @compiled

@@ -4,13 +4,20 @@ import functools
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from ..entries import Firing
 from ..errors import blaming
 from ..group import REFRACTORY, Group
 from ..language.algebra import Algebra, Value, reachable
+from ..language.derivatives import derivative
 from ..language.expressions import Expression
 from ..spreads import own_value, rank_name
+from .upstrokes import Upstroke, upstroke_of
 
 STEP = "step length"
+# The gap g past the threshold; its rate of change, and the part of that which is the threshold's own motion in time;
+# the variance that it gains in unit time; and how far the stated threshold lies beyond that of a steep upstroke.
+EDGE_NUMBERS = ("gap", "drift", "slide", "noise", "skipped")
+EDGE_VECTORS = ("normal", "scatter", "jump")  # ∇g, 2K∇g, and how far the reset moves each coordinate
 
 
 class Equations(NamedTuple):
@@ -22,7 +29,7 @@ class Equations(NamedTuple):
     rates: list[Value]
     means: list[Value]
     noise: list[Value]  # K's lower triangle by rows, if it varies
-    edge: list[Value]  # how far a cell is past its threshold, and each coordinate's jump at a reset
+    edge: list[Value]  # what decides when a cell fires, and where it goes
     numbers: list[Value]  # the shared variables' rates, and the formulas
 
 
@@ -67,42 +74,65 @@ class _Builder:
         held = algebra.multiply(self.state[REFRACTORY], algebra.power(self.names[STEP], algebra.constant(-1)))
         return algebra.multiply(value, self.clipped(algebra.subtract(one, held), algebra.constant(0), one))
 
-    def edge(self) -> list[Value]:
-        """Return how far a cell is past its threshold, and then each coordinate's jump at a reset."""
-        if not (firing := self.group.firing):
-            return []
+    def upstroke(self, firing: Firing) -> tuple[Value, Upstroke]:
+        """Return the threshold that the file states, and where the cells fire."""
         name, keys = firing.variable, ("variables", firing.variable)
         threshold = self.convert(firing.threshold, *keys, "threshold")
+        rate = self.convert(self.group.variables[name].rate, *keys, "rate")
+        diffusion = self.convert(self.group.diffusion.get((name, name), 0.0), *keys, "diffusion")
+        return threshold, upstroke_of(self.algebra, rate, self.state[name], threshold, diffusion, self.names[STEP])
+
+    def assume(self, name: str, value: Value) -> None:
+        """Let a variable have this value in all later expressions."""
+        self.names[name] = value
+        self.define()
+
+    def jumps(self, firing: Firing, lowest: Value | None) -> list[Value]:
+        """Return each coordinate's jump at a reset."""
+        keys = ("variables", firing.variable)
         targets = {each: self.convert(value, *keys, "reset") for each, value in firing.reset.items()}
+        if lowest:
+            targets[firing.variable] = self.algebra.call("max", targets[firing.variable], lowest)
         if firing.refractory is not None:
             targets[REFRACTORY] = self.convert(firing.refractory, *keys, "refractory")
-        jumps = [
+        return [
             self.scaled(self.algebra.subtract(targets.get(each, value), value), each)
             for each, value in self.state.items()
         ]
-        return [self.scaled(self.algebra.subtract(self.state[name], threshold), name), *jumps]
 
-    def stop_at_threshold(self) -> None:
-        """Cap the firing variable at its threshold in all later expressions.
+    def edge(self) -> list[Value]:
+        """Return the values that `EDGE_NUMBERS` and `EDGE_VECTORS` name, in that order.
 
-        A cell may pass it within a step, and the rates could blow up there.
+        In all later expressions the firing variable is capped, since a cell may pass its threshold within a step, and
+        the rates could blow up there.
         """
-        if firing := self.group.firing:
-            threshold = self.convert(firing.threshold, "variables", firing.variable, "threshold")
-            self.names[firing.variable] = self.algebra.call("min", self.state[firing.variable], threshold)
-            self.define()
+        if not (firing := self.group.firing):
+            return []
+        algebra, name, (stated, upstroke) = self.algebra, firing.variable, self.upstroke(firing)
+        skipped = algebra.subtract(stated, upstroke.threshold)
+        self.assume(name, algebra.add(self.state[name], skipped))
+        jumps = self.jumps(firing, upstroke.lowest_reset)
+        self.assume(name, algebra.call("min", self.state[name], upstroke.cap))
+
+        def product(first: Iterable[Value], second: Iterable[Value]) -> Value:
+            return algebra.add(*map(algebra.multiply, first, second))
+
+        gap, two = self.scaled(algebra.subtract(self.state[name], upstroke.threshold), name), algebra.constant(2)
+        normal = [derivative(algebra, gap, algebra.symbol("state", i)) for i in range(len(self.state))]
+        slide, diffusion = derivative(algebra, gap, self.names["t"]), self.diffusion()
+        scatter = [algebra.multiply(two, product(row, normal)) for row in diffusion]
+        numbers = [gap, algebra.add(slide, product(self.rates(), normal)), slide, product(scatter, normal)]
+        return [*numbers, self.scaled(skipped, name), *normal, *scatter, *jumps]
 
     def rates(self) -> list[Value]:
+        """Return the rates of a cell that is not refractory."""
         rates = {
             name: self.convert(each.rate, "variables", name, "rate") for name, each in self.group.variables.items()
         }
-        return [
-            self.scaled(self.refractory_gated(rates.get(name, self.algebra.constant(0)), name), name)
-            for name in self.state
-        ]
+        return [self.scaled(rates.get(name, self.algebra.constant(0)), name) for name in self.state]
 
-    def noise(self) -> list[Value]:
-        """Return K's lower triangle by rows, with the diagonal clipped at 0 and the correlations at ±1."""
+    def diffusion(self) -> list[list[Value]]:
+        """Return the K of a cell that is not refractory, with its diagonal clipped at 0 and its correlations at ±1."""
         algebra, zero, names = self.algebra, self.algebra.constant(0), self.group.state.names
         entries = {
             frozenset(pair): self.scaled(self.convert(each, "variables", pair[0], "diffusion"), *pair)
@@ -112,27 +142,33 @@ class _Builder:
             name: algebra.call("max", entries[key], zero) if (key := frozenset([name])) in entries else zero
             for name in names
         }
-        triangle = []
-        for row, name in enumerate(names):
-            for other in names[: row + 1]:
-                entry = own[name] if other == name else entries.get(frozenset([name, other]), zero)
-                if other != name and entry != zero:
-                    most = algebra.call("sqrt", algebra.multiply(own[name], own[other]))
-                    entry = self.clipped(entry, algebra.subtract(zero, most), most)
-                triangle.append(self.refractory_gated(entry, name, other))
-        return triangle
+
+        def entry(name: str, other: str) -> Value:
+            if name == other or (value := entries.get(frozenset([name, other]), zero)) == zero:
+                return own[name] if name == other else zero
+            most = algebra.call("sqrt", algebra.multiply(own[name], own[other]))
+            return self.clipped(value, algebra.subtract(zero, most), most)
+
+        return [[entry(name, other) for other in names] for name in names]
+
+    def noise(self) -> list[Value]:
+        """Return K's lower triangle by rows."""
+        names, diffusion = self.group.state.names, self.diffusion()
+        return [
+            self.refractory_gated(diffusion[i][j], names[i], names[j]) for i in range(len(names)) for j in range(i + 1)
+        ]
 
 
 @functools.lru_cache(maxsize=128)
 def simplified(group: Group) -> Equations:
     """Return a group's equations in normal form."""
     builder = _Builder(group)
-    edge = builder.edge()
     means = [builder.convert(expression, "population", name) for name, expression in group.means.items()]
     numbers = [builder.convert(each.rate, "population", name) for name, each in group.shared.items()]
     numbers += [builder.names[name] for name in group.formulas]
-    builder.stop_at_threshold()
-    return Equations(builder.rates(), means, builder.noise() if group.noise_varies else [], edge, numbers)
+    edge = builder.edge()
+    rates = list(map(builder.refractory_gated, builder.rates(), group.state.names))
+    return Equations(rates, means, builder.noise() if group.noise_varies else [], edge, numbers)
 
 
 def parameters_in(group: Group, values: Iterable[Value]) -> list[str]:

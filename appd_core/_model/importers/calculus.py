@@ -2,30 +2,11 @@
 
 from collections.abc import Mapping
 
+from ..language.derivatives import PARTIALS
 from ..language.expressions import COMPARISONS, Expression, Name, Operation, names_in
 from .arithmetic import add, from_template, multiply, negate
 
 JUMPING = {"floor", "heaviside", "if", "mod", "sign", *COMPARISONS}
-PARTIALS = {
-    "abs": ["sign(a)"],
-    "atan2": ["b/(a^2 + b^2)", "-a/(a^2 + b^2)"],
-    "cos": ["-sin(a)"],
-    "cosh": ["sinh(a)"],
-    "erf": ["2*exp(-a^2)/sqrt(pi)"],
-    "exp": ["exp(a)"],
-    "invert": ["-1/a^2"],
-    "log": ["1/a"],
-    "log10": ["1/a/log(10)"],
-    "max": ["a >= b", "a < b"],
-    "min": ["a <= b", "a > b"],
-    "mod": ["1", "-floor(a/b)"],
-    "power": ["b*a^(b - 1)", "a^b*log(a)"],
-    "sin": ["cos(a)"],
-    "sinh": ["cosh(a)"],
-    "sqrt": ["0.5/sqrt(a)"],
-    "tan": ["1/cos(a)^2"],
-    "tanh": ["1 - tanh(a)^2"],
-}
 
 
 def derivative(expression: Expression, slopes: Mapping[str, Expression]) -> Expression:

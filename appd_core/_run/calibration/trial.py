@@ -113,7 +113,7 @@ def _first_below_half(correlations: Array) -> float:
 
 
 def _inputs(spec: Common, times: Array, shared: Array) -> list[Array]:
-    return [times, *shared, *spec.defaults.values(), spec.step]
+    return [times, *shared, *spec.defaults.values(), TINY]  # with so short a step, no upstroke is cut short
 
 
 def _rates(group: Group, times: Array, states: Array, shared: Array) -> Array:
@@ -132,6 +132,9 @@ def _speeds(group: Group, times: Array, states: Array, shared: Array, retry: boo
     finite = np.isfinite(jacobians).all(axis=(1, 2))
     if retry and not finite.any():  # the cells may rest where a rate is 0/0
         return _speeds(group, times, states + 1e-4 * scales[:, None], shared, retry=False)
+    if group.firing and finite.any():  # an upstroke gets steep without limit, and is the solver's to follow
+        row = group.state.names.index(group.firing.variable)
+        jacobians[:, row, row] = np.minimum(jacobians[:, row, row], np.median(np.abs(jacobians[finite, row, row])))
     radii = np.abs(np.linalg.eigvals(jacobians[finite])).max(axis=1, initial=0)
     for row in np.flatnonzero(group.state.periods):
         radii = np.maximum(radii, np.nan_to_num(np.median(np.abs(rates[row]))) * math.tau / group.state.periods[row])

@@ -6,29 +6,35 @@ import numpy as np
 
 from ...._compile.kernel import compile_kernel
 from ...._compile.simd.lanes import LANES, aligned_zeros
+from ...._model.analysis.equations import simplified
 from ...._model.group import Group
 from ...data.dynamics import Dynamics
-from ...data.layout import rows_with_covariance
-from ...data.scratch import new_points
+from ...data.layout import PART_CAPACITY, rows_with_covariance
+from ...data.scratch import APPROACH_ROWS
 from ..term import Term
+from .approach import LAYERS, note_approaches
 from .cells import fire_cells
-from .particles import fire_particles, narrow_near_edge, note_approaches
-from .reset import Threshold
+from .particles import fire_particles, narrow_particles
+from .reset import Threshold, slopes_after_reset
 
 
 def _context(group: Group, dynamics: Dynamics, **units: Any) -> Threshold:
     assert group.firing
-    d = dynamics.dimension
+    d, outputs = dynamics.dimension, len(simplified(group).edge)
     identity = aligned_zeros((d, d, LANES), np.float32)
     identity[range(d), range(d)] = 1
+    rows = {"values": outputs, "born_values": outputs, "probed": outputs * (2 * d + 1)}
+    rows |= dict.fromkeys(["velocity", "rates", "spare", "along"], d)
     return Threshold(
         edge=compile_kernel(group).edge,
         variable=group.state.names.index(group.firing.variable),
+        solver_error=group.tuning.solver_error,
         identity=identity,
-        edge_values=new_points(dynamics),
-        rates=new_points(dynamics),
-        born=aligned_zeros((rows_with_covariance(d), LANES)),
-        **{name: aligned_zeros((d, LANES), np.float32) for name in ("velocity", "normal", "along")},
+        born=aligned_zeros((rows_with_covariance(d), PART_CAPACITY + 2 * LANES)),
+        approaches=aligned_zeros((APPROACH_ROWS, PART_CAPACITY), np.float32),
+        layers=np.zeros(PART_CAPACITY, np.int64),
+        places=np.zeros(2 * LAYERS + 1, np.int64),
+        **{name: aligned_zeros((count, LANES), np.float32) for name, count in rows.items()},
         **{name: aligned_zeros((d, d, LANES), np.float32) for name in ("saltation", "product")},
         **units,
     )
@@ -37,7 +43,12 @@ def _context(group: Group, dynamics: Dynamics, **units: Any) -> Threshold:
 THRESHOLD = Term(
     "a `threshold` and `reset`",
     lambda group: bool(group.firing),
-    {"after_flow": fire_particles, "before_flow": narrow_near_edge, "before_merge": note_approaches},
-    {"after_cells": fire_cells},
+    {
+        "after_flow": fire_particles,
+        "before_flow": narrow_particles,
+        "before_merge": note_approaches,
+        "after_reset": slopes_after_reset,
+    },
+    {"after_cells": fire_cells, "after_reset": slopes_after_reset},
     _context,
 )

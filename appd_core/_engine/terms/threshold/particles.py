@@ -1,146 +1,81 @@
 """Threshold and reset for particles.
 
 After a step, a particle is cut at the threshold, and each part keeps its mean and covariance. The part beyond goes to
-the reset. That is accurate only for a narrow particle, so those that come near are split first.
+the reset, and is cut again if it comes back within the step.
 """
 
-import math
-
 from ...._compile.jit import compiled, inlined
-from ...._compile.simd.functions import normal_density, normal_tail
+from ...._compile.kernel import call_kernel
+from ...._compile.simd.functions import exp, normal_density, normal_tail
 from ...._compile.simd.lanes import LANES, Lanes, span
-from ...._compile.simd.primitives import any_of, bits_of, lane_numbers, lowest_bit, maximum, pick, single, sqrt, where
+from ...._compile.simd.primitives import (
+    any_of,
+    bits_of,
+    lane_numbers,
+    lowest_bit,
+    maximum,
+    minimum,
+    single,
+    sqrt,
+    total,
+    where,
+)
 from ...._compile.simd.random import threefry, uniform
 from ...._compile.structs import Matrix, Vector
 from ...._compile.units import Unit
 from ...._model.arrays import Array
-from ...coupling.fluxes import accumulate_spikes
 from ...coupling.inputs import set_time
 from ...data.dynamics import Dynamics
-from ...data.layout import CENTER, PART_CAPACITY, PART_SIZE, WEIGHT, covariance_row
-from ...data.scratch import ALLOWED_VARIANCE, GAP, GAP_VARIANCE, Scratch, approach_row
+from ...data.layout import CENTER, PART_CAPACITY, WEIGHT, covariance_row
+from ...data.scratch import Scratch
 from ...data.step import Step
+from ...data.summary import DROPPED
 from ...data.table import close_holes, copy_particle, pad
-from ...particles.level_set import at_centers, clamp, first_column
+from ...particles.level_set import around, at_centers, clamp, first_column, place_points
 from ...particles.matrices import row_product
 from ...particles.merge import combine
-from ...particles.split import has_room, keep_one_child, split_along_parabola
-from ...particles.widths import room_at_edge
-from ..diffusion import local_diffusion
+from ...particles.split import has_room
 from ..term import Resolution
-from .reset import Threshold, count_down, edge_slope, probe_edge, reset_centers
+from .approach import approach, narrow
+from .reset import (
+    DRIFT,
+    GAP,
+    JUMP,
+    MOST_FIRINGS,
+    NOISE,
+    NORMAL,
+    Threshold,
+    add_wander,
+    count_down,
+    count_firing,
+    go_back,
+    noise_direction,
+    reset_centers,
+    vector_row,
+)
 
 # Watching only at the steps' ends misses crossings, as if the threshold were higher by this times √(2K h):
 # Broadie, Glasserman and Kou, "A continuity correction for discrete barrier options" (1997).
 MISSED = 0.5826
-WIDTH_IN_NOISE, WIDTH_IN_DRIFT = 1.6, 0.7  # the most at the threshold, in a step's √(2K h) and its drift
-SPLIT_KEEPS = 0.4
-LIGHT = 1e-3  # grains; a lighter particle keeps one child only
 WEIGHTLESS = 1e-12  # a lighter particle fires whole or not at all, since its parts would soon be too light to merge
 FAR = 4.8  # standard deviations
 BORN_RADIUS = 0.05  # within which a step's resets become one particle
-
-
-@compiled
-def approach(
-    term: Threshold, dynamics: Dynamics, step: Step, table: Array, first: int, scratch: Scratch
-) -> tuple[Lanes, Lanes, Lanes, Lanes]:
-    """Return a block's gap g past the threshold, its variance, and a step's drift and noise variance in it.
-
-    This also sets `normal`, `along` and `velocity`.
-    """
-    block, d = span(0), dynamics.dimension
-    probe_edge(term, dynamics, table, first, scratch)
-    at_centers(dynamics, dynamics.velocity, table, first, scratch, term.rates)
-    local_diffusion(dynamics, scratch, table, first)
-    variance, drift = single(1e-30), single(0.0)
-    for i in range(d):
-        term.normal[i, block], term.velocity[i, block] = (
-            edge_slope(term, d, 0, i),
-            term.rates[i, block],
-        )
-    for i in range(d):
-        along = single(0.0)
-        for j in range(d):
-            along += single(table[covariance_row(d, max(i, j), min(i, j)), span(first)]) * term.normal[j, block]
-        term.along[i, block] = along
-        variance += along * term.normal[i, block]
-        drift += term.velocity[i, block] * term.normal[i, block] * step.length
-    noise = single(2 * step.length * scratch.diffusion[term.variable, term.variable, block])
-    return term.edge_values[0, block], maximum(variance, 1e-30), drift, noise
+NUDGE = 0.01  # the step of the differences that give the slopes of the reset
 
 
 @inlined
-def square_width(drift: Lanes, noise: Lanes, floor: float) -> Lanes:
-    """Return the variance that a particle may have at the threshold itself."""
-    return maximum(maximum(WIDTH_IN_NOISE**2 * noise, WIDTH_IN_DRIFT**2 * drift * drift), floor * floor)
+def missed_distance(drift: Lanes, noise: Lanes) -> Lanes:
+    """Return how far below the threshold to cut, after a step with this drift and this standard deviation of noise.
 
-
-@Unit
-def note_approaches(
-    term: Threshold,
-    resolution: Resolution,
-    dynamics: Dynamics,
-    step: Step,
-    table: Matrix,
-    count: int,
-    scratch: Scratch,
-    accumulator: Vector,
-) -> int:
-    """Tell the merge each particle's gap after this step, the gap's variance, and the variance that is allowed."""
-    first = approach_row(dynamics.dimension)
-    set_time(scratch, dynamics, step, 0.0)
-    for start in range(0, pad(table, count), LANES):
-        gap, variance, drift, noise = approach(term, dynamics, step, table, start, scratch)
-        scratch.pairing[first + GAP, span(start)] = gap + maximum(drift, 0.0)
-        scratch.pairing[first + GAP_VARIANCE, span(start)] = variance + noise
-        scratch.pairing[first + ALLOWED_VARIANCE, span(start)] = square_width(drift, noise, resolution.width_floor)
-    return count
-
-
-@Unit
-def narrow_near_edge(
-    term: Threshold,
-    resolution: Resolution,
-    dynamics: Dynamics,
-    step: Step,
-    table: Matrix,
-    count: int,
-    scratch: Scratch,
-    accumulator: Vector,
-) -> int:
-    """Split particles until each is narrow enough for its distance from the threshold."""
-    block, d, start = span(0), dynamics.dimension, first_column()
-    set_time(scratch, dynamics, step, 0.0)
-    floor, grain, splits = resolution.width_floor, resolution.grain, 0
-    end = min(resolution.end, PART_CAPACITY - PART_SIZE)
-    while start < count:
-        count = pad(table, count) if count < start + LANES else count
-        for j in range(d if dynamics.countdown else 0):  # what merged has one refractory time
-            table[covariance_row(d, d - 1, j), span(start)] = 0.0
-        gap, variance, drift, noise = approach(term, dynamics, step, table, start, scratch)
-        room = room_at_edge(gap + maximum(drift, 0.0), square_width(drift, noise, floor) * math.sqrt(step.coarsening))
-        wide = bits_of((variance + noise > room) & (table[WEIGHT, span(start)] > 0))
-        if not wide or not has_room(count + 3 * LANES, end):
-            start += LANES
-            continue
-        for i in range(d):
-            term.along[i, block] /= sqrt(variance)
-        while wide:
-            lane, wide = lowest_bit(wide)
-            column = term.along[:, lane]
-            split_along_parabola(table, start + lane, count, column, column, 0.0, SPLIT_KEEPS)
-            if table[WEIGHT, start + lane] > LIGHT * grain * step.coarsening:
-                count += 2
-            else:
-                chance = uniform(threefry(~step.part, splits, lane_numbers(), step.turn)[0])
-                keep_one_child(table, start + lane, count, pick(chance, lane))
-            splits += 1
-    return close_holes(table, count)
+    With x = drift/noise > 0, the cut must take away as much as the boundary layer lacks: 1/2x noises, less the mean
+    maximum of a random walk with the drift -x. The formula below has that sum's slope at 0, and is within 1 % of it.
+    """
+    x = where(drift > 0, minimum(drift / noise, 1e6), 0.0)
+    return noise / (2 * x + exp(-x * (0.737 + 0.23 * x)) * (1 / MISSED))
 
 
 @compiled
-def cut(term: Threshold, table: Array, first: int, sd: Lanes, shift: Lanes, loss: Lanes) -> None:
+def move_along(term: Threshold, table: Array, first: int, sd: Lanes, shift: Lanes, loss: Lanes) -> None:
     """Along the gap, move the centres by `shift` standard deviations, and take the share `loss` of the variance."""
     block, d, lanes = span(0), len(term.along), span(first)
     for i in range(d):
@@ -152,41 +87,195 @@ def cut(term: Threshold, table: Array, first: int, sd: Lanes, shift: Lanes, loss
 
 
 @compiled
-def reset_covariances(term: Threshold, dynamics: Dynamics, born: Array, elapsed: Lanes, scratch: Scratch) -> None:
-    """Map covariances through the reset, by the saltation matrix J (I - v nᵀ) + v' nᵀ.
+def cut(
+    term: Threshold,
+    dynamics: Dynamics,
+    step: Step,
+    table: Array,
+    first: int,
+    able: Lanes,
+    times: Lanes,
+    scratch: Scratch,
+) -> bool:
+    """Cut those of a block that are able to fire, and have had noise for these times. Return whether any did.
 
-    Here n, in `normal`, is the slope of the time since firing.
+    The parts that are below the threshold stay in the table, and the others go to the last block of `born`.
     """
-    block, d = span(0), dynamics.dimension
+    born, last, weights = term.born, len(term.born[0]) - LANES, table[WEIGHT, span(first)]
+    sd = sqrt(approach(term, dynamics, table, first, scratch))
+    missed = missed_distance(
+        term.values[DRIFT, span(0)] * times, sqrt(term.values[NOISE, span(0)] * maximum(times, 0.0))
+    )
+    z = clamp(-(term.values[GAP, span(0)] + missed) / sd, -FAR, FAR)
+    able &= (z < FAR - 1e-5) & (weights > 0)
+    if not any_of(able):
+        return False
+    share = where(able, where(z <= 1e-5 - FAR, 1.0, normal_tail(z)), 0.0)
+    density = where((share > 0) & (share < 1), normal_density(z), 0.0)
+    above, below = density / maximum(share, 1e-30), density / maximum(1 - share, 1e-30)
+    if any_of(able & (weights < WEIGHTLESS)):
+        chance = uniform(threefry(step.part, ~first, lane_numbers(), step.turn)[0])
+        share = where(single(weights) < WEIGHTLESS, where(chance < share, 1.0, 0.0), share)
+    for row in range(len(table)):
+        born[row, span(last)] = table[row, span(first)]
+    born[WEIGHT, span(last)], table[WEIGHT, span(first)] = weights * share, weights - weights * share
+    move_along(term, born, last, sd, where(able, above, 0.0), where(able, above * (above - z), 0.0))
+    move_along(term, table, first, sd, where(able, -below, 0.0), where(able, below * (below + z), 0.0))
+    return any_of(share > 0)
+
+
+@compiled
+def append(source: Array, first: int, table: Array, d: int, earlier: int, count: int) -> int:
+    """Add a block's particles to a table, and return its new count. One joins the last if that is near, or if it must.
+
+    The first `earlier` columns take in no others.
+    """
+    present = bits_of(source[WEIGHT, span(first)] > 0)
+    while present:
+        lane, present = lowest_bit(present)
+        copy_particle(source, first + lane, table, count)
+        distance = 0.0
+        for row in range(CENTER, CENTER + d):
+            distance += (table[row, count] - table[row, max(count - 1, 0)]) ** 2
+        if count > earlier and (distance < BORN_RADIUS**2 or not has_room(count, PART_CAPACITY)):
+            combine(table, d, count - 1, count)
+        else:
+            count += 1
+    return count
+
+
+@inlined
+def jump_slope(term: Threshold, d: int, i: int, j: int) -> Lanes:
+    """Return the derivative of coordinate i's jump along coordinate j."""
+    behind, _, ahead = around(term.probed, d, vector_row(d, JUMP, i), j)
+    return (ahead - behind) * (0.5 / NUDGE)
+
+
+@compiled
+def reset_covariances(
+    term: Threshold, d: int, first: int, timing: Lanes, wandering: Lanes, kept: Lanes, free: Lanes
+) -> None:
+    """Map covariances through the reset, by the saltation matrix J (I - u ∇gᵀ) + u' ∇gᵀ.
+
+    J is the reset's Jacobian. A unit more of overshoot g means `timing` more time since firing and `wandering` more
+    wander, which move a cell by u before the reset, and by u' after it. The result has at least the free time's noise.
+    """
+    block, born, lanes = span(0), term.born, span(first)
     for i in range(d):
-        kink = term.rates[i, block] - term.velocity[i, block]
+        term.spare[i, block] = term.velocity[i, block] * timing + noise_direction(term.values, d, i) * wandering
+    for i in range(d):
+        kink = term.rates[i, block] * timing + noise_direction(term.born_values, d, i) * wandering * kept
         for j in range(d):
-            kink -= edge_slope(term, d, 1 + i, j) * term.velocity[j, block]
+            term.saltation[i, j, block] = jump_slope(term, d, i, j) + (1.0 if i == j else 0.0)
+            kink -= term.saltation[i, j, block] * term.spare[j, block]
         for j in range(d):
-            term.saltation[i, j, block] = (
-                edge_slope(term, d, 1 + i, j) + kink * term.normal[j, block] + (1.0 if i == j else 0.0)
-            )
+            term.saltation[i, j, block] += kink * term.values[vector_row(d, NORMAL, j), block]
     for i in range(d):
         for j in range(d):
             entry = single(0.0)
             for k in range(d):
-                entry += term.saltation[i, k, block] * single(born[covariance_row(d, max(j, k), min(j, k)), block])
+                entry += term.saltation[i, k, block] * single(born[covariance_row(d, max(j, k), min(j, k)), lanes])
             term.product[i, j, block] = entry
-    local_diffusion(dynamics, scratch, born, first_column())
+    lacking = term.born_values[NOISE, block] * free
+    for i in range(d):
+        for j in range(d):
+            normals = (
+                term.born_values[vector_row(d, NORMAL, i), block] * term.born_values[vector_row(d, NORMAL, j), block]
+            )
+            lacking -= normals * row_product(term.product, i, term.saltation, j)
     for i in range(d):
         for j in range(i + 1):
             mapped = row_product(term.product, i, term.saltation, j)
-            born[covariance_row(d, i, j), block] = (
-                maximum(mapped, 0.0) if i == j else mapped
-            ) + 2 * elapsed * scratch.diffusion[i, j, block]
+            added = noise_direction(term.born_values, d, i) * noise_direction(term.born_values, d, j)
+            born[covariance_row(d, i, j), lanes] = (maximum(mapped, 0.0) if i == j else mapped) + added * maximum(
+                lacking, 0.0
+            )
 
 
-@inlined
-def is_near(table: Array, d: int, first: int, second: int) -> bool:
-    distance = 0.0
-    for row in range(CENTER, CENTER + d):
-        distance += (table[row, first] - table[row, second]) ** 2
-    return distance < BORN_RADIUS**2
+@compiled
+def reset_block(
+    term: Threshold, dynamics: Dynamics, step: Step, first: int, times: Lanes, scratch: Scratch, accumulator: Array
+) -> tuple[Lanes, Lanes]:
+    """Reset a block of `born`, which fired within these times. Return its free time, and the share of its noise kept."""
+    block, d, born = span(0), dynamics.dimension, term.born
+    sd, weights = sqrt(approach(term, dynamics, born, first, scratch)), born[WEIGHT, span(first)]
+    count_firing(term, dynamics, born, first, weights, sd, accumulator)
+
+    # Where the drift outweighs the noise, the overshoot tells when a cell fired. Elsewhere it was half the time ago.
+    times = where(weights > 0, times, 0.0)
+    overshoot, rate, noise = term.values[GAP, block], term.values[DRIFT, block], term.values[NOISE, block] * times
+    drift = maximum(rate * times, 1e-15)
+    steady = where((overshoot < 2 * drift) | (sd < drift), drift * drift / (drift * drift + 4 * noise), 0.0)
+    elapsed = times * (steady * clamp(overshoot / drift, 0.0, 1.0) + (1 - steady) * 0.5)
+    timing, reach = steady * times / maximum(drift, sd), 3 * sqrt(noise)
+    wander, wandering = (
+        minimum(maximum(overshoot - rate * elapsed, -reach), reach),
+        minimum(1 - rate * timing, reach / sd),
+    )
+
+    go_back(term, dynamics, born, first, elapsed, wander, scratch)
+    place_points(dynamics, scratch, scratch.points, born, span(first), term.identity, NUDGE)
+    call_kernel(term.edge, scratch.points, scratch.origins, term.probed, (2 * d + 1) * LANES, scratch.inputs)
+    arrived, free, kept = reset_centers(term, dynamics, step, born, first, elapsed, scratch, accumulator)
+    at_centers(dynamics, dynamics.velocity, born, first, scratch, term.rates)
+    add_wander(term, d, born, first, wander * kept)
+    reset_covariances(term, d, first, timing, wandering, kept, steady * maximum(free, 0.0))
+    accumulator[DROPPED] += total(where(arrived, 0.0, weights))
+    born[WEIGHT, span(first)] = where(arrived, weights, 0.0)
+    return free, free / elapsed
+
+
+@compiled
+def fire(
+    term: Threshold,
+    dynamics: Dynamics,
+    step: Step,
+    length: float,
+    table: Array,
+    count: int,
+    scratch: Scratch,
+    accumulator: Array,
+) -> int:
+    """Fire what has reached the threshold in a time of this length, which may be 0, and return the new count."""
+    d, born, last, fired = dynamics.dimension, term.born, len(term.born[0]) - LANES, first_column()
+    for start in range(0, pad(table, count), LANES):
+        free = count_down(dynamics, table, start, single(length))
+        able = free > 0 if length else free >= 0
+        if cut(term, dynamics, step, table, start, able, free, scratch):
+            fired = append(born, last, born, d, first_column(), fired)
+    earlier = count = close_holes(table, count)
+    for start in range(0, pad(born, fired), LANES):
+        times, noisy = single(length), single(length)
+        for firing in range(MOST_FIRINGS):
+            times, share = reset_block(term, dynamics, step, start, times, scratch, accumulator)
+            able, noisy = (times > 0) & (term.born_values[GAP, span(0)] < 0), noisy * share
+            again = firing + 1 < MOST_FIRINGS and cut(term, dynamics, step, born, start, able, noisy, scratch)
+            count = append(born, start, table, d, min(earlier, PART_CAPACITY - 2 * LANES), count)
+            if not again:
+                break
+            for row in range(len(born)):
+                born[row, span(start)] = born[row, span(last)]
+    return count
+
+
+@Unit
+def narrow_particles(
+    term: Threshold,
+    resolution: Resolution,
+    dynamics: Dynamics,
+    step: Step,
+    table: Matrix,
+    count: int,
+    scratch: Scratch,
+    accumulator: Vector,
+) -> int:
+    """Make particles thin for a step. If they or their threshold have just jumped, fire what is over it first."""
+    set_time(scratch, dynamics, step, 0.0)
+    if step.start == dynamics.sudden[0]:
+        count = narrow(term, resolution, dynamics, step, 0.0, table, count, scratch)
+        count = fire(term, dynamics, step, 0.0, table, count, scratch, accumulator)
+        set_time(scratch, dynamics, step, 0.0)
+    return narrow(term, resolution, dynamics, step, step.length, table, count, scratch)
 
 
 @Unit
@@ -200,45 +289,6 @@ def fire_particles(
     scratch: Scratch,
     accumulator: Vector,
 ) -> int:
-    """Cut each particle at the threshold, and reset the part beyond it."""
-    block, d, born, zero = span(0), dynamics.dimension, term.born, first_column()
+    """Cut each particle at the threshold after a step, and reset the part beyond it."""
     set_time(scratch, dynamics, step, step.length)
-    end = count = pad(table, count)
-    for start in range(0, end, LANES):
-        gap, variance, drift, noise = approach(term, dynamics, step, table, start, scratch)
-        count_down(dynamics, table, start, single(step.length))
-        sd, weights = sqrt(variance), table[WEIGHT, span(start)]
-        z = clamp(-(gap + MISSED * sqrt(noise)) / sd, -FAR, FAR)
-        share = where(z >= FAR - 1e-5, 0.0, where(z <= 1e-5 - FAR, 1.0, normal_tail(z)))
-        firing = bits_of(share * weights > 0)
-        if not firing or not has_room(count + LANES, PART_CAPACITY):
-            continue
-        density = where((share > 0) & (share < 1), normal_density(z), 0.0)
-        above, below = density / maximum(share, 1e-30), density / maximum(1 - share, 1e-30)
-        if any_of(weights < WEIGHTLESS):
-            chance = uniform(threefry(step.part, ~start, lane_numbers(), step.turn)[0])
-            share = where(single(weights) < WEIGHTLESS, where(chance < share, 1.0, 0.0), share)
-            firing = bits_of(share * weights > 0)
-        for row in range(len(table)):
-            born[row, block] = table[row, span(start)]
-        born[WEIGHT, block], table[WEIGHT, span(start)] = weights * share, weights - weights * share
-        cut(term, born, zero, sd, above, above * (above - z))
-        cut(term, table, start, sd, -below, below * (below + z))
-
-        # Where the drift outweighs the noise, the overshoot tells when a cell fired. Elsewhere it was half a step ago.
-        overshoot, drift = gap + above * sd, maximum(drift, 1e-15)
-        steady = where(overshoot < 2 * drift, drift * drift / (drift * drift + 4 * noise), 0.0)
-        elapsed = step.length * (steady * clamp(overshoot / drift, 0.0, 1.0) + (1 - steady) * 0.5)
-        for i in range(d):
-            term.normal[i, block] *= steady * step.length / maximum(drift, sd)
-        reset_centers(term, dynamics, born, elapsed, scratch)
-        reset_covariances(term, dynamics, born, elapsed, scratch)
-        accumulate_spikes(dynamics, born[WEIGHT, block], accumulator)
-        while firing:
-            lane, firing = lowest_bit(firing)
-            copy_particle(born, lane, table, count)
-            if count > end and is_near(table, d, count - 1, count):
-                combine(table, d, count - 1, count)
-            else:
-                count += 1
-    return close_holes(table, count)
+    return fire(term, dynamics, step, step.length, table, count, scratch, accumulator)

@@ -1,79 +1,177 @@
-"""The threshold's data and memory, and the reset of a centre, which particles and cells have in common."""
+"""The threshold's data and memory, and the reset of a centre, which particles and cells have in common.
+
+What has fired is taken back along its drift to the moment of firing, reset there, and carried on to the step's end. It
+keeps its noise: the part of its overshoot that the drift does not explain is its wander, and is added after the reset.
+"""
 
 from dataclasses import dataclass
 
 from ...._compile.jit import compiled, inlined
 from ...._compile.kernel import Routine, call_kernel
 from ...._compile.simd.lanes import LANES, Lanes, span
-from ...._compile.simd.primitives import where
-from ...._compile.structs import Matrix, Singles2, Singles3
+from ...._compile.simd.primitives import maximum, minimum, single, sqrt, where
+from ...._compile.structs import Integers, Matrix, Singles2, Singles3
+from ...._compile.units import Unit
+from ...._model.analysis.equations import EDGE_NUMBERS, EDGE_VECTORS
 from ...._model.arrays import Array
+from ...coupling.fluxes import accumulate_skipped, accumulate_spikes
+from ...coupling.inputs import set_time
 from ...data.dynamics import Dynamics
 from ...data.layout import CENTER
 from ...data.scratch import Scratch, TermContext
-from ...particles.level_set import around, at_centers, first_column, place_points
+from ...data.step import Step
+from ...integrators.integrator import Flow, call_integrator
+from ...particles.level_set import at_centers, one_block, place_cells
 
-NUDGE = 0.01  # the step of the differences that give the slopes of the threshold and the reset
+GAP, DRIFT, SLIDE, NOISE, SKIPPED, VECTORS = range(len(EDGE_NUMBERS) + 1)
+NORMAL, SCATTER, JUMP = range(len(EDGE_VECTORS))
+MOST_FIRINGS = 1000  # of a cell in one step
+STRICTER = 0.02  # the solver's limit after a reset, since a single cell's errors add up from spike to spike
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Threshold(TermContext):
-    """The last axis of each array is a block's lanes."""
+    """The last axis of each array is a block's lanes, or else a part's columns."""
 
-    edge: Routine  # gives the gap g past the threshold, and then how far the reset moves each variable
+    edge: Routine
+    after_reset: int  # the address of `slopes_after_reset`
     variable: int
+    solver_error: float
+    values: Singles2  # of `edge`, at a block's centres
+    born_values: Singles2  # and at the places of their reset
+    probed: Singles2  # and around the places where they fired
     identity: Singles3
-    edge_values: Singles2
-    rates: Singles2
     velocity: Singles2  # the rates before a reset
-    normal: Singles2  # ∇g
+    rates: Singles2  # and after it
+    spare: Singles2
     along: Singles2  # Σ ∇g
     saltation: Singles3
     product: Singles3  # of that matrix and a covariance
-    born: Matrix  # a table of one block, for what is reset
-
-
-@compiled
-def probe_edge(term: Threshold, dynamics: Dynamics, table: Array, first: int, scratch: Scratch) -> None:
-    """Evaluate the gap and the reset at and around a block's centres, into `edge_values`."""
-    d = dynamics.dimension
-    place_points(dynamics, scratch, scratch.points, table, span(first), term.identity, NUDGE)
-    call_kernel(term.edge, scratch.points, scratch.origins, term.edge_values, (2 * d + 1) * LANES, scratch.inputs)
+    born: Matrix  # a table for what has fired
+    approaches: Singles2  # of a part's particles, before they are sorted
+    layers: Integers
+    places: Integers  # at which each layer begins
 
 
 @inlined
-def edge_slope(term: Threshold, d: int, output: int, j: int) -> Lanes:
-    """Return the derivative of one of the `edge_values` along variable j."""
-    behind, _, ahead = around(term.edge_values, d, output, j)
-    return (ahead - behind) * (0.5 / NUDGE)
+def vector_row(d: int, vector: int, i: int) -> int:
+    """Return the row of the edge's values that has coordinate i of one of its vectors."""
+    return VECTORS + vector * d + i
+
+
+@inlined
+def noise_direction(values: Array, d: int, i: int) -> Lanes:
+    """Return how far the noise moves coordinate i while it moves the gap by one, or 0 if there is no such noise."""
+    noise = values[NOISE, span(0)]
+    return where(noise > 0, values[vector_row(d, SCATTER, i), span(0)] / noise, 0.0)
 
 
 @compiled
-def move_by(dynamics: Dynamics, table: Array, first: int, rates: Array, times: Lanes) -> None:
-    """Move a block's centres at these rates for these times."""
-    for i in range(dynamics.dimension):
-        table[CENTER + i, span(first)] += rates[i, span(0)] * times
+def free_time(dynamics: Dynamics, table: Array, first: int, times: Lanes) -> Lanes:
+    """Return how much of these times lies after a block's refractory times, or a negative number if none does."""
+    if not dynamics.countdown:
+        return times
+    return times - single(table[CENTER + dynamics.dimension - 1, span(first)] * (1 / dynamics.countdown))
 
 
 @compiled
-def count_down(dynamics: Dynamics, table: Array, first: int, times: Lanes) -> None:
-    """Take these times off a block's refractory times, which stop at 0."""
+def count_down(dynamics: Dynamics, table: Array, first: int, times: Lanes) -> Lanes:
+    """Take these times off a block's refractory times, which stop at 0, and return their `free_time`."""
+    free = free_time(dynamics, table, first, times)
     if dynamics.countdown:
         left = table[CENTER + dynamics.dimension - 1, span(first)] - dynamics.countdown * times
         table[CENTER + dynamics.dimension - 1, span(first)] = where(left > 1e-5 * dynamics.countdown * times, left, 0.0)
+    return free
 
 
 @compiled
-def reset_centers(term: Threshold, dynamics: Dynamics, born: Array, elapsed: Lanes, scratch: Scratch) -> None:
-    """Take centres back to where they fired this long ago, through the reset, and on to the present.
+def count_firing(
+    term: Threshold, dynamics: Dynamics, table: Array, first: int, weights: Lanes, sd: Lanes, accumulator: Array
+) -> None:
+    """Add a block's firing weights to the rates of spikes and the fluxes. `values` must be at its centres."""
+    place = table[CENTER + term.variable, span(first)]
+    threshold = place - term.values[GAP, span(0)]
+    accumulate_spikes(dynamics, weights, accumulator)
+    stated = threshold + term.values[SKIPPED, span(0)]
+    accumulate_skipped(dynamics, term.variable, weights, place, sd, threshold, stated, accumulator)
 
-    `velocity` must have their rates. This leaves the new ones in `rates`, and sets `edge_values`.
-    """
-    block, d, zero = span(0), dynamics.dimension, first_column()
-    move_by(dynamics, born, zero, term.velocity, -elapsed)
-    probe_edge(term, dynamics, born, zero, scratch)
+
+@compiled
+def go_back(
+    term: Threshold, dynamics: Dynamics, table: Array, first: int, elapsed: Lanes, wander: Lanes, scratch: Scratch
+) -> None:
+    """Take a block's centres back to where they fired this long ago. `values` must be at the centres."""
+    d = dynamics.dimension
+    at_centers(dynamics, dynamics.velocity, table, first, scratch, term.velocity)
     for i in range(d):
-        born[CENTER + i, block] += around(term.edge_values, d, 1 + i, 0)[1]
-    at_centers(dynamics, dynamics.velocity, born, zero, scratch, term.rates)
-    move_by(dynamics, born, zero, term.rates, elapsed)
-    count_down(dynamics, born, zero, elapsed)
+        table[CENTER + i, span(first)] -= (
+            term.velocity[i, span(0)] * elapsed + noise_direction(term.values, d, i) * wander
+        )
+
+
+@Unit
+def slopes_after_reset(dynamics: Dynamics, scratch: Scratch, state: Singles2, slopes: Singles2) -> None:
+    """Slow each lane's flow by its factor in `forces`, so that one step carries it through a time of its own."""
+    call_kernel(dynamics.velocity, state, scratch.origins, slopes, LANES, scratch.inputs)
+    for i in range(dynamics.dimension):
+        slopes[i, span(0)] *= scratch.forces[0, span(0)]
+
+
+@inlined
+def flow_for(
+    term: Threshold,
+    dynamics: Dynamics,
+    step: Step,
+    table: Array,
+    first: int,
+    times: Lanes,
+    scratch: Scratch,
+    accumulator: Array,
+) -> Lanes:
+    """Carry a block's centres on for these times, and return which got there. This keeps `scratch.shift`."""
+    block, d, share = span(0), dynamics.dimension, times * (1 / step.length)
+    for i in range(d):
+        term.spare[i, block] = scratch.shift[i, block]
+    place_cells(dynamics, scratch, scratch.position, table, first, one_block())
+    scratch.forces[0, block] = share
+    if dynamics.countdown:
+        scratch.position[d - 1, block] /= maximum(share, 1e-9)
+    flow = Flow(term.after_reset, 1, d, False, STRICTER * term.solver_error, term.solver_error)
+    arrived = call_integrator(dynamics.integrator, flow, dynamics, step, scratch, times > 0, accumulator)
+    for i in range(d):
+        table[CENTER + i, span(first)] += where(arrived, scratch.shift[i, block], 0.0)
+        scratch.shift[i, block] = term.spare[i, block]
+    set_time(scratch, dynamics, step, step.length)
+    return arrived | ~(times > 0)
+
+
+@compiled
+def reset_centers(
+    term: Threshold,
+    dynamics: Dynamics,
+    step: Step,
+    table: Array,
+    first: int,
+    elapsed: Lanes,
+    scratch: Scratch,
+    accumulator: Array,
+) -> tuple[Lanes, Lanes, Lanes]:
+    """Reset a block's centres where they stand, and carry them on for the time since they fired.
+
+    Return which got there, their `free_time`, and the factor by which that and the reset change their wander.
+    """
+    block, d, noise = span(0), dynamics.dimension, term.values[NOISE, span(0)]
+    at_centers(dynamics, term.edge, table, first, scratch, term.born_values)
+    for i in range(d):
+        table[CENTER + i, span(first)] += term.born_values[vector_row(d, JUMP, i), block]
+    at_centers(dynamics, term.edge, table, first, scratch, term.born_values)
+    arrived = flow_for(term, dynamics, step, table, first, elapsed, scratch, accumulator)
+    free = count_down(dynamics, table, first, elapsed)
+    kept = term.born_values[NOISE, block] * minimum(free, elapsed) / (noise * elapsed)
+    return arrived, free, where((noise * elapsed > 0) & (free > 0), sqrt(kept), 0.0)
+
+
+@compiled
+def add_wander(term: Threshold, d: int, table: Array, first: int, wander: Lanes) -> None:
+    for i in range(d):
+        table[CENTER + i, span(first)] += noise_direction(term.born_values, d, i) * wander

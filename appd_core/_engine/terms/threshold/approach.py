@@ -1,0 +1,159 @@
+"""Keep particles thin across the threshold as they near it. Along it, they may stay wide.
+
+Cutting a particle at the threshold leaves a shape that one Gaussian holds well only if it is about as thin as a step's
+motion. So particles are split on their way there, and those at the same distance merge with each other.
+"""
+
+import math
+
+from ...._compile.jit import compiled, inlined
+from ...._compile.simd.functions import log_positive
+from ...._compile.simd.lanes import LANES, Lanes, span
+from ...._compile.simd.primitives import bits_of, lane_numbers, lowest_bit, maximum, minimum, pick, single, sqrt, where
+from ...._compile.simd.random import threefry, uniform
+from ...._compile.structs import Matrix, Vector
+from ...._compile.units import Unit
+from ...._model.arrays import Array
+from ...coupling.inputs import set_time
+from ...data.dynamics import Dynamics
+from ...data.layout import CENTER, PART_CAPACITY, PART_SIZE, WEIGHT, covariance_row
+from ...data.scratch import ALLOWED_VARIANCE, APPROACH_ROWS, GAP_VARIANCE, Scratch, approach_row
+from ...data.scratch import GAP as NEXT_GAP
+from ...data.step import Step
+from ...data.table import close_holes, copy_table, pad
+from ...particles.level_set import at_centers, first_column
+from ...particles.split import has_room, keep_one_child, split_along_parabola
+from ..term import Resolution
+from .reset import DRIFT, GAP, NOISE, NORMAL, Threshold, vector_row
+
+EDGE_DISTANCE = 4.0  # standard deviations that a particle keeps from the threshold, until it is as thin as it need be
+WIDTH_IN_NOISE, WIDTH_IN_DRIFT = 1.6, 0.7  # that least width, in a step's noise and in its drift
+WIDTH_IN_DECAY = 0.6  # the largest width, in the decay lengths of a density that drifts away from the threshold
+SPLIT_KEEPS = 0.4  # of the variance across the threshold
+LIGHTEST = 1e-4  # in grains: a lighter particle keeps one of its children, by chance
+LAYERS_A_WIDTH = 0.6
+RAREST = 30.0  # decay lengths, from beyond which no cell fires
+LAYERS = 128  # of distance from the threshold, and as many again of refractory time
+
+
+@compiled
+def approach(term: Threshold, dynamics: Dynamics, table: Array, first: int, scratch: Scratch) -> Lanes:
+    """Return the variance of a block's gaps past the threshold. This also sets `values` and `along`."""
+    block, d, variance = span(0), dynamics.dimension, single(0.0)
+    at_centers(dynamics, term.edge, table, first, scratch, term.values)
+    for i in range(d):
+        along = single(0.0)
+        for j in range(d):
+            covariance = single(table[covariance_row(d, max(i, j), min(i, j)), span(first)])
+            along += covariance * term.values[vector_row(d, NORMAL, j), block]
+        term.along[i, block] = along
+        variance += along * term.values[vector_row(d, NORMAL, i), block]
+    return maximum(variance, 1e-30)
+
+
+@compiled
+def room_and_layer(term: Threshold, length: float, floor: float) -> tuple[Lanes, Lanes]:
+    """Return the variance of the gap that a block may have after a step, and its distance counted in such widths.
+
+    Against a drift v, the chance of firing falls by a factor e over the distance K/v. Rare firing needs that resolved.
+    """
+    gap, rate, noise = term.values[GAP, span(0)], term.values[DRIFT, span(0)], term.values[NOISE, span(0)]
+    least = maximum(maximum(WIDTH_IN_NOISE * sqrt(noise * length), WIDTH_IN_DRIFT * length * abs(rate)), floor)
+    distance = where(gap > 0, gap, maximum(-gap - maximum(rate, 0.0) * length, 0.0))
+    decay = noise / (-2 * rate)
+    most = where((decay > 0) & (distance < RAREST * decay), maximum(WIDTH_IN_DECAY * decay, least), math.inf)
+    width = minimum(maximum(distance / EDGE_DISTANCE, least), most)
+    return width * width, distance / width + EDGE_DISTANCE * log_positive(width / least)
+
+
+@inlined
+def sort_by_layer(term: Threshold, table: Array, count: int, approaches: Array) -> None:
+    """Sort the table stably by `layers`, and write the term's own `approaches` into these rows in the same order."""
+    places, layers = term.places, term.layers
+    for layer in range(len(places)):
+        places[layer] = 0
+    for column in range(count):
+        places[layers[column] + 1] += 1
+    for layer in range(1, len(places)):
+        places[layer] += places[layer - 1]
+    for column in range(count):
+        layer = layers[column]
+        layers[column], places[layer] = places[layer], places[layer] + 1
+    copy_table(table, count, term.born)
+    for row in range(len(table)):
+        for column in range(count):
+            table[row, layers[column]] = term.born[row, column]
+    for row in range(APPROACH_ROWS):
+        for column in range(count):
+            approaches[row, layers[column]] = term.approaches[row, column]
+
+
+@Unit
+def note_approaches(
+    term: Threshold,
+    resolution: Resolution,
+    dynamics: Dynamics,
+    step: Step,
+    table: Matrix,
+    count: int,
+    scratch: Scratch,
+    accumulator: Vector,
+) -> int:
+    """Tell the merge each particle's approach to the threshold, and make neighbours of those in the same layer."""
+    d, offset = dynamics.dimension, uniform(threefry(0, 0, lane_numbers() * 0, step.turn)[0])
+    set_time(scratch, dynamics, step, 0.0)
+    for start in range(0, pad(table, count), LANES):
+        variance = approach(term, dynamics, table, start, scratch)
+        room, layer = room_and_layer(term, step.length, resolution.width_floor)
+        term.approaches[NEXT_GAP, span(start)] = term.values[GAP, span(0)]
+        term.approaches[GAP_VARIANCE, span(start)] = variance
+        term.approaches[ALLOWED_VARIANCE, span(start)] = room
+        layer = layer * LAYERS_A_WIDTH + offset
+        layer = where(layer < LAYERS - 1, layer, LAYERS - 1)
+        if dynamics.countdown:
+            steps = single(table[CENTER + d - 1, span(start)] * (1 / (dynamics.countdown * dynamics.step)))
+            layer = where(steps > 0, LAYERS + minimum(2 * steps, 1e9), layer)
+        for lane in range(LANES):
+            own = int(pick(layer, lane))
+            term.layers[start + lane] = own if own < LAYERS else LAYERS + own % LAYERS
+    sort_by_layer(term, table, count, scratch.pairing[approach_row(d) :])
+    return count
+
+
+@compiled
+def narrow(
+    term: Threshold,
+    resolution: Resolution,
+    dynamics: Dynamics,
+    step: Step,
+    length: float,
+    table: Array,
+    count: int,
+    scratch: Scratch,
+) -> int:
+    """Split particles until each is thin enough for its distance from the threshold, after this much time."""
+    block, d, start = span(0), dynamics.dimension, first_column()
+    splits, end = 0, min(resolution.end, PART_CAPACITY - PART_SIZE)
+    while start < count:
+        count = pad(table, count) if count < start + LANES else count
+        for j in range(d if dynamics.countdown else 0):  # what merged has one refractory time
+            table[covariance_row(d, d - 1, j), span(start)] = 0.0
+        variance = approach(term, dynamics, table, start, scratch)
+        room = room_and_layer(term, length, resolution.width_floor)[0] * math.sqrt(step.coarsening)
+        wide = bits_of((variance + term.values[NOISE, block] * length > room) & (table[WEIGHT, span(start)] > 0))
+        if not wide or not has_room(count + 3 * LANES, end):
+            start += LANES
+            continue
+        for i in range(d):
+            term.along[i, block] /= sqrt(variance)
+        chance = uniform(threefry(~step.part, splits, lane_numbers(), step.turn)[0])
+        splits += 1
+        while wide:
+            lane, wide = lowest_bit(wide)
+            column = term.along[:, lane]
+            split_along_parabola(table, start + lane, count, column, column, 0.0, SPLIT_KEEPS)
+            if table[WEIGHT, start + lane] > LIGHTEST * resolution.grain * step.coarsening:
+                count += 2
+            else:
+                keep_one_child(table, start + lane, count, pick(chance, lane))
+    return close_holes(table, count)

@@ -1,0 +1,65 @@
+"""Cut short a spike's upstroke where no step could follow it.
+
+An exponential or a quadratic cell reaches infinity in a finite time. Once less than about half a step of that time is
+left, it cannot turn back, and its cut-off no longer matters. All values here are in physical units.
+"""
+
+from typing import NamedTuple
+
+from ..language.algebra import Algebra, Value, reachable
+from ..language.derivatives import derivative, depends_on, formula, replaced
+
+# An exponential term A exp(k V + u) is followed until it multiplies a difference by e² in a step h, and until noise
+# turns back only e⁻²⁰ of the cells. Beyond that the cell climbs a straight ramp, which takes as long as the rest would.
+EXPONENTIAL_CAP = "if(min(A, k) > 0, min(threshold, (log((2/h + 20*K*k^2)/(A*k)) - u)/k), threshold)"
+RAMP = "(threshold - cap)*exprel(k*(cap - threshold))"
+# A parabola a (V - vertex)² + b is cut at the same distance on both sides, so that the mean of V keeps its balance. At
+# most half a step is lost in a spike. The other two terms keep any resting state, and the reach of the noise, inside.
+QUADRATIC_REACH = "if(a > 0, sqrt(max(max((4/(a*h))^2, (60*K/a)^(2/3)), -4*b/a)), 1e30)"
+
+
+class Upstroke(NamedTuple):
+    cap: Value  # above this, the rates keep their values
+    threshold: Value  # at which the cell fires
+    lowest_reset: Value | None = None
+
+
+def _exponential(algebra: Algebra, rate: Value, variable: Value, **known: Value) -> Upstroke | None:
+    """Return the upstroke of a rate that has exactly one term A exp(k V + u), in which A and k do not depend on V."""
+    found = []
+    for term in reachable([rate]):
+        if term.kind == "exp" and depends_on(argument := term.parts[0], variable):
+            size = derivative(algebra, rate, algebra.call("exp", argument))
+            slope = derivative(algebra, argument, variable)
+            if not depends_on(size, variable) and not depends_on(slope, variable):
+                found.append({"A": size, "k": slope, "u": replaced(algebra, argument, variable, algebra.constant(0))})
+    if len(found) != 1:
+        return None
+    cap = formula(algebra, EXPONENTIAL_CAP, **found[0], **known)
+    return Upstroke(cap, algebra.add(cap, formula(algebra, RAMP, cap=cap, **found[0], **known)))
+
+
+def _quadratic(algebra: Algebra, rate: Value, variable: Value, **known: Value) -> Upstroke | None:
+    """Return the upstroke of a rate that is a polynomial of the second degree in V."""
+    calls = [term for term in reachable([rate]) if term.kind not in ("sum", "product")]
+    if any(depends_on(part, variable) for term in calls for part in term.parts):
+        return None
+    slope, zero = derivative(algebra, rate, variable), algebra.constant(0)
+    bend = derivative(algebra, slope, variable)
+    if bend == zero or depends_on(bend, variable):
+        return None
+    value, slope = (replaced(algebra, each, variable, zero) for each in (rate, slope))
+    vertex = formula(algebra, "if(bend > 0, -slope/bend, 0)", slope=slope, bend=bend)
+    least = formula(algebra, "value + slope*vertex/2", value=value, slope=slope, vertex=vertex)
+    reach = formula(algebra, QUADRATIC_REACH, a=formula(algebra, "bend/2", bend=bend), b=least, **known)
+    cap = algebra.call("min", known["threshold"], algebra.add(vertex, reach))
+    return Upstroke(cap, cap, algebra.subtract(vertex, reach))
+
+
+def upstroke_of(
+    algebra: Algebra, rate: Value, variable: Value, threshold: Value, diffusion: Value, step: Value
+) -> Upstroke:
+    """Return where a variable with this rate fires, for a step of this length. Most fire at their own threshold."""
+    known = {"threshold": threshold, "K": replaced(algebra, diffusion, variable, threshold), "h": step}
+    found = _exponential(algebra, rate, variable, **known) or _quadratic(algebra, rate, variable, **known)
+    return found or Upstroke(threshold, threshold)
