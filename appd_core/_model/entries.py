@@ -33,6 +33,7 @@ class Variable:
     view: tuple[float, float]
     bounds: tuple[float, float]
     period: float = 0.0  # 0 unless the variable is a phase
+    log_view: tuple[float, float] | None = None  # the range of a logarithmic axis; the engine never reads it
 
 
 @dataclass(frozen=True)

@@ -30,7 +30,8 @@ class Spec(Common):
     traced: tuple[str, ...]  # the population numbers that the page shows first
     shade: Shade | None
     starts: dict[str, Start]  # the first is the default
-    # What the file leaves out, among step, pace, and (after a group's prefix) starts, split, NAME.scale and NAME.view.
+    # What the file leaves out, among step, pace, and (after a group's prefix) starts, split, NAME.scale, NAME.view and
+    # NAME.log, which is the range of a logarithmic view.
     unstated: frozenset[str]
 
     def __eq__(self, other: object) -> bool:

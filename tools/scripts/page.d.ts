@@ -54,6 +54,8 @@ interface PlotView {
   y(value: number): number
   color(name: string): string
   zoom: number
+  /** Whether the coordinates across and up are logarithms to base 10. */
+  log: boolean[]
 }
 
 declare module "appd/dom" {

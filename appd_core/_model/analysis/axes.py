@@ -34,7 +34,12 @@ def first_axis(spec: Spec) -> Variable:
 
 
 def _joint_axis(variables: Sequence[Variable]) -> Variable:
-    """Return the first variable, with a view that covers all of theirs. It keeps its period only if all have one."""
+    """Return the first variable, with a view that covers all of theirs.
+
+    It keeps its period only if all have one, and is logarithmic only if all are.
+    """
     lows, highs = zip(*(each.view for each in variables), strict=True)
     period = variables[0].period if all(each.period for each in variables) else 0.0
-    return dataclasses.replace(variables[0], view=(min(lows), max(highs)), period=period)
+    ends = [end for each in variables for end in each.log_view or ()]
+    log_view = (min(ends), max(ends)) if all(each.log_view for each in variables) else None
+    return dataclasses.replace(variables[0], view=(min(lows), max(highs)), period=period, log_view=log_view)

@@ -77,7 +77,10 @@ def read_group(draft: Draft, population: Population, own: frozenset[str], **comm
         functions=dict(scope.functions),
         definitions=definitions,
         periods={key: table.expression("period", scope) for key, table in tables.items() if "period" in table},
-        variables={key: read_variable(key, table, scope, constants) for key, table in tables.items()},
+        variables={
+            key: read_variable(key, table, scope, constants, f"{key}.view" not in draft.unstated)
+            for key, table in tables.items()
+        },
         diffusion=read_diffusion(tables, scope),
         firing=firing,
         tuning=_tuning(top, common["step"]),

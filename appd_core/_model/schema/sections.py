@@ -93,7 +93,12 @@ def fill_in(top: Fields, variables: dict[str, Fields], estimates: Fields) -> set
     for name, table in variables.items():
         needed = ("scale",) if "period" in table else ("scale", "view")
         unstated |= {f"{name}.{key}" for key in needed if key not in table}
-        table.values = estimates.table("variables").table(name, ("scale", "view")).values | table.values
+        estimated = estimates.table("variables").table(name, ("scale", "view", "log")).values
+        log = {"log": estimated.pop("log")} if "log" in estimated else {}
+        if f"{name}.view" in unstated and table.values.get("log", True) is True:
+            unstated.add(f"{name}.log")
+            table.values |= log
+        table.values = estimated | table.values
     if "tuning" in top:  # the file's constants assume the default scales, so those must stay
         unstated -= {f"{name}.scale" for name in variables}
     if "split" not in (tuning := top.table("tuning", TUNING_KEYS)):
