@@ -162,7 +162,7 @@ class Actions:
 
     @command
     def view(self, *ends: str) -> None:
-        self._show(**checked_view(ends))
+        self._show(**checked_view(ends, self._now.display.log_axes))
 
     @command
     def x(self, name: str) -> None:

@@ -156,7 +156,7 @@ class _Reader:
         self.choose(display=with_axes(self.scenario.display, self.spec, (axes[0], axes[1])))
 
     def read_view(self, value: str) -> None:
-        self.show(**checked_view(value.split(",")))
+        self.show(**checked_view(value.split(","), self.scenario.display.log_axes))
 
     def read_layers(self, value: str) -> None:
         self.show(layers=tuple(one_of("layer", name, LAYERS) for name in value.split(",") if name))

@@ -11,6 +11,7 @@ from appd_core._model.spec import Spec
 from appd_core._model.text import number_text
 from appd_core._run.changes import TimedChange, fields_of, kind_of
 from appd_core._view.layers.catalogue import LAYERS
+from appd_core._view.log_axes import from_plot
 from appd_core._view.scene.display import default_display
 from appd_core._view.traces.catalogue import trace_choices
 
@@ -59,9 +60,10 @@ def _run_fields(scenario: Scenario) -> Fields:
 
 def _view_fields(scenario: Scenario) -> Fields:
     display, names = scenario.display, list(plane_axes(scenario.setup.spec))
+    ranges = map(from_plot, (display.x_range, display.y_range), display.log_axes)
     return [
         ("plane", ",".join(names[axis] for axis in display.axes)),
-        ("view", ",".join(number_text(end, 6) for end in (*display.x_range, *display.y_range))),
+        ("view", ",".join(number_text(end, 6) for ends in ranges for end in ends)),
         ("layers", ",".join(name for name in LAYERS if name in display.layers)),
         ("traces", ",".join(name for name in trace_choices(scenario.setup.spec) if name in display.traces)),
         ("scale", "log" if display.log else "linear"),

@@ -1,10 +1,12 @@
 """Check the texts that both a link and a control may give."""
 
+import math
 from collections.abc import Iterable
 
 from appd_core._model.checks import whole_number
 from appd_core._model.spec import Spec
 from appd_core._model.text import parse_number
+from appd_core._view.log_axes import MOST_DECADES
 from appd_core._view.recording.setup import trace_window
 
 from ..live.limits import LONGEST_SPAN, check_cells
@@ -16,11 +18,18 @@ def checked_cells(text: str) -> int:
     return cells
 
 
-def checked_view(texts: Iterable[str]) -> dict[str, tuple[float, ...]]:
+def checked_view(texts: Iterable[str], log_axes: tuple[bool, bool]) -> dict[str, tuple[float, ...]]:
+    """Return the plane's ranges in the plot's coordinates, from their ends in the variables' own units."""
     ends = [parse_number(text, "each end") for text in texts]
     if len(ends) != 4 or not all(1e-40 < high - low < 1e40 for low, high in (ends[:2], ends[2:])):
         raise ValueError("give left, right, bottom and top")
-    return {"x_range": tuple(ends[:2]), "y_range": tuple(ends[2:])}
+    ranges = {"x_range": tuple(ends[:2]), "y_range": tuple(ends[2:])}
+    for key in (key for key, log in zip(list(ranges), log_axes, strict=True) if log):
+        low, high = ranges[key]
+        if not (low > 0 and -MOST_DECADES <= math.log10(low) < math.log10(high) <= MOST_DECADES):
+            raise ValueError(f"a logarithmic axis must lie above zero, from 1e-{MOST_DECADES} to 1e{MOST_DECADES}")
+        ranges[key] = math.log10(low), math.log10(high)
+    return ranges
 
 
 def checked_span(spec: Spec, text: str) -> float:

@@ -123,7 +123,7 @@ def _view(scenario: Scenario) -> dict[str, Any]:
     """Return the plane's present ranges, and as `home` those to which the reset tool goes back."""
     display = scenario.display
     home = with_axes(display, scenario.setup.spec, display.axes)
-    return {"now": [display.x_range, display.y_range], "home": [home.x_range, home.y_range]}
+    return {"now": [display.x_range, display.y_range], "home": [home.x_range, home.y_range], "log": display.log_axes}
 
 
 def _to_come(scenario: Scenario) -> str:

@@ -19,11 +19,14 @@ from .._studies.study import Chart
 from .._studies.sweep import SWEEP
 from .._studies.values import value_labels
 from .frames.charts import x_values
-from .raster import CELL_BLUR, PARTICLE_BLUR, PIXELS, bin_masses, density_image
+from .log_axes import density_on, from_plot, masses_along
+from .raster import CELL_BLUR, PARTICLE_BLUR, PIXELS
 from .scene.palette import THEMES
+from .scene.parts import Range
 
 COLORS = THEMES["light"]
 TAIL = 1e-3  # the share of the weight that may lie beyond each end of an axis
+MESH = 128  # cells on a side of a density with a logarithmic axis, which is drawn cell by cell
 BOKEH = {"backend": "bokeh"}
 
 
@@ -33,7 +36,8 @@ def _activate() -> None:
         hv.extension("bokeh", logo=False)
 
 
-def _extent(mixture: Mixture, axis: int) -> tuple[float, float]:
+def _extent(mixture: Mixture, axis: int, log_view: Range | None) -> Range:
+    """Return a range that covers the mixture, in plot coordinates. The view replaces an end at or below zero."""
     reach = 3.5 * np.sqrt(mixture.covariances[:, axis, axis])
     low, high = (
         float(
@@ -41,23 +45,32 @@ def _extent(mixture: Mixture, axis: int) -> tuple[float, float]:
         )
         for side, share in ((-1, TAIL), (1, 1 - TAIL))
     )
-    margin = 0.05 * ((high - low) or abs(high) or 1)
+    if log_view:
+        high = high if high > 0 else log_view[1]
+        low, high = math.log10(low if low > 0 else min(log_view[0], high / 10)), math.log10(high)
+    margin = 0.05 * ((high - low) or (10 if log_view else abs(high)) or 1)
     return low - margin, high + margin
 
 
-def mixture_plot(mixture: Mixture, labels: Sequence[Any]) -> Any:
+def mixture_plot(mixture: Mixture, labels: Sequence[Any], log_views: Sequence[Range | None] = (None, None)) -> Any:
     _activate()
     dimension = mixture.centers.shape[1]
     if dimension > 2 or len(labels) != dimension:
         raise ValueError("plot one or two variables, with a label for each")
-    views = [_extent(mixture, axis) for axis in range(dimension)]
+    views, logs = [_extent(mixture, axis, log_views[axis]) for axis in range(dimension)], list(map(bool, log_views))
+    name = "Density per decade" if any(logs) else "Density"
     middles = [low + (np.arange(PIXELS) + 0.5) * (high - low) / PIXELS for low, high in views]
     if dimension == 1:
-        masses = bin_masses(mixture.weights, mixture.centers[:, 0], mixture.covariances[:, 0, 0], views[0], PIXELS)
-        area = hv.Area((middles[0], masses * PIXELS / np.ptp(views[0])), list(labels), "Density")
-        return area.opts(color=COLORS["trace"], width=460, **BOKEH)
-    density = density_image(mixture, views[0], views[1], PARTICLE_BLUR if mixture.covariances.any() else CELL_BLUR)
-    image = hv.Image((*middles, density), list(labels), "Density")
+        masses = masses_along(mixture, views[0], logs[0], PIXELS)
+        area = hv.Area((from_plot(middles[0], logs[0]), masses * PIXELS / np.ptp(views[0])), list(labels), name)
+        return area.opts(color=COLORS["trace"], width=460, logx=logs[0], **BOKEH)
+    blur = PARTICLE_BLUR if mixture.covariances.any() else CELL_BLUR
+    if any(logs):
+        edges = [from_plot(np.linspace(*view, MESH + 1), log) for view, log in zip(views, logs, strict=True)]
+        image = hv.QuadMesh((*edges, density_on(mixture, views, logs, blur, MESH)), list(labels), name)
+        image = image.opts(logx=logs[0], logy=logs[1], bgcolor=COLORS["plane"], **BOKEH)  # or seams would show
+    else:
+        image = hv.Image((*middles, density_on(mixture, views, logs, blur)), list(labels), name)
     return image.opts(cmap="inferno", colorbar=True, width=460, height=380, **BOKEH)
 
 
@@ -67,16 +80,33 @@ def _final_plots(names: list[str], final: Mixtures, spec: Spec | None) -> Iterat
     for index, mixture in enumerate(final if spec else final[:1]):
         own, prefix = (list(spec.groups[index].variables), spec.groups[index].prefix) if spec else (names, "")
         axes = [own.index(name) for name in wanted if name in own] or [0]
-        yield mixture_plot(mixture.marginal(axes), [prefix + own[axis] for axis in axes])
+        labels = [prefix + own[axis] for axis in axes]
+        yield mixture_plot(mixture.marginal(axes), labels, [_log_view(spec, label) for label in labels])
+
+
+def _log_view(spec: Spec | None, name: str) -> Range | None:
+    return spec.variables[name].log_view if spec else None
+
+
+def _mean_plot(name: str, times: Array, mean: Array, sd: Array, log_view: Range | None) -> Any:
+    """Plot a variable's mean with its band. On a logarithmic axis, what lies at or below zero leaves the plot."""
+    axis: dict[str, Any] = {}
+    if log_view:
+        low, high = min(log_view[0], mean.min(initial=np.inf, where=mean > 0)), max(log_view[1], (mean + sd).max())
+        edges = np.maximum([mean - sd, mean, mean + sd], low / 10)
+        mean, axis = np.where(mean > 0, mean, np.nan), {"logy": True, "ylim": (low, high)}
+        band = hv.Spread((times, edges[1], *np.diff(edges, axis=0)), "time", [f"mean {name}", "below", "above"])
+    else:
+        band = hv.Spread((times, mean, sd), "time", [f"mean {name}", f"sd {name}"])
+    line = hv.Curve((times, mean), "time", f"mean {name}").opts(color=COLORS["trace"], width=460, **axis, **BOKEH)
+    return band.opts(color=COLORS["trace"], alpha=0.2, line_alpha=0, **axis, **BOKEH) * line
 
 
 def result_plot(traces: xarray.Dataset, final: Mixtures, spec: Spec | None) -> Any:
     names, times = traces["variable"].values.tolist(), traces["time"].values
     plots = [each.opts(title=f"At t = {times[-1]:g}") for each in _final_plots(names, final, spec)]
     for name, mean, sd in zip(names, traces["mean"].values.T, traces["sd"].values.T, strict=True):
-        band = hv.Spread((times, mean, sd), "time", [f"mean {name}", f"sd {name}"])
-        line = hv.Curve((times, mean), "time", f"mean {name}").opts(color=COLORS["trace"], width=460, **BOKEH)
-        plots.append(band.opts(color=COLORS["trace"], alpha=0.2, line_alpha=0, **BOKEH) * line)
+        plots.append(_mean_plot(name, times, mean, sd, _log_view(spec, name)))
     count = hv.Curve((times, traces["particles"].values), "time", "particles")
     return hv.Layout([*plots, count.opts(color=COLORS["count"], width=460, ylim=(0, None), **BOKEH)]).cols(2)
 

@@ -77,6 +77,61 @@ def bin_masses(weights: Array, centers: Array, variances: Array, view: tuple[flo
 
 
 @kernel
+def _bin_unevenly(weights: Array, centers: Array, variances: Array, edges: Array, masses: Array) -> None:
+    for index in range(len(weights)):
+        center, per_sd, below = centers[index], 1 / math.sqrt(variances[index]), 0.0
+        for edge in range(len(edges)):
+            z = (edges[edge] - center) * per_sd
+            share = 0.0 if z < -REACH else 0.5 * math.erfc(-z / math.sqrt(2))
+            if edge:
+                masses[edge - 1] += weights[index] * (share - below)
+            below = share
+            if z > REACH:
+                break
+
+
+def uneven_bin_masses(line: Mixture, edges: Array) -> Array:
+    """Return the mass of a one-dimensional mixture between these rising edges. No particle may be a point."""
+    masses, variances = np.zeros(len(edges) - 1), np.abs(line.covariances[:, 0, 0])
+    _bin_unevenly(line.weights.copy(), line.centers[:, 0].copy(), variances, edges, masses)
+    return masses
+
+
+@kernel
+def _paint_unevenly(
+    weights: Array, centers: Array, covariances: Array, x: Array, y: Array, sizes: Array, image: Array
+) -> None:
+    """Add each particle's mass to pixels with the centres `x` and `y`, and the widths and heights in `sizes`."""
+    for index in range(len(weights)):
+        slope = covariances[index, 1, 0] / covariances[index, 1, 1]
+        per_x = 1 / math.sqrt(covariances[index, 0, 0] - slope * covariances[index, 1, 0])
+        per_y = 1 / math.sqrt(covariances[index, 1, 1])
+        for row in range(len(y)):
+            offset = y[row] - centers[index, 1]
+            middle, row_square = centers[index, 0] + slope * offset, (offset * per_y) ** 2
+            if row_square > REACH**2:
+                continue
+            peak = weights[index] * per_x * per_y * sizes[1, row] / (2 * math.pi)
+            for start in range(0, len(x), LANES):
+                if (x[start] - middle) * per_x < REACH and (x[start + LANES - 1] - middle) * per_x > -REACH:
+                    z = single((x[span(start)] - middle) * per_x)
+                    bell = exp(-0.5 * minimum(z * z + row_square, 50.0))
+                    image[row, span(start)] += single(sizes[0, span(start)] * peak) * bell
+
+
+def uneven_density_image(plane: Mixture, across: Array, up: Array, blur: float) -> Array:
+    """Return the mass in each pixel of a square image whose columns and rows have these rising edges."""
+    edges = np.array([across, up])
+    middles, sizes = (edges[:, 1:] + edges[:, :-1]) / 2, np.diff(edges)
+    covariances, image = plane.covariances.copy(), np.zeros((len(across) - 1,) * 2, np.float32)
+    for axis in range(2):  # the second term keeps a singular covariance positive, whatever the rounding
+        own_pixel = np.interp(plane.centers[:, axis], middles[axis], sizes[axis])
+        covariances[:, axis, axis] += (blur * own_pixel) ** 2 + 1e-5 * covariances[:, axis, axis]
+    _paint_unevenly(plane.weights.copy(), plane.centers.copy(), covariances, middles[0], middles[1], sizes, image)
+    return image
+
+
+@kernel
 def _shade(values: Array, top: float, log: bool, levels: Array) -> None:
     for start in range(0, len(values), LANES):
         share = minimum(values[span(start)] * (1 / top), 1.0)

@@ -8,12 +8,14 @@ from ..entries import Firing, Variable
 from ..language.expressions import Expression, evaluate, names_in
 from .fields import Fields, Scope
 
+UNKNOWN_DECADES = 4  # of a logarithmic view whose lower end neither the file nor a trial run gives
 FIRING_KEYS = ("threshold", "reset", "refractory")
 VARIABLE_KEYS = (
     "rate",
     "diffusion",
     "cross_diffusion",
     "view",
+    "log",
     "bounds",
     "scale",
     "label",
@@ -36,19 +38,46 @@ def _period(table: Fields, scope: Scope, constants: Mapping[str, float]) -> floa
         return period
 
 
-def read_variable(name: str, table: Fields, scope: Scope, constants: Mapping[str, float]) -> Variable:
+def _log_view(table: Fields, view: tuple[float, float], is_view_stated: bool) -> tuple[float, float] | None:
+    """Return the range of the variable's logarithmic axis, or None if its axis is linear."""
+    log = table.values.get("log", False)
+    if not isinstance(log, bool | list):
+        raise table.fault("log", f"must be true, false or a range such as [0.01, 100], not {log!r}")
+    if log is False:
+        return None
+    if "period" in table:
+        raise table.fault("log", "does not go with a `period`, since a phase passes through zero")
+    if (table.interval("bounds", open_ended=True) or (0, 1))[1] <= 0:
+        raise table.fault("log", "needs values above zero, and the `bounds` allow none")
+    if log is True and not is_view_stated:
+        top = max(-view[0], view[1], 10**UNKNOWN_DECADES / LARGEST)
+        return max(view[0], top / 10**UNKNOWN_DECADES), top
+    key = "view" if log is True else "log"
+    low, high = table.interval(key) or view
+    if low < 1 / LARGEST:
+        raise table.fault(
+            key, f"must lie above zero for a logarithmic axis, as [0.01, 100] does, but begins at {low:g}"
+        )
+    return low, high
+
+
+def read_variable(
+    name: str, table: Fields, scope: Scope, constants: Mapping[str, float], is_view_stated: bool
+) -> Variable:
     scale, period = table.positive("scale", 1.0), _period(table, scope, constants) if "period" in table else 0.0
     low, high = table.interval("bounds", open_ended=True) or (-math.inf, math.inf)
     view_low = low if math.isfinite(low) else min(-3 * scale, high - 3 * scale)
     view_high = high if math.isfinite(high) else max(3 * scale, low + 3 * scale)
+    view = table.interval("view") or ((0.0, period) if period else (view_low, view_high))
     return Variable(
         rate=table.expression("rate", scope),
         label=table.text("label", name),
         unit=table.text("unit"),
         scale=scale,
-        view=table.interval("view") or ((0.0, period) if period else (view_low, view_high)),
+        view=view,
         bounds=(low, high),
         period=period,
+        log_view=_log_view(table, view, is_view_stated),
     )
 
 

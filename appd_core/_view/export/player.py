@@ -29,7 +29,7 @@ MOST_BYTES = 4_800_000  # frames are thinned out to fit
 FRAMES_PER_SECOND, LONGEST_SECONDS = 20, 30  # a longer run is speeded up
 LEVELS = 4000  # of quantisation along an axis
 QUALITY = 80  # of WebP
-MODULES = ("player", "chart", "paint", "unpack", "dom")
+MODULES = ("player", "chart", "paint", "log_axes", "unpack", "dom")
 
 
 def _image(pixels: Array) -> dict[str, Any]:

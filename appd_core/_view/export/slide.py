@@ -17,6 +17,7 @@ from matplotlib.transforms import IdentityTransform
 
 from ..._model.arrays import Array
 from ..._model.text import number_text
+from ..log_axes import LN_10, log_ticks
 from ..scene.labels import run_text
 from ..scene.palette import THEMES
 from ..scene.parts import Frame, Layer, Plot
@@ -38,7 +39,12 @@ def _style(palette: dict[str, str]) -> dict[Any, Any]:
     }
 
 
-def _paint(axes: Any, layer: Layer, palette: dict[str, str]) -> Iterator[Any]:
+def _bent(offsets: Array, logs: tuple[bool, bool]) -> Array:
+    """Return where offsets from a particle's centre really lead, if they are given along the axes' tangent there."""
+    return np.where(logs, np.log10(np.maximum(1 + LN_10 * offsets, 1e-12)), offsets) if any(logs) else offsets
+
+
+def _paint(axes: Any, layer: Layer, logs: tuple[bool, bool], palette: dict[str, str]) -> Iterator[Any]:
     data, color = layer.data, palette[layer.color]
     pen: dict[str, Any] = {"linewidth": layer.width * POINTS_PER_PIXEL, "linestyle": "--" if layer.dashed else "-"}
     fading = np.c_[np.tile(to_rgb(color), (len(data["x"]), 1)), data["opacity"]] if "opacity" in data else None
@@ -61,10 +67,11 @@ def _paint(axes: Any, layer: Layer, palette: dict[str, str]) -> Iterator[Any]:
             yield axes.fill_between(data["x"], data["low"], data["high"], color=color, alpha=layer.opacity, lw=0)
         case "ellipses":
             major, minor = point("major_x", "major_y"), point("minor_x", "minor_y")
-            outlines = point("x", "y") + major * np.cos(ANGLES)[:, None] + minor * np.sin(ANGLES)[:, None]
+            outlines = point("x", "y") + _bent(major * np.cos(ANGLES)[:, None] + minor * np.sin(ANGLES)[:, None], logs)
             yield axes.add_collection(LineCollection(outlines, colors=fading, **pen), autolim=False)
         case "segments":
-            ends = point("x", "y") + point("dx", "dy") * [[-1], [1]]
+            shares = np.cos(ANGLES / 2)[:, None] if any(logs) else [[-1], [1]]
+            ends = point("x", "y") + _bent(point("dx", "dy") * shares, logs)
             yield axes.add_collection(LineCollection(ends, colors=fading, **pen), autolim=False)
         case "dots":
             yield axes.scatter(data["x"], data["y"], (data["size"] * POINTS_PER_PIXEL) ** 2, fading, linewidths=0)
@@ -125,7 +132,10 @@ class Slide:
             artists = [self._figure.text(0.98, 0.94, run_text(frame), ha="right", color=self._palette["muted"])]
             for axes, plot in zip(self._axes, frame.plots, strict=True):
                 artists += [
-                    each for layer in plot.layers if layer.opacity for each in _paint(axes, layer, self._palette)
+                    each
+                    for layer in plot.layers
+                    if layer.opacity
+                    for each in _paint(axes, layer, plot.log_axes, self._palette)
                 ]
             for artist in artists:
                 self._figure.draw_artist(artist)
@@ -160,8 +170,12 @@ class Slide:
         axes.set_facecolor(palette["plane" if dark else "paper"])
         axes.tick_params(labelbottom=bool(plot.x_label))
         axes.grid(not dark)
-        for axis in (axes.xaxis, axes.yaxis):
+        for axis, limits, log in zip(
+            (axes.xaxis, axes.yaxis), (plot.x_range, plot.y_range), plot.log_axes, strict=True
+        ):
             axis.set_major_formatter(TICKS)
+            if log:
+                axis.set_ticks(*log_ticks(limits, int(np.clip(axis.get_tick_space(), 2, 6))))
         if plot.round:
             axes.set(aspect="equal", xticks=[], yticks=[])
         keys = [

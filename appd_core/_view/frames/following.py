@@ -7,6 +7,7 @@ import numpy as np
 from ..._model.analysis.axes import plane_axes
 from ..._model.arrays import Array
 from ..._model.spec import Spec
+from ..log_axes import MOST_DECADES, plot_range
 from ..scene.display import Display
 from ..scene.parts import Range
 from ..traces.catalogue import TRACES
@@ -25,7 +26,7 @@ class ViewFollower:
         """Return the display with the moved views, and without any image whose fixed bins are left behind."""
         names, recent = list(plane_axes(spec)), np.abs(traces["time"] - now + RECENT_SECONDS * spec.pace / 2)
         rows = recent <= RECENT_SECONDS * spec.pace / 2 * (1 + 1e-9)
-        defaults = {name: plane_axes(spec)[name].view for name in (names[0], *(names[axis] for axis in display.axes))}
+        defaults = {names[axis]: plot_range(plane_axes(spec)[names[axis]]) for axis in (0, *display.axes)}
         views = {name: self._view(spec, name, default, traces, rows) for name, default in defaults.items()}
         pairs = [(names[axis], own) for axis, own in zip(display.axes, (display.x_range, display.y_range), strict=True)]
         if all(own == defaults[name] for name, own in pairs):
@@ -42,6 +43,10 @@ class ViewFollower:
         if not columns or not rows.any():
             return default
         mean, sd = (traces[key][rows][:, columns] for key in ("mean", "sd"))
+        if plane_axes(spec)[name].log_view:
+            if mean.min() < 10 ** -(MOST_DECADES / 2) or mean.max() > 10 ** (MOST_DECADES / 2):
+                return self._views.get(name, default)
+            mean, sd = np.log10(mean), np.log10(1 + sd / mean)
 
         def holds(view: Range, means: Array) -> bool:
             return bool(view[0] <= means.min() and means.max() <= view[1] and sd[-1].max() < view[1] - view[0])

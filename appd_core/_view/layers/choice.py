@@ -15,7 +15,7 @@ class GroupView(NamedTuple):
     """A group view holds one group at one moment, as a plot of the state space shows it."""
 
     group: Group
-    particles: Mixture  # the marginal on the plot's axes
+    particles: Mixture  # the marginal on the plot's axes, in the variables' own units
     parameters: Mapping[str, float]  # without pulses
     inputs: Array  # of the model's kernel: the time, the population numbers and the parameters
     display: Display

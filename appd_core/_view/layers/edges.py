@@ -8,6 +8,7 @@ import numpy as np
 from ..._model.group import Group
 from ..._model.mixture import Mixture, unchecked_mixture
 from ..._model.spec import Spec
+from ..log_axes import to_plot
 from ..scene.groups import group_color
 from ..scene.parts import Layer, Range
 
@@ -15,7 +16,11 @@ IMAGE_REACH = 4.0  # standard deviations from the end of a period, within which 
 
 
 def _own_lines(
-    group: Group, parameters: Mapping[str, float], axes: Sequence[str], ranges: tuple[Range, Range]
+    group: Group,
+    parameters: Mapping[str, float],
+    axes: Sequence[str],
+    ranges: tuple[Range, Range],
+    logs: Sequence[bool],
 ) -> list[Layer]:
     """Return a group's threshold and reset as lines, if they depend on parameters alone.
 
@@ -27,7 +32,7 @@ def _own_lines(
     for name, level in (("threshold", firing.threshold), ("reset", firing.reset[firing.variable])):
         if group.dependencies(level) <= parameters.keys():
             ends = [np.array(each, float) for each in ranges]
-            ends[axis] = np.full(2, group.constant(level, parameters, f"the {name}"))
+            ends[axis] = to_plot([group.constant(level, parameters, f"the {name}")] * 2, logs[axis], ranges[axis])
             color, dashed = ("minor", True) if name == "reset" else ("major", False)
             layers.append(
                 Layer(name, "line", dict(zip("xy", ends, strict=True)), color, 2, 1.0, dashed, name.capitalize())
@@ -36,13 +41,13 @@ def _own_lines(
 
 
 def firing_lines(
-    spec: Spec, parameters: Mapping[str, float], axes: Sequence[str], ranges: tuple[Range, Range]
+    spec: Spec, parameters: Mapping[str, float], axes: Sequence[str], ranges: tuple[Range, Range], logs: Sequence[bool]
 ) -> list[Layer]:
     """Return all groups' thresholds and resets.
 
     Groups share a line where they agree, and otherwise have their own colours.
     """
-    own = [_own_lines(group, parameters, axes, ranges) for group in spec.groups]
+    own = [_own_lines(group, parameters, axes, ranges, logs) for group in spec.groups]
     places = Counter(_place(layer) for layers in own for layer in layers)
     found: dict[object, Layer] = {}
     for index, layers in enumerate(own):

@@ -1,8 +1,9 @@
 """Draw the noise-free vector field: its arrows, its nullclines and its limit cycle."""
 
 import functools
+import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import contourpy
@@ -12,15 +13,17 @@ from ..._compile.kernel import Routine, compile_kernel, evaluated
 from ..._compile.simd.lanes import LANES, aligned_zeros
 from ..._model.arrays import Array
 from ..._model.group import Group
+from ..log_axes import from_plot, slopes, to_plot
 from ..recording.setup import WINDOW_SECONDS
 from ..scene.display import Display
 from ..scene.parts import Layer
 from .choice import GroupView
-from .orbit import STAGES, follow
+from .orbit import STAGES, follow, follow_stiffly
 
 NULLCLINE_GRID, ARROW_GRID = 80, 16  # points along each axis
 SUBSTEPS = 4
 CYCLE_WINDOWS = 3  # windows of time to integrate; the last one is searched for a cycle
+STIFF_STARTS, STIFF_STEPS = 3, 20_000
 SMALLEST_CYCLE = 0.01  # as a share of the variables' views
 CLOSED = 0.01  # the largest gap in a closed loop, as a share of its size
 
@@ -33,11 +36,16 @@ def rates(group: Group, inputs: Array, points: Array) -> Array:
 
 
 def _on_grid(view: GroupView, shares: Array) -> tuple[Array, Array]:
-    """Return a grid over the plane of a two-variable model, and the drift on it, each as (2, rows, columns)."""
+    """Return a grid over the plane of a two-variable model, and the drift on it, each as (2, rows, columns).
+
+    Both are in the plot's coordinates.
+    """
     display = view.display
     order = list(display.axes)  # which is its own inverse
     grid = np.array(np.meshgrid(*(low + shares * (high - low) for low, high in (display.x_range, display.y_range))))
-    return grid, rates(view.group, view.inputs, grid[order].reshape(2, -1))[order].reshape(grid.shape)
+    values = np.array(list(map(from_plot, grid, display.log_axes)))
+    drift = rates(view.group, view.inputs, values[order].reshape(2, -1))[order].reshape(grid.shape)
+    return grid, drift * list(map(slopes, values, display.log_axes))
 
 
 def nullclines(view: GroupView) -> list[Layer]:
@@ -72,28 +80,59 @@ def _last_loop(path: Array) -> Array | None:
     return np.r_[back[-1] : end + 1, back[-1]] if back.size else None
 
 
+def _stiff_paths(
+    velocity: Routine, inputs: tuple[float, ...], starts: Array, floors: Array, step: float
+) -> Iterator[Array]:
+    """Yield the path from each start whose cell keeps moving, as an implicit method with error control finds it."""
+    d = len(floors)
+    lanes, work = aligned_zeros((2, d, LANES), np.float32), np.zeros((2 * d + 4, d + 1))
+    for start in starts if d < LANES else ():
+        path = np.tile(start.astype(float), (STIFF_STEPS, 1))
+        if follow_stiffly(velocity, np.zeros((d, LANES)), np.array(inputs), floors, step, lanes, work, path):
+            yield path
+
+
 @functools.lru_cache(maxsize=64)
 def _cycle(
-    velocity: Routine, inputs: tuple[float, ...], views: tuple[float, ...], step: float, steps: int
+    velocity: Routine,
+    inputs: tuple[float, ...],
+    views: tuple[float, ...],
+    logs: tuple[bool, ...],
+    step: float,
+    steps: int,
 ) -> Array | None:
-    low, high = np.reshape(views, (-1, 2)).T[:, :, None]
+    """Return a closed loop in scaled coordinates, or None. `views` has the ends of each scaled variable's axis."""
+    limits = np.reshape(views, (-1, 2))
+    low, high = limits.T[:, :, None]
     points, *_ = memory = aligned_zeros((1 + STAGES, len(low), LANES), np.float32)
-    points[:] = low + (high - low) * np.random.default_rng(0).uniform(0.1, 0.9, points.shape)
+    points[:] = list(
+        map(from_plot, low + (high - low) * np.random.default_rng(0).uniform(0.1, 0.9, points.shape), logs)
+    )
     path = aligned_zeros((steps, len(low), LANES), np.float32)
+    starts = points[:, :STIFF_STARTS].T.copy()
     for _ in range(CYCLE_WINDOWS):
         follow(velocity, points, np.zeros(points.shape), np.array(inputs), step, SUBSTEPS, memory[1:], path)
-    for lane in np.flatnonzero((np.abs(path) < 1e6).all(axis=(0, 1))):
-        if (rows := _last_loop(path[:, :, lane] / (high - low).T)) is not None:
-            return path[rows, :, lane]
+    sound = np.flatnonzero((np.abs(path) < 1e6).all(axis=(0, 1)))
+    paths: Iterable[Array] = (path[:, :, lane] for lane in sound)
+    if any(logs) or not len(sound):  # even steps may be unstable, and may miss a brief climb through the decades
+        floors = np.where(logs, 10 ** (limits[:, 0] * logs), np.ptp(limits, axis=1))
+        paths = itertools.chain(_stiff_paths(velocity, inputs, starts, floors, step), paths)
+    for each in paths:
+        shown = np.transpose(list(map(to_plot, each.T, logs, limits.tolist())))
+        if (rows := _last_loop(shown / (high - low).T)) is not None:
+            return each[rows]
     return None
 
 
 def cycle(group: Group, parameters: Mapping[str, float], display: Display) -> Layer:
     """Draw the limit cycle of a cell without noise, with every population number at zero."""
     inputs = group.inputs(0, np.zeros(len(group.population_names)), parameters)
-    views = group.views / group.scales[:, None]
+    logs = tuple(bool(each.log_view) for each in group.variables.values())
+    views = np.array([each.log_view or each.view for each in group.variables.values()]) / group.scales[:, None]
+    views[list(logs)] = np.log10(views[list(logs)])
     steps = min(max(round(WINDOW_SECONDS * group.pace / group.step), 100), 20_000)
-    loop = _cycle(compile_kernel(group).velocity, tuple(inputs), tuple(views.flat), group.step, steps)
-    x, y = np.empty((2, 0)) if loop is None else (loop * group.scales).T[list(display.axes)]
+    loop = _cycle(compile_kernel(group).velocity, tuple(inputs), tuple(views.flat), logs, group.step, steps)
+    values = np.empty((2, 0)) if loop is None else (loop * group.scales).T[list(display.axes)]
+    x, y = map(to_plot, values, display.log_axes, (display.x_range, display.y_range))
     legend = "No noise-free cycle found" if loop is None else "Noise-free cycle"
     return Layer("cycle", "line", {"x": x, "y": y}, "particle", width=1.2, opacity=0.4, legend=legend)

@@ -10,7 +10,8 @@ from ..._model.arrays import Array
 from ..._model.group import Group
 from ..._model.mixture import Mixture
 from ..._model.spreads import with_own_values
-from ..raster import CELL_BLUR, LOG_DECADES, PARTICLE_BLUR, PIXELS, density_image, pixel_grid, shades
+from ..log_axes import density_on, has_place, linearised, slopes, some_of
+from ..raster import CELL_BLUR, LOG_DECADES, PARTICLE_BLUR, PIXELS, pixel_grid, shades
 from ..recording.recording import Recording
 from ..scene.display import Display
 from ..scene.groups import GroupState, group_keys, image_layer, in_own_color
@@ -19,6 +20,7 @@ from ..scene.parts import ColorScale, Layer, Plot, Scales
 from .choice import GroupView, LayerChoice, stacked
 from .edges import firing_lines, with_images
 from .glyphs import MOST_DRAWN, clearances, glyphs
+from .middle import middle_layer
 from .profile import CELL_BINS, density_curve
 
 PATCHES = 40  # along each axis, in which the crowding of outlines is measured
@@ -45,7 +47,12 @@ def _fading(shape: Mapping[str, Array], display: Display) -> Array:
 
 
 def _glyphs(plane: Mixture, image: Array, display: Display, scales: Array) -> dict[str, Array]:
-    shape = glyphs(plane, image, *pixel_grid(display.x_range, display.y_range, len(image)), scales)
+    grid, logs = pixel_grid(display.x_range, display.y_range, len(image)), display.log_axes
+    shape = glyphs(linearised(plane, logs), image, *grid, scales)
+    if any(logs):  # the eigenvectors are those of the variables, not of their logarithms
+        own = glyphs(some_of(plane, has_place(plane, logs)), image, *grid, scales)
+        for side, log in zip("xy", logs, strict=True):
+            shape |= {key: own[key] * slopes(own[side], log) for key in (f"major_{side}", f"minor_{side}")}
     shape["opacity"] *= _fading(shape, display)
     return shape
 
@@ -63,7 +70,7 @@ def ellipses(view: GroupView) -> list[Layer]:
 
 def weights(view: GroupView) -> list[Layer]:
     if not view.glyphs:
-        return [_cell_layer("weights", view.particles, "particle")]
+        return [_cell_layer("weights", view.particles, view.display, "particle")]
     return [Layer("weights", "dots", {key: view.glyphs[key] for key in ("x", "y", "opacity", "size")}, "particle")]
 
 
@@ -85,8 +92,10 @@ def eigenvectors(view: GroupView) -> list[Layer]:
     return edges + [Layer(name, "segments", data, name, 1.4) for name, data in axes.items()]
 
 
-def _cell_layer(name: str, plane: Mixture, color: str, legend: str = "", size: float = CELL_DOT) -> Layer:
-    x, y = plane.centers[:MOST_DRAWN].T
+def _cell_layer(
+    name: str, plane: Mixture, display: Display, color: str, legend: str = "", size: float = CELL_DOT
+) -> Layer:
+    x, y = linearised(some_of(plane, slice(MOST_DRAWN)), display.log_axes).centers.T
     data = {"x": x, "y": y, "opacity": np.full_like(x, 0.8), "size": np.full_like(x, size)}
     return Layer(name, "dots", data, color, legend=legend)
 
@@ -94,7 +103,7 @@ def _cell_layer(name: str, plane: Mixture, color: str, legend: str = "", size: f
 def _along_edge(line: Mixture, axis: int, display: Display) -> Layer:
     """Draw the density of a group that has only one of the plane's variables, as a curve along that axis."""
     own, (low, high) = (display.x_range, display.y_range)[:: 1 - 2 * axis]
-    curve = density_curve(line, own, CELL_BINS)
+    curve = density_curve(line, own, display.log_axes[axis], CELL_BINS)
     heights = low + EDGE_SHARE * (high - low) * curve["y"] / (curve["y"].max() or 1)
     return Layer("edge", "line", dict(zip("xy"[:: 1 - 2 * axis], (curve["x"], heights), strict=True)), "glow", 2.5)
 
@@ -109,11 +118,13 @@ def _dots(
     """Draw the cells beside the run, and a large dot if the whole group is at one point."""
     (group, particles, cells), dots = state, []
     if view.glyphs and len(particles) == 1 and not particles.covariances.any():
-        dots.append(_cell_layer("point", view.particles, "particle", "All cells, at one point", POINT_DOT))
+        dots.append(
+            _cell_layer("point", view.particles, view.display, "particle", "All cells, at one point", POINT_DOT)
+        )
     if cells:
         some = f"{MOST_DRAWN:,} of " if len(cells) > MOST_DRAWN else ""
         legend = f"{some}{len(cells):,} cells" if is_named else ""
-        dots.append(_cell_layer("cells", _projected(group, cells, names, parameters), "cell", legend))
+        dots.append(_cell_layer("cells", _projected(group, cells, names, parameters), view.display, "cell", legend))
     return dots
 
 
@@ -141,7 +152,7 @@ def plane_plot(
             if len(own) == 1:
                 own_layers[index] = in_own_color(spec, index, [_along_edge(whole, names.index(own[0]), display)])
             else:
-                densities[index] = density_image(whole, *ranges, blur, display.pixels)
+                densities[index] = density_on(whole, ranges, display.log_axes, blur, display.pixels)
     peak, patience = max((float(each.max()) for each in densities.values()), default=0), spec.synchrony_window / 2
     top = scales.log_top(peak, display, recording.time, patience) if display.log else scales.top("density", peak)
     units = np.array([axes[name].scale for name in names])
@@ -156,8 +167,9 @@ def plane_plot(
     images = {n: each.data["shades"] for n in densities for each in own_layers[n] if each.name == "density"}
     layers = [image_layer(spec, "density", images, np.ravel(ranges))] if images else []  # one for all the groups
     layers += [each for index in planes for each in own_layers[index] if each.name != "density"]
-    layers += group_keys(spec, "glow", planes) + firing_lines(spec, parameters, names, ranges)
+    layers += group_keys(spec, "glow", planes) + firing_lines(spec, parameters, names, ranges, display.log_axes)
+    layers += middle_layer([planes[index] for index in densities], display)
     x_label, y_label = (with_unit(axes[name].label, axes[name].unit) for name in names)
     bottom = top / 10**LOG_DECADES if display.log else 0.0
     colors = ColorScale(bottom, top, display.log) if images and len(groups) == 1 else None
-    return Plot("plane", "", x_label, y_label, *ranges, layers, colors, dark=True)
+    return Plot("plane", "", x_label, y_label, *ranges, layers, colors, dark=True, log_axes=display.log_axes)

@@ -7,7 +7,8 @@ from ..._model.analysis.axes import plane_axes
 from ..._model.arrays import Array
 from ..._model.group import Group
 from ..._model.mixture import Mixture
-from ..raster import PARTICLE_BLUR, PIXELS, bin_masses
+from ..log_axes import from_plot, masses_along, slopes, to_plot
+from ..raster import PARTICLE_BLUR, PIXELS
 from ..recording.recording import Recording
 from ..scene.display import Display
 from ..scene.groups import GroupState, group_keys, in_own_color
@@ -16,10 +17,12 @@ from ..scene.parts import Layer, Plot, Range, Scales
 from . import flow
 from .choice import GroupView, LayerChoice, stacked
 from .edges import firing_lines
+from .middle import middle_layer
 
 CELL_BINS = 80
 MOST_GAUSSIANS = 80  # the heaviest particles
 OFFSETS = np.r_[np.linspace(-3.5, 3.5, 29), np.nan]  # in standard deviations; the NaN breaks the line
+LOG_SHARES = np.r_[np.linspace(0, 1, 80), np.nan]  # of a curve's length; a wide one may cross many decades
 ARROWS, ARROW_HEIGHT = 20, 0.9
 
 
@@ -32,8 +35,8 @@ def _midpoints(limits: Range, bins: int) -> Array:
     return limits[0] + (np.arange(bins) + 0.5) * ((limits[1] - limits[0]) / bins)
 
 
-def density_curve(population: Mixture, limits: Range, bins: int) -> dict[str, Array]:
-    masses = bin_masses(population.weights, population.centers[:, 0], population.covariances[:, 0, 0], limits, bins)
+def density_curve(population: Mixture, limits: Range, log: bool, bins: int) -> dict[str, Array]:
+    masses = masses_along(population, limits, log, bins)
     return {"x": _midpoints(limits, bins), "y": masses / ((limits[1] - limits[0]) / bins)}
 
 
@@ -47,18 +50,27 @@ def density(view: GroupView) -> list[Layer]:
 
 def gaussians(view: GroupView) -> list[Layer]:
     """Draw each of the heaviest particles as its own Gaussian curve."""
-    population, (left, right) = view.particles, view.display.x_range
+    population, limits, log = view.particles, view.display.x_range, view.display.log_axes[0]
     drawn = np.argsort(-population.weights, kind="stable")[:MOST_GAUSSIANS]
-    sd = np.sqrt(population.covariances[drawn, 0, :1] + (PARTICLE_BLUR * (right - left) / PIXELS) ** 2)
-    heights = population.weights[drawn, None] / (sd * np.sqrt(2 * np.pi)) * np.exp(-(OFFSETS**2) / 2)
-    data = {"x": (population.centers[drawn, :1] + sd * OFFSETS).ravel(), "y": heights.ravel()}
+    centers = population.centers[drawn, :1]
+    pixel = (limits[1] - limits[0]) / PIXELS / slopes(np.maximum(centers, from_plot(limits[0], log)), log)
+    sd = np.sqrt(population.covariances[drawn, 0, :1] + (PARTICLE_BLUR * pixel) ** 2)
+    x = centers + sd * OFFSETS
+    if log:
+        first, last = np.clip(to_plot([x[:, :1], x[:, -2:-1]], log, limits), *limits)
+        x = first + (last - first) * LOG_SHARES
+    values = from_plot(x, log)
+    bells = np.exp(-(((values - centers) / sd) ** 2) / 2) / (sd * np.sqrt(2 * np.pi))
+    data = {"x": x.ravel(), "y": (population.weights[drawn, None] * bells / slopes(values, log)).ravel()}
     return [Layer("bells", "line", data, "particle", opacity=0.6, legend="Particles")]
 
 
 def arrows(view: GroupView) -> list[Layer]:
     left, right = view.display.x_range
     x = left + (np.arange(ARROWS) + 0.5) / ARROWS * (right - left)
-    y, dx = np.full_like(x, ARROW_HEIGHT * view.top), flow.rates(view.group, view.inputs, x[None])[0]
+    values = from_plot(x, log := view.display.log_axes[0])
+    y = np.full_like(x, ARROW_HEIGHT * view.top)
+    dx = flow.rates(view.group, view.inputs, values[None])[0] * slopes(values, log)
     return [Layer("arrows", "arrows", {"x": x, "y": y, "dx": dx, "dy": 0 * x}, "flow", width=1.5)]
 
 
@@ -77,16 +89,18 @@ def profile_plot(
 ) -> Plot:
     """Draw the chosen layers of every group, with the one variable across and the density up."""
     spec, method, limits = recording.setup.spec, recording.setup.method, display.x_range
-    bins = density_bins(method)
-    densities = [density_curve(each.particles, limits, bins)["y"] for each in groups]
+    bins, log = density_bins(method), display.log_axes[0]
+    densities = [density_curve(each.particles, limits, log, bins)["y"] for each in groups]
     top, layers = scales.top("profile", 1.15 * max(map(_peak, spec.groups, densities))), []
     for index, (group, particles, cells) in enumerate(groups):
         view, beside = GroupView(group, particles, recording.parameters, inputs, display, densities[index], top), []
         if cells:
-            curve, legend = density_curve(cells, limits, CELL_BINS), f"{len(cells):,} cells"
+            curve, legend = density_curve(cells, limits, log, CELL_BINS), f"{len(cells):,} cells"
             beside.append(Layer("cells", "line", curve, "cell", 2, dashed=True, legend=legend))
         layers += in_own_color(spec, index, stacked([(each.z, each.profile(view)) for each in chosen], beside))
     ((name, variable),) = plane_axes(spec).items()
     ranges = limits, (0, top)
-    layers += group_keys(spec, "glow") + firing_lines(spec, recording.run.stepper.parameters, [name], ranges)
-    return Plot("plane", "", with_unit(variable.label, variable.unit), "Density", *ranges, layers, dark=True)
+    layers += group_keys(spec, "glow") + firing_lines(spec, recording.run.stepper.parameters, [name], ranges, [log])
+    layers += middle_layer([each.particles for each in groups], display)
+    labels = with_unit(variable.label, variable.unit), "Density per decade" if log else "Density"
+    return Plot("plane", "", *labels, *ranges, layers, dark=True, log_axes=display.log_axes)

@@ -9,8 +9,10 @@ from ..._engine.methods.registry import CELL_METHOD
 from ..._engine.methods.settings import checked_settings
 from ..._engine.observers.marginals import Marginals
 from ..._model.analysis.axes import first_axis
+from ..._model.arrays import Array
 from ..._run.start import checked_mixtures
 from ..._run.stepper import Stepper
+from ..log_axes import masses_along, plot_range
 from ..raster import shades
 from .ring import RingBuffer
 from .setup import CELL_SEED, Setup, trace_window
@@ -72,17 +74,31 @@ class Recording:
 
     def advance_to(self, number: int) -> None:
         spec, every = self.setup.spec, self.column_steps
-        view, first = first_axis(spec).view, self.number // every + 1
+        first = self.number // every + 1
         masses = np.zeros((len(spec.groups), number // every + 1 - first, MARGINAL_BINS), np.float32)
-        marginals = [
-            Marginals(own, first, every, view[0] / scale, (view[1] / scale - view[0] / scale) / MARGINAL_BINS)
-            for own, scale in zip(masses, (group.scales[0] for group in spec.groups), strict=True)
-        ]
         try:
-            self.run.run_to_step(number, marginals)
+            self._run_with_marginals(number, first, masses)
         finally:
             columns = np.hstack(shades(masses, MARGINAL_TOP, log=True))
             self.marginals.extend(first, columns[: self.number // every + 1 - first])
             self.frontier = max(self.frontier, self.number)
         if self.cells:
             self.cells.run_to_step(number * self.steps_in_one(self.cells))
+
+    def _run_with_marginals(self, number: int, first: int, masses: Array) -> None:
+        """Run to this step, and fill in each group's distribution for the columns from `first` on."""
+        spec, every, axis = self.setup.spec, self.column_steps, first_axis(self.setup.spec)
+        if axis.log_view:  # the engine's bins are evenly spaced, so the run stops for each column
+            for column in range(masses.shape[1]):
+                self.run.run_to_step((first + column) * every)
+                masses[:, column] = [
+                    masses_along(each, plot_range(axis), True, MARGINAL_BINS) for each in self.run.population()
+                ]
+            self.run.run_to_step(number)
+            return
+        low, high = axis.view
+        marginals = [
+            Marginals(own, first, every, low / scale, (high / scale - low / scale) / MARGINAL_BINS)
+            for own, scale in zip(masses, (group.scales[0] for group in spec.groups), strict=True)
+        ]
+        self.run.run_to_step(number, marginals)

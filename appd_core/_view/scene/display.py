@@ -5,6 +5,7 @@ from typing import NamedTuple
 from ..._engine.methods.registry import DEFAULT_METHOD
 from ..._model.analysis.axes import plane_axes
 from ..._model.spec import Spec
+from ..log_axes import plot_range
 from ..raster import PIXELS
 from ..recording.setup import trace_window
 from .needs import CYCLE_NEEDS, why_unavailable
@@ -18,14 +19,15 @@ class Display(NamedTuple):
     """A display holds the viewer's choice of axes, ranges, layers and traces."""
 
     axes: tuple[int, int]  # the plane's variables, by their positions in `plane_axes`
-    x_range: tuple[float, float]
+    x_range: tuple[float, float]  # in the plot's coordinates
     y_range: tuple[float, float]
     span: float  # the length of the time axis
     layers: tuple[str, ...] = ("density", "ellipses")
     traces: tuple[str, ...] = ("mean", "rate", "count")
-    log: bool = True
+    log: bool = True  # whether the colour scale is logarithmic
     pixels: int = PIXELS  # on a side of the density's image
     theory: Theory = Theory()
+    log_axes: tuple[bool, bool] = (False, False)
 
 
 def default_display(spec: Spec) -> Display:
@@ -47,12 +49,13 @@ def default_display(spec: Spec) -> Display:
 def _eigenvectors_look_true(spec: Spec) -> bool:
     """Tell whether the plane is the whole state, on axes so alike in scale that eigenvectors look perpendicular."""
     axes = plane_axes(spec).values()
-    if len(axes) != 2 or len(spec.groups) > 1 or spec.spreads:
+    if len(axes) != 2 or len(spec.groups) > 1 or spec.spreads or any(axis.log_view for axis in axes):
         return False
     shorter, longer = sorted((axis.view[1] - axis.view[0]) / axis.scale for axis in axes)
     return longer < MOST_STRETCH * shorter
 
 
 def with_axes(display: Display, spec: Spec, axes: tuple[int, int]) -> Display:
-    views = [variable.view for variable in plane_axes(spec).values()]
-    return display._replace(axes=axes, x_range=views[axes[0]], y_range=views[axes[1]])
+    across, up = (list(plane_axes(spec).values())[axis] for axis in axes)
+    log_axes = bool(across.log_view), bool(up.log_view) and axes[0] != axes[1]  # a single variable has its density up
+    return display._replace(axes=axes, x_range=plot_range(across), y_range=plot_range(up), log_axes=log_axes)

@@ -12,7 +12,8 @@ Range = tuple[float, float]
 class Layer(NamedTuple):
     """A layer is a set of shapes of one kind and style, as plain arrays.
 
-    Coordinates are in the plot's units, and sizes in pixels. By kind, `data` holds:
+    Coordinates are in the plot's units, and sizes in pixels. On a logarithmic axis a coordinate is a logarithm, and a
+    half axis or a direction is mapped by the tangent at its centre. By kind, `data` holds:
 
     image     shades (0 to 255, the first row at the bottom), extent (left, right, bottom, top)
     picture   pixels (the same, but with red, green and blue along a third axis), extent
@@ -55,6 +56,7 @@ class Plot(NamedTuple):
     colors: ColorScale | None = None
     round: bool = False  # without axes, and with one scale across and up
     dark: bool = False  # on a dark background in both themes, and without a grid
+    log_axes: tuple[bool, bool] = (False, False)  # whether the coordinates across and up are logarithms to base 10
 
 
 class Frame(NamedTuple):

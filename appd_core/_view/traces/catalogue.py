@@ -12,6 +12,7 @@ from ..._engine.methods.registry import METHODS
 from ..._model.analysis.axes import first_axis
 from ..._model.arrays import Array
 from ..._model.spec import Spec
+from ..log_axes import plot_range, to_plot
 from ..recording.track import SYNCHRONY
 from ..scene.display import NUMBER
 from ..scene.groups import group_color, image_layer, number_groups
@@ -24,6 +25,7 @@ from .timeline import Drawing, Timeline, TraceChoice, Traces, for_groups, height
 LEAST_RATE = 0.01  # the lowest top of the rate's scale, in firings of a cell per second of playback
 MOST_CUT = 30  # the most by which an initial burst may exceed the rate's scale, as a factor
 FLATTENING = 10  # times the average rate: an initial burst any lower is shown whole
+DEEPEST = 6  # the decades under its view to which a logarithmic axis follows a mean
 NUMBER_COLORS = ("trace", "cells", "count", "ink")
 
 
@@ -43,24 +45,31 @@ def _widened(view: Range, values: Array) -> Range:
 
 def _mean(timeline: Timeline) -> Drawing:
     spec, past, variable = timeline.spec, timeline.past, first_axis(timeline.spec)
+    view, log = plot_range(variable), bool(variable.log_view)
 
     def draw(index: int) -> list[Layer]:
         period, column = spec.groups[index].first_variable.period, spec.columns[index][0]
 
         def means(traces: Traces) -> Array:
             """Return the group's means, with a NaN to break the line where a phase wraps round."""
-            mean = traces["mean"][:, column]
+            mean = to_plot(traces["mean"][:, column], log, view)
             return np.where(np.abs(np.diff(mean, prepend=mean[:1])) > period / 2, np.nan, mean) if period else mean
 
         layers = lines(timeline, means)
         if not period:
             mean, sd = past["mean"][:, column], past["sd"][:, column]
-            band = {"x": past["time"], "low": mean - sd, "high": mean + sd}
+            band = {"x": past["time"], "low": to_plot(mean - sd, log, view), "high": to_plot(mean + sd, log, view)}
             layers.insert(1 if timeline.ghost else 0, Layer("spread", "band", band, "trace", opacity=0.18))
         return layers
 
     layers, title = for_groups(spec, draw), f"Mean {variable.label}{'' if variable.period else ' ± 1 sd'}"
-    return Drawing(with_unit(title, variable.unit), layers, _widened(variable.view, heights(layers)))
+    shown = heights(layers)
+    if log:  # a band's lower edge may pass through every decade on its way to zero
+        shown = heights(
+            [each._replace(data={"y": each.data["high"]}) if each.kind == "band" else each for each in layers]
+        )
+        shown = shown[shown > view[0] - min(DEEPEST, 5 * (view[1] - view[0]))]
+    return Drawing(with_unit(title, variable.unit), layers, _widened(view, shown), log)
 
 
 def _distribution(timeline: Timeline) -> Drawing:
@@ -68,9 +77,10 @@ def _distribution(timeline: Timeline) -> Drawing:
     width, layers = recording.column_steps * recording.step, []
     numbers, columns = recording.marginals.read(math.floor(times[0] / width), math.ceil(times[1] / width) + 1)
     if len(numbers):
-        extent = np.r_[(numbers[0] - 0.5) * width, (numbers[-1] + 0.5) * width, variable.view]
+        extent = np.r_[(numbers[0] - 0.5) * width, (numbers[-1] + 0.5) * width, plot_range(variable)]
         layers = [image_layer(spec, "distribution", dict(enumerate(np.split(columns.T, len(spec.groups)))), extent)]
-    return Drawing(with_unit(f"Distribution of {variable.label}", variable.unit), layers, variable.view)
+    title = with_unit(f"Distribution of {variable.label}", variable.unit)
+    return Drawing(title, layers, plot_range(variable), bool(variable.log_view))
 
 
 def _rate_peak(layers: list[Layer], spec: Spec, now: float) -> float:

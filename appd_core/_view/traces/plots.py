@@ -21,7 +21,7 @@ def trace_plots(timeline: Timeline, chosen: list[TraceChoice], marks: list[tuple
     plots: list[Plot] = []
     shaded = shaded_times(recording, times)
     for trace in chosen:
-        (title, layers, y_range), dark = trace.draw(timeline), trace.image
+        (title, layers, y_range, log), dark = trace.draw(timeline), trace.image
         named = {layer.name for plot in plots for layer in plot.layers if layer.legend}
         if trace.label and named - {"shade", "theory"}:  # a population number may be called "cells"
             layers = [each._replace(legend="") if each.name in ("cells", "ghost", "key") else each for each in layers]
@@ -32,5 +32,5 @@ def trace_plots(timeline: Timeline, chosen: list[TraceChoice], marks: list[tuple
         if recording.number < recording.frontier:
             layers.append(Layer("now", "marks", {"x": np.array([now])}, "particle" if dark else "ink", 1.5))
         x_label = with_unit("Time", spec.time_unit) if trace is chosen[-1] else ""
-        plots.append(Plot(trace.name, title, x_label, "", times, y_range, layers, dark=dark))
+        plots.append(Plot(trace.name, title, x_label, "", times, y_range, layers, dark=dark, log_axes=(False, log)))
     return plots

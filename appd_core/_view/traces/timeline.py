@@ -41,6 +41,7 @@ class Drawing(NamedTuple):
     title: str
     layers: list[Layer]
     y_range: Range
+    log: bool = False  # whether the range and the layers' heights are logarithms
 
 
 class TraceChoice(NamedTuple):

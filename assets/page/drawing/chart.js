@@ -2,6 +2,7 @@
 
 import {inferno} from "appd/constants"
 import {element, rounded} from "appd/dom"
+import {logLabels, logTicks} from "appd/log_axes"
 import {paint} from "appd/paint"
 
 export function showLegend(holder, layers) {
@@ -45,6 +46,12 @@ export function tickLabels(values) {
  */
 const labelled = (values) => tickLabels(values).map((text, n) => [values[n], text])
 
+function axisTicks(range, count, log) {
+  if (!log) return labelled(ticks(range, count))
+  const places = logTicks(...range, Math.max(count, 2))
+  return logLabels(places).map((text, n) => [places[n], text])
+}
+
 function write(pen, text, x, y, textAlign, textBaseline) {
   Object.assign(pen, {textAlign, textBaseline}).fillText(text, x, y)
 }
@@ -52,11 +59,11 @@ function write(pen, text, x, y, textAlign, textBaseline) {
 function drawAxes(pen, {dark, x_label, y_label, x_range, y_range}, view) {
   const {width, height, color, zoom} = view, grid = (...box) => dark || Object.assign(pen, {fillStyle: color("rule")}).fillRect(...box)
   const label = (...place) => write(Object.assign(pen, {fillStyle: color("muted")}), ...place)
-  for (const [x, text] of labelled(ticks(x_range, width / 80 / zoom))) {
+  for (const [x, text] of axisTicks(x_range, width / 80 / zoom, view.log[0])) {
     grid(view.x(x), 0, 0.5, height)
     if (x_label) label(text, view.x(x), height + 6, "center", "top")
   }
-  for (const [y, text] of labelled(ticks(y_range, Math.min(height / 30 / zoom, 7)))) {
+  for (const [y, text] of axisTicks(y_range, Math.min(height / 30 / zoom, 7), view.log[1])) {
     grid(0, view.y(y), width, 0.5)
     label(text, -6, view.y(y), "right", "middle")
   }
@@ -84,7 +91,7 @@ export function drawChart(canvas, plot, color, zoom) {
   const left = plot.round ? 12 : (plot.y_label ? 68 : 56) * zoom, top = 8
   const width = clientWidth - left - (plot.colors ? 76 : 18) * zoom, height = clientHeight - top - (plot.x_label ? 44 : 9) * zoom
   const [sx, sy] = [width / (x1 - x0), height / (y0 - y1)]
-  const view = {pen, left, top, width, height, sx, sy, x: (x) => (x - x0) * sx, y: (y) => (y - y1) * sy, color, zoom}
+  const view = {pen, left, top, width, height, sx, sy, x: (x) => (x - x0) * sx, y: (y) => (y - y1) * sy, color, zoom, log: plot.log_axes}
   Object.assign(canvas, {width: clientWidth * devicePixelRatio, height: clientHeight * devicePixelRatio})
   if (!(width > 0 && height > 0)) return view
   pen.scale(devicePixelRatio, devicePixelRatio)

@@ -1,6 +1,7 @@
 // Paint the layers of appd_core/_view/scene/parts.py.
 
 import {inferno} from "appd/constants"
+import {traceBentEllipse, traceBentSegment} from "appd/log_axes"
 
 const OPACITIES = 12  // particles are drawn in this many batches
 const ARROW = 8  // half its length, in pixels
@@ -83,6 +84,7 @@ const PAINTERS = {
   // The axes have scales of their own, so the ellipse on the screen has other axes than in the data.
   ellipses(pen, {data}, view) {
     byOpacity(pen, data, (n) => {
+      if (view.log.includes(true)) return traceBentEllipse(pen, data, n, view)
       const [ax, ay] = [data.major_x[n] * view.sx, data.major_y[n] * view.sy]
       const [bx, by] = [data.minor_x[n] * view.sx, data.minor_y[n] * view.sy]
       const [xx, xy, yy] = [ax * ax + bx * bx, ax * ay + bx * by, ay * ay + by * by]
@@ -93,6 +95,7 @@ const PAINTERS = {
 
   segments(pen, {data}, view) {
     byOpacity(pen, data, (n) => {
+      if (view.log.includes(true)) return traceBentSegment(pen, data, n, view)
       pen.moveTo(view.x(data.x[n] - data.dx[n]), view.y(data.y[n] - data.dy[n]))
       pen.lineTo(view.x(data.x[n] + data.dx[n]), view.y(data.y[n] + data.dy[n]))
     }, () => pen.stroke())

@@ -4,6 +4,7 @@ import {roundView, showLegend, tickLabels} from "appd/chart"
 import {figures as items} from "appd/constants"
 import {element, setText} from "appd/dom"
 import {embed} from "appd/embed"
+import {allowLogTicks} from "appd/log_axes"
 import {paint} from "appd/paint"
 import {setUpScales} from "appd/scales"
 
@@ -28,10 +29,12 @@ export async function setUpPlots(page) {
   const afterPainting = []  // of functions that take a plot's name, its pen and its view
   let requested = false
 
+  const logAxes = (name) => state.frame?.plots.find((each) => each.name === name)?.log_axes ?? [false, false]
+
   function viewOf(name) {
     const {left, top, width, height} = views[name].frame.bbox, {x_range: across, y_range: up} = figures[name]
     const [x0, y0] = [across.start, up.end], [sx, sy] = [width / (across.end - x0), height / (up.start - y0)]
-    return {left, top, width, height, sx, sy, x: (x) => (x - x0) * sx, y: (y) => (y - y0) * sy, color, zoom: zoom()}
+    return {left, top, width, height, sx, sy, x: (x) => (x - x0) * sx, y: (y) => (y - y0) * sy, color, zoom: zoom(), log: logAxes(name)}
   }
 
   function paintAll() {
@@ -80,6 +83,9 @@ export async function setUpPlots(page) {
     const view = await embed(items[name], byId(name).querySelector(".axes"), page.signal), figure = view.model
     ;[views[name], figures[name]] = [view, figure]
     for (const {formatter} of [...figure.left, ...figure.below, ...figure.right.slice(0, 1)]) formatter.doFormat = tickLabels
+    for (const [side, axis] of [figure.below[0], figure.left[0]].entries()) {
+      allowLogTicks(axis, () => (name === "plane" ? state.view?.log : logAxes(name))?.[side])
+    }
     const signals = [figure.properties.inner_width, figure.properties.inner_height, figure.x_range, figure.y_range]
     for (const {change} of signals) change.connect(repaint)
     restyle([name])

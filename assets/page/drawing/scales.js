@@ -1,5 +1,7 @@
 // The ranges, labels and colour bars of Bokeh's figures. Frames set them, except that the user moves the plane.
 
+import {MOST_DECADES} from "appd/log_axes"
+
 const NARROWEST_WITH_BAR = 480  // pixels, of the plane with its axes
 
 export function setUpScales(page) {
@@ -43,11 +45,12 @@ export function setUpScales(page) {
   // While a command is on its way, the server's view is older than the user's. An untouched view is the frame's.
   function showView() {
     if (!settled() || moved) return
-    const {now, home} = state.view, plane = state.frame?.plots[0]
+    const {now, home, log} = state.view, plane = state.frame?.plots[0]
     const shown = String(now) === String(home) && plane && !plane.round ? [plane.x_range, plane.y_range] : now
     ranges.slice(0, state.model.variables.length).forEach((range, side) => {
       const [start, end] = shown[side], [low, high] = home[side]
-      follow(() => range.setv({start, end, reset_start: low, reset_end: high, min_interval: (high - low) / 1e3, max_interval: (high - low) * 1e3}))
+      const max_interval = log[side] ? Math.max(high - low, MOST_DECADES) : (high - low) * 1e3
+      follow(() => range.setv({start, end, reset_start: low, reset_end: high, min_interval: (high - low) / 1e3, max_interval}))
     })
   }
 
@@ -57,7 +60,8 @@ export function setUpScales(page) {
     moved = true
     await null
     moved = false
-    const ends = ranges.flatMap(({start, end}) => [start, end])
+    const ends = ranges.flatMap(({start, end}, side) => [start, end].map((place) => (
+      state.view.log[side] ? 10 ** Math.min(Math.max(place, -MOST_DECADES), MOST_DECADES) : place)))
     if (ends[0] < ends[1] && ends[2] < ends[3]) sendLatest(["view"], ...ends)
   }
 

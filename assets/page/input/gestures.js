@@ -78,6 +78,21 @@ function turningDrag(from, {width, height}, period) {
 }
 
 /**
+ * Turn a move in the plot's coordinates into a shift. A shift adds the same to every cell, so along a logarithmic axis
+ * it is the amount that moves the population's middle that far.
+ * @param {any} plot
+ * @param {number[]} move
+ * @returns {number[]}
+ */
+function asShift({log_axes: logs, layers}, move) {
+  return move.map((by, side) => {
+    if (!logs?.[side]) return by
+    const middle = layers.find((/** @type {{name: string}} */ {name}) => name === "middle")
+    return middle ? 10 ** middle.data["xy"[side]][0] * (10 ** by - 1) : 0
+  })
+}
+
+/**
  * Begin the kind of drag that suits the plot in view.
  * @param {Page} page
  * @param {Point} from
@@ -85,7 +100,9 @@ function turningDrag(from, {width, height}, period) {
  */
 export function beginDrag({state, viewOf}, from) {
   const {variables} = state.model, view = viewOf("plane")
-  return state.frame.plots[0].round ? turningDrag(from, view, variables[0].period) : straightDrag(from, view, variables.length === 1)
+  if (state.frame.plots[0].round) return turningDrag(from, view, variables[0].period)
+  const drag = straightDrag(from, view, variables.length === 1)
+  return {...drag, shift: () => asShift(state.frame.plots[0], drag.shift())}
 }
 
 /**
@@ -95,7 +112,7 @@ export function beginDrag({state, viewOf}, from) {
  * @returns {number[]}
  */
 export function keyShift({state, viewOf}, [across, down]) {
-  const {variables} = state.model, {width, height, sx, sy} = viewOf("plane")
-  if (variables.length > 1) return [KEY_SHARE * across * width / sx, KEY_SHARE * down * height / sy]
-  return [KEY_SHARE * (across - down) * (state.frame.plots[0].round ? variables[0].period : width / sx), 0]
+  const {variables} = state.model, {width, height, sx, sy} = viewOf("plane"), [plot] = state.frame.plots
+  if (variables.length > 1) return asShift(plot, [KEY_SHARE * across * width / sx, KEY_SHARE * down * height / sy])
+  return asShift(plot, [KEY_SHARE * (across - down) * (plot.round ? variables[0].period : width / sx), 0])
 }

@@ -2,6 +2,7 @@
 
 import {element, rounded} from "appd/dom"
 import {beginDrag, keyShift} from "appd/gestures"
+import {traceBentEllipse} from "appd/log_axes"
 import {placeTip} from "appd/tips"
 
 const SHORTEST_DRAG = 8  // pixels
@@ -36,7 +37,7 @@ export function setUpPointer(page) {
   }
 
   function shift(amounts) {
-    send("shift", ...amounts.map((amount) => rounded(amount, 3)))
+    send("shift", ...amounts.map((amount, side) => rounded(amount, state.view.log[side] ? 7 : 3)))
   }
 
   function pick(at, view, near) {
@@ -44,9 +45,10 @@ export function setUpPointer(page) {
     const found = inside(at, view) && particleAt(at, groups, view, near)
     if (!found) return null
     const {data, n} = found
-    const widths = ["x", "y"].map((side) => {
+    const widths = ["x", "y"].map((side, axis) => {
       const {label, unit} = state.model.variables.find(({name}) => name === state.menus[side][0])
-      return `Width (sd) in ${label}: ${rounded(Math.hypot(data[`major_${side}`][n], data[`minor_${side}`][n]), 2)} ${unit}`
+      const stretch = view.log[axis] ? Math.LN10 * 10 ** data[side][n] : 1
+      return `Width (sd) in ${label}: ${rounded(stretch * Math.hypot(data[`major_${side}`][n], data[`minor_${side}`][n]), 2)} ${unit}`
     })
     return {...found, at, time: state.frame.readings.time, lines: [`Weight: ${rounded(100 * data.weight[n], 2)} %`, ...widths]}
   }
@@ -57,7 +59,8 @@ export function setUpPointer(page) {
     tip.hidden = !found
     if (!found) return
     const {data, n, axes, at, time, lines} = found, current = time === state.frame.readings.time
-    if (current) {
+    if (current && view.log.includes(true)) traceBentEllipse(pen, data, n, view)
+    else if (current) {
       pen.save()
       pen.transform(...axes, view.x(data.x[n]), view.y(data.y[n]))
       pen.arc(0, 0, 1, 0, 2 * Math.PI)
