@@ -31,6 +31,7 @@ class Fit(NamedTuple):
     tops: Mapping[str, float] = {}  # the maxima of the added sliders, by the keys of HELP
     views: Mapping[str, tuple[float, float]] = {}
     pace: float = 0.0
+    log_views: Mapping[str, tuple[float, float]] = {}
 
 
 class Writer:
@@ -135,6 +136,8 @@ class Writer:
             entries["bounds"] = "[0, inf]"
         if name in fit.views:
             entries["view"] = numbers(*fit.views[name])
+        if name in fit.log_views:
+            entries["log"] = f"{numbers(*fit.log_views[name])}  # a logarithmic axis, shown in place of the view"
         return [f"{key} = {text}" for key, text in (entries | self._label(name)).items()]
 
     def _head(self, fit: Fit) -> Iterator[str]:

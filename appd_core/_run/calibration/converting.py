@@ -162,7 +162,10 @@ def _fit(writer: Writer) -> Fit:
             tops[kind], path = _noise_top(spec, cell.added[kind], first_noises[kind], wanted, noiseless)
             noisy += [path] if path else []
     hinted = np.clip(cell.duration / HINT_SECONDS, spec.pace / HINT_LEEWAY, spec.pace * HINT_LEEWAY)
-    return Fit(tops, _views(spec, cell, noisy), float(f"{hinted:.2g}") if cell.duration else 0.0)
+    views = _views(spec, cell, noisy)
+    own = {name for name, hint in cell.views.items() if views.get(name) == hint}  # the file's own views stay linear
+    logs = {name: each.log_view for name, each in spec.variables.items() if each.log_view and name not in own}
+    return Fit(tops, views, float(f"{hinted:.2g}") if cell.duration else 0.0, logs)
 
 
 def convert(name: str, data: bytes) -> Conversion:

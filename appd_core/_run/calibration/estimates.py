@@ -17,6 +17,7 @@ from ..._model.schema.group_reader import SPLIT_A_STEP
 from ..._model.schema.reader import DEFAULT_STEP, read_spec
 from ..._model.spec import Spec
 from ..start import start_name
+from .log_views import log_view
 from .trial import CELLS, SAMPLES, Trial, run_trial, speeds_at, with_defaults
 
 FIRST_SIZES = (1, 0.01, -1, -0.01, 1e-6)  # the sizes of random starts, tried until one does not blow up
@@ -240,6 +241,8 @@ def _group_lines(spec: Spec, index: int, trial: Trial | None, views: Array, stri
         scale = min(_scale(views[row]), 1.0 if trial and trial.drifting[row] else math.inf)
         scales[row] = scale if f"{name}.scale" in unstated else scales[row]
         values = {"view": _listed(views[row], 12) if trial else "", "scale": f"{scale:g}" if scale != 1 else ""}
+        if trial and (ends := log_view(group.variables[name], trial, row, "starts" not in unstated)):
+            values["log"] = _listed(np.array(ends), 12)
         lines += [
             f'variables."{name}".{key} = {text}' for key, text in values.items() if text and f"{name}.{key}" in unstated
         ]
