@@ -10,7 +10,14 @@ from appd_core._model.spec import Spec
 FIRST_MODEL = "van_der_pol"
 SUBJECTS = {
     "Oscillators": (FIRST_MODEL, "quorum", "rossler", "double_well", "resonance"),
-    "Neurons": ("hodgkin_huxley", "channel_noise", "fitzhugh_nagumo", "integrate_and_fire", "gamma"),
+    "Neurons": (
+        "hodgkin_huxley",
+        "channel_noise",
+        "fitzhugh_nagumo",
+        "integrate_and_fire",
+        "adaptive_exponential",
+        "gamma",
+    ),
     "Phases": ("kuramoto", "kuramoto_spread", "delayed_coupling", "chimera"),
     "Body clocks": ("circadian", "jet_lag"),
 }

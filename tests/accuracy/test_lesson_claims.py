@@ -18,6 +18,7 @@ from appd_core._run.simulation import stepper_of
 from appd_core._system.folders import ASSETS
 from appd_core._view.frames.composer import Composer
 from appd_core._view.recording.track import SYNCHRONY
+from tests.accuracy import adaptive_cells
 from tests.support.browser import ROOT
 from tests.support.formulas import siegert
 from tools.split_figures import SKEWED, densities
@@ -117,7 +118,7 @@ def ghost_is(lesson, step, other_step):
 
 
 def test_the_lessons_fit_on_the_page():
-    assert [len(lesson.steps) for lesson in LESSONS.values()] == [5, 4, 4, 4, 4, 4, 4, 4, 3, 4, 3, 4, 4, 4, 3]
+    assert [len(lesson.steps) for lesson in LESSONS.values()] == [5, 4, 4, 4, 4, 4, 4, 4, 3, 4, 3, 4, 4, 4, 4, 3]
     assert max(len(step.text) for lesson in LESSONS.values() for step in lesson.steps) < 330
 
 
@@ -373,6 +374,56 @@ def test_integrate_and_fire():
     assert 1 / rate.mean() == approx(17, abs=1)
     calm = appd.simulate("integrate_and_fire", 100, rhythmic.setup.parameters | {"lag": 0.5}).traces["nu"][500:]
     assert calm.std() < 0.1 * rate.std()
+
+
+def spike_times(traces):
+    """Of a single adaptive exponential cell, whose V falls by over 1 mV between two records only at a reset."""
+    return traces["time"][1:][np.diff(traces["mean"][:, 0]) < -1]
+
+
+def test_a_cell_tires():
+    tiring, (exact, _) = run("adaptation", 1), adaptive_cells.spikes(220, reset=-58)
+    assert spike_times(tiring.traces) == approx(exact + 0.25, abs=0.5)  # records are 0.5 ms apart
+    assert np.diff(exact)[[0, -1]] == approx([14, 39], abs=0.5)
+    assert (np.diff(exact, 2) > 0).all()
+    jumps = np.diff(tiring.traces["mean"][:, 1])
+    assert jumps[jumps > 1] == approx(np.full(len(exact), 60), abs=1)
+    ghost, (tonic, _) = Run(scenario("adaptation", 1).ghost), adaptive_cells.spikes(220, reset=-58, jump=0)
+    assert spike_times(ghost.traces) == approx(tonic + 0.25, abs=0.5)
+    assert np.diff(tonic) == approx(11, abs=0.5)
+
+
+def test_a_high_reset_makes_bursts():
+    bursting, (exact, after) = run("adaptation", 2), adaptive_cells.spikes(400, reset=-46)
+    assert spike_times(bursting.traces) == approx(exact + 0.25, abs=1)
+    firsts = np.flatnonzero(np.diff(exact, prepend=-np.inf) > 30)
+    assert np.diff([*firsts, len(exact)]).tolist() == [6, 3, 3, 3, 3]
+    assert np.diff(exact[firsts[1:]]) == approx(91, abs=1.5)
+    curve = bursting.drawn("plane", "x_nullcline")
+    order = np.argsort(curve["x"])
+    is_above = after > np.interp(-46, curve["x"][order], curve["y"][order])
+    assert np.flatnonzero(is_above).tolist() == [*firsts[1:] - 1, len(exact) - 1]
+
+
+def test_noise_hides_the_bursts_and_excitation_brings_them_back():
+    hidden, back = run("adaptation", 3), run("adaptation", 4)
+    rate, intervals = adaptive_cells.noisy_intervals(0.1)
+    assert hidden.during("nu", 600) == approx(0.035, abs=0.005)
+    assert [hidden.during("nu", 600).mean(), rate] == approx([0.035, 0.035], abs=0.001)
+    assert np.mean(intervals < 15) > 0.5
+    peaks = signal.find_peaks(back.during("s", 700), prominence=0.03)[0]
+    assert np.diff(back.during("time", 700)[peaks]) == approx(125, abs=10)
+    assert (np.diff(back.during("s", 700)[peaks]) > 0).all()
+    assert back.during("nu", 1300).min() < 0.02 * back.during("nu", 1300).max()
+
+
+def test_the_patterns_on_offer_are_what_they_are_called():
+    choices = scenario("adaptation", 1).setup.spec.parameters["V_r"].choices
+    adapting, initial, bursting = (np.diff(adaptive_cells.spikes(400, reset)[0]) for reset in choices.values())
+    assert list(choices) == ["Adapting", "Initial burst", "Bursting"]
+    assert adapting.min() > 10
+    assert initial[:2].max() < 10 < 30 < initial[-5:].min()
+    assert bursting[-3:].min() < 10 < 50 < bursting[-3:].max()
 
 
 def test_stochastic_resonance():
