@@ -47,9 +47,9 @@ def load_model(source: str | os.PathLike[str]) -> Model:
     """Read a model. What its file leaves out is chosen from a short trial run.
 
     Args:
-        source: The path of a model file, or of a single cell's .ode or SBML file. Or one of channel_noise, chimera,
-            circadian, delayed_coupling, double_well, fitzhugh_nagumo, gamma, hodgkin_huxley, integrate_and_fire,
-            jet_lag, kuramoto, kuramoto_spread, quorum, resonance, rossler and van_der_pol.
+        source: The path of a model file, or of a single cell's .ode or SBML file. Or one of adaptive_exponential,
+            channel_noise, chimera, circadian, delayed_coupling, double_well, fitzhugh_nagumo, gamma, hodgkin_huxley,
+            integrate_and_fire, jet_lag, kuramoto, kuramoto_spread, quorum, resonance, rossler and van_der_pol.
 
     Raises:
         ModelError: If it cannot be found, read or understood.
