@@ -18,6 +18,8 @@ from app.transport.packing import pack_frame
 from appd_core._model.schema.reader import read_spec
 from appd_core._run.calibration.converting import convert
 from appd_core._run.calibration.estimates import completed
+from appd_core._run.calibration.log_views import log_view
+from appd_core._run.calibration.trial import Trial
 from appd_core._view.export.slide import Slide
 from appd_core._view.frames.composer import Composer
 from appd_core._view.layers.catalogue import LAYERS
@@ -106,8 +108,8 @@ def test_a_bad_logarithmic_view_is_refused_at_its_line(entries, cause):
 
 def test_a_trial_chooses_a_logarithmic_view_only_for_a_variable_that_stays_positive_over_decades():
     low, high = growing().first_variable.log_view
-    assert 0.3 < low < 1
-    assert 1e6 < high < 4e6
+    assert low == 0.1
+    assert 1e6 < high < 1e7
     linear = [growing(start=1e4), growing(r=-1), growing(more="log = false"), growing(more="view = [1, 1e6]")]
     assert [each.first_variable.log_view for each in linear] == [None] * 4
 
@@ -117,9 +119,19 @@ def test_a_trial_gives_the_range_if_the_file_only_asks_for_the_axis():
     assert 5e3 < low < 1e4
     assert 1e6 < high <= 2e6
     low, high = growing(r=-1, more="log = true").first_variable.log_view
-    assert 1e-7 < low < 1e-6
-    assert 1 < high < 4
+    assert low == 1e-7
+    assert 1 < high < 10
     assert growing(more="log = [2, 3]").first_variable.log_view == (2, 3)
+
+
+def test_a_trial_that_ends_between_two_rare_spikes_is_no_decay():
+    times, variable = np.arange(1000.0), growing(start=1e4).first_variable
+    spiking, decaying = (
+        Trial(times, np.exp(-each / 50)[:, None, None], [np.ones(1)]) for each in (times % 550, times / 2)
+    )
+    assert not spiking.persistent.any()
+    assert log_view(variable, spiking, 0, True) == (1e-6, 3)
+    assert log_view(variable, decaying, 0, True) is None
 
 
 def test_noise_at_a_wall_is_no_span_of_decades():
