@@ -1,4 +1,5 @@
 import itertools
+import os
 import signal
 
 import pytest
@@ -7,16 +8,29 @@ from hypothesis.internal.conjecture import providers
 from playwright.sync_api import expect
 
 import appd_core as appd
-from tests.support.browser import COMPILE_MS, Tab, chromium, serve
+from app.live import children, compiling
+from appd_core._compile.kernel import loaded_kernels
+from tests.support.browser import COMPILE_MS, Tab, chromium, panel_after, serve
 from tests.support.headless import Clock, HeadlessTab
 
+# For the workers and all that tests start. BLAS's threads spin after its import and each call, on other tests' cores.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job ignores it, and so would children
-expect.set_options(timeout=COMPILE_MS)  # sweeps and exports run at low priority, which a busy computer starves
+expect.set_options(timeout=COMPILE_MS)  # on a busy computer, any step may take long
 # Hypothesis draws constants from whatever modules are imported, so its examples would depend on the tests' order.
 providers.HypothesisProvider._local_constants = providers.Constants()  # noqa: SLF001
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=40)
 settings.register_profile("long", deadline=None, database=None, max_examples=3000)
 settings.load_profile("seeded")
+
+# The kinds of child process that tests wait for. At their usual low priority, the other tests would starve them.
+AWAITED = ("compile", "file", "sweep")
+
+
+@pytest.fixture(autouse=True)
+def _room_for_models(monkeypatch):
+    """Keep the models of earlier tests from counting toward a server's limit."""
+    monkeypatch.setattr(compiling, "MOST_MODELS", compiling.MOST_MODELS + len(loaded_kernels()))
 
 
 @pytest.fixture
@@ -41,7 +55,8 @@ def browser(request):
 @pytest.fixture(scope="session")
 def server(tmp_path_factory):
     folder = tmp_path_factory.mktemp("server")
-    with serve(folder / "log", APPD_LESSONS=str(folder)) as server:
+    command = panel_after(f"from appd_core.app.live import children; children.URGENT = {AWAITED}")
+    with serve(folder / "log", command, APPD_LESSONS=str(folder)) as server:
         yield server
 
 
@@ -68,6 +83,7 @@ def tab(open_tab):
 
 @pytest.fixture
 def open_headless(monkeypatch):
+    monkeypatch.setattr(children, "URGENT", AWAITED)
     clock, tabs = Clock().replace(monkeypatch), []
 
     def open_one(address="", framed=False):

@@ -21,7 +21,7 @@ def edit(tab, text):
 
 
 def holds(tab, text):
-    tab.page.wait_for_function(f"page.editorText() == {json.dumps(text)}", timeout=10_000)
+    tab.wait(f"page.editorText() == {json.dumps(text)}")
 
 
 @pytest.mark.parametrize(
@@ -52,7 +52,7 @@ def test_text_that_was_replaced_comes_back(open_tab, how):
     def replace():
         if how == "a dropped file":
             tab.page.evaluate(DROP, ["leak.toml", OWN])
-            expect(tab.page.locator("h1")).to_have_text("Leak", timeout=120_000)
+            expect(tab.page.locator("h1")).to_have_text("Leak")
         else:
             tab.click(how)
         expect(tab.page.get_by_text("Your text was replaced")).to_be_visible()

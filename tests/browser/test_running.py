@@ -14,8 +14,7 @@ def expected_mean(t_end, **arguments):
 
 
 def test_it_opens_running_and_shows_the_engines_own_numbers(tab):
-    tab.wait("clock() > 3")
-    now = tab.pause()
+    now = tab.pause_when("clock() > 3")
     shown = tab.array("mean", "run", "y")
     assert tab.page.title() == "Van der Pol · APPD"
     assert len(shown) > 60
@@ -33,8 +32,7 @@ def test_it_opens_running_and_shows_the_engines_own_numbers(tab):
 def test_a_slider_perturbs_and_marks_the_moment(tab):
     tab.wait("clock() > 2")
     tab.drag_slider("Noise k", 0.22, 0.7)
-    tab.wait("clock() > marks().data.x.at(-1) + 2")
-    now = tab.pause()
+    now = tab.pause_when("clock() > marks().data.x.at(-1) + 2")
     value = float(tab.box("Noise k").input_value())
     times, mean = (tab.array("mean", "run", key) for key in "xy")
     gap = np.abs(mean - expected_mean(now + 1)[: len(mean)])
@@ -88,15 +86,15 @@ def test_a_browser_that_draws_nothing_is_sent_nothing_and_its_run_stops(tab):
         "websocket", lambda socket: socket.on("framereceived", lambda each: type(each) is bytes and sent.append(1))
     )
     tab.page.reload()
-    tab.wait("clock() > 0")
+    tab.wait("clock() > 0 && clock() == state.frame.readings.goal")
     tab.read("window.held = []; window.real = requestAnimationFrame; requestAnimationFrame = (f) => held.push(f); 0")
-    stalled = tab.settle()
+    stalled = tab.quiet()
     tab.page.wait_for_timeout(9000)
     assert len(sent) == tab.read("state.frame.number") + 1
     held = len(sent)
     tab.read("window.requestAnimationFrame = real; held.forEach((f) => f())")
-    tab.wait(f"state.frame.number > {held} && clock() > {stalled + 1}")
-    assert stalled + 4 < tab.read("clock()") < stalled + 14  # it skipped 3 s of frames, then stood still
+    resumed = tab.wait(f"state.frame.number > {held} && clock() > {stalled + 1} && clock()").json_value()
+    assert stalled + 4 < resumed < stalled + 14  # it skipped 3 s of frames, then stood still
 
 
 def test_full_speed_moves_the_time_axis_on(tab):

@@ -52,10 +52,17 @@ def test_a_lesson_opens_from_a_link_stops_where_it_says_and_runs_again(open_tab)
     expect(tab.page.get_by_role("region", name="Lesson")).to_be_hidden()
 
 
-def test_a_teachers_lesson_is_text_and_a_broken_one_says_why(open_tab, server):
+@pytest.fixture
+def lesson_folder(server):
+    yield server.log.parent
+    for lesson in server.log.parent.glob("*.toml"):  # which would be in the menus of later tests
+        lesson.unlink()
+
+
+def test_a_teachers_lesson_is_text_and_a_broken_one_says_why(open_tab, lesson_folder):
     markup = "<img src=x onerror=alert(1)>"
-    (server.log.parent / "mine.toml").write_text(f'title = "{markup}"\n[[steps]]\ntext = "{markup}"\nrun = "k=0.3"')
-    (server.log.parent / "broken.toml").write_text("title = ")
+    (lesson_folder / "mine.toml").write_text(f'title = "{markup}"\n[[steps]]\ntext = "{markup}"\nrun = "k=0.3"')
+    (lesson_folder / "broken.toml").write_text("title = ")
     tab = open_tab("?lesson=mine")
     expect(tab.page.locator("#lesson-text")).to_have_text(markup)
     expect(tab.box("Noise k")).to_have_value("0.3")
@@ -201,7 +208,7 @@ def test_the_picture_the_movies_and_the_table(open_tab, tmp_path):
     assert (np.abs(pixels[:, 1200:] - [0, 0x72, 0xB2]).sum(axis=2) < 20).sum() > 200  # the mean's line
 
     tab.click("Share")
-    with tab.page.expect_download(timeout=120_000) as download:
+    with tab.page.expect_download() as download:
         tab.click("Movie (MP4)")
         tab.wait("$('#progress').checkVisibility() && $('#progress').value > 0")
     download.value.save_as(tmp_path / "run.mp4")

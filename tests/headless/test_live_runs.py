@@ -2,14 +2,18 @@
 
 import functools
 import math
+import os
+import sys
 import threading
 import time
 import types
 
 import numpy as np
+import psutil
 import pytest
 
 import appd_core as appd
+from app.live import children
 from app.live import history as history_module
 from app.live.history import History
 from app.live.readings import readings
@@ -190,3 +194,21 @@ def test_an_urgent_turn_goes_first_and_brief_ones_in_their_order(monkeypatch):
     queued.set()
     assert done.wait(60)
     assert taken == [3, 0, 1, 2]
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows has classes of priority")
+@pytest.mark.parametrize("kind", children.AT_ONCE)
+def test_a_child_has_low_priority_unless_a_page_waits_for_its_compiling(kind, monkeypatch):
+    """The other tests give all children that they wait for the usual priority."""
+
+    def start(*arguments):
+        process = usual(*arguments)
+        priorities.append(psutil.Process(process.pid).nice())
+        process.kill()
+        return process
+
+    usual, priorities = children._start, []  # noqa: SLF001
+    monkeypatch.setattr(children, "_start", start)
+    monkeypatch.setattr(children, "NICENESS", 19)
+    assert "its process was ended" in str(children.Child(kind, "compile_units", []).future.exception(180))
+    assert priorities == [os.nice(0) if kind == "compile" else 19]

@@ -1,7 +1,6 @@
 """The page as a class's server offers it: with limits, under a prefix, and across a restart."""
 
 import os
-import sys
 
 import numpy as np
 import pytest
@@ -14,20 +13,10 @@ from app.scenario import packed
 from appd_core._compile import cache
 from appd_core._model.model import spec_of
 from appd_core._model.schema.reader import read_spec
-from tests.support.browser import APPD, ROOT, Tab, serve
+from tests.support.browser import APPD, ROOT, Tab, panel_after, serve
 from tests.support.manual import examples
 
 OWN = 'step = 0.1\nvariables.x.rate = "-1.25*x"\nstarts.one.centers = [[1]]'
-
-
-def panel_after(statement):
-    return [
-        sys.executable,
-        "-c",
-        f"import os, sys, bokeh, panel.command; {statement}; panel.command.main()",
-        "serve",
-        "app",
-    ]
 
 
 @pytest.fixture(scope="module")

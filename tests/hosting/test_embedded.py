@@ -159,7 +159,7 @@ def jupyter(tmp_path):
     with log.open("w") as output:
         process = subprocess.Popen(command, cwd=tmp_path, env=os.environ | folders, stdout=output, stderr=output)
     try:
-        deadline = time.monotonic() + 90
+        deadline = time.monotonic() + COMPILE_MS / 1000
         while "is running at" not in log.read_text():
             assert process.poll() is None and time.monotonic() < deadline, log.read_text()  # noqa: PT018
             time.sleep(0.1)
@@ -189,9 +189,9 @@ def test_in_jupyterlab(browser, jupyter, tmp_path, comms):
     def run_cell(number):
         cells.nth(number).locator(".jp-InputPrompt").click()
         tab.page.keyboard.press("Control+Enter")
-        expect(cells.nth(number).locator(".jp-InputPrompt")).to_have_text(f"[{number + 1}]:", timeout=120_000)
+        expect(cells.nth(number).locator(".jp-InputPrompt")).to_have_text(f"[{number + 1}]:")
 
-    expect(tab.page.get_by_text("| Idle")).to_be_visible(timeout=120_000)
+    expect(tab.page.get_by_text("| Idle")).to_be_visible()
     run_cell(0)
     tab.wait("window.Bokeh?.Panel")
     run_cell(1)

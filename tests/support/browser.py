@@ -25,6 +25,9 @@ BROWSERS = ("chromium-headless-shell", "chromium")  # the first opens a tab in h
 COMPILE_MS = 180_000
 PANEL = (sys.executable, "-m", "panel", "serve", "app")
 APPD = (sys.executable, "-m", "appd_core")
+PLAYING_FRAMES = 4  # a run that only plays is drawn this many times more rarely
+# Whether the drawn frame shows the last command's run, at the moment that it is to reach.
+DRAWN = "page.settled() && !isBehind(state) && state.frame.readings.time == state.frame.readings.goal"
 
 
 class Server(NamedTuple):
@@ -47,6 +50,12 @@ def chromium_path(playwright):
 def chromium():
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=chromium_path(playwright), args=[*QUIET, "--disable-gpu"])
+
+
+def panel_after(statement):
+    """Return the command `panel serve app`, in a process that runs this statement first."""
+    code = f"import os, sys, bokeh, panel.command; {statement}; panel.command.main()"
+    return [sys.executable, "-c", code, "serve", "app"]
 
 
 def free_port():
@@ -76,7 +85,7 @@ def serve(log, command=PANEL, port=0, folder=ROOT, **environment):
     with log.open("w") as output:
         server = subprocess.Popen(command, cwd=folder, env=os.environ | environment, stdout=output, stderr=output)
     try:
-        deadline = time.monotonic() + 60
+        deadline = time.monotonic() + COMPILE_MS / 1000
         while "app running at" not in log.read_text():
             if server.poll() is not None or time.monotonic() > deadline:
                 raise RuntimeError(f"the server did not start:\n{log.read_text()}")
@@ -90,11 +99,13 @@ class Tab:
     """In the JavaScript given to `read` and `wait`, `state` is what the server has told the first dashboard,
     and `$` finds an element in it. `use(n)` turns to another.
 
-    It draws a frame at most every `frame_ms`, which leaves the cores to other tests.
+    It draws a frame at most every `frame_ms`, and more rarely while its runs only play. Drawing takes most of a
+    playing tab's processor time.
     """
 
     def __init__(self, browser, url, width=1366, height=768, frame_ms=100, **options):
         self.page = page = browser.new_page(viewport={"width": width, "height": height}, **options)
+        page.set_default_timeout(COMPILE_MS)
         self.faults = []
         origin = "/".join(url.split("/")[:3])
         page.on("console", lambda message: message.type == "error" and self.faults.append(message.text))
@@ -106,15 +117,23 @@ class Tab:
             window.use = (n) => { Object.assign(window, {page: dashboards[n], state: dashboards[n].state}) }
             window.$ = (selector) => page.root.querySelector(selector)
             window.clock = () => state.frame?.readings.time
+            window.isBehind = ({frame, serial}) => !frame || frame.readings.serial < serial
             window.plot = (name) => state.frame?.plots.find((each) => each.name === name)
             window.layer = (inside, name) => plot(inside)?.layers.find((each) => each.name === name)
             window.marks = () => state.frame.plots[1].layers.find((each) => each.name === "marks")
         """)
         page.add_init_script(f"""{{
             const request = requestAnimationFrame
-            let next = 0
-            window.requestAnimationFrame = (work) => work.name !== "draw" || !{frame_ms} ? request(work) : setTimeout(
-                () => request(work, next = performance.now() + {frame_ms}), next - performance.now())
+            const isAwaited = () => dashboards.every(({{state}}) => !state.playing)
+                || dashboards.some(({{state}}) => isBehind(state) || !state.frame.readings.time)
+            let drawn = 0
+            function inTurn(draw) {{
+                const wait = drawn + {frame_ms} * (isAwaited() ? 1 : {PLAYING_FRAMES}) - performance.now()
+                if (wait > 0) return setTimeout(inTurn, Math.min(wait, {frame_ms} / 2), draw)
+                drawn = performance.now()
+                return request(draw)
+            }}
+            window.requestAnimationFrame = (work) => work.name === "draw" ? inTurn(work) : request(work)
         }}""")
         page.goto(url)
 
@@ -143,7 +162,8 @@ class Tab:
         }}""")
 
     def wait(self, condition):
-        self.page.wait_for_function(condition, timeout=COMPILE_MS, polling=20)
+        """Wait until the condition has a true value, and return a handle to that value."""
+        return self.page.wait_for_function(condition, polling=20)
 
     def click(self, label):
         self.page.get_by_role("button", name=label, exact=True).click()
@@ -199,11 +219,16 @@ class Tab:
     def download(self, label, menu="Share"):
         if menu:
             self.click(menu)
-        with self.page.expect_download(timeout=COMPILE_MS) as download:
+        with self.page.expect_download() as download:
             self.click(label)
         return download.value
 
     def settle(self):
+        """Wait until the frame of the last command is drawn and no more frames come, and return the time."""
+        self.wait(DRAWN)
+        return self.quiet()
+
+    def quiet(self):
         """Wait until no more frames come, and return the time."""
         frames = None
         while frames != (frames := self.read("state.frame.number")):
@@ -217,6 +242,11 @@ class Tab:
 
     def pause(self):
         self.click("Pause")
+        return self.ended()
+
+    def pause_when(self, condition):
+        """Press Pause from within the page, so that a busy computer cannot let the run get much further."""
+        self.wait(f"({condition}) && ($('#play').click(), true)")
         return self.ended()
 
     def ended(self):

@@ -1,7 +1,9 @@
 """The served page without a browser: its real commands, messages and run, on a clock that the test moves."""
 
 import asyncio
+import concurrent.futures
 import json
+import math
 import time
 import types
 
@@ -10,6 +12,7 @@ from app.page import Page
 
 PATIENCE = 180  # seconds, which a first compilation may take
 ADVANCE = 0.25  # seconds of the run's clock at a time, which is less than it may lag
+POLL = 0.05  # seconds
 
 
 class Clock:
@@ -24,18 +27,22 @@ class Clock:
         )
         monkeypatch.setattr("app.live.run.QUIET_SECONDS", 0)
         monkeypatch.setattr("app.session.FRAME_SECONDS", 0)
+        monkeypatch.setattr("app.transport.wire.GONE_SECONDS", math.inf)
         return self
 
 
 class HeadlessTab:
-    """`state` is what the server has told the tab, and `frame` is the header of its last frame."""
+    """`state` is what the server has told the tab, and `frame` is the header of its last frame.
+
+    It acknowledges a frame only when it wants the next, since making frames would otherwise take half of a test's time.
+    """
 
     def __init__(self, clock, address="", framed=False):
         self.clock, self.state, self.frame, self.files = clock, {}, None, {}
         self._loop, self._serial, self._unacknowledged = asyncio.new_event_loop(), 0, 0
         self.dashboard = Page(FIRST_MODEL)
         self.session = self.dashboard._session  # noqa: SLF001
-        self.session.send = self._receive
+        self.session.send, self.session.wire.most_in_flight = self._receive, 1
         self.session.greet(self._loop, "view", address, framed)
         self.settle()
 
@@ -71,7 +78,10 @@ class HeadlessTab:
         """Return the answer to a question about the run's history."""
         with self.session.locked():
             future = self.session.run.ask(question)
-        self.wait(future.done, wake=True)
+        for _ in self._turns(future.done, 0):
+            self.session.run.wake()
+            concurrent.futures.wait([future], POLL)
+        self._run_loop(0)
         return future.result()
 
     def traces(self):
@@ -95,16 +105,9 @@ class HeadlessTab:
             assert self.scenario.playing, self.notice
             self.play_for(ADVANCE)
 
-    def wait(self, condition, wake=False):
-        deadline = time.monotonic() + PATIENCE
-        while not condition():
-            assert time.monotonic() < deadline, self.state["notice"]
-            self._loop.run_until_complete(asyncio.sleep(0.001))
-            if number := self._unacknowledged:
-                self._unacknowledged = 0
-                self._post(0, "drawn", number)
-            elif wake:
-                self.session.run.wake()
+    def wait(self, condition):
+        for _ in self._turns(condition, POLL):
+            self._acknowledge()
 
     def settle(self):
         """Wait until the run is idle, and the tab has the frame of its moment."""
@@ -121,12 +124,39 @@ class HeadlessTab:
             return history.catching_up or (self.scenario.playing and is_due)
 
         self.wait(lambda: not self.session.jobs.under_way)
+        while not run.failed and self.ask(lambda history: history.catching_up):
+            self._draw()
         while not run.failed and self.ask(is_busy):
             pass
+        self._draw()
         self.wait(is_drawn)
-        posted = []
-        self._loop.call_soon(posted.append, True)
-        self.wait(lambda: posted)
+        with self.session.locked():  # which sends the state, also for a run that has failed and makes no frame
+            pass
+        self._run_loop(0)
+
+    def _draw(self):
+        """Wait for a frame that is made from now on."""
+        run, last = self.session.run, self.frame
+        run.ask(lambda _: None)  # a frame follows any question, even if nothing has changed
+        self._acknowledge()
+        for _ in self._turns(lambda: run.failed or self.frame is not last, 0.001):
+            run.wake()
+
+    def _turns(self, condition, seconds):
+        """Until the condition holds, yield and then run the event loop for this long."""
+        deadline = time.monotonic() + PATIENCE
+        while not condition():
+            assert time.monotonic() < deadline, self.state["notice"]
+            yield
+            self._run_loop(seconds)
+
+    def _run_loop(self, seconds):
+        self._loop.run_until_complete(asyncio.sleep(seconds))
+
+    def _acknowledge(self):
+        if number := self._unacknowledged:
+            self._unacknowledged = 0
+            self._post(0, "drawn", number)
 
     def _post(self, *message):
         self.dashboard._handle_msg(json.dumps(["view", *message]))  # noqa: SLF001
