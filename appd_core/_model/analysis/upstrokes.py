@@ -7,7 +7,7 @@ left, it cannot turn back, and its cut-off no longer matters. All values here ar
 from typing import NamedTuple
 
 from ..language.algebra import Algebra, Value, reachable
-from ..language.derivatives import derivative, depends_on, formula, replaced
+from ..language.derivatives import depends_on, derivative, formula, replaced
 
 # An exponential term A exp(k V + u) is followed until it multiplies a difference by e² in a step h, and until noise
 # turns back only e⁻²⁰ of the cells. Beyond that the cell climbs a straight ramp, which takes as long as the rest would.

@@ -69,9 +69,9 @@ def derivative(algebra: Algebra, value: Value, by: Value) -> Value:
     """Return the derivative of a value by a multiple of one term, such as a variable."""
     slopes = {by.term: Value(1 / by.number, algebra.one)}
     for term in reachable([value]):
-        if term is not by.term and any(part.term in slopes for part in term.parts):
-            if (slope := _chain_rule(algebra, term, slopes)).number:
-                slopes[term] = slope
+        is_affected = term is not by.term and any(part.term in slopes for part in term.parts)
+        if is_affected and (slope := _chain_rule(algebra, term, slopes)).number:
+            slopes[term] = slope
     return _times(algebra, value.number, slopes.get(value.term, algebra.constant(0)))
 
 

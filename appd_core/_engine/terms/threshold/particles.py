@@ -196,7 +196,7 @@ def reset_covariances(
 def reset_block(
     term: Threshold, dynamics: Dynamics, step: Step, first: int, times: Lanes, scratch: Scratch, accumulator: Array
 ) -> tuple[Lanes, Lanes]:
-    """Reset a block of `born`, which fired within these times. Return its free time, and the share of its noise kept."""
+    """Reset a block of `born` that fired within these times. Return its free time, and the share of noise kept."""
     block, d, born = span(0), dynamics.dimension, term.born
     sd, weights = sqrt(approach(term, dynamics, born, first, scratch)), born[WEIGHT, span(first)]
     count_firing(term, dynamics, born, first, weights, sd, accumulator)
