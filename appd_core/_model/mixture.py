@@ -1,6 +1,8 @@
 """Represent a population's density as a weighted sum of Gaussians."""
 
-from collections.abc import Sequence
+import itertools
+import math
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import numpy as np
@@ -10,6 +12,8 @@ Floats = NDArray[np.float64]
 
 ROUNDING = 1e-6  # how far a correlation matrix may be from symmetric or semi-definite
 PAIRS_AT_ONCE = 2**19  # pairs of a particle and a point, to bound the memory that `density` takes
+NO_DIRECTION = 1e-7  # an order parameter that is all rounding, as in a run's traces
+REACH = 8  # the standard deviations out to which a particle is wrapped round a circle
 
 
 def _finite_array(values: ArrayLike, what: str) -> Floats:
@@ -51,6 +55,49 @@ def _checked_covariances(covariances: Floats) -> Floats:
     return (covariances + covariances.transpose(0, 2, 1)) / 2 + lift[:, :, None] * np.eye(sd.shape[1])
 
 
+def _checked_periods(periods: ArrayLike | None, dimension: int) -> Floats:
+    checked = np.zeros(dimension) if periods is None else _finite_array(periods, "periods")
+    if checked.shape != (dimension,) or (checked < 0).any():
+        raise ValueError(f"periods must be {dimension} number(s), each a phase's period or else 0, not {periods!r}")
+    return checked
+
+
+def _circular_moments(weights: Floats, angles: Floats, variances: Floats) -> tuple[float, float]:
+    """Return the angle of z, the mean of exp(i angle), and √(-2 log |z|) up to a whole turn. All are in radians."""
+    lengths = np.exp(-variances / 2)
+    z = weights @ (lengths * np.exp(1j * angles))
+    if abs(z) < NO_DIRECTION:
+        return 0.0, math.tau
+    mean = float(np.angle(z))
+    # This is 1 - |z|, in a form that keeps the digits of a narrow population.
+    shortfall = weights @ (2 * lengths * np.sin((angles - mean) / 2) ** 2 - np.expm1(-variances / 2))
+    return mean, math.sqrt(-2 * (math.log1p(-shortfall) if shortfall < 0.5 else math.log(abs(z))))
+
+
+def _with_sines(centers: Floats, covariances: Floats, phases: Sequence[int]) -> tuple[Floats, Floats]:
+    """Return each particle's exact mean and covariance once these variables, in radians, are replaced by their sines.
+
+    They follow from E exp(ia) = exp(iα - v/2), for a normal angle a of mean α and variance v.
+    """
+    variances = np.einsum("nii->ni", covariances)
+    means, slopes = centers.copy(), np.ones(centers.shape)
+    means[:, phases] = np.exp(-variances[:, phases] / 2) * np.sin(centers[:, phases])
+    slopes[:, phases] = np.exp(-variances[:, phases] / 2) * np.cos(centers[:, phases])
+    within = covariances * slopes[:, :, None] * slopes[:, None, :]
+    for i, j in itertools.product(phases, repeat=2):
+        # exp(-(vᵢ + vⱼ)/2) [cos αᵢ cos αⱼ sinh c + sin αᵢ sin αⱼ (cosh c - 1)], in a form that cannot overflow
+        c, first, second = covariances[:, i, j], centers[:, i], centers[:, j]
+        odd = -np.sign(c) * np.expm1(-2 * np.abs(c)) * np.cos(first) * np.cos(second)
+        even = np.expm1(-np.abs(c)) ** 2 * np.sin(first) * np.sin(second)
+        within[:, i, j] = np.exp(np.abs(c) - (variances[:, i] + variances[:, j]) / 2) * (odd + even) / 2
+    return means, within
+
+
+def _pooled_covariance(weights: Floats, centers: Floats, covariances: Floats) -> Floats:
+    offsets = centers - weights @ centers
+    return np.tensordot(weights, covariances, 1) + (offsets.T * weights) @ offsets
+
+
 def _read_only(*arrays: Floats) -> tuple[Floats, ...]:
     for array in arrays:
         array.flags.writeable = False
@@ -64,6 +111,8 @@ class Mixture:
         weights: Of shape (n,). They are scaled to sum to 1, and may be zero.
         centers: Of shape (n, d).
         covariances: Of shape (n, d, d). One may be singular, or zero.
+        periods: Of shape (d,), with the period of each variable that is a phase, and 0 for the others. By default
+            none is a phase. The mixtures that a model or a run gives have the model's periods.
 
     The attributes of the same names are read-only arrays.
 
@@ -74,7 +123,12 @@ class Mixture:
         >>> result = appd.simulate("van_der_pol", 5, start=start)
     """
 
-    def __init__(self, weights: ArrayLike, centers: ArrayLike, covariances: ArrayLike) -> None:
+    # The slot keeps the periods out of `vars`, which is what files and links store. Those get them from their model.
+    __slots__ = ("__dict__", "__weakref__", "periods")
+
+    def __init__(
+        self, weights: ArrayLike, centers: ArrayLike, covariances: ArrayLike, periods: ArrayLike | None = None
+    ) -> None:
         weights = _finite_array(weights, "weights")
         centers = _finite_array(centers, "centers")
         covariances = _finite_array(covariances, "covariances")
@@ -91,12 +145,13 @@ class Mixture:
         if not weights.any():
             raise ValueError("all weights are zero; at least one must be positive")
         weights = np.ldexp(weights, -np.frexp(weights.max())[1])  # exact, and the sum cannot overflow
-        self.weights, self.centers, self.covariances = _read_only(
-            weights / weights.sum(), centers, _checked_covariances(covariances)
+        self.weights, self.centers, self.covariances, self.periods = _read_only(
+            weights / weights.sum(), centers, _checked_covariances(covariances), _checked_periods(periods, expected[1])
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return unchecked_mixture, (self.weights, self.centers, self.covariances)  # so that a copy is read-only too
+        arrays = self.weights, self.centers, self.covariances, self.periods
+        return unchecked_mixture, arrays  # so that a copy is read-only too
 
     def __len__(self) -> int:
         return len(self.weights)
@@ -105,13 +160,35 @@ class Mixture:
         return f"<Mixture of {len(self)} particles in {self.centers.shape[1]} dimensions>"
 
     def mean(self) -> Floats:
-        """Return the whole population's mean, of shape (d,)."""
-        return self.weights @ self.centers
+        """Return the whole population's mean, of shape (d,). That of a phase is circular, as in a run's traces."""
+        mean = self.weights @ self.centers
+        for axis in np.flatnonzero(self.periods):
+            mean[axis] = self._phase_moments(axis)[0]
+        return _wrapped(mean, self.periods)
 
     def covariance(self) -> Floats:
-        """Return the whole population's covariance, of shape (d, d)."""
-        offsets = self.centers - self.mean()
-        return np.tensordot(self.weights, self.covariances, 1) + (offsets.T * self.weights) @ offsets
+        """Return the whole population's covariance, of shape (d, d).
+
+        A phase's variance is the square of its circular `sd`, as in a run's traces. Its correlations are those of the
+        sine of its angle from the mean. So nothing depends on where the circle is cut.
+        """
+        if not (phases := np.flatnonzero(self.periods).tolist()):
+            return _pooled_covariance(self.weights, self.centers, self.covariances)
+        waves = np.divide(math.tau, self.periods, out=np.ones(len(self.periods)), where=self.periods > 0)
+        moments = _with_sines((self.centers - self.mean()) * waves, self.covariances * np.outer(waves, waves), phases)
+        covariance = _pooled_covariance(self.weights, *moments)
+        factors = np.ones(len(waves))
+        for axis in phases:
+            factors[axis] = self._phase_moments(axis)[1] / (math.sqrt(covariance[axis, axis]) or 1)
+        return covariance * np.outer(factors, factors)
+
+    def _phase_moments(self, axis: int) -> tuple[float, float]:
+        """Return a phase's circular mean and standard deviation, in its own unit."""
+        wave = math.tau / self.periods[axis]
+        mean, sd = _circular_moments(
+            self.weights, wave * self.centers[:, axis], wave**2 * self.covariances[:, axis, axis]
+        )
+        return mean / wave, sd / wave
 
     def marginal(self, axes: Sequence[int]) -> "Mixture":
         """Return the exact distribution of some of the variables, as a mixture.
@@ -122,10 +199,13 @@ class Mixture:
         chosen, dimension = np.atleast_1d(axes), self.centers.shape[1]
         if chosen.dtype.kind not in "iu" or chosen.ndim != 1 or ((chosen < 0) | (chosen >= dimension)).any():
             raise ValueError(f"axes must be a list of whole numbers from 0 to {dimension - 1}, not {axes!r}")
-        return unchecked_mixture(self.weights, self.centers[:, chosen], self.covariances[:, chosen[:, None], chosen])
+        covariances = self.covariances[:, chosen[:, None], chosen]
+        return unchecked_mixture(self.weights, self.centers[:, chosen], covariances, self.periods[chosen])
 
     def density(self, points: ArrayLike) -> Floats:
         """Return the probability density at these points. A particle with a singular covariance adds nothing.
+
+        Along a phase the density is periodic, and integrates to 1 over a period.
 
         Args:
             points: Of shape (..., d), as in `mixture.density([[0, 1], [2, 0]])`. The result has the shape (...).
@@ -134,6 +214,8 @@ class Mixture:
         dimension = self.centers.shape[1]
         if points.shape[-1:] != (dimension,):
             raise ValueError(f"points must have shape (..., {dimension}), not {points.shape}")
+        if self.periods.any():
+            return sum((each.density(_wrapped(points, self.periods)) for each in images(self)), np.zeros(()))
         correlations, sd = _correlations(self.covariances)
         variances, axes = np.linalg.eigh(correlations)
         regular = variances[:, 0] > 1e-14
@@ -170,11 +252,49 @@ class Mixture:
         return self.plot()._repr_mimebundle_(**options)
 
 
-def unchecked_mixture(weights: Floats, centers: Floats, covariances: Floats) -> Mixture:
+def unchecked_mixture(weights: Floats, centers: Floats, covariances: Floats, periods: Floats | None = None) -> Mixture:
     """Wrap arrays that are known to be valid, without copying or normalising them. They become read-only."""
     mixture = Mixture.__new__(Mixture)
-    mixture.weights, mixture.centers, mixture.covariances = _read_only(weights, centers, covariances)
+    mixture.weights, mixture.centers, mixture.covariances, mixture.periods = _read_only(
+        weights, centers, covariances, np.zeros(centers.shape[1]) if periods is None else periods
+    )
     return mixture
+
+
+def with_periods(mixture: Mixture, periods: Sequence[float]) -> Mixture:
+    """Return the same particles as a mixture whose variables have these periods."""
+    return unchecked_mixture(mixture.weights, mixture.centers, mixture.covariances, np.array(periods, float))
+
+
+def _wrapped(points: Floats, periods: Floats) -> Floats:
+    """Bring each phase into its first period. The remainder is taken twice, since it may round to the period itself."""
+    divisors = np.where(periods > 0, periods, 1)
+    return np.where(periods > 0, points % divisors % divisors, points)
+
+
+def images(mixture: Mixture, margin: float = 0) -> Iterator[Mixture]:
+    """Yield mixtures without periods, whose densities add up to this one's within the first period of each phase.
+
+    Each has the particles that reach that far when they are moved by some whole periods. `margin` adds a share of a
+    period to their reach, for a picture that blurs them.
+    """
+    periods, covariances = mixture.periods, mixture.covariances.copy()
+    for axis in np.flatnonzero(periods):
+        # Noise of a period's width in a phase alone makes it uniform to 1e-8. More would only multiply the images.
+        wide = np.flatnonzero(covariances[:, axis, axis] > periods[axis] ** 2)
+        correlations, sd = _correlations(covariances[wide])
+        others = np.delete(np.arange(len(periods)), axis)
+        links, among = correlations[:, axis, others], correlations[:, others[:, None], others]
+        explained = sd[:, axis] ** 2 * np.einsum("ni,nij,nj->n", links, np.linalg.pinv(among), links)
+        covariances[wide, axis, axis] = np.minimum(sd[:, axis] ** 2, explained + periods[axis] ** 2)
+    centers = _wrapped(mixture.centers, periods)
+    reach = REACH * np.sqrt(np.einsum("nii->ni", covariances)) + margin * periods
+    most = [math.ceil(far / period) if period else 0 for far, period in zip(reach.max(axis=0), periods, strict=True)]
+    for turns in itertools.product(*(range(-count, count + 1) for count in most)):
+        moved = centers + turns * periods
+        near = ((periods == 0) | ((moved >= -reach) & (moved <= periods + reach))).all(axis=1)
+        if near.any():
+            yield unchecked_mixture(mixture.weights[near], moved[near], covariances[near])
 
 
 def exact_mixture(weights: ArrayLike, centers: ArrayLike, covariances: ArrayLike) -> Mixture:
