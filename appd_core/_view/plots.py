@@ -11,7 +11,7 @@ import xarray
 
 from .._model.analysis.axes import plane_axes
 from .._model.arrays import Array
-from .._model.mixture import Mixture, Mixtures
+from .._model.mixture import Mixture, Mixtures, images
 from .._model.spec import Spec
 from .._studies.catalogue import INSTRUMENTS
 from .._studies.measures import MEASURES, color_limits
@@ -38,6 +38,8 @@ def _activate() -> None:
 
 def _extent(mixture: Mixture, axis: int, log_view: Range | None) -> Range:
     """Return a range that covers the mixture, in plot coordinates. The view replaces an end at or below zero."""
+    if period := float(mixture.periods[axis]):
+        return 0, period
     reach = 3.5 * np.sqrt(mixture.covariances[:, axis, axis])
     low, high = (
         float(
@@ -60,17 +62,19 @@ def mixture_plot(mixture: Mixture, labels: Sequence[Any], log_views: Sequence[Ra
     views, logs = [_extent(mixture, axis, log_views[axis]) for axis in range(dimension)], list(map(bool, log_views))
     name = "Density per decade" if any(logs) else "Density"
     middles = [low + (np.arange(PIXELS) + 0.5) * (high - low) / PIXELS for low, high in views]
+    parts = list(images(mixture, margin=5 * CELL_BLUR / PIXELS))
     if dimension == 1:
-        masses = masses_along(mixture, views[0], logs[0], PIXELS)
+        masses = sum(masses_along(each, views[0], logs[0], PIXELS) for each in parts)
         area = hv.Area((from_plot(middles[0], logs[0]), masses * PIXELS / np.ptp(views[0])), list(labels), name)
         return area.opts(color=COLORS["trace"], width=460, logx=logs[0], **BOKEH)
     blur = PARTICLE_BLUR if mixture.covariances.any() else CELL_BLUR
     if any(logs):
         edges = [from_plot(np.linspace(*view, MESH + 1), log) for view, log in zip(views, logs, strict=True)]
-        image = hv.QuadMesh((*edges, density_on(mixture, views, logs, blur, MESH)), list(labels), name)
+        density = sum(density_on(each, views, logs, blur, MESH) for each in parts)
+        image = hv.QuadMesh((*edges, density), list(labels), name)
         image = image.opts(logx=logs[0], logy=logs[1], bgcolor=COLORS["plane"], **BOKEH)  # or seams would show
     else:
-        image = hv.Image((*middles, density_on(mixture, views, logs, blur)), list(labels), name)
+        image = hv.Image((*middles, sum(density_on(each, views, logs, blur) for each in parts)), list(labels), name)
     return image.opts(cmap="inferno", colorbar=True, width=460, height=380, **BOKEH)
 
 
