@@ -5,17 +5,43 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, Protocol
 
 import numpy as np
 
 from .._engine.data.summary import MOMENTS, PARTICLES, PARTS, Summary
+from .._engine.loop.driver import Driver, Progress
+from .._engine.observers.marginals import Marginals
 from .._model.arrays import Array
 from .._model.spec import Spec
 from .timetable import ON_GRID
 
 if TYPE_CHECKING:
     import xarray
+
+
+class Watcher(Protocol):
+    """A watcher sees a run at positions of its own choice, whatever the spacing of the run's records."""
+
+    def wanted(self, until: float) -> Array:
+        """Return the positions up to this one that it has still to see, in order."""
+
+    def see(self, positions: Array, summaries: list[Array]) -> None:
+        """Take each group's summaries at the first few of the positions that it wanted."""
+
+
+def run_watched(
+    driver: Driver, until: float, due: Array, marginals: Sequence[Marginals], watcher: Watcher | None
+) -> Progress:
+    """Do as `Driver.run_to` does, and show the run to a watcher on the way. That changes no bit of the run."""
+    if not watcher or not len(wanted := watcher.wanted(until)):
+        return driver.run_to(until, due, marginals)
+    both = np.union1d(due, wanted)
+    progress = driver.run_to(until, both, marginals)
+    places = both.searchsorted(due), both.searchsorted(wanted)
+    recorded, seen = (rows[rows < len(progress.logs[0])] for rows in places)
+    watcher.see(both[seen], [log[seen] for log in progress.logs])
+    return progress._replace(logs=[log[recorded] for log in progress.logs])
 
 
 def last_record(time: float, spacing: float, step: float) -> int:
