@@ -23,7 +23,7 @@ from .._system.interrupts import held_interrupts
 from .changes import Change, TimedChange, checked_changes
 from .check import accuracy_warning
 from .cost import ADVICE, cells_are_cheaper
-from .records import as_records, last_record, record_times, trace_dataset
+from .records import Watcher, as_records, last_record, record_times, run_watched, trace_dataset
 from .result import Result
 from .saved import Checkpoint, SavedRun
 from .sudden import has_jumped
@@ -52,6 +52,7 @@ class Stepper:
         self.recorded, self._records = 1, [as_records(spec, self.driver.summaries())[None]]
         self._applied = 0  # of the timetable's entries
         self._first_record = 0.0  # its time
+        self.watcher: Watcher | None = None
         self.schedule(*changes)
 
     @property
@@ -272,7 +273,7 @@ class Stepper:
             if driver.position >= until and not within:
                 return
             self._note_sudden_firing()
-            logs, sound, coarsened = driver.run_to(until, due[:within], marginals)
+            logs, sound, coarsened = run_watched(driver, until, due[:within], marginals, self.watcher)
             passed, due = due[: len(logs[0])], due[len(logs[0]) :]
             if len(passed):
                 self._records.append(as_records(self.spec, logs))
