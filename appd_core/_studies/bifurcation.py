@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
-import math
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
@@ -16,8 +14,8 @@ from .._model.model import Model
 from .._run.start import StartGiven
 from .measures import MEASURE_HELP, measure_key, usual_measure
 from .plans import checked_plan, run_study
-from .point import Job, Outcome, Plan
-from .running import run_all
+from .point import Index, Job, Outcome, Plan
+from .settling import FLAT, LONGEST, Series, Tolerance, doubts, nudge, run_once_more, tolerance_of
 from .study import (
     DURATION,
     MEASURE,
@@ -41,48 +39,21 @@ if TYPE_CHECKING:
 
     import xarray
 
-MOST_RUNS = 6  # at one value of the parameter
-SETTLED = 0.01  # two successive runs have settled if they differ by less than this share of the measure's scale
-GROWING = 1.3  # a measure that grows by this factor in every run has not settled, however small it is
 ONSET = 0.1  # the measure has left zero when it exceeds this share of its largest value
 APART = 0.15  # two branches differ when their gap exceeds this share of the measure's range
-FLAT = 0.05  # there is no transition if the measure's range is under this share of its scale
+PATIENCE = 4  # an unstable state can take this many times longer to leave than a stable one takes to reach
+UP, DOWN = range(2)
 Span = tuple[float, float]
 
 
-def _has_settled(runs: Sequence[float], size: float) -> bool:
-    """Tell whether successive runs at one value agree in their measure. One that keeps growing has not settled."""
-    if len(runs) < 2 or math.isnan(runs[-1]):
-        return len(runs) >= 2 and math.isnan(runs[-2])
-    grows = all(abs(later) > GROWING * abs(earlier) for earlier, later in itertools.pairwise(runs))
-    return abs(runs[-1] - runs[-2]) <= SETTLED * max(size, abs(runs[-1])) and not grows
+def transition(values: Array, measured: Array, flat: float) -> Span | None:
+    """Return the two values between which the measure leaves its plateau near zero, or else changes abruptly.
 
-
-def _settle(plan: Plan, job: Job, key: str, size: float, executor: Executor | None) -> tuple[Outcome, list[float]]:
-    """Repeat a run from its own end until the measure settles, and return the last outcome and every measure.
-
-    Near a transition a population relaxes slowly, and a single run would show a false hysteresis.
+    There are none if its range is within `flat`.
     """
-    runs: list[float] = []
-    while True:
-        (outcome,) = run_all(plan, [job], executor)
-        if outcome.reason:
-            return outcome, []
-        job, runs = job._replace(before=outcome.end), [*runs, outcome.measures[key]]
-        if len(runs) == MOST_RUNS or _has_settled(runs[-2:], size):
-            return outcome, runs
-
-
-def _size(key: str, measured: Array) -> float:
-    """Return the scale against which changes of the measure are judged."""
-    return 1.0 if key == "synchrony" else float(np.nanmax(np.abs(measured), initial=0))
-
-
-def transition(values: Array, measured: Array, size: float) -> Span | None:
-    """Return the two values between which the measure leaves its plateau near zero, or else changes abruptly."""
     known = np.isfinite(measured)
     values, measured = values[known], measured[known]
-    if len(values) < 2 or np.ptp(measured) <= FLAT * size:
+    if len(values) < 2 or np.ptp(measured) <= flat:
         return None
     away = np.abs(measured) > ONSET * np.abs(measured).max()
     steps = np.abs(np.diff(measured)) * (1 if away.all() else away[1:] != away[:-1])
@@ -91,14 +62,99 @@ def transition(values: Array, measured: Array, size: float) -> Span | None:
     return (float(values[place]), float(values[place + 1])) if abrupt else None
 
 
-def hysteresis(values: Array, measured: Array, settled: Array, size: float) -> Span | None:
-    """Return the first and last values at which the upward and downward branches have settled, and differ."""
-    gap = APART * max(float(np.nanmax(measured, initial=-np.inf) - np.nanmin(measured, initial=np.inf)), FLAT * size)
-    apart = values[(np.abs(measured[0] - measured[1]) > gap) & settled.all(axis=0)]
-    return (float(apart[0]), float(apart[-1])) if len(apart) else None
+class Diagram:
+    """A diagram holds the runs so far at each point, whose index is its direction and its place among the values."""
+
+    def __init__(self, plan: Plan, key: str, executor: Executor | None) -> None:
+        self._plan, self._key, self._executor = plan, key, executor
+        ((self.name, given),) = plan.vary.items()
+        self.values = np.sort(given)
+        self.points: dict[Index, Series] = {}
+        # A run at each end of the range shows the measure's size, by which the first points are judged.
+        self._pilots = [Series(key, Job({self.name: float(value)})) for value in self.values[[0, -1]]]
+        run_once_more(plan, self._pilots, executor)
+
+    @property
+    def measured(self) -> Array:
+        measured = np.full((2, len(self.values)), np.nan)
+        for index, series in self.points.items():
+            measured[index] = series.value
+        return measured
+
+    @property
+    def _branches(self) -> Array:
+        """Return the measures, with 0 as the frequency of a population that has no rhythm."""
+        measured = self.measured
+        for index, series in self.points.items():
+            if self._key == "frequency" and not series.last.reason:
+                measured[index] = np.nan_to_num(series.value)
+        return measured
+
+    @property
+    def settled(self) -> Array:
+        settled, tolerance = np.zeros((2, len(self.values)), bool), self._tolerance
+        for index, series in self.points.items():
+            settled[index] = series.has_settled(tolerance)
+        return settled
+
+    @property
+    def _tolerance(self) -> Tolerance:
+        return tolerance_of(self._plan, self._pilots, list(self.points.values()))
+
+    def add(self, index: Index) -> None:
+        """Carry the population on to this point, and run it until it has settled."""
+        job, length = Job({self.name: float(self.values[index[1]])}), 1.0
+        if self.points and (before := [*self.points.values()][-1]).last.end:
+            resting = next((each.last for each in reversed(self.points.values()) if not each.last.reason), before.last)
+            job = job._replace(changes=nudge(self._plan, resting, len(self.points)), before=before.last.end)
+            length = max(min(before.spent, LONGEST) / 8, 1)  # a population that was slow there is slow here too
+        self.points[index] = series = Series(self._key, job)
+        run_once_more(self._plan, [series], self._executor, length)
+        self._run_on(series)
+
+    def confirm(self, index: Index, least: float = 0) -> None:
+        """Run a point on for a long time, and `least` durations in all, in case its state only seemed to last."""
+        self._run_on(self.points[index], max(least, LONGEST / 2))
+
+    def _run_on(self, series: Series, least: float = 0) -> None:
+        while series.can_go_on(max(least, LONGEST)) and (
+            series.spent < least or not series.has_settled(self._tolerance)
+        ):
+            run_once_more(self._plan, [series], self._executor)
+
+    def _resolution(self) -> float:
+        """Return the largest difference in the measure that noise, or what is left of its settling, could explain."""
+        tolerance = self._tolerance
+        changes = np.diff([each.measured[-2:] for each in self.points.values() if each.has_settled(tolerance)])
+        return max(3 * float(np.nanmax(np.abs(changes), initial=0)), tolerance.drift)
+
+    def transition(self, direction: int) -> Span | None:
+        measured = self._branches
+        size = 1.0 if self._key == "synchrony" else float(np.nanmax(np.abs(measured), initial=0))
+        return transition(self.values, measured[direction], max(FLAT * size, self._resolution()))
+
+    def apart(self) -> list[int]:
+        """Return the places at which the upward and the downward branch have both settled, and differ."""
+        measured = self._branches
+        span = float(np.nanmax(measured, initial=-np.inf) - np.nanmin(measured, initial=np.inf))
+        differ = np.abs(measured[UP] - measured[DOWN]) > max(APART * span, 2 * self._resolution())
+        return np.flatnonzero(differ & self.settled.all(axis=0)).tolist()
+
+    def hysteresis(self) -> Span | None:
+        """Return the first and last values at which the branches stay apart.
+
+        Each branch is least stable at the last such value that it reached, so it is confirmed there.
+        """
+        confirmed: set[Index] = set()
+        needed = {index: min(series.spent, LONGEST) for index, series in self.points.items()}
+        while (places := self.apart()) and (edges := {(UP, places[-1]), (DOWN, places[0])} - confirmed):
+            direction, place = min(edges)
+            self.confirm((direction, place), PATIENCE * needed[1 - direction, place])
+            confirmed.add((direction, place))
+        return (float(self.values[places[0]]), float(self.values[places[-1]])) if places else None
 
 
-def _finding(label: str, spans: Sequence[Span | None], apart: Span | None, unsettled: int) -> str:
+def _finding(label: str, spans: Sequence[Span | None], apart: Span | None) -> str:
     up, down = (f"between {label} = {span[0]:.4g} and {span[1]:.4g}" if span else "" for span in spans)
     if up == down:
         text = f"The transition is {up}." if up else "There is no transition in this range."
@@ -115,8 +171,6 @@ def _finding(label: str, spans: Sequence[Span | None], apart: Span | None, unset
         text += f" There is hysteresis {where}."
     else:
         text += " No hysteresis was found."
-    if unsettled:
-        text += f" {unsettled} point(s) failed or had not settled; a longer duration may help."
     return text
 
 
@@ -124,40 +178,34 @@ def _run(plan: Plan, executor: Executor | None, measure: str) -> Reports:
     """Step through the parameter's values upward and then downward, each run starting where the last one ended."""
     from .dataset import axis_name, instrument_dataset  # xarray is slow to import
 
-    ((name, given),) = plan.vary.items()
-    values = np.sort(given)
-    measured, settled = np.full((2, len(values)), np.nan), np.ones((2, len(values)), bool)
-    outcomes = dict.fromkeys(np.ndindex(measured.shape), Outcome({}, {}))
-    order = [(0, place) for place in range(len(values))] + [(1, place) for place in reversed(range(len(values)))]
-    runs: dict[tuple[int, int], list[float]] = {}
-    end = None
-    found: dict[str, Any] = {}
+    places = range(len(*plan.vary.values()))
+    order = [(UP, place) for place in places] + [(DOWN, place) for place in reversed(places)]
     yield Report(0, len(order), None)
+    diagram, pending = Diagram(plan, measure, executor), Series(measure, Job({}))
+    found: dict[str, Any] = {}
+    told: dict[Index, Outcome] = {}  # the outcomes whose ends have been reported
     for done, index in enumerate(order, 1):
-        job = Job({name: float(values[index[1]])}, before=end, keeps_end=True)
-        outcomes[index], runs[index] = _settle(plan, job, measure, _size(measure, measured), executor)
-        measured[index], end = outcomes[index].measures.get(measure, np.nan), outcomes[index].end
-        size = _size(measure, measured)
-        for at, each in runs.items():  # each point improves the estimate of the scale
-            settled[at] = _has_settled(each, size)
+        diagram.add(index)
+        if index == (UP, places[-1]) and not diagram.transition(UP):
+            diagram.confirm(index)  # the way down would begin from a state that may be unstable, and miss it too
         if done == len(order):
-            spans = [transition(values, row, size) for row in measured]
-            apart = hysteresis(values, measured, settled, size)
-            found = {
-                "finding": _finding(plan.spec.parameters[name].label, spans, apart, int((~settled).sum())),
-                **{
-                    key: span or ()
-                    for key, span in zip(
-                        ("transition_up", "transition_down", "hysteresis"), (*spans, apart), strict=True
-                    )
-                },
-            }
+            apart = diagram.hysteresis()
+            up, down = diagram.transition(UP), diagram.transition(DOWN)
+            label, unsettled = plan.spec.parameters[diagram.name].label, int((~diagram.settled).sum())
+            found = {"finding": _finding(label, (up, down), apart) + doubts(diagram.points.values(), unsettled)}
+            found |= {"transition_up": up or (), "transition_down": down or (), "hysteresis": apart or ()}
+        measured, settled = diagram.measured, diagram.settled
         rows = [
-            (each, {"measured": measured[at], "settled": settled[at] and at in runs}) for at, each in outcomes.items()
+            (diagram.points.get(at, pending).last, {"measured": measured[at], "settled": settled[at]})
+            for at in np.ndindex(measured.shape)
         ]
-        axes = {"direction": ["up", "down"], axis_name(name): values}
+        axes = {"direction": ["up", "down"], axis_name(diagram.name): diagram.values}
         dataset = instrument_dataset(plan, "bifurcation", axes, rows, measure=measure, **found)
-        yield Report(done, len(order), dataset, {index: end} if end and not outcomes[index].reason else {})
+        news = {at: each.last for at, each in diagram.points.items() if each.last is not told.get(at)}
+        told |= news
+        yield Report(
+            done, len(order), dataset, {at: each.end for at, each in news.items() if each.end and not each.reason}
+        )
 
 
 def _check(plan: Plan, measure: str | None) -> tuple[Plan, dict[str, Any]]:
@@ -238,7 +286,7 @@ def bifurcation(
 
     Args:
         model: A `Model`, a built-in model's name, or a model file's path.
-        t_end: The length of a run. At each value, runs follow each other until the measure has settled, up to six.
+        t_end: The length of a run. At each value it runs on until the measure has settled, up to 64 times as long.
         parameter: The name of the one to vary.
         values: Its values.
         measure: One of a sweep's, or a population number for its average. By default the synchrony, if cells can cycle.

@@ -18,13 +18,15 @@ from .._model.spec import Spec
 from .._run.records import trace_attributes
 from .._run.saved import changes_json
 from .._system.atomic import replacing
-from .measures import MEASURES, measure_labels, measure_units, second_half
+from .measures import MEASURES, NUMBER, measure, measure_labels, measure_units, second_half
 from .point import Index, Outcome, Plan
 
 # Every point has these diagnostics, which hold these values while it is pending.
 NOTES = {"reason": "", "seconds": np.nan, "coarsened": False, "accuracy_warning": ""}
 SWEEP_RESERVED = {*MEASURES, "time", "variable", "mean", "sd", "particles", *NOTES, "status"}
 INSTRUMENT_RESERVED = {*NOTES, "direction", "measured", "settled", "value", "measure", "finding", "phase", "shift"}
+AVERAGE = "average."  # the prefix of a population number's average in a sweep; no model's name has a dot
+MEASURED_AT = "measured_at"  # an attribute that a sweep lacks if it has measures that were taken from its records
 DEFINITION = ("model_text", "model_estimates", "vary", "parameters", "settings", "changes", "start_digest")
 
 
@@ -47,18 +49,20 @@ class StudyAccessor:
 
 
 def _averages(dataset: xarray.Dataset) -> dict[str, xarray.DataArray]:
-    """Average each population number's trace over the second half of its run, and name the result as a column.
+    """Return the average of each population number that has a trace, under its column's name.
 
-    A model's names have no spaces, so these cannot clash with them.
+    A model's names have no spaces, so these cannot clash with them. An earlier version's sweep has only the traces.
     """
-    return {
-        f"Average of {str(key).removeprefix('model.')}": trace.isel(time=second_half(dataset["time"].values))
-        .mean("time", skipna=False)
-        .where(dataset["status"] == "done")
-        .assign_attrs(trace.attrs)
-        for key, trace in dataset.items()
-        if "time" in trace.dims and key not in ("mean", "sd", "particles")
-    }
+    averages = {}
+    for key, trace in dataset.items():
+        if "time" not in trace.dims or key in ("mean", "sd", "particles"):
+            continue
+        name = str(key).removeprefix("model.")
+        if (average := dataset.get(AVERAGE + name)) is None:
+            late = trace.isel(time=second_half(dataset["time"].values))
+            average = late.mean("time", skipna=False).where(dataset["status"] == "done")
+        averages[f"Average of {name}"] = average.assign_attrs(trace.attrs)
+    return averages
 
 
 def points_csv(dataset: xarray.Dataset) -> bytes:
@@ -67,6 +71,7 @@ def points_csv(dataset: xarray.Dataset) -> bytes:
     Every heading and text begins with a checked name or a fixed word, so no spreadsheet takes it for a formula.
     """
     table = dataset.drop_dims(["time", "variable"], errors="ignore")
+    table = table.drop_vars([key for key in table if str(key).startswith(AVERAGE)])
     if dataset.attrs.get("kind") == "sweep":
         table = table.assign(_averages(dataset))
     frame = table.to_dataframe(dataset["coarsened"].dims).reset_index()
@@ -146,6 +151,7 @@ def empty_dataset(plan: Plan) -> xarray.Dataset:
                 key: blank("time", *(["variable"] if name in ("mean", "sd") else []), **trace_attributes(spec, name))
                 for name, key in _trace_keys(spec).items()
             },
+            **{AVERAGE + name: blank(**trace_attributes(spec, name)) for name in spec.population_names},
             "status": blank(fill="pending"),
             **{name: blank(fill=fill) for name, fill in NOTES.items()},
         },
@@ -157,7 +163,7 @@ def empty_dataset(plan: Plan) -> xarray.Dataset:
             "time": ("time", plan.times, unit(spec.time_unit)),
             "variable": list(spec.variables),
         },
-        attrs=definition(plan),
+        attrs=definition(plan) | {MEASURED_AT: "steps"},
     )
 
 
@@ -194,12 +200,34 @@ def check_same_sweep(plan: Plan, dataset: xarray.Dataset, path: Path) -> None:
         )
 
 
+def ready_to_resume(spec: Spec, dataset: xarray.Dataset, path: Path) -> xarray.Dataset:
+    """Return a stored sweep with all that a new one has, and warn if its finished points were measured otherwise."""
+    if MEASURED_AT in dataset.attrs:
+        return dataset
+    status = dataset["status"]
+    done = [tuple(index) for index in np.argwhere(status.values == "done")]
+    missing = {name: np.full(status.shape, np.nan) for name in spec.population_names if AVERAGE + name not in dataset}
+    for index in done if missing else ():
+        traces = {name: dataset.variables[key].values[index] for name, key in _trace_keys(spec).items()}
+        measures = measure(spec, dataset["time"].values, traces)
+        for name, values in missing.items():
+            values[index] = measures[NUMBER + name]
+    if done:
+        message = (
+            f"{path.name} was begun by an earlier version, which took its points' measures from their records. Those "
+            "are kept, and are wrong if the records miss the rhythm. Write to another file to measure all points anew"
+        )
+        warnings.warn(message, UserWarning, stacklevel=3)
+    averages = {AVERAGE + name: (status.dims, values, trace_attributes(spec, name)) for name, values in missing.items()}
+    return dataset.assign(averages).assign_attrs({} if done else {MEASURED_AT: "steps"})
+
+
 def enter(dataset: xarray.Dataset, index: Index, outcome: Outcome) -> None:
     """Write one point's outcome into a sweep's dataset."""
     for name, values in outcome.traces.items():
         if (key := name if name in ("mean", "sd", "particles") else _sweep_name(name)) in dataset.data_vars:
             dataset.variables[key].values[index][: len(values)] = values
     notes = {key: getattr(outcome, key) for key in NOTES}
-    measures = {name: value for name, value in outcome.measures.items() if name in MEASURES}
+    measures = {name.replace(NUMBER, AVERAGE): value for name, value in outcome.measures.items()}
     for name, value in (measures | notes | {"status": "failed" if outcome.reason else "done"}).items():
         dataset.variables[name].values[index] = value

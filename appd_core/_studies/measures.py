@@ -1,6 +1,7 @@
 """A measure summarises the second half of a run in one number, such as its synchrony or its frequency."""
 
 import math
+from collections import deque
 from collections.abc import Mapping
 
 import numpy as np
@@ -21,6 +22,8 @@ MEASURES = {
 MEASURE_HELP = "one of a sweep's, or a population number"
 NUMBER = "model."  # the prefix of a population number's average, among a run's measures
 FAINT = 0.01  # a mean whose range is under this share of the cells' spread has no frequency
+STILL = 1e-5  # in scales: a population that moves and spreads less than this is at rest, give or take rounding
+KEPT_BLOCKS = 64  # of a meter's latest samples, from which the frequency is found
 
 
 def measure_units(spec: Spec) -> dict[str, str]:
@@ -92,15 +95,27 @@ def second_half(times: Array) -> Array:
     return times >= times[-1] / 2
 
 
+def negligible_swing(spec: Spec, sd: Array) -> float:
+    """Return the range of the `rhythm` that is negligible beside the spread of the cells, or is all rounding."""
+    if spec.first_variable.period:
+        return FAINT * math.sqrt(0.5)
+    return FAINT * math.sqrt(np.mean(sd**2)) + STILL * spec.first_variable.scale
+
+
 def is_faint(spec: Spec, swings: Array, sd: Array) -> bool:
-    """Tell whether a signal's oscillation is negligible beside the spread of the cells."""
-    spread = 0.5 if spec.first_variable.period else float(np.mean(sd**2))
-    return bool(np.ptp(swings) <= FAINT * math.sqrt(spread) + 1e-6 * np.abs(swings).max())
+    """Tell whether a signal's oscillation is negligible."""
+    return bool(np.ptp(swings) <= negligible_swing(spec, sd) + 1e-6 * np.abs(swings).max())
 
 
 def _frequency(times: Array, mean: Array) -> float:
-    """Estimate the frequency from upward crossings of the mid-level, each after a visit to the lowest quarter."""
-    level = (mean - mean.min()) / np.ptp(mean)
+    """Estimate the frequency from upward crossings of the mid-level, each after a visit to the lowest quarter.
+
+    The top of the range is the highest level that three samples in a row reach. A briefer spike is caught in some
+    cycles only, and the others would not count.
+    """
+    low = mean.min()
+    top = np.minimum.reduce([mean[:-2], mean[1:-1], mean[2:]]).max(initial=low)
+    level = (mean - low) / ((top - low) or np.ptp(mean))
     decided = np.flatnonzero((level < 0.25) | (level >= 0.5))
     rises = decided[1:][np.diff((level[decided] >= 0.5).astype(int)) > 0]
     if len(rises) < 2:
@@ -109,24 +124,90 @@ def _frequency(times: Array, mean: Array) -> float:
     return float((len(rises) - 1) / (last - first))
 
 
+class Meter:
+    """A meter takes evenly spaced samples of a run, a block at a time, and computes the measures in bounded memory."""
+
+    def __init__(self, spec: Spec) -> None:
+        self._spec, self._count = spec, 0
+        self._sums: dict[str, Array] = {}
+        self._origin = np.zeros(0)  # the first sample's place, about which the sums are taken to avoid cancellation
+        self._low, self._high = math.inf, -math.inf
+        self._latest: deque[tuple[Array, Array]] = deque(maxlen=KEPT_BLOCKS)
+
+    def add(self, times: Array, traces: Mapping[str, Array]) -> None:
+        """Take the next block of samples."""
+        places, signal = self._places(traces), rhythm(self._spec, traces)
+        self._origin = self._origin if self._count else places[0]
+        offsets = places - self._origin
+        terms = {
+            "offset": offsets,
+            "square": offsets.real**2 + offsets.imag**2,
+            "first square": offsets[:, 0].real ** 2,
+            "modulus": np.abs(places[:, 0]),
+            "variance": traces["sd"][:, 0] ** 2,
+            "particles": traces["particles"],
+            **{NUMBER + name: traces[name] for name in self._spec.population_names},
+        }
+        self._sums = {name: self._sums.get(name, 0) + values.sum(axis=0) for name, values in terms.items()}
+        self._count += len(times)
+        self._low, self._high = min(self._low, signal.min()), max(self._high, signal.max())
+        self._latest.append((times, signal.copy()))
+
+    def _places(self, traces: Mapping[str, Array]) -> Array:
+        """Return each variable's mean in scales, or for a phase its order parameter."""
+        places = (traces["mean"] / self._spec.scales).astype(complex)
+        for n, variable in enumerate(self._spec.variables.values()):
+            if variable.period:
+                places[:, n] = order_parameter(traces["mean"][:, n], traces["sd"][:, n], variable.period)
+        return places
+
+    def _average(self, name: str) -> Array:
+        return self._sums[name] / self._count
+
+    @property
+    def latest(self) -> tuple[Array, Array]:
+        """Return the times of the latest samples, and the `rhythm` at them."""
+        times, signal = map(np.concatenate, zip(*self._latest, strict=True))
+        return times, signal
+
+    @property
+    def spread(self) -> Array:
+        """Return the root mean square of the first variable's standard deviation."""
+        return np.sqrt(self._average("variance"))
+
+    @property
+    def motion(self) -> float:
+        """Return the largest standard deviation over time of any variable's mean, in scales."""
+        return math.sqrt(max((self._average("square") - np.abs(self._average("offset")) ** 2).max(), 0))
+
+    def measures(self) -> dict[str, float]:
+        """Compute every measure of the samples so far."""
+        spec, variable, offset = self._spec, self._spec.first_variable, self._average("offset")[0]
+        place = self._origin[0] + offset
+        if variable.period:
+            synchrony, level = self._average("modulus"), np.angle(place) / math.tau % 1 * variable.period
+        else:
+            between = max(self._average("first square") - offset.real**2, 0)
+            total = between + (self.spread / variable.scale) ** 2
+            synchrony, level = math.sqrt(between / total) if total > STILL**2 else 0, place.real * variable.scale
+        times, signal = self.latest
+        measures = {
+            "synchrony": synchrony,
+            "amplitude": (self._high - self._low) / 2,
+            "frequency": math.nan if is_faint(spec, signal, self.spread) else _frequency(times, signal),
+            **({"firing_rate": self._average(NUMBER + next(iter(spec.fluxes)))} if spec.fluxes else {}),
+            "particle_count": self._average("particles"),
+            "level": level,
+            **{NUMBER + name: self._average(NUMBER + name) for name in spec.population_names},
+        }
+        return {name: float(value) for name, value in measures.items()}
+
+
 def measure(spec: Spec, times: Array, traces: Mapping[str, Array]) -> dict[str, float]:
-    """Compute every measure of one run from its traces."""
-    late = second_half(times)
-    mean, spread = traces["mean"][late, 0], float(np.mean(traces["sd"][late, 0] ** 2))
-    level, order = float(mean.mean()), None
-    if period := spec.first_variable.period:  # a phase is measured by its order parameter's real part
-        order = order_parameter(mean, traces["sd"][late, 0], period)
-        mean, spread, level = order.real, 0.5, float(np.angle(order.mean()) / math.tau % 1 * period)
-    together = math.sqrt(mean.var() / (mean.var() + spread)) if spread else 1.0
-    return {
-        "synchrony": together if order is None else float(np.abs(order).mean()),
-        "amplitude": float(np.ptp(mean)) / 2,
-        "frequency": math.nan if is_faint(spec, mean, traces["sd"][late, 0]) else _frequency(times[late], mean),
-        **({"firing_rate": float(traces[next(iter(spec.fluxes))][late].mean())} if spec.fluxes else {}),
-        "particle_count": float(traces["particles"][late].mean()),
-        "level": level,
-        **{NUMBER + name: float(traces[name][late].mean()) for name in spec.population_names},
-    }
+    """Compute every measure from a run's stored traces, which may be too far apart to show its rhythm."""
+    meter, late = Meter(spec), second_half(times)
+    meter.add(times[late], {name: values[late] for name, values in traces.items()})
+    return meter.measures()
 
 
 def color_limits(values: Array, name: str) -> tuple[float, float]:

@@ -50,13 +50,18 @@ def checked_plan(
     parameters: Mapping[str, float] | None,
     start: StartGiven,
     options: Mapping[str, Any],
+    runs_here: int | None = None,
 ) -> Plan:
-    """Check the arguments that all instruments share, and return the plan that they describe."""
+    """Check the arguments that all studies share, and return the plan that they describe.
+
+    This computer's memory must hold a run on each core, or `runs_here` of them if that is fewer.
+    """
     spec = spec_of(as_model(model))
     numerics = {one_of("option", name, OPTIONS): value for name, value in options.items()}
     record_every, changes = numerics.pop("record_every", 0.1), numerics.pop("changes", ())
     settings = checked_settings(**numerics, threads=1)
-    check_memory(spec, settings, usable_cores())
+    if runs := usable_cores() if runs_here is None else min(runs_here, usable_cores()):
+        check_memory(spec, settings, runs)
     plan = Plan(
         spec=spec,
         t_end=positive_number(request.t_end, "t_end"),

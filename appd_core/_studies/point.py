@@ -17,9 +17,12 @@ from .._run.changes import Change, TimedChange, effect_of
 from .._run.records import named_traces, record_times
 from .._run.saved import SavedRun
 from .._run.stepper import Stepper
-from .measures import measure
+from .sampling import Sampler
 
 Index = tuple[int, ...]
+
+SAMPLES_A_STEP = (1, 4, 16, 64)  # tried in turn, until they follow the rhythm
+TOO_FAST = "the mean oscillates many times within a step, so its measures may be wrong. Try a smaller step."
 
 
 class Plan(NamedTuple):
@@ -54,6 +57,7 @@ class Job(NamedTuple):
     changes: tuple[TimedChange, ...] = ()  # in addition to the plan's
     before: SavedRun | None = None  # the state that it continues, or None for the plan's start
     keeps_end: bool = False
+    keeps_traces: bool = True  # if not, they have only the run's beginning and its end
 
 
 class Outcome(NamedTuple):
@@ -66,6 +70,8 @@ class Outcome(NamedTuple):
     reason: str = ""
     accuracy_warning: str = ""
     end: SavedRun | None = None
+    motion: float = np.nan  # see `Meter.motion`
+    spacing: float = np.nan  # of the samples for the measures: the step, or less for a faster rhythm
 
 
 def _within(change: TimedChange, t_end: float) -> TimedChange:
@@ -89,23 +95,43 @@ def _stepper(plan: Plan, job: Job) -> Stepper:
     return run
 
 
-def run_point(plan: Plan, job: Job, stop: threading.Event | None = None) -> Outcome:
+def _sampled_run(plan: Plan, job: Job, samples_a_step: int, stop: threading.Event | None) -> tuple[Outcome, bool]:
+    """Run a job, and return its outcome and whether its samples missed the rhythm."""
     try:
         run = _stepper(plan, job)
     except ValueError as error:
-        return Outcome({}, {}, reason=str(error), end=job.before)
+        return Outcome({}, {}, reason=str(error), end=job.before), False
     run.load_kernels()
+    if not job.keeps_traces:
+        plan = plan._replace(record_every=plan.t_end)
+    record_every, run.record_every = run.record_every, plan.record_every
+    run.watcher = sampler = Sampler(run.spec, run.step, run.time, plan.t_end, samples_a_step)
     began, reason = time.thread_time(), ""
     try:
         for _ in run.run_in_pieces(run.time + plan.t_end):
             if stop and stop.is_set():
-                return Outcome({}, {}, reason="the sweep was stopped")
+                return Outcome({}, {}, reason="the sweep was stopped"), False
     except ValueError as error:
         reason = str(error)
     seconds, records = time.thread_time() - began, run.take_records()[1]
-    if not reason and len(records) < len(plan.times):
-        records = np.vstack([records, run.present()[0]])
-    traces = named_traces(plan.spec, records)
-    measures = {} if reason else measure(plan.spec, plan.times, traces)
-    end = run.moment() if job.keeps_end and not reason else None
-    return Outcome(traces, measures, seconds, run.coarsened, reason, run.accuracy_warning, end)
+    run.record_every, run.watcher = record_every, None
+    outcome = Outcome(named_traces(plan.spec, records), {}, seconds, run.coarsened, reason, run.accuracy_warning)
+    if reason:
+        return outcome, False
+    sampler.finish(last := run.present()[0])
+    return outcome._replace(
+        traces=named_traces(plan.spec, np.vstack([records, last])[: len(plan.times)]),
+        measures=sampler.meter.measures(),
+        end=run.moment() if job.keeps_end else None,
+        motion=sampler.meter.motion,
+        spacing=run.step / samples_a_step,
+    ), sampler.misses_rhythm()
+
+
+def run_point(plan: Plan, job: Job, stop: threading.Event | None = None) -> Outcome:
+    """Run a job and measure it at every step. If its rhythm is too fast for that, repeat it with closer samples."""
+    for samples_a_step in SAMPLES_A_STEP:
+        outcome, missed = _sampled_run(plan, job, samples_a_step, stop)
+        if not missed:
+            return outcome
+    return outcome._replace(accuracy_warning=outcome.accuracy_warning or TOO_FAST)

@@ -40,6 +40,7 @@ PEAK_DEPTH = 0.01  # a parabola is fitted to the part of a peak within this shar
 FIRST_CYCLES, LEG_CYCLES, MOST_LEGS = 2, 4, 25  # a leg is one continuation of the runs
 SETTLED = 0.002  # scales the tolerances on the change of phase, in cycles, and of amplitude between two legs
 STOPPED = 0.02  # a rhythm under this share of the undisturbed amplitude has no phase
+FLAT = 0.05  # a curve has no best phase if its range is under this share of its size
 FADED = 0.1  # the runs end when the undisturbed rhythm falls to this share of its first amplitude
 
 
@@ -84,16 +85,20 @@ def _run_for(
     return plan.times, outcomes
 
 
-def _find_rhythm(plan: Plan, after: float, executor: Executor | None) -> Rhythm:
+def _find_rhythm(plan: Plan, after: float, executor: Executor | None) -> tuple[Plan, Rhythm]:
+    """Return the plan with a record at every step, and a step that follows the rhythm. Also return that rhythm."""
+    plan = plan._replace(record_every=choose_step(plan.spec, plan.settings))
     began = max(math.floor(after / plan.record_every) - 2, 0) * plan.record_every
     before = _run_for(plan, began, [Job({}, keeps_end=True)], executor)[1][0].end if began else None
     for seconds in SEARCHES:
         times, (outcome,) = _run_for(plan, seconds * plan.spec.pace, [Job({}, before=before)], executor)
+        if outcome.spacing < plan.record_every:
+            return _find_rhythm(plan._replace(settings=plan.settings._replace(step=outcome.spacing)), after, executor)
         signal = rhythm(plan.spec, outcome.traces)
         if is_faint(plan.spec, signal, outcome.traces["sd"][:, 0]):
             break
         if len(found := [time for time in peaks(times, signal) if began + time > after][:4]) >= 3:
-            return Rhythm(before, began, found[0], (found[-1] - found[0]) / (len(found) - 1))
+            return plan, Rhythm(before, began, found[0], (found[-1] - found[0]) / (len(found) - 1))
     name = next(iter(plan.spec.variables))
     raise ValueError(f"the mean of `{name}` has no lasting rhythm after t = {after:g}, so there is no phase to shift")
 
@@ -108,18 +113,32 @@ def _harmonic(plan: Plan, outcome: Outcome, times: Array, first: float, cycles: 
     return complex(np.average(signal * np.exp(-2j * np.pi * times / period), weights=weights))
 
 
-def _finding(phases: Array, ratios: Array, first: Array, settled: Array) -> str:
-    shifts, parts = _shifts(ratios), []
-    for word, signed in (("advance", shifts), ("delay", -shifts)):
-        if np.nanmax(signed, initial=0) > 2 * SETTLED:
-            place = np.nanargmax(signed)
-            parts.append(f"The largest {word} is {signed[place]:.2g} of a cycle, at phase {phases[place]:.2g}.")
-    parts = parts or ["No shift lasts."]
-    if np.nanmin(first, initial=1) < 0.9:
-        place = np.nanargmin(first)
-        parts.append(
-            f"At phase {phases[place]:.2g} the amplitude falls to {first[place]:.0%} at first.".replace("%", " %")
-        )
+def _shift_texts(phases: Array, shifts: Array, turned: Array) -> list[str]:
+    """Name the phases of the largest advance and delay, unless all phases give the same shift.
+
+    `turned` is each shift's last change, which shows how well it is known.
+    """
+    if not np.nanmax(np.abs(shifts), initial=0) > 2 * SETTLED:
+        return ["No shift lasts."]
+    turns = np.exp(2j * np.pi * shifts)  # on a circle, since an advance of half a cycle is a delay of as much
+    mean = float(np.angle(turns.mean())) / math.tau
+    span = np.ptp(np.angle(turns * np.conj(turns.mean()))) / math.tau
+    if len(phases) > 1 and span <= max(2 * SETTLED, FLAT * abs(mean), min(3 * np.median(turned), FLAT)):
+        word = "advance" if mean > 0 else "delay"
+        return [f"The {word} is {abs(mean):.2g} of a cycle at every phase that was tried."]
+    return [
+        f"The largest {word} is {np.nanmax(signed):.2g} of a cycle, at phase {phases[np.nanargmax(signed)]:.2g}."
+        for word, signed in (("advance", shifts), ("delay", -shifts))
+        if np.nanmax(signed) > 2 * SETTLED
+    ]
+
+
+def _finding(phases: Array, ratios: Array, first: Array, settled: Array, turned: Array) -> str:
+    parts = _shift_texts(phases, _shifts(ratios), turned)
+    if (lowest := np.nanmin(first, initial=1)) < 0.9:
+        is_flat = len(phases) > 1 and np.ptp(first) <= max(10 * SETTLED, FLAT * (1 - lowest))
+        where = "every phase" if is_flat else f"phase {phases[np.nanargmin(first)]:.2g}"
+        parts.append(f"At {where} the amplitude falls to {100 * lowest:.0f} % at first.")
     if not settled.all():
         parts.append(f"{(~settled).sum()} point(s) failed or had not settled.")
     return " ".join(parts)
@@ -158,9 +177,8 @@ def _reports(plan: Plan, push: Any, count: int, executor: Executor | None) -> Re
     from .dataset import instrument_dataset  # xarray is slow to import
 
     yield Report(0, count, None)
-    spec = suited(plan.spec, plan.parameters, plan.start)
-    plan = plan._replace(spec=spec, record_every=choose_step(spec, plan.settings))
-    before, began, peak, period = _find_rhythm(plan, push.time, executor)
+    plan = plan._replace(spec=suited(plan.spec, plan.parameters, plan.start))
+    plan, (before, began, peak, period) = _find_rhythm(plan, push.time, executor)
     phases, length = np.arange(count) / count, effect_of(push).duration
     onsets = peak + phases * period
     jobs = [Job({}, changes, before, True) for changes in ((), *((replace(push, time=each),) for each in onsets))]
@@ -170,7 +188,7 @@ def _reports(plan: Plan, push: Any, count: int, executor: Executor | None) -> Re
         for outcome, onset in zip(outcomes, onsets, strict=True)
     ]
     ratios, size = np.array([own / other for own, other in pairs]), abs(pairs[0][1])
-    first, settled = np.abs(ratios), np.zeros(count, bool)
+    first, settled, turned = np.abs(ratios), np.zeros(count, bool), np.zeros(count)
     for leg in range(MOST_LEGS + 1):
         going = [n for n in range(count) if not settled[n] and not outcomes[n].reason] if leg < MOST_LEGS else []
         if going:
@@ -180,8 +198,9 @@ def _reports(plan: Plan, push: Any, count: int, executor: Executor | None) -> Re
             going = going if abs(reference) > FADED * size else []
             for n, outcome in zip(going, later, strict=False):
                 ratio = _harmonic(plan, outcome, times, 0, LEG_CYCLES, period) / reference
-                turned = abs(np.angle(ratio * np.conj(ratios[n]))) / math.tau if abs(ratio) > STOPPED else 0
-                settled[n] = turned < SETTLED / 2 and abs(abs(ratio) - abs(ratios[n])) < 5 * SETTLED * abs(ratio) + 1e-4
+                turned[n] = abs(np.angle(ratio * np.conj(ratios[n]))) / math.tau if abs(ratio) > STOPPED else 0
+                steady = abs(abs(ratio) - abs(ratios[n])) < 5 * SETTLED * abs(ratio) + 1e-4
+                settled[n] = turned[n] < SETTLED / 2 and steady
                 outcomes[n], ratios[n] = outcome, ratio
         columns = {
             "shift": _shifts(ratios),
@@ -191,7 +210,7 @@ def _reports(plan: Plan, push: Any, count: int, executor: Executor | None) -> Re
             "onset": began + onsets,
         }
         rows = [(outcome, {key: each[n] for key, each in columns.items()}) for n, outcome in enumerate(outcomes)]
-        found = {} if going else {"finding": _finding(phases, ratios, first, settled)}
+        found = {} if going else {"finding": _finding(phases, ratios, first, settled, turned)}
         dataset = instrument_dataset(
             plan._replace(changes=(push,)), "response", {"phase": phases}, rows, period=period, **found
         )

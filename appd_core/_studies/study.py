@@ -150,4 +150,6 @@ def finish(reports: Reports, progress: Progress) -> xarray.Dataset:
 # These fields are in the forms of several instruments.
 PARAMETER = Field("parameter", "Vary", "The parameter that varies. The others keep their present values.", is_menu=True)
 MEASURE = Field("measure", "Measure", "It is taken over the second half of each run.", is_menu=True)
-DURATION = Field("duration", "Duration", "Of each run. A slow population needs a longer one.", is_time=True)
+DURATION = Field(
+    "duration", "Duration", "Of each run. Runs go on until they settle, for up to 64 times as long.", is_time=True
+)

@@ -13,20 +13,18 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from .._engine.loop.starting import check_memory
-from .._engine.methods.settings import DEFAULT_MAX_PARTICLES, checked_settings
+from .._engine.methods.settings import DEFAULT_MAX_PARTICLES
 from .._io.netcdf import stored_spec, write_dataset
 from .._model.arrays import Array
-from .._model.checks import one_of, positive_number
+from .._model.checks import one_of
 from .._model.model import Model, spec_of
-from .._run.changes import TimedChange, checked_changes
+from .._run.changes import TimedChange
 from .._run.loading import as_model
-from .._run.start import StartGiven, checked_start, start_name
+from .._run.start import StartGiven, start_name
 from .._system.atomic import BusyError, WriteError, check_target, sole_writer
 from .._system.interrupts import held_interrupts
-from .._system.resources import usable_cores
 from .measures import MEASURES, overview
-from .plans import checked_vary, warn_of
+from .plans import checked_plan, checked_vary, warn_of
 from .point import Plan
 from .running import as_executor, run_points
 from .study import Command, Field, Finding, Form, Report, Reports, Request, Study, finish
@@ -190,7 +188,7 @@ def sweep(
         parameters: The values that differ from the model's, by name.
         start: A `Mixture`, or the name of one of the model's starts. By default its first. With groups, a
             name, or a dict that has a `Mixture` or a name for each.
-        record_every: The traces' spacing in time. It never changes the run.
+        record_every: The traces' spacing in time. It changes neither the run nor its measures.
         method: "tuned" particles, the "published" rules of the paper, or "direct" for every cell.
         carry: Whether each point begins where the one before ended, along the last parameter and in its order.
         executor: A `concurrent.futures` executor or a Dask client. By default, threads on all cores.
@@ -209,7 +207,13 @@ def sweep(
         >>> grid["synchrony"].shape
         (2, 3)
     """
-    from .dataset import check_same_sweep, empty_dataset, read_sweep, spec_to_resume  # xarray is slow to import
+    from .dataset import (  # xarray is slow to import
+        check_same_sweep,
+        empty_dataset,
+        read_sweep,
+        ready_to_resume,
+        spec_to_resume,
+    )
 
     spec, path, begun = spec_of(as_model(model)), None if out is None else Path(out), None
     if path:
@@ -223,22 +227,15 @@ def sweep(
         varied, fixed = checked_vary(spec, vary), spec.checked({} if parameters is None else parameters)
         if both := sorted(varied.keys() & fixed.keys()):
             raise ValueError(f"`{both[0]}` is both varied and set; leave one out")
-        plan = Plan(
-            spec=spec,
-            t_end=positive_number(t_end, "t_end"),
-            vary=varied,
-            parameters={name: value for name, value in (spec.defaults | fixed).items() if name not in varied},
-            start=checked_start(spec, start),
-            record_every=positive_number(record_every, "record_every"),
-            settings=checked_settings(method, step, tolerance, cells, seed, 1, max_particles, check),
-            changes=checked_changes(spec, changes),
-        )
-        plan, _ = SWEEP.check(plan, carry)
+        options = {"method": method, "record_every": record_every, "tolerance": tolerance, "step": step, "cells": cells}
+        options |= {"seed": seed, "max_particles": max_particles, "changes": changes, "check": check}
         executor = as_executor(executor)
-        if executor is None:
-            check_memory(spec, plan.settings, min(usable_cores(), math.prod(plan.shape)))
+        runs_here = 0 if executor else math.prod(map(len, varied.values()))
+        plan = checked_plan(Model(spec), Request({}, t_end, varied), fixed, start, options, runs_here)
+        plan, _ = SWEEP.check(plan, carry)
         if path and begun is not None:
             check_same_sweep(plan, begun, path)
+            begun = ready_to_resume(spec, begun, path)
         dataset = empty_dataset(plan) if begun is None else begun
         try:
             finish(SWEEP.run(plan, executor, dataset, path), progress)

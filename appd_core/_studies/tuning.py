@@ -18,7 +18,7 @@ from .._run.start import StartGiven
 from .measures import MEASURE_HELP, measure_key, measure_labels
 from .plans import checked_plan, run_study
 from .point import Job, Outcome, Plan
-from .running import run_all
+from .settling import NOISE, Series, Tolerance, doubts, run_once_more, tolerance_of
 from .study import (
     DURATION,
     MEASURE,
@@ -89,7 +89,7 @@ def _verdict(plan: Plan, key: str, target: float, outcomes: dict[float, Outcome]
     refusal = f"No value of {label} from {first:g} to {last:g} gives {target:g}. "
     if not known:
         reason = next((f": {each.reason}" for each in outcomes.values() if each.reason), "")
-        return {"finding": f"{refusal}No run gave this measure{reason}"}
+        return {"finding": f"{refusal}No run gave this measure{reason.removesuffix('.')}."}
     if not (brackets := _brackets(residuals)):
         return {"finding": f"{refusal}{what} stays between {min(known):.3g} and {max(known):.3g} there."}
     (low, high), value = brackets[0], _crossing(residuals, *brackets[0])
@@ -105,6 +105,19 @@ def _residuals(outcomes: dict[float, Outcome], key: str, target: float) -> dict[
     return {value: each.measures.get(key, math.nan) - target for value, each in outcomes.items()}
 
 
+def _settled(plan: Plan, points: dict[float, Series], target: float) -> dict[float, bool]:
+    """Tell which points have settled. The nearer one is to the target, the less it may have left to go.
+
+    One that has run for the longest time need only be sure to stay on its side of the target.
+    """
+    noise, drift = tolerance_of(plan, list(points.values()))
+    least, settled = min(NOISE * abs(target) or math.inf, drift / 5), {}
+    for value, series in points.items():
+        limit = np.clip(np.nan_to_num(abs(series.value - target) / 2), least, drift if series.can_go_on() else math.inf)
+        settled[value] = series.has_settled(Tolerance(noise, float(limit)))
+    return settled
+
+
 def _run(plan: Plan, executor: Executor | None, measure: str, target: float) -> Reports:
     """Sample the parameter's range, and narrow the first bracket of the target. A root is stored as `value`."""
     from .dataset import axis_name, instrument_dataset  # xarray is slow to import
@@ -113,15 +126,20 @@ def _run(plan: Plan, executor: Executor | None, measure: str, target: float) -> 
     ratios = plan.spec.parameters[name].log and ends[0] > 0
     values = (np.geomspace if ratios else np.linspace)(ends[0], ends[1], FIRST_VALUES).tolist()
     floor, rounds = ends[0] if ratios else (ends[1] - ends[0]) / 100, itertools.count(1)
-    outcomes: dict[float, Outcome] = {}
+    points: dict[float, Series] = {}
     yield Report(0, 2 * FIRST_VALUES, None)
     while values:
-        outcomes |= zip(values, run_all(plan, [Job({name: each}) for each in values], executor), strict=True)
-        outcomes, turn = dict(sorted(outcomes.items())), next(rounds)
+        points |= {each: Series(measure, Job({name: each})) for each in values}
+        while values:
+            run_once_more(plan, [points[each] for each in values], executor)
+            settled = _settled(plan, points, target)
+            values = [each for each in values if points[each].can_go_on() and not settled[each]]
+        outcomes, turn = {each: points[each].last for each in sorted(points)}, next(rounds)
         residuals = _residuals(outcomes, measure, target)
         values = _next_values(residuals, floor, turn <= SEARCH_ROUNDS) if turn < MOST_ROUNDS else []
-        rows = [(each, {"measured": each.measures.get(measure, math.nan)}) for each in outcomes.values()]
-        found = {} if values else _verdict(plan, measure, target, outcomes)
+        rows = [(each, {"measured": points[at].value, "settled": settled[at]}) for at, each in outcomes.items()]
+        if found := {} if values else _verdict(plan, measure, target, outcomes):
+            found["finding"] += doubts(points.values(), len(settled) - sum(settled.values()))
         axes = {axis_name(name): list(outcomes)}
         dataset = instrument_dataset(plan, "tuning", axes, rows, measure=measure, target=target, **found)
         yield Report(len(outcomes), max(len(outcomes) + len(values), 2 * FIRST_VALUES if values else 0), dataset)
@@ -204,11 +222,12 @@ def tune(
 ) -> xarray.Dataset:
     """Find the lowest value of a parameter at which a measure meets a target.
 
-    It gives an xarray Dataset of the runs that it tried, with the attribute `value`.
+    It gives an xarray Dataset of the runs that it tried, with the attribute `value`. If some had not `settled`, there
+    is an `AccuracyWarning`, and the attribute `finding` says so.
 
     Args:
         model: A `Model`, a built-in model's name, or a model file's path.
-        t_end: The time at which each run ends. The measure is taken over its second half.
+        t_end: The length of a run. At each value it runs on until the measure has settled, up to 64 times as long.
         parameter: The name of the one to tune.
         between: The ends of its range.
         measure: One of a sweep's, or a population number for its average.
