@@ -133,8 +133,8 @@ def _speeds(group: Group, times: Array, states: Array, shared: Array, retry: boo
     if retry and not finite.any():  # the cells may rest where a rate is 0/0
         return _speeds(group, times, states + 1e-4 * scales[:, None], shared, retry=False)
     if group.firing and finite.any():  # an upstroke gets steep without limit, and is the solver's to follow
-        row = group.state.names.index(group.firing.variable)
-        jacobians[:, row, row] = np.minimum(jacobians[:, row, row], np.median(np.abs(jacobians[finite, row, row])))
+        own = group.state.names.index(group.firing.variable)
+        jacobians[:, own, own] = np.minimum(jacobians[:, own, own], np.median(np.abs(jacobians[finite, own, own])))
     radii = np.abs(np.linalg.eigvals(jacobians[finite])).max(axis=1, initial=0)
     for row in np.flatnonzero(group.state.periods):
         radii = np.maximum(radii, np.nan_to_num(np.median(np.abs(rates[row]))) * math.tau / group.state.periods[row])
