@@ -162,7 +162,7 @@ class Mixture:
     def mean(self) -> Floats:
         """Return the whole population's mean, of shape (d,). That of a phase is circular, as in a run's traces."""
         mean = self.weights @ self.centers
-        for axis in np.flatnonzero(self.periods):
+        for axis in np.flatnonzero(self.periods).tolist():
             mean[axis] = self._phase_moments(axis)[0]
         return _wrapped(mean, self.periods)
 
