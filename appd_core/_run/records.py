@@ -38,7 +38,7 @@ def run_watched(
         return driver.run_to(until, due, marginals)
     both = np.union1d(due, wanted)
     progress = driver.run_to(until, both, marginals)
-    places = np.searchsorted(both, due), np.searchsorted(both, wanted)
+    places = [np.asarray(both.searchsorted(each)) for each in (due, wanted)]
     recorded, seen = (rows[rows < len(progress.logs[0])] for rows in places)
     watcher.see(both[seen], [log[seen] for log in progress.logs])
     return progress._replace(logs=[log[recorded] for log in progress.logs])

@@ -27,6 +27,7 @@ from .widths import may_merge
 
 MERGE_POWER = 0.85
 FURTHEST_APART = 0.75  # in their distance from a threshold, in the widths that are allowed there
+MOST_SLACK = 8.0  # how many times further the refractory times of two light particles may differ
 PIVOT_FLOOR = 1e-10
 TYPICAL_VARIANCE = 1e-4  # the unit of pivots, which keeps their product within single precision
 
@@ -39,7 +40,8 @@ class MergeLimits(NamedTuple):
     floor: float  # a width, below which differences cost nothing
     widest: float  # the variance of a sine's argument
     firing: bool  # whether `pairing` has each particle's approach to a threshold
-    refractory: float  # how far two refractory times may differ, or 0
+    refractory: float  # how far the refractory times of two heavy particles may differ, or 0
+    grain: float
 
 
 @inlined
@@ -89,7 +91,7 @@ def log_determinant(matrix: Array, d: int, floor: float) -> Lanes:
 
 
 @compiled
-def may_merge_at_edge(pairing: Array, d: int, first: Span, second: Span, b: Lanes, refractory: float) -> Lanes:
+def may_merge_at_edge(pairing: Array, d: int, first: Span, second: Span, b: Lanes, limits: MergeLimits) -> Lanes:
     """Tell whether each merged pair would be narrow enough for the threshold, and alike in refractory time."""
     approach, a = approach_row(d), 1 - b
     apart = pairing[approach + GAP, second] - pairing[approach + GAP, first]
@@ -101,9 +103,12 @@ def may_merge_at_edge(pairing: Array, d: int, first: Span, second: Span, b: Lane
     one, other = pairing[approach + ALLOWED_VARIANCE, first], pairing[approach + ALLOWED_VARIANCE, second]
     # A light particle ahead of a heavy one would hardly widen it, but it may carry all of a rare firing.
     allowed = (variance < a * one + b * other) & (apart * apart < FURTHEST_APART**2 * minimum(one, other))
-    if refractory:
+    if limits.refractory:
         one, other = pairing[CENTER + d - 1, first], pairing[CENTER + d - 1, second]
-        allowed &= (abs(one - other) < refractory) & ~((one > 0) ^ (other > 0))
+        weight = pairing[WEIGHT, first] + pairing[WEIGHT, second]
+        # The merged particle has one refractory time, so a variance is lost, which counts by its weight.
+        slack = minimum(maximum(limits.grain / weight, 1.0), MOST_SLACK**2)
+        allowed &= ((one - other) * (one - other) < slack * limits.refractory**2) & ~((one > 0) ^ (other > 0))
     return allowed
 
 
@@ -137,7 +142,7 @@ def merge_cost(
             work[d, i, block] = pairing[CENTER + i, first] + b * work[d, i, block]
         allowed &= may_merge(waves, features, limits.widest, work, work[d])
     if limits.firing:
-        allowed &= may_merge_at_edge(pairing, d, first, second, b, limits.refractory)
+        allowed &= may_merge_at_edge(pairing, d, first, second, b, limits)
     loss = log_determinant(work, d, limits.floor) - a * pairing[own, first] - b * pairing[own, second]
     return where(allowed, 0.5 * exp(MERGE_POWER * log_positive(weight)) * loss, math.inf)
 

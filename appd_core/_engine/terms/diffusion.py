@@ -48,8 +48,7 @@ def closing_diffusion(
     """
     block, d, values = span(0), dynamics.dimension, scratch.noise_values
     call_kernel(dynamics.varying_noise, points, scratch.origins, values, (2 * d + 1) * LANES, scratch.inputs)
-    # With a refractory time, it counts as uneven everywhere. Wide particles would shatter at the threshold.
-    worst, column = single(min(lifetime, 1.0) if dynamics.countdown else 0.0), single(0.0)
+    worst, column = single(0.0), single(0.0)
     for i in range(d):
         for j in range(i + 1):
             entry = around(values, d, triangle(i, j), 0)[1]

@@ -63,6 +63,7 @@ def merge(
             phase_limit(rules.widest, dynamics, step),
             dynamics.has_threshold,
             dynamics.countdown * dynamics.step / 2,
+            rules.grain * step.coarsening,
         )
         merge_cheap_pairs(d, dynamics, table, count, scratch, limits)
     return close_holes(table, count)

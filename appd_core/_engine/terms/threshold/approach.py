@@ -9,7 +9,18 @@ import math
 from ...._compile.jit import compiled, inlined
 from ...._compile.simd.functions import log_positive
 from ...._compile.simd.lanes import LANES, Lanes, span
-from ...._compile.simd.primitives import bits_of, lane_numbers, lowest_bit, maximum, minimum, pick, single, sqrt, where
+from ...._compile.simd.primitives import (
+    bits_of,
+    lane_numbers,
+    lowest_bit,
+    maximum,
+    minimum,
+    pick,
+    single,
+    sqrt,
+    total,
+    where,
+)
 from ...._compile.simd.random import threefry, uniform
 from ...._compile.structs import Matrix, Vector
 from ...._compile.units import Unit
@@ -31,7 +42,9 @@ WIDTH_IN_NOISE, WIDTH_IN_DRIFT = 1.6, 0.7  # that least width, in a step's noise
 WIDTH_IN_DECAY = 0.6  # the largest width, in the decay lengths of a density that drifts away from the threshold
 SPLIT_KEEPS = 0.4  # of the variance across the threshold
 LIGHTEST = 1e-4  # in grains: a lighter particle keeps one of its children, by chance
+LIGHT_SHARE = 0.5  # so does one of this many grains, if all the mass next to the threshold is counted as 1
 LAYERS_A_WIDTH = 0.6
+STEPS_A_LAYER = 4  # of refractory time
 RAREST = 30.0  # decay lengths, from beyond which no cell fires
 LAYERS = 128  # of distance from the threshold, and as many again of refractory time
 
@@ -102,17 +115,19 @@ def note_approaches(
     """Tell the merge each particle's approach to the threshold, and make neighbours of those in the same layer."""
     d, offset = dynamics.dimension, uniform(threefry(0, 0, lane_numbers() * 0, step.turn)[0])
     set_time(scratch, dynamics, step, 0.0)
+    term.near[0] = 0.0
     for start in range(0, pad(table, count), LANES):
         variance = approach(term, dynamics, table, start, scratch)
         room, layer = room_and_layer(term, step.length, resolution.width_floor)
         term.approaches[NEXT_GAP, span(start)] = term.values[GAP, span(0)]
         term.approaches[GAP_VARIANCE, span(start)] = variance
         term.approaches[ALLOWED_VARIANCE, span(start)] = room
+        term.near[0] += total(where(layer < EDGE_DISTANCE, table[WEIGHT, span(start)], 0.0)) * step.particles / count
         layer = layer * LAYERS_A_WIDTH + offset
         layer = where(layer < LAYERS - 1, layer, LAYERS - 1)
         if dynamics.countdown:
             steps = single(table[CENTER + d - 1, span(start)] * (1 / (dynamics.countdown * dynamics.step)))
-            layer = where(steps > 0, LAYERS + minimum(2 * steps, 1e9), layer)
+            layer = where(steps > 0, LAYERS + minimum(steps / STEPS_A_LAYER + offset, 1e9), layer)
         for lane in range(LANES):
             own = int(pick(layer, lane))
             term.layers[start + lane] = own if own < LAYERS else LAYERS + own % LAYERS
@@ -134,6 +149,7 @@ def narrow(
     """Split particles until each is thin enough for its distance from the threshold, after this much time."""
     block, d, start = span(0), dynamics.dimension, first_column()
     splits, end = 0, min(resolution.end, PART_CAPACITY - PART_SIZE)
+    lightest = max(LIGHT_SHARE * term.near[0] if step.merging else 0.0, LIGHTEST) * resolution.grain * step.coarsening
     while start < count:
         count = pad(table, count) if count < start + LANES else count
         for j in range(d if dynamics.countdown else 0):  # what merged has one refractory time
@@ -152,7 +168,7 @@ def narrow(
             lane, wide = lowest_bit(wide)
             column = term.along[:, lane]
             split_along_parabola(table, start + lane, count, column, column, 0.0, SPLIT_KEEPS)
-            if table[WEIGHT, start + lane] > LIGHTEST * resolution.grain * step.coarsening:
+            if table[WEIGHT, start + lane] > lightest:
                 count += 2
             else:
                 keep_one_child(table, start + lane, count, pick(chance, lane))

@@ -59,7 +59,7 @@ from .reset import (
 MISSED = 0.5826
 WEIGHTLESS = 1e-12  # a lighter particle fires whole or not at all, since its parts would soon be too light to merge
 FAR = 4.8  # standard deviations
-BORN_RADIUS = 0.05  # within which a step's resets become one particle
+BORN_RADIUS, BORN_WIDTHS = 0.05, 0.7  # a step's resets become one particle within this, or within their own widths
 NUDGE = 0.01  # the step of the differences that give the slopes of the reset
 
 
@@ -124,9 +124,19 @@ def cut(
     return any_of(share > 0)
 
 
+@inlined
+def near_to_last(table: Array, d: int, first: int, count: int) -> int:
+    """Return a bit for each column from `first` on that is before the column `count`, and near its particle."""
+    distance = single(0.0)
+    for i in range(d):
+        apart = single(table[CENTER + i, span(first)] - table[CENTER + i, count])
+        distance += apart * apart / (BORN_RADIUS**2 + BORN_WIDTHS**2 * table[covariance_row(d, i, i), count])
+    return bits_of((distance < 1) & (single(lane_numbers()) < count - first))
+
+
 @compiled
 def append(source: Array, first: int, table: Array, d: int, earlier: int, count: int) -> int:
-    """Add a block's particles to a table, and return its new count. One joins the last if that is near, or if it must.
+    """Add a block's particles to a table, and return its new count. One joins another that is near, or if it must.
 
     The first `earlier` columns take in no others.
     """
@@ -134,10 +144,11 @@ def append(source: Array, first: int, table: Array, d: int, earlier: int, count:
     while present:
         lane, present = lowest_bit(present)
         copy_particle(source, first + lane, table, count)
-        distance = 0.0
-        for row in range(CENTER, CENTER + d):
-            distance += (table[row, count] - table[row, max(count - 1, 0)]) ** 2
-        if count > earlier and (distance < BORN_RADIUS**2 or not has_room(count, PART_CAPACITY)):
+        recent = max(count - LANES, earlier)
+        near = near_to_last(table, d, recent, count)
+        if near:
+            combine(table, d, recent + lowest_bit(near)[0], count)
+        elif count > earlier and not has_room(count, PART_CAPACITY):
             combine(table, d, count - 1, count)
         else:
             count += 1

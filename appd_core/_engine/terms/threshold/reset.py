@@ -10,7 +10,7 @@ from ...._compile.jit import compiled, inlined
 from ...._compile.kernel import Routine, call_kernel
 from ...._compile.simd.lanes import LANES, Lanes, span
 from ...._compile.simd.primitives import maximum, minimum, single, sqrt, where
-from ...._compile.structs import Integers, Matrix, Singles2, Singles3
+from ...._compile.structs import Integers, Matrix, Singles2, Singles3, Vector
 from ...._compile.units import Unit
 from ...._model.analysis.equations import EDGE_NUMBERS, EDGE_VECTORS
 from ...._model.arrays import Array
@@ -49,6 +49,7 @@ class Threshold(TermContext):
     product: Singles3  # of that matrix and a covariance
     born: Matrix  # a table for what has fired
     approaches: Singles2  # of a part's particles, before they are sorted
+    near: Vector  # one number: the mass next to the threshold, as the last merge's part suggests it
     layers: Integers
     places: Integers  # at which each layer begins
 
