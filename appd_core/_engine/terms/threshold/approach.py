@@ -38,11 +38,12 @@ from ..term import Resolution
 from .reset import DRIFT, GAP, NOISE, NORMAL, Threshold, vector_row
 
 EDGE_DISTANCE = 4.0  # standard deviations that a particle keeps from the threshold, until it is as thin as it need be
+FURTHEST_EDGE, TAIL_SHARE = 6.0, 0.01  # that distance grows up to the first, to keep its tail under the second
 WIDTH_IN_NOISE, WIDTH_IN_DRIFT = 1.6, 0.7  # that least width, in a step's noise and in its drift
 WIDTH_IN_DECAY = 0.6  # the largest width, in the decay lengths of a density that drifts away from the threshold
 SPLIT_KEEPS = 0.4  # of the variance across the threshold
 LIGHTEST = 1e-4  # in grains: a lighter particle keeps one of its children, by chance
-LIGHT_SHARE = 0.5  # so does one of this many grains, if all the mass next to the threshold is counted as 1
+LIGHT_SHARE = 2.0  # so does one of this many grains, if all the mass next to the threshold is counted as 1
 LAYERS_A_WIDTH = 0.6
 STEPS_A_LAYER = 4  # of refractory time
 RAREST = 30.0  # decay lengths, from beyond which no cell fires
@@ -64,19 +65,49 @@ def approach(term: Threshold, dynamics: Dynamics, table: Array, first: int, scra
     return maximum(variance, 1e-30)
 
 
+@inlined
+def least_width_and_distance(term: Threshold, length: float, floor: float) -> tuple[Lanes, Lanes]:
+    """Return how thin a block need be at the threshold, and how far from it the block will be after this time."""
+    gap, rate, noise = term.values[GAP, span(0)], term.values[DRIFT, span(0)], term.values[NOISE, span(0)]
+    least = maximum(maximum(WIDTH_IN_NOISE * sqrt(noise * length), WIDTH_IN_DRIFT * length * abs(rate)), floor)
+    return least, where(gap > 0, gap, maximum(-gap - maximum(rate, 0.0) * length, 0.0))
+
+
 @compiled
-def room_and_layer(term: Threshold, length: float, floor: float) -> tuple[Lanes, Lanes]:
+def near_mass(
+    term: Threshold, resolution: Resolution, dynamics: Dynamics, step: Step, table: Array, count: int, scratch: Scratch
+) -> float:
+    """Estimate the group's mass next to the threshold from this part's, once in a step."""
+    if term.near[0] < 0:
+        mass = 0.0
+        for start in range(0, pad(table, count), LANES):
+            at_centers(dynamics, term.edge, table, start, scratch, term.values)
+            least, distance = least_width_and_distance(term, step.length, resolution.width_floor)
+            mass += total(where(distance < EDGE_DISTANCE * least, table[WEIGHT, span(start)], 0.0))
+        term.near[0] = mass * step.particles / max(count, 1)
+    return term.near[0]
+
+
+@inlined
+def edge_distance(near: float) -> float:
+    """Return the standard deviations that a wide particle keeps from the threshold, if this mass lies next to it.
+
+    The particle's tail, about exp(-z²/2), must be small beside that mass. So rare firing needs a longer distance.
+    """
+    return min(max(math.sqrt(2 * math.log(1 + 1 / (TAIL_SHARE * near + 1e-30))), EDGE_DISTANCE), FURTHEST_EDGE)
+
+
+@compiled
+def room_and_layer(term: Threshold, length: float, floor: float, edge: float) -> tuple[Lanes, Lanes]:
     """Return the variance of the gap that a block may have after a step, and its distance counted in such widths.
 
     Against a drift v, the chance of firing falls by a factor e over the distance K/v. Rare firing needs that resolved.
     """
-    gap, rate, noise = term.values[GAP, span(0)], term.values[DRIFT, span(0)], term.values[NOISE, span(0)]
-    least = maximum(maximum(WIDTH_IN_NOISE * sqrt(noise * length), WIDTH_IN_DRIFT * length * abs(rate)), floor)
-    distance = where(gap > 0, gap, maximum(-gap - maximum(rate, 0.0) * length, 0.0))
-    decay = noise / (-2 * rate)
+    least, distance = least_width_and_distance(term, length, floor)
+    decay = term.values[NOISE, span(0)] / (-2 * term.values[DRIFT, span(0)])
     most = where((decay > 0) & (distance < RAREST * decay), maximum(WIDTH_IN_DECAY * decay, least), math.inf)
-    width = minimum(maximum(distance / EDGE_DISTANCE, least), most)
-    return width * width, distance / width + EDGE_DISTANCE * log_positive(width / least)
+    width = minimum(maximum(distance / edge, least), most)
+    return width * width, distance / width + edge * log_positive(width / least)
 
 
 @inlined
@@ -115,14 +146,13 @@ def note_approaches(
     """Tell the merge each particle's approach to the threshold, and make neighbours of those in the same layer."""
     d, offset = dynamics.dimension, uniform(threefry(0, 0, lane_numbers() * 0, step.turn)[0])
     set_time(scratch, dynamics, step, 0.0)
-    term.near[0] = 0.0
+    edge = edge_distance(near_mass(term, resolution, dynamics, step, table, count, scratch))
     for start in range(0, pad(table, count), LANES):
         variance = approach(term, dynamics, table, start, scratch)
-        room, layer = room_and_layer(term, step.length, resolution.width_floor)
+        room, layer = room_and_layer(term, step.length, resolution.width_floor, edge)
         term.approaches[NEXT_GAP, span(start)] = term.values[GAP, span(0)]
         term.approaches[GAP_VARIANCE, span(start)] = variance
         term.approaches[ALLOWED_VARIANCE, span(start)] = room
-        term.near[0] += total(where(layer < EDGE_DISTANCE, table[WEIGHT, span(start)], 0.0)) * step.particles / count
         layer = layer * LAYERS_A_WIDTH + offset
         layer = where(layer < LAYERS - 1, layer, LAYERS - 1)
         if dynamics.countdown:
@@ -149,13 +179,14 @@ def narrow(
     """Split particles until each is thin enough for its distance from the threshold, after this much time."""
     block, d, start = span(0), dynamics.dimension, first_column()
     splits, end = 0, min(resolution.end, PART_CAPACITY - PART_SIZE)
-    lightest = max(LIGHT_SHARE * term.near[0] if step.merging else 0.0, LIGHTEST) * resolution.grain * step.coarsening
+    near, term.near[0] = near_mass(term, resolution, dynamics, step, table, count, scratch), -1.0
+    edge, lightest = edge_distance(near), max(LIGHT_SHARE * near, LIGHTEST) * resolution.grain * step.coarsening
     while start < count:
         count = pad(table, count) if count < start + LANES else count
         for j in range(d if dynamics.countdown else 0):  # what merged has one refractory time
             table[covariance_row(d, d - 1, j), span(start)] = 0.0
         variance = approach(term, dynamics, table, start, scratch)
-        room = room_and_layer(term, length, resolution.width_floor)[0] * math.sqrt(step.coarsening)
+        room = room_and_layer(term, length, resolution.width_floor, edge)[0] * math.sqrt(step.coarsening)
         wide = bits_of((variance + term.values[NOISE, block] * length > room) & (table[WEIGHT, span(start)] > 0))
         if not wide or not has_room(count + 3 * LANES, end):
             start += LANES

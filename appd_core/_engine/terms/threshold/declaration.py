@@ -32,7 +32,7 @@ def _context(group: Group, dynamics: Dynamics, **units: Any) -> Threshold:
         identity=identity,
         born=aligned_zeros((rows_with_covariance(d), PART_CAPACITY + 2 * LANES)),
         approaches=aligned_zeros((APPROACH_ROWS, PART_CAPACITY), np.float32),
-        near=np.zeros(1),
+        near=np.full(1, -1.0),
         layers=np.zeros(PART_CAPACITY, np.int64),
         places=np.zeros(2 * LAYERS + 1, np.int64),
         **{name: aligned_zeros((count, LANES), np.float32) for name, count in rows.items()},

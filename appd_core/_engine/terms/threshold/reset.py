@@ -49,7 +49,7 @@ class Threshold(TermContext):
     product: Singles3  # of that matrix and a covariance
     born: Matrix  # a table for what has fired
     approaches: Singles2  # of a part's particles, before they are sorted
-    near: Vector  # one number: the mass next to the threshold, as the last merge's part suggests it
+    near: Vector  # one number: the mass next to the threshold, or -1 until a part's step has estimated it
     layers: Integers
     places: Integers  # at which each layer begins
 
