@@ -32,7 +32,7 @@ from ...data.scratch import ALLOWED_VARIANCE, APPROACH_ROWS, GAP_VARIANCE, Scrat
 from ...data.scratch import GAP as NEXT_GAP
 from ...data.step import Step
 from ...data.table import close_holes, copy_table, pad
-from ...particles.level_set import at_centers, first_column
+from ...particles.level_set import at_centers, clamp, first_column
 from ...particles.split import has_room, keep_one_child, split_along_parabola
 from ..term import Resolution
 from .reset import DRIFT, GAP, NOISE, NORMAL, Threshold, vector_row
@@ -41,7 +41,9 @@ EDGE_DISTANCE = 4.0  # standard deviations that a particle keeps from the thresh
 FURTHEST_EDGE, TAIL_SHARE = 6.0, 0.01  # that distance grows up to the first, to keep its tail under the second
 WIDTH_IN_NOISE, WIDTH_IN_DRIFT = 1.6, 0.7  # that least width, in a step's noise and in its drift
 WIDTH_IN_DECAY = 0.6  # the largest width, in the decay lengths of a density that drifts away from the threshold
+THINNEST = 1.45  # in a step's noise, even where those are shorter
 SPLIT_KEEPS = 0.4  # of the variance across the threshold
+RARE_SPLIT_KEEPS = 0.5  # where only noise brings cells there, since each split thins the tail by (1 - kept)³
 LIGHTEST = 1e-4  # in grains: a lighter particle keeps one of its children, by chance
 LIGHT_SHARE = 2.0  # so does one of this many grains, if all the mass next to the threshold is counted as 1
 LAYERS_A_WIDTH = 0.6
@@ -69,7 +71,9 @@ def approach(term: Threshold, dynamics: Dynamics, table: Array, first: int, scra
 def least_width_and_distance(term: Threshold, length: float, floor: float) -> tuple[Lanes, Lanes]:
     """Return how thin a block need be at the threshold, and how far from it the block will be after this time."""
     gap, rate, noise = term.values[GAP, span(0)], term.values[DRIFT, span(0)], term.values[NOISE, span(0)]
-    least = maximum(maximum(WIDTH_IN_NOISE * sqrt(noise * length), WIDTH_IN_DRIFT * length * abs(rate)), floor)
+    sd, decay = sqrt(noise * length), noise / (-2 * rate)
+    in_noise = where(decay > 0, clamp(WIDTH_IN_DECAY * decay, THINNEST * sd, WIDTH_IN_NOISE * sd), WIDTH_IN_NOISE * sd)
+    least = maximum(maximum(in_noise, WIDTH_IN_DRIFT * length * abs(rate)), floor)
     return least, where(gap > 0, gap, maximum(-gap - maximum(rate, 0.0) * length, 0.0))
 
 
@@ -195,10 +199,12 @@ def narrow(
             term.along[i, block] /= sqrt(variance)
         chance = uniform(threefry(~step.part, splits, lane_numbers(), step.turn)[0])
         splits += 1
+        rare = (term.values[NOISE, block] > 0) & (term.values[DRIFT, block] < 0)
+        keeps = where(rare & (single(edge) > EDGE_DISTANCE), single(RARE_SPLIT_KEEPS), SPLIT_KEEPS)
         while wide:
             lane, wide = lowest_bit(wide)
             column = term.along[:, lane]
-            split_along_parabola(table, start + lane, count, column, column, 0.0, SPLIT_KEEPS)
+            split_along_parabola(table, start + lane, count, column, column, 0.0, pick(keeps, lane))
             if table[WEIGHT, start + lane] > lightest:
                 count += 2
             else:
