@@ -22,12 +22,13 @@ from .server.load import load
 from .server.page import page
 from .server.sweeping import sweeping
 from .speed import accuracy, published, speed
+from .spiking import spiking
 from .starting import starting
 from .timing import Baseline, warm_up
 from .typed import self_check, tolerances, typed_speed
 
 SECTIONS = ["speed", "typed_speed", "accuracy", "published", "tolerances", "self_check", "course", "reading"]
-SECTIONS += ["scaling", "changes", "starting", "page", "assembly", "curves", "importers"]
+SECTIONS += ["spiking", "scaling", "changes", "starting", "page", "assembly", "curves", "importers"]
 SECTIONS += ["sweeping", "load", "memory", "monkey", "soak"]
 
 
@@ -50,6 +51,7 @@ def main() -> None:
         "tolerances": tolerances(),
         "self_check": self_check(),
         "course": course_cases(),
+        "spiking": spiking(),
         "reading": reading(),
         "scaling": scaling(),
         "changes": changes(),
