@@ -8,10 +8,10 @@ from ..entries import Firing
 from ..errors import blaming
 from ..group import REFRACTORY, Group
 from ..language.algebra import Algebra, Value, reachable
-from ..language.derivatives import derivative
+from ..language.derivatives import derivative, formula
 from ..language.expressions import Expression
 from ..spreads import own_value, rank_name
-from .upstrokes import Upstroke, upstroke_of
+from .upstrokes import QUADRATIC_RETURN, Upstroke, upstroke_of
 
 STEP = "step length"
 # The gap g past the threshold; its rate of change, and the part of that which is the threshold's own motion in time;
@@ -36,6 +36,7 @@ class Equations(NamedTuple):
 class _Builder:
     def __init__(self, group: Group) -> None:
         self.group, self.algebra = group, Algebra()
+        self.added_rates: dict[str, Value] = {}
         inputs = ["t", *group.population_names, *group.parameters, STEP]
         self.names = {name: self.algebra.symbol("input", index) for index, name in enumerate(inputs)}
         self.state = {
@@ -112,7 +113,13 @@ class _Builder:
         skipped = algebra.subtract(stated, upstroke.threshold)
         self.assume(name, algebra.add(self.state[name], skipped))
         jumps = self.jumps(firing, upstroke.lowest_reset)
-        self.assume(name, algebra.call("min", self.state[name], upstroke.cap))
+        held = algebra.call("min", self.state[name], upstroke.cap)
+        if lowest := upstroke.lowest_reset:
+            self.added_rates[name] = formula(
+                algebra, QUADRATIC_RETURN, V=self.state[name], lowest=lowest, h=self.names[STEP]
+            )
+            held = algebra.call("max", held, lowest)
+        self.assume(name, held)
 
         def product(first: Iterable[Value], second: Iterable[Value]) -> Value:
             return algebra.add(*map(algebra.multiply, first, second))
@@ -129,6 +136,7 @@ class _Builder:
         rates = {
             name: self.convert(each.rate, "variables", name, "rate") for name, each in self.group.variables.items()
         }
+        rates |= {name: self.algebra.add(rates[name], added) for name, added in self.added_rates.items()}
         return [self.scaled(rates.get(name, self.algebra.constant(0)), name) for name in self.state]
 
     def diffusion(self) -> list[list[Value]]:
@@ -169,6 +177,12 @@ def simplified(group: Group) -> Equations:
     edge = builder.edge()
     rates = list(map(builder.refractory_gated, builder.rates(), group.state.names))
     return Equations(rates, means, builder.noise() if group.noise_varies else [], edge, numbers)
+
+
+@functools.lru_cache(maxsize=128)
+def upstroke_speed(group: Group) -> Value | None:
+    """Return the fastest change of a quadratic firing variable that a step must resolve, or None for other models."""
+    return _Builder(group).upstroke(group.firing)[1].speed if group.firing else None
 
 
 def parameters_in(group: Group, values: Iterable[Value]) -> list[str]:

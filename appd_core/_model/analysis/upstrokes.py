@@ -16,12 +16,17 @@ RAMP = "(threshold - cap)*exprel(k*(cap - threshold))"
 # A parabola a (V - vertex)² + b is cut at the same distance on both sides, so that the mean of V keeps its balance. At
 # most half a step is lost in a spike. The other two terms keep any resting state, and the reach of the noise, inside.
 QUADRATIC_REACH = "if(a > 0, sqrt(max(max((4/(a*h))^2, (60*K/a)^(2/3)), -4*b/a)), 1e30)"
+# A cell spends most of its time near the vertex, where its drift or its noise sets this rate of change.
+QUADRATIC_SPEED = "if(a > 0, 2*max(sqrt(abs(a*b)), abs(a^2*K)^(1/3)), -1)"
+# Below the cut, where only a start or a shift puts a cell, the parabola goes on with about the slope that it has there.
+QUADRATIC_RETURN = "8/h*max(lowest - V, 0)"
 
 
 class Upstroke(NamedTuple):
     cap: Value  # above this, the rates keep their values
     threshold: Value  # at which the cell fires
     lowest_reset: Value | None = None
+    speed: Value | None = None  # the fastest change that a step must resolve, per unit time; negative if unknown
 
 
 def _exponential(algebra: Algebra, rate: Value, variable: Value, **known: Value) -> Upstroke | None:
@@ -51,9 +56,10 @@ def _quadratic(algebra: Algebra, rate: Value, variable: Value, **known: Value) -
     value, slope = (replaced(algebra, each, variable, zero) for each in (rate, slope))
     vertex = formula(algebra, "if(bend > 0, -slope/bend, 0)", slope=slope, bend=bend)
     least = formula(algebra, "value + slope*vertex/2", value=value, slope=slope, vertex=vertex)
-    reach = formula(algebra, QUADRATIC_REACH, a=formula(algebra, "bend/2", bend=bend), b=least, **known)
+    known |= {"a": formula(algebra, "bend/2", bend=bend), "b": least}
+    reach = formula(algebra, QUADRATIC_REACH, **known)
     cap = algebra.call("min", known["threshold"], algebra.add(vertex, reach))
-    return Upstroke(cap, cap, algebra.subtract(vertex, reach))
+    return Upstroke(cap, cap, algebra.subtract(vertex, reach), formula(algebra, QUADRATIC_SPEED, **known))
 
 
 def upstroke_of(

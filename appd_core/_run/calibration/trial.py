@@ -14,7 +14,7 @@ from ..._engine.loop.starting import start_driver
 from ..._engine.methods.registry import CELL_METHOD
 from ..._engine.methods.settings import Settings
 from ..._engine.particles.mixtures import whole_state
-from ..._model.analysis.equations import simplified
+from ..._model.analysis.equations import simplified, upstroke_speed
 from ..._model.analysis.landmarks import far_variables
 from ..._model.arrays import Array
 from ..._model.common import Common
@@ -135,6 +135,9 @@ def _speeds(group: Group, times: Array, states: Array, shared: Array, retry: boo
     if group.firing and finite.any():  # an upstroke gets steep without limit, and is the solver's to follow
         own = group.state.names.index(group.firing.variable)
         jacobians[:, own, own] = np.minimum(jacobians[:, own, own], np.median(np.abs(jacobians[finite, own, own])))
+        if speed := upstroke_speed(group):
+            (near_vertex,) = computed([speed], states / scales[:, None], _inputs(group, times, shared))
+            jacobians[:, own, own] = np.where(near_vertex >= 0, -near_vertex, jacobians[:, own, own])
     radii = np.abs(np.linalg.eigvals(jacobians[finite])).max(axis=1, initial=0)
     for row in np.flatnonzero(group.state.periods):
         radii = np.maximum(radii, np.nan_to_num(np.median(np.abs(rates[row]))) * math.tau / group.state.periods[row])
