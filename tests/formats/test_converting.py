@@ -136,6 +136,13 @@ def test_it_says_when_cells_would_be_cheaper(opened, count, options, advised):
     assert ['method="direct"' in str(each.message) for each in caught] == [True] * advised
 
 
+def test_it_says_so_for_one_variable_too(opened):
+    centers = np.linspace(-3000, 3000, 6000)[:, None]
+    start = appd.Mixture(np.ones(6000), centers, np.zeros((6000, 1, 1)))
+    with pytest.warns(UserWarning, match='method="direct"'):
+        appd.simulate(opened("x'=-x\n"), 0.1, start=start, check=False)
+
+
 @pytest.mark.slow
 def test_the_page_opens_both_kinds_and_says_what_it_refuses(tab, tmp_path):
     tab.upload(RELAXER)

@@ -15,6 +15,9 @@ from ..data.table import copy_particle
 PUBLISHED_OFFSET = 1.03332
 PUBLISHED_SIDE_WEIGHT = 0.21921
 
+SPLIT_ERROR = 0.7  # in grains
+MOST_KEPT = 0.85
+
 
 @inlined
 def room(step: Step, count: int) -> int:
@@ -26,6 +29,17 @@ def room(step: Step, count: int) -> int:
 def has_room(count: int, end: int) -> bool:
     """Tell whether three more particles and their padding fit before `end`. This bounds the splits in a step."""
     return count + 3 + LANES <= end
+
+
+@inlined
+def variance_kept(usual: float, grains: float) -> float:
+    """Return the share of the variance that each child keeps.
+
+    A split errs in the sixth moment, by weight × (1 - kept)³, so a heavy particle is split gently.
+    """
+    if grains * (1 - usual) ** 3 <= SPLIT_ERROR:
+        return usual
+    return max(min(1 - math.pow(SPLIT_ERROR / grains, 1 / 3), MOST_KEPT), usual)
 
 
 @inlined

@@ -33,8 +33,10 @@ def _exponential(algebra: Algebra, rate: Value, variable: Value, **known: Value)
     """Return the upstroke of a rate that has exactly one term A exp(k V + u), in which A and k do not depend on V."""
     found = []
     for term in reachable([rate]):
-        if term.kind == "exp" and depends_on(argument := term.parts[0], variable):
-            size = derivative(algebra, rate, algebra.call("exp", argument))
+        if term.kind in ("exp", "power") and depends_on(argument := term.parts[-1], variable):
+            size = derivative(algebra, rate, algebra.call(term.kind, *term.parts))
+            if term.kind == "power":  # b^x = exp(x log b)
+                argument = algebra.multiply(argument, algebra.call("log", term.parts[0]))
             slope = derivative(algebra, argument, variable)
             if not depends_on(size, variable) and not depends_on(slope, variable):
                 found.append({"A": size, "k": slope, "u": replaced(algebra, argument, variable, algebra.constant(0))})

@@ -4,7 +4,6 @@ Particles that wait for their step fill the table from the left, up to the colum
 fill it from the right, down to the column `born`.
 """
 
-import math
 from typing import NamedTuple
 
 from ...._compile.jit import compiled, inlined
@@ -15,13 +14,11 @@ from ...._model.arrays import Array
 from ...data.layout import WEIGHT, covariance_row, rows_with_covariance
 from ...data.step import Step
 from ...data.table import copy_particle
-from ...particles.split import has_room, keep_one_child, split_along_parabola
+from ...particles.split import has_room, keep_one_child, split_along_parabola, variance_kept
 from .criteria import FAR_OVER, Need
 from .parabolas import Flowed
 from .rules import BlockMatrices
 
-SPLIT_ERROR = 0.7
-MOST_KEPT = 0.85
 POINTLIKE = 1e-6  # a variance at which a particle's failure is its centre's own
 
 
@@ -41,17 +38,6 @@ def plan_splits(seed: int, step: Step, start: int, need: Need, flowed: Flowed, g
     if any_of((excess > 1) & (need.weighted <= 1)):
         chance = uniform(threefry(seed, ~step.part, lane_numbers() + start, step.turn)[0])
     return Splits(excess, need.weighted, need.column, chance, grains)
-
-
-@inlined
-def variance_kept(usual: float, grains: float) -> float:
-    """Return the share of the variance that each child keeps.
-
-    A split errs in the sixth moment, by weight × (1 - kept)³, so a heavy particle is split gently.
-    """
-    if grains * (1 - usual) ** 3 <= SPLIT_ERROR:
-        return usual
-    return max(min(1 - math.pow(SPLIT_ERROR / grains, 1 / 3), MOST_KEPT), usual)
 
 
 @compiled

@@ -33,17 +33,16 @@ from ...data.scratch import GAP as NEXT_GAP
 from ...data.step import Step
 from ...data.table import close_holes, copy_table, pad
 from ...particles.level_set import at_centers, clamp, first_column
-from ...particles.split import has_room, keep_one_child, split_along_parabola
+from ...particles.split import has_room, keep_one_child, split_along_parabola, variance_kept
 from ..term import Resolution
 from .reset import DRIFT, GAP, NOISE, NORMAL, Threshold, vector_row
 
 EDGE_DISTANCE = 4.0  # standard deviations that a particle keeps from the threshold, until it is as thin as it need be
-FURTHEST_EDGE, TAIL_SHARE = 6.0, 0.01  # that distance grows up to the first, to keep its tail under the second
+FURTHEST_EDGE, TAIL_SHARE = 6.0, 0.001  # that distance grows up to the first, to keep its tail under the second
 WIDTH_IN_NOISE, WIDTH_IN_DRIFT = 1.6, 0.7  # that least width, in a step's noise and in its drift
 WIDTH_IN_DECAY = 0.6  # the largest width, in the decay lengths of a density that drifts away from the threshold
-THINNEST = 1.45  # in a step's noise, even where those are shorter
-SPLIT_KEEPS = 0.4  # of the variance across the threshold
-RARE_SPLIT_KEEPS = 0.5  # where only noise brings cells there, since each split thins the tail by (1 - kept)³
+THINNEST = 1.4  # in a step's noise, where those are shorter; one split must still make room for that noise
+SPLIT_KEEPS = 0.4  # of the variance across the threshold, or more for a heavy particle
 LIGHTEST = 1e-4  # in grains: a lighter particle keeps one of its children, by chance
 LIGHT_SHARE = 2.0  # so does one of this many grains, if all the mass next to the threshold is counted as 1
 LAYERS_A_WIDTH = 0.6
@@ -199,12 +198,11 @@ def narrow(
             term.along[i, block] /= sqrt(variance)
         chance = uniform(threefry(~step.part, splits, lane_numbers(), step.turn)[0])
         splits += 1
-        rare = (term.values[NOISE, block] > 0) & (term.values[DRIFT, block] < 0)
-        keeps = where(rare & (single(edge) > EDGE_DISTANCE), single(RARE_SPLIT_KEEPS), SPLIT_KEEPS)
         while wide:
             lane, wide = lowest_bit(wide)
-            column = term.along[:, lane]
-            split_along_parabola(table, start + lane, count, column, column, 0.0, pick(keeps, lane))
+            column, grains = term.along[:, lane], table[WEIGHT, start + lane] / (resolution.grain * step.coarsening)
+            kept = variance_kept(SPLIT_KEEPS, grains)
+            split_along_parabola(table, start + lane, count, column, column, 0.0, kept)
             if table[WEIGHT, start + lane] > lightest:
                 count += 2
             else:
