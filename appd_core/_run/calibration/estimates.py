@@ -17,6 +17,7 @@ from ..._model.schema.group_reader import SPLIT_A_STEP
 from ..._model.schema.reader import DEFAULT_STEP, read_spec
 from ..._model.spec import Spec
 from ..start import start_name
+from .delay_loops import step_by_delays
 from .log_views import log_view
 from .trial import CELLS, SAMPLES, Trial, run_trial, speeds_at, with_defaults
 
@@ -181,13 +182,22 @@ def _timing(trial: Trial, longest: float) -> tuple[float, float]:
     return step, round_down(1.5 * pace)
 
 
+def _step_without_trial(spec: Spec) -> float:
+    """Return the step of a model with delays, whose trial told nothing.
+
+    A delayed feedback that is too strong grows without limit, so its speed is taken at the start.
+    """
+    speed = max(speeds_at(spec, spec.defaults, spec.starts[spec.default_start].mixtures))
+    return round_down(1 / (STEPS_A_CORRELATION_TIME * speed) if 1 / LARGEST < speed < LARGEST else step_by_delays(spec))
+
+
 def _stride(spec: Spec, trial: Trial, step: float, pace: float) -> int:
     """Return how many of the model's steps the particles can take as one.
 
     Particles can take longer steps than cells, since their solver shortens its own where the flow is fast. That fails
     for what is checked only at a step's ends: a threshold, a phase, or noise that varies. It also fails for cells that
     only relax, whose spread is a balance of diffusion and drift that operator splitting distorts. And the trial does
-    not measure the time scale of a shared variable or a delay.
+    not measure the time scale of a shared variable, or of a delay's source.
     """
     at_ends = any(group.firing or any(phases(group)) or group.periods or group.noise_varies for group in spec.groups)
     if at_ends or spec.shared or spec.delays or not trial.oscillating:
@@ -283,6 +293,8 @@ def estimate(spec: Spec) -> str:
         lines.append(f"step = {step:g}")
         lines += [f"pace = {pace:g}"] if "pace" in spec.unstated else []
         stride = _stride(spec, explored[0], step, pace)
+    elif spec.delays and "step" in spec.unstated:
+        lines.append(f"step = {_step_without_trial(spec):g}")
     for index, columns in enumerate(spec.columns):
         trial = explored[0].of_group(spec, index) if explored else None
         lines += _group_lines(spec, index, trial, views[columns], stride)

@@ -22,6 +22,7 @@ from ..._model.group import Group
 from ..._model.language.algebra import computed
 from ..._model.mixture import Mixtures
 from ..._model.spec import Spec
+from .delay_loops import loop_speed, step_by_delays, undelayed
 
 CELLS, SAMPLES = 64, 1000
 STRIDES = (1, 4, 16, 64, 256)  # steps between samples, each tried until the trial is long enough
@@ -143,9 +144,10 @@ def _speeds(group: Group, times: Array, states: Array, shared: Array, retry: boo
         radii = np.maximum(radii, np.nan_to_num(np.median(np.abs(rates[row]))) * math.tau / group.state.periods[row])
     if group.forced and times.any():
         delays = times.max() * 0.5 ** np.arange(30)
-        changes = np.array(
-            [np.abs(_rates(group, times + each, states, shared) - rates).mean(axis=1) for each in delays]
+        now, *later = (
+            _rates(group, times + each, states, undelayed(group, times + each, shared)) for each in (0, *delays)
         )
+        changes = np.abs(np.array(later) - now).mean(axis=2)
         felt = (changes > changes.max(axis=0) / 3 + TINY).any(axis=1)
         radii = np.maximum(radii, 0.5 / delays[felt].min(initial=math.inf))
     return radii if radii.size else np.zeros(1)
@@ -174,14 +176,16 @@ def _run_cells(spec: Spec, driver: Driver, step: float, stride: int) -> Trial | 
         tables.append(driver.tables())
         numbers.append(driver.numbers)
     times, rows = np.arange(SAMPLES) * stride * driver.step, np.arange(SAMPLES // 10, SAMPLES)
-    variables, speeds = [], []
+    variables, speeds, chosen, shared = [], [], [], np.array(numbers)[rows].T
     for group, own in zip(spec.groups, zip(*tables, strict=True), strict=True):
         states = (
             np.array([from_table(each, group.state.dimension).centers.T for each in own]) * group.state.scales[:, None]
         )
         variables.append(states[:, : len(group.variables)])
-        speeds.append(_speeds(group, times[rows], states[rows, :, rows % CELLS].T, np.array(numbers)[rows].T))
-    return Trial(times, np.concatenate(variables, axis=1), speeds)
+        chosen.append(states[rows, :, rows % CELLS].T)
+        speeds.append(_speeds(group, times[rows], chosen[-1], shared))
+    feedback = loop_speed(spec, times[rows], chosen, shared)
+    return Trial(times, np.concatenate(variables, axis=1), [np.maximum(each, feedback) for each in speeds])
 
 
 def _stable_trial(spec: Spec, start: Mixtures, step: float, stride: int) -> tuple[Trial, float] | None:
@@ -218,12 +222,18 @@ def needs_fallback(group: Group, parameters: Mapping[str, float], time: float, c
 
 def speeds_at(spec: Spec, parameters: Mapping[str, float], start: Mixtures) -> list[float]:
     """Return each group's fastest speed at its start's centres, with the means taken over those centres."""
-    groups, shared = with_defaults(spec, parameters).groups, np.zeros(len(spec.population_names))
+    spec, shared = with_defaults(spec, parameters), np.zeros(len(spec.population_names))
+    groups = spec.groups
     centers = {group: whole_state(group, each).centers[:CELLS].T for group, each in zip(groups, start, strict=True)}
     for group, states in centers.items():
         means = computed(simplified(group).means, states / group.state.scales[:, None], _inputs(group, 0.0, shared))
         shared[: len(means)] += [np.mean(each) for each in means]
-    return [float(_speeds(group, np.zeros(each.shape[1]), each, shared).max()) for group, each in centers.items()]
+    numbers = undelayed(groups[0], np.zeros(1), shared[:, None])
+    feedback = loop_speed(spec, np.zeros(1), [each[:, :1] for each in centers.values()], numbers)
+    return [
+        float(_speeds(group, np.zeros(each.shape[1]), each, numbers[:, 0]).max(initial=feedback))
+        for group, each in centers.items()
+    ]
 
 
 def with_defaults(spec: Spec, values: Mapping[str, float]) -> Spec:
@@ -240,7 +250,7 @@ def run_trial(spec: Spec, start: Mixtures) -> Trial | None:
     """Run ever longer trials until one shows how the model behaves, and return it. Return None if the cells blow up."""
     first_speeds = speeds_at(spec, spec.defaults, start)
     at_start = max(first_speeds)
-    step, trial = 0.4 / at_start if at_start > TINY else spec.step, None
+    step, trial = 0.4 / at_start if at_start > TINY else step_by_delays(spec), None
     for stride in STRIDES:
         if not (found := _stable_trial(spec, start, step, stride)):
             return None
