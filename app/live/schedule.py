@@ -4,7 +4,7 @@ import bisect
 import math
 from collections.abc import Mapping
 
-from appd_core._engine.coupling.delays import check_remembered, delay_steps, remembered_steps
+from appd_core._engine.coupling.delays import delay_steps, remembered_steps
 from appd_core._engine.loop.starting import choose_step
 from appd_core._engine.methods.registry import check_method
 from appd_core._model.runnable import runnable
@@ -47,7 +47,7 @@ def check_values(setup: Setup, values: dict[str, float]) -> dict[str, float]:
     runnable(spec, values)
     if spec.delays:
         remembered = remembered_steps(delay_steps(spec, setup.parameters, step))
-        check_remembered(delay_steps(spec, values, step), remembered, step)
+        delay_steps(spec, values, step, remembered)
     return values
 
 

@@ -13,7 +13,7 @@ from .checks import LARGEST
 from .common import Common, describe_values
 from .entries import Firing, Tuning
 from .errors import EntryError
-from .language.expressions import Expression
+from .language.expressions import Expression, Name
 
 REFRACTORY = "refractory time"  # the countdown's coordinate; no name in a model can have a space
 # The countdown's scale, in steps. The sort before merging then tells two steps apart, but a merge's cost hardly does.
@@ -106,11 +106,12 @@ class Group(Common):
 
     @functools.cached_property
     def forced(self) -> bool:
-        """Return whether the equations depend explicitly on time."""
+        """Return whether the equations depend explicitly on time, if only through the source of a delay."""
         expressions = [*(each.rate for each in self.variables.values()), *(each.rate for each in self.shared.values())]
         expressions += [
             *self.means.values(),
             *self.diffusion.values(),
+            *(Name(each.source) for each in self.delays.values()),
             *([self.firing.threshold] if self.firing else []),
         ]
         return any("t" in self.dependencies(each) for each in expressions)

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from .._engine.coupling.history import ENTRY, from_ring
 from .._engine.data.layout import Particles, from_table, to_table
 from .._engine.data.numbers import MEMORY, VALUE
 from .._engine.data.state import SelfCheck
@@ -38,7 +39,7 @@ CHECK_AXES = {
     "marks": ("quantity", "mark"),
     "findings": ("finding",),
 }
-HISTORY_AXES = ("checkpoint.delay", "checkpoint.past_step", "checkpoint.node")
+HISTORY_AXES = ("checkpoint.delay", "checkpoint.piece", "checkpoint.entry")
 CHANGES = {kind.name: kind.made_by for kind in CHANGE_KINDS}
 
 
@@ -123,20 +124,31 @@ def _stored_group(group: Group, dataset: xarray.Dataset, numbers: Array) -> Grou
 
 def _coupling_variables(spec: Spec, snapshot: Snapshot) -> dict[str, Any]:
     memories = zip(spec.population_names, snapshot.coupling, strict=True)
+    history = {"checkpoint.sources": (HISTORY_AXES, snapshot.history), "checkpoint.entry": list(ENTRY)}
     return {
         **{f"checkpoint.population.{name}": ("checkpoint.memory", memory) for name, memory in memories},
         "checkpoint.memory": list(MEMORY),
-        **({"checkpoint.history": (HISTORY_AXES, snapshot.history)} if spec.delays else {}),
+        **(history if spec.delays else {}),
     }
+
+
+def _stored_history(spec: Spec, dataset: xarray.Dataset, position: float, numbers: Array) -> Array:
+    if not spec.delays:
+        return np.empty((0, 0, len(ENTRY)))
+    if "checkpoint.history" not in dataset:
+        return dataset["checkpoint.sources"].values.astype(float)
+    sources = [spec.population_names.index(each.source) for each in spec.delays.values()]
+    return from_ring(dataset["checkpoint.history"].values, position, numbers[sources])
 
 
 def _stored_snapshot(spec: Spec, dataset: xarray.Dataset, place: Mapping[str, Any]) -> Snapshot:
     memories = [dataset[f"checkpoint.population.{name}"].loc[list(MEMORY)] for name in spec.population_names]
     coupling = np.array(memories, float).reshape(-1, len(MEMORY))
     turn, halvings = (whole_number(place[key], key, 0) for key in ("turn", "halvings"))
-    history = dataset["checkpoint.history"].values if spec.delays else np.empty((0, 0, 3))
+    position = finite_number(place["step"], "step")
+    history = _stored_history(spec, dataset, position, coupling[:, VALUE])
     groups = tuple(_stored_group(group, dataset, coupling[:, VALUE]) for group in spec.groups)
-    return Snapshot(finite_number(place["step"], "step"), turn, halvings, coupling, history, groups)
+    return Snapshot(position, turn, halvings, coupling, history, groups)
 
 
 def write_run(path: Path, run: SavedRun, traces: xarray.Dataset, final: Mixtures) -> None:

@@ -100,8 +100,7 @@ class Stepper:
         """Refuse the values at this position if the run cannot take them. Say when, if that is after the changes."""
         try:
             values = runnable(self.spec, self.timetable.parameters_at(position))
-            if self.spec.delays:
-                self.driver.check_delays(delay_steps(self.spec, values, self.step))
+            delay_steps(self.spec, values, self.step, self.driver.remembered)
         except ValueError as error:
             if is_later:
                 raise ValueError(f"from t = {position * self.step:g}, {error}") from None

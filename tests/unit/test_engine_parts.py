@@ -14,7 +14,13 @@ from appd_core._compile.cache import COMPILED_SOURCES
 from appd_core._compile.simd.lanes import LANES, span
 from appd_core._compile.structs import Matrix, StructType, Vector
 from appd_core._compile.units import Unit, signature_of
-from appd_core._engine.coupling.kind import call_advance_numbers, call_settle, call_within_step
+from appd_core._engine.coupling.kind import (
+    call_advance_numbers,
+    call_judge,
+    call_prepare,
+    call_settle,
+    call_within_step,
+)
 from appd_core._engine.coupling.registry import NUMBER_KINDS
 from appd_core._engine.data.dynamics import Dynamics
 from appd_core._engine.data.layout import CENTER
@@ -43,6 +49,7 @@ starts.one.centers = [[0]]
 
 
 def test_every_declared_unit_has_the_signature_with_which_it_is_called():
+    for_numbers = {"advance": call_advance_numbers, "settle": call_settle, "within_step": call_within_step}
     slots = [
         *(
             (each.units(2), {"advance": call_advance, "sort_keys": call_sort_keys, "equation": call_equation})
@@ -51,10 +58,7 @@ def test_every_declared_unit_has_the_signature_with_which_it_is_called():
         *((each.for_particles, dict.fromkeys(each.for_particles, call_on_particles)) for each in terms.TERMS),
         *((each.for_cells, {"after_cells": call_on_cells}) for each in terms.TERMS),
         *(({"unit": each.unit}, {"unit": call_integrator}) for each in integrators.INTEGRATORS),
-        *(
-            (each.units, {"advance": call_advance_numbers, "settle": call_settle, "within_step": call_within_step})
-            for each in NUMBER_KINDS
-        ),
+        *((each.units, for_numbers | {"prepare": call_prepare, "judge": call_judge}) for each in NUMBER_KINDS),
     ]
     pairs = [(unit, callers[key]) for units, callers in slots for key, unit in units.items()]
     assert len(pairs) > 15

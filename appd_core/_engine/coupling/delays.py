@@ -1,4 +1,4 @@
-"""Population numbers that are another's value some time ago. `history` keeps three values from each past step."""
+"""Population numbers that are another's value some time ago. They are read from the history of their sources."""
 
 import math
 from collections.abc import Mapping
@@ -6,86 +6,74 @@ from typing import Any
 
 import numpy as np
 
-from ..._compile.jit import inlined
 from ..._compile.structs import Doubles3, Matrix, Vector
 from ..._compile.units import Unit
 from ..._model.arrays import Array
 from ..._model.common import Common
 from ..._model.group import Group
 from ..data.dynamics import Dynamics
-from ..data.numbers import VALUE, DerivedNumbers, Rows, rows_of
+from ..data.numbers import GATHERED, VALUE, Rows, rows_of
 from ..data.scratch import Scratch
 from ..data.step import Step
-from .formulas import evaluate_numbers
-from .inputs import INSIDE, look_back
+from .delay_errors import estimate_errors, judge
+from .history import BOOKMARK, FIRST, LAST, find_entry, value_at, value_in
+from .inputs import INSIDE
 from .kind import NumberKind
-from .parabola import extrapolated
+from .sources import STEPS, Delays, fill_entry, open_entry, prepare, source_of
 
-SOURCE, STEPS = range(2)  # of a delay's constants: the row of its source, and its length
 LONGEST_DELAY = 1_000_000  # steps
 FEWEST_REMEMBERED = 2**15  # steps
-
-
-@inlined
-def delayed(constants: Array, history: Array, index: int, coupling: Array, now: float, position: float) -> float:
-    """Return one delay's value at a position. `coupling` is from the position `now`, and serves within its step."""
-    past = position - constants[index, STEPS]
-    if past >= np.floor(now):
-        return extrapolated(coupling[int(constants[index, SOURCE])], past - now)
-    if past < 0:
-        return float(history[index, 0, 0])
-    slot, s = np.uint32(int(past) % history.shape[1] if past >= history.shape[1] else int(past)), past - int(past)
-    start, middle, end = history[index, slot, 0], history[index, slot, 1], history[index, slot, 2]
-    return float(start + s * (4 * middle - 3 * start - end + 2 * s * (start - 2 * middle + end)))
+WHOLE = 1e-12  # a delay that is this close to a whole number of steps, relatively, is taken as that
 
 
 @Unit
-def within_step(
-    delays: DerivedNumbers, coupling: Matrix, history: Doubles3, now: float, position: float, numbers: Vector
-) -> None:
+def within_step(delays: Delays, coupling: Matrix, history: Doubles3, position: float, numbers: Vector) -> None:
     for index in range(delays.rows.size):
-        numbers[delays.rows.first + index] = delayed(delays.constants, history, index, coupling, now, position)
+        past = position - delays.constants[index, STEPS]
+        numbers[delays.rows.first + index] = value_at(history[index], open_entry(delays, coupling), past)
 
 
 @Unit
 def settle(
-    delays: DerivedNumbers, dynamics: Dynamics, position: float, coupling: Matrix, history: Doubles3, scratch: Scratch
+    delays: Delays, dynamics: Dynamics, position: float, coupling: Matrix, history: Doubles3, scratch: Scratch
 ) -> None:
+    closed = open_entry(delays, coupling)
     for index in range(delays.rows.size):
-        if not position:
-            history[index, 0, 0] = coupling[int(delays.constants[index, SOURCE]), VALUE]
-        value = delayed(delays.constants, history, index, coupling, position, position + INSIDE)
+        entries, value = history[index], coupling[source_of(delays, index), VALUE]
+        if not closed:  # the run is being set up, and its start stands for all earlier times
+            for column in range(FIRST, LAST + 1):
+                entries[0, column] = value
+        else:
+            past = position + INSIDE - delays.constants[index, STEPS]
+            entries[BOOKMARK, 0] = number = find_entry(entries, closed - 1, past)
+            value = value_in(entries, number, past) if past < position else value
         coupling[delays.rows.first + index, VALUE] = value
 
 
 @Unit
-def remember(delays: DerivedNumbers, dynamics: Dynamics, step: Step, coupling: Matrix, scratch: Scratch) -> None:
-    """Write the delays' sources into the history, at those nodes of the whole step that this piece of it holds."""
-    whole = math.floor(step.start)
-    for node in range(3):
-        position = whole + node / 2
-        if step.start < position <= step.end or (node == 0 and step.start == whole):
-            look_back(dynamics, step, coupling, (position - step.start) * dynamics.step, scratch)
-            if node:
-                for row in rows_of(dynamics.shared):
-                    scratch.numbers[row] = extrapolated(coupling[row], position - step.end)
-            else:
-                for row in rows_of(dynamics.means):
-                    scratch.numbers[row] = step.coupling[row, VALUE]
-            evaluate_numbers(dynamics, scratch)
-            for index in range(delays.rows.size):
-                source = scratch.numbers[int(delays.constants[index, SOURCE])]
-                step.history[index, whole % step.history.shape[1], node] = source
+def remember(delays: Delays, dynamics: Dynamics, step: Step, coupling: Matrix, scratch: Scratch) -> None:
+    """Close the history's open entry with the sources as they turned out, and estimate the errors."""
+    fill_entry(delays, dynamics, step, coupling, True, scratch)
+    estimate_errors(delays, dynamics, step, coupling, scratch)
+    for row in rows_of(delays.rows):
+        coupling[row, GATHERED] = open_entry(delays, step.coupling) + 1
 
 
-def delay_steps(spec: Common, parameters: Mapping[str, float], step: float) -> Array:
-    """Return the length of each delay in steps."""
-    steps = np.array([spec.constant(each.length, parameters, "a delay") / step for each in spec.delays.values()])
-    if steps.max(initial=0) > LONGEST_DELAY:
-        raise ValueError(
-            f"a delay may be {LONGEST_DELAY:,} steps long, and one is {steps.max():,.0f}; take a longer step"
-        )
-    return steps
+def delay_steps(spec: Common, parameters: Mapping[str, float], step: float, remembered: float = math.inf) -> Array:
+    """Return the length of each delay in steps. Refuse one that is too long, or longer than the run remembers."""
+    lengths = []
+    for name, delay in spec.delays.items():
+        steps = spec.constant(delay.length, parameters, f"the delay `{name}`") / step
+        if steps > min(LONGEST_DELAY, remembered - 2):
+            length = f"`{name}` is {steps * step:g}{spec.describe_parameters([delay.length], parameters)}"
+            raise ValueError(
+                f"a delay may be {LONGEST_DELAY:,} steps long, and {length}, or {steps:,.0f} steps; take a longer step"
+                if steps > LONGEST_DELAY
+                else f"this run remembers {(remembered - 2) * step:g} for its delays, and {length}; "
+                "restart it for a longer one"
+            )
+        lengths.append(round(steps) if abs(steps - round(steps)) <= WHOLE * steps else steps)
+    return np.array(lengths, float)
 
 
 def remembered_steps(delays: Array) -> int:
@@ -93,25 +81,40 @@ def remembered_steps(delays: Array) -> int:
     return max(FEWEST_REMEMBERED, math.ceil(2 * delays.max(initial=0)))
 
 
-def check_remembered(delays: Array, remembered: int, step: float) -> None:
-    """Refuse delays, in steps, that reach further back than a run remembers."""
-    if delays.max(initial=0) > (most := remembered - 2):
-        raise ValueError(f"this run remembers {most * step:g} for its delays; restart it for a longer one")
+def _is_noiseless(group: Group, name: str) -> bool:
+    """Tell whether no mean or flux acts on a population number, not even through others."""
+    uses = {name: {each.source} for name, each in group.delays.items()}
+    uses |= {name: group.dependencies(each.rate) for name, each in group.shared.items()}
+    uses |= {name: group.dependencies(group.definitions[name]) for name in group.formulas}
+    behind = {name}
+    for _ in uses:
+        behind = behind.union(*(uses.get(each, ()) for each in behind))
+    return behind.isdisjoint([*group.means, *group.fluxes])
 
 
 def _constants(group: Group, parameters: Mapping[str, float], step: float) -> Array:
-    sources = [group.population_names.index(each.source) for each in group.delays.values()]
-    return np.column_stack([sources, delay_steps(group, parameters, step)])
+    sources = [each.source for each in group.delays.values()]
+    rows, noiseless = map(group.population_names.index, sources), [_is_noiseless(group, each) for each in sources]
+    return np.column_stack([list(rows), delay_steps(group, parameters, step), noiseless])
 
 
-def _context(rows: Rows, **fields: Any) -> DerivedNumbers:
-    return DerivedNumbers(rows=rows, passes=rows.size, **fields)
+def _context(rows: Rows, **fields: Any) -> Delays:
+    count = rows.first + rows.size  # the formulas come after these, and the kernel computes them for itself
+    return Delays(
+        rows=rows,
+        passes=rows.size,
+        errors=np.zeros((rows.size, 3)),
+        found=np.zeros(count),
+        disturbed=np.zeros(count),
+        rates=np.zeros((2, count)),
+        **fields,
+    )
 
 
 DELAYS = NumberKind(
     "delays",
     lambda group: list(group.delays),
-    {"within_step": within_step, "settle": settle, "advance": remember},
+    {"advance": remember, "prepare": prepare, "judge": judge, "within_step": within_step, "settle": settle},
     _context,
     _constants,
     lambda group: [each.length for each in group.delays.values()],

@@ -7,7 +7,7 @@ from ..data.numbers import rows_of
 from ..data.scratch import STEP_LENGTH, TIME, Scratch
 from ..data.step import Step
 from .kind import call_within_step
-from .parabola import extrapolated
+from .parabola import extrapolated, interpolated
 
 INSIDE = 1e-7  # of a step
 
@@ -34,7 +34,7 @@ def set_time(scratch: Scratch, dynamics: Dynamics, step: Step, elapsed: float) -
         kind = dynamics.derived[index]
         if kind.within_step:
             position = time / dynamics.step
-            call_within_step(kind.within_step, kind, step.coupling, step.history, step.start, position, scratch.numbers)
+            call_within_step(kind.within_step, kind, step.coupling, step.history, position, scratch.numbers)
 
 
 @compiled
@@ -42,4 +42,4 @@ def look_back(dynamics: Dynamics, step: Step, coupling: Array, elapsed: float, s
     """Set the inputs to a moment of a step that has been taken, with the means as they turned out in `coupling`."""
     set_time(scratch, dynamics, step, elapsed)
     for row in rows_of(dynamics.means):
-        scratch.numbers[row] = extrapolated(coupling[row], (elapsed - step.length) / dynamics.step)
+        scratch.numbers[row] = interpolated(dynamics, step, step.coupling[row], coupling[row], elapsed)

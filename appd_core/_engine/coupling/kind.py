@@ -52,6 +52,23 @@ def call_settle(
 
 @by_address
 def call_within_step(
-    kind: DerivedNumbers, coupling: Matrix, history: Doubles3, now: float, position: float, numbers: Vector
+    kind: DerivedNumbers, coupling: Matrix, history: Doubles3, position: float, numbers: Vector
 ) -> None:
-    """Write their values at a position into `numbers`. `coupling` is from the position `now`, in the same step."""
+    """Write their values at a position into `numbers`. `coupling` is from the beginning of that piece of a step."""
+
+
+@by_address
+def call_prepare(kind: DerivedNumbers, dynamics: Dynamics, step: Step, scratch: Scratch) -> float:
+    """Get ready for a piece of a step and return its end, or else return an earlier position at which it must end."""
+    raise NotImplementedError
+
+
+@by_address
+def call_judge(
+    kind: DerivedNumbers, dynamics: Dynamics, step: Step, table: Matrix, count: int, shortest: bool, scratch: Scratch
+) -> float:
+    """Return the error that these numbers gave a table of any group, for comparison with the solver's limit.
+
+    `kind` is the one that was advanced. `shortest` says that the piece cannot be halved again.
+    """
+    raise NotImplementedError

@@ -14,6 +14,18 @@ def extrapolated(row: Array, steps: float) -> float:
 
 
 @compiled
+def interpolated(dynamics: Dynamics, step: Step, old: Array, new: Array, elapsed: float) -> float:
+    """Return the value within a step that has been taken: the prediction, corrected by a share of what that missed.
+
+    It passes through the values at both ends, however short the step. The very first step has no past to bend it.
+    """
+    miss, share = new[VALUE] - extrapolated(old, step.length / dynamics.step), 1.0
+    if elapsed < step.length:
+        share = elapsed / step.length
+    return extrapolated(old, elapsed / dynamics.step) + miss * share * ((share + 1) / 2 if step.turn else 1.0)
+
+
+@compiled
 def follow_value(dynamics: Dynamics, step: Step, old: Array, new: Array, value: float) -> None:
     """Move the parabola on by a step, and correct it to pass through this value, as in Nordsieck's method."""
     s, piece = step.length / dynamics.step, step.piece

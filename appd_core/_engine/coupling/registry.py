@@ -6,7 +6,7 @@ from ..._compile.units import Unit, by_address
 from ..._model.arrays import Array
 from ..._model.group import Group
 from ..data.dynamics import Dynamics
-from ..data.numbers import VALUE, rows_of
+from ..data.numbers import DIFFERENCE, SECOND_DIFFERENCE, VALUE, rows_of
 from ..data.scratch import Scratch
 from ..data.step import Step
 from .delays import DELAYS
@@ -15,7 +15,6 @@ from .formulas import FORMULAS
 from .inputs import set_parameters
 from .kind import NumberKind, call_advance_numbers, call_settle
 from .means import MEANS, update_means
-from .parabola import extrapolated, follow_value
 from .shared import SHARED
 
 NUMBER_KINDS = (MEANS, FLUXES, SHARED, DELAYS, FORMULAS)  # in the order in which they are updated
@@ -48,15 +47,11 @@ def update_derived(dynamics: Dynamics, step: Step, coupling: Matrix, scratch: Sc
     for kind in dynamics.derived:
         if kind.advance:
             call_advance_numbers(kind.advance, kind, dynamics, step, coupling, scratch)
-        if kind.settle:  # a prediction, which others may read as they settle
+        if kind.settle:  # these are never extrapolated, since they may jump
             for row in rows_of(kind.rows):
-                old = step.coupling[row]
-                follow_value(dynamics, step, old, coupling[row], extrapolated(old, step.end - step.start))
+                coupling[row, VALUE] = step.coupling[row, VALUE]
+                coupling[row, DIFFERENCE] = coupling[row, SECOND_DIFFERENCE] = 0.0
     call_settle_derived(dynamics.settle_derived, dynamics, step.end, coupling, step.history, scratch)
-    for kind in dynamics.derived:
-        if kind.settle:
-            for row in rows_of(kind.rows):
-                follow_value(dynamics, step, step.coupling[row], coupling[row], coupling[row, VALUE])
 
 
 call_update_derived = by_address(update_derived.function)

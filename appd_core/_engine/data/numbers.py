@@ -23,6 +23,8 @@ class DerivedNumbers(Struct):
 
     rows: Rows
     constants: Matrix  # a row for each number
+    prepare: int = 0  # gets them ready for a piece of a step, and may shorten it
+    judge: int = 0  # finds their error in a piece
     advance: int = 0  # takes them through a step
     settle: int = 0  # computes them from the others' values at one moment
     within_step: int = 0  # gives their values during a step, in place of a parabola

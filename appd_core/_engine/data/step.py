@@ -20,7 +20,7 @@ class Step(NamedTuple):
     growth: float  # the factor by which that limit lets a part grow
     merging: bool
     coupling: Matrix  # the population numbers before it
-    history: Doubles3  # (delays, steps, 3): each one's source at a whole step's start, middle and end, in a ring
+    history: Doubles3  # the past of each delay's source, as coupling/history.py lays it out
 
 
 class Batch(NamedTuple):

@@ -1,5 +1,6 @@
 """The Python side of the engine: it owns the memory, and calls the compiled steps."""
 
+import dataclasses
 import functools
 import math
 import os
@@ -12,8 +13,9 @@ import numpy as np
 from ..._compile.structs import Structs
 from ..._model.arrays import Array
 from ..._system.resources import usable_cores
-from ..coupling.delays import check_remembered
-from ..data.numbers import VALUE
+from ..coupling.history import is_history, rows_needed, tidied, with_room
+from ..coupling.sources import STEPS, Delays
+from ..data.numbers import GATHERED, VALUE
 from ..data.state import END, HALVINGS, POSITION, TURN, SelfCheck
 from ..observers.marginals import NO_MARGINALS, Marginals
 from .store import GroupSnapshot, Store
@@ -23,6 +25,7 @@ from .time_loop import (
     LEAD,
     NEEDS_PIECES,
     NEEDS_ROOM,
+    NEEDS_TIDYING,
     REMEASURE,
     GroupContext,
     ThreadContext,
@@ -59,7 +62,7 @@ class Snapshot(NamedTuple):
     turn: int
     halvings: int
     coupling: Array
-    history: Array  # as much of the ring as is filled
+    history: Array  # its closed entries
     groups: tuple[GroupSnapshot, ...]
 
     @property
@@ -78,15 +81,18 @@ class Progress(NamedTuple):
 class Driver:
     """A model's groups at a position. What it takes and gives for them comes as a list, in their order.
 
-    `ahead` means the state that `look_ahead` has left in the other buffer.
+    `ahead` means the state that `look_ahead` has left in the other buffer. `remembered` is how many steps of its past
+    the run keeps for its delays.
     """
 
-    def __init__(self, stores: Sequence[Store], shared: SharedState, threads: int) -> None:
+    def __init__(self, stores: Sequence[Store], shared: SharedState, threads: int, remembered: int = 0) -> None:
         self.stores, self.threads, (self._clock, self._coupling, self._history) = stores, threads, shared
         self._queue, self._parts = WorkQueue(1), np.zeros(len(stores), np.int64)
         self._widths = [store.state.summary.shape[1] for store in stores]
         self._alone = self._context(0, self._queue)
+        self.remembered = remembered
         self.remeasure()
+        self._count_entries(1)  # which closes the time before 0, so that no change alters it
 
     @property
     def position(self) -> float:
@@ -110,8 +116,30 @@ class Driver:
         """Return the population numbers as they stand."""
         return self._coupling[self._buffer(), :, VALUE].copy()
 
-    def check_delays(self, steps: Array) -> None:
-        check_remembered(steps, self._history.shape[1], self.step)
+    @property
+    def _delays(self) -> list[Delays]:
+        """Return the first group's delays as a list of one, or an empty list."""
+        return [each for each in self.stores[0].dynamics.derived if isinstance(each, Delays)]
+
+    @property
+    def _entries(self) -> Array:
+        """Return a view of the history's closed entries."""
+        count = sum(int(self._coupling[self._buffer(), each.rows.first, GATHERED]) for each in self._delays)
+        return self._history[:, :count]
+
+    def _count_entries(self, count: int) -> None:
+        for first, size in (each.rows for each in self._delays):
+            self._coupling[self._buffer(), first : first + size, GATHERED] = count
+
+    def _set_entries(self, entries: Array, anew: bool = False) -> None:
+        """Make these the history's closed entries. `anew` leaves the present memory as it is, for any view of it."""
+        if anew or rows_needed(entries, int(self._clock[TURN])) > self._history.shape[1]:
+            self._history = with_room(entries)
+            for store in self.stores:
+                store.state = dataclasses.replace(store.state, history=self._history)
+        else:
+            self._history[:, : entries.shape[1]] = entries
+        self._count_entries(entries.shape[1])
 
     def _buffer(self, ahead: bool = False) -> int:
         return (int(self._clock[TURN]) + ahead) % 2
@@ -132,8 +160,13 @@ class Driver:
         return [store.table(self._buffer(ahead)) for store in self.stores]
 
     def snapshot(self) -> Snapshot:
+        snapshot = self._brief_snapshot()
+        return snapshot._replace(history=snapshot.history.copy())
+
+    def _brief_snapshot(self) -> Snapshot:
+        """Return a snapshot with only a view of the history, which holds for as long as the run goes forward."""
         clock, buffer = (self.position, int(self._clock[TURN]), int(self._clock[HALVINGS])), self._buffer()
-        coupling, history = self._coupling[buffer].copy(), self._history[:, : self.number + 1].copy()
+        coupling, history = self._coupling[buffer].copy(), self._entries
         return Snapshot(*clock, coupling, history, tuple(store.snapshot(buffer) for store in self.stores))
 
     def fits(self, snapshot: Snapshot) -> bool:
@@ -143,7 +176,7 @@ class Driver:
             all(store.fits(group) for store, group in zip(self.stores, groups, strict=True))
             and coupling.shape == self._coupling[0].shape
             and np.isfinite(coupling).all()
-            and (not self._history.size or history.shape == self._history[:, : int(position) + 1].shape)
+            and (not self._history.size or is_history(history, len(self._history), position))
             and halvings <= MOST_HALVINGS
         )
 
@@ -151,7 +184,8 @@ class Driver:
         """Go to a snapshot. It is not measured again, since that would round its summary differently."""
         self._clock[:END] = snapshot[:END]
         self._put(self._buffer(), snapshot)
-        self._history[:, : snapshot.history.shape[1]] = snapshot.history
+        if self._history.size:
+            self._set_entries(snapshot.history)
 
     def run_to(self, position: float, due: Array = NOTHING_DUE, marginals: Sequence[Marginals] = ()) -> Progress:
         """Run toward a position, and perhaps stop early on a whole step.
@@ -165,6 +199,10 @@ class Driver:
             for rows, new in zip(logs, log, strict=True):
                 rows[logged : logged + count] = new[:count, : rows.shape[1]]
             logged, coarsened = logged + count, coarsened or crowded
+            if status == NEEDS_TIDYING:
+                longest = self._delays[0].constants[:, STEPS].max()
+                self._set_entries(tidied(self._entries, self.remembered, longest), anew=True)
+                continue
             if status != NEEDS_ROOM:
                 break
             full = self.stores[int(self._parts.argmin())]
@@ -181,8 +219,8 @@ class Driver:
         return self.run_to(self.position, np.array([max(position, math.nextafter(self.position, math.inf))])).sound
 
     def _look_in_pieces(self, position: float) -> bool:
-        here, sound = self.snapshot(), self.run_to(position).sound
-        self._put(1 - here.turn % 2, self.snapshot())
+        here, sound = self._brief_snapshot(), self.run_to(position).sound
+        self._put(1 - here.turn % 2, self._brief_snapshot())
         self.restore(here)
         return sound
 

@@ -16,6 +16,7 @@ from ..._model.runnable import runnable
 from ..._model.spec import Spec
 from ..._system.resources import free_memory
 from ..coupling.delays import delay_steps, remembered_steps
+from ..coupling.history import ENTRY, with_room
 from ..coupling.registry import derived_kinds
 from ..data.dynamics import Dynamics
 from ..data.layout import CENTER, PART_CAPACITY, PART_SIZE
@@ -127,13 +128,12 @@ def _store(
     )
 
 
-def _shared_state(spec: Spec, parameters: Mapping[str, float], step: float) -> SharedState:
-    remembered = remembered_steps(delay_steps(spec, parameters, step))
+def _shared_state(spec: Spec, parameters: Mapping[str, float]) -> SharedState:
     coupling, group = np.zeros((2, len(spec.population_names), len(MEMORY))), spec.groups[0]
     for kind in derived_kinds(group):
         first, size = kind.rows(group)
         coupling[0, first : first + size, VALUE] = kind.first_values(group, parameters)
-    return SharedState(np.zeros(END + 1), coupling, np.zeros((len(spec.delays), remembered, 3)))
+    return SharedState(np.zeros(END + 1), coupling, with_room(np.zeros((len(spec.delays), 1, len(ENTRY)))))
 
 
 def start_driver(spec: Spec, parameters: Mapping[str, float], start: Mixtures, settings: Settings) -> Driver:
@@ -141,6 +141,7 @@ def start_driver(spec: Spec, parameters: Mapping[str, float], start: Mixtures, s
     check_memory(spec, settings)
     check_method(spec, settings.method)
     load_engine(spec, settings)
-    shared = _shared_state(spec, runnable(spec, dict(parameters)), choose_step(spec, settings))
+    shared = _shared_state(spec, runnable(spec, dict(parameters)))
+    remembered = remembered_steps(delay_steps(spec, parameters, choose_step(spec, settings)))
     stores = [_store(spec, index, parameters, each, settings, shared) for index, each in enumerate(start)]
-    return Driver(stores, shared, settings.threads)
+    return Driver(stores, shared, settings.threads, remembered)

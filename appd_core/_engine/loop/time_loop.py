@@ -11,6 +11,8 @@ from ..._compile.jit import inlined, kernel, outlined
 from ..._compile.structs import Doubles3, Integers, Struct, Structs, Vector
 from ..._compile.threads import read
 from ..._model.arrays import Array
+from ..coupling.history import TIDY_EVERY
+from ..coupling.kind import call_judge, call_prepare
 from ..coupling.registry import update_numbers
 from ..data.dynamics import Dynamics
 from ..data.numbers import VALUE
@@ -25,7 +27,7 @@ from .group_step import advance_part, begin_step, describe_step, finish_step, ju
 from .work_queue import STOP, claim_part, offer_parts, part_done, wait
 
 LEAD, HELP, REMEASURE = range(3)  # what a thread enters the engine for
-DONE, NEEDS_ROOM, BLOWN_UP, NEEDS_PIECES = range(4)
+DONE, NEEDS_ROOM, BLOWN_UP, NEEDS_PIECES, NEEDS_TIDYING = range(5)
 RELAXED = 0.05  # an excess at which pieces twice as long will do
 EFFORT_A_CALL = 20_000  # integrator steps of a block; then Python gets control back, for Ctrl-C and commands
 
@@ -63,6 +65,19 @@ def advance_parts(run: ThreadContext) -> None:
         group = run.groups[index]
         advance_part(group.rules, group.dynamics, group.state, group.scratch, part)
         part_done(run.queue)
+
+
+@inlined
+def prepare_step(first: GroupContext) -> Step:
+    """Return the piece that the clock stands at, after any kind of population number has brought its end forward."""
+    clock = first.state.clock
+    while True:
+        step = describe_step(first.rules, first.dynamics, first.state, 0)
+        for kind in first.dynamics.derived:
+            if kind.prepare:
+                clock[END] = min(clock[END], call_prepare(kind.prepare, kind, first.dynamics, step, first.scratch))
+        if clock[END] == step.end:
+            return step
 
 
 @inlined
@@ -104,6 +119,13 @@ def judge_groups(run: ThreadContext, step: Step) -> float:
         excess = max(
             excess, judge_step(group.rules, group.dynamics, step, group.state, group.scratch, run.parts[index])
         )
+        state, buffer, part = group.state, 1 - step.turn % 2, step.turn % run.parts[index]
+        table, count = state.tables[buffer, part], state.counts[buffer, part]
+        shortest = state.clock[HALVINGS] >= state.most_halvings
+        for kind in run.groups[0].dynamics.derived:
+            if kind.judge and excess < math.inf:
+                error = call_judge(kind.judge, kind, group.dynamics, step, table, count, shortest, group.scratch)
+                excess = max(excess, min(error / group.rules.solver_error, 1e30))
     return excess
 
 
@@ -160,12 +182,12 @@ def run_steps(run: ThreadContext, until: float, due: Array, log: Array) -> tuple
             return logged, DONE, coarsened
         piece, goal = 1 / (1 << int(clock[HALVINGS])), due[logged] if looking else until
         clock[END] = min((math.floor(position / piece) + 1) * piece, goal)
-        if looking and clock[END] < goal:
+        step = prepare_step(first)
+        if looking and step.end < goal:
             return logged, NEEDS_PIECES, coarsened
 
         if not advance_groups(run):
             return logged, NEEDS_ROOM, coarsened
-        step = describe_step(first.rules, first.dynamics, first.state, 0)
         couple_groups(run, step)
         excess = judge_groups(run, step)
 
@@ -185,6 +207,8 @@ def run_steps(run: ThreadContext, until: float, due: Array, log: Array) -> tuple
         else:
             accept_step(run, step, excess)
             coarsened |= crowded
+            if len(step.history) and clock[TURN] % TIDY_EVERY == 0:
+                return logged, NEEDS_TIDYING, coarsened
 
 
 @inlined
