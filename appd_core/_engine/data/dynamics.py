@@ -25,10 +25,14 @@ class Dynamics(Struct):
 
     # The state space
     bounds: Matrix  # (d, 2)
+    contact: Annotated[Array, "?", 1]  # whether cells gather at each variable's walls
+    pressed: Annotated[Array, "?", 1]  # and whether its drift may point into one
     periods: Vector  # 0 for a variable on a line
     far: Annotated[Array, "?", 1]  # whether each variable is given to the kernel as an origin and an offset
     waves: Matrix  # a row k for each sin(k·x)
-    features: Matrix  # a row for each sharp feature, with the width that a particle may have there; 0 at a singularity
+    # A row for each sharp feature, with the width that a particle may have there. That is 0 at a singularity, and
+    # negative where it limits only merges.
+    features: Matrix
     has_threshold: bool
     sudden: Vector = field(default_factory=lambda: np.zeros(1))  # a position at which cells may be over it at once
     countdown: float  # how fast the last coordinate, the refractory time left, runs down; 0 if there is none

@@ -28,6 +28,7 @@ class TermContext(Struct):
     before_merge: int = 0
     before_flow: int = 0
     after_flow: int = 0
+    after_kicks: int = 0
     after_cells: int = 0
 
 
@@ -51,6 +52,7 @@ class Scratch(Struct):
     normals: Singles2  # the cells' standard normal numbers
     kicks: Singles2  # and their displacements by noise
     forces: Singles2  # those displacements, as a steady velocity
+    variances: Singles2  # of the kicks, where K varies
 
     diffusion: Doubles3  # K for each of a block, as its lower triangle
     noise_points: Singles2  # at which a K that varies is evaluated
@@ -93,7 +95,7 @@ def new_points(dynamics: Dynamics, *copies: int) -> Array:
 def new_scratch(dynamics: Dynamics, method: Workspace, integrator: Workspace, terms: Structs[TermContext]) -> Scratch:
     d, count = dynamics.dimension, dynamics.number_count
     inputs = aligned_zeros((2 + count + len(dynamics.parameters),))
-    points = "points values near_values far_values position shift normals kicks forces noise_points noise_values"
+    points = "points values near_values far_values position shift normals kicks forces variances"
     return Scratch(
         inputs=inputs,
         numbers=inputs[1 : 1 + count],
@@ -107,5 +109,5 @@ def new_scratch(dynamics: Dynamics, method: Workspace, integrator: Workspace, te
         method=method,
         integrator=integrator,
         terms=terms,
-        **{name: new_points(dynamics) for name in points.split()},
+        **{name: new_points(dynamics) for name in (*points.split(), "noise_points", "noise_values")},
     )

@@ -15,6 +15,7 @@ from ..data.step import Batch, Step
 from ..particles.level_set import place_cells
 from ..particles.matrices import DOUBLE_FLOOR, cholesky
 from ..terms.diffusion import local_diffusion
+from ..terms.term import apply_to_kicks
 from .integrator import Flow, call_integrator
 
 
@@ -28,6 +29,7 @@ def local_kicks(dynamics: Dynamics, step: Step, table: Array, batch: Batch, scra
         for i in range(d):
             for j in range(i + 1):
                 root[i, j, block] = 2 * step.length * scratch.diffusion[i, j, block]
+            scratch.variances[i * blocks + b, block] = root[i, i, block]
         cholesky(root, DOUBLE_FLOOR)
         for i in range(d):
             felt = where(scratch.diffusion[i, i, block] > 0, 1.0, 0.0)  # or the root's floor would be a noise
@@ -55,12 +57,12 @@ def draw_kicks(dynamics: Dynamics, step: Step, table: Array, batch: Batch, scrat
         scratch.kicks[row, block] = 0.0
     if dynamics.varying_noise.program:
         local_kicks(dynamics, step, table, batch, scratch)
-        return
-    for i in range(d):
+    for i in range(0 if dynamics.varying_noise.program else d):
         for j in range(d):
             size = dynamics.noise[i, j] * math.sqrt(step.length)
             for b in range(blocks if size else 0):
                 scratch.kicks[i * blocks + b, block] += size * scratch.normals[j * blocks + b, block]
+    apply_to_kicks(dynamics, step, table, batch, scratch)
 
 
 @inlined

@@ -5,6 +5,7 @@ those calculations that depend on the parameters which changed.
 """
 
 import dataclasses
+import functools
 from collections.abc import Mapping
 from typing import Any
 
@@ -16,6 +17,7 @@ from ..._compile.units import addresses
 from ..._model.analysis.equations import parameters_in, simplified
 from ..._model.analysis.features import probe_states, shaping_parameters, sharp_features
 from ..._model.analysis.landmarks import far_variables, singularities, wave_vectors
+from ..._model.analysis.walls import contact_parameters, contacts
 from ..._model.arrays import Array
 from ..._model.common import cached_on
 from ..._model.group import REFRACTORY, Group
@@ -27,6 +29,7 @@ from ..coupling.shared import SHARED
 from ..data.dynamics import FEATURE_VARIABLE, FEATURE_WIDTH, Dynamics
 from ..integrators.registry import integrator_for
 from ..particles.mixtures import eigen_roots
+from ..terms.contact.declaration import merge_limits
 from .screening import is_clearly_smooth
 
 SAMPLED_STATES = 32  # at which the kernel's fast way is tried, and a typical diffusion is found
@@ -50,6 +53,7 @@ class Binding:
         self._constants = cached_on(behind, self._number_constants)
         self._observe = cached_on(parameters_in(group, means), self._trusted_observe)
         self._shape = cached_on(shaping_parameters(group), self._waves_and_probes)
+        self._contacts = cached_on(contact_parameters(group), functools.partial(contacts, group))
         constants = self._constants(parameters)
         derived = [
             kind.context(rows=kind.rows(group), constants=constants[kind.name].copy(), **addresses(kind.units))
@@ -107,7 +111,12 @@ class Binding:
             least = np.maximum(noise_width[sharp[:, FEATURE_VARIABLE].astype(int)], group.tuning.width_floor / 2)
             sharp[:, FEATURE_WIDTH] = np.maximum(sharp[:, FEATURE_WIDTH], least)
             features = np.vstack([features, sharp])
+        contact, pressed = self._contacts(parameters)
+        if contact.any():
+            features = np.vstack([features, merge_limits(group, contact, diffusion, self._step)])
         return {
+            "contact": contact,
+            "pressed": pressed,
             "velocity": velocity,
             "observe": self._observe(parameters),
             "parameters": np.array([parameters[name] for name in group.parameters], float),

@@ -38,6 +38,7 @@ from ..particles.merge import combine, share_bucket
 from ..particles.mixtures import particle_table
 from ..particles.sorting import KEY_BITS
 from ..particles.split import has_room, room, split_square_root
+from ..terms.contact.declaration import CONTACT
 from ..terms.walls import WALLS
 from .method import Method
 
@@ -368,5 +369,5 @@ PUBLISHED = Method(
     rules=_rules,
     first_table=lambda seeding: particle_table(seeding.group, seeding.start, with_roots=True),
     workspace=_workspace,
-    only_terms=(WALLS,),
+    only_terms=(CONTACT, WALLS),
 )

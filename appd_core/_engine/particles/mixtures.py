@@ -8,6 +8,7 @@ from ..._model.arrays import Array
 from ..._model.group import REFRACTORY, Group
 from ..._model.mixture import Mixture, unchecked_mixture
 from ..data.layout import CENTER, Particles, from_table, to_table
+from .folding import fold_at_walls
 
 
 def eigen_roots(covariances: Array) -> Array:
@@ -77,7 +78,9 @@ def shifted_table(group: Group, table: Array, offsets: Mapping[str, float]) -> A
     signs = np.where((centers < low) | (centers > high), -1.0, 1.0)[:, :, None]
     covariances = None if covariances is None else covariances * signs * signs.swapaxes(1, 2)
     roots = None if roots is None else roots * signs
-    return wrapped(group, to_table(Particles(weights, _reflected(group, centers), covariances, roots)))
+    table = to_table(Particles(weights, _reflected(group, centers), covariances, roots))
+    fold_at_walls(group, table, [name for name in group.variables if offsets.get(group.prefix + name)])
+    return wrapped(group, table)
 
 
 def read_mixture(group: Group, table: Array) -> Mixture:

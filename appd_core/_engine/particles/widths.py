@@ -72,11 +72,13 @@ def widest_at_features(features: Array, table: Array, lanes: Span, root: Array) 
     worst, column = single(0.0), single(0.0)
     for feature in range(len(features)):
         i, width = int(features[feature, FEATURE_VARIABLE]), features[feature, FEATURE_WIDTH]
+        if width <= 0:
+            continue
         room = maximum(
             single(abs(table[CENTER + i, lanes] - features[feature, FEATURE_PLACE])) * (1 / FEATURE_DISTANCE), width
         )
         excess = row_product(root, i, root, i) / (room * room)
-        if width and any_of(excess > 1):
+        if any_of(excess > 1):
             largest, along = single(0.0), single(0.0)
             for j in range(len(root)):
                 size = abs(root[i, j, span(0)])
@@ -99,7 +101,7 @@ def may_merge(waves: Array, features: Array, widest: float, covariance: Array, c
         i = int(features[feature, FEATURE_VARIABLE])
         room = maximum(
             abs(centers[i, block] - features[feature, FEATURE_PLACE]) * (1 / FEATURE_DISTANCE),
-            features[feature, FEATURE_WIDTH],
+            abs(features[feature, FEATURE_WIDTH]),
         )
         narrow &= covariance[i, i, block] < MERGING_MARGIN * room * room
     return narrow

@@ -60,6 +60,21 @@ def call_on_cells(
     """Act on a batch of cells that has just moved by `scratch.shift`."""
 
 
+@by_address
+def call_on_kicks(
+    term: TermContext, dynamics: Dynamics, step: Step, table: Matrix, batch: Batch, scratch: Scratch
+) -> None:
+    """Change `scratch.kicks`, the displacements by noise of a batch of cells that is about to move."""
+
+
+@inlined
+def apply_to_kicks(dynamics: Dynamics, step: Step, table: Array, batch: Batch, scratch: Scratch) -> None:
+    """Let each term change the kicks that have just been drawn."""
+    for term in scratch.terms:
+        if term.after_kicks:
+            call_on_kicks(term.after_kicks, term, dynamics, step, table, batch, scratch)
+
+
 @inlined
 def apply_to_cells(
     dynamics: Dynamics, step: Step, table: Array, batch: Batch, scratch: Scratch, accumulator: Array

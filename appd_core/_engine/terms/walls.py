@@ -1,7 +1,7 @@
 """Reflecting bounds. Cells bounce off them, and the tuned rules use the method of images.
 
 A particle may reach beyond a bound; that part stands for its mirror image inside. Particles at a wall are kept thin, so
-that the part is small.
+that the part is small. That does not suit walls at which cells gather, and `contact/` has the rules for those.
 """
 
 import math
@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._compile.jit import compiled, inlined
 from ..._compile.simd.functions import normal_tail
-from ..._compile.simd.lanes import LANES, Lanes, span
+from ..._compile.simd.lanes import LANES, Lanes, Span, span
 from ..._compile.simd.primitives import any_of, maximum, minimum, single, sqrt, where
 from ..._compile.structs import Matrix, Vector
 from ..._compile.units import Unit
@@ -19,28 +19,60 @@ from ..data.dynamics import Dynamics
 from ..data.layout import CENTER, covariance_row
 from ..data.scratch import Scratch, TermContext
 from ..data.step import Batch, Step
-from ..particles.level_set import center_row, reflect
+from ..particles.level_set import around, center_row, reflect
 from ..particles.matrices import row_product
+from .diffusion import SPLIT_REACH, WITHIN_SIGHT
 from .term import Resolution, Term
 
 NEAR = 3.0  # standard deviations
 WALL = 16.0  # at this, a particle of one grain that is centred on a wall splits at half the thinnest width
 
 
+@inlined
+def depth_on_path(low: float, high: float, points: Array, shift: Array, row: int) -> Lanes:
+    """Return how far within these bounds a point was, at that end of its path which was less so."""
+    arrived = points[row, span(0)]
+    began = arrived - shift[row, span(0)]
+    return minimum(minimum(began, arrived) - low, high - maximum(began, arrived))
+
+
+@inlined
+def straighten_at_walls(low: float, high: float, i: int, noisy: Lanes, points: Array, shift: Array, d: int) -> None:
+    """Where a level-set point has been beyond one of variable i's walls, extrapolate its shift from the opposite point.
+
+    The rates keep their values beyond a wall. That kink would look like curvature, and move the particle's mean.
+    """
+    block = span(0)
+    for j in range(d):
+        ahead, behind = center_row(d, i) + 1 + j, center_row(d, i) + 1 + d + j
+        ahead_out = noisy & (depth_on_path(low, high, points, shift, ahead) < 0)
+        behind_out = noisy & (depth_on_path(low, high, points, shift, behind) < 0)
+        for k in range(d if any_of(ahead_out ^ behind_out) else 0):
+            back, middle, front = around(shift, d, k, j)
+            slope = where(ahead_out, middle - back, front - middle)
+            shift[center_row(d, k) + 1 + j, block] = where(ahead_out ^ behind_out, middle + slope, front)
+            shift[center_row(d, k) + 1 + d + j, block] = where(ahead_out ^ behind_out, middle - slope, back)
+
+
 @compiled
 def meet_walls(
-    bounds: Array, diffusion: Array, length: float, width_floor: float, root: Array, points: Array, shift: Array
+    dynamics: Dynamics, diffusion: Array, length: float, width_floor: float, root: Array, points: Array, shift: Array
 ) -> tuple[Lanes, Lanes]:
     """Turn round the level-set points beyond a wall that moved outward.
 
     `points` are where they arrived, and `shift` is how far they came. Return how many times too wide each particle is,
     squared, and along which column.
     """
-    block, d = span(0), len(bounds)
+    block, d, bounds = span(0), len(root), dynamics.bounds
     worst, column = single(0.0), single(0.0)
     for i in range(d):
         low, high = bounds[i, 0], bounds[i, 1]
         if math.isinf(low) and math.isinf(high):
+            continue
+        if dynamics.contact[i]:
+            depth = maximum(depth_on_path(low, high, points, shift, center_row(d, i)), 0.0)
+            if any_of(depth * depth < WITHIN_SIGHT**2 * row_product(root, i, root, i)):
+                straighten_at_walls(low, high, i, diffusion[i, i, block] > 0, points, shift, d)
             continue
         center = points[center_row(d, i), block] - shift[center_row(d, i), block]
         gap, variance = minimum(center - low, high - center), row_product(root, i, root, i)
@@ -56,6 +88,21 @@ def meet_walls(
             size = beyond * beyond * root[i, j, block] * root[i, j, block] * (WALL / thinnest)
             worst, column = maximum(worst, size), where(size > worst, j, column)
     return worst, column
+
+
+@compiled
+def children_fit(dynamics: Dynamics, table: Array, lanes: Span, moved: Array, root: Array, column: Lanes) -> Lanes:
+    """Tell whether a split along this column keeps each particle's children within the walls at which cells gather.
+
+    Where the noise fades at such a wall, putting a child back inside would move the mean.
+    """
+    block, fits = span(0), single(0.0) == 0
+    for i in range(len(root)):
+        center = table[CENTER + i, lanes] + moved[i, block]
+        gap = single(minimum(center - dynamics.bounds[i, 0], dynamics.bounds[i, 1] - center))
+        for j in range(len(root) if dynamics.contact[i] else 0):
+            fits &= ~((column == j) & (gap > 0) & (gap < SPLIT_REACH * abs(root[i, j, block])))
+    return fits
 
 
 @Unit

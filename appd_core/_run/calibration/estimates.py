@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._model.analysis.forcing import CHUNK, next_cut
 from ..._model.analysis.landmarks import phases
+from ..._model.analysis.walls import longest_step_between_walls
 from ..._model.arrays import Array
 from ..._model.checks import LARGEST
 from ..._model.entries import Start
@@ -289,7 +290,8 @@ def estimate(spec: Spec) -> str:
     if explored and _moves(explored[0]) and "step" in spec.unstated:
         # A reset is timed within a step only to first order, so the step must follow a cell's climb to it.
         climb = explored[0].shortest_time if any(group.firing for group in spec.groups) else math.inf
-        step, pace = _timing(explored[0], min(_longest_step(spec), climb / STEPS_A_CLIMB))
+        between_walls = min(map(longest_step_between_walls, spec.groups))
+        step, pace = _timing(explored[0], min(_longest_step(spec), climb / STEPS_A_CLIMB, between_walls))
         lines.append(f"step = {step:g}")
         lines += [f"pace = {pace:g}"] if "pace" in spec.unstated else []
         stride = _stride(spec, explored[0], step, pace)

@@ -7,7 +7,7 @@ from ...._compile.jit import compiled, inlined
 from ...._compile.kernel import call_kernel
 from ...._compile.simd.functions import exp, log_positive
 from ...._compile.simd.lanes import LANES, Lanes, Span, span
-from ...._compile.simd.primitives import lane_numbers, maximum, minimum, single, where
+from ...._compile.simd.primitives import any_of, lane_numbers, maximum, minimum, single, where
 from ...._compile.simd.random import threefry, uniform
 from ...._model.arrays import Array
 from ...coupling.inputs import set_time
@@ -17,6 +17,7 @@ from ...data.step import Step
 from ...particles.level_set import around, place_points
 from ...particles.matrices import solve_lower
 from ...particles.widths import phase_limit, unseen_in_means, widest_at_features, widest_phase
+from ...terms.walls import children_fit
 from .parabolas import Flowed
 from .rules import BlockMatrices, TunedRules
 
@@ -135,4 +136,7 @@ def need_to_split(
         root, spare, other_spare = work.root, work.whitener, work.white  # the bends have been measured
         unseen, column = unseen_in_means(rules.seed, dynamics, step, table, lanes, root, spare, other_spare, scratch)
         need = greater_need(need, minimum(grains * unseen, FAR_OVER), none, column)
+    if dynamics.varying_noise.program and any_of(maximum(need.weighted, need.plain) > 1):
+        fits = children_fit(dynamics, table, lanes, work.center_after[0], work.new_root, need.column)
+        need = Need(where(fits, need.weighted, 0.0), where(fits, need.plain, 0.0), need.column)
     return need

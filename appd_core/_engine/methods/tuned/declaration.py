@@ -6,6 +6,7 @@ from typing import Any
 from ...._model.arrays import Array
 from ...._model.entries import Tuning
 from ...._model.spec import Spec
+from ...particles.folding import fold_at_walls
 from ...particles.mixtures import particle_table, wrapped
 from ...particles.slicing import sliced
 from ..method import Method, Seeding
@@ -44,6 +45,7 @@ def _rules(tuning: Tuning, tolerance: float, key: int, stream: int, **fields: An
 def _first_table(seeding: Seeding) -> Array:
     group = seeding.group
     table = particle_table(group, seeding.start, with_roots=False)
+    fold_at_walls(group, table, group.variables)
     ranks = range(len(group.variables), len(group.variables) + len(group.spreads))
     return wrapped(group, sliced(table, seeding.dynamics, ranks, seeding.inputs, _widest(seeding.tolerance)))
 

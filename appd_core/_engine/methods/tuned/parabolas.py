@@ -118,7 +118,7 @@ def flow(
     uneven, noise_column = single(0.0), single(0.0)
     if dynamics.varying_noise.program:
         uneven, noise_column = closing_diffusion(dynamics, scratch, points, REACH, root, LIFETIME / rules.split)
-    width, wall_column = meet_walls(dynamics.bounds, diffusion, step.length, rules.width_floor, root, points, shift)
+    width, wall_column = meet_walls(dynamics, diffusion, step.length, rules.width_floor, root, points, shift)
     fit_parabolas(shift, work)
     return Flowed(arrived, wide, uneven, noise_column, width, wall_column)
 
