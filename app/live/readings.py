@@ -47,6 +47,8 @@ def _comparison(run: Track, cells: Track, first: float, last: float) -> dict[str
 def _check(stepper: Stepper, is_one_cell: bool) -> dict[str, Any] | None:
     """Return the self-check's result. The published rules' error is known, so they get a figure and no warning."""
     checks, settings = stepper.driver.checks, stepper.settings
+    if doubt := stepper.tail_doubt:
+        return {"doubt": doubt.reason}
     if not settings.checked:
         return None
     if not settings.declared.checks_itself:

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from .analysis.uses import linear_divisors, modulates_a_phase
 from .arrays import Array
 from .common import constant_values
 from .group import Group
@@ -12,31 +13,52 @@ from .language.expressions import Expression, Name, evaluate, parse, substituted
 from .mixture import Mixture, unchecked_mixture
 
 # Cells in a Lorentzian's tails would be too fast for any step. So beyond 30 half-widths, the value is linear in z.
-_CLIPPED = "min(max(z, -2.3), 2.3)"
+TAIL_RANK = 2.3
+_CLIPPED = f"min(max(z, -{TAIL_RANK}), {TAIL_RANK})"
 DISTRIBUTIONS = {
     "normal": "value + spread*z",
     "uniform": "value + spread*erf(z/sqrt(2))",
     "lognormal": "value*exp(spread*z)",
-    "lorentzian": f"value + spread*(tan(pi/2*erf({_CLIPPED}/sqrt(2))) + 20*(z - {_CLIPPED}))",
+    "lorentzian": f"value + spread*(tan(pi/2*erf({_CLIPPED}/sqrt(2))) + slope*(z - {_CLIPPED}))",
 }
+# The tail's slope. The steep one gives it the true mean of |value|^(-1/2), which is the share of its time that a
+# phase spends away from the place where the parameter has no effect on it, as a theta neuron's does.
+FLAT_TAIL, STEEP_TAIL = 20.0, 155.0
+LEAST_DIVISOR = 0.02  # that a cell may have, as a share of the middle cell's
 VIEW_RANKS = {"normal": 3.0, "uniform": 3.0, "lognormal": 3.0, "lorentzian": 1.7}
+_LOSS = parse("max(most, if(middle == 0, 0, 1 - own/middle))", ("most", "middle", "own"))
+_HELD = parse(f"value + (drawn - value)*{1 - LEAST_DIVISOR}/most", ("value", "drawn", "most"))
 
 
 @functools.cache
 def _formula(distribution: str) -> Expression:
-    return parse(DISTRIBUTIONS[distribution], ("value", "spread", "z"))
+    return parse(DISTRIBUTIONS[distribution], ("value", "spread", "z", "slope"))
 
 
 def rank_name(name: str) -> str:
     return f"rank of {name}"
 
 
+def drawn_value(group: Group, name: str) -> Expression:
+    """Return the expression for the value that a cell draws, from the common value and `rank_name(name)`."""
+    spread, slope = group.spreads[name], STEEP_TAIL if modulates_a_phase(group, name) else FLAT_TAIL
+    names = {"value": Name(name), "spread": spread.width, "z": Name(rank_name(name)), "slope": slope}
+    return substituted(_formula(spread.distribution), names)
+
+
+@functools.lru_cache(maxsize=256)
 def own_value(group: Group, name: str) -> Expression:
-    """Return the expression for a cell's own value of a parameter, from its common value and `rank_name(name)`."""
-    spread = group.spreads[name]
-    return substituted(
-        _formula(spread.distribution), {"value": Name(name), "spread": spread.width, "z": Name(rank_name(name))}
-    )
+    """Return the expression for a cell's own value of a parameter.
+
+    That is the value that it draws, but held short of any at which a divisor, such as a time constant, would vanish.
+    """
+    drawn = drawn_value(group, name)
+    if group.spreads[name].distribution == "lognormal" or not (divisors := linear_divisors(group, name)):
+        return drawn
+    most: Expression = 1 - LEAST_DIVISOR
+    for divisor in divisors:
+        most = substituted(_LOSS, {"most": most, "middle": divisor, "own": substituted(divisor, {name: drawn})})
+    return substituted(_HELD, {"value": Name(name), "drawn": drawn, "most": most})
 
 
 def values_at(group: Group, name: str, parameters: Mapping[str, float], ranks: Array) -> Array:

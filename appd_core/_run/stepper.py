@@ -23,6 +23,9 @@ from .._system.interrupts import held_interrupts
 from .changes import Change, TimedChange, checked_changes
 from .check import accuracy_warning
 from .cost import ADVICE, cells_are_cheaper
+from .diagnosis.blow_ups import blow_up_message
+from .diagnosis.cells import Cause, Moment
+from .diagnosis.spreads import spread_doubt
 from .records import Watcher, as_records, last_record, record_times, run_watched, trace_dataset
 from .result import Result
 from .saved import Checkpoint, SavedRun
@@ -69,7 +72,17 @@ class Stepper:
         return self.timetable.changes
 
     @property
+    def tail_doubt(self) -> Cause | None:
+        """Return why the far tails of a spread may make this run wrong, if they may."""
+        if not any(group.spreads for group in self.spec.groups):
+            return None
+        past = self.timetable.recent_parameters(self.driver.position)
+        return spread_doubt(self.spec, past, self._common_values(), self.driver.summaries())
+
+    @property
     def accuracy_warning(self) -> str:
+        if doubt := self.tail_doubt:
+            return f"this run may be wrong: {doubt.reason}. {doubt.advice}."
         return accuracy_warning(self.spec, self.settings, self.driver.checks)
 
     def set_parameters(self, changes: Mapping[str, float]) -> None:
@@ -297,13 +310,13 @@ class Stepper:
         if not self.driver.look_ahead(position):
             raise self._blow_up()
 
+    def _common_values(self) -> Moment:
+        numbers = dict(zip(self.spec.groups[0].population_names, self.driver.numbers, strict=True))
+        return Moment(self.driver.position * self.step, self.parameters, numbers)
+
     def _blow_up(self) -> BlowUpError:
-        cause = "the coupling or the noise changes too fast, or is not finite"
-        for group, failing in reversed(list(zip(self.spec.groups, self.driver.failing_variables(), strict=True))):
-            if failing:
-                name, is_nan = group.prefix + group.state.names[failing[0]], math.isnan(failing[1])
-                cause = f"the rate of `{name}` is not a number" if is_nan else f"`{name}` changes too fast"
-        return BlowUpError(
-            f"the run blew up after t = {self.time:g}: {cause}. Try a smaller step or milder parameters, "
-            "and check that the equations stay finite where the population goes."
+        driver = self.driver
+        cause = blow_up_message(
+            self.spec, self._common_values(), self.step, driver.tables(), driver.failing_variables()
         )
+        return BlowUpError(f"the run blew up after t = {self.time:g}: {cause}")

@@ -11,6 +11,7 @@ from .changes import Effect, TimedChange, effect_of
 ON_GRID = 1e-6  # of a step: times closer than this are the same time
 BRIEF = 0.01  # of a step: a pulse this short keeps its length to the last digit
 LAST_STEP = 2**62
+RECENT_STOPS = 32
 
 
 def boundary(time: float, step: float) -> int:
@@ -101,6 +102,12 @@ class Timetable:
             if position < entry.last:
                 values.update(entry.effect.passing)
         return values
+
+    def recent_parameters(self, position: float) -> list[dict[str, float]]:
+        """Return the distinct sets of values that the parameters had at the start and at the latest stops."""
+        end = bisect.bisect_right(self.stops, position)
+        sets = map(self.parameters_at, [0.0, *self.stops[max(end - RECENT_STOPS, 0) : end]])
+        return list({tuple(each.values()): each for each in sets}.values())
 
     def _entry(self, change: TimedChange) -> Entry:
         effect, first = effect_of(change), position_of(change.time, self._step)
