@@ -50,13 +50,14 @@ starts.one.centers = [[0]]
 
 def test_every_declared_unit_has_the_signature_with_which_it_is_called():
     for_numbers = {"advance": call_advance_numbers, "settle": call_settle, "within_step": call_within_step}
+    reset = {"after_reset": call_equation}
     slots = [
         *(
             (each.units(2), {"advance": call_advance, "sort_keys": call_sort_keys, "equation": call_equation})
             for each in METHODS.values()
         ),
-        *((each.for_particles, dict.fromkeys(each.for_particles, call_on_particles)) for each in terms.TERMS),
-        *((each.for_cells, {"after_cells": call_on_cells}) for each in terms.TERMS),
+        *((each.for_particles, dict.fromkeys(each.for_particles, call_on_particles) | reset) for each in terms.TERMS),
+        *((each.for_cells, {"after_cells": call_on_cells} | reset) for each in terms.TERMS),
         *(({"unit": each.unit}, {"unit": call_integrator}) for each in integrators.INTEGRATORS),
         *((each.units, for_numbers | {"prepare": call_prepare, "judge": call_judge}) for each in NUMBER_KINDS),
     ]
