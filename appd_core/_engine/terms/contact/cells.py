@@ -23,7 +23,6 @@ from ..diffusion import local_diffusion
 from .probes import AT_CENTER, AT_WALL, INSIDE, Contact, Wall, at_wall, drift_at, gap_to, noise_at, probe, wall_of
 
 NEAR = 5.0  # standard deviations of a step's noise
-FAR = 7.0  # likewise, where the drift is not known
 FIRST_STREAM = 64  # of the random numbers, after those of the kicks and the threshold
 MOSTLY_ZERO = 1.5  # a squared ratio of a kick's size to its room, over which the quadratic form cannot have it
 ABSORBED = 1e-14  # scales; a noisy cell that is nearer is put on the wall, or rounding would keep it alive
@@ -117,7 +116,7 @@ def may_meet_walls(dynamics: Dynamics, table: Array, batch: Batch, b: int, scrat
         if dynamics.contact[i] and dynamics.varying_noise.program:
             center = table[CENTER + i, span(batch.first + b * LANES)]
             gap = single(minimum(center - dynamics.bounds[i, 0], dynamics.bounds[i, 1] - center))
-            if any_of(gap * gap < FAR * FAR * scratch.variances[i * batch.blocks + b, span(0)]):
+            if any_of(gap * gap < NEAR * NEAR * scratch.variances[i * batch.blocks + b, span(0)]):
                 return True
     return False
 
