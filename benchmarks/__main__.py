@@ -24,11 +24,12 @@ from .server.sweeping import sweeping
 from .speed import accuracy, published, speed
 from .spiking import spiking
 from .starting import starting
+from .stiffness import stiffness
 from .timing import Baseline, warm_up
 from .typed import self_check, tolerances, typed_speed
 
 SECTIONS = ["speed", "typed_speed", "accuracy", "published", "tolerances", "self_check", "course", "reading"]
-SECTIONS += ["spiking", "scaling", "changes", "starting", "page", "assembly", "curves", "importers"]
+SECTIONS += ["spiking", "scaling", "changes", "stiffness", "starting", "page", "assembly", "curves", "importers"]
 SECTIONS += ["sweeping", "load", "memory", "monkey", "soak"]
 
 
@@ -55,6 +56,7 @@ def main() -> None:
         "reading": reading(),
         "scaling": scaling(),
         "changes": changes(),
+        "stiffness": stiffness(),
         "starting": starting(),
         "page": page(),
         "sweeping": sweeping(),

@@ -106,6 +106,7 @@ class Tuning:
     merge_every: int = 1
     stride: int = 1
     solver_error: float = 2e-3
+    integrator: str = "automatic"
     published_step: float | None = None
     published_bucket: float = 0.1
     published_speed_floor: float = 0.1

@@ -86,8 +86,12 @@ def test_an_event_that_would_come_again_at_once_is_refused(opened):
 def test_cautions_are_warnings(opened):
     with pytest.warns(UserWarning, match="cell.ode: line 2: `x` starts at this formula"):
         assert opened("x'=-x\nx(0)=1/4").starts["default"].mean() == [0.25]
-    with pytest.warns(UserWarning, match="stiff"):
-        opened("x'=1e6*(y-x)\ny'=-y\ninit x=1,y=1")
+
+
+def test_a_stiff_file_opens_with_a_long_step_and_no_caution(opened):
+    spec = spec_of(opened("x'=1e6*(y-x)\ny'=-y\ninit x=1,y=1"))
+    assert spec.step > 1e-3
+    assert "Caution" not in spec.text
 
 
 @pytest.mark.parametrize(("name", "encoding"), [("a.ODE", "cp1252"), ("a.txt", "utf-16"), ("a", "utf-8-sig")])

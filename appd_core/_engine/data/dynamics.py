@@ -20,6 +20,8 @@ class Dynamics(Struct):
     dimension: int
     step: float
     integrator: int  # the address of its unit
+    implicit: bool  # whether that integrator is
+    step_noise: int  # the address of its unit for the noise, or 0 if noise is added apart from the drift
     velocity: Routine
     parameters: Vector
 

@@ -79,16 +79,19 @@ def heun_step(
     """Write a batch's drifts over the step into `work`, and its whole displacements into `scratch.shift`."""
     block, d, blocks, points = span(0), dynamics.dimension, batch.blocks, scratch.points
     draw_kicks(dynamics, step, table, batch, scratch)
-    place_cells(dynamics, scratch, points, table, batch.first, blocks)
-    set_time(scratch, dynamics, step, 0.0)
-    call_kernel(dynamics.velocity, points, scratch.origins, work.drifts, blocks * LANES, scratch.inputs)
-    for row in range(d * blocks):
-        points[row, block] += step.length * work.drifts[row, block] + scratch.kicks[row, block]
-    set_time(scratch, dynamics, step, step.length)
-    call_kernel(dynamics.velocity, points, scratch.origins, work.end_slopes, blocks * LANES, scratch.inputs)
-    accumulator[EFFORT] += blocks / 16
+    if not dynamics.implicit:
+        place_cells(dynamics, scratch, points, table, batch.first, blocks)
+        set_time(scratch, dynamics, step, 0.0)
+        call_kernel(dynamics.velocity, points, scratch.origins, work.drifts, blocks * LANES, scratch.inputs)
+        for row in range(d * blocks):
+            points[row, block] += step.length * work.drifts[row, block] + scratch.kicks[row, block]
+        set_time(scratch, dynamics, step, step.length)
+        call_kernel(dynamics.velocity, points, scratch.origins, work.end_slopes, blocks * LANES, scratch.inputs)
+        accumulator[EFFORT] += blocks / 16
     for b in range(blocks):
-        if not take_drift(work, scratch.kicks, d, blocks, b, step.length, heun_error) and heun_error < math.inf:
+        if dynamics.implicit or (
+            not take_drift(work, scratch.kicks, d, blocks, b, step.length, heun_error) and heun_error < math.inf
+        ):
             solve_drift(solver_error, dynamics, step, table, batch, b, work.drifts, scratch, accumulator)
     for row in range(d * blocks):
         scratch.shift[row, block] = work.drifts[row, block] + scratch.kicks[row, block]

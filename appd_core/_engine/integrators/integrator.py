@@ -14,6 +14,8 @@ from ..data.dynamics import Dynamics
 from ..data.scratch import Scratch, Workspace
 from ..data.step import Step
 
+BEFORE_CELLS, AFTER_CELLS, BEFORE_PARTICLES, AFTER_PARTICLES, JUDGE = range(5)  # the jobs of `call_noise`
+
 
 class Integrator(NamedTuple):
     """A way to move a block of points along a flow through one step, with error control."""
@@ -21,6 +23,10 @@ class Integrator(NamedTuple):
     suits: Callable[[Group], bool]
     unit: Unit
     workspace: Callable[[Dynamics], Workspace]
+    implicit: bool = (
+        False  # if so, a step may be far longer than the fastest time constant, and Heun's method is no use
+    )
+    noise: Unit | None = None  # adds the noise of such a step, as `call_noise` describes
 
 
 class Flow(NamedTuple):
@@ -41,6 +47,16 @@ def call_integrator(
     """Move `scratch.position` through the step, and leave the displacement in `scratch.shift`.
 
     Return the lanes among `live` that got there.
+    """
+
+
+@by_address
+def call_noise(job: int, flow: Flow, dynamics: Dynamics, step: Step, scratch: Scratch, precise: bool) -> None:
+    """Do one job for the noise of an implicit step, at the points in `scratch.position`.
+
+    The integrator asks for those of cells. For particles, a method asks for one before the flow and one after it, each
+    with K in `scratch.diffusion`. It adds no noise itself before the flow, and `scratch.diffusion` times h after it.
+    JUDGE leaves the errors of the variances in the first d rows of `scratch.shift`, and those of the means in the next.
     """
 
 

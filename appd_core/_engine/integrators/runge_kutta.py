@@ -7,35 +7,26 @@ rounds only what moved, never where it is.
 """
 
 import math
-from dataclasses import dataclass
 
 from ..._compile.jit import compiled
 from ..._compile.simd.lanes import LANES, Lanes, span
 from ..._compile.simd.primitives import any_of, largest, pick, single, where
-from ..._compile.structs import Mask, Singles2, Singles3, Vector, cast_to
+from ..._compile.structs import Mask, Vector
 from ..._compile.units import Unit
 from ..._compile.views import shaped
 from ..._model.arrays import Array
 from ..coupling.inputs import set_time
 from ..data.dynamics import Dynamics
-from ..data.scratch import Scratch, Workspace, new_points
+from ..data.scratch import Scratch
 from ..data.step import Step
 from ..data.summary import EFFORT, FAILING_RATE, FAILING_VARIABLE
 from .integrator import Flow, Integrator, find_slopes
+from .workspace import own_workspace, solver_workspace
 
 NODES = (0.0, 0.5, 0.5, 1.0)
 SHORTEST = 2.0**-12  # of a step; a particle that needs less has blown up
 STRICTEST = 1 / 32  # of a step; a substep this short is held to the flow's loosest limit only
 LARGE = 100.0  # scales, beyond which the allowed error is relative
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class RungeKuttaWorkspace(Workspace):
-    trial: Singles2  # the state at a stage, and then six times the mean slope
-    slopes: Singles3  # at each of the four stages
-
-
-own_workspace = cast_to(RungeKuttaWorkspace)
 
 
 @compiled
@@ -98,8 +89,4 @@ def solve(flow: Flow, dynamics: Dynamics, step: Step, scratch: Scratch, live: Ma
         length = (step.length - elapsed) / math.ceil((step.length - elapsed) / wanted)
 
 
-def _workspace(dynamics: Dynamics) -> RungeKuttaWorkspace:
-    return RungeKuttaWorkspace(trial=new_points(dynamics), slopes=new_points(dynamics, len(NODES)))
-
-
-RUNGE_KUTTA = Integrator(lambda group: True, solve, _workspace)
+RUNGE_KUTTA = Integrator(lambda group: True, solve, solver_workspace)

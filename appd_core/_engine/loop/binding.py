@@ -27,28 +27,39 @@ from ..coupling.means import MEANS
 from ..coupling.registry import NUMBER_KINDS, derived_kinds, derived_units
 from ..coupling.shared import SHARED
 from ..data.dynamics import FEATURE_VARIABLE, FEATURE_WIDTH, Dynamics
-from ..integrators.registry import integrator_for
+from ..integrators.integrator import Integrator
+from ..integrators.registry import integrator_for, integrator_units
 from ..particles.mixtures import eigen_roots
 from ..terms.contact.declaration import merge_limits
 from .screening import is_clearly_smooth
 
 SAMPLED_STATES = 32  # at which the kernel's fast way is tried, and a typical diffusion is found
+STIFF = 8.0  # the time constants in a model's step from which an implicit integrator is the cheaper
+NUDGE = 1e-3  # of a view's width
 
 
 class Binding:
     """A group's `dynamics` under the last parameters given. That stays one object while its shapes hold."""
 
-    def __init__(self, group: Group, parameters: Mapping[str, float], step: float) -> None:
+    def __init__(
+        self, group: Group, parameters: Mapping[str, float], step: float, may_be_implicit: bool = True
+    ) -> None:
         self._group, self._step, self._kernel = group, step, compile_kernel(group)
         space, kernel, self._kinds = group.state, self._kernel, derived_kinds(group)
         low, high = space.views.T[:, :, None] / space.scales[:, None]
         shares = np.random.default_rng(0).uniform(size=(space.dimension, SAMPLED_STATES))
         self._sample = Sample(low + (high - low) * shares)
+        self._may_be_implicit = may_be_implicit
+        self._nudged = Sample(
+            np.hstack([low + (high - low) * (shares + each[:, None]) for each in _nudges(len(shares))])
+        )
+        self._widths = (high - low)[:, 0]
         self._numbers = (0.37 / np.sqrt(1 + np.arange(len(group.population_names)))).tolist()  # in no way special
         rates, means, noise, *_ = simplified(group)
         behind = [*group.parameters_behind(group.diffusion.values()), *parameters_in(group, noise)]
         self._noise = cached_on(behind, self._varying_noise if group.noise_varies else self._constant_noise)
         self._drift = cached_on(parameters_in(group, [*rates, *means]), self._velocity_and_features)
+        self._integrator = cached_on(parameters_in(group, rates), self._choose_integrator)
         behind = group.parameters_behind(each for kind in NUMBER_KINDS for each in kind.behind_constants(group))
         self._constants = cached_on(behind, self._number_constants)
         self._observe = cached_on(parameters_in(group, means), self._trusted_observe)
@@ -62,7 +73,6 @@ class Binding:
         self.dynamics = Dynamics(
             dimension=space.dimension,
             step=step,
-            integrator=integrator_for(group).unit.load(),
             bounds=space.bounds / space.scales[:, None],
             periods=space.periods / space.scales,
             far=np.array(far_variables(group)),
@@ -114,7 +124,12 @@ class Binding:
         contact, pressed = self._contacts(parameters)
         if contact.any():
             features = np.vstack([features, merge_limits(group, contact, diffusion, self._step)])
+        integrator = self._integrator(parameters)
+        units = addresses(integrator_units(group, integrator))
         return {
+            "integrator": units["integrator"],
+            "implicit": integrator.implicit,
+            "step_noise": units.get("step_noise", 0) if noisy.any() else 0,
             "contact": contact,
             "pressed": pressed,
             "velocity": velocity,
@@ -126,6 +141,18 @@ class Binding:
             "waves": self._shape(parameters)[0],
             "features": features,
         }
+
+    def _choose_integrator(self, parameters: Mapping[str, float]) -> Integrator:
+        """Return the group's integrator, or an implicit one if these parameters make it stiff in most of its views."""
+        group, d = self._group, self._group.state.dimension
+        if not self._may_be_implicit or group.tuning.integrator != "automatic":
+            return integrator_for(group, None if self._may_be_implicit else False)
+        rates = self._nudged.evaluated(self._kernel.velocity, d, self.typical_inputs(parameters)).reshape(d, d + 1, -1)
+        own = np.arange(d)
+        with np.errstate(invalid="ignore", over="ignore"):
+            falls = rates[:, 0] - rates[own, own + 1]  # the Jacobian's diagonal, times minus the nudge
+        stiff = (falls > (STIFF * NUDGE / group.step * self._widths)[:, None]).any(axis=0)
+        return integrator_for(group, True if stiff.sum() > SAMPLED_STATES / 2 else None)
 
     def _velocity_and_features(self, parameters: Mapping[str, float]) -> tuple[Routine, Array]:
         """Return the routine for the rates that can be trusted, and the sharp features of the rates and means."""
@@ -165,6 +192,11 @@ class Binding:
         d, means = self._group.state.dimension, 0 if self._kernel.means_are_affine else len(self._group.means)
         values = [probes.evaluated(velocity, d, inputs), *([probes.evaluated(observe, means, inputs)] if means else [])]
         return is_clearly_smooth(np.concatenate(values, dtype=float), d)
+
+
+def _nudges(d: int) -> Array:
+    """Return no nudge, and then one along each variable, as rows."""
+    return NUDGE * np.eye(d + 1, d, -1)
 
 
 def _copies(values: Mapping[str, Any]) -> dict[str, Any]:

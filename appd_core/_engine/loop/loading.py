@@ -1,12 +1,13 @@
 """Compile or load all that a run of a model needs. The list follows from what its parts declare."""
 
+import math
 from collections.abc import Callable
 
 from ..._compile.kernel import compile_kernel
 from ..._compile.units import Unit, helped, signature_of
 from ..._model.spec import Spec
 from ..coupling.registry import derived_kinds, derived_units
-from ..integrators.registry import integrator_for
+from ..integrators.registry import integrator_for, integrator_units
 from ..methods.settings import Settings
 from ..observers.self_check import CHECK_UNITS
 from ..terms.registry import terms_of
@@ -22,11 +23,20 @@ def term_units(term: Term, settings: Settings) -> dict[str, Unit]:
     return {**(term.for_particles if on_particles else {}), **(term.for_cells if on_cells else {})}
 
 
+def may_be_implicit(settings: Settings) -> bool:
+    """Return whether a run may use an implicit integrator.
+
+    It needs error control. The published rules take none, since their equation ties a particle's points together.
+    """
+    return settings.tolerance < math.inf and settings.declared.only_terms is None
+
+
 def needed_units(spec: Spec, settings: Settings) -> list[Unit]:
     """Return the units that a run calls, with the slowest to compile first."""
+    kind = None if may_be_implicit(settings) else False
     tables = [settings.declared.units(group.state.dimension) for group in spec.groups]
     tables += [term_units(term, settings) for group in spec.groups for term in terms_of(group)]
-    tables += [{"integrator": integrator_for(group).unit} for group in spec.groups]
+    tables += [integrator_units(group, integrator_for(group, kind)) for group in spec.groups]
     tables += [CHECK_UNITS] if settings.checked else []
     tables += [dict(kind.units) for group in spec.groups for kind in derived_kinds(group)]
     tables += map(derived_units, spec.groups)

@@ -33,7 +33,7 @@ from ..particles.mixtures import cell_table, whole_state
 from ..terms.registry import terms_of
 from .binding import Binding
 from .driver import MOST_HALVINGS, Driver, SharedState
-from .loading import load_engine, term_units
+from .loading import load_engine, may_be_implicit, term_units
 from .store import Store
 
 LOOKS_A_SECOND = 9  # of the self-check, at the model's pace
@@ -111,7 +111,8 @@ def _store(
     spec: Spec, index: int, parameters: Mapping[str, float], start: Mixture, settings: Settings, shared: SharedState
 ) -> Store:
     group, method, seed = spec.groups[index], settings.declared, _seed(settings.seed, index)
-    binding, start = Binding(group, parameters, choose_step(spec, settings)), whole_state(group, start)
+    binding = Binding(group, parameters, choose_step(spec, settings), may_be_implicit(settings))
+    start = whole_state(group, start)
     dynamics, inputs = binding.dynamics, binding.typical_inputs(parameters)
     table = method.first_table(Seeding(group, start, dynamics, inputs, settings.tolerance, settings.cells, seed))
     part_size = PART_CAPACITY - LANES if method.follows_cells else PART_SIZE  # cells need no room to split

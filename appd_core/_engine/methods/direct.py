@@ -7,6 +7,7 @@ from ..._compile.simd.lanes import LANES
 from ..._compile.structs import Matrix, Vector, cast_to
 from ..._compile.units import Unit
 from ..._model.entries import Tuning
+from ..._model.spec import Spec
 from ..coupling.fluxes import accumulate_crossings
 from ..data.dynamics import Dynamics
 from ..data.rule_set import RuleSet
@@ -50,10 +51,16 @@ def _rules(tuning: Tuning, tolerance: float, key: int, stream: int, **fields: An
     return CellRules(key=key, stream=stream, heun_error=HEUN_ERROR * tolerance, **fields)
 
 
+def _step(spec: Spec, tolerance: float) -> float:
+    """Return half of the model's step for Heun's method, and all of it for the implicit one of higher order."""
+    whole = all(group.tuning.integrator == "implicit" and not group.firing for group in spec.groups)
+    return spec.step if whole else spec.step / 2
+
+
 DIRECT = Method(
     name="direct",
     label="Direct: every cell",
-    step=lambda spec, tolerance: spec.step / 2,
+    step=_step,
     units=lambda d: {"advance": advance},
     rules=_rules,
     first_table=lambda seeding: cell_table(seeding.group, seeding.start, seeding.cells, seeding.seed),

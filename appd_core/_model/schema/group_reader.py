@@ -21,6 +21,10 @@ from .sections import MOST_ENTRIES, TUNING_KEYS, Section, declared_names, fill_i
 from .variables import VARIABLE_KEYS, read_diffusion, read_firing, read_variable
 
 SPLIT_A_STEP = 0.008  # `tuning.split` times the step, where no trial run has chosen that limit
+TUNING_CHOICES = {
+    "published_split_along": ("column", "eigenvector"),
+    "integrator": ("automatic", "explicit", "implicit"),
+}
 
 
 class Draft(NamedTuple):
@@ -119,14 +123,15 @@ def _in_dependency_order(
 def _tuning(top: Fields, step: float) -> Tuning:
     table = top.table("tuning", TUNING_KEYS)
     values: dict[str, Any] = {
-        key: table.text(key) if key == "published_split_along" else table.positive(key, 1.0) for key in table
+        key: table.text(key) if key in TUNING_CHOICES else table.positive(key, 1.0) for key in table
     }
     for key in ("merge_every", "stride"):
         with table.blame(key):
             values[key] = whole_number(values.get(key, 1), "the value", 1)
     tuning = Tuning(**{"split": SPLIT_A_STEP / step, **values})
-    if tuning.published_split_along not in ("column", "eigenvector"):
-        raise table.fault("published_split_along", 'must be "column" or "eigenvector"')
+    for key, choices in TUNING_CHOICES.items():
+        if getattr(tuning, key) not in choices:
+            raise table.fault(key, "must be " + " or ".join(f'"{each}"' for each in choices))
     if tuning.split_keeps >= 1:
         raise table.fault("split_keeps", "is a share of the variance, so it must be under 1")
     return tuning

@@ -99,9 +99,13 @@ def fill_in(top: Fields, variables: dict[str, Fields], estimates: Fields) -> set
             unstated.add(f"{name}.log")
             table.values |= log
         table.values = estimated | table.values
-    if "tuning" in top:  # the file's constants assume the default scales, so those must stay
+    tuning, estimated = top.table("tuning", TUNING_KEYS), estimates.table("tuning").values
+    if "tuning" in top and list(tuning) != ["integrator"]:  # its constants assume the default scales, so those stay
         unstated -= {f"{name}.scale" for name in variables}
-    if "split" not in (tuning := top.table("tuning", TUNING_KEYS)):
+    if "split" in tuning:
+        estimated = {key: value for key, value in estimated.items() if key in ("integrator", "published_step")}
+    else:
         unstated.add("split")
-        top.values["tuning"] = estimates.table("tuning").values | tuning.values
+    if estimated or "split" not in tuning:
+        top.values["tuning"] = estimated | tuning.values
     return unstated

@@ -121,7 +121,9 @@ def _stiffness(spec: Spec, noiseless: _Moments) -> list[str]:
     creeping = ((changes >= 0).all(axis=0) | (changes <= 0).all(axis=0)).all()
     moving = (np.abs(changes[-1]) > np.abs(changes[0]) / 2).any()
     unseen = (np.ptp(noiseless.mean, axis=0) <= UNSEEN * np.ptp(spec.views, axis=1)).all()
-    if not (creeping and moving and (unseen or spec.pace >= STEPS_A_SECOND[1] / 2 * spec.step)):
+    if spec.groups[0].tuning.integrator == "implicit" or not (
+        creeping and moving and (unseen or spec.pace >= STEPS_A_SECOND[1] / 2 * spec.step)
+    ):
         return []
     return [f"the equations are stiff: they need steps of {spec.step:g}, so a long run is slow"]
 

@@ -20,7 +20,8 @@ from ..._model.spec import Spec
 from ..start import start_name
 from .delay_loops import step_by_delays
 from .log_views import log_view
-from .trial import CELLS, SAMPLES, Trial, run_trial, speeds_at, with_defaults
+from .stiffness import integrator_lines, suitable_trial
+from .trial import CELLS, SAMPLES, Trial, speeds_at, with_defaults
 
 FIRST_SIZES = (1, 0.01, -1, -0.01, 1e-6)  # the sizes of random starts, tried until one does not blow up
 VIEW_SCALES = 6  # a view's width, in scales
@@ -93,20 +94,20 @@ def _explore(spec: Spec) -> tuple[Trial, Array] | None:
     every start blows up.
     """
     if not _unstated_starts(spec):
-        trial = run_trial(spec, spec.starts[spec.default_start].mixtures)
+        trial = suitable_trial(spec, spec.starts[spec.default_start].mixtures)
         return (trial, trial.late) if trial else None
     for size in FIRST_SIZES:
         sizes = np.full(len(spec.variables), float(size))
-        if trial := run_trial(spec, _scattered(spec, sizes)):
+        if trial := suitable_trial(spec, _scattered(spec, sizes)):
             break
     else:
         return None
     found = np.abs(trial.late).max(axis=(0, 2))
     if (small := (trial.persistent | trial.slowing) & (found < 0.2 * np.abs(sizes) * spec.scales)).any():
         smaller = np.where(small, np.copysign(found / spec.scales, trial.late.mean(axis=(0, 2))), sizes)
-        if (again := run_trial(spec, _scattered(spec, smaller))) and not again.slowing:
+        if (again := suitable_trial(spec, _scattered(spec, smaller))) and not again.slowing:
             trial, sizes = again, smaller
-    mirrored = None if trial.drifting.any() else run_trial(spec, _scattered(spec, -sizes))
+    mirrored = None if trial.drifting.any() else suitable_trial(spec, _scattered(spec, -sizes))
     nearby = mirrored and (np.abs(mirrored.late).max(axis=(0, 2)) <= 1.5 * np.abs(trial.states).max(axis=(0, 2))).all()
     return trial, mirrored.late if mirrored and nearby else trial.late
 
@@ -262,6 +263,7 @@ def _group_lines(spec: Spec, index: int, trial: Trial | None, views: Array, stri
         tuning = _tuning(group, trial, np.ptp(views, axis=1) / scales) if trial and _moves(trial) else fixed
         lines += [f"tuning.{key} = {np.clip(value, 1 / LARGEST, LARGEST):.2g}" for key, value in tuning.items()]
         lines += [f"tuning.stride = {stride}"] if stride > 1 else []
+    lines += integrator_lines(trial) if trial else []
     if trial and "starts" in unstated:
         center, sd = _start(trial, views)
         center = np.clip([float(f"{each:.4g}") for each in center], *group.bounds.T)

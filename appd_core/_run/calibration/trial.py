@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +19,7 @@ from ..._model.analysis.landmarks import far_variables
 from ..._model.arrays import Array
 from ..._model.common import Common
 from ..._model.group import Group
-from ..._model.language.algebra import computed
+from ..._model.language.algebra import Value, computed
 from ..._model.mixture import Mixtures
 from ..._model.spec import Spec
 from .delay_loops import loop_speed, step_by_delays, undelayed
@@ -34,6 +34,14 @@ TINY = 1e-33
 COSTLY = 0.2  # the share of the cells at which the high-precision fallback dominates the cost
 
 
+class Probes(NamedTuple):
+    """Some of a group's later states in a trial, with the times and the population numbers, along the last axis."""
+
+    times: Array
+    states: Array  # with all coordinates
+    shared: Array
+
+
 class Trial(NamedTuple):
     """A trial holds the sampled trajectories of a few cells.
 
@@ -45,6 +53,11 @@ class Trial(NamedTuple):
     group_speeds: list[Array]  # each group's speeds at some of the later states
     first_speeds: Sequence[float] = (0.0,)  # each group's speed at the start
     shortest_time: float = math.inf  # the least correlation time in shorter trials, which sparser samples may miss
+    probes: Sequence[Probes] = ()  # of each group
+    implicit: Sequence[bool] = ()  # whether each group needs the implicit integrator
+    slow_rate: float = 0.0  # of a stiff model; faster relaxations are left out of the speeds and correlation times
+    fastest_relaxation: float = 0.0
+    feedback: float = 0.0  # the speed of the feedback through the delays
 
     @property
     def speeds(self) -> Array:
@@ -56,7 +69,9 @@ class Trial(NamedTuple):
 
     def of_group(self, spec: Spec, index: int) -> "Trial":
         states = self.states[:, spec.columns[index].start : spec.columns[index].stop]
-        return Trial(self.times, states, [self.group_speeds[index]], [self.first_speeds[index]])
+        own = Trial(self.times, states, [self.group_speeds[index]], [self.first_speeds[index]])
+        implicit = self.implicit[index : index + 1]
+        return own._replace(implicit=implicit, slow_rate=self.slow_rate, fastest_relaxation=self.fastest_relaxation)
 
     @property
     def late(self) -> Array:
@@ -75,8 +90,8 @@ class Trial(NamedTuple):
     @property
     def correlation_times(self) -> Array:
         """Return the time in which each variable's autocorrelation falls to a half, or NaN for a variable at rest."""
-        lags = [math.nan if each is None else _first_below_half(each) for each in self.autocorrelations]
-        return np.array(lags) * self.times[1]
+        lags = [math.nan if each is None else first_below_half(each) for each in self.autocorrelations]
+        return np.maximum(np.array(lags) * self.times[1], 0.7 / (self.slow_rate or math.inf))
 
     @property
     def oscillating(self) -> bool:
@@ -108,7 +123,7 @@ class Trial(NamedTuple):
         return bool((sizes[1:] > 3 * sizes[:-1]).all(axis=0).any())
 
 
-def _first_below_half(correlations: Array) -> float:
+def first_below_half(correlations: Array) -> float:
     lag = int(np.argmax(correlations < correlations[0] / 2))
     return lag - float((correlations[0] / 2 - correlations[lag]) / (correlations[lag - 1] - correlations[lag]))
 
@@ -117,18 +132,25 @@ def _inputs(spec: Common, times: Array, shared: Array) -> list[Array]:
     return [times, *shared, *spec.defaults.values(), TINY]  # with so short a step, no upstroke is cut short
 
 
-def _rates(group: Group, times: Array, states: Array, shared: Array) -> Array:
+def values_at(group: Group, values: list[Value], times: Array, states: Array, shared: Array) -> Array:
+    """Evaluate some of a group's simplified equations in double precision, at states of shape (coordinates, n)."""
+    found = computed(values, states / group.state.scales[:, None], _inputs(group, times, shared))
+    return np.reshape(found, (len(values), states.shape[1]))
+
+
+def rates_at(group: Group, times: Array, states: Array, shared: Array) -> Array:
     """Return the rates at states of shape (coordinates, n), in physical units and double precision."""
-    scales = group.state.scales[:, None]
-    return np.array(computed(simplified(group).rates, states / scales, _inputs(group, times, shared))) * scales
+    return values_at(group, simplified(group).rates, times, states, shared) * group.state.scales[:, None]
 
 
 def _speeds(group: Group, times: Array, states: Array, shared: Array, retry: bool = True) -> Array:
     """Return the Jacobian's spectral radius at each state, or a phase's or forcing's angular frequency if larger."""
     sizes, scales = np.abs(states).max(axis=1), group.state.scales
     increments = 1e-6 * np.where(far_variables(group), np.minimum(sizes, 1e3 * scales), sizes) + TINY
-    rates = _rates(group, times, states, shared)
-    columns = [(_rates(group, times, states + row[:, None], shared) - rates) / row.sum() for row in np.diag(increments)]
+    rates = rates_at(group, times, states, shared)
+    columns = [
+        (rates_at(group, times, states + row[:, None], shared) - rates) / row.sum() for row in np.diag(increments)
+    ]
     jacobians = np.transpose(columns)
     finite = np.isfinite(jacobians).all(axis=(1, 2))
     if retry and not finite.any():  # the cells may rest where a rate is 0/0
@@ -140,17 +162,23 @@ def _speeds(group: Group, times: Array, states: Array, shared: Array, retry: boo
             (near_vertex,) = computed([speed], states / scales[:, None], _inputs(group, times, shared))
             jacobians[:, own, own] = np.where(near_vertex >= 0, -near_vertex, jacobians[:, own, own])
     radii = np.abs(np.linalg.eigvals(jacobians[finite])).max(axis=1, initial=0)
+    return np.maximum(radii, driven_speed(group, times, states, shared)) if radii.size else np.zeros(1)
+
+
+def driven_speed(group: Group, times: Array, states: Array, shared: Array) -> float:
+    """Return the largest angular frequency of a phase or a forcing."""
+    rates, speed = rates_at(group, times, states, shared), 0.0
     for row in np.flatnonzero(group.state.periods):
-        radii = np.maximum(radii, np.nan_to_num(np.median(np.abs(rates[row]))) * math.tau / group.state.periods[row])
+        speed = max(speed, np.nan_to_num(np.median(np.abs(rates[row]))) * math.tau / group.state.periods[row])
     if group.forced and times.any():
         delays = times.max() * 0.5 ** np.arange(30)
         now, *later = (
-            _rates(group, times + each, states, undelayed(group, times + each, shared)) for each in (0, *delays)
+            rates_at(group, times + each, states, undelayed(group, times + each, shared)) for each in (0, *delays)
         )
         changes = np.abs(np.array(later) - now).mean(axis=2)
         felt = (changes > changes.max(axis=0) / 3 + TINY).any(axis=1)
-        radii = np.maximum(radii, 0.5 / delays[felt].min(initial=math.inf))
-    return radii if radii.size else np.zeros(1)
+        speed = max(speed, 0.5 / delays[felt].min(initial=math.inf))
+    return float(speed)
 
 
 def _cells(spec: Spec, start: Mixtures, step: float) -> Driver:
@@ -165,34 +193,37 @@ def _reaches(driver: Driver, number: int) -> bool:
     return True
 
 
-def _run_cells(spec: Spec, driver: Driver, step: float, stride: int) -> Trial | None:
+def run_cells(
+    spec: Spec, driver: Driver, step: float, stride: int, reaches: Callable[[Driver, int], bool] = _reaches
+) -> Trial | None:
     """Sample the cells every `stride` steps. Return None if they blow up."""
     if driver.step < step:  # to fit a flux's window
         stride = min(round(stride * step / driver.step), STRIDES[-1])
     tables, numbers = [], []
     for sample in range(SAMPLES):
-        if not _reaches(driver, sample * stride):
+        if not reaches(driver, sample * stride):
             return None
         tables.append(driver.tables())
         numbers.append(driver.numbers)
     times, rows = np.arange(SAMPLES) * stride * driver.step, np.arange(SAMPLES // 10, SAMPLES)
-    variables, speeds, chosen, shared = [], [], [], np.array(numbers)[rows].T
+    variables, speeds, probes = [], [], []
     for group, own in zip(spec.groups, zip(*tables, strict=True), strict=True):
         states = (
             np.array([from_table(each, group.state.dimension).centers.T for each in own]) * group.state.scales[:, None]
         )
         variables.append(states[:, : len(group.variables)])
-        chosen.append(states[rows, :, rows % CELLS].T)
-        speeds.append(_speeds(group, times[rows], chosen[-1], shared))
-    feedback = loop_speed(spec, times[rows], chosen, shared)
-    return Trial(times, np.concatenate(variables, axis=1), [np.maximum(each, feedback) for each in speeds])
+        probes.append(Probes(times[rows], states[rows, :, rows % CELLS].T, np.array(numbers)[rows].T))
+        speeds.append(_speeds(group, *probes[-1]))
+    feedback = loop_speed(spec, times[rows], [each.states for each in probes], probes[0].shared)
+    speeds = [np.maximum(each, feedback) for each in speeds]
+    return Trial(times, np.concatenate(variables, axis=1), speeds, probes=probes, feedback=feedback)
 
 
 def _stable_trial(spec: Spec, start: Mixtures, step: float, stride: int) -> tuple[Trial, float] | None:
     """Shorten the step until Heun's method is stable, and return that trial with its fastest speed, or else None."""
     failures = []
     for _ in range(STEP_TRIES):
-        trial = _run_cells(spec, driver := _cells(spec, start, step), step, stride)
+        trial = run_cells(spec, driver := _cells(spec, start, step), step, stride)
         if not trial and driver.number > ENOUGH:
             failures.append(driver.number * driver.step)
         if len(failures) > 2 and np.ptp(failures[-3:]) < 0.02 * failures[-1]:

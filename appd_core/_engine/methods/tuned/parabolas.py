@@ -12,7 +12,7 @@ from ...data.dynamics import Dynamics
 from ...data.layout import CENTER, WEIGHT, covariance_row
 from ...data.scratch import Scratch
 from ...data.step import Step
-from ...integrators.integrator import Flow, call_integrator
+from ...integrators.integrator import AFTER_PARTICLES, BEFORE_PARTICLES, Flow, call_integrator, call_noise
 from ...particles.level_set import around, center_row, place_points
 from ...particles.matrices import SINGLE_FLOOR, cholesky, row_product
 from ...particles.widths import keep_off_singularities
@@ -76,8 +76,9 @@ def diffuse(
     if dynamics.varying_noise.program:
         set_time(scratch, dynamics, step, 0.0)
         local_diffusion(dynamics, scratch, table, start)
-    diffuse_to_root(table, span(start), diffusion, step.length, 0.0, work.root)
-    diffuse_to_root(table, span(start), diffusion, step.length, rules.width_floor, work.whitener)
+    length = 0.0 if dynamics.step_noise else step.length  # an implicit step's noise all comes after the flow
+    diffuse_to_root(table, span(start), diffusion, length, 0.0, work.root)
+    diffuse_to_root(table, span(start), diffusion, length, rules.width_floor, work.whitener)
 
 
 @inlined
@@ -114,11 +115,15 @@ def flow(
     place_points(dynamics, scratch, points, table, lanes, root, where(wide, single(REACH), 0.0))
     limit = rules.solver_error * (1.0 if step.particles > 1 or any_of(wide & live) else ONE_CELLS_ERROR)
     drift = Flow(0, 2 * d + 1, rows, False, limit, rules.solver_error)
+    if dynamics.step_noise:
+        call_noise(dynamics.step_noise, BEFORE_PARTICLES, drift, dynamics, step, scratch, False)
     arrived = call_integrator(dynamics.integrator, drift, dynamics, step, scratch, live, accumulator)
     uneven, noise_column = single(0.0), single(0.0)
     if dynamics.varying_noise.program:
         uneven, noise_column = closing_diffusion(dynamics, scratch, points, REACH, root, LIFETIME / rules.split)
     width, wall_column = meet_walls(dynamics, diffusion, step.length, rules.width_floor, root, points, shift)
+    if dynamics.step_noise:
+        call_noise(dynamics.step_noise, AFTER_PARTICLES, drift, dynamics, step, scratch, False)
     fit_parabolas(shift, work)
     return Flowed(arrived, wide, uneven, noise_column, width, wall_column)
 
