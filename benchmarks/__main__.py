@@ -24,12 +24,14 @@ from .server.sweeping import sweeping
 from .speed import accuracy, published, speed
 from .spiking import spiking
 from .starting import starting
+from .step_check import step_check
 from .stiffness import stiffness
 from .timing import Baseline, warm_up
 from .typed import self_check, tolerances, typed_speed
 
 SECTIONS = ["speed", "typed_speed", "accuracy", "published", "tolerances", "self_check", "course", "reading"]
-SECTIONS += ["spiking", "scaling", "changes", "stiffness", "starting", "page", "assembly", "curves", "importers"]
+SECTIONS += ["step_check", "spiking", "scaling", "changes", "stiffness", "starting", "page", "assembly"]
+SECTIONS += ["curves", "importers"]
 SECTIONS += ["sweeping", "load", "memory", "monkey", "soak"]
 
 
@@ -51,6 +53,7 @@ def main() -> None:
         "published": published(),
         "tolerances": tolerances(),
         "self_check": self_check(),
+        "step_check": step_check(),
         "course": course_cases(),
         "spiking": spiking(),
         "reading": reading(),

@@ -11,7 +11,7 @@ from appd_core._model.analysis.axes import plane_axes
 from appd_core._model.checks import one_of, positive_number
 from appd_core._model.text import parse_number
 from appd_core._run.changes import Pulse, Shift, TimedChange, change_text, checked_change
-from appd_core._run.check import FINEST_TOLERANCE, refined
+from appd_core._run.check import FINEST_TOLERANCE, refined, shorter_step
 from appd_core._view.layers.catalogue import LAYERS
 from appd_core._view.recording.setup import default_setup, unusual
 from appd_core._view.scene.display import default_display, with_axes
@@ -70,6 +70,12 @@ class Actions:
         settings = self._now.setup.settings
         numerics = unusual(settings._replace(tolerance=max(refined(settings.tolerance), FINEST_TOLERANCE)))
         self._controls.act("the refinement", with_setup(self._now, numerics=numerics))
+
+    @command
+    def shorten_step(self) -> None:
+        setup = self._now.setup
+        numerics = unusual(setup.settings._replace(step=shorter_step(setup.spec, setup.settings)))
+        self._controls.act("the shorter step", with_setup(self._now, numerics=numerics))
 
     @command
     def on_change(self, choice: str) -> None:

@@ -56,6 +56,7 @@ class History(Recording):
     def saved(self) -> SavedRun:
         if self.catching_up:
             raise ValueError("the run is still catching up; try again when it has")
+        self.run.stepper.step_check.judge()
         saved = self.run.stepper.saved()
         checkpoint, settings = saved.checkpoint, saved.settings._replace(check=None)  # the page checks every method
         if not settings.checked:

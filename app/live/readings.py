@@ -5,9 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from appd_core._engine.data.summary import Summary
-from appd_core._engine.observers.self_check import GAP
-from appd_core._run.check import disagreement, is_refinable
+from appd_core._engine.observers.self_check import GAP, has_judged
+from appd_core._run.check import disagreement, remedy, step_error
 from appd_core._run.cost import cells_are_cheaper
 from appd_core._run.records import named_traces
 from appd_core._run.stepper import Stepper
@@ -44,25 +43,29 @@ def _comparison(run: Track, cells: Track, first: float, last: float) -> dict[str
     return {"gap": gap, "seconds": [run.seconds, cells.seconds]}
 
 
-def _check(stepper: Stepper, is_one_cell: bool) -> dict[str, Any] | None:
-    """Return the self-check's result. The published rules' error is known, so they get a figure and no warning."""
-    checks, settings = stepper.driver.checks, stepper.settings
+def _check(stepper: Stepper) -> dict[str, Any] | None:
+    """Return the self-check's result: a doubt with its remedy, what has been checked, or None if nothing has.
+
+    The published rules' error is known, so they get a figure and no warning.
+    """
+    spec, checks, settings = stepper.spec, stepper.driver.checks, stepper.settings
     if doubt := stepper.tail_doubt:
-        return {"doubt": doubt.reason}
-    if not settings.checked:
-        return None
-    if not settings.declared.checks_itself:
+        return {"doubt": doubt.reason, "remedy": ""}
+    if not settings.checks_step:
         return {"gap": max(float(np.nan_to_num(each.findings[GAP])) for each in checks)}
-    found = disagreement(stepper.spec, checks)
-    if found:
-        return {"doubt": found, "refinable": is_refinable(settings, checks)}
-    return None if is_one_cell else {}
+    stepper.step_check.judge_now_and_then()
+    window = stepper.step_check.window
+    if window.finding:
+        return {"doubt": step_error(spec, settings, window.finding), "remedy": "step"}
+    if found := disagreement(spec, checks):
+        return {"doubt": found, "remedy": remedy(spec, settings, checks)}
+    done = {"particles": any(map(has_judged, checks)), "step": window.compared}
+    return {"checked": [name for name in done if done[name]]} if any(done.values()) else None
 
 
 def readings(history: History, frame: Frame) -> dict[str, Any]:
     stepper, run = history.run.stepper, history.run
     recent = run.records.read(stepper.recorded - RECENT_RECORDS, stepper.recorded)[1]
-    spreads = Summary.of(recent[-1:], len(stepper.spec.variables)).sd
     return {
         "time": history.time,
         "goal": history.goal * history.step,
@@ -76,6 +79,6 @@ def readings(history: History, frame: Frame) -> dict[str, Any]:
         "checksItself": stepper.settings.declared.checks_itself,
         "synchrony": _synchronies(history),
         "coarsened": stepper.coarsened,
-        "check": _check(stepper, not spreads.any()),
+        "check": _check(stepper),
         "costly": cells_are_cheaper(stepper.spec, stepper.settings, [recent]),
     } | (_comparison(history.run, history.cells, frame.times[0], history.time) if history.cells else {})

@@ -44,7 +44,7 @@ def add_run_options(parser: argparse.ArgumentParser, other_sources: str = "", ha
     numerics.add_argument("--cells", type=int, metavar="N", help="for --method direct; default: 10000")
     numerics.add_argument("--seed", type=int, metavar="N", help="default: 0")
     numerics.add_argument("--max-particles", type=int, metavar="N", help="default: 200000")
-    checking = "whether a few cells check the particles; default: under the tuned rules"
+    checking = "whether the run checks its particles and its step; default: except under the published rules"
     numerics.add_argument("--check", action=argparse.BooleanOptionalAction, help=checking)
 
 

@@ -108,7 +108,7 @@ def main(options: argparse.Namespace) -> int:
             write(options.out)
         except WriteError as error:  # and not a run that blows up, which would do so again
             raise WriteError(write_elsewhere(write, options.out, error)) from None
-        if stepper.settings.checked:
+        if stepper.settings.checked or stepper.settings.checks_step:
             stepper.run_until(max(options.t_end, stepper.time))
             stepper.warn()
         print(f"written to {options.out}")

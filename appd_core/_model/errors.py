@@ -41,7 +41,7 @@ class BlowUpError(ValueError):
 
 
 class AccuracyWarning(UserWarning):
-    """A run's particles disagree with the cells that check them, so its result may be wrong.
+    """A run's particles are too coarse or its step is too long, so its result may be wrong.
 
     Example:
         >>> import warnings

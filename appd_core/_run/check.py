@@ -5,10 +5,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._engine.data.state import SelfCheck
+from .._engine.loop.starting import choose_step
 from .._engine.methods.registry import DEFAULT_METHOD
 from .._engine.methods.settings import Settings
 from .._engine.observers.self_check import LOST, SIGN, SIGNS, SPREAD, TIME
 from .._model.spec import Spec
+from .step_check.window import Finding
 
 FINEST_TOLERANCE = 0.01  # that is offered; it takes some 30,000 particles
 
@@ -45,23 +47,55 @@ def disagreement(spec: Spec, checks: Sequence[SelfCheck]) -> str:
     return f"from t = {time:.4g}, {finding}"
 
 
-def accuracy_warning(spec: Spec, settings: Settings, checks: Sequence[SelfCheck]) -> str:
-    """Return the warning for a run whose self-check disagrees, or an empty text."""
+def step_error(spec: Spec, settings: Settings, finding: Finding) -> str:
+    """Describe what the check of the step found."""
+    return (
+        f"from t = {finding.time:.4g}, the step of {choose_step(spec, settings):.4g} is too long: "
+        f"a shorter one moves {finding.quantity} by at least {min(100 * finding.size, 100):.0f} %"
+        " of its range"
+    )
+
+
+def _has_long_step(spec: Spec, settings: Settings) -> bool:
+    """Tell whether a run was given a longer step than its method would take."""
+    return choose_step(spec, settings) > choose_step(spec, settings._replace(step=None))
+
+
+def shorter_step(spec: Spec, settings: Settings) -> float:
+    """Return the step to try after this one: a quarter of it, and no more than the method's own."""
+    return float(f"{min(choose_step(spec, settings) / 4, choose_step(spec, settings._replace(step=None))):.3g}")
+
+
+def accuracy_warning(spec: Spec, settings: Settings, checks: Sequence[SelfCheck], finding: Finding | None) -> str:
+    """Return the warning for a run whose self-check disagrees, or an empty text.
+
+    The step comes first, because its error also parts the particles from the cells that check them.
+    """
+    if finding:
+        advice = f"Try a shorter step, such as {shorter_step(spec, settings):g}"
+        return f"this run may be wrong: {step_error(spec, settings, finding)}. {advice}."
     if not (found := disagreement(spec, checks)):
         return ""
     if _is_lost(checks):
         advice = "Check that the equations stay finite wherever cells can go, or give the variable bounds"
     elif not settings.declared.checks_itself:
         advice = f"Try the {DEFAULT_METHOD} method"
-    elif is_refinable(settings, checks):
+    elif remedy(spec, settings, checks) == "step":
+        advice = f"Try a shorter step, such as {shorter_step(spec, settings):g}, or a lower tolerance"
+    elif remedy(spec, settings, checks):
         advice = f"Try a tolerance of {refined(settings.tolerance):g}, or the direct method"
     else:
         advice = "Try a shorter step, or the direct method"
     return f"this run may be wrong: {found}. {advice}."
 
 
-def is_refinable(settings: Settings, checks: Sequence[SelfCheck]) -> bool:
-    return not _is_lost(checks) and refined(settings.tolerance) >= FINEST_TOLERANCE
+def remedy(spec: Spec, settings: Settings, checks: Sequence[SelfCheck]) -> str:
+    """Name the setting to lower where the particles and their cells disagree, or return an empty text."""
+    if _is_lost(checks):
+        return ""
+    if _has_long_step(spec, settings):
+        return "step"
+    return "tolerance" if refined(settings.tolerance) >= FINEST_TOLERANCE else ""
 
 
 def refined(tolerance: float) -> float:

@@ -27,6 +27,7 @@ from .._model.spec import Spec
 from .changes import CHANGE_KINDS, TimedChange, checked_change, fields_of, kind_of
 from .records import records_of
 from .start import checked_mixtures
+from .step_check.window import Window, stored_window
 
 if TYPE_CHECKING:
     import xarray
@@ -51,6 +52,7 @@ class Checkpoint(NamedTuple):
     recorded: int  # how many times
     applied: int  # how many changes
     coarsened: bool
+    window: Window = Window()  # of the check of the step
 
 
 class SavedRun(NamedTuple):
@@ -152,7 +154,7 @@ def _stored_snapshot(spec: Spec, dataset: xarray.Dataset, place: Mapping[str, An
 
 
 def write_run(path: Path, run: SavedRun, traces: xarray.Dataset, final: Mixtures) -> None:
-    snapshot, time, recorded, applied, coarsened = run.checkpoint
+    snapshot, time, recorded, applied, coarsened, window = run.checkpoint
     clock = {"step": snapshot.position, "turn": snapshot.turn, "halvings": snapshot.halvings}
     counts = clock | {"recorded": recorded, "kept": len(run.records), "applied": applied}
     variables = _coupling_variables(run.spec, snapshot)
@@ -169,6 +171,7 @@ def write_run(path: Path, run: SavedRun, traces: xarray.Dataset, final: Mixtures
         "parameters": json.dumps(run.parameters),
         "changes": changes_json(run.changes),
         "checkpoint": json.dumps(counts | {"time": time, "coarsened": coarsened}),
+        "step_check": json.dumps(window.stored),
     }
     write_dataset(path, dataset)
 
@@ -182,7 +185,8 @@ def _run_in(dataset: xarray.Dataset) -> SavedRun:
         json.loads(dataset.attrs[key]) for key in ("settings", "parameters", "changes", "checkpoint")
     )
     recorded, kept, applied = (whole_number(place[key], key, 0) for key in ("recorded", "kept", "applied"))
-    snapshot = _stored_snapshot(spec, dataset, place)
+    snapshot, time = _stored_snapshot(spec, dataset, place), finite_number(place["time"], "time")
+    window = stored_window(json.loads(dataset.attrs.get("step_check", "{}")))
     return SavedRun(
         spec=spec,
         record_every=positive_number(settings.pop("record_every"), "record_every"),
@@ -190,7 +194,7 @@ def _run_in(dataset: xarray.Dataset) -> SavedRun:
         parameters=spec.defaults | spec.checked(parameters),
         start=start,
         changes=tuple(checked_change(spec, CHANGES[each.pop("kind")](**each)) for each in changes),
-        checkpoint=Checkpoint(snapshot, finite_number(place["time"], "time"), recorded, applied, place["coarsened"]),
+        checkpoint=Checkpoint(snapshot, time, recorded, applied, place["coarsened"], window),
         records=records_of(spec, dataset)[:kept],
     )
 

@@ -36,8 +36,8 @@ class Simulation:
         threads: By default all cores. They never change a result.
         max_particles: Beyond this many the particles get coarser, with a warning.
         changes: A list of `Change`, `Pulse` and `Shift`.
-        check: Whether a few cells run beside the particles, to give an `AccuracyWarning` if they disagree. By default
-            they do under the tuned rules. It never changes a result.
+        check: Whether the run checks its particles and its step, to give an `AccuracyWarning` if they err. By default
+            it does, except under the published rules. It never changes a result.
 
     Example:
         >>> run = appd.Simulation("van_der_pol", {"alpha": 0})
@@ -193,8 +193,8 @@ def simulate(
         threads: By default all cores. They never change a result.
         max_particles: Beyond this many the particles get coarser, with a warning.
         changes: A list of `Change`, `Pulse` and `Shift`.
-        check: Whether a few cells run beside the particles, to give an `AccuracyWarning` if they disagree. By default
-            they do under the tuned rules. It never changes a result.
+        check: Whether the run checks its particles and its step, to give an `AccuracyWarning` if they err. By default
+            it does, except under the published rules. It never changes a result.
 
     Raises:
         BlowUpError: If the run cannot go on. Its `result` holds the run so far.

@@ -29,6 +29,7 @@ from .diagnosis.spreads import spread_doubt
 from .records import Watcher, as_records, last_record, record_times, run_watched, trace_dataset
 from .result import Result
 from .saved import Checkpoint, SavedRun
+from .step_check.schedule import StepCheck
 from .sudden import has_jumped
 from .timetable import BRIEF, ON_GRID, Timetable, position_of
 
@@ -56,6 +57,7 @@ class Stepper:
         self._applied = 0  # of the timetable's entries
         self._first_record = 0.0  # its time
         self.watcher: Watcher | None = None
+        self.step_check = StepCheck(self)
         self.schedule(*changes)
 
     @property
@@ -83,7 +85,8 @@ class Stepper:
     def accuracy_warning(self) -> str:
         if doubt := self.tail_doubt:
             return f"this run may be wrong: {doubt.reason}. {doubt.advice}."
-        return accuracy_warning(self.spec, self.settings, self.driver.checks)
+        self.step_check.judge()
+        return accuracy_warning(self.spec, self.settings, self.driver.checks, self.step_check.window.finding)
 
     def set_parameters(self, changes: Mapping[str, float]) -> None:
         self.schedule(Change(self.time, changes))
@@ -159,6 +162,7 @@ class Stepper:
             warnings.warn(ADVICE, stacklevel=3)
 
     def result(self) -> Result:
+        self.step_check.judge()
         last, final = self.present()
         saved = self.saved()
         times = record_times(self.time, self.record_every, self.step, self.recorded - len(saved.records))
@@ -214,18 +218,21 @@ class Stepper:
     def record_anew(self) -> None:
         """Drop the records so far, and count new ones from this moment. `result` and `saved` are then unusable."""
         self._first_record, self.recorded, self._records = self.time, 1, [self.present()[0][None]]
+        self.step_check.begin_anew()
 
     def moment(self) -> SavedRun:
         """Return the run as it stands, with no past but its present record."""
+        self.step_check.judge()
         checkpoint = self.checkpoint()._replace(recorded=last_record(self.time, self.record_every, self.step) + 1)
         return self.saved()._replace(checkpoint=checkpoint, records=self.present()[0][None])
 
     def checkpoint(self) -> Checkpoint:
-        return Checkpoint(self.driver.snapshot(), self.time, self.recorded, self._applied, self.coarsened)
+        window = self.step_check.window
+        return Checkpoint(self.driver.snapshot(), self.time, self.recorded, self._applied, self.coarsened, window)
 
     def restore(self, checkpoint: Checkpoint, records: Array) -> None:
         """Go to a checkpoint of this run. `records` are those up to it, or as many of the last as are kept."""
-        snapshot, self.time, self.recorded, self._applied, self.coarsened = checkpoint
+        snapshot, self.time, self.recorded, self._applied, self.coarsened, window = checkpoint
         self._records = [records]
         self.driver.set_parameters(runnable(self.spec, self.timetable.parameters_at(snapshot.position)))
         self.driver.restore(snapshot)
@@ -235,6 +242,7 @@ class Stepper:
                 self.driver.checks[index].cells[:] = check_cells(self.spec, index, population, self.settings)
         if self.timetable.begun(snapshot.position) > self._applied:
             self._apply_changes()
+        self.step_check.restore(window)
 
     def _fits(self, checkpoint: Checkpoint, records: Array) -> bool:
         return bool(
@@ -280,7 +288,7 @@ class Stepper:
         driver = self.driver
         while driver.position < last_stop or len(due):
             stop, change = self._next_stop(), self.timetable.next_stop(driver.position)
-            until = min(stop if stop <= last_stop else number, driver.number + STEPS_A_CALL)
+            until = min(stop if stop <= last_stop else number, driver.number + STEPS_A_CALL, self.step_check.next_stop)
             within = due.searchsorted(min(stop + ON_GRID, math.floor(until) + 1))
             if driver.position >= until and not within:
                 return
@@ -296,6 +304,7 @@ class Stepper:
                 raise self._blow_up()
             if driver.position == change:
                 self._apply_changes()
+            self.step_check.note()
             yield
 
     def _note_sudden_firing(self) -> None:

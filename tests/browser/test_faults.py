@@ -1,6 +1,7 @@
 """The ends of every slider, stiff models, and the page when a run or its user misbehaves."""
 
 import itertools
+import re
 import warnings
 
 import numpy as np
@@ -75,7 +76,7 @@ def test_the_page_doubts_a_coarse_run_and_refines_it(open_tab):
     assert tab.array("mean", "run", "y")[-1] == pytest.approx(expected, abs=1e-5)
 
 
-def test_the_page_gives_the_published_rules_a_figure_and_cells_nothing(open_tab, tmp_path):
+def test_the_page_gives_the_published_rules_a_figure_and_checks_the_cells_step(open_tab, tmp_path):
     tab = open_tab("?model=hodgkin_huxley&method=published&speed=max&until=60")
     tab.ended()
     assert 0.3 <= float(tab.page.locator("#check").inner_text().split()[1]) <= 30
@@ -83,7 +84,18 @@ def test_the_page_gives_the_published_rules_a_figure_and_cells_nothing(open_tab,
     tab.download("Run (NetCDF)").save_as(tmp_path / "run.nc")
     assert appd.load_run(tmp_path / "run.nc").result().accuracy_warning == ""
     tab.choose("Method", "Direct: every cell")
-    expect(tab.page.locator("#check")).to_be_hidden()
+    expect(tab.page.locator("#check")).to_have_text("✓ Checked")
+    expect(tab.page.locator("#check")).to_have_attribute("aria-description", re.compile("^A small copy of the run"))
+
+
+def test_the_page_doubts_a_long_step_and_shortens_it(open_tab):
+    tab = open_tab("?alpha=0&k=0&method=direct&numerics=tolerance:1e6:step:0.4&speed=max&until=50")
+    assert tab.ended() == 50
+    expect(tab.page.locator("#doubt")).to_contain_text("the step of 0.4 is too long")
+    expect(tab.page.locator("#doubt").get_by_role("button")).to_have_count(2)  # the remedy, and the one that closes it
+    tab.click("Shorten the step")
+    expect(tab.page.locator("#check")).to_have_text("✓ Checked")
+    expect(tab.page.locator("#doubt")).to_be_hidden()
 
 
 @pytest.mark.parametrize(("rate", "cause"), [("y^2", "y changes too fast"), ("sqrt(y) - 2", "y is not a number")])

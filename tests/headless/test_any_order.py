@@ -65,6 +65,7 @@ ACTS = (
     ("restart",),
     ("reset",),
     ("refine",),
+    ("shorten_step",),
     ("unpin",),
     ("shift", "0.5", "0"),
     ("method", "published"),

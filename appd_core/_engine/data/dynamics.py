@@ -58,3 +58,5 @@ class Dynamics(Struct):
     derived: Structs[DerivedNumbers]
     update_derived: int = 0  # the addresses of the units that go through `derived`, or 0 if it is empty
     settle_derived: int = 0
+
+    path_steps: int = 0  # as in `Settings`

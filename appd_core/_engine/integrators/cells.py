@@ -16,6 +16,7 @@ from ..particles.level_set import place_cells
 from ..particles.matrices import DOUBLE_FLOOR, cholesky
 from ..terms.diffusion import local_diffusion
 from ..terms.term import apply_to_kicks
+from .brownian import path_normals
 from .integrator import Flow, call_integrator
 
 
@@ -50,7 +51,11 @@ def draw_kicks(dynamics: Dynamics, step: Step, table: Array, batch: Batch, scrat
             felt |= dynamics.noise[row, i] != 0 or dynamics.noise[row, min(i + 1, d - 1)] != 0
         for b in range(blocks if felt else 0):
             cells = lane_numbers() + (step.part * PART_CAPACITY + first + b * LANES)
-            spare, normal = normal_pair(key, stream + i, cells, step.turn)
+            if dynamics.path_steps:
+                start, end = step.start / dynamics.path_steps, step.end / dynamics.path_steps
+                spare, normal = path_normals(key, stream + i, cells, start, end)
+            else:
+                spare, normal = normal_pair(key, stream + i, cells, step.turn)
             scratch.normals[min(i + 1, d - 1) * blocks + b, block] = spare
             scratch.normals[i * blocks + b, block] = normal
     for row in range(d * blocks):

@@ -104,6 +104,11 @@ class Driver:
         return int(self._clock[POSITION])
 
     @property
+    def turn(self) -> int:
+        """Return the number of steps and pieces that have been taken."""
+        return int(self._clock[TURN])
+
+    @property
     def step(self) -> float:
         return self.stores[0].dynamics.step
 

@@ -8,6 +8,7 @@ from ..._compile.units import Unit, helped, signature_of
 from ..._model.spec import Spec
 from ..coupling.registry import derived_kinds, derived_units
 from ..integrators.registry import integrator_for, integrator_units
+from ..methods.registry import CELL_METHOD, METHODS
 from ..methods.settings import Settings
 from ..observers.self_check import CHECK_UNITS
 from ..terms.registry import terms_of
@@ -31,6 +32,12 @@ def may_be_implicit(settings: Settings) -> bool:
     return settings.tolerance < math.inf and settings.declared.only_terms is None
 
 
+def repeat_units(spec: Spec, settings: Settings) -> dict[str, Unit]:
+    """Return the units of the cells with which a run's step is checked."""
+    tables = [METHODS[CELL_METHOD].units(group.state.dimension) for group in spec.groups if settings.checks_step]
+    return {f"{index}.{name}": unit for index, table in enumerate(tables) for name, unit in table.items()}
+
+
 def needed_units(spec: Spec, settings: Settings) -> list[Unit]:
     """Return the units that a run calls, with the slowest to compile first."""
     kind = None if may_be_implicit(settings) else False
@@ -38,6 +45,7 @@ def needed_units(spec: Spec, settings: Settings) -> list[Unit]:
     tables += [term_units(term, settings) for group in spec.groups for term in terms_of(group)]
     tables += [integrator_units(group, integrator_for(group, kind)) for group in spec.groups]
     tables += [CHECK_UNITS] if settings.checked else []
+    tables += [repeat_units(spec, settings)]
     tables += [dict(kind.units) for group in spec.groups for kind in derived_kinds(group)]
     tables += map(derived_units, spec.groups)
     return list(dict.fromkeys(unit for table in tables for unit in table.values()))

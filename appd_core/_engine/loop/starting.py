@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from fractions import Fraction
 
 import numpy as np
@@ -113,6 +114,7 @@ def _store(
     group, method, seed = spec.groups[index], settings.declared, _seed(settings.seed, index)
     binding = Binding(group, parameters, choose_step(spec, settings), may_be_implicit(settings))
     start = whole_state(group, start)
+    binding.dynamics = replace(binding.dynamics, path_steps=settings.path_steps)
     dynamics, inputs = binding.dynamics, binding.typical_inputs(parameters)
     table = method.first_table(Seeding(group, start, dynamics, inputs, settings.tolerance, settings.cells, seed))
     part_size = PART_CAPACITY - LANES if method.follows_cells else PART_SIZE  # cells need no room to split
@@ -122,7 +124,7 @@ def _store(
         lambda: _scratch(group, dynamics, settings),
         np.array_split(table, -(-table.shape[1] // part_size), axis=1),
         max_particles=settings.cells if method.follows_cells else max(settings.max_particles // len(spec.groups), 1),
-        most_halvings=MOST_HALVINGS if settings.tolerance < math.inf else 0,
+        most_halvings=MOST_HALVINGS if settings.halves and settings.tolerance < math.inf else 0,
         check=new_check(dynamics, check_cells(spec, index, start, settings)),
         check_rules=_check_rules(spec, index, settings, dynamics.step),
         **shared._asdict(),

@@ -22,6 +22,9 @@ class Settings(NamedTuple):
     threads: int
     max_particles: int
     check: bool | None = None  # None for the method's own default
+    # Only in the repeats that check a run's step: the number of steps to one of the run's. Those share their noise.
+    path_steps: int = 0
+    halves: bool = True  # likewise: whether the error control may halve a step
 
     @property
     def declared(self) -> Method:
@@ -34,10 +37,17 @@ class Settings(NamedTuple):
         return not self.declared.follows_cells and (self.declared.checks_itself if self.check is None else self.check)
 
     @property
+    def checks_step(self) -> bool:
+        """Tell whether the time step is checked. That of the published rules is the paper's, with its known error."""
+        return (self.declared.checks_itself or self.declared.follows_cells) and self.check is not False
+
+    @property
     def stored(self) -> dict[str, Any]:
         """Return the settings that decide a result."""
         values = self._asdict() | {"cells": self.cells if self.declared.follows_cells else None}
-        return {name: value for name, value in values.items() if name not in ("threads", "check")}
+        return {
+            name: value for name, value in values.items() if name not in ("threads", "check", "path_steps", "halves")
+        }
 
 
 def checked_settings(

@@ -58,7 +58,7 @@ class _Moments(NamedTuple):
 def _run(spec: Spec, changes: Mapping[str, float], most_pieces: int) -> _Moments | None:
     """Run a few cells with these changes to the parameters. Return None if they blow up or take too long."""
     spacing, start = math.ceil(SECONDS * spec.pace / RECORDS / spec.step) * spec.step, spec.starts[spec.default_start]
-    settings = checked_settings(CELL_METHOD, cells=CELLS, threads=1)
+    settings = checked_settings(CELL_METHOD, cells=CELLS, threads=1, check=False)
     try:
         stepper = Stepper(spec, {**spec.defaults, **changes}, start.mixtures, spacing, settings)
         pieces = len(list(itertools.islice(stepper.run_in_pieces(SECONDS * spec.pace), most_pieces)))

@@ -14,7 +14,6 @@ import matplotlib as mpl
 import numpy as np
 from PIL import Image
 
-from ..._engine.methods.registry import METHODS
 from ..._model.arrays import Array
 from ..frames.composer import Composer
 from ..recording.ghost import Ghost, whole_ghost
@@ -110,7 +109,7 @@ def write_player(
             traces,
             seconds=seconds,
             end=recording.time,
-            doubt=recording.run.stepper.accuracy_warning if METHODS[setup.method].checks_itself else "",
+            doubt=recording.run.stepper.accuracy_warning if setup.settings.checks_step else "",
         ),
     }
     room = MOST_BYTES - len(template.render(**parts, frames="").encode())

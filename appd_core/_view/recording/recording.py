@@ -35,7 +35,7 @@ def _tracks(setup: Setup, spacing: float) -> list[Track]:
     settings = [setup.settings]
     if setup.cells:
         part = step / math.ceil(2 * step / spec.step - 1e-9)  # a whole fraction of the run's step
-        settings.append(checked_settings(CELL_METHOD, part, cells=setup.cells, seed=CELL_SEED, threads=1))
+        settings.append(checked_settings(CELL_METHOD, part, cells=setup.cells, seed=CELL_SEED, threads=1, check=False))
     start = checked_mixtures(spec, setup.mixtures)
     return [Track(Stepper(spec, setup.parameters, start, spacing, each, setup.changes)) for each in settings]
 

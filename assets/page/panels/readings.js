@@ -8,8 +8,9 @@ const CATCHING_UP = "Replaying the run, to reach its moment."
 const CAME_BACK = "The server is back. The run has been brought back.", CAME_BACK_MS = 8000
 
 const CHECK_HELP = {
-  agreed: "A few hundred cells run unseen beside the particles, and so far they agree with them.",
-  doubted: "A few hundred cells run unseen beside the particles, and have disagreed with them.",
+  particles: "A few hundred cells run unseen beside the particles, and so far they agree with them.",
+  step: "A small copy of the run is repeated with a shorter step, and so far that changes little.",
+  doubted: "The run has failed its self-check.",
   gap: "The recent gap to cells that feel the same coupling, as a share of the mean's range. For the whole error, see Compare.",
 }
 
@@ -41,15 +42,18 @@ export function setUpReadings(page) {
     const kind = check && ("gap" in check ? "gap" : check.doubt ? "doubted" : "agreed")
     const mark = {agreed: "✓ Checked", doubted: "In doubt", gap: `Gap ${(100 * check?.gap).toFixed(check?.gap < 0.1 ? 1 : 0)} %`}[kind] ?? ""
     setText(byId("check"), mark)
-    if (byId("check").className !== (kind ?? "")) {
-      Object.assign(byId("check"), {className: kind ?? "", hidden: !kind}).setAttribute("aria-description", CHECK_HELP[kind] ?? "")
+    const help = (check?.checked ?? [kind]).map((each) => CHECK_HELP[each] ?? "").join(" ")
+    if (byId("check").getAttribute("aria-description") !== help) {
+      Object.assign(byId("check"), {className: kind ?? "", hidden: !kind}).setAttribute("aria-description", help)
     }
     doubtHidden &&= kind === "doubted"
     byId("doubt").hidden = kind !== "doubted" || doubtHidden
     if (byId("doubt").hidden) return
     const words = byId("doubt").firstElementChild, text = `This run may be wrong: ${check.doubt}.`
     if (words.dataset.text !== text) words.replaceChildren(...marked(words.dataset.text = text))
-    byId("refine").hidden = !check.refinable
+    byId("refine").hidden = check.remedy !== "tolerance"
+    byId("shorten-step").hidden = check.remedy !== "step"
+    byId("cells-instead").hidden = check.remedy === "step"
   }
 
   byId("doubt-close").onclick = () => { byId("doubt").hidden = doubtHidden = true }
