@@ -23,12 +23,12 @@ from appd_core._engine.coupling.kind import (
 )
 from appd_core._engine.coupling.registry import NUMBER_KINDS
 from appd_core._engine.data.dynamics import Dynamics
+from appd_core._engine.data.integrator import call_equation, call_integrator
 from appd_core._engine.data.layout import CENTER
 from appd_core._engine.data.rule_set import call_advance, call_sort_keys
 from appd_core._engine.data.scratch import Scratch, TermContext
 from appd_core._engine.data.step import Batch, Step
 from appd_core._engine.integrators import registry as integrators
-from appd_core._engine.integrators.integrator import call_equation, call_integrator
 from appd_core._engine.loop import starting
 from appd_core._engine.loop.loading import needed_units
 from appd_core._engine.methods import method

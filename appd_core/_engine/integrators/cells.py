@@ -9,6 +9,7 @@ from ..._compile.simd.random import normal_pair
 from ..._model.arrays import Array
 from ..coupling.inputs import set_time
 from ..data.dynamics import Dynamics
+from ..data.integrator import Flow, call_integrator
 from ..data.layout import PART_CAPACITY
 from ..data.scratch import Scratch
 from ..data.step import Batch, Step
@@ -17,7 +18,6 @@ from ..particles.matrices import DOUBLE_FLOOR, cholesky
 from ..terms.diffusion import local_diffusion
 from ..terms.term import apply_to_kicks
 from .brownian import path_normals
-from .integrator import Flow, call_integrator
 
 
 @compiled

@@ -14,9 +14,9 @@ from ..._compile.simd.primitives import any_of, double, maximum, minimum, single
 from ..._compile.views import shaped
 from ..._model.arrays import Array
 from ..data.dynamics import Dynamics
+from ..data.integrator import Flow, call_equation
 from ..data.scratch import Scratch
 from .doubles import evaluate_in_doubles
-from .integrator import Flow, call_equation
 from .runge_kutta import LARGE
 from .workspace import own_workspace
 

@@ -22,12 +22,12 @@ from ..._compile.views import shaped
 from ..._model.arrays import Array
 from ..coupling.inputs import set_time
 from ..data.dynamics import Dynamics
+from ..data.integrator import AFTER_CELLS, AFTER_PARTICLES, BEFORE_CELLS, BEFORE_PARTICLES, JUDGE, Flow
 from ..data.scratch import Scratch
 from ..data.step import Step
 from ..particles.level_set import one_block
 from ..particles.matrices import DOUBLE_FLOOR, cholesky
 from ..terms.diffusion import triangle
-from .integrator import AFTER_CELLS, AFTER_PARTICLES, BEFORE_CELLS, BEFORE_PARTICLES, JUDGE, Flow
 from .jacobian import is_pressed, linearise, per_point, slopes_at_trial, stopping_walls
 from .workspace import NOISE_MATRICES, own_workspace
 

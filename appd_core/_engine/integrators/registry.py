@@ -2,7 +2,7 @@
 
 from ..._compile.units import Unit
 from ..._model.group import Group
-from .integrator import Integrator
+from ..data.integrator import Integrator
 from .rosenbrock import ROSENBROCK
 from .runge_kutta import RUNGE_KUTTA
 

@@ -21,10 +21,10 @@ from ..._compile.views import shaped
 from ..._model.arrays import Array
 from ..coupling.inputs import set_time
 from ..data.dynamics import Dynamics
+from ..data.integrator import AFTER_CELLS, BEFORE_CELLS, Flow, Integrator, call_noise
 from ..data.scratch import Scratch
 from ..data.step import Step
 from ..data.summary import EFFORT
-from .integrator import AFTER_CELLS, BEFORE_CELLS, Flow, Integrator, call_noise
 from .jacobian import (
     LEAST_SIZE,
     is_pressed,

@@ -17,10 +17,10 @@ from ..._compile.views import shaped
 from ..._model.arrays import Array
 from ..coupling.inputs import set_time
 from ..data.dynamics import Dynamics
+from ..data.integrator import Flow, Integrator, find_slopes
 from ..data.scratch import Scratch
 from ..data.step import Step
 from ..data.summary import EFFORT, FAILING_RATE, FAILING_VARIABLE
-from .integrator import Flow, Integrator, find_slopes
 from .workspace import own_workspace, solver_workspace
 
 NODES = (0.0, 0.5, 0.5, 1.0)

@@ -12,6 +12,7 @@ from ..._compile.simd.primitives import any_of, single, total, where
 from ..._model.arrays import Array
 from ..coupling.inputs import set_parameters, set_time
 from ..data.dynamics import Dynamics
+from ..data.integrator import JUDGE, Flow, call_noise
 from ..data.layout import CENTER, WEIGHT
 from ..data.numbers import rows_of
 from ..data.scratch import Scratch
@@ -19,7 +20,6 @@ from ..data.step import Step
 from ..data.summary import number_slot, spread_slot
 from ..particles.level_set import first_column, one_block, place_cells, place_origin
 from ..terms.diffusion import triangle
-from .integrator import JUDGE, Flow, call_noise
 from .runge_kutta import SHORTEST
 
 COUPLING_ERROR = 0.25  # times the solver's limit

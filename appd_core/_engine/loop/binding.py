@@ -27,7 +27,7 @@ from ..coupling.means import MEANS
 from ..coupling.registry import NUMBER_KINDS, derived_kinds, derived_units
 from ..coupling.shared import SHARED
 from ..data.dynamics import FEATURE_VARIABLE, FEATURE_WIDTH, Dynamics
-from ..integrators.integrator import Integrator
+from ..data.integrator import Integrator
 from ..integrators.registry import integrator_for, integrator_units
 from ..particles.mixtures import eigen_roots
 from ..terms.contact.declaration import merge_limits

@@ -17,13 +17,13 @@ from ..._model.entries import Tuning
 from ..coupling.fluxes import accumulate_fluxes
 from ..coupling.inputs import set_time
 from ..data.dynamics import Dynamics
+from ..data.integrator import Flow, call_integrator
 from ..data.layout import CENTER, PART_CAPACITY, WEIGHT, covariance_row, root_row
 from ..data.rule_set import Keys, RuleSet
 from ..data.scratch import Scratch, Workspace
 from ..data.step import Step
 from ..data.summary import DROPPED
 from ..data.table import close_holes, copy_particle, pad
-from ..integrators.integrator import Flow, call_integrator
 from ..particles.level_set import around, center_row, clamp, place_coordinate, place_origin, place_points
 from ..particles.matrices import (
     DOUBLE_FLOOR,

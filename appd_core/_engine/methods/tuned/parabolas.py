@@ -9,10 +9,10 @@ from ...._compile.views import shaped
 from ...._model.arrays import Array
 from ...coupling.inputs import set_time
 from ...data.dynamics import Dynamics
+from ...data.integrator import AFTER_PARTICLES, BEFORE_PARTICLES, Flow, call_integrator, call_noise
 from ...data.layout import CENTER, WEIGHT, covariance_row
 from ...data.scratch import Scratch
 from ...data.step import Step
-from ...integrators.integrator import AFTER_PARTICLES, BEFORE_PARTICLES, Flow, call_integrator, call_noise
 from ...particles.level_set import around, center_row, place_points
 from ...particles.matrices import SINGLE_FLOOR, cholesky, row_product
 from ...particles.widths import keep_off_singularities

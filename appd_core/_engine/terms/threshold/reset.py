@@ -17,10 +17,10 @@ from ...._model.arrays import Array
 from ...coupling.fluxes import accumulate_skipped, accumulate_spikes
 from ...coupling.inputs import set_time
 from ...data.dynamics import Dynamics
+from ...data.integrator import Flow, call_integrator
 from ...data.layout import CENTER
 from ...data.scratch import Scratch, TermContext
 from ...data.step import Step
-from ...integrators.integrator import Flow, call_integrator
 from ...particles.level_set import at_centers, one_block, place_cells
 
 GAP, DRIFT, SLIDE, NOISE, SKIPPED, VECTORS = range(len(EDGE_NUMBERS) + 1)

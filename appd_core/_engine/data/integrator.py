@@ -10,9 +10,9 @@ from ..._compile.structs import Mask, Singles2, Vector
 from ..._compile.units import Unit, by_address
 from ..._model.arrays import Array
 from ..._model.group import Group
-from ..data.dynamics import Dynamics
-from ..data.scratch import Scratch, Workspace
-from ..data.step import Step
+from .dynamics import Dynamics
+from .scratch import Scratch, Workspace
+from .step import Step
 
 BEFORE_CELLS, AFTER_CELLS, BEFORE_PARTICLES, AFTER_PARTICLES, JUDGE = range(5)  # the jobs of `call_noise`
 
