@@ -142,7 +142,7 @@ def _suspects(sizes: Array, limits: Array) -> list[tuple[int, int, int]]:
 def _is_pressing(sizes: list[float], limit: float) -> bool:
     """Tell whether a gap is so large or so clear that the run is likely to be wrong."""
     size = abs(float(np.mean(sizes)))
-    return size > 3 * limit or (size > GRAVE and np.std(sizes) < size / 2)
+    return size > 3 * limit or (size > GRAVE and float(np.std(sizes)) < size / 2)
 
 
 def _is_repeated(sizes: list[float]) -> bool:

@@ -78,7 +78,8 @@ def gap_sizes(gaps: Array, middle: Array, first_gaps: Array) -> Array:
     The patterns are a constant, the swing of the repeats' `middle`, its change, and the gaps of the first pair. The
     first three keep their meaning in a pair whose rhythm has drifted from the first's.
     """
-    change, sizes = np.gradient(middle, axis=0), []
+    change = np.gradient(middle, axis=0)
+    sizes: list[Array] = []
     for part in segments(len(gaps)):
         own = middle[part]
         patterns = np.stack([np.ones_like(own), own - own.mean(axis=0), change[part], first_gaps[part]])
