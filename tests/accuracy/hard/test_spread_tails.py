@@ -8,7 +8,7 @@ from scipy import integrate, stats
 
 import appd_core as appd
 
-MONTBRIO = Path(__file__).parents[1] / "reference" / "montbrio.toml"
+MONTBRIO = Path(__file__).parents[2] / "reference" / "montbrio.toml"
 
 RELAXING = """
 [parameters]
