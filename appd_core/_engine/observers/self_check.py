@@ -32,7 +32,6 @@ NOTABLE = 0.015  # of a quantity's range
 FINEST_SHAPE = 0.03  # likewise: a narrower population is looked at as if it were this wide
 LOOKS_A_VERDICT = 4
 NOTABLE_SPREAD = 0.06  # in the mean of cos((x - mean)/sd), which a Gaussian that is 10 % too wide changes so much
-USUAL_SPREAD = 0.02  # a gap in that mean which sound particles can have, and to which chance then adds
 SEEN_VARIANCE = 1.3  # times the cells' variance; the particles' excess over that is in cells too rare to be drawn
 LEAST_RANGE = 0.01  # of a variable's scale
 POINT_RANGE = 0.5  # likewise, where the cells are at one point, so that their solver's error is all of their spread
@@ -179,8 +178,7 @@ def gap_of(sums: Array, totals: Array, sign: int, unit: float) -> tuple[float, f
     mean = total(first) / count
     variance = total(second) / count - mean * mean
     if sign >= SPREAD:
-        excess = abs(mean) - USUAL_SPREAD * totals[LEVEL]
-        return abs(mean) / totals[LEVEL], excess * math.sqrt(count / (abs(variance) + 1e-300))
+        return abs(mean) / totals[LEVEL], abs(mean) * math.sqrt(count / (abs(variance) + 1e-300))
     variance += max(totals[VARIANCE] - SEEN_VARIANCE * totals[CELLS_VARIANCE], 0.0) * totals[sign]
     size = abs(mean) / (math.sqrt(totals[LEVEL] * totals[sign]) * unit + 1e-300)
     return size, abs(mean) * math.sqrt(count / (abs(variance) + 1e-300))

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..entries import Variable
 from ..spec import Spec
-from ..spreads import spread_view
+from .spreads import spread_view
 
 
 @functools.lru_cache(maxsize=128)

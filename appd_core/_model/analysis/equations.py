@@ -10,7 +10,7 @@ from ..group import REFRACTORY, Group
 from ..language.algebra import Algebra, Value, reachable
 from ..language.derivatives import derivative, formula
 from ..language.expressions import Expression
-from ..spreads import own_value, rank_name
+from .spreads import own_value, rank_name
 from .upstrokes import QUADRATIC_RETURN, Upstroke, upstroke_of
 
 STEP = "step length"

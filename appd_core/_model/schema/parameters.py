@@ -2,10 +2,10 @@
 
 import dataclasses
 
+from ..analysis.spreads import DISTRIBUTIONS
 from ..checks import LARGEST, one_of
 from ..entries import Parameter, Spread
 from ..errors import EntryError
-from ..spreads import DISTRIBUTIONS
 from .fields import Fields, Scope
 
 MOST_SLIDERS = 8  # the sliders that a file without ranges gets

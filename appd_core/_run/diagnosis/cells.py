@@ -5,10 +5,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._model.analysis.spreads import values_at
 from ..._model.arrays import Array
 from ..._model.group import Group
 from ..._model.language.expressions import evaluate
-from ..._model.spreads import values_at
 
 
 class Cause(NamedTuple):

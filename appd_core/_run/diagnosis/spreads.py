@@ -10,13 +10,13 @@ from collections.abc import Iterable, Mapping, Sequence
 import numpy as np
 
 from ..._engine.data.summary import Summary
+from ..._model.analysis.spreads import LEAST_DIVISOR, TAIL_RANK, drawn_value, rank_name, values_at
 from ..._model.analysis.uses import linear_divisors
 from ..._model.arrays import Array
 from ..._model.common import constant_values
 from ..._model.group import Group
 from ..._model.language.expressions import evaluate
 from ..._model.spec import Spec
-from ..._model.spreads import LEAST_DIVISOR, TAIL_RANK, drawn_value, rank_name, values_at
 from .cells import Cause, Moment, cell_values
 from .quoting import quoted
 

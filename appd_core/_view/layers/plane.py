@@ -6,10 +6,10 @@ import numpy as np
 
 from ..._engine.methods.registry import METHODS
 from ..._model.analysis.axes import plane_axes
+from ..._model.analysis.spreads import with_own_values
 from ..._model.arrays import Array
 from ..._model.group import Group
 from ..._model.mixture import Mixture
-from ..._model.spreads import with_own_values
 from ..log_axes import density_on, has_place, linearised, slopes, some_of
 from ..raster import CELL_BLUR, LOG_DECADES, PARTICLE_BLUR, PIXELS, pixel_grid, shades
 from ..recording.recording import Recording

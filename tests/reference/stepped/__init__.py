@@ -67,10 +67,12 @@ def _truth(name):
 
 
 def error(name, result):
-    """Return the root mean square error of the observed numbers, or else of the first variable's mean."""
+    """Return the root mean square error of the observed numbers, or else of the worst mean or spread."""
     if name in course.CASES:
         return course.error(name, result)
     if name in typed.TYPED:
         return typed.errors(name, result)[0]
-    mean, sd = (_truth(name)[key].values[:, 0] for key in ("mean", "sd"))
-    return rms(result.traces["mean"].values[:, 0] - mean) / max(np.ptp(mean), sd.mean())
+    truth = _truth(name)
+    ranges = np.maximum(np.ptp(truth["mean"].values, axis=0), truth["sd"].values.mean(axis=0))
+    gaps = [(result.traces[key].values - truth[key].values) / ranges for key in ("mean", "sd")]
+    return max(rms(each) for each in np.hstack(gaps).T)

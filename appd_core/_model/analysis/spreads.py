@@ -5,12 +5,12 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from .analysis.uses import linear_divisors, modulates_a_phase
-from .arrays import Array
-from .common import constant_values
-from .group import Group
-from .language.expressions import Expression, Name, evaluate, parse, substituted
-from .mixture import Mixture, unchecked_mixture
+from ..arrays import Array
+from ..common import constant_values
+from ..group import Group
+from ..language.expressions import Expression, Name, evaluate, parse, substituted
+from ..mixture import Mixture, unchecked_mixture
+from .uses import linear_divisors, modulates_a_phase
 
 # Cells in a Lorentzian's tails would be too fast for any step. So beyond 30 half-widths, the value is linear in z.
 TAIL_RANK = 2.3
