@@ -20,6 +20,7 @@ from ..._model.spec import Spec
 from ..start import start_name
 from .delay_loops import step_by_delays
 from .log_views import log_view
+from .resets import longest_step_for_resets
 from .stiffness import integrator_lines, suitable_trial
 from .trial import CELLS, SAMPLES, Trial, speeds_at, with_defaults
 
@@ -29,7 +30,6 @@ MARGIN = 0.15  # added on each side of a view, as a share of its width
 DRIFT_VIEW = 40  # the time constants that the view covers, for a variable that never settles
 START_WIDTH = 0.015  # a start's standard deviation, as a share of the view
 STEPS_A_CORRELATION_TIME = 40
-STEPS_A_CLIMB = 10  # the least steps in the shortest correlation time of cells that fire
 SECONDS_A_CORRELATION_TIME = 0.6  # a sine decorrelates in a sixth of its cycle, which then takes 3.6 s
 STEPS_A_SECOND = (20, 2000)
 STRIDES_A_CORRELATION_TIME, STRIDES_A_LIFETIME, STRIDES_A_SECOND = 8, 4, 15  # each is a lower limit
@@ -290,10 +290,9 @@ def estimate(spec: Spec) -> str:
         explored = None
     views, lines, stride = _views(spec, *explored) if explored else spec.views, [], 1
     if explored and _moves(explored[0]) and "step" in spec.unstated:
-        # A reset is timed within a step only to first order, so the step must follow a cell's climb to it.
-        climb = explored[0].shortest_time if any(group.firing for group in spec.groups) else math.inf
+        for_resets = longest_step_for_resets(spec, explored[0])
         between_walls = min(map(longest_step_between_walls, spec.groups))
-        step, pace = _timing(explored[0], min(_longest_step(spec), climb / STEPS_A_CLIMB, between_walls))
+        step, pace = _timing(explored[0], min(_longest_step(spec), for_resets, between_walls))
         lines.append(f"step = {step:g}")
         lines += [f"pace = {pace:g}"] if "pace" in spec.unstated else []
         stride = _stride(spec, explored[0], step, pace)

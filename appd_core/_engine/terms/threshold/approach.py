@@ -45,6 +45,7 @@ THINNEST = 1.4  # in a step's noise, where those are shorter; one split must sti
 SPLIT_KEEPS = 0.4  # of the variance across the threshold, or more for a heavy particle
 LIGHTEST = 1e-4  # in grains: a lighter particle keeps one of its children, by chance
 LIGHT_SHARE = 2.0  # so does one of this many grains, if all the mass next to the threshold is counted as 1
+HEAVIEST_LIGHT = 0.1  # in grains, or chance would show where a whole volley is next to the threshold
 LAYERS_A_WIDTH = 0.6
 STEPS_A_LAYER = 4  # of refractory time
 RAREST = 30.0  # decay lengths, from beyond which no cell fires
@@ -183,7 +184,8 @@ def narrow(
     block, d, start = span(0), dynamics.dimension, first_column()
     splits, end = 0, min(resolution.end, PART_CAPACITY - PART_SIZE)
     near, term.near[0] = near_mass(term, resolution, dynamics, step, table, count, scratch), -1.0
-    edge, lightest = edge_distance(near), max(LIGHT_SHARE * near, LIGHTEST) * resolution.grain * step.coarsening
+    edge, grain = edge_distance(near), resolution.grain * step.coarsening
+    lightest = min(max(LIGHT_SHARE * near, LIGHTEST), HEAVIEST_LIGHT) * grain
     while start < count:
         count = pad(table, count) if count < start + LANES else count
         for j in range(d if dynamics.countdown else 0):  # what merged has one refractory time
@@ -200,7 +202,7 @@ def narrow(
         splits += 1
         while wide:
             lane, wide = lowest_bit(wide)
-            column, grains = term.along[:, lane], table[WEIGHT, start + lane] / (resolution.grain * step.coarsening)
+            column, grains = term.along[:, lane], table[WEIGHT, start + lane] / grain
             kept = variance_kept(SPLIT_KEEPS, grains)
             split_along_parabola(table, start + lane, count, column, column, 0.0, kept)
             if table[WEIGHT, start + lane] > lightest:
