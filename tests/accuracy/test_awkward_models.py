@@ -27,6 +27,13 @@ def test_it_ends_where_it_should(model_from, name):
         assert result.final.mean()[0] == pytest.approx(case["ends_at"], rel=0.002, abs=0)
 
 
+@pytest.mark.parametrize("step", [0.25, 0.125])
+def test_a_piece_that_spans_a_stimulus_peak_is_not_taken_as_flat(model_from, step):
+    model = model_from(CASES["brief_smooth_stimulus"]["model"])
+    result = appd.simulate(model, 100, start=point(0), method="direct", cells=1, step=step)
+    assert result.final.mean()[0] == pytest.approx(np.sqrt(np.pi), rel=0.002)
+
+
 def test_a_decay_that_slows_gets_the_step_of_its_start(model_from):
     assert spec_of(model_from(CASES["second_order_decay"]["model"])).step <= 0.1
 

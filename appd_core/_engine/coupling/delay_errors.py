@@ -9,8 +9,8 @@ import math
 
 from ..._compile.jit import compiled, inlined
 from ..._compile.kernel import call_kernel
-from ..._compile.simd.lanes import LANES, span
-from ..._compile.simd.primitives import single, total, where
+from ..._compile.simd.lanes import LANES, Lanes, span
+from ..._compile.simd.primitives import maximum, single, total, where
 from ..._compile.structs import Matrix
 from ..._compile.units import Unit
 from ..._model.arrays import Array
@@ -33,7 +33,8 @@ SAMPLING_SHARE = 0.1  # the weight of the error of sampling in that, which only 
 LARGE = 100.0  # scales, beyond which a cell's allowed error is relative
 LAST_RESORT = 50.0  # the factor on the cells' limit for a piece that cannot be halved again
 MISS_SHARE = 1 / 8  # a parabola's error within a piece, over its error when it is extrapolated through the next
-MEMORY_STEPS = 16  # the longest that a shared variable is taken to keep an error
+MEMORY_STEPS = 16  # the longest that a shared or a fast variable is taken to keep an error
+PROBE = 0.01  # in scales
 
 
 @inlined
@@ -112,6 +113,17 @@ def source_error(delays: Delays, step: Step) -> float:
     return worst
 
 
+@compiled
+def relaxation(dynamics: Dynamics, i: int, scratch: Scratch) -> Lanes:
+    """Return the rate at which variable i returns at the points, whose own rates must be in `near_values`."""
+    block = span(0)
+    center = scratch.points[i, block]
+    scratch.points[i, block] = center + PROBE
+    call_kernel(dynamics.velocity, scratch.points, scratch.origins, scratch.far_values, LANES, scratch.inputs)
+    scratch.points[i, block] = center
+    return (scratch.near_values[i, block] - scratch.far_values[i, block]) * (1 / PROBE)
+
+
 @inlined
 def cell_error(delays: Delays, dynamics: Dynamics, step: Step, table: Array, count: int, scratch: Scratch) -> float:
     """Return how far the errors move sixteen of a group's centres in this piece, on average."""
@@ -130,6 +142,8 @@ def cell_error(delays: Delays, dynamics: Dynamics, step: Step, table: Array, cou
     for i in range(d):
         gap = abs(scratch.near_values[i, block] - scratch.values[i, block])
         gap /= single(1 + abs(chosen[CENTER + i, block]) * (1 / LARGE))
+        if dynamics.implicit:  # a fast variable's error does not add up, and only passes on to slower ones
+            gap /= maximum(MEMORY_STEPS * dynamics.step * relaxation(dynamics, i, scratch), 1.0)
         worst = max(worst, total(where(gap < math.inf, shares * gap, 0.0)))
     return worst * step.length
 

@@ -24,6 +24,7 @@ class Dynamics(Struct):
     step_noise: int  # the address of its unit for the noise, or 0 if noise is added apart from the drift
     velocity: Routine
     parameters: Vector
+    forced: bool  # whether the equations depend on time
 
     # The state space
     bounds: Matrix  # (d, 2)

@@ -79,7 +79,10 @@ def heun_step(
     """Write a batch's drifts over the step into `work`, and its whole displacements into `scratch.shift`."""
     block, d, blocks, points = span(0), dynamics.dimension, batch.blocks, scratch.points
     draw_kicks(dynamics, step, table, batch, scratch)
-    if not dynamics.implicit:
+    # A piece that was cut for a brief stimulus may span its peak. The slopes at its two ends would then show no error.
+    is_cut = dynamics.forced and step.end - step.start < 0.999 * step.piece
+    needs_solver = dynamics.implicit or (is_cut and heun_error < math.inf)
+    if not needs_solver:
         place_cells(dynamics, scratch, points, table, batch.first, blocks)
         set_time(scratch, dynamics, step, 0.0)
         call_kernel(dynamics.velocity, points, scratch.origins, work.drifts, blocks * LANES, scratch.inputs)
@@ -89,7 +92,7 @@ def heun_step(
         call_kernel(dynamics.velocity, points, scratch.origins, work.end_slopes, blocks * LANES, scratch.inputs)
         accumulator[EFFORT] += blocks / 16
     for b in range(blocks):
-        if dynamics.implicit or (
+        if needs_solver or (
             not take_drift(work, scratch.kicks, d, blocks, b, step.length, heun_error) and heun_error < math.inf
         ):
             solve_drift(solver_error, dynamics, step, table, batch, b, work.drifts, scratch, accumulator)

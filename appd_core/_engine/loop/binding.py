@@ -76,6 +76,7 @@ class Binding:
             bounds=space.bounds / space.scales[:, None],
             periods=space.periods / space.scales,
             far=np.array(far_variables(group)),
+            forced=group.forced,
             has_threshold=bool(group.firing),
             countdown=1 / float(space.scales[-1]) if REFRACTORY in space.names else 0.0,
             varying_noise=kernel.noise,
@@ -121,10 +122,11 @@ class Binding:
             least = np.maximum(noise_width[sharp[:, FEATURE_VARIABLE].astype(int)], group.tuning.width_floor / 2)
             sharp[:, FEATURE_WIDTH] = np.maximum(sharp[:, FEATURE_WIDTH], least)
             features = np.vstack([features, sharp])
-        contact, pressed = self._contacts(parameters)
+        integrator, (contact, pressed) = self._integrator(parameters), self._contacts(parameters)
+        if integrator.implicit:  # which itself stops a variable without noise at its walls
+            contact, pressed = contact & noisy, pressed & noisy
         if contact.any():
             features = np.vstack([features, merge_limits(group, contact, diffusion, self._step)])
-        integrator = self._integrator(parameters)
         units = addresses(integrator_units(group, integrator))
         return {
             "integrator": units["integrator"],
