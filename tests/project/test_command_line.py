@@ -62,8 +62,8 @@ def test_a_carried_sweep_writes_its_table(command):
 
 
 def test_tuning_that_finds_nothing_fails_and_says_so(command):
-    code, output = command("tune kuramoto --t-end 5 --between K=0,1 --measure R --target 2")
-    assert (code, "No value of K from 0 to 1 gives 2." in output) == (1, True)
+    code, output = command("tune kuramoto --t-end 5 --between K=2,3 --measure R --target 2")
+    assert (code, "No value of K from 2 to 3 gives 2." in output) == (1, True)
 
 
 def test_a_movie(command):

@@ -43,7 +43,9 @@ def assert_kernel_matches_numpy(spec, states):
 def test_built_in_kernels(name):
     for group in spec_of(appd.load_model(name)).groups:
         low, high = np.transpose([np.clip(each.view, *each.bounds) for each in group.variables.values()])
-        high = np.minimum(high, group.firing.threshold) if group.firing else high
+        if group.firing:
+            row = list(group.variables).index(group.firing.variable)
+            high[row] = min(high[row], group.constant(group.firing.threshold, group.defaults, "the threshold"))
         assert_kernel_matches_numpy(group, np.random.default_rng(0).uniform(low, high, (512, len(low))).T)
 
 
