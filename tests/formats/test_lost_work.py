@@ -10,6 +10,7 @@ import signal
 import subprocess
 import sys
 import time
+import traceback
 import types
 import warnings
 from pathlib import Path
@@ -32,6 +33,14 @@ GRID = {"k": [0.1, 0.2, 0.3]}
 on_windows = pytest.mark.skipif(sys.platform != "win32", reason="only Windows forbids replacing an open file")
 
 
+TRACED = ("stepper.py", "driver.py", "store.py", "simulation.py", "schedule.py")
+
+
+def is_in_a_repeat(frame):
+    """The step's check holds Ctrl-C back around all its repeats, so one of their lines is like any other."""
+    return any(each.f_code.co_filename.endswith("comparison.py") for each, _ in traceback.walk_stack(frame))
+
+
 @contextlib.contextmanager
 def interrupt_at(line):
     """Press Ctrl-C when this many lines of the engine's Python have run. The list that it gives tells if they did."""
@@ -41,8 +50,8 @@ def interrupt_at(line):
         if event == "line" and next(lines) == line:
             pressed.append(True)
             signal.raise_signal(signal.SIGINT)
-        is_ours = Path(frame.f_code.co_filename).name in ("stepper.py", "driver.py", "store.py", "simulation.py")
-        return trace if is_ours else None
+        is_ours = frame.f_code.co_filename.endswith(TRACED)
+        return trace if is_ours and (event != "call" or not is_in_a_repeat(frame)) else None
 
     sys.settrace(trace)
     try:

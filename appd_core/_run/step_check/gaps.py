@@ -38,7 +38,7 @@ def quantities(spec: Spec, records: Array, duration: float) -> Quantities:
             wave = math.tau / variable.period
             order = np.exp(1j * wave * mean - (wave * sd) ** 2 / 2)
             rows += [
-                (f"the mean of `{name}`", part, 1.0, min(wave * sd.mean(), 1)) for part in (order.real, order.imag)
+                (f"the mean of `{name}`", part, 2.0, min(wave * sd.mean(), 1)) for part in (order.real, order.imag)
             ]
         else:
             size = max(np.ptp(mean), sd.mean(), LEAST_RANGE * variable.scale)

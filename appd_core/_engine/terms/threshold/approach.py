@@ -44,8 +44,10 @@ WIDTH_IN_DECAY = 0.6  # the largest width, in the decay lengths of a density tha
 THINNEST = 1.4  # in a step's noise, where those are shorter; one split must still make room for that noise
 SPLIT_KEEPS = 0.4  # of the variance across the threshold, or more for a heavy particle
 LIGHTEST = 1e-4  # in grains: a lighter particle keeps one of its children, by chance
+LIGHTEST_DRIVEN = 0.01  # likewise, where the drift brings the others after it
 LIGHT_SHARE = 2.0  # so does one of this many grains, if all the mass next to the threshold is counted as 1
 HEAVIEST_LIGHT = 0.1  # in grains, or chance would show where a whole volley is next to the threshold
+CROWDED = 5.0  # particles to a grain; toward that, ever heavier ones count as light, up to a whole grain
 LAYERS_A_WIDTH = 0.6
 STEPS_A_LAYER = 4  # of refractory time
 RAREST = 30.0  # decay lengths, from beyond which no cell fires
@@ -101,6 +103,12 @@ def edge_distance(near: float) -> float:
     return min(max(math.sqrt(2 * math.log(1 + 1 / (TAIL_SHARE * near + 1e-30))), EDGE_DISTANCE), FURTHEST_EDGE)
 
 
+@inlined
+def is_driven(term: Threshold, distance: Lanes) -> Lanes:
+    """Tell whether the drift, more than the noise, would bring a block over this distance to the threshold."""
+    return term.values[DRIFT, span(0)] * distance > 2 * term.values[NOISE, span(0)]
+
+
 @compiled
 def room_and_layer(term: Threshold, length: float, floor: float, edge: float) -> tuple[Lanes, Lanes]:
     """Return the variance of the gap that a block may have after a step, and its distance counted in such widths.
@@ -110,8 +118,9 @@ def room_and_layer(term: Threshold, length: float, floor: float, edge: float) ->
     least, distance = least_width_and_distance(term, length, floor)
     decay = term.values[NOISE, span(0)] / (-2 * term.values[DRIFT, span(0)])
     most = where((decay > 0) & (distance < RAREST * decay), maximum(WIDTH_IN_DECAY * decay, least), math.inf)
-    width = minimum(maximum(distance / edge, least), most)
-    return width * width, distance / width + edge * log_positive(width / least)
+    apart = where((term.values[NOISE, span(0)] > 0) & ~is_driven(term, distance), single(edge), EDGE_DISTANCE)
+    width = minimum(maximum(distance / apart, least), most)
+    return width * width, distance / width + apart * log_positive(width / least)
 
 
 @inlined
@@ -183,9 +192,10 @@ def narrow(
     """Split particles until each is thin enough for its distance from the threshold, after this much time."""
     block, d, start = span(0), dynamics.dimension, first_column()
     splits, end = 0, min(resolution.end, PART_CAPACITY - PART_SIZE)
+    others = step.particles - count
     near, term.near[0] = near_mass(term, resolution, dynamics, step, table, count, scratch), -1.0
     edge, grain = edge_distance(near), resolution.grain * step.coarsening
-    lightest = min(max(LIGHT_SHARE * near, LIGHTEST), HEAVIEST_LIGHT) * grain
+    lightest = min(max(LIGHT_SHARE * near, LIGHTEST), HEAVIEST_LIGHT)
     while start < count:
         count = pad(table, count) if count < start + LANES else count
         for j in range(d if dynamics.countdown else 0):  # what merged has one refractory time
@@ -200,12 +210,15 @@ def narrow(
             term.along[i, block] /= sqrt(variance)
         chance = uniform(threefry(~step.part, splits, lane_numbers(), step.turn)[0])
         splits += 1
+        driven = is_driven(term, abs(term.values[GAP, block]) + sqrt(variance))
+        crowding = min((others + count) * grain / CROWDED, 1.0) ** 4
+        light = maximum(where(driven, single(max(lightest, LIGHTEST_DRIVEN)), lightest), crowding)
         while wide:
             lane, wide = lowest_bit(wide)
             column, grains = term.along[:, lane], table[WEIGHT, start + lane] / grain
             kept = variance_kept(SPLIT_KEEPS, grains)
             split_along_parabola(table, start + lane, count, column, column, 0.0, kept)
-            if table[WEIGHT, start + lane] > lightest:
+            if table[WEIGHT, start + lane] > pick(light, lane) * grain:
                 count += 2
             else:
                 keep_one_child(table, start + lane, count, pick(chance, lane))
