@@ -16,6 +16,7 @@ from .course import course_cases
 from .curves import curves
 from .files.importers import importers
 from .files.reading import reading
+from .hard import hard_cases
 from .scaling import scaling
 from .server.endurance import memory, monkey, soak
 from .server.load import load
@@ -31,7 +32,7 @@ from .typed import self_check, tolerances, typed_speed
 
 SECTIONS = ["speed", "typed_speed", "accuracy", "published", "tolerances", "self_check", "course", "reading"]
 SECTIONS += ["step_check", "spiking", "scaling", "changes", "stiffness", "starting", "page", "assembly"]
-SECTIONS += ["curves", "importers"]
+SECTIONS += ["hard", "curves", "importers"]
 SECTIONS += ["sweeping", "load", "memory", "monkey", "soak"]
 
 
@@ -55,6 +56,7 @@ def main() -> None:
         "self_check": self_check(),
         "step_check": step_check(),
         "course": course_cases(),
+        "hard": hard_cases(),
         "spiking": spiking(),
         "reading": reading(),
         "scaling": scaling(),

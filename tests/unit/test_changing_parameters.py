@@ -66,9 +66,7 @@ def test_each_parameter_in_turn_gives_what_a_new_start_would(name):
                     binding.set_parameters(values := new)
                     assert contents(binding.dynamics) == contents(Binding(group, values, spec.step).dynamics)
                     exact = sharp_features(group, binding.typical_inputs(values))
-                    assert np.count_nonzero(binding.dynamics.features[:, 2] > 0) == len(
-                        exact
-                    )  # a wall's is < 0
+                    assert np.count_nonzero(binding.dynamics.features[:, 2] > 0) == len(exact)  # a wall's is < 0
 
 
 def test_a_jump_a_sine_and_a_pole_are_found_when_a_change_switches_them_on(model_from):

@@ -17,6 +17,7 @@ PUBLISHED_SIDE_WEIGHT = 0.21921
 
 SPLIT_ERROR = 0.7  # in grains
 MOST_KEPT = 0.85
+SIDE_SLICES, SLICE_SPACING, SLICE_KEEPS = 8, 0.55, 0.125  # on each side, in standard deviations, and of the variance
 
 
 @inlined
@@ -65,6 +66,31 @@ def split_along_parabola(table: Array, parent: int, sides: int, b: Array, c: Arr
             even = table[row, parent] + 4 * keeps * offset * offset * c_i * c_j
             odd = 2 * keeps * offset * (b_i * c_j + c_i * b_j)
             table[row, sides], table[row, sides + 1] = even - odd, even + odd
+
+
+@compiled
+def split_evenly(table: Array, parent: int, count: int, column: Array) -> int:
+    """Slice a particle along a column of its root, at even distances, and return the new count.
+
+    The slices overlap enough to add up to the same bell. A cascade of splits in three would not, and would make more.
+    """
+    d, total, squares = len(column), 0.0, 0.0
+    for place in range(-SIDE_SLICES, SIDE_SLICES + 1):
+        z = place * SLICE_SPACING
+        total, squares = total + math.exp(-z * z / 2), squares + z * z * math.exp(-z * z / 2)
+    for i in range(d):
+        for j in range(i + 1):
+            table[covariance_row(d, i, j), parent] -= (1 - SLICE_KEEPS) * column[i] * np.float64(column[j])
+    for place in range(-SIDE_SLICES, SIDE_SLICES + 1):
+        if place:
+            z = place * SLICE_SPACING
+            copy_particle(table, parent, table, count)
+            table[WEIGHT, count] *= math.exp(-z * z / 2) / total
+            for i in range(d):
+                table[CENTER + i, count] += z * math.sqrt((1 - SLICE_KEEPS) * total / squares) * column[i]
+            count += 1
+    table[WEIGHT, parent] /= total
+    return count
 
 
 @inlined

@@ -30,6 +30,7 @@ class Resolution(NamedTuple):
     width_floor: float
     grain: float  # a typical particle's weight
     end: int  # the number of columns that the part may fill
+    seed: int  # for what is left to chance
 
 
 @by_address

@@ -145,7 +145,7 @@ def advance_in(dimension: int) -> Unit:
     ) -> int:
         d = int(np.intp(dimension))  # not a literal, for which numba would type every callee anew
         table = shaped(part, (rows_with_covariance(d), PART_CAPACITY))
-        resolution = Resolution(rules.width_floor, rules.grain, room(step, count))
+        resolution = Resolution(rules.width_floor, rules.grain, room(step, count), rules.seed)
         count = merge(d, rules, resolution, dynamics, step, table, count, scratch, accumulator)
         for term in scratch.terms:
             if term.before_flow:

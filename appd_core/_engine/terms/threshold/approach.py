@@ -33,7 +33,7 @@ from ...data.scratch import GAP as NEXT_GAP
 from ...data.step import Step
 from ...data.table import close_holes, copy_table, pad
 from ...particles.level_set import at_centers, clamp, first_column
-from ...particles.split import has_room, keep_one_child, split_along_parabola, variance_kept
+from ...particles.split import has_room, keep_one_child, split_along_parabola, split_evenly, variance_kept
 from ..term import Resolution
 from .reset import DRIFT, GAP, NOISE, NORMAL, Threshold, vector_row
 
@@ -43,6 +43,7 @@ WIDTH_IN_NOISE, WIDTH_IN_DRIFT = 1.6, 0.7  # that least width, in a step's noise
 WIDTH_IN_DECAY = 0.6  # the largest width, in the decay lengths of a density that drifts away from the threshold
 THINNEST = 1.4  # in a step's noise, where those are shorter; one split must still make room for that noise
 SPLIT_KEEPS = 0.4  # of the variance across the threshold, or more for a heavy particle
+FAR_TOO_WIDE = 3.0  # times the allowed variance, at which a heavy particle is sliced
 LIGHTEST = 1e-4  # in grains: a lighter particle keeps one of its children, by chance
 LIGHTEST_DRIVEN = 0.01  # likewise, where the drift brings the others after it
 LIGHT_SHARE = 2.0  # so does one of this many grains, if all the mass next to the threshold is counted as 1
@@ -208,7 +209,7 @@ def narrow(
             continue
         for i in range(d):
             term.along[i, block] /= sqrt(variance)
-        chance = uniform(threefry(~step.part, splits, lane_numbers(), step.turn)[0])
+        chance = uniform(threefry(resolution.seed ^ ~step.part, splits, lane_numbers(), step.turn)[0])
         splits += 1
         driven = is_driven(term, abs(term.values[GAP, block]) + sqrt(variance))
         crowding = min((others + count) * grain / CROWDED, 1.0) ** 4
@@ -216,6 +217,13 @@ def narrow(
         while wide:
             lane, wide = lowest_bit(wide)
             column, grains = term.along[:, lane], table[WEIGHT, start + lane] / grain
+            if (
+                grains > 1
+                and pick(variance, lane) > FAR_TOO_WIDE * pick(room, lane)
+                and has_room(count + 4 * LANES, end)
+            ):
+                count = split_evenly(table, start + lane, count, column)
+                continue
             kept = variance_kept(SPLIT_KEEPS, grains)
             split_along_parabola(table, start + lane, count, column, column, 0.0, kept)
             if table[WEIGHT, start + lane] > pick(light, lane) * grain:

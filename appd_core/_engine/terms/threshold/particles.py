@@ -60,6 +60,7 @@ MISSED = 0.5826
 WEIGHTLESS = 1e-12  # a lighter particle fires whole or not at all, since its parts would soon be too light to merge
 FAR = 4.8  # standard deviations
 BORN_RADIUS, BORN_WIDTHS = 0.05, 0.7  # a step's resets become one particle within this, or within their own widths
+SUDDEN = 0.25  # before a jump fires them, particles are made as thin as for this share of a step
 NUDGE = 0.01  # the step of the differences that give the slopes of the reset
 
 
@@ -283,7 +284,7 @@ def narrow_particles(
     """Make particles thin for a step. If they or their threshold have just jumped, fire what is over it first."""
     set_time(scratch, dynamics, step, 0.0)
     if step.start == dynamics.sudden[0]:
-        count = narrow(term, resolution, dynamics, step, 0.0, table, count, scratch)
+        count = narrow(term, resolution, dynamics, step, SUDDEN * step.length, table, count, scratch)
         count = fire(term, dynamics, step, 0.0, table, count, scratch, accumulator)
         set_time(scratch, dynamics, step, 0.0)
     return narrow(term, resolution, dynamics, step, step.length, table, count, scratch)
