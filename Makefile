@@ -4,8 +4,8 @@ AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo)
 NODE_MODULES := tools/scripts/node_modules
 PYTEST := -m pytest --numprocesses 2 --dist worksteal
 QUICK := tests/unit tests/formats tests/headless tests/project -m "not slow"
-INSTALL_PAGE_AND_FILES := tests/browser tests/hosting tests/headless/test_dashboard.py --ignore tests/browser/test_faults.py \
-	--ignore tests/browser/test_accessibility.py \
+INSTALL_PAGE_AND_FILES := tests/hosting tests/headless/test_dashboard.py \
+	$(patsubst %,tests/browser/test_%.py,running exploring log_views) \
 	$(patsubst %,tests/formats/test_%.py,runs_and_starts format_1 format_2 migration xppaut sbml)
 
 .PHONY: run test quick test-scripts test-lowest test-browsers test-windows test-arm check-wheels lint lint-scripts browser nginx other-browsers wine qemu benchmark

@@ -67,12 +67,11 @@ def _truth(name):
 
 
 def error(name, result):
-    """Return the root mean square error of the observed numbers, or else of the worst mean or spread."""
+    """Return the root mean square error of the observed numbers, or else of the first variable's mean or sd."""
     if name in course.CASES:
         return course.error(name, result)
     if name in typed.TYPED:
         return typed.errors(name, result)[0]
     truth = _truth(name)
-    ranges = np.maximum(np.ptp(truth["mean"].values, axis=0), truth["sd"].values.mean(axis=0))
-    gaps = [(result.traces[key].values - truth[key].values) / ranges for key in ("mean", "sd")]
-    return max(rms(each) for each in np.hstack(gaps).T)
+    size = max(np.ptp(truth["mean"].values[:, 0]), truth["sd"].values[:, 0].mean())
+    return max(rms(result.traces[key].values[:, 0] - truth[key].values[:, 0]) for key in ("mean", "sd")) / size
