@@ -6,7 +6,7 @@ PYTEST := -m pytest --numprocesses 2 --dist worksteal
 QUICK := tests/unit tests/formats tests/headless tests/project -m "not slow"
 INSTALL_PAGE_AND_FILES := tests/hosting tests/headless/test_dashboard.py \
 	$(patsubst %,tests/browser/test_%.py,running exploring log_views) \
-	$(patsubst %,tests/formats/test_%.py,runs_and_starts format_1 format_2 migration xppaut sbml)
+	$(patsubst %,tests/formats/test_%.py,runs_and_starts format_1 format_2 format_3 migration xppaut sbml)
 
 .PHONY: run test quick test-scripts test-lowest test-browsers test-windows test-arm check-wheels lint lint-scripts browser nginx other-browsers wine qemu benchmark
 

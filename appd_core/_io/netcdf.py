@@ -22,7 +22,7 @@ from .migrations import MIGRATIONS
 if TYPE_CHECKING:
     import xarray
 
-FORMAT = 2
+FORMAT = 3
 UNSTORABLE = re.compile("[\\x00\\ud800-\\udfff]")
 HDF5_MARK = b"\x89HDF\r\n\x1a\n"
 

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from .._engine.coupling.history import ENTRY, from_ring
+from .._engine.coupling.history import ENTRY
 from .._engine.data.layout import Particles, from_table, to_table
 from .._engine.data.numbers import MEMORY, VALUE
 from .._engine.data.state import SelfCheck
@@ -134,21 +134,12 @@ def _coupling_variables(spec: Spec, snapshot: Snapshot) -> dict[str, Any]:
     }
 
 
-def _stored_history(spec: Spec, dataset: xarray.Dataset, position: float, numbers: Array) -> Array:
-    if not spec.delays:
-        return np.empty((0, 0, len(ENTRY)))
-    if "checkpoint.history" not in dataset:
-        return dataset["checkpoint.sources"].values.astype(float)
-    sources = [spec.population_names.index(each.source) for each in spec.delays.values()]
-    return from_ring(dataset["checkpoint.history"].values, position, numbers[sources])
-
-
 def _stored_snapshot(spec: Spec, dataset: xarray.Dataset, place: Mapping[str, Any]) -> Snapshot:
     memories = [dataset[f"checkpoint.population.{name}"].loc[list(MEMORY)] for name in spec.population_names]
     coupling = np.array(memories, float).reshape(-1, len(MEMORY))
     turn, halvings = (whole_number(place[key], key, 0) for key in ("turn", "halvings"))
     position = finite_number(place["step"], "step")
-    history = _stored_history(spec, dataset, position, coupling[:, VALUE])
+    history = dataset["checkpoint.sources"].values.astype(float) if spec.delays else np.empty((0, 0, len(ENTRY)))
     groups = tuple(_stored_group(group, dataset, coupling[:, VALUE]) for group in spec.groups)
     return Snapshot(position, turn, halvings, coupling, history, groups)
 

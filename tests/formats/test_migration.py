@@ -1,5 +1,6 @@
-"""Runs and sweeps of format 1 carry on in today's format."""
+"""Runs and sweeps of earlier formats carry on in today's format."""
 
+import math
 import shutil
 from pathlib import Path
 
@@ -8,6 +9,8 @@ import pytest
 import xarray
 
 import appd_core as appd
+from appd_core._engine.coupling import history
+from appd_core._io.migrations import pieces_from_ring
 from appd_core._model import model as model_module
 from appd_core._run import loading
 
@@ -22,7 +25,7 @@ def test_a_run_is_whole_and_is_saved_again_by_name(method, options, tmp_path):
     assert run.result().traces.isel(time=slice(-1)).equals(old[list(run.result().traces)].isel(time=slice(-1)))
     run.save(tmp_path / "run.nc")
     new = xarray.load_dataset(tmp_path / "run.nc")
-    assert new.attrs["format_version"] == 2
+    assert new.attrs["format_version"] == 3
     assert np.array_equal(new["checkpoint.centers"].sel(variable="m"), old["checkpoint.table"][2])
     assert ("checkpoint.roots" in new, "checkpoint.table" in new) == (method == "published", False)
     run = appd.load_run(tmp_path / "run.nc")
@@ -50,7 +53,7 @@ def test_a_sweep_resumes_from_its_own_definition_when_the_built_in_has_changed(u
     assert (done.sum(), set(resumed["status"].values)) == (1, {"done"})
     assert np.array_equal(resumed["mean"][done], old["mean"][done])
     assert np.array_equal(resumed["mean"][~done], appd.sweep(tmp_path / "old.toml", **SWEEP)["mean"][~done])
-    assert xarray.load_dataset(unfinished).attrs["format_version"] == 2
+    assert xarray.load_dataset(unfinished).attrs["format_version"] == 3
 
 
 def test_a_sweep_keeps_the_values_that_were_chosen_for_its_model(tmp_path, monkeypatch):
@@ -66,3 +69,15 @@ def test_a_sweep_of_another_model_is_left_alone(unfinished, model_from):
     with pytest.raises(ValueError, match="another `model_text`"):
         appd.sweep(edited, **SWEEP, out=unfinished)
     assert unfinished.read_bytes() == (FOLDER / "unfinished_sweep.nc").read_bytes()
+
+
+@pytest.mark.parametrize("position", [0, 0.5, 3, 3.25, 21, 21.75])
+def test_the_ring_of_format_2_becomes_pieces(position):
+    ring = np.zeros((1, 8, 3))
+    for whole in range(math.ceil(position)):
+        ring[0, whole % 8] = whole + np.array([0, 0.5, 1])
+    entries = pieces_from_ring(ring[:, : int(position) + 1], position, np.array([position]))
+    assert history.is_history(entries, 1, position)
+    ends, values = entries[0, :, history.ENDS_AT], entries[0, :, history.FIRST : history.LAST + 1]
+    assert ends[0] == max(int(position) - 7, 0)
+    assert values == pytest.approx(np.linspace([ends[0], *ends[:-1]], ends, 3).T)

@@ -52,7 +52,7 @@ def test_a_run_saved_in_a_pulse_and_between_steps_carries_on_to_the_same_bits(tm
 
 def test_plain_xarray_opens_a_saved_run(saved):
     dataset = xarray.load_dataset(saved)
-    assert dataset.attrs["format_version"] == 2
+    assert dataset.attrs["format_version"] == 3
     assert "x1/mu" in dataset.attrs["model_text"]
     assert json.loads(dataset.attrs["settings"])["method"] == "tuned"
     assert np.array_equal(dataset["mean"], appd.simulate("van_der_pol", 1).traces["mean"])
@@ -81,7 +81,7 @@ def test_a_truncated_run_is_named_as_such(saved, share):
 @pytest.mark.parametrize(
     ("attributes", "cause"),
     [
-        ({"format_version": 3}, "newer format 3"),
+        ({"format_version": 4}, "newer format 4"),
         ({"kind": "sweep"}, "a saved sweep, not a saved run"),
         ({"settings": "{"}, "damaged"),
         ({"model_text": '[variables.x]\nrate = "-x"\n[parameters]\nmu = 1\nalpha = 1\nk = 1'}, "dimension"),

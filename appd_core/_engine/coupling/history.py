@@ -82,26 +82,6 @@ def is_history(entries: Array, delays: int, position: float) -> bool:
     return bool(np.isfinite(ends).all() and (np.diff(ends) > 0).all() and (ends[:, -1] == position).all())
 
 
-def from_ring(ring: Array, position: float, sources: Array) -> Array:
-    """Return the closed entries for a file that has three values for each whole step, in a ring.
-
-    A step that is under way goes in a straight line to the `sources`, which are their values at this position.
-    """
-    whole = int(position)
-    if ring.ndim != 3 or ring.shape[::2] != (len(sources), 3) or not 0 < ring.shape[1] <= whole + 1:
-        raise ValueError("its history does not fit its delays")
-    steps = np.arange(whole + 1 - ring.shape[1], whole + 1)
-    entries = np.zeros((len(ring), len(steps) + 1, len(ENTRY)))
-    entries[..., ENDS_AT], values = [*steps, position], entries[..., FIRST : LAST + 1]
-    values[:, 1:] = ring[:, steps % len(steps)]
-    values[:, -1] = np.linspace(values[:, -1, 0], sources, 3, axis=1)
-    if position == whole and whole:  # the last row has not been written yet, and may be a whole ring older
-        entries, values = entries[:, :-1], values[:, :-1]
-    values[:, 0] = values[:, 1, :1]
-    entries[..., REACH] = np.maximum.accumulate(np.abs(values - values[:, :1]).max(axis=2), axis=1)
-    return entries if position else entries[:, :1]
-
-
 def _in_whole_steps(entries: Array) -> Array:
     """Join the pieces of each step into one entry, which has the same values at its ends and the same integral."""
     ends, pieces = entries[0, :, ENDS_AT], entries[:, 1:]

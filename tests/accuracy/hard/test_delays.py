@@ -168,15 +168,3 @@ def test_old_pieces_are_joined_and_keep_their_integral():
     assert history.is_history(joined, 1, 10)
     before, after = (np.diff(each[0, :, 0]) @ each[0, 1:, 1:4] @ [1, 4, 1] for each in (entries, joined))
     assert after == approx(before)
-
-
-@pytest.mark.parametrize("position", [0, 0.5, 3, 3.25, 21, 21.75])
-def test_the_ring_of_an_earlier_versions_file_is_read(position):
-    ring = np.zeros((1, 8, 3))
-    for whole in range(math.ceil(position)):
-        ring[0, whole % 8] = whole + np.array([0, 0.5, 1])
-    entries = history.from_ring(ring[:, : int(position) + 1], position, np.array([position]))
-    assert history.is_history(entries, 1, position)
-    ends, values = entries[0, :, history.ENDS_AT], entries[0, :, history.FIRST : history.LAST + 1]
-    assert ends[0] == max(int(position) - 7, 0)
-    assert values == approx(np.linspace([ends[0], *ends[:-1]], ends, 3).T)

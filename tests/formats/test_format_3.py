@@ -1,0 +1,35 @@
+"""Every later version must open these files. Never write them anew: add a folder for a new format."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray
+
+import appd_core as appd
+
+pytestmark = pytest.mark.slow
+
+FOLDER = Path(__file__).parents[1] / "format_3"
+MODEL = FOLDER / "model.toml"
+CHANGES = (appd.Shift(1.81, {"N.v": 0.3}), appd.Pulse(1.93, {"drive": 3}, 0.2))  # which are in the delay at t = 2
+RUNS = {"particles.nc": {}, "cells.nc": {"method": "direct", "cells": 200, "seed": 3}}
+SWEEP = MODEL, 2, {"gain": [0, 1]}
+
+
+@pytest.mark.parametrize("name", RUNS)
+def test_a_run_keeps_its_past_and_carries_on(name):
+    run, stored = appd.load_run(FOLDER / name), xarray.load_dataset(FOLDER / name)
+    assert (stored.attrs["format_version"], run.time, run.changes) == (3, 2, CHANGES)
+    for trace, values in run.result().traces.items():
+        assert values.equals(stored[trace])
+    run.run_until(3)
+    whole = appd.simulate(MODEL, 3, changes=CHANGES, **RUNS[name]).traces
+    for trace in ("mean", "sd"):
+        assert abs(run.result().traces[trace] - whole[trace]).max() < 0.02
+
+
+def test_the_sweep():
+    sweep, again = appd.load_sweep(FOLDER / "sweep.nc"), appd.sweep(*SWEEP)
+    assert (sweep.attrs["measured_at"], sweep["status"].values.tolist()) == ("steps", ["done", "done"])
+    assert np.allclose(sweep["average.level"], again["average.level"], atol=0.01)
