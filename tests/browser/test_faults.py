@@ -85,7 +85,7 @@ def test_the_page_gives_the_published_rules_a_figure_and_checks_the_cells_step(o
     assert appd.load_run(tmp_path / "run.nc").result().accuracy_warning == ""
     tab.choose("Method", "Direct: every cell")
     expect(tab.page.locator("#check")).to_be_hidden()  # the new run waits at its start
-    tab.click("Restart")
+    tab.click("Play")
     expect(tab.page.locator("#check")).to_have_text("✓ Checked")
     expect(tab.page.locator("#check")).to_have_attribute("aria-description", re.compile("^A small copy of the run"))
 

@@ -27,6 +27,7 @@ OWN = {  # the model's file, the end, and the parameters
     "adapting_cell": ("adapting", 60, {"noise": 0}),
     "quadratic_cell": ("quadratic", 200, {}),
 }
+RESET_CELLS = ("adapting_cell", "quadratic_cell")
 ONE_CELL = ("brusselator", "hh_mv", "hindmarsh_rose", "morris_lecar", "oregonator", "repressilator", "wang_buzsaki")
 CASES = [*OWN, *(f"{name}_cell" for name in ONE_CELL), *typed.TYPED, *course.CASES]
 
@@ -67,11 +68,16 @@ def _truth(name):
 
 
 def error(name, result):
-    """Return the root mean square error of the observed numbers, or else of the first variable's mean or sd."""
+    """Return the root mean square error of the observed numbers, or else of the worst mean or spread.
+
+    A single cell that is reset has its mean absolute error. That is about its error of phase, where the root mean
+    square would be the root of that: 10 % for a spike that is late by 1 % of a cycle.
+    """
     if name in course.CASES:
         return course.error(name, result)
     if name in typed.TYPED:
         return typed.errors(name, result)[0]
     truth = _truth(name)
-    size = max(np.ptp(truth["mean"].values[:, 0]), truth["sd"].values[:, 0].mean())
-    return max(rms(result.traces[key].values[:, 0] - truth[key].values[:, 0]) for key in ("mean", "sd")) / size
+    ranges = np.maximum(np.ptp(truth["mean"].values, axis=0), truth["sd"].values.mean(axis=0))
+    gaps = np.hstack([(result.traces[key].values - truth[key].values) / ranges for key in ("mean", "sd")])
+    return np.abs(gaps).mean(axis=0).max() if name in RESET_CELLS else max(map(rms, gaps.T))
