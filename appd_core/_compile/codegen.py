@@ -22,7 +22,8 @@ from .._model.language.algebra import Term, Value, is_affine, reachable
 
 MAX_SHARED_POWER = 8
 MAX_SHARED_OFFSET = 10
-LARGE, SMALL = 1e12, 1e-20  # a factor over LARGE or a divisor under SMALL may hide an overflow or underflow
+LARGE, SMALL = 1e12, 1e-20  # a dividend over LARGE or a divisor under SMALL may hide an overflow or underflow
+LARGE_FACTOR = 1e20  # and so may a shared factor over this; small units of both state and time make large ones
 EXTREME = 1e6  # a larger coefficient is distributed over its sum, where parameters in the same units cancel it
 CANCELLED = 1e-3  # a sum under this share of its terms' sizes has lost three digits
 
@@ -281,7 +282,7 @@ class _FunctionWriter:
         used = set(re.findall(r"v\d+", " ".join([margin, *self.shared_flags, *results])))
         for code, (target, _) in reversed(self.lines.items()):
             used.update(re.findall(r"v\d+", code) if target in used else ())
-        large = [f"abs({factor}) > {LARGE}" for line, factor in self.factors.items() if line in used]
+        large = [f"abs({factor}) > {LARGE_FACTOR}" for line, factor in self.factors.items() if line in used]
         shared = " | ".join(f"({each})" for each in dict.fromkeys([*self.shared_flags, *large])) or "False"
         if margin:  # it is at most 1, so a shared flag puts every lane under the limit
             results[0] = f"primitives.where({margin} < (2.0 if shared_flag else 0.0), np.nan, {results[0]})"

@@ -324,8 +324,5 @@ class Stepper:
         return Moment(self.driver.position * self.step, self.parameters, numbers)
 
     def _blow_up(self) -> BlowUpError:
-        driver = self.driver
-        cause = blow_up_message(
-            self.spec, self._common_values(), self.step, driver.tables(), driver.failing_variables()
-        )
+        cause = blow_up_message(self.spec, self._common_values(), self.driver)
         return BlowUpError(f"the run blew up after t = {self.time:g}: {cause}")

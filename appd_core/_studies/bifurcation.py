@@ -40,6 +40,8 @@ if TYPE_CHECKING:
     import xarray
 
 ONSET = 0.1  # the measure has left zero when it exceeds this share of its largest value
+STEEPER = 2  # times the least slope, for that to be a transition
+ABRUPT = 3  # times the median change and the median slope, for a transition away from zero
 APART = 0.15  # two branches differ when their gap exceeds this share of the measure's range
 PATIENCE = 4  # an unstable state can take this many times longer to leave than a stable one takes to reach
 UP, DOWN = range(2)
@@ -49,16 +51,20 @@ Span = tuple[float, float]
 def transition(values: Array, measured: Array, flat: float) -> Span | None:
     """Return the two values between which the measure leaves its plateau near zero, or else changes abruptly.
 
-    There are none if its range is within `flat`.
+    There are none if its range is within `flat`, or if it follows the parameter at a steady slope.
     """
     known = np.isfinite(measured)
     values, measured = values[known], measured[known]
     if len(values) < 2 or np.ptp(measured) <= flat:
         return None
-    away = np.abs(measured) > ONSET * np.abs(measured).max()
-    steps = np.abs(np.diff(measured)) * (1 if away.all() else away[1:] != away[:-1])
-    place = int(steps.argmax())
-    abrupt = not away.all() or steps[place] > 3 * np.median(steps)
+    away, steps = np.abs(measured) > ONSET * np.abs(measured).max(), np.abs(np.diff(measured))
+    slopes = steps / np.maximum(np.diff(values), np.finfo(float).tiny)
+    if away.all() or measured[away].min() < 0 < measured[away].max():
+        place = int(steps.argmax())
+        abrupt = all(each[place] > ABRUPT * np.median(each) for each in (steps, slopes))
+    else:
+        place = int((steps * (away[1:] != away[:-1])).argmax())
+        abrupt = len(slopes) == 1 or slopes[place] > STEEPER * slopes.min()
     return (float(values[place]), float(values[place + 1])) if abrupt else None
 
 

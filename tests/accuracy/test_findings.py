@@ -137,3 +137,12 @@ def test_a_flat_phase_response_names_no_phase(model_from, f, turns, text):
     curve = appd.phase_response(model_from(ROTOR), appd.Shift(0.1, {"theta": 2 * np.pi * turns}), 4, {"f": f})
     assert curve.finding == f"The {text} of a cycle at every phase that was tried."
     assert curve.period == approx(1 / f, rel=0.01)
+
+
+@pytest.mark.parametrize(
+    "values", [np.linspace(0, 1, 11), [-1, -0.5, 0, 0.5, 1], [2, 2.1, 2.2, 2.3, 4], [0.01, 0.1, 1]]
+)
+def test_a_level_that_follows_its_parameter_has_no_transition(model_from, values):
+    model = model_from('parameters.h = 1\nvariables.x.rate = "h - x"')
+    finding = appd.bifurcation(model, 20, "h", values, "level").finding
+    assert finding == "There is no transition in this range. No hysteresis was found."

@@ -195,17 +195,17 @@ def _is_touchy(circuit):
     return any(group.fires and (loop or not group.values["K"]) for group in circuit.groups)
 
 
-def answers(circuit, events):
-    """Return the `Answer` for each quantity of the circuit."""
+def answers(circuit, events, finer=False):
+    """Return the `Answer` for each quantity of the circuit. `finer` goes on to level 8, whatever the others show."""
     first = fine = solve(circuit, events, 1)
     doubts = dict.fromkeys(first, 0.0)
     for nudge in (-NUDGE, NUDGE) if _is_touchy(circuit) else ():
         nudged = solve(circuit, events, 1, nudge)
         doubts = {each: np.maximum(doubts[each], np.abs(nudged[each][0] - first[each][0])) for each in first}
-    for level in (2, 4):
+    for level in (4, 8) if finer else (2, 4):
         coarse, fine = fine, solve(circuit, events, level)
         scales = {each: _scale(circuit, each, fine) for each in fine}
         changes = {each: np.abs(fine[each][0] - coarse[each][0]) for each in fine}
-        if all((changes[each] < CONVERGED * scales[each] + doubts[each]).all() for each in fine):
+        if not finer and all((changes[each] < CONVERGED * scales[each] + doubts[each]).all() for each in fine):
             break
     return {each: Answer(fine[each][0], scales[each], changes[each] + doubts[each], fine[each][1]) for each in fine}

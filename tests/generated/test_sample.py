@@ -7,6 +7,9 @@ import numpy as np
 import pytest
 
 import appd_core as appd
+from appd_core._compile.kernel import compile_kernel, evaluated
+from appd_core._model.analysis.equations import simplified
+from appd_core._model.model import spec_of
 
 from .__main__ import main
 from .circuits import KINDS, draw_circuit
@@ -19,6 +22,7 @@ SAMPLE = {
     "a wall, a delayed box and a shift": (44, 47),
     "exponential cells that inhibit themselves": (80, 83),
     "a fast variable and brief inputs": (180, 183),
+    "an upstroke under the short pieces of a delayed bump": (217,),
     "a spread and a strong delayed feedback": (260, 263),
     "quadratic cells that drive leaky ones": (436, 439),
 }
@@ -108,3 +112,14 @@ def test_the_command_stops_a_seed_at_its_limit_and_carries_a_log_on(capsys, tmp_
     assert "Of 2 runs, 1 are right, 0 warn (0 of them needlessly), 0 are refused by name, and 1 fail" in (
         capsys.readouterr().out
     )
+
+
+@pytest.mark.parametrize("seed", [108, 128, 188], ids=["small units", "a spread in an upstroke", "a small parabola"])
+def test_ordinary_cells_do_not_need_the_slow_fallback(seed):
+    group = spec_of(Case(seed).model).groups[-1]
+    states = np.zeros((group.state.dimension, 16))
+    states[0] = np.linspace(*group.views[0], 16) / group.scales[0]
+    inputs = group.inputs(0, np.zeros(len(group.population_names)), group.defaults)
+    kernel, equations = compile_kernel(group), simplified(group)
+    for routine, outputs in ((kernel.velocity, equations.rates), (kernel.edge, equations.edge)):
+        assert np.isfinite(evaluated(routine._replace(fallback=routine.fast), len(outputs), states, inputs)).all()

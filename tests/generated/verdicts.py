@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 import appd_core as appd
+from appd_core._model.model import spec_of
 
 from .answers import answers
 from .circuits import T_END, draw_circuit, draw_events
@@ -23,7 +24,8 @@ SOUND = ("right", "warned", "refused")
 WITHIN = 0.02  # of a quantity's scale
 MOST_DOUBT = 0.05  # of the scale; a value that is less certain than this is not compared
 STANDARD_ERRORS = 4
-CELLS, MORE_CELLS, EQUAL_CELLS = 10_000, 160_000, 16
+CELLS, EQUAL_CELLS, MORE = (1_000, 10_000), 16, 16  # the last is a factor, for a second try
+CELL_STEPS, IMPLICIT_COST = 1e7, 8  # the steps that all cells of a run should take, and what an implicit one counts as
 GROSS = 5  # times the allowance, which no sampling error explains
 
 
@@ -41,7 +43,7 @@ class Case:
     """The model and the call that a seed stands for."""
 
     def __init__(self, seed):
-        self.seed, self.method = seed, METHODS[seed % len(METHODS)]
+        self.seed, self.method, self.finer = seed, METHODS[seed % len(METHODS)], False
         self.circuit = circuit = draw_circuit(seed // SEEDS_A_MODEL)
         self.events, self.text = draw_events(circuit, seed // len(METHODS)), model_text(circuit)
         self.arguments = {
@@ -54,7 +56,7 @@ class Case:
 
     @property
     def answers(self):
-        return _answers(self.seed - self.seed % len(METHODS))
+        return _answers(self.seed - self.seed % len(METHODS), self.finer)
 
     def script(self):
         """Return a Python program that repeats the run."""
@@ -65,11 +67,23 @@ class Case:
             f"result = simulate(\n    'generated.toml',\n{arguments})\n"
         )
 
+    @functools.cached_property
+    def model(self):
+        with tempfile.TemporaryDirectory() as folder:
+            (path := Path(folder) / "generated.toml").write_text(self.text, "utf-8")
+            return appd.load_model(path)
+
+    def cells(self):
+        """Return how many cells the direct method gets: fewer where each takes many steps."""
+        spec = spec_of(self.model)
+        cost = sum(IMPLICIT_COST if each.tuning.integrator == "implicit" else 1 for each in spec.groups)
+        affordable = CELL_STEPS * spec.step / (self.arguments["t_end"] * cost)
+        return EQUAL_CELLS if self.circuit.is_one_point else int(np.clip(affordable, *CELLS))
+
     def run(self, **options):
         """Return the traces, and the warnings that the result may be wrong. Advice on speed is not one of those."""
-        with tempfile.TemporaryDirectory() as folder, warnings.catch_warnings(record=True, action="always") as caught:
-            (path := Path(folder) / "generated.toml").write_text(self.text, "utf-8")
-            result = appd.simulate(path, **self.arguments, threads=1, **options)
+        with warnings.catch_warnings(record=True, action="always") as caught:
+            result = appd.simulate(self.model, **self.arguments, threads=1, **options)
         said = [str(each.message) for each in caught if issubclass(each.category, appd.AccuracyWarning)]
         return result.traces, said + (["the run reached max_particles"] if result.coarsened else [])
 
@@ -102,9 +116,9 @@ class Case:
 
 
 @functools.lru_cache(maxsize=2)
-def _answers(seed):
+def _answers(seed, finer):
     case = Case(seed)
-    return answers(case.circuit, case.events)
+    return answers(case.circuit, case.events, finer)
 
 
 def _names_a_cause(error, text):
@@ -114,8 +128,9 @@ def _names_a_cause(error, text):
 
 
 def _outcome(case):
-    for cells in (EQUAL_CELLS,) if case.circuit.is_one_point else (CELLS, MORE_CELLS):
+    for factor in (1,) if case.circuit.is_one_point else (1, MORE):
         try:
+            cells = factor * case.cells()
             traces, said = case.run(**({"cells": cells} if case.method == "direct" else {}))
         except appd.BlowUpError as error:  # every circuit has a finite answer, so whatever cause this gives is untrue
             return "blew up", None, str(error)
@@ -128,6 +143,9 @@ def _outcome(case):
         # The allowance covers a group's own sampling error, but not what the links pass on. More cells remove that.
         if case.method != "direct" or not 1 < excess < GROSS:
             break
+    if 1 < excess < GROSS:  # two coarse levels of the answer can agree by chance
+        case.finer = True
+        excess, detail = case.worst(traces, cells)
     return "right" if excess <= 1 else "wrong", excess, detail
 
 

@@ -25,6 +25,7 @@ from .workspace import own_workspace, solver_workspace
 
 NODES = (0.0, 0.5, 0.5, 1.0)
 SHORTEST = 2.0**-12  # of a step; a particle that needs less has blown up
+IN_A_PIECE = 1 / 64  # and of a piece, however short: an upstroke gets steeper as the pieces get shorter
 STRICTEST = 1 / 32  # of a step; a substep this short is held to the flow's loosest limit only
 LARGE = 100.0  # scales, beyond which the allowed error is relative
 
@@ -52,7 +53,7 @@ def solve(flow: Flow, dynamics: Dynamics, step: Step, scratch: Scratch, live: Ma
     block, rows, work = span(0), flow.rows, own_workspace(scratch.integrator)
     position, shift = shaped(scratch.position, (rows, LANES)), shaped(scratch.shift, (rows, LANES))
     trial, slopes = shaped(work.trial, (rows, LANES)), shaped(work.slopes, (4, rows, LANES))
-    elapsed, length, shortest = 0.0, step.length, step.length * min(SHORTEST / step.piece, 0.25)
+    elapsed, length, shortest = 0.0, step.length, step.length * min(SHORTEST / step.piece, IN_A_PIECE)
     while True:
         for stage in range(4):
             for row in range(rows if stage else 0):

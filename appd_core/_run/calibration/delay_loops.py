@@ -1,4 +1,4 @@
-"""Find the time scales that reach a model's cells through its delays."""
+"""Find the time scales that reach a model's cells through its delays and its shared variables."""
 
 from collections.abc import Iterable
 
@@ -46,6 +46,16 @@ def undelayed(group: Group, times: Array, numbers: Array) -> Array:
         numbers[_rows(group, group.formulas)] = _evaluated(group, formulas, times, no_states, numbers)
         numbers[_rows(group, group.delays)] = numbers[_sources(group)]
     return numbers
+
+
+def shared_eigenvalues(group: Group, times: Array, numbers: Array) -> Array:
+    """Return the eigenvalues of the shared variables' own Jacobian, with a row for each of these times."""
+    rows, no_states = _rows(group, group.shared), np.zeros((0, len(times)))
+    rates, sizes = simplified(group).numbers[: len(rows)], np.abs(numbers).max(axis=1, initial=0)
+    moves = np.diag(INCREMENT * np.where(sizes > 0, sizes, 1))[rows]
+    base, *moved = (_evaluated(group, rates, times, no_states, numbers + move[:, None]) for move in (0 * sizes, *moves))
+    jacobians = np.reshape([each - base for each in moved], (len(rows), *base.shape)).T / moves.sum(axis=1)
+    return np.linalg.eigvals(np.nan_to_num(jacobians, posinf=0, neginf=0))
 
 
 def _right_sides(spec: Spec, times: Array, states: list[Array], point: Array) -> Array:

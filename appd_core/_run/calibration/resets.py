@@ -27,5 +27,5 @@ def longest_step_for_resets(spec: Spec, trial: Trial) -> float:
     times = [_time_back_by_noise(*each) for each in zip(spec.groups, trial.probes, strict=True) if each[0].firing]
     if not times:
         return math.inf
-    shortest = float(np.nanmin([trial.shortest_time, *trial.correlation_times]))
+    shortest = trial.climb_time(spec)
     return min(trial.shortest_time / STEPS_A_CLIMB, max(shortest / MOST_STEPS_A_CLIMB, min(times)))

@@ -1,8 +1,8 @@
 """Find out whether a model is stiff, and if so run its trial with the implicit integrator, on its slow time scale.
 
 A model is stiff if its fastest relaxation is far faster than anything that a step must follow. That is the next slower
-relaxation, and all that does not relax: growth, oscillation, a phase, a forcing, the coupling and a climb to a
-threshold.
+relaxation, and all that does not relax: growth, oscillation, a phase, a forcing, the coupling, a shared variable
+and a climb to a threshold.
 """
 
 import dataclasses
@@ -24,6 +24,7 @@ from ..._model.group import REFRACTORY, Group
 from ..._model.language.algebra import reachable
 from ..._model.mixture import Mixtures
 from ..._model.spec import Spec
+from .delay_loops import shared_eigenvalues
 from .trial import (
     CELLS,
     ENOUGH,
@@ -33,6 +34,7 @@ from .trial import (
     Trial,
     driven_speed,
     first_below_half,
+    leave_upstroke_out,
     rates_at,
     run_cells,
     run_trial,
@@ -48,6 +50,7 @@ VISIBLE, UNSEEN = 0.2, 0.01  # changes, as shares of a variable's size
 SAMPLES_A_TIME_CONSTANT = 10
 HURRIES = (10, 100)  # of a trial that is too slow
 WEAK_GAIN = 0.1  # of a feedback, under which its extrapolation is stable at any step
+SHARED_SHARE = 0.25  # of a shared variable's rate of relaxation; a step may then be as long as its time constant
 STRETCHES = (6, 36)  # of a trial that is too short for its slowest variable
 MOST_TRIALS, MOST_EFFORT = 12, 5e6
 
@@ -121,16 +124,23 @@ def _coupling_speed(group: Group, probes: Probes, jacobians: Array) -> float:
     return 0.0
 
 
+def _undamped(eigenvalues: Array) -> Array:
+    """Return the size of each row's largest eigenvalue that is not a plain relaxation."""
+    return np.where(eigenvalues.real < -np.abs(eigenvalues.imag), 0, np.abs(eigenvalues)).max(axis=1, initial=0)
+
+
 def _spectrum(group: Group, probes: Probes, feedback: float) -> Spectrum:
     times, states, shared = probes = Probes(*(each[..., :: 1 + len(probes.times) // 400] for each in probes))
     jacobians = _jacobians(group, probes)
-    values = np.linalg.eigvals(jacobians)
+    leave_upstroke_out(group, probes, jacobians)
+    values, common = np.linalg.eigvals(jacobians), shared_eigenvalues(group, times, shared)
     values = np.take_along_axis(values, np.argsort(np.abs(values)), axis=1)[:, _conservation_laws(group, probes) :]
     relaxations, own = np.median(np.abs(values), axis=0), np.diagonal(jacobians, axis1=1, axis2=2).T
-    undamped = np.where(values.real < -np.abs(values.imag), 0, np.abs(values)).max(axis=1, initial=0)
     far_ahead = np.append(times[:-1], 1e6 * times[-1])  # so that a forcing shows that is slower than the trial
     needed = [
-        np.percentile(undamped, 99.8 if group.fluxes else 98),  # a flux must see every spike
+        np.percentile(_undamped(values), 99.8 if group.fluxes else 98),  # a flux must see every spike
+        np.percentile(_undamped(common), 98),
+        np.median(np.abs(common).max(axis=1, initial=0)) * SHARED_SHARE,
         driven_speed(group, far_ahead, states, shared),
         _coupling_speed(group, probes, jacobians),
         feedback,
@@ -270,15 +280,14 @@ def _needs_implicit(spec: Spec, trial: Trial, spectrum: Spectrum) -> bool:
 def suitable_trial(spec: Spec, start: Mixtures) -> Trial | None:
     """Run the explicit trial, and then implicit ones on ever slower time scales while the model is stiff.
 
-    Return the last, which says which groups need the implicit integrator, or None if the cells blow up. A model with a
-    shared variable keeps the explicit trial's time scale, since that variable is integrated explicitly.
+    Return the last, which says which groups need the implicit integrator, or None if the cells blow up.
     """
     explicit = run_trial(spec, start)
-    trial = explicit or (None if spec.shared else _implicit_trial(spec, start, _first_rate(spec, start)))
+    trial = explicit or _implicit_trial(spec, start, _first_rate(spec, start))
     if not trial:
         return None
     spectra = _spectra(spec, trial)
-    for _ in range(0 if spec.shared else MOST_TRIALS):
+    for _ in range(MOST_TRIALS):
         rate = trial.slow_rate or max(map(_fastest, spectra))
         rates = np.multiply((1, *HURRIES), _slower_rate(spectra, trial, rate))  # halving may not reach far enough
         tries = (_implicit_trial(spec, start, float(each)) for each in rates if 0 < each <= rate / GAP)

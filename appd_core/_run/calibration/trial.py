@@ -52,7 +52,7 @@ class Trial(NamedTuple):
     states: Array  # (samples, variables, cells)
     group_speeds: list[Array]  # each group's speeds at some of the later states
     first_speeds: Sequence[float] = (0.0,)  # each group's speed at the start
-    shortest_time: float = math.inf  # the least correlation time in shorter trials, which sparser samples may miss
+    shortest_time: float = math.inf  # `climb_time` in shorter trials, which sparser samples may miss
     probes: Sequence[Probes] = ()  # of each group
     implicit: Sequence[bool] = ()  # whether each group needs the implicit integrator
     slow_rate: float = 0.0  # of a stiff model; faster relaxations are left out of the speeds and correlation times
@@ -93,6 +93,12 @@ class Trial(NamedTuple):
         lags = [math.nan if each is None else first_below_half(each) for each in self.autocorrelations]
         return np.maximum(np.array(lags) * self.times[1], 0.7 / (self.slow_rate or math.inf))
 
+    def climb_time(self, spec: Spec) -> float:
+        """Return the least correlation time of a variable that fires, in this trial and the shorter ones."""
+        pairs = zip(spec.groups, spec.columns, strict=True)
+        rows = [own[list(each.variables).index(each.firing.variable)] for each, own in pairs if each.firing]
+        return float(np.nanmin([self.shortest_time, *self.correlation_times[rows]]))
+
     @property
     def oscillating(self) -> bool:
         """Return whether the cells oscillate, and do not just relax."""
@@ -119,8 +125,9 @@ class Trial(NamedTuple):
 
     @property
     def exploding(self) -> bool:
+        """Return whether a variable multiplies up to the trial's end, and leaves its first size far behind."""
         sizes = np.array([np.abs(part).max(axis=(0, 2)) for part in np.split(self.states, 4)])
-        return bool((sizes[1:] > 3 * sizes[:-1]).all(axis=0).any())
+        return bool(((sizes[2:] > 3 * sizes[1:-1]).all(axis=0) & (sizes[-1] > 3**3 * sizes[0])).any())
 
 
 def first_below_half(correlations: Array) -> float:
@@ -143,6 +150,18 @@ def rates_at(group: Group, times: Array, states: Array, shared: Array) -> Array:
     return values_at(group, simplified(group).rates, times, states, shared) * group.state.scales[:, None]
 
 
+def leave_upstroke_out(group: Group, probes: Probes, jacobians: Array) -> None:
+    """Limit a firing variable's own entry in these Jacobians. An upstroke gets steep, and is the solver's to follow."""
+    if not group.firing:
+        return
+    own = group.state.names.index(group.firing.variable)
+    entries = jacobians[:, own, own]
+    entries[:] = np.minimum(entries, np.median(np.abs(entries[np.isfinite(jacobians).all(axis=(1, 2))])))
+    if speed := upstroke_speed(group):
+        (near_vertex,) = values_at(group, [speed], *probes)
+        entries[:] = np.where(near_vertex >= 0, -near_vertex, entries)
+
+
 def _speeds(group: Group, times: Array, states: Array, shared: Array, retry: bool = True) -> Array:
     """Return the Jacobian's spectral radius at each state, or a phase's or forcing's angular frequency if larger."""
     sizes, scales = np.abs(states).max(axis=1), group.state.scales
@@ -155,12 +174,8 @@ def _speeds(group: Group, times: Array, states: Array, shared: Array, retry: boo
     finite = np.isfinite(jacobians).all(axis=(1, 2))
     if retry and not finite.any():  # the cells may rest where a rate is 0/0
         return _speeds(group, times, states + 1e-4 * scales[:, None], shared, retry=False)
-    if group.firing and finite.any():  # an upstroke gets steep without limit, and is the solver's to follow
-        own = group.state.names.index(group.firing.variable)
-        jacobians[:, own, own] = np.minimum(jacobians[:, own, own], np.median(np.abs(jacobians[finite, own, own])))
-        if speed := upstroke_speed(group):
-            (near_vertex,) = computed([speed], states / scales[:, None], _inputs(group, times, shared))
-            jacobians[:, own, own] = np.where(near_vertex >= 0, -near_vertex, jacobians[:, own, own])
+    if finite.any():
+        leave_upstroke_out(group, Probes(times, states, shared), jacobians)
     radii = np.abs(np.linalg.eigvals(jacobians[finite])).max(axis=1, initial=0)
     return np.maximum(radii, driven_speed(group, times, states, shared)) if radii.size else np.zeros(1)
 
@@ -285,7 +300,7 @@ def run_trial(spec: Spec, start: Mixtures) -> Trial | None:
     for stride in STRIDES:
         if not (found := _stable_trial(spec, start, step, stride)):
             return None
-        shortest_time = float(np.nanmin([trial.shortest_time, *trial.correlation_times])) if trial else math.inf
+        shortest_time = trial.climb_time(spec) if trial else math.inf
         trial, fastest = (
             found[0]._replace(first_speeds=first_speeds, shortest_time=shortest_time),
             found[1],

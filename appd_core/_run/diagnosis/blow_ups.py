@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._engine.data.layout import CENTER
+from ..._engine.loop.driver import Driver
 from ..._engine.particles.mixtures import eigen_roots, read_mixture
 from ..._model.arrays import Array
 from ..._model.group import Group
@@ -239,18 +241,32 @@ def _cause(group: Group, moment: Moment, table: Array, failing: str | None, step
     )
 
 
-def blow_up_message(
-    spec: Spec, moment: Moment, step: float, tables: Sequence[Array], failures: Sequence[tuple[int, float] | None]
-) -> str:
-    """Say why a run cannot go on from these tables. `failures` has each group's failing coordinate and its rate."""
-    suspects = [each for each in zip(spec.groups, tables, failures, strict=True) if each[2] or not any(failures)]
+def _stray_particles(group: Group, table: Array, cells: Array) -> Cause | None:
+    """Describe particles that have left the cells far behind, across a zero that no cell can cross."""
+    particles, checking = (each[CENTER : CENTER + len(group.variables)] for each in (table, cells))
+    for name, own, theirs in zip(group.variables, particles, checking, strict=True) if cells.size else ():
+        is_noiseless = (name, name) not in group.diffusion
+        if is_noiseless and theirs.min() > 0 and own.min() < -theirs.max():
+            return Cause(
+                f"the tails of some particles have strayed below zero in `{group.prefix}{name}`, where none of the "
+                f"{len(theirs)} cells that check them goes",
+                f"Try the direct method, or giving `{name}` the bounds [0, inf]",
+            )
+    return None
+
+
+def blow_up_message(spec: Spec, moment: Moment, driver: Driver) -> str:
+    """Say why a run cannot go on from where it stands."""
+    failures = driver.failing_variables()
+    groups = zip(spec.groups, driver.tables(), driver.checks, failures, strict=True)
+    suspects = [each for each in groups if each[-1] or not any(failures)]
     effect, cause = "the coupling or the noise changes too fast, or is not finite", None
-    for group, table, failure in suspects[:1] if any(failures) else suspects:
+    for group, table, check, failure in suspects[:1] if any(failures) else suspects:
         name = group.state.names[failure[0]] if failure else None
         if failure:
             shown = f"`{group.prefix}{name}`"
             effect = f"the rate of {shown} is not a number" if math.isnan(failure[1]) else f"{shown} changes too fast"
-        cause = cause or _cause(group, moment, table, name, step)
+        cause = cause or _stray_particles(group, table, check.cells) or _cause(group, moment, table, name, driver.step)
     if not cause:
         return f"{effect}. {USUAL_ADVICE}."
     return f"{cause.reason}{f', so {effect}' if any(failures) else ''}. {cause.advice}."

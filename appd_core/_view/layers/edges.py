@@ -33,10 +33,8 @@ def _own_lines(
         if group.dependencies(level) <= parameters.keys():
             ends = [np.array(each, float) for each in ranges]
             ends[axis] = to_plot([group.constant(level, parameters, f"the {name}")] * 2, logs[axis], ranges[axis])
-            color, dashed = ("minor", True) if name == "reset" else ("major", False)
-            layers.append(
-                Layer(name, "line", dict(zip("xy", ends, strict=True)), color, 2, 1.0, dashed, name.capitalize())
-            )
+            data = dict(zip("xy", ends, strict=True))
+            layers.append(Layer(name, "line", data, "firing", 2, 1.0, name == "reset", name.capitalize()))
     return layers
 
 

@@ -7,6 +7,7 @@ _ON_THE_PLANE = {  # which is dark in both themes
     "particle": "#ffffff",
     "major": "#56b4e9",
     "minor": "#6fe3b4",
+    "firing": "#f078c8",
     "cell": "#8fe9ff",
     "glow": "#f7a35c",
     "flow": "#c9d2e0",

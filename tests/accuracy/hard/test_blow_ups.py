@@ -55,3 +55,11 @@ def test_the_group_at_fault_is_named(model_from):
 def test_a_quoted_expression_means_the_same(text):
     expression = parse(text, ("a", "b", "c"))
     assert parse(quoted(expression).strip("`"), ("a", "b", "c")) == expression
+
+
+def test_particles_that_stray_where_no_cell_goes_are_not_blamed_on_the_model(model_from):
+    start = "starts.far = { centers = [[12, 1]], sd = [0.3, 0.001] }"
+    model = model_from(f'variables = {{ x.rate = "x*(1 - y)", y.rate = "y*(x - 1)" }}\n{start}')
+    with pytest.raises(appd.BlowUpError, match=r"strayed below zero in `[xy]`.*direct method"):
+        appd.simulate(model, 40)
+    assert appd.simulate(model, 40, method="direct", cells=100).final.centers.min() > 0

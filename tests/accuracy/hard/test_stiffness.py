@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 import pytest
-from scipy.integrate import solve_ivp
+from scipy.integrate import quad, solve_ivp
 from scipy.linalg import expm, solve_continuous_lyapunov
 
 import appd_core as appd
@@ -84,6 +84,32 @@ bounds = [0, inf]
 [starts.near]
 centers = [[1, 1, 1]]
 sd = [0.1, 0.1, 0.1]
+"""
+SYNAPSE = """
+[population]
+M = "mean(x)"
+s = { rate = "2*(M - s)", start = 0 }
+[variables.x]
+rate = "-x - y"
+diffusion = 0.005
+[variables.y]
+rate = "1e4*(s - y)"
+[starts.near]
+centers = [[1, 0]]
+sd = [0.05, 0]
+"""
+UPSTROKE = """
+[population]
+nu = "spikes(V, 0.1)"
+[variables.V]
+rate = "2 - V + 0.1*exp((V - 1)/0.1)"
+threshold = 3
+reset = { V = 0 }
+[variables.y]
+rate = "1e5*(V - y)"
+[starts.near]
+centers = [[0, 0]]
+sd = [0, 0]
 """
 CELLS = {"tuned": {}, "direct": {"cells": 4000}}
 both_methods = pytest.mark.parametrize("method", CELLS)
@@ -169,3 +195,26 @@ def test_fast_variables_work_with_a_delay_a_spread_and_a_wall(model_from):
 def test_an_unknown_integrator_is_refused(model_from):
     with pytest.raises(appd.ModelError, match=r'tuning\.integrator.*"automatic" or "explicit" or "implicit"'):
         model_from(REVERSIBLE + '[tuning]\nintegrator = "radau"')
+
+
+def test_a_fast_variable_keeps_a_long_step_beside_a_shared_one(model_from):
+    """With y = s, the mean of x and s follow a damped rotation."""
+    model = model_from(SYNAPSE)
+    assert spec_of(model).step > 10 / 1e4
+    exact = expm(2 * np.array([[-1, -1], [2, -2]])) @ [1, 0]
+    for method in CELLS:
+        assert run(model, 2, method, cells=2000).final.mean() == pytest.approx(exact, abs=0.01)
+
+
+def test_a_fast_variable_keeps_a_long_step_beside_an_upstroke(model_from):
+    model = model_from(UPSTROKE)
+    assert spec_of(model).step > 10 / 1e5
+    period = quad(lambda v: 1 / (2 - v + 0.1 * math.exp((v - 1) / 0.1)), 0, 3)[0]
+    for method in CELLS:
+        means = run(model, 2 * period + 0.2, method, cells=16).final.mean()
+        assert means == pytest.approx([2 * (1 - math.exp(-0.2))] * 2, abs=0.01)
+
+
+def test_a_population_keeps_its_width_through_a_fall_that_growth_undoes(model_from):
+    model = model_from('variables.x.rate = "if(t < 10, -1, 1)*x"\nstarts.near = { centers = [[1]], sd = [0.1] }')
+    assert run(model, 20, "tuned").traces["sd"].values[-1] == pytest.approx(0.1, rel=0.01)

@@ -190,7 +190,7 @@ def skew_particles(resolution: Resolution, dynamics: Dynamics, step: Step, wall:
         gaps, variances = gap_to(wall, table, first), table[covariance_row(d, i, i), span(first)]
         wide = (variances * TOO_NEAR**2 > gaps * gaps) & (variances > (THIN * resolution.width_floor) ** 2)
         heaviness = maximum(table[WEIGHT, span(first)] * (1 / (HEAVY * grain)), 1.0)
-        wide &= variances * heaviness > noise
+        wide &= variances * heaviness > dynamics.diffusion[i, i] * dynamics.step
         chosen = bits_of(wide & (gaps > 0) & (gaps <= wall.width / 2) & (table[WEIGHT, span(first)] > 0))
         while chosen and has_room(count, resolution.end):
             lane, chosen = lowest_bit(chosen)
