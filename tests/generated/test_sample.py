@@ -23,9 +23,13 @@ SAMPLE = {
     "exponential cells that inhibit themselves": (80, 83),
     "a fast variable and brief inputs": (180, 183),
     "an upstroke under the short pieces of a delayed bump": (217,),
+    "a fast variable that follows cells at a wall": (304,),
+    "a fast variable at zero beside a wall": (738,),
+    "quadratic cells that leave their refractory time far below the vertex": (549,),
     "a spread and a strong delayed feedback": (260, 263),
     "quadratic cells that drive leaky ones": (436, 439),
 }
+MENDED = (217, 304, 549)  # for which a warning will not do
 PLAIN = 0  # a seed whose cells are linear, and get a shift and a pulse
 
 
@@ -34,7 +38,7 @@ PLAIN = 0  # a seed whose cells are linear, and get a shift and a pulse
 )
 def test_a_generated_run_is_right_or_says_so(seed):
     verdict = judge(Case(seed))
-    assert verdict.outcome in SOUND, f"{verdict}\n\n{Case(seed).script()}"
+    assert verdict.outcome in (["right"] if seed in MENDED else SOUND), f"{verdict}\n\n{Case(seed).script()}"
 
 
 def test_every_kind_of_cell_meets_every_feature_in_a_thousand_seeds():
@@ -123,3 +127,18 @@ def test_ordinary_cells_do_not_need_the_slow_fallback(seed):
     kernel, equations = compile_kernel(group), simplified(group)
     for routine, outputs in ((kernel.velocity, equations.rates), (kernel.edge, equations.edge)):
         assert np.isfinite(evaluated(routine._replace(fallback=routine.fast), len(outputs), states, inputs)).all()
+
+
+@pytest.mark.parametrize(
+    ("seed", "least"), [(272, 5e-4), (748, 1e-4)], ids=["a brief stimulus", "a trial within the refractory time"]
+)
+def test_what_is_soon_over_does_not_set_the_step(seed, least):
+    case = Case(seed)
+    assert spec_of(case.model).step >= least * case.circuit.time_unit
+
+
+@pytest.mark.parametrize("seed", [472, 480])
+def test_cells_that_die_out_keep_their_start_in_view(seed):
+    case = Case(seed)
+    group = case.circuit.groups[0]
+    assert spec_of(case.model).views[0, 1] > group.start[0] * group.unit

@@ -17,6 +17,8 @@ from ..data.summary import EFFORT
 from ..particles.level_set import one_block, place_cells
 from .cells import draw_kicks, follow_cells
 
+LONGEST = 1.0  # drift in a step, in scales; the slopes at the ends of a longer one tell nothing of those between
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class HeunWorkspace(Workspace):
@@ -34,12 +36,13 @@ def take_drift(work: HeunWorkspace, kicks: Array, d: int, blocks: int, b: int, l
 
     Euler's method would err by e = h Δv / 2, and Heun's errs by about 2e² / (3 Δx) if that is less.
     """
-    block, euler, moved = span(0), single(0.0), single(0.0)
+    block, euler, moved, leap = span(0), single(0.0), single(0.0), single(0.0)
     for row in range(b, d * blocks, blocks):
         first, second = length * work.drifts[row, block], length * work.end_slopes[row, block]
         gap, stride = 0.5 * (second - first), first + kicks[row, block]
         euler, moved, work.drifts[row, block] = euler + gap * gap, moved + stride * stride, first + gap
-    return not any_of(~(euler * euler * (4 / 9) <= limit**2 * maximum(moved, euler * (4 / 9))))
+        leap = maximum(leap, first * first)
+    return not any_of(~(euler * euler * (4 / 9) <= limit**2 * maximum(moved, euler * (4 / 9))) | (leap > LONGEST**2))
 
 
 @compiled

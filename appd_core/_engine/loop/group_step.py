@@ -191,7 +191,7 @@ def add_up(dynamics: Dynamics, accumulators: Array, counts: Array, parts: int, s
             continue
         for part in range(parts):
             sums[spread] += accumulators[part, MASS] * (accumulators[part, mean] - summary[mean]) ** 2
-        summary[spread] = math.sqrt(sums[spread] / sums[MASS])
+        summary[spread] = math.sqrt(abs(sums[spread]) / sums[MASS])  # rounding can take a variance of 0 below it
 
 
 @compiled

@@ -14,10 +14,12 @@ from ..language.derivatives import depends_on, derivative, formula, replaced
 EXPONENTIAL_CAP = "if(min(A, k) > 0, min(threshold, (log((2/h + 20*K*k^2)/(A*k)) - u)/k), threshold)"
 # The ramp's length is (1 - exp(-k (threshold - cap)))/k. In that form, its derivative would be 0/0 at a low threshold.
 RAMP = "if(k > 0, (2 - 2/(1 + tanh(k*(threshold - cap)/2)))/k, 0)"
-# A parabola a (V - vertex)² + b is cut at the same distance on both sides, so that the mean of V keeps its balance. At
-# most half a step is lost in a spike. The other two terms keep any resting state, and the reach of the noise, inside.
+# A parabola a (V - vertex)² + b is cut about as far out on both sides, so that the mean of V keeps its balance. About
+# half a step is lost in a spike. The other two terms keep any resting state, and the reach of the noise, inside.
 # The root has no unit, since its derivative divides by it, and a small divisor would need the high-precision fallback.
 QUADRATIC_REACH = "if(a > 0, 4/(a*h)*sqrt(max(max(1, (60*K*a^2*h^3)^(2/3)/16), -a*b*h^2/4)), 1e30)"
+# With exactly the same rate at both cuts, a solver could leap from one to the other and see no error.
+QUADRATIC_LOWEST = "vertex - 0.99*reach"
 # A cell spends most of its time near the vertex, where its drift or its noise sets this rate of change.
 QUADRATIC_SPEED = "if(a > 0, 2*max(sqrt(abs(a*b)), abs(a^2*K)^(1/3)), -1)"
 # Below the cut, where only a start or a shift puts a cell, the parabola goes on with about the slope that it has there.
@@ -63,7 +65,8 @@ def _quadratic(algebra: Algebra, rate: Value, variable: Value, **known: Value) -
     known |= {"a": formula(algebra, "bend/2", bend=bend), "b": least}
     reach = formula(algebra, QUADRATIC_REACH, **known)
     cap = algebra.call("min", known["threshold"], algebra.add(vertex, reach))
-    return Upstroke(cap, cap, algebra.subtract(vertex, reach), formula(algebra, QUADRATIC_SPEED, **known))
+    lowest = formula(algebra, QUADRATIC_LOWEST, vertex=vertex, reach=reach)
+    return Upstroke(cap, cap, lowest, formula(algebra, QUADRATIC_SPEED, **known))
 
 
 def upstroke_of(

@@ -27,6 +27,7 @@ from .trial import CELLS, SAMPLES, Trial, speeds_at, with_defaults
 FIRST_SIZES = (1, 0.01, -1, -0.01, 1e-6)  # the sizes of random starts, tried until one does not blow up
 VIEW_SCALES = 6  # a view's width, in scales
 MARGIN = 0.15  # added on each side of a view, as a share of its width
+FALLS = (300, 1e5)  # a fall by this factor is a decay and no transient: for a variable of one sign, and of both
 DRIFT_VIEW = 40  # the time constants that the view covers, for a variable that never settles
 START_WIDTH = 0.015  # a start's standard deviation, as a share of the view
 STEPS_A_CORRELATION_TIME = 40
@@ -119,8 +120,9 @@ def _views(spec: Spec, trial: Trial, others: Array) -> Array:
     """
     low, high = np.percentile(np.concatenate([trial.late, others]), [0.02, 99.98], axis=(0, 2))
     oscillating = trial.persistent & (high - low > 0.5 * np.maximum(-low, high))
-    reach = np.where(oscillating, 0.1 * (high - low), np.inf)
     first_low, first_high = trial.states.min(axis=(0, 2)), trial.states.max(axis=(0, 2))
+    dying_out = first_high - first_low > np.where(low * high >= 0, *FALLS) * (high - low)
+    reach = np.where(oscillating & ~dying_out, 0.1 * (high - low), np.inf)
     low, high = np.clip(first_low, low - reach, low), np.clip(first_high, high, high + reach)
     early = trial.states[trial.times * np.median(trial.speeds) <= DRIFT_VIEW]
     creeping = (np.ptp(early, axis=(0, 2)) == 0) & (high - low < 1)  # far slower than the other variables

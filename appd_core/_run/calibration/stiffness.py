@@ -141,7 +141,7 @@ def _spectrum(group: Group, probes: Probes, feedback: float) -> Spectrum:
         np.percentile(_undamped(values), 99.8 if group.fluxes else 98),  # a flux must see every spike
         np.percentile(_undamped(common), 98),
         np.median(np.abs(common).max(axis=1, initial=0)) * SHARED_SHARE,
-        driven_speed(group, far_ahead, states, shared),
+        driven_speed(group, far_ahead, states, shared, lasting=True),  # a step is cut for a brief stimulus
         _coupling_speed(group, probes, jacobians),
         feedback,
     ]

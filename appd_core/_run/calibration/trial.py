@@ -18,7 +18,7 @@ from ..._model.analysis.equations import simplified, upstroke_speed
 from ..._model.analysis.landmarks import far_variables
 from ..._model.arrays import Array
 from ..._model.common import Common
-from ..._model.group import Group
+from ..._model.group import REFRACTORY, Group
 from ..._model.language.algebra import Value, computed
 from ..._model.mixture import Mixtures
 from ..._model.spec import Spec
@@ -180,8 +180,8 @@ def _speeds(group: Group, times: Array, states: Array, shared: Array, retry: boo
     return np.maximum(radii, driven_speed(group, times, states, shared)) if radii.size else np.zeros(1)
 
 
-def driven_speed(group: Group, times: Array, states: Array, shared: Array) -> float:
-    """Return the largest angular frequency of a phase or a forcing."""
+def driven_speed(group: Group, times: Array, states: Array, shared: Array, lasting: bool = False) -> float:
+    """Return the largest angular frequency of a phase or a forcing. A `lasting` one acts for most of the time."""
     rates, speed = rates_at(group, times, states, shared), 0.0
     for row in np.flatnonzero(group.state.periods):
         speed = max(speed, np.nan_to_num(np.median(np.abs(rates[row]))) * math.tau / group.state.periods[row])
@@ -190,7 +190,7 @@ def driven_speed(group: Group, times: Array, states: Array, shared: Array) -> fl
         now, *later = (
             rates_at(group, times + each, states, undelayed(group, times + each, shared)) for each in (0, *delays)
         )
-        changes = np.abs(np.array(later) - now).mean(axis=2)
+        changes = (np.median if lasting else np.mean)(np.abs(np.array(later) - now), axis=2)
         felt = (changes > changes.max(axis=0) / 3 + TINY).any(axis=1)
         speed = max(speed, 0.5 / delays[felt].min(initial=math.inf))
     return float(speed)
@@ -292,6 +292,12 @@ def with_defaults(spec: Spec, values: Mapping[str, float]) -> Spec:
     return dataclasses.replace(spec, parameters=parameters, groups=groups)
 
 
+def _is_refractory(spec: Spec, trial: Trial) -> bool:
+    """Return whether a group's cells spend a trial's second half in their refractory time, where they seem to rest."""
+    pairs = zip(spec.groups, trial.probes, strict=True)
+    return any(REFRACTORY in group.state.names and own.states[-1, -SAMPLES // 2 :].all() for group, own in pairs)
+
+
 def run_trial(spec: Spec, start: Mixtures) -> Trial | None:
     """Run ever longer trials until one shows how the model behaves, and return it. Return None if the cells blow up."""
     first_speeds = speeds_at(spec, spec.defaults, start)
@@ -305,7 +311,8 @@ def run_trial(spec: Spec, start: Mixtures) -> Trial | None:
             found[0]._replace(first_speeds=first_speeds, shortest_time=shortest_time),
             found[1],
         )
-        if fastest < TINY or not (trial.correlation_times > ENOUGH * trial.times[1]).any():
+        is_slow = (trial.correlation_times > ENOUGH * trial.times[1]).any() or _is_refractory(spec, trial)
+        if fastest < TINY or not is_slow:
             break
         ends = {group: trial.of_group(spec, n).states[-1] for n, group in enumerate(spec.groups)}
         if stride > 1 and any(needs_fallback(group, spec.defaults, trial.times[-1], ends[group]) for group in ends):

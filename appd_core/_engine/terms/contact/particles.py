@@ -21,7 +21,7 @@ from ...data.step import Step
 from ...data.table import close_holes, copy_particle, pad
 from ...particles.split import has_room
 from ..term import Resolution
-from .probes import AT_WALL, INSIDE, PROBES, Contact, Wall, at_wall, gap_to, noise_at, probe, wall_of
+from .probes import AT_WALL, INSIDE, PROBES, Contact, Wall, at_wall, damp_responses, gap_to, noise_at, probe, wall_of
 
 NEAR = 4.5  # standard deviations, beyond which a particle gets no push
 CLEAR = 3.5  # standard deviations that the two children keep from the wall
@@ -112,6 +112,8 @@ def push_block(
     depths = probe(term, dynamics, wall, single(maximum(gaps, 0.0) + sds), table, first, scratch)
     drifts, noises = at_wall(term, dynamics, wall)
     fading = bits_of(noise_at(term, dynamics, i, i, INSIDE) > noises)
+    if dynamics.implicit:
+        damp_responses(term, dynamics, wall, step.length, scratch)
     while near:
         lane, near = lowest_bit(near)
         column, gap, variance = first + lane, pick(gaps, lane), pick(sds, lane) ** 2

@@ -18,6 +18,7 @@ from ..diffusion import triangle
 AT_CENTER, AT_WALL, INSIDE, PROBES = range(4)  # the places that are probed
 LEAST_DEPTH = 1e-6  # of the probe inside, in scales
 DEPTH_IN_PLACE = 1e-2  # and as a share of the wall's distance from zero, so that single precision resolves it
+NUDGE = 0.01  # in scales, for the rate at which a variable relaxes
 ROUNDING = 1e-4  # a value at the wall under this share of that inside counts as 0
 
 
@@ -68,6 +69,24 @@ def probe(
     if dynamics.varying_noise.program:
         call_kernel(dynamics.varying_noise, term.points, scratch.origins, term.noise, PROBES * LANES, scratch.inputs)
     return depth
+
+
+@compiled
+def damp_responses(term: Contact, dynamics: Dynamics, wall: Wall, length: float, scratch: Scratch) -> None:
+    """Bring the other variables' rates inside nearer to those at the wall, as far as they relax in this time.
+
+    A fast variable would otherwise seem to feel that difference all through a step. This overwrites `noise`.
+    """
+    block = span(0)
+    for j in range(dynamics.dimension):
+        if j != wall.variable:
+            row, place = j * PROBES + AT_WALL, term.points[j * PROBES + AT_WALL, block]
+            term.points[row, block] = place + NUDGE
+            call_kernel(dynamics.velocity, term.points, scratch.origins, term.noise, PROBES * LANES, scratch.inputs)
+            term.points[row, block], on_wall = place, term.rates[row, block]
+            relaxation = maximum((on_wall - term.noise[row, block]) * (length / NUDGE), 0.0)
+            inside = term.rates[j * PROBES + INSIDE, block]
+            term.rates[j * PROBES + INSIDE, block] = on_wall + (inside - on_wall) / (1 + relaxation)
 
 
 @inlined
