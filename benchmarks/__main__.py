@@ -25,13 +25,13 @@ from .server.sweeping import sweeping
 from .speed import accuracy, published, speed
 from .spiking import spiking
 from .starting import starting
-from .step_check import step_check
+from .step_check import check_costs, step_check
 from .stiffness import stiffness
 from .timing import Baseline, warm_up
 from .typed import self_check, tolerances, typed_speed
 
 SECTIONS = ["speed", "typed_speed", "accuracy", "published", "tolerances", "self_check", "course", "reading"]
-SECTIONS += ["step_check", "spiking", "scaling", "changes", "stiffness", "starting", "page", "assembly"]
+SECTIONS += ["step_check", "check_costs", "spiking", "scaling", "changes", "stiffness", "starting", "page", "assembly"]
 SECTIONS += ["hard", "curves", "importers"]
 SECTIONS += ["sweeping", "load", "memory", "monkey", "soak"]
 
@@ -55,6 +55,7 @@ def main() -> None:
         "tolerances": tolerances(),
         "self_check": self_check(),
         "step_check": step_check(),
+        "check_costs": check_costs(),
         "course": course_cases(),
         "hard": hard_cases(),
         "spiking": spiking(),

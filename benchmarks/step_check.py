@@ -51,6 +51,7 @@ def _costs(method: str) -> dict[str, float]:
     """Return the time with the whole check over that without, for each population whose run is long enough."""
     costs = {}
     for name in (*typed.TYPED, *course.CASES):
+        _seconds(name, method, True)  # which loads the model and the compiled code
         if (first := _seconds(name, method, False)) >= LONG_RUN:
             rounds = range(3 if first < 1 else 1)
             costs[name] = statistics.median(
@@ -60,7 +61,7 @@ def _costs(method: str) -> dict[str, float]:
 
 
 def step_check() -> Rows:
-    """Yield the share of runs with a warning in each band of errors, and the cost of the whole self-check."""
+    """Yield the share of runs with a warning in each band of errors."""
     found: list[Outcome] = []
     for name in stepped.CASES:
         for method in METHODS:
@@ -68,8 +69,12 @@ def step_check() -> Rows:
             found += [usual, *forced] if usual.error < SAMPLING or method != "direct" else []
     for low, high in BANDS:
         texts = [each.warning for each in found if low <= each.error < high]
-        counts = f"{sum(map(bool, texts))} of {len(texts)} runs; {sum('shorter step' in each for each in texts)}"
-        yield f"Warnings with an error from {low:.0%} to {high:.0%}", f"{counts} advise a shorter step"
+        counts = f"{sum(map(bool, texts))} of {len(texts)} runs; {sum('is too long' in each for each in texts)}"
+        yield f"Warnings with an error from {low:.0%} to {high:.0%}", f"{counts} from the check of the step"
+
+
+def check_costs() -> Rows:
+    """Yield the cost of the whole self-check under each method."""
     for method in METHODS:
         costs = _costs(method)
         worst = max(costs, key=costs.__getitem__)

@@ -37,28 +37,22 @@ def tolerances() -> Rows:
 
 
 def _seconds(name: str, **options: Any) -> float:
-    """Time a model on one thread, after a short run that loads its compiled code."""
-    appd.simulate(typed.model(name), typed.SOLUTIONS[name][0][1], threads=1, **options)
+    """Time a model on one thread and without the self-check, after a short run that loads its compiled code."""
+    appd.simulate(typed.model(name), typed.SOLUTIONS[name][0][1], threads=1, check=False, **options)
     began = time.perf_counter()
-    typed.run(name, threads=1, **options)
+    typed.run(name, threads=1, check=False, **options)
     return time.perf_counter() - began
 
 
-def _one_round(name: str) -> tuple[float, float, float]:
-    """Return a model's seconds under the direct method, and under the tuned one without and with the self-check."""
-    return _seconds(name, method="direct", cells=CELLS), _seconds(name, check=False), _seconds(name, check=True)
-
-
 def typed_speed() -> Rows:
-    """Yield each model's speed over the direct method's, and the self-check's cost, as medians of three rounds."""
-    ratios, costs = [], []
+    """Yield each model's speed over the direct method's, as the median of three rounds."""
+    ratios = []
     for name in typed.TYPED:
         typed.run(name)
-        direct, tuned, checked = np.transpose([_one_round(name) for _ in range(3)])
-        ratios.append(float(np.median(direct / tuned)))
-        costs.append(float(np.median(checked / tuned)))
-        yield name, f"{ratios[-1]:.1f}× the direct method's speed; the self-check takes {costs[-1]:.2f}× the time"
-    yield "Geometric mean", f"{statistics.geometric_mean(ratios):.1f}×; {statistics.geometric_mean(costs):.2f}×"
+        rounds = [_seconds(name, method="direct", cells=CELLS) / _seconds(name) for _ in range(3)]
+        ratios.append(statistics.median(rounds))
+        yield name, f"{ratios[-1]:.1f}× the direct method's speed"
+    yield "Geometric mean", f"{statistics.geometric_mean(ratios):.1f}×"
 
 
 def _paper_error(name: str, result: appd.Result) -> float:

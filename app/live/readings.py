@@ -7,7 +7,7 @@ import numpy as np
 
 from appd_core._engine.observers.self_check import GAP, has_judged
 from appd_core._run.check import disagreement, remedy, step_error
-from appd_core._run.cost import cells_are_cheaper
+from appd_core._run.diagnosis.cost import cells_are_cheaper
 from appd_core._run.records import named_traces
 from appd_core._run.stepper import Stepper
 from appd_core._run.synchrony import group_synchronies

@@ -8,7 +8,7 @@ from .._engine.data.state import SelfCheck
 from .._engine.loop.starting import choose_step
 from .._engine.methods.registry import DEFAULT_METHOD
 from .._engine.methods.settings import Settings
-from .._engine.observers.self_check import LOST, SIGN, SIGNS, SPREAD, TIME
+from .._engine.observers.self_check import LOST, SIGN, SIGNS, SPREAD, TIME, cells_at_work
 from .._model.spec import Spec
 from .step_check.window import Finding
 
@@ -32,7 +32,7 @@ def disagreement(spec: Spec, checks: Sequence[SelfCheck]) -> str:
         return ""
     name, cells = (
         [*(group.prefix + each for each in group.state.names), *spec.means][int(quantity)],
-        f"the {check.cells.shape[1]} cells that check them",
+        f"the {cells_at_work(check.cells)} cells that check them",
     )
     if sign == LOST:
         finding = f"the particles go on, but the rate of `{name}` is not finite for some of {cells}"

@@ -22,9 +22,10 @@ from .._model.spec import Spec
 from .._system.interrupts import held_interrupts
 from .changes import Change, TimedChange, checked_changes
 from .check import accuracy_warning
-from .cost import ADVICE, cells_are_cheaper
+from .check_cells import fit_check_cells, next_fitting
 from .diagnosis.blow_ups import blow_up_message
 from .diagnosis.cells import Cause, Moment
+from .diagnosis.cost import ADVICE, cells_are_cheaper
 from .diagnosis.spreads import spread_doubt
 from .records import Watcher, as_records, last_record, record_times, run_watched, trace_dataset
 from .result import Result
@@ -288,7 +289,9 @@ class Stepper:
         driver = self.driver
         while driver.position < last_stop or len(due):
             stop, change = self._next_stop(), self.timetable.next_stop(driver.position)
-            until = min(stop if stop <= last_stop else number, driver.number + STEPS_A_CALL, self.step_check.next_stop)
+            fitting = next_fitting(self.settings, driver.number)
+            limit = min(driver.number + STEPS_A_CALL, self.step_check.next_stop, fitting)
+            until = min(stop if stop <= last_stop else number, limit)
             within = due.searchsorted(min(stop + ON_GRID, math.floor(until) + 1))
             if driver.position >= until and not within:
                 return
@@ -302,6 +305,8 @@ class Stepper:
             self.coarsened |= coarsened
             if not sound:
                 raise self._blow_up()
+            if driver.position == fitting:
+                fit_check_cells(self.spec, self.settings, driver)
             if driver.position == change:
                 self._apply_changes()
             self.step_check.note()

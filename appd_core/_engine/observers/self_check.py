@@ -50,10 +50,24 @@ FINDINGS = ("time", "quantity", "sign", "size", "gap")  # of the first disagreem
 TIME, QUANTITY, SIGN, SIZE, GAP = range(len(FINDINGS))
 
 
+def batch_size(d: int) -> int:
+    return (2 * d + 1) * LANES
+
+
 def check_cell_count(d: int) -> int:
-    """Return the number of cells that check a group, which is a whole number of batches."""
-    batch = (2 * d + 1) * LANES
-    return -(-FEWEST_CELLS // batch) * batch
+    """Return the most cells that check a group, which is a whole number of batches."""
+    return -(-FEWEST_CELLS // batch_size(d)) * batch_size(d)
+
+
+def cells_at_work(cells: Array) -> int:
+    """Count the check's first cells, up to the last that has a weight. The others rest."""
+    count = cells.shape[1]
+    while count and not cells[WEIGHT, count - 1]:
+        count -= LANES
+    return count
+
+
+count_at_work = inlined(cells_at_work)
 
 
 def new_check(dynamics: Dynamics, cells: Array) -> SelfCheck:
@@ -77,7 +91,7 @@ def move(solver_error: float, dynamics: Dynamics, step: Step, state: State, scra
     """Take the check's cells through a step, and return whether the integrator could follow them all."""
     block, cells, accumulator = span(0), state.check.cells, state.accumulators[-1]
     blocks = 2 * dynamics.dimension + 1
-    for first in range(0, cells.shape[1], blocks * LANES):
+    for first in range(0, count_at_work(cells), blocks * LANES):
         batch = Batch(first, blocks, state.check_rules.key, state.check_rules.stream)
         draw_kicks(dynamics, step, cells, batch, scratch)
         for row in range(dynamics.dimension * blocks):
@@ -150,8 +164,8 @@ def take_look(dynamics: Dynamics, state: State, buffer: int, scratch: Scratch, q
         kept[AMPLITUDE] += (value - kept[VALUES] / kept[LEVEL]) ** 2
         kept[PHASE] += change**2
         kept[VARIANCE] += variance if quantity < d else shape[0]
-    squares = double(0.0)
-    for start in range(0, cells.shape[1], LANES):
+    squares, count = double(0.0), count_at_work(cells)
+    for start in range(0, count, LANES):
         gap, lanes = quantity_at(dynamics, scratch, cells, start, quantity) - value, span(start)
         seen = harmonics(wave * gap)
         gap = double(sin(turn * gap)) / turn if turn else gap
@@ -165,13 +179,13 @@ def take_look(dynamics: Dynamics, state: State, buffer: int, scratch: Scratch, q
             for sign in range(SPREAD, len(SIGNS) if quantity < d else 0):
                 own[sign, lanes] = FADING[memory] * own[sign, lanes] + (seen[sign - SPREAD] - shape[sign - SPREAD])
     for memory in range(len(FADING)):
-        totals[memory, quantity, CELLS_VARIANCE] += total(squares) / cells.shape[1]
+        totals[memory, quantity, CELLS_VARIANCE] += total(squares) / count
 
 
 @inlined
-def gap_of(sums: Array, totals: Array, sign: int, unit: float) -> tuple[float, float]:
+def gap_of(sums: Array, count: int, totals: Array, sign: int, unit: float) -> tuple[float, float]:
     """Return the root mean square gap that one sign shows, in this unit, and how many standard errors that is."""
-    count, first, second = len(sums), double(0.0), double(0.0)
+    first, second = double(0.0), double(0.0)
     for start in range(0, count, LANES):
         value = double(sums[span(start)])
         first, second = first + value, second + value * value
@@ -187,7 +201,7 @@ def gap_of(sums: Array, totals: Array, sign: int, unit: float) -> tuple[float, f
 @inlined
 def judge(check: SelfCheck, d: int, quantity: int, time: float) -> None:
     """Note a disagreement in this quantity, if one is both significant and large enough to matter."""
-    _, sums, totals, marks, findings = check
+    cells, sums, totals, marks, findings = check
     least = LEAST_RANGE * (1.0 if quantity < d else abs(marks[quantity, LAST]))
     for memory in range(len(FADING)):
         kept, square_gap = totals[memory, quantity], 0.0
@@ -195,7 +209,7 @@ def judge(check: SelfCheck, d: int, quantity: int, time: float) -> None:
         pointlike = quantity < d and max(kept[CELLS_VARIANCE], kept[VARIANCE]) / kept[LEVEL] < LEAST_RANGE**2
         unit = max(unit, POINT_RANGE) if pointlike else unit
         for sign in range(SPREAD if pointlike else len(SIGNS)):
-            size, errors = gap_of(sums[memory, quantity, sign], kept, sign, unit)
+            size, errors = gap_of(sums[memory, quantity, sign], count_at_work(cells), kept, sign, unit)
             square_gap += 0.0 if sign >= SPREAD else size * size
             if errors > SIGNIFICANT and size > (NOTABLE_SPREAD if sign >= SPREAD else NOTABLE):
                 if not findings[TIME]:
@@ -239,7 +253,7 @@ def check_particles(solver_error: float, dynamics: Dynamics, step: Step, state: 
         return
     if is_one_cell(dynamics.dimension, state, 1 - step.turn % 2):
         for row in range(CENTER, CENTER + dynamics.dimension):
-            for start in range(0, cells.shape[1], LANES):
+            for start in range(0, count_at_work(cells), LANES):
                 cells[row, span(start)] = state.tables[1 - step.turn % 2, 0, row, 0]
     elif not call_move(state.check_rules.move, solver_error, dynamics, step, state, scratch):
         cells[WEIGHT, 0] = 0  # which ends the check

@@ -1,1 +1,1 @@
-"""Explain, in the terms of the model file, why a run blew up or why its spreads make it doubtful."""
+"""Explain, in the terms of the model file, why a run blew up, why its spreads make it doubtful, or why it is slow."""

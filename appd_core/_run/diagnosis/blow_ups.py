@@ -12,6 +12,7 @@ import numpy as np
 
 from ..._engine.data.layout import CENTER
 from ..._engine.loop.driver import Driver
+from ..._engine.observers.self_check import cells_at_work
 from ..._engine.particles.mixtures import eigen_roots, read_mixture
 from ..._model.arrays import Array
 from ..._model.group import Group
@@ -243,6 +244,7 @@ def _cause(group: Group, moment: Moment, table: Array, failing: str | None, step
 
 def _stray_particles(group: Group, table: Array, cells: Array) -> Cause | None:
     """Describe particles that have left the cells far behind, across a zero that no cell can cross."""
+    cells = cells[:, : cells_at_work(cells)]
     particles, checking = (each[CENTER : CENTER + len(group.variables)] for each in (table, cells))
     for name, own, theirs in zip(group.variables, particles, checking, strict=True) if cells.size else ():
         is_noiseless = (name, name) not in group.diffusion

@@ -16,7 +16,7 @@ TURN_WORK = 100.0  # of a group's step, whatever its size
 PARTICLE_WORK, SOLVED_CELL_WORK = 5.0, 2.5  # the latter for a cell that the Runge-Kutta solver moves
 CHANGE_WORK, SETUP_WORK = 5e3, 2.5e5  # of a timed change, and of setting a group up
 SHORT_RUN = 3e6  # a run with less work may spend as much on its check as this one
-CHECK_SHARE, LEAST_SHARE = 0.4, 0.15  # of a run's work: for the whole self-check, and at least for that of the step
+CHECK_SHARE, LEAST_SHARE = 0.33, 0.15  # of a run's work: for the whole self-check, and at least for that of the step
 
 FEWEST_CELLS = 16
 # Numbers of cells, with ratios of the steps. A ratio of 4 shows more of an error that falls slowly, as at a wall.

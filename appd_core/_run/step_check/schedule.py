@@ -9,6 +9,7 @@ import math
 
 from ..._engine.data.summary import spread_slot
 from ..._engine.loop.loading import repeat_units
+from ..._engine.observers.self_check import cells_at_work
 from ..._system.interrupts import held_interrupts
 from ..timetable import LAST_STEP, ON_GRID
 from .comparison import Comparison
@@ -106,7 +107,7 @@ class StepCheck:
     def _counted(self) -> Window:
         """Return the window with the run's work counted up to now."""
         window, driver = self.window, self._run.driver
-        turns, witnesses = driver.turn - window.turn, sum(each.cells.shape[1] for each in driver.checks)
+        turns, witnesses = driver.turn - window.turn, sum(cells_at_work(each.cells) for each in driver.checks)
         work = window.work + turns * turn_work(self._run.settings, counts_of(driver))
         return window._replace(turn=driver.turn, work=work, witnessed=window.witnessed + turns * witnesses)
 

@@ -7,6 +7,9 @@ import numpy as np
 import pytest
 
 import appd_core as appd
+from appd_core._engine.data.layout import CENTER
+from appd_core._engine.observers.self_check import cells_at_work
+from appd_core._run.simulation import stepper_of
 from tests.reference import CASES, SOLUTIONS, mean_error, run
 
 LOOSE = {"model": "van_der_pol", "t_end": 60, "tolerance": 300}
@@ -72,3 +75,32 @@ def test_a_sweep_keeps_each_points_warning(tmp_path):
 def test_check_is_true_or_false():
     with pytest.raises(ValueError, match="check must be True or False"):
         appd.simulate("van_der_pol", 1, check="no")
+
+
+def working_cells(run):
+    return cells_at_work(stepper_of(run).driver.checks[0].cells)
+
+
+def test_few_particles_get_few_cells_and_more_when_they_multiply(tmp_path):
+    changes = [appd.Change(30, {"k": 0.1})]
+    run = appd.Simulation("van_der_pol", {"k": 1e-6}, appd.Mixture([1], [[2, 0]], [1e-4 * np.eye(2)]), changes=changes)
+    run.run_until(29)
+    assert working_cells(run) == 160
+    run.save(tmp_path / "run.nc")
+    for each in (run, resumed := appd.load_run(tmp_path / "run.nc")):
+        each.run_until(70)
+        assert (working_cells(each), each.result().accuracy_warning) == (400, "")
+    assert np.array_equal(*(stepper_of(each).driver.checks[0].sums for each in (run, resumed)))
+
+
+def test_few_cells_still_find_an_error():
+    run = appd.Simulation("double_well", {"k": 0.01}, appd.Mixture([1], [[1]], [[[0.01]]]))
+    run.run_until(40)
+    assert working_cells(run) < 400
+    driver = stepper_of(run).driver
+    snapshot = driver.snapshot()
+    snapshot.groups[0].table[CENTER] *= -1  # the particles alone go to the other well
+    driver.restore(snapshot)
+    run.run_until(42)
+    with pytest.warns(appd.AccuracyWarning, match=f"the {working_cells(run)} cells"):
+        run.result()

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .._engine.data.summary import PARTICLES
-from .._engine.methods.settings import DEFAULT_CELLS, Settings
-from .._model.arrays import Array
-from .._model.spec import Spec
+from ..._engine.data.summary import PARTICLES
+from ..._engine.methods.settings import DEFAULT_CELLS, Settings
+from ..._model.arrays import Array
+from ..._model.spec import Spec
 
 # What costs as much as the default number of cells, at the same step.
 EVEN_IN_FEW_VARIABLES = {1: 2400, 2: 2200, 3: 1600, 4: 1600}  # particles
