@@ -26,10 +26,12 @@ SAMPLE = {
     "a fast variable that follows cells at a wall": (304,),
     "a fast variable at zero beside a wall": (738,),
     "quadratic cells that leave their refractory time far below the vertex": (549,),
+    "a fast variable with noise, whose mean is almost zero": (212, 810),
+    "quadratic cells that are held far below a narrow vertex": (742,),
     "a spread and a strong delayed feedback": (260, 263),
     "quadratic cells that drive leaky ones": (436, 439),
 }
-MENDED = (217, 304, 549)  # for which a warning will not do
+MENDED = (212, 217, 304, 549, 742, 810)  # for which a warning will not do
 PLAIN = 0  # a seed whose cells are linear, and get a shift and a pulse
 
 

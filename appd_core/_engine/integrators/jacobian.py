@@ -7,6 +7,8 @@ computed in double precision.
 
 import math
 
+import numpy as np
+
 from ..._compile.jit import compiled, inlined, outlined
 from ..._compile.kernel import Routine, call_kernel
 from ..._compile.simd.lanes import LANES, Lanes, span
@@ -24,6 +26,7 @@ INCREMENT = 2.0**-11  # of a variable's size; about the root of single precision
 USUAL_SIZE, SMALL_SIZE, LEAST_SIZE = 0.25, 0.01, 1e-20  # in scales
 AT_ONCE = 0.1  # of a variable's move in a substep
 ROUNDING = 3e-8  # of a term in single precision
+RESOLVED = 16.0  # roundings, from which a difference of slopes is real
 MOST_ROUNDING = 0.01  # times the limit on the error. Unlike that error, it may add up from step to step.
 
 
@@ -113,8 +116,11 @@ def leave_out_pressed(flow: Flow, dynamics: Dynamics, scratch: Scratch, length: 
 
 
 @outlined
-def find_column(flow: Flow, dynamics: Dynamics, scratch: Scratch, precise: bool, j: int) -> None:
-    """Write column j of each Jacobian, from a difference over the workspace's `increments`."""
+def find_column(flow: Flow, dynamics: Dynamics, scratch: Scratch, precise: bool, j: int, again: bool) -> None:
+    """Write column j of each Jacobian, from a difference over the workspace's `increments`.
+
+    If that is done `again`, an entry stays where the rounding of its slope could explain the new difference.
+    """
     block, blocks, work = span(0), flow.blocks, own_workspace(scratch.integrator)
     jacobians, trial, slopes, increments = (
         shaped(work.jacobians, per_point(flow)),
@@ -134,6 +140,12 @@ def find_column(flow: Flow, dynamics: Dynamics, scratch: Scratch, precise: bool,
         for i in range(jacobians.shape[1]):
             change = double(slopes[1, i * blocks + b, block]) - slopes[0, i * blocks + b, block]
             entry = change * increments[j * blocks + b, block]
+            if again:
+                old, terms = jacobians[b, i, j, block], double(abs(slopes[0, i * blocks + b, block]))
+                for k in range(0 if precise else jacobians.shape[1]):
+                    terms += abs(jacobians[b, i, k, block] * work.state[k * blocks + b, block])
+                noise = RESOLVED * ROUNDING * terms * abs(increments[j * blocks + b, block])
+                entry = where(abs(entry - old) < noise, old, entry)
             jacobians[b, i, j, block] = where(abs(entry) < 1e300, entry, 0.0)  # or the point is at its domain's edge
 
 
@@ -152,7 +164,7 @@ def find_jacobians(flow: Flow, dynamics: Dynamics, scratch: Scratch, length: flo
         for row in range(j * blocks, (j + 1) * blocks):
             size = magnitude(dynamics, scratch, j, row, state[row, block])
             work.increments[row, block] = INCREMENT * maximum(size, USUAL_SIZE)
-        find_column(flow, dynamics, scratch, precise, j)
+        find_column(flow, dynamics, scratch, precise, j, bool(np.bool_(False)))
     for i in range(n):
         small = False
         for b in range(blocks):
@@ -166,7 +178,7 @@ def find_jacobians(flow: Flow, dynamics: Dynamics, scratch: Scratch, length: flo
             work.increments[row, block] = INCREMENT * where(size > LEAST_SIZE, size, LEAST_SIZE)
             small |= any_of((size < SMALL_SIZE) & (response < 0.9 * length) | (size < SMALL_SIZE**2) & (size > 0))
         if small:
-            find_column(flow, dynamics, scratch, precise, i)
+            find_column(flow, dynamics, scratch, precise, i, small)
 
 
 @compiled

@@ -6,6 +6,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from ..._model.analysis.equations import upstroke_speed
 from ..._model.analysis.forcing import CHUNK, next_cut
 from ..._model.analysis.landmarks import phases
 from ..._model.analysis.walls import longest_step_between_walls
@@ -26,6 +27,7 @@ from .trial import CELLS, SAMPLES, Trial, speeds_at, with_defaults
 
 FIRST_SIZES = (1, 0.01, -1, -0.01, 1e-6)  # the sizes of random starts, tried until one does not blow up
 VIEW_SCALES = 6  # a view's width, in scales
+MIDDLE_HALVES, FARTHEST_RESET = 12, 200  # the most of the first in a quadratic cell's scale, and scales to its reset
 MARGIN = 0.15  # added on each side of a view, as a share of its width
 FALLS = (300, 1e5)  # a fall by this factor is a decay and no transient: for a variable of one sign, and of both
 DRIFT_VIEW = 40  # the time constants that the view covers, for a variable that never settles
@@ -59,6 +61,21 @@ def rounded_view(view: Array) -> Array:
 def _scale(view: Array) -> float:
     scale = float(view[1] - view[0]) / VIEW_SCALES
     return 1.0 if 0.5 <= scale <= 2 else round_down(1.5 * scale)
+
+
+def _largest_scale(group: Group, trial: Trial, row: int) -> float:
+    """Return a limit on a variable's scale, where its view is far wider than what must be resolved.
+
+    A quadratic cell is held far below its vertex, but when it fires is decided near it.
+    """
+    if trial.drifting[row]:
+        return 1.0
+    if not (group.firing and group.firing.variable == group.state.names[row] and upstroke_speed(group)):
+        return math.inf
+    moving = trial.late[1:, row][np.diff(trial.late[:, row], axis=0) != 0]
+    middle_half = float(np.ptp(np.percentile(moving, [25, 75]))) if moving.size else 0.0
+    limit = max(MIDDLE_HALVES * middle_half, np.abs(trial.late[:, row]).max() / FARTHEST_RESET)
+    return round_down(limit) if limit > 1 / LARGEST else math.inf
 
 
 def _scattered(spec: Spec, sizes: Array) -> Mixtures:
@@ -252,7 +269,7 @@ def _group_lines(spec: Spec, index: int, trial: Trial | None, views: Array, stri
         group.scales.copy(),
     )
     for row, name in enumerate(group.variables):
-        scale = min(_scale(views[row]), 1.0 if trial and trial.drifting[row] else math.inf)
+        scale = min(_scale(views[row]), _largest_scale(group, trial, row) if trial else math.inf)
         scales[row] = scale if f"{name}.scale" in unstated else scales[row]
         values = {"view": _listed(views[row], 12) if trial else "", "scale": f"{scale:g}" if scale != 1 else ""}
         if trial and (ends := log_view(group.variables[name], trial, row, "starts" not in unstated)):
