@@ -42,7 +42,8 @@ def take_drift(work: HeunWorkspace, kicks: Array, d: int, blocks: int, b: int, l
         gap, stride = 0.5 * (second - first), first + kicks[row, block]
         euler, moved, work.drifts[row, block] = euler + gap * gap, moved + stride * stride, first + gap
         leap = maximum(leap, first * first)
-    return not any_of(~(euler * euler * (4 / 9) <= limit**2 * maximum(moved, euler * (4 / 9))) | (leap > LONGEST**2))
+    is_close = euler * euler * (4 / 9) <= limit**2 * maximum(moved, euler * (4 / 9))
+    return not any_of(~is_close | (leap > max(LONGEST, limit) ** 2))  # such a step may err by all of its drift
 
 
 @compiled
