@@ -1,5 +1,7 @@
 """Fit the number of the self-check's cells to the particles, so that they cost about a quarter as much."""
 
+import math
+
 from .._engine.data.layout import WEIGHT
 from .._engine.data.summary import PARTICLES
 from .._engine.loop.driver import Driver
@@ -18,7 +20,7 @@ SLACK = 1.4  # a factor, within which the number stays as it is
 def next_fitting(settings: Settings, number: int) -> float:
     """Return the first step after this one at which the cells are fitted. Coarse particles keep all of theirs."""
     is_fitted = settings.checked and settings.declared.checks_itself and settings.tolerance <= 1
-    return (number // EVERY + 1) * EVERY if is_fitted else float("inf")
+    return (number // EVERY + 1) * EVERY if is_fitted else math.inf
 
 
 def fit_check_cells(spec: Spec, settings: Settings, driver: Driver) -> None:
@@ -26,7 +28,7 @@ def fit_check_cells(spec: Spec, settings: Settings, driver: Driver) -> None:
     for index, (group, check, summary) in enumerate(zip(spec.groups, driver.checks, driver.summaries(), strict=True)):
         (cells, sums, *_, findings), d = check, group.state.dimension
         wanted, working = max(CELLS_A_POINT * (2 * d + 1) * summary[PARTICLES], FEWEST), cells_at_work(cells)
-        count = min(-int(-wanted // batch_size(d)) * batch_size(d), cells.shape[1])
+        count = min(math.ceil(wanted / batch_size(d)) * batch_size(d), cells.shape[1])
         if findings[TIME] or count == working or working / SLACK < wanted < working * SLACK:
             continue
         if count > working:

@@ -27,7 +27,8 @@ from .trial import CELLS, SAMPLES, Trial, speeds_at, with_defaults
 
 FIRST_SIZES = (1, 0.01, -1, -0.01, 1e-6)  # the sizes of random starts, tried until one does not blow up
 VIEW_SCALES = 6  # a view's width, in scales
-MIDDLE_HALVES, FARTHEST_RESET = 12, 200  # the most of the first in a quadratic cell's scale, and scales to its reset
+MIDDLE_HALVES = 12  # a quadratic cell's largest scale, in interquartile ranges of the cells that move
+FARTHEST_RESET = 200  # in scales; the scale stays large enough to keep such a cell within this
 MARGIN = 0.15  # added on each side of a view, as a share of its width
 FALLS = (300, 1e5)  # a fall by this factor is a decay and no transient: for a variable of one sign, and of both
 DRIFT_VIEW = 40  # the time constants that the view covers, for a variable that never settles
