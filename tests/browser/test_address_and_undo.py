@@ -97,7 +97,7 @@ def test_a_rewound_run_is_reloaded_with_its_future_which_a_change_then_replaces(
     tab.read("page.send('seek', 8)")
     tab.wait("location.hash.includes('run.paused=8')")
     tab.page.reload()
-    tab.wait("clock() == 8 && state.frame.readings.latest > 17")
+    tab.wait("clock() == 8 && layer('mean', 'future').data.x.at(-1) > 17")  # the replay passes t = 8 on its way too
     assert tab.array("mean", "future", "x")[-1] == pytest.approx(reached, abs=0.03)
     expect(tab.page.locator("#to-come")).to_have_text("Still to come: α = -0.8 at t = 15")
     tab.click("Share")
