@@ -125,6 +125,8 @@ class Dashboard(JSComponent):
         view, serial, name, *arguments = json.loads(data)
         if name == "drawn":
             self._session.note_drawn(int(arguments[0]))
+        elif name == "lost":
+            self._session.send_whole_frame()
         elif name == "hello":
             self._greet(str(view), str(arguments[0]), any(arguments[1:]))
         else:

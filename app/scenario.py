@@ -27,6 +27,7 @@ READERS = (
     *(kind.field for kind in CHANGE_KINDS),
     *("plane", "view", "layers", "traces", "scale", "span", "speed", "until", "equations", "ghost"),
     *("run.paused", "run.playing", "run.reached", "run.script"),  # with a dot, which no parameter's name has
+    *("view.turn", "view.zoom"),
     *("page.sliders", "page.instrument", "page.study", "page.on_change", "page.presentation", "page.editor"),
     *("page.own_model", "page.cell_count"),
 )

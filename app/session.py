@@ -8,6 +8,7 @@ import asyncio
 import concurrent.futures
 import contextlib
 import contextvars
+import functools
 import logging
 import threading
 import time
@@ -35,7 +36,6 @@ from .studies.instrument_view import InstrumentView
 from .studies.instruments import Instruments
 from .studies.sweep_view import SweepView
 from .studies.sweeping import Sweeping
-from .transport.packing import pack_frame
 from .transport.wire import Wire
 
 TICK_SECONDS = 0.25  # between polls of everything but frames
@@ -55,7 +55,7 @@ class Session:
 
     def __init__(self, setup: Setup, send: Callable[[list[Any]], None], on_change: Callable[[], None]) -> None:
         self.send = send
-        self.run = LiveRun(Scenario(setup, default_display(setup.spec)), self._pack_frame)
+        self.run = LiveRun(Scenario(setup, default_display(setup.spec)), functools.partial(self._post, self._deliver))
         self.controls = Controls(self.run)
         self.wire, self.jobs = Wire(lambda message: self._post(self.send, message)), Jobs()
         self.sweep = SweepView(self.wire, self.jobs)
@@ -74,7 +74,8 @@ class Session:
         self._described: object = None  # the `_state_key` of the state that was last sent
         self._views: set[str] = set()
         self._ticking = self._frame_under_way = False
-        self._frame_asked_at = 0.0
+        self._frame_asked_at, self._asked_serial = 0.0, 0  # the scenario for which a frame was last asked
+        self._next_frame: asyncio.TimerHandle | None = None
         self._drawn_as, self._first_frame = _model_and_method(setup), 0  # earlier frames are of another model or method
         self._announced = self.controls.standing  # the setup at the last call of `on_change`
 
@@ -152,6 +153,12 @@ class Session:
         with self.locked():
             self.wire.note_drawn(number)
 
+    def send_whole_frame(self) -> None:
+        """Help a browser that has lost a message, and so cannot read the frames that build on it."""
+        with self.locked():
+            self.wire.begin_anew()
+            self.controls.choose()
+
     # Python's side
 
     def saved(self) -> SavedRun:
@@ -205,9 +212,9 @@ class Session:
             return
         self.attempt(self.instruments.follow_scenario)
         if self.wire.watched:
-            wanted = self.wire.has_room and not self._frame_under_way
-            if wanted:
-                self._frame_under_way, self._frame_asked_at = True, time.monotonic()
+            is_answer = run.serial != self._asked_serial and self.wire.has_room_for_an_answer
+            if wanted := is_answer or (self.wire.has_room and not self._frame_under_way):
+                self._frame_under_way, self._frame_asked_at, self._asked_serial = True, time.monotonic(), run.serial
             run.tick(want_frame=wanted)
         if cause := run.take_fault():
             controls.notice = Notice(f"Paused: {cause}")
@@ -225,18 +232,15 @@ class Session:
             self.attempt(self.instruments.follow_instrument)
             self.attempt(self.jobs.poll)
 
-    def _pack_frame(self, frame: Frame, readings: dict[str, Any]) -> None:
-        """Pack a frame and hand it to the event loop. This runs on the run's thread, which must not lock."""
-        self._post(self._deliver, _model_and_method(frame.setup), pack_frame(frame, readings))
-
-    def _deliver(self, kind: tuple[Spec, str], packed: bytes) -> None:
+    def _deliver(self, frame: Frame, readings: dict[str, Any]) -> None:
+        """Send a frame, unless it was made just before a change of model or method, and time the next."""
+        if self._next_frame:
+            self._next_frame.cancel()
         early = self._frame_asked_at + FRAME_SECONDS - time.monotonic()
-        asyncio.get_running_loop().call_later(early, self._allow_frame)
+        self._next_frame = asyncio.get_running_loop().call_later(early, self._allow_frame)
         with self.locked():
-            if kind == _model_and_method(
-                self.controls.scenario.setup
-            ):  # or it was made just before a change of model or method
-                self.wire.send_frame(packed)
+            if _model_and_method(frame.setup) == _model_and_method(self.controls.scenario.setup):
+                self.wire.send_frame(frame, readings)
 
     def _allow_frame(self) -> None:
         with self.locked():

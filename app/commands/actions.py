@@ -21,7 +21,7 @@ from ..command import command
 from ..live.schedule import count_begun, step_of
 from ..models import built_in_specs
 from ..scenario import ON_CHANGE, Scenario
-from ..state.choices import checked_cells, checked_span, checked_view
+from ..state.choices import checked_cells, checked_span, checked_turn, checked_view
 from ..state.controls import Controls, Notice
 from ..state.edits import restarted, with_change, with_model, with_setup
 from ..state.forms import whole_form
@@ -88,13 +88,11 @@ class Actions:
         self._disturb(Pulse(0, values, parse_number(texts["duration"], "the pulse's duration")))
 
     @command
-    def shift(self, across: str, up: str) -> None:
-        """Shift every group that has the plane's variables by these amounts. A spread cannot be shifted."""
+    def shift(self, *amounts: str) -> None:
+        """Shift every group that has the variables in view by these amounts. A spread cannot be shifted."""
         spec = self._controls.spec
         names = dict.fromkeys(list(plane_axes(spec))[axis] for axis in self._now.display.axes)
-        moves = {
-            name: by for name, text in zip(names, (across, up), strict=False) if (by := parse_number(text, "a shift"))
-        }
+        moves = {name: by for name, text in zip(names, amounts, strict=False) if (by := parse_number(text, "a shift"))}
         offsets = {
             group.prefix + name: by for group in spec.groups for name, by in moves.items() if name in group.variables
         }
@@ -179,6 +177,19 @@ class Actions:
         self._choose_axis(1, name)
 
     @command
+    def z(self, name: str) -> None:
+        """Choose the third axis. No name makes the view flat."""
+        display = self._now.display
+        if name:
+            self._choose_axis(2, name)
+        elif display.box:
+            self._controls.choose(display=with_axes(display, self._controls.spec, display.axes[:2]))
+
+    @command
+    def turn(self, *angles: str) -> None:
+        self._show(turn=checked_turn(angles))
+
+    @command
     def equations(self, _: str) -> None:
         self._controls.choose(equations=not self._now.equations)
 
@@ -198,11 +209,15 @@ class Actions:
         self._controls.choose(display=self._now.display._replace(**values))
 
     def _choose_axis(self, axis_number: int, name: str) -> None:
-        """Put a variable on one axis of the plane. Choosing the other axis's variable swaps the two."""
+        """Put a variable on one axis. Choosing another axis's variable swaps the two."""
         spec, display = self._controls.spec, self._now.display
         names = list(plane_axes(spec))
         axes, variable = list(display.axes), names.index(one_of("variable", name, names))
-        if axes[1 - axis_number] == variable:
-            axes[1 - axis_number] = axes[axis_number]
+        if axis_number == len(axes):
+            if len(names) < 3:
+                raise ValueError("a third axis needs three variables")
+            axes.append(next(axis for axis in range(len(names)) if axis not in axes))
+        if variable in axes:
+            axes[axes.index(variable)] = axes[axis_number]
         axes[axis_number] = variable
-        self._controls.choose(display=with_axes(display, spec, (axes[0], axes[1])))
+        self._controls.choose(display=with_axes(display, spec, tuple(axes)))

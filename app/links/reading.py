@@ -47,7 +47,7 @@ from ..scenario import (
     Scenario,
     unpacked,
 )
-from ..state.choices import checked_cells, checked_span, checked_view
+from ..state.choices import checked_cells, checked_span, checked_turn, checked_view
 from .writing import model_field
 
 QUOTED = 60  # characters of an invalid value that a message quotes
@@ -94,6 +94,7 @@ class _Reader:
     def __init__(self) -> None:
         self.problems: list[str] = []
         self.changes: list[tuple[TimedChange, str, str]] = []
+        self.names_third_axis = False
         self.read_model(FIRST_MODEL)
 
     def attempt(self, field: str, value: str, read: Callable[[str], None]) -> None:
@@ -119,6 +120,11 @@ class _Reader:
 
     def show(self, **values: Any) -> None:
         self.choose(display=self.scenario.display._replace(**values))
+
+    def show_in_space(self, **values: Any) -> None:
+        if not self.scenario.display.box:
+            raise ValueError("it needs three variables in `plane`")
+        self.show(**values)
 
     def read_format(self, value: str) -> None:
         if value != str(FORMAT):
@@ -151,12 +157,23 @@ class _Reader:
     def read_plane(self, value: str) -> None:
         names = list(plane_axes(self.spec))
         axes = [names.index(one_of("variable", name, names)) for name in value.split(",")]
-        if len(axes) != 2 or axes[0] == axes[1]:
-            raise ValueError("name two different variables")
-        self.choose(display=with_axes(self.scenario.display, self.spec, (axes[0], axes[1])))
+        if len(axes) not in (2, 3) or len(set(axes)) < len(axes):
+            raise ValueError("name two different variables, or three")
+        self.choose(display=with_axes(self.scenario.display, self.spec, tuple(axes)))
+        self.names_third_axis = len(axes) == 3
 
     def read_view(self, value: str) -> None:
-        self.show(**checked_view(value.split(","), self.scenario.display.log_axes))
+        """Read the ranges of two variables. They make the view flat, if only the model gives it a third axis."""
+        if self.names_third_axis:
+            raise ValueError("it is for two variables; with three, write view.zoom")
+        flat = with_axes(self.scenario.display, self.spec, self.scenario.display.axes[:2])
+        self.choose(display=flat._replace(**checked_view(value.split(","), flat.log_axes)))
+
+    def read_view_turn(self, value: str) -> None:
+        self.show_in_space(turn=checked_turn(value.split(",")))
+
+    def read_view_zoom(self, value: str) -> None:
+        self.show_in_space(**checked_view(value.split(","), (False, False)))
 
     def read_layers(self, value: str) -> None:
         self.show(layers=tuple(one_of("layer", name, LAYERS) for name in value.split(",") if name))

@@ -63,7 +63,8 @@ def _view_fields(scenario: Scenario) -> Fields:
     ranges = map(from_plot, (display.x_range, display.y_range), display.log_axes)
     return [
         ("plane", ",".join(names[axis] for axis in display.axes)),
-        ("view", ",".join(number_text(end, 6) for ends in ranges for end in ends)),
+        ("view.zoom" if display.box else "view", ",".join(number_text(end, 6) for ends in ranges for end in ends)),
+        *([("view.turn", ",".join(number_text(angle, 6) for angle in display.turn))] if display.box else []),
         ("layers", ",".join(name for name in LAYERS if name in display.layers)),
         ("traces", ",".join(name for name in trace_choices(scenario.setup.spec) if name in display.traces)),
         ("scale", "log" if display.log else "linear"),

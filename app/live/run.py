@@ -36,7 +36,10 @@ from .warm_up import warm_up
 
 Answer = TypeVar("Answer")
 
-PIXELS_IN_A_CROWD = {4: 160, 16: 96}  # on a side of the density's image, with more than this many runs to a core
+PIXELS_IN_A_CROWD = {
+    4: 160,
+    16: 96,
+}  # on a side of a density that the server paints, with more than this many runs to a core
 TURN_SECONDS = 0.025
 SLOW_RATE = 25  # steps a second, below which single steps would show
 MOST_LAG = 0.5  # seconds; a run that cannot keep up slows down, and does not make up for it later
@@ -75,7 +78,7 @@ class LiveRun:
         self._faults: deque[str] = deque(maxlen=1)
         self._history: History | None = None
         self._ghost_run: GhostRun | None = None
-        self._composer = Composer()
+        self._composer = Composer(for_browser=True)
         self._busy = self._frame_wanted = self._moved = False
         self.failed = False  # whether the present scenario's run could not start
         self._handover = threading.Lock()  # between a tick and the end of a turn
@@ -129,8 +132,8 @@ class LiveRun:
         return future
 
     def full_frame(self) -> Future[Frame]:
-        """Return a future of the present frame, at full resolution even on a busy server."""
-        return self.ask(lambda history: self._composer.frame(history, self._followed.display, self.ghost))
+        """Return a future of the present frame, painted, and at full resolution even on a busy server."""
+        return self.ask(lambda history: self._composer.painted_frame(history, self._followed.display, self.ghost))
 
     def tick(self, want_frame: bool = False) -> None:
         """Keep the run going, and perhaps ask for a frame, which comes once something has changed.
@@ -183,10 +186,13 @@ class LiveRun:
         if saved or not (history and history.revise(setup, *place)):
             for each in _kernels(scenario):
                 check_compiled(*each)
-            history, self._composer = History.resumed(setup, saved) if saved else History(setup), Composer()
+            history, self._composer = (
+                History.resumed(setup, saved) if saved else History(setup),
+                Composer(for_browser=True),
+            )
             history.seek(*place)
         elif not scenario.reached:
-            self._composer = Composer()
+            self._composer = Composer(for_browser=True)
         if history.catching_up or not before.playing or not scenario.moment:
             self._steps_due, self._paced = 0.0, time.monotonic()
         self._history, self._quiet_until = history, time.monotonic() + QUIET_SECONDS
@@ -255,8 +261,9 @@ class LiveRun:
             crowd = _turns.runs_per_core if playing else 0
             pixels = min((count for runs, count in PIXELS_IN_A_CROWD.items() if crowd > runs), default=PIXELS)
             frame = self._composer.frame(history, self._followed.display._replace(pixels=pixels), self.ghost, ahead)
-            self._frame_wanted = False
-            self._show(frame, readings(history, frame) | {"serial": self._followed_serial})
+            shown = readings(history, frame) | {"serial": self._followed_serial, "playing": playing}
+            self._frame_wanted = not self._is_current  # a command that came meanwhile has its own frame at once
+            self._show(frame, shown)
 
     def _advance(self) -> None:
         began = time.monotonic()

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Iterable
+from typing import Any
 
 from appd_core._model.checks import whole_number
 from appd_core._model.spec import Spec
 from appd_core._model.text import parse_number
 from appd_core._view.log_axes import MOST_DECADES
 from appd_core._view.recording.setup import trace_window
+from appd_core._view.scene.space import Turn
 
 from ..live.limits import LONGEST_SPAN, check_cells
 
@@ -18,7 +20,7 @@ def checked_cells(text: str) -> int:
     return cells
 
 
-def checked_view(texts: Iterable[str], log_axes: tuple[bool, bool]) -> dict[str, tuple[float, ...]]:
+def checked_view(texts: Iterable[str], log_axes: tuple[bool, bool]) -> dict[str, Any]:
     """Return the plane's ranges in the plot's coordinates, from their ends in the variables' own units."""
     ends = [parse_number(text, "each end") for text in texts]
     if len(ends) != 4 or not all(1e-40 < high - low < 1e40 for low, high in (ends[:2], ends[2:])):
@@ -30,6 +32,13 @@ def checked_view(texts: Iterable[str], log_axes: tuple[bool, bool]) -> dict[str,
             raise ValueError(f"a logarithmic axis must lie above zero, from 1e-{MOST_DECADES} to 1e{MOST_DECADES}")
         ranges[key] = math.log10(low), math.log10(high)
     return ranges
+
+
+def checked_turn(texts: Iterable[str]) -> Turn:
+    angles = [parse_number(text, "each angle") for text in texts]
+    if len(angles) != 2 or abs(angles[1]) > 90:
+        raise ValueError("give the angle around in degrees, and the angle above, from -90 to 90")
+    return Turn(math.remainder(angles[0], 360), angles[1])
 
 
 def checked_span(spec: Spec, text: str) -> float:

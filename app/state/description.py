@@ -110,6 +110,7 @@ def _menus(scenario: Scenario) -> dict[str, Any]:
         "span": (f"{display.span:g}", [(f"{span:g}", f"{span:g} {spec.time_unit}".strip()) for span in spans]),
         "x": (variables[display.axes[0]][0], variables),
         "y": (variables[display.axes[1]][0], variables),
+        "z": (variables[display.axes[2]][0] if display.box else "", [("", "None"), *variables]),
     }
 
 
@@ -123,7 +124,8 @@ def _view(scenario: Scenario) -> dict[str, Any]:
     """Return the plane's present ranges, and as `home` those to which the reset tool goes back."""
     display = scenario.display
     home = with_axes(display, scenario.setup.spec, display.axes)
-    return {"now": [display.x_range, display.y_range], "home": [home.x_range, home.y_range], "log": display.log_axes}
+    ranges = {"now": [display.x_range, display.y_range], "home": [home.x_range, home.y_range]}
+    return ranges | {"log": display.log_axes, "turn": display.turn if display.box else None}
 
 
 def _to_come(scenario: Scenario) -> str:

@@ -8,6 +8,9 @@ import time
 from collections.abc import Callable
 from typing import Any
 
+from appd_core._view.frames.packing import Packer
+from appd_core._view.scene.parts import Frame
+
 FRAMES_IN_FLIGHT = 4  # enough to hide Panel's latency; fewer keep a busy browser more up to date
 GONE_SECONDS = 3.0
 
@@ -25,10 +28,16 @@ class Wire:
         self._frames = self._drawn = 0
         self._sent_at = time.monotonic()
         self._state: dict[str, Any] = {}
+        self._packer = Packer()
 
     @property
     def has_room(self) -> bool:
         return self._frames - self._drawn < self.most_in_flight
+
+    @property
+    def has_room_for_an_answer(self) -> bool:
+        """Tell whether the frame that shows a command may go, for which one more may be in flight."""
+        return self._frames - self._drawn <= self.most_in_flight
 
     @property
     def watched(self) -> bool:
@@ -40,13 +49,14 @@ class Wire:
         return self._frames + 1
 
     def begin_anew(self) -> None:
-        """Forget what has been sent, so that a new view gets the whole state."""
-        self._state, self._drawn = {}, self._frames
+        """Forget what has been sent, so that a new view gets the whole state and a whole frame."""
+        self._state, self._drawn, self._packer = {}, self._frames, Packer()
 
     def note_drawn(self, number: int) -> None:
         self._drawn = min(max(self._drawn, number), self._frames)
 
-    def send_frame(self, packed: bytes) -> None:
+    def send_frame(self, frame: Frame, readings: dict[str, Any]) -> None:
+        packed = self._packer.pack(frame.plots, rounded=readings["playing"], readings=readings)
         self._frames, self._sent_at = self._frames + 1, time.monotonic()
         self._send(["frame", "", self._frames, self.most_in_flight, packed])
 

@@ -26,7 +26,7 @@ class Spec(Common):
     description: str
     time_unit: str
     groups: tuple[Group, ...]
-    plane: tuple[int, int]  # the two axes that the page shows first, as indices into `plane_axes`
+    plane: tuple[int, ...]  # the two or three axes that the page shows first, as indices into `plane_axes`
     traced: tuple[str, ...]  # the population numbers that the page shows first
     shade: Shade | None
     starts: dict[str, Start]  # the first is the default

@@ -80,7 +80,7 @@ def mixture_plot(mixture: Mixture, labels: Sequence[Any], log_views: Sequence[Ra
 
 def _final_plots(names: list[str], final: Mixtures, spec: Spec | None) -> Iterator[Any]:
     """Yield a plot of each group's final density, in those of the model's plotted variables that the group has."""
-    wanted = [list(plane_axes(spec))[axis] for axis in dict.fromkeys(spec.plane)] if spec else names[:2]
+    wanted = [list(plane_axes(spec))[axis] for axis in dict.fromkeys(spec.plane[:2])] if spec else names[:2]
     for index, mixture in enumerate(final if spec else final[:1]):
         own, prefix = (list(spec.groups[index].variables), spec.groups[index].prefix) if spec else (names, "")
         axes = [own.index(name) for name in wanted if name in own] or [0]

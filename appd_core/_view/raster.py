@@ -14,7 +14,7 @@ from .._model.mixture import Mixture
 
 PIXELS = 20 * LANES  # on a side
 PARTICLE_BLUR, CELL_BLUR = BLUR, 2.0  # pixels
-LOG_DECADES = 3
+LOG_DECADES = 3  # that a logarithmic colour scale usually spans
 
 
 @kernel
@@ -132,19 +132,20 @@ def uneven_density_image(plane: Mixture, across: Array, up: Array, blur: float) 
 
 
 @kernel
-def _shade(values: Array, top: float, log: bool, levels: Array) -> None:
+def _shade(values: Array, top: float, log: bool, decades: int, levels: Array) -> None:
+    floor, per_log = 10.0**-decades, 1 / (decades * math.log(10))
     for start in range(0, len(values), LANES):
         share = minimum(values[span(start)] * (1 / top), 1.0)
         if log:
-            share = 1 + log_positive(maximum(share, 10.0**-LOG_DECADES)) * (1 / (LOG_DECADES * math.log(10)))
+            share = 1 + log_positive(maximum(share, floor)) * per_log
         levels[span(start)] = minimum(maximum(share * 256, 0.0), 255.0)
 
 
-def shades(values: Array, top: float, log: bool) -> Array:
+def shades(values: Array, top: float, log: bool, decades: int = LOG_DECADES) -> Array:
     """Map values to levels from 0 to 255, on a colour scale with this top.
 
     The number of values must be a multiple of the SIMD width, `LANES`.
     """
     levels = np.empty(values.shape, np.float32)
-    _shade(values.astype(np.float32, copy=False).ravel(), float(top), log, levels.ravel())
+    _shade(values.astype(np.float32, copy=False).ravel(), float(top), log, decades, levels.ravel())
     return levels.astype(np.uint8)

@@ -19,6 +19,7 @@ import {setUpPlots} from "appd/plots"
 import {setUpPointer} from "appd/pointer"
 import {setUpReadings} from "appd/readings"
 import {setUpScrolling} from "appd/scrolling"
+import {setUpSight} from "appd/sight"
 import {setUpSweep} from "appd/sweep"
 import {setUpUploads} from "appd/uploads"
 import {setUpValues} from "appd/values"
@@ -26,7 +27,7 @@ import {connect} from "appd/wire"
 
 const PARTS = [
   setUpControls, setUpKeys, setUpExports, setUpEquations, setUpLessons, setUpParameters, setUpPointer, setUpValues, setUpReadings,
-  setUpSweep, setUpHeatMap, setUpInstruments, setUpForms, setUpEditor, setUpAddress, setUpScrolling, setUpUploads,
+  setUpSweep, setUpHeatMap, setUpInstruments, setUpForms, setUpEditor, setUpAddress, setUpScrolling, setUpUploads, setUpSight,
 ]
 const lives = new WeakMap()  // by Panel's view, which may render again
 

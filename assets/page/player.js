@@ -2,25 +2,28 @@
 
 import {drawChart, showLegend} from "appd/chart"
 import {element, marked, setText} from "appd/dom"
+import {frameReader} from "appd/frames"
+import {sharpPainter} from "appd/sharpness"
+import {allowTurning} from "appd/turning"
 import {inflate} from "appd/unpack"
 
 const byId = (id) => document.getElementById(id)
 const color = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`)
 const bytes = (text) => Uint8Array.from(atob(text), (each) => each.charCodeAt(0))
 
-async function array({webp, shape, whole, origin, unit}) {
-  if (whole) return Float64Array.from(whole, (each) => each === null ? NaN : origin + each * unit)
-  const [rows, columns, channels = 1] = shape, pen = new OffscreenCanvas(columns, rows).getContext("2d", {willReadFrequently: true})
-  pen.drawImage(await createImageBitmap(new Blob([bytes(webp)])), 0, 0)
-  const rgba = pen.getImageData(0, 0, columns, rows).data, values = new Uint8Array(rows * columns * channels)
+async function decoded(webp, channels) {
+  const image = await createImageBitmap(new Blob([webp])), {width, height} = image
+  const pen = new OffscreenCanvas(width, height).getContext("2d", {willReadFrequently: true})
+  pen.drawImage(image, 0, 0)
+  const rgba = pen.getImageData(0, 0, width, height).data, values = new Uint8Array(width * height * channels)
   for (let n = 0; n < values.length; n++) values[n] = rgba[4 * Math.floor(n / channels) + n % channels]
-  return Object.assign(values, {shape})
+  return Object.assign(values, {shape: [height, width]})
 }
 
 async function unpack(text) {
-  const frame = JSON.parse(new TextDecoder().decode(await inflate(bytes(text))))
-  for (const {data} of frame.plots.flatMap((plot) => plot.layers)) {
-    for (const key in data) if (key !== "extent") data[key] = await array(data[key])
+  const frame = await frameReader()(await inflate(bytes(text)))
+  for (const {kind, data} of frame.plots.flatMap((plot) => plot.layers).filter(({data}) => data.webp)) {
+    data[kind === "image" ? "shades" : "pixels"] = await decoded(data.webp, kind === "image" ? 1 : 3)
   }
   return frame
 }
@@ -28,12 +31,16 @@ async function unpack(text) {
 const frames = byId("frames").textContent.split("\n"), run = await unpack(byId("run").textContent), scrub = byId("scrub")
 const figures = run.plots.map(({title, x_label}) => element("figure", {class: x_label ? "last" : ""},
   element("figcaption", {}, element("span", {}, title), element("span", {class: "legend"})), element("canvas", {role: "img", "aria-label": title})))
-let playing = true, place = 0, shown = null, before = performance.now()
+let playing = true, place = 0, shown = null, before = performance.now(), turn = null
+const canvas = byId("plane").querySelector("canvas"), paintPlane = sharpPainter(() => { shown = null })
 
 function draw({plots: [plane], time, text}) {
   const zoom = Math.max(0.85, Math.min(innerWidth / 1200, innerHeight / 675, 2))
   document.documentElement.style.fontSize = `${14 * zoom}px`
-  const {left, top} = drawChart(byId("plane").querySelector("canvas"), plane, color, zoom)
+  const {switches} = run, hasBar = plane.colors || (!plane.turn && switches.layers.includes("density") && plane.layers.some((each) => each.kind === "gaussians" && each.color === "particle"))
+  turn ??= plane.turn
+  canvas.classList.toggle("turning", Boolean(turn && plane.painting))
+  const {left, top} = drawChart(canvas, {...plane, colors: hasBar}, color, zoom, (pen, view) => paintPlane(pen, plane, view, {turn, switches, time, playing}).colors)
   Object.assign(byId("plane").querySelector(".legend").style, {left: `${left}px`, top: `${top}px`})
   showLegend(byId("plane"), plane.layers)
   run.plots.forEach((plot, n) => {
@@ -69,5 +76,6 @@ scrub.oninput = () => {
   place = scrub.valueAsNumber
 }
 byId("play").onclick = () => play(!playing)
+allowTurning(canvas, () => turn, (next) => { [turn, shown] = [next, null] })
 addEventListener("resize", () => { shown = null })
 requestAnimationFrame(animate)

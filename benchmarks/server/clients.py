@@ -13,6 +13,8 @@ from bokeh.protocol.receiver import Receiver
 from tornado.httpclient import AsyncHTTPClient
 from tornado.websocket import websocket_connect
 
+from tests.support.frames import read_header
+
 TIMEOUT = 600  # seconds
 
 
@@ -29,7 +31,7 @@ class Client:
         self.delays: list[float] = []  # from a slider's move to the frame with its mark, in seconds
         self.frame: dict[str, Any] = {}
         self.state: dict[str, Any] = {}
-        self.files = 0
+        self.files = self.received = 0  # the latter in bytes
         self._serial = 0
         self._updated = asyncio.Event()
 
@@ -101,6 +103,7 @@ class Client:
 
     async def _next_message(self) -> Any:
         while fragment := await self._socket.read_message():
+            self.received += len(fragment)
             if message := await self._receiver.consume(fragment):
                 return message
         raise ConnectionError("the server closed the socket")
@@ -113,7 +116,7 @@ class Client:
                         self.state |= json.loads(text)
                     case "frame", _, number, most_in_flight, {"data": {"id": key}}:
                         (data,) = (each.to_bytes() for each in message.buffers if each.id == key)
-                        self.frame = json.loads(data[4 : 4 + int.from_bytes(data[:4], "little")]) | {"number": number}
+                        self.frame = read_header(data, self.frame) | {"number": number}
                         if number % max(most_in_flight // 2, 1) == 0:
                             self._post(0, "drawn", number)
                     case "file", *_:

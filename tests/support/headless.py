@@ -9,6 +9,7 @@ import types
 
 from app.models import FIRST_MODEL
 from app.page import Page
+from tests.support.frames import read_header
 
 PATIENCE = 180  # seconds, which a first compilation may take
 ADVANCE = 0.25  # seconds of the run's clock at a time, which is less than it may lag
@@ -166,7 +167,7 @@ class HeadlessTab:
             case "state", _, text:
                 self.state |= json.loads(text)
             case "frame", _, number, _, data:
-                self.frame = json.loads(data[4 : 4 + int.from_bytes(data[:4], "little")]) | {"number": number}
+                self.frame = read_header(data, self.frame) | {"number": number}
                 self._unacknowledged = number
             case "file", _, name, content:
                 self.files[name] = content

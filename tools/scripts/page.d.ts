@@ -32,6 +32,11 @@ interface Page {
   repaint(): void
   viewOf(name: string): PlotView
 
+  // sight.js
+  sight: {layers: string[], log: boolean, turn: number[] | null}
+  /** Whether a drag or an arrow key turns the view, and so does not shift the population. */
+  turnsView(event: PointerEvent | KeyboardEvent): boolean
+
   // uploads.js; the content is in base64
   sendFile(name: string, content: string): void
 
@@ -56,6 +61,39 @@ interface PlotView {
   zoom: number
   /** Whether the coordinates across and up are logarithms to base 10. */
   log: boolean[]
+}
+
+// appd_core/_view/scene/parts.py explains these three.
+interface Layer {
+  name: string
+  kind: string
+  data: Record<string, any>
+  color: string
+  width: number
+  opacity: number
+  dashed: boolean
+  legend: string
+  labels: string[]
+  choice: string
+}
+
+interface Painting {
+  layers: string[]
+  log: boolean
+  decades: number
+  patience: number
+  units: number[]
+}
+
+interface Plot {
+  x_label: string
+  y_label: string
+  layers: Layer[]
+  colors: [low: number, high: number, log: boolean] | null
+  log_axes: boolean[]
+  painting: Painting | null
+  box: number[][]
+  turn: number[] | null
 }
 
 declare module "appd/dom" {

@@ -131,8 +131,8 @@ def _shade(top: Fields, group: Group, scope: Scope) -> Shade | None:
     return Shade(table.text("label"), when)
 
 
-def _plane(top: Fields, groups: list[Group]) -> tuple[int, int]:
-    """Return the indices of the two axes that the page shows first."""
+def _plane(top: Fields, groups: list[Group]) -> tuple[int, ...]:
+    """Return the indices of the two or three axes that the page shows first."""
     axes = list(
         dict.fromkeys(name for key in ("variables", "spreads") for each in groups for name in getattr(each, key))
     )
@@ -141,8 +141,10 @@ def _plane(top: Fields, groups: list[Group]) -> tuple[int, int]:
     plain = {group.prefix + name: name for group in groups for name in group.variables}
     with top.blame("plane"):
         match top.values["plane"]:
-            case [str(first), str(second)]:
-                first, second = plain.get(first, first), plain.get(second, second)
-                if first != second and first in axes and second in axes:
-                    return axes.index(first), axes.index(second)
-        raise ValueError(f"write a list of two of the variables {', '.join(axes)}, not {top.values['plane']!r}")
+            case ([str(), str()] | [str(), str(), str()]) as given:
+                names = [plain.get(name, name) for name in given]
+                if len(set(names) & set(axes)) == len(names):
+                    return tuple(map(axes.index, names))
+        raise ValueError(
+            f"write a list of two or three of the variables {', '.join(axes)}, not {top.values['plane']!r}"
+        )

@@ -2,7 +2,6 @@
 
 import base64
 import io
-import json
 import math
 import zlib
 from collections.abc import Callable
@@ -14,8 +13,8 @@ import matplotlib as mpl
 import numpy as np
 from PIL import Image
 
-from ..._model.arrays import Array
 from ..frames.composer import Composer
+from ..frames.packing import Packer
 from ..recording.ghost import Ghost, whole_ghost
 from ..recording.recording import Recording, record_spacing
 from ..recording.setup import Setup
@@ -26,44 +25,28 @@ from ..scripts import FOLDER, import_map, theme_rule
 
 MOST_BYTES = 4_800_000  # frames are thinned out to fit
 FRAMES_PER_SECOND, LONGEST_SECONDS = 20, 30  # a longer run is speeded up
-LEVELS = 4000  # of quantisation along an axis
 QUALITY = 80  # of WebP
-MODULES = ("player", "chart", "paint", "log_axes", "unpack", "dom")
+MODULES: tuple[str, ...] = ("player", "chart", "paint", "log_axes", "unpack", "dom", "frames")
+MODULES += ("population", "density", "glyphs", "colors", "mixtures", "sharpness", "space", "turning")
 
 
-def _image(pixels: Array) -> dict[str, Any]:
+def _with_webp(layer: Layer) -> Layer:
+    """Replace an image's pixels by the bytes of a WebP file, which is several times smaller."""
+    if layer.kind not in ("image", "picture"):
+        return layer
+    pixels = layer.data["shades" if layer.kind == "image" else "pixels"]
     Image.fromarray(np.ascontiguousarray(pixels)).save(file := io.BytesIO(), "webp", quality=QUALITY, method=1)
-    return {"shape": pixels.shape, "webp": base64.b64encode(file.getvalue()).decode()}
-
-
-def _rounded(values: Array, origin: float, size: float) -> dict[str, Any]:
-    """Quantise an array to whole numbers, which compress well."""
-    known = np.isfinite(values)
-    unit = min(size, float(np.abs(values[known] - origin).max(initial=0)) or size) / LEVELS
-    whole = np.clip(np.round((np.where(known, values, origin) - origin) / unit), -1e9, 1e9).astype(int)
-    return {"origin": origin, "unit": unit, "whole": np.where(known, whole.astype(object), np.array(None)).tolist()}
-
-
-def _layer(layer: Layer, plot: Plot) -> dict[str, Any]:
-    def packed(key: str, values: Array) -> Any:
-        if values.dtype == np.uint8:
-            return _image(values)
-        if key == "extent":
-            return values.tolist()
-        if key in ("opacity", "size"):
-            return {"origin": 0, "unit": 0.02, "whole": np.round(values / 0.02).astype(int).tolist()}
-        low, high = plot.x_range if key.endswith("x") else plot.y_range
-        return _rounded(values, low if key in ("x", "y", "low", "high") else 0.0, high - low)
-
-    return layer._asdict() | {"data": {key: packed(key, each) for key, each in layer.data.items() if key != "weight"}}
+    return layer._replace(data={"webp": np.frombuffer(file.getvalue(), np.uint8), "extent": layer.data["extent"]})
 
 
 def _packed(plots: list[Plot], **more: Any) -> str:
-    shown = [
-        each._asdict() | {"layers": [_layer(layer, each) for layer in each.layers if layer.opacity]} for each in plots
-    ]
-    text = json.dumps({"plots": shown, **more}, separators=(",", ":"))
-    return base64.b64encode(zlib.compress(text.encode())).decode()
+    """Pack plots so that they can be read by themselves, without the layers that would not be seen."""
+
+    def is_seen(layer: Layer, plot: Plot) -> bool:
+        return bool(layer.opacity) and not (plot.painting and layer.choice not in ("", *plot.painting.layers))
+
+    shown = [each._replace(layers=[_with_webp(one) for one in each.layers if is_seen(one, each)]) for each in plots]
+    return base64.b64encode(zlib.compress(Packer().pack(shown, rounded=True, **more))).decode()
 
 
 def _thinned(frames: list[str], room: int) -> list[str]:
@@ -87,7 +70,7 @@ def write_player(
 
     `report` is called with the share that is done. The traces are stored once, as they are at the end.
     """
-    spec, composer, frames = setup.spec, Composer(), []
+    spec, composer, frames = setup.spec, Composer(for_browser=True), []
     recording = Recording(setup, record_spacing(setup, until))
     ghost = whole_ghost(ghost, until)
     seconds = min(until / (spec.pace * speed), LONGEST_SECONDS)
@@ -107,6 +90,7 @@ def write_player(
         "imports": {"imports": import_map(MODULES, inferno=inferno)},
         "traces": _packed(
             traces,
+            switches={"layers": display.layers, "log": display.log},
             seconds=seconds,
             end=recording.time,
             doubt=recording.run.stepper.accuracy_warning if setup.settings.checks_step else "",

@@ -62,7 +62,7 @@ def _paint(axes: Any, layer: Layer, logs: tuple[bool, bool], palette: dict[str, 
             yield from axes.fill(data["x"], data["y"], color=color, alpha=layer.opacity, lw=0)
         case "text":
             for x, y, label in zip(data["x"], data["y"], layer.labels, strict=True):
-                yield axes.text(x, y, label, color=color, ha="center", va="center")
+                yield axes.text(x, y, label, color=color, alpha=layer.opacity, ha="center", va="center", clip_on=True)
         case "band":
             yield axes.fill_between(data["x"], data["low"], data["high"], color=color, alpha=layer.opacity, lw=0)
         case "ellipses":
@@ -176,7 +176,7 @@ class Slide:
             axis.set_major_formatter(TICKS)
             if log:
                 axis.set_ticks(*log_ticks(limits, int(np.clip(axis.get_tick_space(), 2, 6))))
-        if plot.round:
+        if plot.round or plot.turn:
             axes.set(aspect="equal", xticks=[], yticks=[])
         keys = [
             Line2D(

@@ -6,8 +6,9 @@ from typing import TypeVar
 from ..._model.analysis.axes import first_axis, plane_axes
 from ..._run.changes import TimedChange
 from ..layers.catalogue import LAYERS
-from ..layers.choice import LayerChoice
+from ..layers.choice import LayerChoice, Moment
 from ..layers.circle import circle_plot
+from ..layers.painting import painted
 from ..layers.plane import plane_plot
 from ..layers.profile import profile_plot
 from ..recording.ghost import Ghost
@@ -17,13 +18,17 @@ from ..scene.display import NUMBER, Display
 from ..scene.groups import GroupState
 from ..scene.labels import ghost_text, marks
 from ..scene.needs import why_unavailable
-from ..scene.parts import Frame, Scales
+from ..scene.parts import Frame, Plot, Scales
 from ..traces.catalogue import TRACES
 from ..traces.plots import trace_plots
 from ..traces.timeline import Timeline, TraceChoice, between
 from .following import ViewFollower
 
 Choice = TypeVar("Choice", LayerChoice, TraceChoice)
+
+MOST_SENT = 3000  # particles or cells; an image of more is smaller than they are
+LEEWAY = 0.8  # the share of that under which an image gives way again, so that the two do not alternate
+BUTTONS = tuple(name for name, each in LAYERS.items() if each.button)
 
 
 def _chosen(declared: Mapping[str, Choice], names: Collection[str], setup: Setup) -> list[Choice]:
@@ -33,9 +38,13 @@ def _chosen(declared: Mapping[str, Choice], names: Collection[str], setup: Setup
 
 
 class Composer:
-    """A composer makes a run's successive frames, and keeps their scales and views steady."""
+    """A composer makes a run's successive frames, and keeps their scales and views steady.
 
-    def __init__(self) -> None:
+    `for_browser` leaves the particles of a plane for the browser to paint, unless there are very many.
+    """
+
+    def __init__(self, for_browser: bool = False) -> None:
+        self._for_browser, self._has_image = for_browser, False
         self._scales = Scales()
         self._follower = ViewFollower()
         self._marked: tuple[TimedChange, ...] = ()
@@ -66,11 +75,23 @@ class Composer:
         )
         trace_names = {"numbers" if name.startswith(NUMBER) else name for name in display.traces}
         inputs = spec.inputs(now, stepper.driver.numbers, stepper.parameters)
+        moment = Moment(setup, groups, parameters, stepper.parameters, inputs)
         main_plot = (
             plane_plot if len(plane_axes(spec)) > 1 else circle_plot if first_axis(spec).period else profile_plot
         )
+        main = main_plot(moment, display, self._scales, _chosen(LAYERS, (*display.layers, *BUTTONS), setup))
         plots = [
-            main_plot(recording, groups, inputs, display, self._scales, _chosen(LAYERS, display.layers, setup)),
+            painted(main, self._scales, now, display.pixels) if self._paints(main) else main,
             *trace_plots(timeline, _chosen(TRACES, trace_names, setup), self._marks),
         ]
         return Frame(setup, parameters, now, times, plots)
+
+    def painted_frame(self, recording: Recording, display: Display, ghost: Ghost | None) -> Frame:
+        """Return the present frame with nothing left for a browser to paint."""
+        frame = self.frame(recording, display, ghost)
+        return frame._replace(plots=[painted(each, self._scales, frame.time) for each in frame.plots])
+
+    def _paints(self, plot: Plot) -> bool:
+        count = sum(len(each.data["x"]) for each in plot.layers if each.kind == "gaussians")
+        self._has_image = count > MOST_SENT * (LEEWAY if self._has_image else 1)
+        return self._has_image or not self._for_browser

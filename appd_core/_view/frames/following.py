@@ -28,8 +28,10 @@ class ViewFollower:
         rows = recent <= RECENT_SECONDS * spec.pace / 2 * (1 + 1e-9)
         defaults = {names[axis]: plot_range(plane_axes(spec)[names[axis]]) for axis in (0, *display.axes)}
         views = {name: self._view(spec, name, default, traces, rows) for name, default in defaults.items()}
-        pairs = [(names[axis], own) for axis, own in zip(display.axes, (display.x_range, display.y_range), strict=True)]
-        if all(own == defaults[name] for name, own in pairs):
+        pairs = [(names[axis], own) for axis, own in zip(display.axes, display.ranges, strict=True)]
+        if display.box:  # whose axes are linear
+            display = display._replace(box=tuple(views[name] if own == defaults[name] else own for name, own in pairs))
+        elif all(own == defaults[name] for name, own in pairs):
             display = display._replace(x_range=views[pairs[0][0]], y_range=views[pairs[1][0]])
         gone = [name for name, each in TRACES.items() if each.image] if views[names[0]] != defaults[names[0]] else []
         return display._replace(traces=tuple(name for name in display.traces if name not in gone))

@@ -1,7 +1,7 @@
 """Declare every layer that the viewer can choose. Controls and links list them in this order."""
 
 from ..scene.needs import COVARIANCES, CYCLE_NEEDS, ONE_GROUP, PLANE, WHOLE_STATE_SHOWN
-from . import circle, flow, plane, profile
+from . import circle, flow, profile
 from .choice import LayerChoice
 
 _DECLARED = (
@@ -9,9 +9,8 @@ _DECLARED = (
         "density",
         "Density",
         "Where the cells are: the sum of all particles.",
-        plane.density,
-        profile.density,
-        circle.density,
+        profile=profile.density,
+        circle=circle.density,
         z=0,
         button=True,
     ),
@@ -19,9 +18,8 @@ _DECLARED = (
         "ellipses",
         "Ellipses",
         "One standard deviation of each particle. Point at one for its weight and widths.",
-        plane.ellipses,
-        profile.gaussians,
-        circle.dots,
+        profile=profile.gaussians,
+        circle=circle.dots,
         needs=(COVARIANCES,),
         z=0,
         button=True,
@@ -30,7 +28,6 @@ _DECLARED = (
         "eigenvectors",
         "Eigenvectors",
         "Each ellipse's long axis in blue, and its short one in green.",
-        plane.eigenvectors,
         needs=(PLANE, COVARIANCES),
         z=0,
         button=True,
@@ -39,7 +36,6 @@ _DECLARED = (
         "weights",
         "Weights",
         "A dot at each particle's centre, larger for a heavier one.",
-        plane.weights,
         needs=(PLANE,),
         z=0,
         button=True,

@@ -3,12 +3,26 @@
 from collections.abc import Callable, Iterable, Mapping
 from typing import NamedTuple
 
+import numpy as np
+
 from ..._model.arrays import Array
 from ..._model.group import Group
 from ..._model.mixture import Mixture
+from ..recording.setup import Setup
 from ..scene.display import Display
+from ..scene.groups import GroupState
 from ..scene.needs import Need
 from ..scene.parts import Layer
+
+
+class Moment(NamedTuple):
+    """A moment holds all groups of a run at one time."""
+
+    setup: Setup
+    groups: list[GroupState]
+    parameters: Mapping[str, float]  # without pulses
+    pulsed: Mapping[str, float]  # the same with them
+    inputs: Array  # of the model's kernel: the time, the population numbers and the parameters
 
 
 class GroupView(NamedTuple):
@@ -17,11 +31,10 @@ class GroupView(NamedTuple):
     group: Group
     particles: Mixture  # the marginal on the plot's axes, in the variables' own units
     parameters: Mapping[str, float]  # without pulses
-    inputs: Array  # of the model's kernel: the time, the population numbers and the parameters
+    inputs: Array  # of the model's kernel
     display: Display
-    density: Array  # an image in the plane, and a curve's heights in the other plots
-    top: float  # of the density's scale
-    glyphs: Mapping[str, Array] = {}  # in the plane, each particle's ellipse, dot and opacity; empty for cells
+    density: Array = np.empty(0)  # for one variable, the heights of its curve
+    top: float = 0.0  # of that curve's scale
 
 
 Draw = Callable[[GroupView], list[Layer]]
@@ -37,14 +50,15 @@ class LayerChoice(NamedTuple):
     name: str  # in links and commands
     label: str
     help: str
-    plane: Draw = _nothing  # for a model of two or more variables
+    plane: Draw = _nothing  # for two or more variables; painting.py draws what follows from the particles alone
     profile: Draw = _nothing  # for one variable
     circle: Draw = _nothing  # for one phase
     needs: tuple[Need, ...] = ()
     z: int = 1  # a higher one is drawn later; at 0 it lies under the cells of a direct simulation
-    button: bool = False  # whether it has a button above the plot, in place of a box in the Show menu
+    button: bool = False  # whether it has a button above the plot, and is then in every frame so that it shows at once
 
 
-def stacked(drawn: Iterable[tuple[int, list[Layer]]], cells: list[Layer]) -> list[Layer]:
-    """Sort pairs of a `z` and its layers from the bottom up, with the layers of the cells just above z = 0."""
-    return [layer for _, layers in sorted([*drawn, (0, cells)], key=lambda pair: pair[0]) for layer in layers]
+def stacked(drawn: Iterable[tuple[LayerChoice, list[Layer]]], cells: list[Layer]) -> list[Layer]:
+    """Mark layers with their choices, and sort them from the bottom up, with those of the cells just above z = 0."""
+    marked = [(choice.z, [each._replace(choice=choice.name) for each in layers]) for choice, layers in drawn]
+    return [layer for _, layers in sorted([*marked, (0, cells)], key=lambda pair: pair[0]) for layer in layers]

@@ -11,12 +11,11 @@ from ..._model.arrays import Array
 from ..._model.mixture import Mixture
 from ..._model.text import number_text
 from ..raster import bin_masses
-from ..recording.recording import Recording
 from ..scene.display import Display
-from ..scene.groups import GroupState, group_keys, in_own_color
-from ..scene.parts import Layer, Plot, Scales
+from ..scene.groups import group_keys, in_own_color
+from ..scene.parts import Layer, Painting, Plot, Scales
 from . import flow
-from .choice import GroupView, LayerChoice, stacked
+from .choice import GroupView, LayerChoice, Moment, stacked
 from .edges import with_images
 from .glyphs import LARGEST_DOT, MOST_DRAWN, SMALLEST_DOT, WHOLE_WEIGHT_DIAMETER
 from .profile import CELL_BINS, density_bins
@@ -80,29 +79,22 @@ def arrows(view: GroupView) -> list[Layer]:
     return [Layer("arrows", "arrows", _points(places) | {"dx": along.real, "dy": along.imag}, "flow", 1.5)]
 
 
-def circle_plot(
-    recording: Recording,
-    groups: list[GroupState],
-    inputs: Array,
-    display: Display,
-    scales: Scales,
-    chosen: list[LayerChoice],
-) -> Plot:
+def circle_plot(moment: Moment, display: Display, scales: Scales, chosen: list[LayerChoice]) -> Plot:
     """Draw the chosen layers of every group round the circle, and each group's order parameter."""
-    spec, method = recording.setup.spec, recording.setup.method
+    spec, method = moment.setup.spec, moment.setup.method
     periods = [each.period for each in spec.variables.values()]
     bins = density_bins(method)
-    densities = [_heights(each.particles, period, bins) for each, period in zip(groups, periods, strict=True)]
+    densities = [_heights(each.particles, period, bins) for each, period in zip(moment.groups, periods, strict=True)]
     peaks = sorted(float(each.max()) for each in densities)
     top = scales.top("circle", max(min(peaks[-1], TALLEST * peaks[0]), FLATTEST))
     layers, orders = [Layer("circle", "line", _points(_ring(bins)), "flow", opacity=0.7)], []
-    for index, ((group, particles, cells), period) in enumerate(zip(groups, periods, strict=True)):
-        view, beside = GroupView(group, particles, recording.parameters, inputs, display, densities[index], top), []
+    for index, ((group, particles, cells), period) in enumerate(zip(moment.groups, periods, strict=True)):
+        view, beside = GroupView(group, particles, moment.parameters, moment.inputs, display, densities[index], top), []
         if cells:
             radii = 1 + HEIGHT * np.minimum(_heights(cells, period, CELL_BINS) / top, EXTENT)
             curve, legend = _points(_ring(CELL_BINS) * radii), f"{len(cells):,} cells"
             beside.append(Layer("cells", "line", curve, "cell", 2, dashed=True, legend=legend))
-        layers += in_own_color(spec, index, stacked([(each.z, each.circle(view)) for each in chosen], beside))
+        layers += in_own_color(spec, index, stacked([(each, each.circle(view)) for each in chosen], beside))
         orders += in_own_color(spec, index, [_order_arrow(particles, period)])
     period = periods[0]
     quarters = (
@@ -115,4 +107,15 @@ def circle_plot(
         *orders,
         *group_keys(spec, "glow"),
     ]
-    return Plot("plane", "", "", "", (-EXTENT, EXTENT), (-EXTENT, EXTENT), layers, round=True, dark=True)
+    return Plot(
+        "plane",
+        "",
+        "",
+        "",
+        (-EXTENT, EXTENT),
+        (-EXTENT, EXTENT),
+        layers,
+        round=True,
+        dark=True,
+        painting=Painting(display.layers),
+    )

@@ -13,33 +13,36 @@ from ..scene.groups import group_color
 from ..scene.parts import Layer, Range
 
 IMAGE_REACH = 4.0  # standard deviations from the end of a period, within which a particle gets an image
+CORNERS = {2: ([0, 1],), 3: ([0, 1, 1, 0, 0], [0, 0, 1, 1, 0])}  # of a line or a slice, as ends of the other axes
 
 
 def _own_lines(
     group: Group,
     parameters: Mapping[str, float],
     axes: Sequence[str],
-    ranges: tuple[Range, Range],
+    ranges: Sequence[Range],
     logs: Sequence[bool],
 ) -> list[Layer]:
     """Return a group's threshold and reset as lines, if they depend on parameters alone.
 
-    With a spread, they are those of the middle cell.
+    With a spread, they are those of the middle cell. In three dimensions, each is the outline of a slice of the box.
     """
     if not (firing := group.firing) or firing.variable not in axes:
         return []
     axis, layers = axes.index(firing.variable), []
     for name, level in (("threshold", firing.threshold), ("reset", firing.reset[firing.variable])):
         if group.dependencies(level) <= parameters.keys():
-            ends = [np.array(each, float) for each in ranges]
-            ends[axis] = to_plot([group.constant(level, parameters, f"the {name}")] * 2, logs[axis], ranges[axis])
-            data = dict(zip("xy", ends, strict=True))
+            others = (np.array(each, float) for n, each in enumerate(ranges) if n != axis)
+            ends = [each[corners] for each, corners in zip(others, CORNERS[len(ranges)], strict=True)]
+            value = group.constant(level, parameters, f"the {name}")
+            ends.insert(axis, to_plot([value] * len(ends[0]), logs[axis], ranges[axis]))
+            data = dict(zip("xyz", ends, strict=False))
             layers.append(Layer(name, "line", data, "firing", 2, 1.0, name == "reset", name.capitalize()))
     return layers
 
 
 def firing_lines(
-    spec: Spec, parameters: Mapping[str, float], axes: Sequence[str], ranges: tuple[Range, Range], logs: Sequence[bool]
+    spec: Spec, parameters: Mapping[str, float], axes: Sequence[str], ranges: Sequence[Range], logs: Sequence[bool]
 ) -> list[Layer]:
     """Return all groups' thresholds and resets.
 
@@ -58,7 +61,7 @@ def firing_lines(
 
 
 def _place(line: Layer) -> tuple[object, ...]:
-    return line.name, *line.data["x"], *line.data["y"]
+    return line.name, *np.concatenate(list(line.data.values()))
 
 
 def with_images(population: Mixture, periods: list[float]) -> Mixture:

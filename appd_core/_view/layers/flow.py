@@ -132,7 +132,7 @@ def cycle(group: Group, parameters: Mapping[str, float], display: Display) -> La
     views[list(logs)] = np.log10(views[list(logs)])
     steps = min(max(round(WINDOW_SECONDS * group.pace / group.step), 100), 20_000)
     loop = _cycle(compile_kernel(group).velocity, tuple(inputs), tuple(views.flat), logs, group.step, steps)
-    values = np.empty((2, 0)) if loop is None else (loop * group.scales).T[list(display.axes)]
-    x, y = map(to_plot, values, display.log_axes, (display.x_range, display.y_range))
+    values = np.empty((len(display.axes), 0)) if loop is None else (loop * group.scales).T[list(display.axes)]
+    data = dict(zip("xyz", map(to_plot, values, (*display.log_axes, False), display.ranges), strict=False))
     legend = "No noise-free cycle found" if loop is None else "Noise-free cycle"
-    return Layer("cycle", "line", {"x": x, "y": y}, "particle", width=1.2, opacity=0.4, legend=legend)
+    return Layer("cycle", "line", data, "particle", width=1.2, opacity=0.4, legend=legend)

@@ -9,13 +9,12 @@ from ..._model.group import Group
 from ..._model.mixture import Mixture
 from ..log_axes import from_plot, masses_along, slopes, to_plot
 from ..raster import PARTICLE_BLUR, PIXELS
-from ..recording.recording import Recording
 from ..scene.display import Display
-from ..scene.groups import GroupState, group_keys, in_own_color
+from ..scene.groups import group_keys, in_own_color
 from ..scene.labels import with_unit
-from ..scene.parts import Layer, Plot, Range, Scales
+from ..scene.parts import Layer, Painting, Plot, Range, Scales
 from . import flow
-from .choice import GroupView, LayerChoice, stacked
+from .choice import GroupView, LayerChoice, Moment, stacked
 from .edges import firing_lines
 from .middle import middle_layer
 
@@ -79,28 +78,23 @@ def _peak(group: Group, heights: Array) -> float:
     return float(max(np.percentile(heights, 98) * 1.3, heights.max() / 8) if group.firing else heights.max())
 
 
-def profile_plot(
-    recording: Recording,
-    groups: list[GroupState],
-    inputs: Array,
-    display: Display,
-    scales: Scales,
-    chosen: list[LayerChoice],
-) -> Plot:
+def profile_plot(moment: Moment, display: Display, scales: Scales, chosen: list[LayerChoice]) -> Plot:
     """Draw the chosen layers of every group, with the one variable across and the density up."""
-    spec, method, limits = recording.setup.spec, recording.setup.method, display.x_range
+    spec, method, limits = moment.setup.spec, moment.setup.method, display.x_range
     bins, log = density_bins(method), display.log_axes[0]
-    densities = [density_curve(each.particles, limits, log, bins)["y"] for each in groups]
+    densities = [density_curve(each.particles, limits, log, bins)["y"] for each in moment.groups]
     top, layers = scales.top("profile", 1.15 * max(map(_peak, spec.groups, densities))), []
-    for index, (group, particles, cells) in enumerate(groups):
-        view, beside = GroupView(group, particles, recording.parameters, inputs, display, densities[index], top), []
+    for index, (group, particles, cells) in enumerate(moment.groups):
+        view, beside = GroupView(group, particles, moment.parameters, moment.inputs, display, densities[index], top), []
         if cells:
             curve, legend = density_curve(cells, limits, log, CELL_BINS), f"{len(cells):,} cells"
             beside.append(Layer("cells", "line", curve, "cell", 2, dashed=True, legend=legend))
-        layers += in_own_color(spec, index, stacked([(each.z, each.profile(view)) for each in chosen], beside))
+        layers += in_own_color(spec, index, stacked([(each, each.profile(view)) for each in chosen], beside))
     ((name, variable),) = plane_axes(spec).items()
     ranges = limits, (0, top)
-    layers += group_keys(spec, "glow") + firing_lines(spec, recording.run.stepper.parameters, [name], ranges, [log])
-    layers += middle_layer([each.particles for each in groups], display)
+    layers += group_keys(spec, "glow") + firing_lines(spec, moment.pulsed, [name], ranges, [log])
+    layers += middle_layer([each.particles for each in moment.groups], display)
     labels = with_unit(variable.label, variable.unit), "Density per decade" if log else "Density"
-    return Plot("plane", "", *labels, *ranges, layers, dark=True, log_axes=display.log_axes)
+    return Plot(
+        "plane", "", *labels, *ranges, layers, dark=True, log_axes=display.log_axes, painting=Painting(display.layers)
+    )

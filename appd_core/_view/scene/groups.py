@@ -10,7 +10,7 @@ from ..._model.arrays import Array
 from ..._model.group import Group
 from ..._model.mixture import Mixture
 from ..._model.spec import Spec
-from .palette import GROUP_COLORS
+from .palette import THEMES
 from .parts import Layer
 
 TRACE_COLORS = ("trace", "cells")
@@ -50,19 +50,19 @@ def group_keys(spec: Spec, usual: str, indices: Iterable[int] | None = None) -> 
 
 
 @functools.cache
-def _color_map(index: int) -> Array:
+def _color_map(name: str) -> Array:
     """Return a group's colour map as 256 rows of RGB, from black through its colour to a paler one."""
-    color, shares = np.array(list(bytes.fromhex(GROUP_COLORS[index][1:]))), np.linspace(0, 1, 256)[:, None]
+    color, shares = np.array(list(bytes.fromhex(THEMES["dark"][name][1:]))), np.linspace(0, 1, 256)[:, None]
     return (color * np.minimum(1.2 * shares, 1) ** 1.3 + (255 - color) * np.maximum(2 * shares - 1.5, 0)).astype(
         np.uint16
     )
 
 
-def image_layer(spec: Spec, name: str, shades: Mapping[int, Array], extent: Array) -> Layer:
-    """Combine the groups' images, given by index, into one layer. Their colours add where they overlap."""
-    if len(spec.groups) == 1:
-        return Layer(name, "image", {"shades": shades[0], "extent": extent})
-    light = sum(_color_map(index).take(each, axis=0) for index, each in shades.items())
+def image_layer(name: str, shades: Mapping[str, Array], extent: Array) -> Layer:
+    """Combine the groups' images, given by their particles' colours, into one layer. Colours add where they overlap."""
+    if "particle" in shades:  # the only group
+        return Layer(name, "image", {"shades": shades["particle"], "extent": extent})
+    light = sum(_color_map(color).take(each, axis=0) for color, each in shades.items())
     return Layer(name, "picture", {"pixels": np.minimum(light, 255).astype(np.uint8), "extent": extent})
 
 

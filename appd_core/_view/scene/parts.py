@@ -26,6 +26,11 @@ class Layer(NamedTuple):
     arrows    x, y, and a direction: dx, dy
     marks     x; with `labels` also opacity, which is under 1 for a change still to come
     text      x, y, with `labels`
+    gaussians weight, x, y, and the Cholesky factor of each covariance: xx, yx, yy, which cells lack. These alone are in
+              the variables' own units on a logarithmic axis too.
+
+    In three dimensions, lines, dots, text and Gaussians also have z, and Gaussians zx, zy and zz. With near_x and
+    near_y, a point is moved that far along those axes, toward the viewer.
     """
 
     name: str
@@ -37,12 +42,23 @@ class Layer(NamedTuple):
     dashed: bool = False
     legend: str = ""
     labels: tuple[str, ...] = ()
+    choice: str = ""  # the switch that hides it, if there is one
 
 
 class ColorScale(NamedTuple):
     low: float
     high: float
     log: bool
+
+
+class Painting(NamedTuple):
+    """A painting says how to make a picture of a plot that has Gaussians, or layers that are switched off."""
+
+    layers: tuple[str, ...]  # the switches that are on
+    log: bool = True  # whether the colour scale is logarithmic
+    decades: int = 0  # that it then spans
+    patience: float = 0.0  # the time for which it then ignores a dip of the peak
+    units: tuple[float, float] = (1.0, 1.0)  # of the axes, in which eigenvectors are taken
 
 
 class Plot(NamedTuple):
@@ -57,6 +73,9 @@ class Plot(NamedTuple):
     round: bool = False  # without axes, and with one scale across and up
     dark: bool = False  # on a dark background in both themes, and without a grid
     log_axes: tuple[bool, bool] = (False, False)  # whether the coordinates across and up are logarithms to base 10
+    painting: Painting | None = None  # until it has been painted
+    box: tuple[Range, ...] = ()  # the ranges of three variables, which the layers have as a cube from -1 to 1
+    turn: tuple[float, float] | None = None  # from where that cube is seen; the ranges are then of its projection
 
 
 class Frame(NamedTuple):

@@ -78,7 +78,8 @@ def _distribution(timeline: Timeline) -> Drawing:
     numbers, columns = recording.marginals.read(math.floor(times[0] / width), math.ceil(times[1] / width) + 1)
     if len(numbers):
         extent = np.r_[(numbers[0] - 0.5) * width, (numbers[-1] + 0.5) * width, plot_range(variable)]
-        layers = [image_layer(spec, "distribution", dict(enumerate(np.split(columns.T, len(spec.groups)))), extent)]
+        parts = enumerate(np.split(columns.T, len(spec.groups)))
+        layers = [image_layer("distribution", {group_color(spec, n, "particle"): each for n, each in parts}, extent)]
     title = with_unit(f"Distribution of {variable.label}", variable.unit)
     return Drawing(title, layers, plot_range(variable), bool(variable.log_view))
 

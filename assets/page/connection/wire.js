@@ -1,11 +1,14 @@
 // The browser's end of app/transport/wire.py. `model` is the Panel component's.
 
 import {download, element} from "appd/dom"
-import {inflate, unpackFrame} from "appd/unpack"
+import {frameReader} from "appd/frames"
+import {inflate} from "appd/unpack"
 
 export function connect(model, signal) {
   const view = Math.random().toString(36).slice(2), state = {}, listeners = [], scripts = {}
   let serial = 0, waiting = null, greeted = false, newest = null, drawing = false, acknowledged = 0
+  let reading = Promise.resolve(), received = 0, lost = false
+  const readFrame = frameReader()
 
   const post = (number, ...command) => model.send_msg(JSON.stringify([view, number, ...command]))
 
@@ -50,6 +53,18 @@ export function connect(model, signal) {
     publish({frame: {...newest, count: (state.frame?.count ?? 0) + 1}})
   }
 
+  // Every frame is read, drawn or not, since the next builds on it. A notebook's server may drop a message.
+  async function takeFrame(number, mostInFlight, packed) {
+    const frame = await readFrame(new Uint8Array(packed), number === received + 1)
+    received = number
+    if (!frame && !lost) post(0, "lost")
+    lost = !frame
+    if (lost) return
+    newest = {...frame, number, mostInFlight}
+    if (!drawing) requestAnimationFrame(draw)
+    drawing = true
+  }
+
   const RECEIVERS = {
     state(to, text) {
       const {obeyedBy, ...parts} = JSON.parse(text)
@@ -58,12 +73,8 @@ export function connect(model, signal) {
       if (greeted || to) publish(parts)
       if (state.obeyed === serial) flush()
     },
-    async frame(_, number, mostInFlight, packed) {
-      const frame = greeted && await unpackFrame(packed)
-      if (!frame || number < newest?.number) return
-      newest = {...frame, number, mostInFlight}
-      if (!drawing) requestAnimationFrame(draw)
-      drawing = true
+    frame(_, ...contents) {
+      if (greeted) reading = reading.then(() => takeFrame(...contents)).catch(console.error)
     },
     file: (_, name, content) => download(name, content),
     async script(_, name, deflated) {

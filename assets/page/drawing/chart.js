@@ -4,6 +4,7 @@ import {inferno} from "appd/constants"
 import {element, rounded} from "appd/dom"
 import {logLabels, logTicks} from "appd/log_axes"
 import {paint} from "appd/paint"
+import {evenRanges, viewWith} from "appd/space"
 
 export function showLegend(holder, layers) {
   const legend = holder.querySelector(".legend")
@@ -85,10 +86,10 @@ function drawColorBar(pen, [low, high, log], {width, height, color}) {
   }
 }
 
-// Gives the view, with the pen left inside the plot's frame.
-export function drawChart(canvas, plot, color, zoom) {
+// Gives the view, with the pen left inside the plot's frame. `paintLayers` may give the colour scale that it used.
+export function drawChart(canvas, plot, color, zoom, paintLayers = (pen, view) => paint(pen, plot.layers, view)) {
   const pen = canvas.getContext("2d"), {clientWidth, clientHeight} = canvas, [[x0, x1], [y0, y1]] = [plot.x_range, plot.y_range]
-  const left = plot.round ? 12 : (plot.y_label ? 68 : 56) * zoom, top = 8
+  const bare = plot.round || plot.turn, left = bare ? 12 : (plot.y_label ? 68 : 56) * zoom, top = 8
   const width = clientWidth - left - (plot.colors ? 76 : 18) * zoom, height = clientHeight - top - (plot.x_label ? 44 : 9) * zoom
   const [sx, sy] = [width / (x1 - x0), height / (y0 - y1)]
   const view = {pen, left, top, width, height, sx, sy, x: (x) => (x - x0) * sx, y: (y) => (y - y1) * sy, color, zoom, log: plot.log_axes}
@@ -98,11 +99,14 @@ export function drawChart(canvas, plot, color, zoom) {
   pen.translate(left, top)
   pen.font = `${13 * zoom}px system-ui, sans-serif`
   if (plot.dark) Object.assign(pen, {fillStyle: color("plane")}).fillRect(0, 0, width, height)
-  if (!plot.round) drawAxes(pen, plot, view)
-  if (plot.colors) drawColorBar(pen, plot.colors, view)
+  if (!bare) drawAxes(pen, plot, view)
   Object.assign(pen, {strokeStyle: color("rule")}).strokeRect(0, 0, width, height)
-  pen.rect(0, 0, width, height)
-  pen.clip()
-  paint(pen, plot.layers, plot.round ? roundView(view, x1) : view)
+  const frame = new Path2D(`M0 0H${width}V${height}H0Z`)
+  pen.save()
+  pen.clip(frame)
+  const colors = paintLayers(pen, plot.round ? roundView(view, x1) : plot.turn ? viewWith(view, evenRanges([plot.x_range, plot.y_range], view)) : view)
+  pen.restore()
+  if (colors) drawColorBar(pen, colors, view)
+  pen.clip(frame)
   return view
 }

@@ -6,7 +6,7 @@ import {traceBentEllipse, traceBentSegment} from "appd/log_axes"
 const OPACITIES = 12  // particles are drawn in this many batches
 const ARROW = 8  // half its length, in pixels
 const shadeColors = new Uint32Array(Uint8Array.from(inferno.flatMap((hex) => [1, 3, 5].map((at) => parseInt(hex.slice(at, at + 2), 16)).concat(255))).buffer)
-const scratch = document.createElement("canvas")
+const scratches = {}  // by the layer's name, a canvas and its image
 
 function byOpacity(pen, {opacity}, trace, finish) {
   const batches = Array.from({length: OPACITIES + 1}, () => [])
@@ -31,23 +31,30 @@ export function traceArrow(pen, x, y, toX, toY, head) {
   }
 }
 
-function paintPixels(pen, [rows, columns], [left, right, bottom, top], view, colorAt) {
-  const image = new ImageData(columns, rows), pixels = new Uint32Array(image.data.buffer)
-  for (let row = 0; row < rows; row++) {
-    const from = row * columns, to = (rows - 1 - row) * columns
-    for (let column = 0; column < columns; column++) pixels[to + column] = colorAt(from + column)
+function paintPixels(pen, name, [rows, columns], [left, right, bottom, top], view, fillRow) {
+  const kept = scratches[name] ??= {scratch: document.createElement("canvas")}, {scratch} = kept
+  if (kept.image?.width !== columns || kept.image.height !== rows) {
+    Object.assign(scratch, {width: columns, height: rows})
+    kept.image = new ImageData(columns, rows)
   }
-  if (scratch.width !== columns || scratch.height !== rows) Object.assign(scratch, {width: columns, height: rows})
+  const {image} = kept, pixels = new Uint32Array(image.data.buffer)
+  for (let row = 0; row < rows; row++) fillRow(pixels, (rows - 1 - row) * columns, row * columns, (row + 1) * columns)
   scratch.getContext("2d").putImageData(image, 0, 0)
   pen.drawImage(scratch, view.x(left), view.y(top), (right - left) * view.sx, (bottom - top) * view.sy)
 }
 
 // Each takes the canvas's context, a layer, and the view: `x` and `y` map to pixels, by the slopes `sx` and `sy`.
 const PAINTERS = {
-  image: (pen, {data: {shades, extent}}, view) => paintPixels(pen, shades.shape, extent, view, (n) => shadeColors[shades[n]]),
+  image(pen, {name, data: {shades, extent}}, view) {
+    paintPixels(pen, name, shades.shape, extent, view, (to, at, first, end) => {
+      for (let n = first; n < end; n++) to[at++] = shadeColors[shades[n]]
+    })
+  },
 
-  picture(pen, {data: {pixels, extent}}, view) {
-    paintPixels(pen, pixels.shape, extent, view, (n) => pixels[3 * n] | pixels[3 * n + 1] << 8 | pixels[3 * n + 2] << 16 | 255 << 24)
+  picture(pen, {name, data: {pixels, extent}}, view) {
+    paintPixels(pen, name, pixels.shape, extent, view, (to, at, first, end) => {
+      for (let n = 3 * first; n < 3 * end; n += 3) to[at++] = pixels[n] | pixels[n + 1] << 8 | pixels[n + 2] << 16 | 255 << 24
+    })
   },
 
   line(pen, {data: {x, y}}, view) {

@@ -7,6 +7,8 @@ import {embed} from "appd/embed"
 import {allowLogTicks} from "appd/log_axes"
 import {paint} from "appd/paint"
 import {setUpScales} from "appd/scales"
+import {sharpPainter} from "appd/sharpness"
+import {evenRanges, viewWith} from "appd/space"
 
 const TICK_WIDTH = 56, TICK_HEIGHT = 24  // pixels, that a trace's ticks take
 
@@ -27,6 +29,7 @@ export async function setUpPlots(page) {
   const {byId, color, on, state, zoom} = page
   const views = {}, figures = {}, begun = new Set()
   const afterPainting = []  // of functions that take a plot's name, its pen and its view
+  const paintPlane = sharpPainter(repaint)
   let requested = false
 
   const logAxes = (name) => state.frame?.plots.find((each) => each.name === name)?.log_axes ?? [false, false]
@@ -34,7 +37,18 @@ export async function setUpPlots(page) {
   function viewOf(name) {
     const {left, top, width, height} = views[name].frame.bbox, {x_range: across, y_range: up} = figures[name]
     const [x0, y0] = [across.start, up.end], [sx, sy] = [width / (across.end - x0), height / (up.start - y0)]
-    return {left, top, width, height, sx, sy, x: (x) => (x - x0) * sx, y: (y) => (y - y0) * sy, color, zoom: zoom(), log: logAxes(name)}
+    const view = {left, top, width, height, sx, sy, x: (x) => (x - x0) * sx, y: (y) => (y - y0) * sy, color, zoom: zoom(), log: logAxes(name)}
+    const isInSpace = name === "plane" && state.frame?.plots[0].turn
+    return isInSpace ? viewWith(view, evenRanges([[x0, across.end], [up.start, y0]], view)) : view
+  }
+
+  // The plot's layers become the flat ones that were painted, for whatever reads them. Those that came are kept as `sent`.
+  function showPlane(holder, pen, plot, view) {
+    const {turn, ...switches} = page.sight, {time, playing} = state.frame.readings
+    plot.sent ??= {...plot}
+    Object.assign(plot, paintPlane(pen, plot.sent, view, {turn: plot.turn && (turn ?? plot.turn), switches, time, playing}))
+    showLegend(holder, plot.layers)
+    page.publish({colors: plot.colors})
   }
 
   function paintAll() {
@@ -43,7 +57,7 @@ export async function setUpPlots(page) {
       if (holder.hidden !== !plot) holder.hidden = !plot
       if (!plot || byId("plots").hidden) continue
       if (plot.title) setText(holder.querySelector(".title"), plot.title)
-      showLegend(holder, plot.layers)
+      if (name !== "plane") showLegend(holder, plot.layers)
       if (!begun.has(name)) add(name)
       if (!views[name]) continue
       const view = viewOf(name), pen = penFor(holder, view)
@@ -51,7 +65,8 @@ export async function setUpPlots(page) {
       for (const [side, room] of Object.entries({left: view.height / TICK_HEIGHT, below: view.width / TICK_WIDTH})) {
         figures[name][side][0].ticker.setv({desired_num_ticks: Math.max(2, Math.min(6, Math.round(room / zoom())))})
       }
-      paint(pen, plot.layers, plot.round ? roundView(view, plot.x_range[1]) : view)
+      if (name === "plane") showPlane(holder, pen, plot, plot.round ? roundView(view, plot.x_range[1]) : view)
+      else paint(pen, plot.layers, view)
       for (const addition of afterPainting) addition(name, pen, view)
     }
   }
@@ -92,7 +107,7 @@ export async function setUpPlots(page) {
     page.publish({embedded: name})
   }
 
-  Object.assign(page, {afterPainting, figures, repaint, viewOf})
+  Object.assign(page, {afterPainting, figures, repaint, viewOf, sight: {layers: [], log: true, turn: null}})
   await add("plane")
   setUpScales(page)
   on("frame", paintAll)

@@ -1,6 +1,7 @@
 // The ranges, labels and colour bars of Bokeh's figures. Frames set them, except that the user moves the plane.
 
 import {MOST_DECADES} from "appd/log_axes"
+import {evenRanges} from "appd/space"
 
 const NARROWEST_WITH_BAR = 480  // pixels, of the plane with its axes
 
@@ -21,32 +22,36 @@ export function setUpScales(page) {
   }
 
   // The plane's colour bars stand in the order linear, logarithmic. A presentation or a narrow plane has no room for them.
-  function setScales({name, x_label, y_label, x_range, y_range, colors, round}) {
+  function setColors() {
+    const [low, high, log] = state.colors ?? []
+    figures.plane.right.forEach((bar, isLog) => { bar.visible = log === Boolean(isLog) && page.zoom() === 1 && !narrow })
+    if (state.colors) figures.plane.right[Number(log)].color_mapper.setv({low, high})
+  }
+
+  function setScales({name, x_label, y_label, x_range, y_range, round, turn}) {
     const figure = figures[name]
     if (!figure) return
     label(figure.below[0], x_label)
     label(figure.left[0], y_label)
     figure.below[0].visible = Boolean(x_label)
-    figure.left[0].visible = !round
+    figure.left[0].visible = !round && !turn
     if (name !== "plane") {
       for (const [range, [start, end]] of [[figure.x_range, x_range], [figure.y_range, y_range]]) range.setv({start, end})
       return
     }
     if (state.model.variables.length === 1) follow(() => figure.y_range.setv({start: y_range[0], end: y_range[1], min_interval: null, max_interval: null}))
-    const [low, high, log] = colors ?? []
-    figure.right.forEach((bar, isLog) => { bar.visible = log === Boolean(isLog) && page.zoom() === 1 && !narrow })
     // A circle has no axes, and no view to pan or zoom.
     holder.querySelector(".axes").toggleAttribute("inert", Boolean(round))
     figure.toolbar.visible = page.zoom() === 1 && !round
-    figure.min_border_left = round ? figure.min_border_right : axisRoom
-    if (colors) figure.right[Number(log)].color_mapper.setv({low, high})
+    figure.min_border_left = round || turn ? figure.min_border_right : axisRoom
   }
 
   // While a command is on its way, the server's view is older than the user's. An untouched view is the frame's.
   function showView() {
     if (!settled() || moved) return
     const {now, home, log} = state.view, plane = state.frame?.plots[0]
-    const shown = String(now) === String(home) && plane && !plane.round ? [plane.x_range, plane.y_range] : now
+    const wanted = String(now) === String(home) && plane && !plane.round ? [plane.x_range, plane.y_range] : now
+    const frame = page.viewOf("plane"), shown = plane?.turn && frame.width > 0 && frame.height > 0 ? evenRanges(wanted, frame) : wanted
     ranges.slice(0, state.model.variables.length).forEach((range, side) => {
       const [start, end] = shown[side], [low, high] = home[side]
       const max_interval = log[side] ? Math.max(high - low, MOST_DECADES) : (high - low) * 1e3
@@ -69,7 +74,11 @@ export function setUpScales(page) {
   on("view", showView)
   on("obeyed", showView)
   on("frame", ({plots}) => plots.forEach(setScales))
-  const setAll = () => state.frame?.plots.forEach(setScales)
+  on("colors", setColors)
+  function setAll() {
+    state.frame?.plots.forEach(setScales)
+    setColors()
+  }
   for (const part of ["looks", "embedded"]) on(part, setAll)
   new ResizeObserver(() => {
     narrow = holder.clientWidth < NARROWEST_WITH_BAR

@@ -1,6 +1,7 @@
 // What a drag or an arrow key means in the phase plane, along a single variable's axis, and round a phase's circle.
 
 import {traceArrow} from "appd/paint"
+import {shiftInSpace} from "appd/space"
 
 const KEY_SHARE = 0.05  // of the view or of the period, for an arrow key
 const HUB = 10  // pixels; this near the circle's centre, the pointer has no clear direction
@@ -14,7 +15,7 @@ const TURN = 2 * Math.PI
  * @typedef {object} Drag
  * @property {(to: Point) => void} move  Follows the pointer.
  * @property {() => number} length  The length of the arrow or arc, in pixels.
- * @property {() => number[]} shift  How far it moves the two plotted variables, in their own units.
+ * @property {() => number[]} shift  How far it moves the plotted variables, in their own units.
  * @property {(pen: CanvasRenderingContext2D) => void} trace  Adds the arrow or arc to the pen's path.
  */
 
@@ -80,11 +81,13 @@ function turningDrag(from, {width, height}, period) {
 /**
  * Turn a move in the plot's coordinates into a shift. A shift adds the same to every cell, so along a logarithmic axis
  * it is the amount that moves the population's middle that far.
- * @param {any} plot
+ * @param {Page} page
  * @param {number[]} move
  * @returns {number[]}
  */
-function asShift({log_axes: logs, layers}, move) {
+function asShift({state, sight}, move) {
+  const {log_axes: logs, layers, turn, box} = state.frame.plots[0]
+  if (turn) return shiftInSpace(move, sight.turn ?? turn, box)
   return move.map((by, side) => {
     if (!logs?.[side]) return by
     const middle = layers.find((/** @type {{name: string}} */ {name}) => name === "middle")
@@ -98,11 +101,11 @@ function asShift({log_axes: logs, layers}, move) {
  * @param {Point} from
  * @returns {Drag}
  */
-export function beginDrag({state, viewOf}, from) {
-  const {variables} = state.model, view = viewOf("plane")
+export function beginDrag(page, from) {
+  const {state, viewOf} = page, {variables} = state.model, view = viewOf("plane")
   if (state.frame.plots[0].round) return turningDrag(from, view, variables[0].period)
   const drag = straightDrag(from, view, variables.length === 1)
-  return {...drag, shift: () => asShift(state.frame.plots[0], drag.shift())}
+  return {...drag, shift: () => asShift(page, drag.shift())}
 }
 
 /**
@@ -111,8 +114,8 @@ export function beginDrag({state, viewOf}, from) {
  * @param {number[]} direction  To the right and downward.
  * @returns {number[]}
  */
-export function keyShift({state, viewOf}, [across, down]) {
-  const {variables} = state.model, {width, height, sx, sy} = viewOf("plane"), [plot] = state.frame.plots
-  if (variables.length > 1) return asShift(plot, [KEY_SHARE * across * width / sx, KEY_SHARE * down * height / sy])
-  return asShift(plot, [KEY_SHARE * (across - down) * (plot.round ? variables[0].period : width / sx), 0])
+export function keyShift(page, [across, down]) {
+  const {state, viewOf} = page, {variables} = state.model, {width, height, sx, sy} = viewOf("plane"), [plot] = state.frame.plots
+  if (variables.length > 1) return asShift(page, [KEY_SHARE * across * width / sx, KEY_SHARE * down * height / sy])
+  return asShift(page, [KEY_SHARE * (across - down) * (plot.round ? variables[0].period : width / sx), 0])
 }

@@ -45,10 +45,12 @@ export function setUpPointer(page) {
     const found = inside(at, view) && particleAt(at, groups, view, near)
     if (!found) return null
     const {data, n} = found
-    const widths = ["x", "y"].map((side, axis) => {
+    const sides = state.frame.plots[0].turn ? [..."xyz"].filter((side) => data[`sd_${side}`]) : ["x", "y"]
+    const widths = sides.map((side, axis) => {
       const {label, unit} = state.model.variables.find(({name}) => name === state.menus[side][0])
       const stretch = view.log[axis] ? Math.LN10 * 10 ** data[side][n] : 1
-      return `Width (sd) in ${label}: ${rounded(stretch * Math.hypot(data[`major_${side}`][n], data[`minor_${side}`][n]), 2)} ${unit}`
+      const width = data[`sd_${side}`]?.[n] ?? stretch * Math.hypot(data[`major_${side}`][n], data[`minor_${side}`][n])
+      return `Width (sd) in ${label}: ${rounded(width, 2)} ${unit}`
     })
     return {...found, at, time: state.frame.readings.time, lines: [`Weight: ${rounded(100 * data.weight[n], 2)} %`, ...widths]}
   }
@@ -86,12 +88,12 @@ export function setUpPointer(page) {
     if (!state.frame) return
     const toolIsOn = !state.frame.plots[0].round && figures.plane.toolbar.gestures.pan.active
     const from = place(event), scrolls = event.pointerType === "touch" && !byId("disturb").open
-    drag = event.isPrimary && event.button === 0 && !toolIsOn && !scrolls && inside(from, viewOf("plane")) ? beginDrag(page, from) : null
+    drag = event.isPrimary && event.button === 0 && !toolIsOn && !scrolls && !page.turnsView(event) && inside(from, viewOf("plane")) ? beginDrag(page, from) : null
     touched = event.pointerType === "touch" ? from : null
   }, true)
 
   listen("pointermove", (event) => {
-    const over = event.pointerType !== "touch" && event.composedPath().includes(plane)
+    const over = event.pointerType !== "touch" && event.composedPath().includes(plane) && !(event.buttons && page.turnsView(event))
     if (over || pointer || drag) repaint()
     drag?.move(place(event))
     pointer = over ? place(event) : null
@@ -118,7 +120,7 @@ export function setUpPointer(page) {
 
   listen("keydown", (event) => {
     if (event.key === "Escape") cancel()
-    if (event.composedPath()[0] !== plane || !(event.key in KEYS) || !state.frame) return
+    if (event.composedPath()[0] !== plane || !(event.key in KEYS) || !state.frame || page.turnsView(event)) return
     shift(keyShift(page, KEYS[event.key]))
     event.preventDefault()
   }, true)

@@ -40,7 +40,7 @@ export function setUpControls(page) {
     setText(byId("title"), title)
     setText(byId("description"), description)
     for (const unit of root.querySelectorAll(".time-unit")) setText(unit, timeUnit && ` (${timeUnit})`)
-    for (const side of "xy") byId(`${side}-field`).hidden = variables.length < 3
+    for (const side of "xyz") byId(`${side}-field`).hidden = variables.length < 3
     byId("number-choices").replaceChildren(...numbers.map(([value, name]) => element("label", {},
       element("input", {type: "checkbox", "data-do": "trace", value, "aria-description": `The population number ${name}, over time.`}), ` ${name}`)))
     setText(root.querySelector("[data-do=layer][value=ellipses]"), variables.length === 1 ? "Particles" : "Ellipses")
