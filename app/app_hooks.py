@@ -3,7 +3,10 @@
 import logging
 from typing import Any
 
+from .transport.dealing import deal_tabs
 from .transport.origins import check_origins
+
+deal_tabs()  # now, since the processes have forked before any hook runs
 
 
 def on_server_loaded(server_context: object) -> None:

@@ -21,6 +21,7 @@ from .scaling import scaling
 from .server.endurance import memory, monkey, soak
 from .server.load import load
 from .server.page import page
+from .server.release import beside_release
 from .server.sweeping import sweeping
 from .speed import accuracy, published, speed
 from .spiking import spiking
@@ -33,7 +34,7 @@ from .typed import self_check, tolerances, typed_speed
 SECTIONS = ["speed", "typed_speed", "accuracy", "published", "tolerances", "self_check", "course", "reading"]
 SECTIONS += ["step_check", "check_costs", "spiking", "scaling", "changes", "stiffness", "starting", "page", "assembly"]
 SECTIONS += ["hard", "curves", "importers"]
-SECTIONS += ["sweeping", "load", "memory", "monkey", "soak"]
+SECTIONS += ["release", "sweeping", "load", "memory", "monkey", "soak"]
 
 
 def main() -> None:
@@ -66,6 +67,7 @@ def main() -> None:
         "starting": starting(),
         "page": page(),
         "sweeping": sweeping(),
+        "release": beside_release(),
         "load": load(),
         "memory": memory(),
         "monkey": monkey(),

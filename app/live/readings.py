@@ -63,9 +63,9 @@ def _check(stepper: Stepper) -> dict[str, Any] | None:
     return {"checked": [name for name in done if done[name]]} if any(done.values()) else None
 
 
-def readings(history: History, frame: Frame) -> dict[str, Any]:
+def position(history: History) -> dict[str, Any]:
+    """Return how far the run is, and what it consists of."""
     stepper, run = history.run.stepper, history.run
-    recent = run.records.read(stepper.recorded - RECENT_RECORDS, stepper.recorded)[1]
     return {
         "time": history.time,
         "goal": history.goal * history.step,
@@ -77,6 +77,14 @@ def readings(history: History, frame: Frame) -> dict[str, Any]:
         "method": history.setup.method,
         "followsCells": stepper.settings.declared.follows_cells,
         "checksItself": stepper.settings.declared.checks_itself,
+    }
+
+
+def findings(history: History, frame: Frame) -> dict[str, Any]:
+    """Return the readings that look back over the records, and so change slowly."""
+    stepper = history.run.stepper
+    recent = history.run.records.read(stepper.recorded - RECENT_RECORDS, stepper.recorded)[1]
+    return {
         "synchrony": _synchronies(history),
         "coarsened": stepper.coarsened,
         "check": _check(stepper),

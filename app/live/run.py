@@ -19,7 +19,6 @@ from appd_core._model.spec import Spec
 from appd_core._run.saved import SavedRun
 from appd_core._run.timetable import LAST_STEP, boundary
 from appd_core._system.resources import usable_cores
-from appd_core._view.frames.composer import Composer
 from appd_core._view.raster import PIXELS
 from appd_core._view.recording.ghost import Ghost
 from appd_core._view.recording.setup import Setup
@@ -27,9 +26,9 @@ from appd_core._view.scene.parts import Frame
 
 from ..scenario import Scenario
 from .compiling import check_compiled, compiled_share, is_compiled
+from .frames import FrameMaker
 from .ghost_run import GhostRun
 from .history import History
-from .readings import readings
 from .schedule import same_beginning, time_at
 from .turns import Turns
 from .warm_up import warm_up
@@ -78,7 +77,7 @@ class LiveRun:
         self._faults: deque[str] = deque(maxlen=1)
         self._history: History | None = None
         self._ghost_run: GhostRun | None = None
-        self._composer = Composer(for_browser=True)
+        self._frames = FrameMaker()
         self._busy = self._frame_wanted = self._moved = False
         self.failed = False  # whether the present scenario's run could not start
         self._handover = threading.Lock()  # between a tick and the end of a turn
@@ -133,7 +132,7 @@ class LiveRun:
 
     def full_frame(self) -> Future[Frame]:
         """Return a future of the present frame, painted, and at full resolution even on a busy server."""
-        return self.ask(lambda history: self._composer.painted_frame(history, self._followed.display, self.ghost))
+        return self.ask(lambda history: self._frames.composer.painted_frame(history, self._followed.display, self.ghost))
 
     def tick(self, want_frame: bool = False) -> None:
         """Keep the run going, and perhaps ask for a frame, which comes once something has changed.
@@ -186,13 +185,13 @@ class LiveRun:
         if saved or not (history and history.revise(setup, *place)):
             for each in _kernels(scenario):
                 check_compiled(*each)
-            history, self._composer = (
+            history, self._frames = (
                 History.resumed(setup, saved) if saved else History(setup),
-                Composer(for_browser=True),
+                FrameMaker(),
             )
             history.seek(*place)
         elif not scenario.reached:
-            self._composer = Composer(for_browser=True)
+            self._frames = FrameMaker()
         if history.catching_up or not before.playing or not scenario.moment:
             self._steps_due, self._paced = 0.0, time.monotonic()
         self._history, self._quiet_until = history, time.monotonic() + QUIET_SECONDS
@@ -260,10 +259,10 @@ class LiveRun:
             ahead = self._steps_due if playing and self._rate(history) < SLOW_RATE and self._steps_due < 1 else 0.0
             crowd = _turns.runs_per_core if playing else 0
             pixels = min((count for runs, count in PIXELS_IN_A_CROWD.items() if crowd > runs), default=PIXELS)
-            frame = self._composer.frame(history, self._followed.display._replace(pixels=pixels), self.ghost, ahead)
-            shown = readings(history, frame) | {"serial": self._followed_serial, "playing": playing}
+            display = self._followed.display._replace(pixels=pixels)
+            shown = self._frames.make(history, display, self.ghost, ahead, self._followed_serial, playing)
             self._frame_wanted = not self._is_current  # a command that came meanwhile has its own frame at once
-            self._show(frame, shown)
+            self._show(*shown)
 
     def _advance(self) -> None:
         began = time.monotonic()

@@ -7,8 +7,11 @@ export function element(tag, attributes = {}, ...children) {
   return made
 }
 
+// A new node would make the browser try the style sheet's :has() rules on the whole page again.
 export function setText(target, text) {
-  if (target.textContent !== text) target.textContent = text
+  if (target.textContent === text) return
+  if (text && target.childNodes.length === 1 && target.firstChild.nodeName === "#text") target.firstChild.data = text
+  else target.textContent = text
 }
 
 // `code` and **bold**

@@ -8,7 +8,7 @@ from collections.abc import Callable, Coroutine, Iterator
 from pathlib import Path
 from typing import Any
 
-from tests.support.browser import APPD, Server, serve
+from tests.support.browser import APPD, ROOT, Server, serve
 
 from .clients import Client
 
@@ -18,7 +18,7 @@ Call = Callable[[Coroutine[Any, Any, Any]], Any]
 
 
 @contextlib.contextmanager
-def classroom(processes: int = 1, **environment: str) -> Iterator[tuple[Server, Call]]:
+def classroom(processes: int = 1, project: Path = ROOT, **environment: str) -> Iterator[tuple[Server, Call]]:
     """Start a server, and yield it with a function that runs a coroutine on the clients' event loop.
 
     That loop has a thread of its own, since Playwright occupies this one.
@@ -26,7 +26,10 @@ def classroom(processes: int = 1, **environment: str) -> Iterator[tuple[Server, 
     loop = asyncio.new_event_loop()
     threading.Thread(target=loop.run_forever, daemon=True).start()
     command = [*APPD, "serve", "--processes", str(processes)]
-    with tempfile.TemporaryDirectory() as folder, serve(Path(folder, "log"), command, **environment) as server:
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        serve(Path(folder, "log"), command, folder=project, **environment) as server,
+    ):
         yield server, lambda work: asyncio.run_coroutine_threadsafe(work, loop).result()
         if "Traceback" in server.log.read_text():
             raise RuntimeError(server.log.read_text())

@@ -41,6 +41,8 @@ class Client:
         self._socket = await websocket_connect(
             f"ws{url.removeprefix('http')}/ws", subprotocols=["bokeh", token], max_message_size=10**8
         )
+        assert self._socket.protocol
+        self._socket.protocol.set_nodelay(True)  # as a browser does
         self._receiver = Receiver(Protocol())
         await self._next_message()
         self._write("PULL-DOC-REQ", {})

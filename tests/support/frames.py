@@ -6,4 +6,6 @@ import json
 def read_header(packed, last):
     """`last` is the header before it, from which it takes the plots that have not changed."""
     header = json.loads(packed[4 : 4 + int.from_bytes(packed[:4], "little")])
-    return header | {"plots": [plot or last["plots"][index] for index, plot in enumerate(header["plots"])]}
+    if "whole" not in header:  # from a release that sends every frame whole, in a benchmark
+        return header
+    return header | {"plots": [(news and news[0]) or last["plots"][n] for n, news in enumerate(header["plots"])]}

@@ -18,10 +18,10 @@ from ..scene.display import NUMBER, Display
 from ..scene.groups import GroupState
 from ..scene.labels import ghost_text, marks
 from ..scene.needs import why_unavailable
-from ..scene.parts import Frame, Plot, Scales
+from ..scene.parts import Frame, Plot, Range, Scales
 from ..traces.catalogue import TRACES
 from ..traces.plots import trace_plots
-from ..traces.timeline import Timeline, TraceChoice, between
+from ..traces.timeline import Timeline, TraceChoice, Traces, between
 from .following import ViewFollower
 
 Choice = TypeVar("Choice", LayerChoice, TraceChoice)
@@ -37,6 +37,11 @@ def _chosen(declared: Mapping[str, Choice], names: Collection[str], setup: Setup
     return [each for each in wanted if not why_unavailable(each.needs, setup.spec, setup.method)]
 
 
+def _cell_traces(recording: Recording, times: Range, with_synchrony: bool) -> Traces | None:
+    cells, past = recording.cells, (times[0], recording.time)
+    return between(cells.traces(*past, with_synchrony), *past) if cells else None
+
+
 class Composer:
     """A composer makes a run's successive frames, and keeps their scales and views steady.
 
@@ -47,21 +52,17 @@ class Composer:
         self._for_browser, self._has_image = for_browser, False
         self._scales = Scales()
         self._follower = ViewFollower()
+        self._followed: Display | None = None  # that of the last frame
         self._marked: tuple[TimedChange, ...] = ()
         self._marks: list[tuple[float, str]] = []
 
     def frame(self, recording: Recording, display: Display, ghost: Ghost | None, ahead: float = 0.0) -> Frame:
         """Return the present frame. For smooth slow motion, particles are drawn a share of a step `ahead`."""
-        setup, now, stepper = recording.setup, recording.time, recording.run.stepper
-        spec, parameters, cells = setup.spec, recording.parameters, recording.cells
-        if setup.changes is not self._marked:
-            self._marked, self._marks = setup.changes, marks(spec, setup.changes)
+        setup, now = recording.setup, recording.time
         times = self._scales.time_range(now, display.span)
         with_synchrony = any(TRACES[name].uses_synchrony for name in display.traces if name in TRACES)
         traces = recording.run.traces(*times, with_synchrony)
-        display = self._follower.display(spec, display, traces, now)
-        beside = cells.population() if cells else [None] * len(spec.groups)
-        groups = list(map(GroupState, spec.groups, recording.run.population(ahead), beside))
+        display = self._followed = self._follower.display(setup.spec, display, traces, now)
         timeline = Timeline(
             recording,
             display,
@@ -69,29 +70,35 @@ class Composer:
             times,
             past=between(traces, times[0], now),
             future=between(traces, now, times[1]),
-            cells=between(cells.traces(times[0], now, with_synchrony), times[0], now) if cells else None,
+            cells=_cell_traces(recording, times, with_synchrony),
             ghost=between(ghost.traces, *times) if ghost else None,
-            ghost_legend=ghost_text(ghost, setup, parameters) if ghost else "",
+            ghost_legend=ghost_text(ghost, setup, recording.parameters) if ghost else "",
         )
+        if setup.changes is not self._marked:
+            self._marked, self._marks = setup.changes, marks(setup.spec, setup.changes)
         trace_names = {"numbers" if name.startswith(NUMBER) else name for name in display.traces}
-        inputs = spec.inputs(now, stepper.driver.numbers, stepper.parameters)
-        moment = Moment(setup, groups, parameters, stepper.parameters, inputs)
-        main_plot = (
-            plane_plot if len(plane_axes(spec)) > 1 else circle_plot if first_axis(spec).period else profile_plot
-        )
-        main = main_plot(moment, display, self._scales, _chosen(LAYERS, (*display.layers, *BUTTONS), setup))
-        plots = [
-            painted(main, self._scales, now, display.pixels) if self._paints(main) else main,
-            *trace_plots(timeline, _chosen(TRACES, trace_names, setup), self._marks),
-        ]
-        return Frame(setup, parameters, now, times, plots)
+        plots = trace_plots(timeline, _chosen(TRACES, trace_names, setup), self._marks)
+        return Frame(setup, recording.parameters, now, times, [self._main_plot(recording, display, ahead), *plots])
+
+    def moved_on(self, last: Frame, recording: Recording, ahead: float = 0.0) -> Frame:
+        """Return the last frame with the present population, which spares the work on its traces."""
+        assert self._followed
+        return last._replace(plots=[self._main_plot(recording, self._followed, ahead), *last.plots[1:]])
 
     def painted_frame(self, recording: Recording, display: Display, ghost: Ghost | None) -> Frame:
         """Return the present frame with nothing left for a browser to paint."""
         frame = self.frame(recording, display, ghost)
         return frame._replace(plots=[painted(each, self._scales, frame.time) for each in frame.plots])
 
-    def _paints(self, plot: Plot) -> bool:
+    def _main_plot(self, recording: Recording, display: Display, ahead: float) -> Plot:
+        setup, now, stepper = recording.setup, recording.time, recording.run.stepper
+        spec, cells = setup.spec, recording.cells
+        beside = cells.population() if cells else [None] * len(spec.groups)
+        groups = list(map(GroupState, spec.groups, recording.run.population(ahead), beside))
+        inputs = spec.inputs(now, stepper.driver.numbers, stepper.parameters)
+        moment = Moment(setup, groups, recording.parameters, stepper.parameters, inputs)
+        draw = plane_plot if len(plane_axes(spec)) > 1 else circle_plot if first_axis(spec).period else profile_plot
+        plot = draw(moment, display, self._scales, _chosen(LAYERS, (*display.layers, *BUTTONS), setup))
         count = sum(len(each.data["x"]) for each in plot.layers if each.kind == "gaussians")
         self._has_image = count > MOST_SENT * (LEEWAY if self._has_image else 1)
-        return self._has_image or not self._for_browser
+        return painted(plot, self._scales, now, display.pixels) if self._has_image or not self._for_browser else plot

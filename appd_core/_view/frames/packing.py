@@ -1,21 +1,25 @@
 """Pack successive frames as bytes, each with only what is new. assets/page/connection/frames.js reads them.
 
-A packed frame is its header's length, that header as JSON, and the new bytes of its arrays. Those of images come first,
-deflated together. The header has:
+A packed frame is its header's length, that header as JSON, and the new bytes of its arrays. Those of images come first.
+The header has:
 
 whole     whether the frame can be read without the one before
-plots     each plot with its arrays as indices, or null if that is all as it was
-arrays    for each array 0 if it is as it was, or else [shape, width, origin, start, kept]. It consists of `kept` bytes
-          from `start` on of the last frame's array with this index, and then new bytes.
-deflated  the length of the images' bytes, or 0 if they are too few to deflate
+images    the length of the images' bytes, and whether they are deflated
+plots     for each plot null if it is as it was, or else its description and a list of its arrays
+
+A description has only the arrays' names, and is null if it is as it was. An array is [shape, width, origin, start, kept]:
+it has `kept` bytes from `start` on of this plot's last array with this index, and then new bytes. Or it is an index: its
+own says that it is as it was, and a lower one that it equals that array.
 
 An image's bytes go column by column, so that a later time adds to its end. Its width is 1. Any other array has its
 distances from `origin` in single precision, of which only the `width` highest bytes are sent.
 """
 
+import itertools
 import json
 import zlib
-from typing import Any
+from collections.abc import Iterable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -51,58 +55,67 @@ def _shared(old: bytes, new: bytes) -> tuple[int, int]:
     return start, int(differ.argmax()) if differ.any() else count
 
 
-def _described(plots: list[Plot], rounded: bool) -> tuple[list[dict[str, Any]], list[Encoded]]:
-    """Return the plots with an index in place of each array, and the arrays. One that is shared is listed once."""
-    places: dict[tuple[int, float], int] = {}
+def _described(plot: Plot) -> dict[str, Any]:
+    """Return a plot with only the names of its arrays."""
+    layers = [layer._asdict() | {"data": list(layer.data)} for layer in plot.layers]
+    return plot._asdict() | {"layers": layers, "painting": plot.painting._asdict() if plot.painting else None}
+
+
+def _arrays(plot: Plot, rounded: bool) -> Iterator[tuple[Array, int, float]]:
+    """Yield each array of a plot, with its width and its origin. Without one, a late time or a close view would blur."""
+    sides = zip("xy", (plot.x_range, plot.y_range), plot.log_axes, strict=True)
+    corner = {side: low for side, (low, _), log in sides if not log and not plot.turn}
+    for layer in plot.layers:
+        for key, values in layer.data.items():
+            if layer.kind not in ROUNDED_KINDS:
+                yield values, EXACT, plot.x_range[0] if key == "x" else 0
+            else:
+                yield values, (PLACE if key in ("x", "y", "z") else SHAPE) if rounded else EXACT, corner.get(key, 0)
+
+
+class _Packed(NamedTuple):
+    plot: Plot
+    described: dict[str, Any]
+    arrays: list[Encoded]
+
+
+@np.errstate(over="ignore")
+def _news(plot: Plot, rounded: bool, last: _Packed | None, parts: tuple[list[bytes], ...]) -> tuple[_Packed, Any]:
+    """Return a plot as it is remembered, and its entry in the header. Its new bytes are added to the two `parts`."""
+    if last and last.plot is plot:
+        return last, None
+    places: dict[tuple[int, int, float], int] = {}
     arrays: list[Encoded] = []
-    described = []
-    for plot in plots:
-        origins = {"x": plot.x_range[0]}  # single precision would blur the times of a long run, or a close view
-        layers = []
-        for layer in plot.layers:
-            own, is_rounded, indices = origins, rounded and layer.kind in ROUNDED_KINDS, {}
-            if layer.kind in ROUNDED_KINDS:
-                sides = zip("xy", (plot.x_range, plot.y_range), plot.log_axes, strict=True)
-                own = {side: low for side, (low, _), log in sides if not log and not plot.turn}
-            for key, values in layer.data.items():
-                origin = own.get(key, 0)
-                indices[key] = places.setdefault((id(values), origin), len(arrays))
-                if indices[key] == len(arrays):
-                    width = EXACT if not is_rounded else PLACE if key in ("x", "y", "z") else SHAPE
-                    arrays.append(_encoded(values, width, origin))
-            layers.append(layer._asdict() | {"data": indices})
-        painting = plot.painting._asdict() if plot.painting else None
-        described.append(plot._asdict() | {"layers": layers, "painting": painting})
-    return described, arrays
+    entries: list[Any] = []
+    for index, (values, width, origin) in enumerate(_arrays(plot, rounded)):
+        first = places.setdefault((id(values), width, origin), index)
+        arrays.append(array := arrays[first] if first < index else _encoded(values, width, origin))
+        old = last.arrays[index] if last and index < len(last.arrays) else None
+        if array == old or first < index:
+            entries.append(index if array == old else first)
+        else:
+            shape, width, origin, data = array
+            start, kept = _shared(old[-1], data) if old else (0, 0)
+            entries.append((shape, width, origin, start, kept))
+            parts[width > 1].append(data[kept:])
+    described = _described(plot)
+    return _Packed(plot, described, arrays), [None if last and last.described == described else described, entries]
 
 
 class Packer:
     """A packer remembers the last frame that it packed, so its frames must all be read, and in order."""
 
     def __init__(self) -> None:
-        self._plots: list[dict[str, Any]] = []
-        self._arrays: list[Encoded] = []
+        self._last: list[_Packed] = []
 
-    @np.errstate(over="ignore")
     def pack(self, plots: list[Plot], rounded: bool = False, **more: Any) -> bytes:
         """Pack these plots, with `more` in the header. A picture that moves may have its particles `rounded`."""
-        described, arrays = _described(plots, rounded)
-        entries: list[Any] = []
-        images: list[bytes] = []
-        numbers: list[bytes] = []
-        for index, array in enumerate(arrays):
-            old = self._arrays[index] if index < len(self._arrays) else None
-            if array == old:
-                entries.append(0)
-                continue
-            shape, width, origin, data = array
-            start, kept = _shared(old[-1], data) if old else (0, 0)
-            entries.append((shape, width, origin, start, kept))
-            (images if width == 1 else numbers).append(data[kept:])
-        pixels = b"".join(images)
-        deflated = zlib.compress(pixels, 1) if len(pixels) >= LEAST_DEFLATED else b""
-        news = [None if self._plots[n : n + 1] == [each] else each for n, each in enumerate(described)]
-        header = {**more, "whole": not self._plots, "plots": news, "arrays": entries, "deflated": len(deflated)}
-        text = json.dumps(header, allow_nan=False, check_circular=False, separators=(",", ":")).encode()
-        self._plots, self._arrays = described, arrays
-        return b"".join([len(text).to_bytes(4, "little"), text, deflated or pixels, *numbers])
+        parts: tuple[list[bytes], ...] = [], []  # of images, and of numbers
+        before = itertools.chain(self._last, itertools.repeat(None))
+        found = [_news(plot, rounded, last, parts) for plot, last in zip(plots, before, strict=False)]
+        pixels = b"".join(parts[0])
+        images = zlib.compress(pixels, 1) if (deflated := len(pixels) >= LEAST_DEFLATED) else pixels
+        header = {"whole": not self._last, "plots": [news for _, news in found], "images": (len(images), deflated)}
+        text = json.dumps(more | header, allow_nan=False, check_circular=False, separators=(",", ":")).encode()
+        self._last = [packed for packed, _ in found]
+        return b"".join([len(text).to_bytes(4, "little"), text, images, *parts[1]])

@@ -50,36 +50,56 @@ function split(packed) {
 }
 
 /**
+ * Return a plot's arrays, from those that it had and the new bytes, which are taken from the front of their source.
+ * @param {Kept[]} before
+ * @param {(Entry | number)[]} entries
+ * @param {{images: Uint8Array, numbers: Uint8Array}} sources
+ */
+function updated(before, entries, sources) {
+  /** @type {Kept[]} */
+  const arrays = []
+  entries.forEach((entry, index) => {
+    if (typeof entry === "number") return arrays.push(entry < index ? arrays[entry] : before[index])
+    const [shape, width, origin, start, kept] = entry, source = width === 1 ? "images" : "numbers"
+    const bytes = new Uint8Array(shape.reduce((a, b) => a * b) * width), count = bytes.length - kept
+    if (kept) bytes.set(before[index].bytes.subarray(start, start + kept))
+    bytes.set(sources[source].subarray(0, count), kept)
+    sources[source] = sources[source].subarray(count)
+    arrays.push({bytes, values: Object.assign(width === 1 ? inRows(bytes, shape) : numbers(bytes, width, origin), {shape})})
+  })
+  return arrays
+}
+
+/**
+ * Return a described plot with its arrays in their places.
+ * @param {{layers: {data: string[]}[]}} described
+ * @param {Kept[]} arrays
+ */
+function filled(described, arrays) {
+  let used = 0
+  const layers = described.layers.map((layer) => ({...layer, data: Object.fromEntries(layer.data.map((key) => [key, arrays[used++].values]))}))
+  return {...described, layers}
+}
+
+/**
  * Return a function that reads the frames of one packer. Each call must have ended before the next.
- * It gives null for a frame that builds on one which it has not read, as `follows` says.
+ * It gives null for a frame that builds on one which it has not read. A plot that is as it was stays the same object.
  * @returns {(packed: Uint8Array, follows?: boolean) => Promise<any>}
  */
 export function frameReader() {
-  /** @type {Kept[]} */
-  let arrays = []
-  /** @type {any[]} */
-  let plots = []
+  /** @type {{described: any, arrays: Kept[], plot: object}[] | null} */
+  let last = null
 
   return async (packed, follows = true) => {
-    const [{whole, deflated, arrays: entries, plots: news, ...more}, body] = split(packed)
-    if (!follows || whole) plots = []
-    if (!whole && !plots.length) return null
-    const images = deflated ? await inflate(body.subarray(0, deflated)) : body
-    const freshLength = (/** @type {Entry} */ [shape, width, , , kept]) => shape.reduce((a, b) => a * b) * width - kept
-    const imageBytes = entries.reduce((/** @type {number} */ sum, /** @type {Entry | 0} */ each) => (
-      each && each[1] === 1 ? sum + freshLength(each) : sum), 0)
-    const sources = [{bytes: body, at: deflated || imageBytes}, {bytes: images, at: 0}]
-    arrays = entries.map((/** @type {Entry | 0} */ entry, /** @type {number} */ index) => {
-      if (!entry) return arrays[index]
-      const [shape, width, origin, start, kept] = entry, source = sources[Number(width === 1)]
-      const bytes = new Uint8Array(kept + freshLength(entry))
-      if (kept) bytes.set(arrays[index].bytes.subarray(start, start + kept))
-      bytes.set(source.bytes.subarray(source.at, source.at += bytes.length - kept), kept)
-      return {bytes, values: Object.assign(width === 1 ? inRows(bytes, shape) : numbers(bytes, width, origin), {shape})}
+    const [{whole, images: [length, deflated], plots, ...more}, body] = split(packed), before = whole ? [] : follows && last
+    last = null
+    if (!before) return null
+    const images = body.subarray(0, length), sources = {images: deflated ? await inflate(images) : images, numbers: body.subarray(length)}
+    last = /** @type {([any, (Entry | number)[]] | null)[]} */ (plots).map((news, index) => {
+      if (!news) return before[index]
+      const described = news[0] ?? before[index].described, arrays = updated(before[index]?.arrays, news[1], sources)
+      return {described, arrays, plot: filled(described, arrays)}
     })
-    plots = news.map((/** @type {any} */ plot, /** @type {number} */ index) => plot ?? plots[index])
-    const filled = (/** @type {{data: Record<string, number>}} */ layer) => (
-      {...layer, data: Object.fromEntries(Object.entries(layer.data).map(([key, index]) => [key, arrays[index].values]))})
-    return {...more, plots: plots.map((plot) => ({...plot, layers: plot.layers.map(filled)}))}
+    return {...more, plots: last.map(({plot}) => plot)}
   }
 }

@@ -4,13 +4,18 @@ import {download, element} from "appd/dom"
 import {frameReader} from "appd/frames"
 import {inflate} from "appd/unpack"
 
+const ANSWER_MS = 30  // for which a command's frame is awaited; a slow network then costs no more than one other frame
+
 export function connect(model, signal) {
   const view = Math.random().toString(36).slice(2), state = {}, listeners = [], scripts = {}
   let serial = 0, waiting = null, greeted = false, newest = null, drawing = false, acknowledged = 0
-  let reading = Promise.resolve(), received = 0, lost = false
+  let reading = Promise.resolve(), received = 0, lost = false, awaitedUntil = 0
   const readFrame = frameReader()
 
-  const post = (number, ...command) => model.send_msg(JSON.stringify([view, number, ...command]))
+  function post(number, ...command) {
+    if (number && performance.now() > awaitedUntil + ANSWER_MS) awaitedUntil = performance.now() + ANSWER_MS
+    model.send_msg(JSON.stringify([view, number, ...command]))
+  }
 
   // `listener` is called with the part of the state of this name, whenever that changes.
   function on(part, listener) {
@@ -45,10 +50,16 @@ export function connect(model, signal) {
   }
 
   // Only the newest frame is drawn. A hidden tab gets no animation frame, so it is sent no more, and its run stops.
+  // The frame that shows a command is drawn as it arrives, and the others make way for it.
   function draw() {
-    const {number, mostInFlight} = newest
     drawing = false
-    if (signal.aborted) return
+    if (performance.now() < awaitedUntil) askToDraw()
+    else drawNewest()
+  }
+
+  function drawNewest() {
+    const {number, mostInFlight} = newest
+    if (signal.aborted || number === state.frame?.number) return
     if (number - acknowledged >= mostInFlight / 2) post(0, "drawn", acknowledged = number)
     publish({frame: {...newest, count: (state.frame?.count ?? 0) + 1}})
   }
@@ -61,6 +72,12 @@ export function connect(model, signal) {
     lost = !frame
     if (lost) return
     newest = {...frame, number, mostInFlight}
+    if (document.hidden || !state.frame || frame.readings.serial === state.frame.readings.serial) return askToDraw()
+    awaitedUntil = 0
+    drawNewest()
+  }
+
+  function askToDraw() {
     if (!drawing) requestAnimationFrame(draw)
     drawing = true
   }

@@ -27,7 +27,7 @@ function penFor(holder, {left, top, width, height}) {
 
 export async function setUpPlots(page) {
   const {byId, color, on, state, zoom} = page
-  const views = {}, figures = {}, begun = new Set()
+  const views = {}, figures = {}, painted = {}, begun = new Set()
   const afterPainting = []  // of functions that take a plot's name, its pen and its view
   const paintPlane = sharpPainter(repaint)
   let requested = false
@@ -51,7 +51,8 @@ export async function setUpPlots(page) {
     page.publish({colors: plot.colors})
   }
 
-  function paintAll() {
+  // `isNew` says that only the frame has changed, so that a trace which is as it was need not be painted again.
+  function paintAll(isNew = false) {
     for (const name of Object.keys(items)) {
       const holder = byId(name), plot = state.frame.plots.find((each) => each.name === name)
       if (holder.hidden !== !plot) holder.hidden = !plot
@@ -60,6 +61,8 @@ export async function setUpPlots(page) {
       if (name !== "plane") showLegend(holder, plot.layers)
       if (!begun.has(name)) add(name)
       if (!views[name]) continue
+      if (isNew && painted[name] === plot) continue
+      painted[name] = plot
       const view = viewOf(name), pen = penFor(holder, view)
       if (!(view.width > 0 && view.height > 0)) continue
       for (const [side, room] of Object.entries({left: view.height / TICK_HEIGHT, below: view.width / TICK_WIDTH})) {
@@ -110,6 +113,6 @@ export async function setUpPlots(page) {
   Object.assign(page, {afterPainting, figures, repaint, viewOf, sight: {layers: [], log: true, turn: null}})
   await add("plane")
   setUpScales(page)
-  on("frame", paintAll)
+  on("frame", () => paintAll(true))
   on("looks", () => restyle(Object.keys(figures)))
 }

@@ -8,9 +8,9 @@ import {linearised, placedRows, someOf} from "appd/mixtures"
 export const PARTICLE_BLUR = 0.5  // pixels; a thinner particle could fall between their centres
 const REACH = 5  // standard deviations
 const NARROW = 0.02  // a Gaussian whose sd is under this share of its centre stays Gaussian on a logarithmic axis
-const SAMPLES = 3  // in a standard deviation, with which cubic interpolation is off by 0.1 % of the peak
+const SAMPLES = 2  // in a standard deviation, with which each interpolation is off by 0.1 % of the peak
 const GRIDS = 6
-const MARGIN = 2  // points beyond each edge, which the interpolation needs
+const MARGIN = 4  // points beyond each edge, which the interpolation needs
 
 /**
  * @typedef {import("appd/mixtures").Mixture} Mixture
@@ -31,7 +31,7 @@ export class DensityImage {
     let [width, height] = [columns + 2 * MARGIN, rows + 2 * MARGIN]
     for (let level = 0; level < GRIDS; level++) {
       this.grids.push({values: new Float32Array(width * height), width, height})
-      ;[width, height] = [width, height].map((count) => ((count - 1 + MARGIN) >> 1) + 3)
+      ;[width, height] = [width, height].map((count) => ((count - 1 + MARGIN) >> 1) + 4)
     }
     this.widened = new Float32Array(this.grids[0].width * this.grids[1].height)
     this.masses = this.grids[0].values
@@ -121,6 +121,7 @@ function addParticles({columns, rows, grids}, {weight, x, y, xx, xy, yy}, [[left
  */
 function addBell({values, width, height}, peak, x, y, slope, sdX, sdY) {
   const precision = 1 / (sdX * sdX), factor = Math.exp(-precision), last = Math.min(Math.floor(y + REACH * sdY), height - 1)
+  const twice = factor * factor, fourTimes = twice * twice
   for (let row = Math.max(Math.ceil(y - REACH * sdY), 0); row <= last; row++) {
     const middle = x + slope * (row - y), rowSquare = ((row - y) / sdY) ** 2
     const halfWidth = sdX * Math.sqrt(Math.max(REACH * REACH - rowSquare, 0))
@@ -128,34 +129,44 @@ function addBell({values, width, height}, peak, x, y, slope, sdX, sdY) {
     if (!(first < end)) continue
     const offset = first - middle
     let value = peak * Math.exp(-0.5 * (offset * offset * precision + rowSquare)), ratio = Math.exp(-(offset + 0.5) * precision)
-    for (let n = (row * width + first) | 0, stop = (row * width + end) | 0; n < stop; n++) {
+    let n = (row * width + first) | 0, next = value * ratio
+    const stop = (row * width + end - 1) | 0
+    ratio *= ratio * factor  // two points at a time, so that a product need not wait for the one before
+    for (let nextRatio = ratio * twice; n < stop; n += 2, ratio *= fourTimes, nextRatio *= fourTimes) {
       values[n] += value
+      values[n + 1] += next
       value *= ratio
-      ratio *= factor
+      next *= nextRatio
     }
+    if (n === stop) values[n] += value
   }
 }
 
 /**
- * Add a grid to the next finer one. A midpoint gets the cubic through its four neighbours, with weights (-1, 9, 9, -1)/16.
+ * Return the quintic through six points, halfway between the middle two. The lower of those has the index `n`.
+ * @type {(values: Float32Array, n: number, stride: number) => number}
+ */
+const midpoint = (values, n, stride) => (
+  150 * (values[n] + values[n + stride]) - 25 * (values[n - stride] + values[n + 2 * stride])
+  + 3 * (values[n - 2 * stride] + values[n + 3 * stride])) * (1 / 256)
+
+/**
+ * Add a grid to the next finer one.
  * @param {Grid} coarse
  * @param {Grid} fine
  * @param {Float32Array} widened  Room for the coarse rows at the fine spacing.
  */
 function refine({values: from, width: narrow, height: rows}, {values: to, width, height}, widened) {
   for (let row = 0; row < rows; row++) {
-    for (let column = 0, n = row * narrow + MARGIN / 2, at = row * width; column < width; column += 2, n++, at += 2) {
+    for (let column = 0, n = row * narrow + (MARGIN >> 1), at = row * width; column < width; column += 2, n++, at += 2) {
       widened[at] = from[n]
-      if (column + 1 < width) widened[at + 1] = 0.5625 * (from[n] + from[n + 1]) - 0.0625 * (from[n - 1] + from[n + 2])
+      if (column + 1 < width) widened[at + 1] = midpoint(from, n, 1)
     }
   }
   for (let row = 0; row < height; row++) {
-    let n = ((row + MARGIN) >> 1) * width, at = row * width
-    const end = at + width
-    if (row % 2 === 0) for (; at < end; at++, n++) to[at] += widened[n]
-    for (; at < end; at++, n++) {
-      to[at] += 0.5625 * (widened[n] + widened[n + width]) - 0.0625 * (widened[n - width] + widened[n + 2 * width])
-    }
+    const first = ((row + MARGIN) >> 1) * width, at = row * width
+    if (row % 2) for (let n = 0; n < width; n++) to[at + n] += midpoint(widened, first + n, width)
+    else for (let n = 0; n < width; n++) to[at + n] += widened[first + n]
   }
 }
 
