@@ -7,6 +7,7 @@ from appd_core._model.text import parse_number
 
 LARGEST_UPLOAD = 10_000_000  # bytes
 MOST_TABS = whole_number(parse_number(os.environ.get("APPD_MAX_TABS", "60"), "APPD_MAX_TABS"), "APPD_MAX_TABS", 1)
+PROCESSES = int(os.environ.get("APPD_PROCESSES", "1"))  # of this server, which sets the variable itself
 EDITOR, ACCELERATOR = (
     one_of(f"value of {name}", os.environ.get(name, "on"), ("on", "off")) == "on"
     for name in ("APPD_EDITOR", "APPD_ACCELERATOR")

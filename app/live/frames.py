@@ -3,14 +3,26 @@
 from typing import Any, NamedTuple
 
 from appd_core._view.frames.composer import Composer
+from appd_core._view.raster import PIXELS
 from appd_core._view.recording.ghost import Ghost
-from appd_core._view.scene.display import Display
 from appd_core._view.scene.parts import Frame
 
+from ..scenario import Scenario
 from .history import History
 from .readings import findings, position
 
-TRACE_STEPS = 200  # across the time axis, in which the traces of a playing run grow: about two pixels each
+
+class Detail(NamedTuple):
+    pixels: int  # on a side of a density that the server paints
+    trace_steps: int  # across the time axis, in which the traces of a playing run grow
+
+
+FULL_DETAIL = Detail(PIXELS, 200)  # a step is about two pixels
+IN_A_CROWD = {4: Detail(160, 40), 16: Detail(96, 25)}  # with more than this many runs to a core
+
+
+def detail_for(runs_per_core: float) -> Detail:
+    return min((each for runs, each in IN_A_CROWD.items() if runs_per_core > runs), default=FULL_DETAIL)
 
 
 class _Whole(NamedTuple):
@@ -27,11 +39,12 @@ class FrameMaker:
         self._last: _Whole | None = None
 
     def make(
-        self, history: History, display: Display, ghost: Ghost | None, ahead: float, serial: int, playing: bool
+        self, history: History, scenario: Scenario, serial: int, ghost: Ghost | None, ahead: float, detail: Detail
     ) -> tuple[Frame, dict[str, Any]]:
         """Return the present frame of the scenario with this serial number, and its readings."""
-        last, made_for = self._last, (serial, display.pixels, id(ghost))
-        is_recent = last and 0 < history.time - last.frame.time < display.span / TRACE_STEPS
+        display, playing = scenario.display._replace(pixels=detail.pixels), scenario.playing
+        last, made_for = self._last, (serial, detail, id(ghost))
+        is_recent = last and 0 < history.time - last.frame.time < display.span / detail.trace_steps
         if last and is_recent and last.made_for == made_for and playing and not history.catching_up:
             frame = self.composer.moved_on(last.frame, history, ahead)
         else:

@@ -19,14 +19,14 @@ from appd_core._model.spec import Spec
 from appd_core._run.saved import SavedRun
 from appd_core._run.timetable import LAST_STEP, boundary
 from appd_core._system.resources import usable_cores
-from appd_core._view.raster import PIXELS
 from appd_core._view.recording.ghost import Ghost
 from appd_core._view.recording.setup import Setup
 from appd_core._view.scene.parts import Frame
 
+from .. import hosting
 from ..scenario import Scenario
 from .compiling import check_compiled, compiled_share, is_compiled
-from .frames import FrameMaker
+from .frames import FrameMaker, detail_for
 from .ghost_run import GhostRun
 from .history import History
 from .schedule import same_beginning, time_at
@@ -35,17 +35,13 @@ from .warm_up import warm_up
 
 Answer = TypeVar("Answer")
 
-PIXELS_IN_A_CROWD = {
-    4: 160,
-    16: 96,
-}  # on a side of a density that the server paints, with more than this many runs to a core
 TURN_SECONDS = 0.025
 SLOW_RATE = 25  # steps a second, below which single steps would show
 MOST_LAG = 0.5  # seconds; a run that cannot keep up slows down, and does not make up for it later
 QUIET_SECONDS = 0.5  # for which a replay shows no frame from beyond its moment
 UNWATCHED_SECONDS = 0.6  # without a tick, after which a run takes no more turns
 
-_turns = Turns(usable_cores())
+_turns = Turns(max(usable_cores() // hosting.PROCESSES, 1))  # more threads would only contend for the GIL
 
 
 def preload(setup: Setup) -> None:
@@ -132,7 +128,9 @@ class LiveRun:
 
     def full_frame(self) -> Future[Frame]:
         """Return a future of the present frame, painted, and at full resolution even on a busy server."""
-        return self.ask(lambda history: self._frames.composer.painted_frame(history, self._followed.display, self.ghost))
+        return self.ask(
+            lambda history: self._frames.composer.painted_frame(history, self._followed.display, self.ghost)
+        )
 
     def tick(self, want_frame: bool = False) -> None:
         """Keep the run going, and perhaps ask for a frame, which comes once something has changed.
@@ -257,10 +255,8 @@ class LiveRun:
         if history := self._history:
             playing = self.scenario.playing
             ahead = self._steps_due if playing and self._rate(history) < SLOW_RATE and self._steps_due < 1 else 0.0
-            crowd = _turns.runs_per_core if playing else 0
-            pixels = min((count for runs, count in PIXELS_IN_A_CROWD.items() if crowd > runs), default=PIXELS)
-            display = self._followed.display._replace(pixels=pixels)
-            shown = self._frames.make(history, display, self.ghost, ahead, self._followed_serial, playing)
+            scenario, detail = self._followed._replace(playing=playing), detail_for(_turns.runs_per_core * playing)
+            shown = self._frames.make(history, scenario, self._followed_serial, self.ghost, ahead, detail)
             self._frame_wanted = not self._is_current  # a command that came meanwhile has its own frame at once
             self._show(*shown)
 

@@ -8,6 +8,7 @@ import asyncio
 import contextlib
 import multiprocessing
 import os
+import random
 import re
 import socket
 from collections.abc import Callable
@@ -41,6 +42,7 @@ class DealingServer(HTTPServer):
         if processes == 1 or self.ssl_options:  # an encrypted request cannot be read
             super().start(num_processes, max_restarts)
             return
+        os.environ["APPD_PROCESSES"] = str(processes)  # for hosting.py, which is imported later
         self._tabs: Any = multiprocessing.get_context("fork").Array("i", processes)
         self._inboxes = [socket.socketpair(socket.AF_UNIX, socket.SOCK_DGRAM) for _ in range(processes)]
         super().start(num_processes, max_restarts)  # which forks
@@ -62,8 +64,8 @@ class DealingServer(HTTPServer):
         if not WEBSOCKET.match(request):
             super().handle_stream(stream, address)
             return
-        with self._tabs.get_lock():
-            fewest = min(range(len(self._tabs)), key=lambda process: (self._tabs[process], process != own))
+        with self._tabs.get_lock():  # a tie is drawn by lot, so that no pattern in the arrivals sorts the tabs
+            fewest = min(range(len(self._tabs)), key=lambda process: (self._tabs[process], random.random()))
             self._tabs[fewest] += 1
         if fewest != own and self._pass_on(connection, fewest):
             connection.close()

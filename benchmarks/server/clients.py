@@ -49,6 +49,8 @@ class Client:
         while (message := await self._next_message()).msgtype != "PULL-DOC-REPLY":
             pass
         self._dashboard = _find_dashboard(message.content["doc"]["roots"])
+        if not self._dashboard:
+            raise RuntimeError("the page has no dashboard; the server's log says why")
         self.run_in_background(self._listen())
         self._event("document_ready")
         self._post(0, "hello", link)

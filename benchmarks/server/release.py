@@ -24,7 +24,7 @@ from .page import slider_delays
 RELEASE = "3357252"
 SECONDS, MOVES = 12, 60
 LEAST_RATE = 5  # frames a second, for the slowest tab
-CLASS_SIZES = (30, 40, 50, 60, 70, 85, 100, 120, 140, 170, 200, 240)
+CLASS_SIZES = (30, 40, 50, 60, 70, 80, 90, 100, 120, 140, 170, 200, 240)
 PORT = 5006  # of `make run`
 
 Figures = dict[str, float]

@@ -15,9 +15,10 @@ import pytest
 import appd_core as appd
 from app.live import children
 from app.live import history as history_module
+from app.live.frames import IN_A_CROWD
 from app.live.history import History
 from app.live.readings import readings
-from app.live.run import PIXELS_IN_A_CROWD, LiveRun
+from app.live.run import LiveRun
 from app.live.turns import BRIEF_SECONDS, Turns
 from app.scenario import Scenario
 from app.state.edits import with_change
@@ -58,7 +59,7 @@ def tick_until(runner, times, wanted):
     pytest.fail("the frame never came")
 
 
-@pytest.mark.parametrize("pixels", [PIXELS, *PIXELS_IN_A_CROWD.values()])
+@pytest.mark.parametrize("pixels", [PIXELS, *(each.pixels for each in IN_A_CROWD.values())])
 def test_the_image_is_the_exact_marginal(pixels):
     plane = appd.simulate("hodgkin_huxley", 20).final.marginal([0, 2])
     ranges = (-25, 115), (0.2, 0.9)

@@ -7,9 +7,9 @@ whole     whether the frame can be read without the one before
 images    the length of the images' bytes, and whether they are deflated
 plots     for each plot null if it is as it was, or else its description and a list of its arrays
 
-A description has only the arrays' names, and is null if it is as it was. An array is [shape, width, origin, start, kept]:
-it has `kept` bytes from `start` on of this plot's last array with this index, and then new bytes. Or it is an index: its
-own says that it is as it was, and a lower one that it equals that array.
+A description has only the arrays' names, and is null if it is as it was. An array is [shape, width, origin, start,
+kept]: it has `kept` bytes from `start` on of this plot's last array with this index, and then new bytes. Or it is an
+index: its own says that it is as it was, and a lower one that it equals that array.
 
 An image's bytes go column by column, so that a later time adds to its end. Its width is 1. Any other array has its
 distances from `origin` in single precision, of which only the `width` highest bytes are sent.
@@ -18,7 +18,7 @@ distances from `origin` in single precision, of which only the `width` highest b
 import itertools
 import json
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -62,7 +62,7 @@ def _described(plot: Plot) -> dict[str, Any]:
 
 
 def _arrays(plot: Plot, rounded: bool) -> Iterator[tuple[Array, int, float]]:
-    """Yield each array of a plot, with its width and its origin. Without one, a late time or a close view would blur."""
+    """Yield each array of a plot, with its width, and an origin that keeps a late time or a close view sharp."""
     sides = zip("xy", (plot.x_range, plot.y_range), plot.log_axes, strict=True)
     corner = {side: low for side, (low, _), log in sides if not log and not plot.turn}
     for layer in plot.layers:

@@ -16,7 +16,7 @@ from ..._model.group import Group
 from ..log_axes import from_plot, slopes, to_plot
 from ..recording.setup import WINDOW_SECONDS
 from ..scene.display import Display
-from ..scene.parts import Layer
+from ..scene.parts import Layer, Range
 from .choice import GroupView
 from .orbit import STAGES, follow, follow_stiffly
 
@@ -126,13 +126,24 @@ def _cycle(
 
 def cycle(group: Group, parameters: Mapping[str, float], display: Display) -> Layer:
     """Draw the limit cycle of a cell without noise, with every population number at zero."""
-    inputs = group.inputs(0, np.zeros(len(group.population_names)), parameters)
+    return _cycle_layer(group, tuple(parameters.items()), display.axes, display.ranges, display.log_axes)
+
+
+@functools.lru_cache(maxsize=256)
+def _cycle_layer(
+    group: Group,
+    parameters: tuple[tuple[str, float], ...],
+    axes: tuple[int, ...],
+    ranges: tuple[Range, ...],
+    log_axes: tuple[bool, bool],
+) -> Layer:
+    inputs = group.inputs(0, np.zeros(len(group.population_names)), dict(parameters))
     logs = tuple(bool(each.log_view) for each in group.variables.values())
     views = np.array([each.log_view or each.view for each in group.variables.values()]) / group.scales[:, None]
     views[list(logs)] = np.log10(views[list(logs)])
     steps = min(max(round(WINDOW_SECONDS * group.pace / group.step), 100), 20_000)
     loop = _cycle(compile_kernel(group).velocity, tuple(inputs), tuple(views.flat), logs, group.step, steps)
-    values = np.empty((len(display.axes), 0)) if loop is None else (loop * group.scales).T[list(display.axes)]
-    data = dict(zip("xyz", map(to_plot, values, (*display.log_axes, False), display.ranges), strict=False))
+    values = np.empty((len(axes), 0)) if loop is None else (loop * group.scales).T[list(axes)]
+    data = dict(zip("xyz", map(to_plot, values, (*log_axes, False), ranges), strict=False))
     legend = "No noise-free cycle found" if loop is None else "Noise-free cycle"
     return Layer("cycle", "line", data, "particle", width=1.2, opacity=0.4, legend=legend)
