@@ -1,5 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
+INSTALL := $(BIN)/pip install --prefer-binary --no-compile
 AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo)
 NODE_MODULES := tools/scripts/node_modules
 PYTEST := -m pytest --numprocesses 2 --dist worksteal
@@ -10,7 +11,11 @@ INSTALL_PAGE_AND_FILES := tests/hosting tests/headless/test_dashboard.py \
 
 .PHONY: run test quick test-scripts test-lowest test-browsers test-windows test-arm check-wheels lint lint-scripts browser nginx other-browsers wine qemu benchmark
 
-run: .venv/product
+# On a first start, the engine compiles while pip installs the rest. Python compiles each module as it imports it.
+run: export PYTHONDONTWRITEBYTECODE =
+run: .venv/engine
+	@test -e .venv/product || { $(BIN)/python -m tools.compile_first_model >/dev/null 2>&1 & }
+	@$(MAKE) --no-print-directory .venv/product
 	$(BIN)/appd serve --show
 
 test: .venv/tools browser nginx test-scripts
@@ -86,15 +91,21 @@ qemu:
 	@command -v qemu-aarch64 >/dev/null \
 	|| { $(AS_ROOT) apt-get update && $(AS_ROOT) apt-get install -y --no-install-recommends qemu-user; }
 
-.venv/product: pyproject.toml
+.venv/engine: pyproject.toml
 	@$(PYTHON) tools/check_python.py
 	$(PYTHON) -m venv .venv
-	$(BIN)/pip install --prefer-binary --editable ".[sbml]" \
-	|| $(BIN)/pip install --prefer-binary --editable .  # libSBML has no wheel for some systems
+	$(BIN)/python tools/engine_requirements.py > .venv/engine.txt
+	$(INSTALL) --requirement .venv/engine.txt
 	touch $@
 
+.venv/product: .venv/engine
+	$(INSTALL) --editable ".[sbml]" || $(INSTALL) --editable .  # libSBML has no wheel for some systems
+	touch $@
+
+# The tests start many processes, which may be told to write no bytecode. A few of the libraries' files are no Python.
 .venv/tools: .venv/product
-	$(BIN)/pip install --prefer-binary --editable ".[dev]"
+	$(INSTALL) --editable ".[dev]"
+	$(BIN)/python -m compileall -qq -j 0 .venv/lib >/dev/null 2>&1 || true
 	touch $@
 
 $(NODE_MODULES)/installed: tools/scripts/package.json tools/scripts/package-lock.json

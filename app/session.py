@@ -17,6 +17,7 @@ from typing import Any
 
 from appd_core._model.spec import Spec
 from appd_core._run.saved import SavedRun
+from appd_core._view.frames.preview import start_plot
 from appd_core._view.recording.setup import Setup
 from appd_core._view.scene.display import default_display
 from appd_core._view.scene.parts import Frame
@@ -108,6 +109,9 @@ class Session:
                 self._views.add(view)
                 self.wire.begin_anew()
                 self.wire.send_state(self.describe(), obeyed=0)
+                scenario = self.run.scenario
+                if self.run.compiling and (start := start_plot(scenario.setup, scenario.display)):
+                    self.wire.send_preview(start)
                 self.sweep.replay()
                 self.instrument.replay()
                 self.controls.choose()  # so that a paused run makes a frame too

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 from appd_core._view.frames.packing import Packer
-from appd_core._view.scene.parts import Frame
+from appd_core._view.scene.parts import Frame, Plot
 
 FRAMES_IN_FLIGHT = 4  # enough to hide Panel's latency; fewer keep a busy browser more up to date
 GONE_SECONDS = 3.0
@@ -59,6 +59,9 @@ class Wire:
         packed = self._packer.pack(frame.plots, rounded=readings["playing"], readings=readings)
         self._frames, self._sent_at = self._frames + 1, time.monotonic()
         self._send(["frame", "", self._frames, self.most_in_flight, packed])
+
+    def send_preview(self, plot: Plot) -> None:
+        self._send(["preview", self.view, Packer().pack([plot])])
 
     def send_state(self, state: dict[str, Any], obeyed: int | None = None) -> None:
         """Send the parts of the state that have changed. `obeyed` is the number of the view's last command."""

@@ -17,6 +17,7 @@ import {setUpLooks} from "appd/looks"
 import {setUpParameters} from "appd/parameters"
 import {setUpPlots} from "appd/plots"
 import {setUpPointer} from "appd/pointer"
+import {setUpPreview} from "appd/preview"
 import {setUpReadings} from "appd/readings"
 import {setUpScrolling} from "appd/scrolling"
 import {setUpSight} from "appd/sight"
@@ -27,7 +28,7 @@ import {connect} from "appd/wire"
 
 const PARTS = [
   setUpControls, setUpKeys, setUpExports, setUpEquations, setUpLessons, setUpParameters, setUpPointer, setUpValues, setUpReadings,
-  setUpSweep, setUpHeatMap, setUpInstruments, setUpForms, setUpEditor, setUpAddress, setUpScrolling, setUpUploads, setUpSight,
+  setUpSweep, setUpHeatMap, setUpInstruments, setUpForms, setUpEditor, setUpAddress, setUpScrolling, setUpUploads, setUpSight, setUpPreview,
 ]
 const lives = new WeakMap()  // by Panel's view, which may render again
 

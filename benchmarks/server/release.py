@@ -6,6 +6,7 @@ import os
 import signal
 import statistics
 import subprocess
+import sys
 import tarfile
 import tempfile
 import time
@@ -97,11 +98,15 @@ def class_size(project: Path, **environment: str) -> Figures:
 def first_start(project: Path) -> Figures:
     """Return the time from `make run` in a fresh copy, with no compiled kernels, until the run's clock moves."""
     with tempfile.TemporaryDirectory() as cache, chromium() as browser, (project / "log").open("w") as log:
-        environment = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
-        environment |= {"APPD_CACHE_DIR": cache, "BROWSER": "true"}
+        environment = os.environ | {"APPD_CACHE_DIR": cache, "BROWSER": "true", "PYTHONDONTWRITEBYTECODE": ""}
         began = time.monotonic()
         make = subprocess.Popen(
-            ["make", "run"], cwd=project, env=environment, stdout=log, stderr=log, start_new_session=True
+            ["make", "run", f"PYTHON={Path(sys.executable).resolve()}"],
+            cwd=project,
+            env=environment,
+            stdout=log,
+            stderr=log,
+            start_new_session=True,
         )
         try:
             while "app running at" not in (project / "log").read_text():

@@ -1,12 +1,15 @@
 """The wheel, away from the checkout, for a user who has no cache and cannot write to a home."""
 
+import io
 import os
 import re
 import shutil
 import subprocess
 import sys
 
+import numpy as np
 import pytest
+from PIL import Image
 from playwright.sync_api import expect
 
 import appd_core as appd
@@ -29,11 +32,15 @@ def test_a_first_start_says_that_it_is_compiling_and_then_runs_a_lesson(site, br
     with serve(tmp_path / "log", [*APPD, "serve"], folder=tmp_path, **environment) as server:
         tab = Tab(browser, server.url + "?lesson=clusters")
         expect(tab.page.get_by_role("status")).to_contain_text("Compiling")
+        start = Image.open(io.BytesIO(tab.page.get_by_label("The start of the run").screenshot())).convert("RGB")
+        red, _, blue = np.moveaxis(np.asarray(start, int), 2, 0)
+        assert np.mean(red > blue + 100) > 0.01  # the density's glow
         expect(tab.page.get_by_label("Compiled so far")).to_have_attribute(
             "value", re.compile(r"0\.\d+"), timeout=COMPILE_MS
         )
         tab.wait("clock() > 0 && state.lesson")
         expect(tab.page.get_by_role("status")).to_be_hidden()
+        expect(tab.page.get_by_label("The start of the run")).to_have_count(0)
         assert tab.page.locator("#lessons button").count() == 16
         tab.page.close()
     assert tab.faults == []

@@ -93,6 +93,7 @@ export function connect(model, signal) {
     frame(_, ...contents) {
       if (greeted) reading = reading.then(() => takeFrame(...contents)).catch(console.error)
     },
+    preview: (_, preview) => publish({preview}),
     file: (_, name, content) => download(name, content),
     async script(_, name, deflated) {
       const src = URL.createObjectURL(new Blob([await inflate(new Uint8Array(deflated))], {type: "text/javascript"}))
