@@ -14,7 +14,7 @@ INSTALL_PAGE_AND_FILES := tests/hosting tests/headless/test_dashboard.py \
 # On a first start, the engine compiles while pip installs the rest. Python compiles each module as it imports it.
 run: export PYTHONDONTWRITEBYTECODE =
 run: .venv/engine
-	@test -e .venv/product || { $(BIN)/python -m tools.compile_first_model >/dev/null 2>&1 & }
+	@test -e .venv/product || { nice -n 5 $(BIN)/python -m tools.compile_first_model >/dev/null 2>&1 & }
 	@$(MAKE) --no-print-directory .venv/product
 	$(BIN)/appd serve --show
 
