@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --prefer-binary --no-compile
+UV_INSTALL := test -x $(BIN)/uv && $(BIN)/uv pip install --python $(BIN)/python --only-binary :all:
 AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo)
 NODE_MODULES := tools/scripts/node_modules
 PYTEST := -m pytest --numprocesses 2 --dist worksteal
@@ -11,10 +12,10 @@ INSTALL_PAGE_AND_FILES := tests/hosting tests/headless/test_dashboard.py \
 
 .PHONY: run test quick test-scripts test-lowest test-browsers test-windows test-arm check-wheels lint lint-scripts browser nginx other-browsers wine qemu benchmark
 
-# On a first start, the engine compiles while pip installs the rest. Python compiles each module as it imports it.
+# On a first start, the engine compiles while the rest is installed. Python compiles each module as it imports it.
 run: export PYTHONDONTWRITEBYTECODE =
 run: .venv/engine
-	@test -e .venv/product || { nice -n 5 $(BIN)/python -m tools.compile_first_model >/dev/null 2>&1 & }
+	@test -e .venv/product || { $(BIN)/python -m tools.compile_first_model >/dev/null 2>&1 & }
 	@$(MAKE) --no-print-directory .venv/product
 	$(BIN)/appd serve --show
 
@@ -91,15 +92,18 @@ qemu:
 	@command -v qemu-aarch64 >/dev/null \
 	|| { $(AS_ROOT) apt-get update && $(AS_ROOT) apt-get install -y --no-install-recommends qemu-user; }
 
+# uv installs sooner than pip. It does not read pip's settings, so it is left out where those name another index.
 .venv/engine: pyproject.toml
 	@$(PYTHON) tools/check_python.py
 	$(PYTHON) -m venv .venv
 	$(BIN)/python tools/engine_requirements.py > .venv/engine.txt
-	$(INSTALL) --requirement .venv/engine.txt
+	$(BIN)/pip config list | grep -q '[.]index-url' || $(INSTALL) uv || true
+	$(UV_INSTALL) --requirement .venv/engine.txt || $(INSTALL) --requirement .venv/engine.txt
 	touch $@
 
 .venv/product: .venv/engine
-	$(INSTALL) --editable ".[sbml]" || $(INSTALL) --editable .  # libSBML has no wheel for some systems
+	$(UV_INSTALL) --editable ".[sbml]" || $(INSTALL) --editable ".[sbml]" \
+	|| $(INSTALL) --editable .  # libSBML has no wheel for some systems
 	touch $@
 
 # The tests start many processes, which may be told to write no bytecode. A few of the libraries' files are no Python.

@@ -1,4 +1,4 @@
-"""Print the dependencies that compiling needs, so that `make run` can begin it while pip installs the rest."""
+"""Print the dependencies that compiling needs, so that `make run` can begin it while it installs the rest."""
 
 import re
 import tomllib

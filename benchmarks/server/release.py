@@ -96,9 +96,10 @@ def class_size(project: Path, **environment: str) -> Figures:
 
 
 def first_start(project: Path) -> Figures:
-    """Return the time from `make run` in a fresh copy, with no compiled kernels, until the run's clock moves."""
+    """Return the time from `make run` in a fresh copy, with empty caches, until the run's clock moves."""
     with tempfile.TemporaryDirectory() as cache, chromium() as browser, (project / "log").open("w") as log:
         environment = os.environ | {"APPD_CACHE_DIR": cache, "BROWSER": "true", "PYTHONDONTWRITEBYTECODE": ""}
+        environment |= {"PIP_CACHE_DIR": f"{cache}/pip", "UV_CACHE_DIR": f"{cache}/uv"}
         began = time.monotonic()
         make = subprocess.Popen(
             ["make", "run", f"PYTHON={Path(sys.executable).resolve()}"],
