@@ -12,11 +12,9 @@ INSTALL_PAGE_AND_FILES := tests/hosting tests/headless/test_dashboard.py \
 
 .PHONY: run test quick test-scripts test-lowest test-browsers test-windows test-arm check-wheels lint lint-scripts browser nginx other-browsers wine qemu benchmark
 
-# On a first start, the engine compiles while the rest is installed. Python compiles each module as it imports it.
+# The install writes no bytecode, so Python must keep that of the few modules which it imports.
 run: export PYTHONDONTWRITEBYTECODE =
-run: .venv/engine
-	@test -e .venv/product || { $(BIN)/python -m tools.compile_first_model >/dev/null 2>&1 & }
-	@$(MAKE) --no-print-directory .venv/product
+run: .venv/product
 	$(BIN)/appd serve --show
 
 test: .venv/tools browser nginx test-scripts
@@ -93,15 +91,10 @@ qemu:
 	|| { $(AS_ROOT) apt-get update && $(AS_ROOT) apt-get install -y --no-install-recommends qemu-user; }
 
 # uv installs sooner than pip. It does not read pip's settings, so it is left out where those name another index.
-.venv/engine: pyproject.toml
+.venv/product: pyproject.toml
 	@$(PYTHON) tools/check_python.py
 	$(PYTHON) -m venv .venv
-	$(BIN)/python tools/engine_requirements.py > .venv/engine.txt
 	$(BIN)/pip config list | grep -q '[.]index-url' || $(INSTALL) uv || true
-	$(UV_INSTALL) --requirement .venv/engine.txt || $(INSTALL) --requirement .venv/engine.txt
-	touch $@
-
-.venv/product: .venv/engine
 	$(UV_INSTALL) --editable ".[sbml]" || $(INSTALL) --editable ".[sbml]" \
 	|| $(INSTALL) --editable .  # libSBML has no wheel for some systems
 	touch $@

@@ -50,7 +50,7 @@ def is_compiled(spec: Spec, method: str) -> bool:
         if path.exists():
             return True
         _compilers[path] = Child("compile", "compile_model", spec, method)
-    return _compilers[path].future.done() or path.exists()  # another process may have been at it first
+    return _compilers[path].future.done()
 
 
 def compile_ahead(first: Spec, others: Iterable[Spec]) -> None:
