@@ -1,7 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --prefer-binary --no-compile
-UV_INSTALL := test -x $(BIN)/uv && $(BIN)/uv pip install --python $(BIN)/python --only-binary :all:
 AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo)
 NODE_MODULES := tools/scripts/node_modules
 PYTEST := -m pytest --numprocesses 2 --dist worksteal
@@ -93,10 +92,11 @@ qemu:
 # uv installs sooner than pip. It does not read pip's settings, so it is left out where those name another index.
 .venv/product: pyproject.toml
 	@$(PYTHON) tools/check_python.py
-	$(PYTHON) -m venv .venv
-	$(BIN)/pip config list | grep -q '[.]index-url' || $(INSTALL) uv || true
-	$(UV_INSTALL) --editable ".[sbml]" || $(INSTALL) --editable ".[sbml]" \
-	|| $(INSTALL) --editable .  # libSBML has no wheel for some systems
+	! $(PYTHON) -m pip config list | grep -q '[.]index-url' \
+	&& $(PYTHON) -m venv --without-pip .venv \
+	&& $(PYTHON) -m pip install --quiet --upgrade --only-binary :all: --target .venv/uv uv \
+	&& .venv/uv/bin/uv pip install --python $(BIN)/python --only-binary :all: pip --editable ".[sbml]" \
+	|| { $(PYTHON) -m venv .venv && { $(INSTALL) --editable ".[sbml]" || $(INSTALL) --editable .; }; }  # libSBML lacks some wheels
 	touch $@
 
 # The tests start many processes, which may be told to write no bytecode. A few of the libraries' files are no Python.
