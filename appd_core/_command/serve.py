@@ -2,7 +2,6 @@
 
 import argparse
 import contextlib
-import importlib
 import os
 import socket
 import sys
@@ -47,7 +46,9 @@ def _check_port(address: str, port: int) -> None:
 def _begin_compiling() -> None:
     """Have a first start compile its model while Panel is imported. The page reports any fault."""
     with contextlib.suppress(Exception):
-        importlib.import_module("appd_core.app.live.compiling").compile_first_model()
+        from ..app.live.compiling import compile_first_model
+
+        compile_first_model()
 
 
 def main(options: argparse.Namespace) -> int:

@@ -43,6 +43,7 @@ class Client:
         )
         assert self._socket.protocol
         self._socket.protocol.set_nodelay(True)  # as a browser does
+        self.port = self._socket.protocol.stream.socket.getsockname()[1]
         self._receiver = Receiver(Protocol())
         await self._next_message()
         self._write("PULL-DOC-REQ", {})

@@ -13,7 +13,7 @@ import appd_core as appd
 from app.links.lessons import lessons, read_lesson
 from app.links.reading import read_fields, split_link
 from app.live.history import History
-from app.live.readings import readings
+from app.live.readings import findings
 from appd_core._run.simulation import stepper_of
 from appd_core._system.folders import ASSETS
 from appd_core._view.frames.composer import Composer
@@ -41,7 +41,7 @@ class Run:
         frame = Composer().frame(recording, scenario.display, None)
         self.times, self.plots = frame.times, {plot.name: plot for plot in frame.plots}
         self.theory = [layer.data for plot in frame.plots for layer in plot.layers if layer.name == "theory"]
-        self.readings = readings(recording, frame)
+        self.readings = findings(recording, frame)
         self.synchrony, self.gap = self.readings["synchrony"][0], self.readings.get("gap")
         self.widths = np.sqrt(np.linalg.eigvalsh(self.final.covariance()))
 
@@ -118,7 +118,7 @@ def ghost_is(lesson, step, other_step):
 
 
 def test_the_lessons_fit_on_the_page():
-    assert [len(lesson.steps) for lesson in LESSONS.values()] == [5, 4, 4, 4, 4, 4, 4, 4, 3, 4, 3, 4, 4, 4, 4, 3]
+    assert [len(lesson.steps) for lesson in LESSONS.values()] == [5, 4, 5, 4, 4, 4, 4, 4, 3, 4, 3, 4, 4, 4, 4, 3]
     assert max(len(step.text) for lesson in LESSONS.values() for step in lesson.steps) < 330
 
 
@@ -206,6 +206,10 @@ def test_noise_and_coupling():
     assert back.during(SYNCHRONY, 100 + 5 * 14).min() > 0.7
     assert ghost_is("noise_and_coupling", 2, 1)
     assert ghost_is("noise_and_coupling", 3, 2)
+    sizes, shown = np.ptp(scenario("noise_and_coupling", 5).display.box, axis=1), run("noise_and_coupling", 5).final
+    shown = shown.marginal([0, 2, 3])
+    thick, _, long = np.sqrt(np.linalg.eigvalsh(shown.covariances / np.outer(sizes, sizes))).T
+    assert np.quantile(long / thick, 0.5, weights=shown.weights, method="inverted_cdf") == approx(10, abs=1.5)
 
 
 def test_clusters():

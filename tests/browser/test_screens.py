@@ -11,7 +11,7 @@ from app.models import built_in_specs
 from app.scenario import packed
 from appd_core._view.export.slide import Slide
 from appd_core._view.frames.composer import Composer
-from appd_core._view.layers.plane import CROSS_ROOM
+from appd_core._view.layers.glyphs import CROSS_ROOM
 from appd_core._view.recording.recording import Recording
 from appd_core._view.recording.setup import default_setup
 from appd_core._view.scene.display import default_display

@@ -336,3 +336,25 @@ def test_a_file_comes_whole_from_its_parts_or_not_at_all(open_headless):
     tab.send("upload_part", 0, largest[:-8])
     tab.send("upload", "cells.csv", largest[-8:], len(largest) - 8)
     assert "a file may have 10 MB" in tab.notice
+
+
+def test_the_third_axis_swaps_with_the_others_and_shifts_too(open_headless):
+    tab = open_headless("?model=hodgkin_huxley&run.paused=0")
+    shown = []
+    for command in (("z", "h"), ("x", "h"), ("z", ""), ("z", "n")):
+        tab.send(*command)
+        shown.append([tab.state["menus"][side][0] for side in "xyz"])
+    assert shown == [["V", "n", "h"], ["h", "n", "V"], ["h", "n", ""], ["h", "V", "n"]]
+    tab.send("shift", "0", "5", "0.1")
+    assert tab.scenario.setup.changes == (appd.Shift(0, {"V": 5, "n": 0.1}),)
+    tab.send("model", "van_der_pol")
+    tab.send("z", "x1")
+    assert tab.notice == "Not done: a third axis needs three variables"
+
+
+def test_a_browser_that_has_lost_a_frame_gets_a_whole_one(open_headless):
+    tab = open_headless("?run.paused=1")
+    tab.send("step")
+    assert not tab.frame["whole"]
+    tab.post("lost")
+    tab.wait(lambda: tab.frame["whole"])

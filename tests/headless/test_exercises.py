@@ -16,6 +16,7 @@ WORDS = {
     ("integrate_and_fire", 4): "Shorten the delay to 0.5, and the rhythm goes.",
     ("coexistence", 3): "Give your own pulse under **Disturb**.",
     ("noise_and_coupling", 4): "drag the time slider back, move **Coupling c**, and press **Play**.",
+    ("noise_and_coupling", 5): "Drag the picture until V points at you.",
     ("particles_and_cells", 4): "Try other numbers under **Compare**.",
     ("singularity", 3): "Click the amplitude's lowest point to watch that run",
 }
@@ -55,6 +56,16 @@ def test_every_exercise_is_here():
     """Those that only point at a plot are with the tests of the pointer."""
     asks = re.compile(r"(^|[.:] )(drag|try|find|give|shorten|click|move|set|press|choose|raise|lower) ", re.IGNORECASE)
     assert {place for place, text in TEXTS.items() if asks.search(text)} == set(WORDS)
+
+
+def test_the_loop_is_one_sheet_when_the_voltage_points_at_the_viewer(finished):
+    tab = finished("noise_and_coupling", 5)
+    tab.send("turn", "90", "0")
+    picture = tab.session.run.full_frame()
+    tab.wait(lambda: tab.session.run.wake() or picture.done())
+    (seen,) = (layer.data for layer in picture.result().plots[0].layers if layer.name == "particles")
+    covariance = np.cov(seen["x"], seen["y"], aweights=seen["weight"])
+    assert covariance[0, 1] < -0.95 * np.sqrt(covariance[0, 0] * covariance[1, 1])
 
 
 def test_the_bunch_melts_below_the_threshold_of_theory(finished):

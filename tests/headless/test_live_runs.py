@@ -17,7 +17,7 @@ from app.live import children
 from app.live import history as history_module
 from app.live.frames import IN_A_CROWD
 from app.live.history import History
-from app.live.readings import readings
+from app.live.readings import findings
 from app.live.run import LiveRun
 from app.live.turns import BRIEF_SECONDS, Turns
 from app.scenario import Scenario
@@ -25,12 +25,13 @@ from app.state.edits import with_change
 from appd_core._model.model import spec_of
 from appd_core._view.frames.composer import Composer
 from appd_core._view.layers import flow
-from appd_core._view.layers.glyphs import glyphs
+from appd_core._view.layers.glyphs import faded_glyphs
 from appd_core._view.raster import PARTICLE_BLUR, PIXELS, bin_masses, density_image, shades
 from appd_core._view.recording.setup import default_setup
 from appd_core._view.recording.track import KEPT_RECORDS, SYNCHRONY
 from appd_core._view.scene.display import default_display
 from appd_core._view.scene.labels import marks
+from appd_core._view.scene.parts import Plot
 
 SPEC = spec_of(appd.load_model("van_der_pol"))
 SETUP, DISPLAY = default_setup(SPEC), default_display(SPEC)
@@ -90,7 +91,7 @@ def test_far_and_huge_particles_paint_nothing():
 
 def test_half_axes_span_the_covariance():
     plane, scales = appd.simulate("hodgkin_huxley", 5).final.marginal([0, 1]), np.array([100.0, 1.0])
-    found = glyphs(plane, np.zeros((1, 1), np.float32), np.zeros(2), np.ones(2), scales)
+    found = faded_glyphs(plane, np.zeros((1, 1), np.float32), Plot("plane", "", "", "", (0, 1), (0, 1), []), scales)
     axes = np.transpose([[found[f"{axis}_{side}"] for side in "xy"] for axis in ("major", "minor")])
     covariances = plane.covariances[np.argsort(-plane.weights, kind="stable")]
     assert axes @ axes.swapaxes(1, 2) == pytest.approx(covariances)
@@ -180,7 +181,7 @@ def test_a_column_of_the_distribution_and_the_synchrony_reading_are_of_their_mom
         (column,) = recording.marginals.read(recording.number // recording.column_steps, 10**6)[1]
         assert column.max() > 100
         assert np.abs(column - shades(masses, 0.25, log=True).astype(int)).max() <= 1
-        assert readings(recording, None)["synchrony"] == pytest.approx(recording.run.traces(0, 1e3)[SYNCHRONY][-1])
+        assert findings(recording, None)["synchrony"] == pytest.approx(recording.run.traces(0, 1e3)[SYNCHRONY][-1])
 
 
 def test_an_urgent_turn_goes_first_and_brief_ones_in_their_order(monkeypatch):

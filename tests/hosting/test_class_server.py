@@ -1,8 +1,10 @@
 """The page as a class's server offers it: with limits, under a prefix, and across a restart."""
 
 import os
+import time
 
 import numpy as np
+import psutil
 import pytest
 from playwright.sync_api import expect
 from scipy.io import savemat
@@ -13,6 +15,7 @@ from app.scenario import packed
 from appd_core._compile import cache
 from appd_core._model.model import spec_of
 from appd_core._model.schema.reader import read_spec
+from benchmarks.server import classroom as benchmarks
 from tests.support.browser import APPD, ROOT, Tab, panel_after, serve
 from tests.support.manual import examples
 
@@ -80,6 +83,22 @@ def test_several_server_processes_ask_for_nothing_outside(browser, tmp_path):
             tab.page.close()
             assert tab.faults == []
         assert server.log.read_text().count("Bokeh app running at") == 2
+
+
+def test_several_processes_get_equally_many_tabs_also_after_some_have_closed():
+    def tabs_of(process):
+        return {each.raddr.port for each in process.net_connections() if each.raddr} & ports.keys()
+
+    with benchmarks.classroom(2) as (server, call):
+        ports = {}
+        for count in (8, 4):
+            clients = call(benchmarks.connect_watchers(server.url, "?run.paused=0", count))
+            ports |= {each.port: each for each in clients}
+            first, second = psutil.Process(server.process.pid).children()
+            assert [len(tabs_of(each)) for each in (first, second)] == [4, 4]
+            call(benchmarks.disconnect([ports[port] for port in tabs_of(first)]))
+            while tabs_of(first):
+                time.sleep(0.05)
 
 
 @pytest.mark.parametrize(

@@ -14,7 +14,6 @@ from app.links.reading import read_fields, split_link
 from app.links.writing import write_fields
 from app.scenario import Scenario
 from app.state.choices import checked_view
-from app.transport.packing import pack_frame
 from appd_core._model.schema.reader import read_spec
 from appd_core._run.calibration.converting import convert
 from appd_core._run.calibration.estimates import completed
@@ -22,6 +21,7 @@ from appd_core._run.calibration.log_views import log_view
 from appd_core._run.calibration.trial import Trial
 from appd_core._view.export.slide import Slide
 from appd_core._view.frames.composer import Composer
+from appd_core._view.frames.packing import Packer
 from appd_core._view.layers.catalogue import LAYERS
 from appd_core._view.layers.flow import cycle
 from appd_core._view.log_axes import density_on, log_ticks, masses_along
@@ -224,7 +224,7 @@ def test_a_population_that_goes_below_zero_leaves_the_plots_and_breaks_none():
     assert not drawn(frame, "plane", "density")["shades"].any()
     assert -math.inf < drawn(frame, "mean", "run")["y"][-1] < frame.plots[1].y_range[0]
     assert drawn(frame, "plane", "middle")["x"] == approx([-2])
-    assert pack_frame(frame, {})
+    assert Packer().pack(frame.plots)
     assert Slide("light", 30).paint(frame).std() > 0
 
 
