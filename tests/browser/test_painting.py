@@ -82,7 +82,8 @@ def numbers(values):
 def test_the_browser_paints_what_python_does(scripts, link, moment):
     recording, display = recorded(f"{link}&{ALL}", moment)
     sent = Composer(for_browser=True).frame(recording, display, None).plots[0]
-    assert (mixtures := [layer.data for layer in sent.layers if layer.kind == "gaussians"])
+    mixtures = [layer.data for layer in sent.layers if layer.kind == "gaussians"]
+    assert mixtures
     for data in mixtures:  # as the browser gets them, or nearly equal weights would be in another order
         data["weight"] = data["weight"].astype(np.float32).astype(float)
     own = painted(sent, Scales(), 0)

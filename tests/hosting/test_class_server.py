@@ -99,6 +99,7 @@ def test_several_processes_get_equally_many_tabs_also_after_some_have_closed():
             call(benchmarks.disconnect([ports[port] for port in tabs_of(first)]))
             while tabs_of(first):
                 time.sleep(0.05)
+        call(benchmarks.disconnect(ports.values()))
 
 
 @pytest.mark.parametrize(
