@@ -14,7 +14,7 @@ INSTALL_PAGE_AND_FILES := tests/hosting tests/headless/test_dashboard.py \
 # The install writes no bytecode, so Python must keep that of the few modules which it imports.
 run: export PYTHONDONTWRITEBYTECODE =
 run: .venv/product
-	$(BIN)/appd serve --show
+	$(BIN)/python -m appd_core.app.launch
 
 test: .venv/tools browser nginx test-scripts
 	$(BIN)/python -m tools.fill_cache

@@ -12,7 +12,6 @@ from appd_core._engine.methods.registry import DEFAULT_METHOD
 from appd_core._model.spec import Spec
 from appd_core._view.recording.setup import default_setup
 
-from ..models import FIRST_MODEL, built_in_specs
 from .children import Child, TooSlowError
 
 MOST_MODELS = 200  # that one server loads, since machine code is never unloaded
@@ -52,10 +51,6 @@ def is_compiled(spec: Spec, method: str) -> bool:
             return True
         _compilers[path] = Child("compile", "compile_model", spec, method)
     return _compilers[path].future.done()
-
-
-def compile_first_model() -> None:
-    is_compiled(built_in_specs()[FIRST_MODEL], DEFAULT_METHOD)
 
 
 def compile_ahead(first: Spec, others: Iterable[Spec]) -> None:

@@ -1,7 +1,6 @@
 """Serve the dashboard."""
 
 import argparse
-import contextlib
 import os
 import socket
 import sys
@@ -43,14 +42,6 @@ def _check_port(address: str, port: int) -> None:
         raise ValueError(f"cannot listen on {address}, port {port}: {error.strerror}; try another --port") from None
 
 
-def _begin_compiling() -> None:
-    """Have a first start compile its model while Panel is imported. The page reports any fault."""
-    with contextlib.suppress(Exception):
-        from ..app.live.compiling import compile_first_model
-
-        compile_first_model()
-
-
 def main(options: argparse.Namespace) -> int:
     _check_port(options.address, options.port)
     if options.address in EVERYWHERE and not options.origin:
@@ -72,8 +63,6 @@ def main(options: argparse.Namespace) -> int:
     sys.argv += ["--show"] if options.show else []
     sys.argv += [f"--prefix={options.prefix}"] if options.prefix else []
     sys.argv += [f"--num-procs={options.processes}"]
-    if options.processes == 1:  # a process that is going to fork must have no threads
-        _begin_compiling()
     from panel.command import main as panel  # nothing else in the package needs Panel
 
     panel()

@@ -32,6 +32,7 @@ class Client:
         self.frame: dict[str, Any] = {}
         self.state: dict[str, Any] = {}
         self.files = self.received = 0  # the latter in bytes
+        self.file = b""  # the last one
         self._serial = 0
         self._updated = asyncio.Event()
 
@@ -125,5 +126,5 @@ class Client:
                         if number % max(most_in_flight // 2, 1) == 0:
                             self._post(0, "drawn", number)
                     case "file", *_:
-                        self.files += 1
+                        self.files, self.file = self.files + 1, message.buffers[0].to_bytes()
             self._updated.set()

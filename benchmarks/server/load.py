@@ -13,7 +13,7 @@ from .clients import Client
 from .page import slider_delays
 
 SHARED = "?model=hodgkin_huxley&start=scattered"
-SECONDS = 40
+SECONDS, TABS = 21, 70
 
 
 async def _make_movies(client: Client) -> None:
@@ -60,9 +60,9 @@ def _measure(clients: list[Client], tab: Tab) -> str:
     )
 
 
-def _load(tabs: int, processes: int, accelerator: str, works: tuple[str, ...]) -> Rows:
-    mixed = [*NOISES] * tabs
-    with classroom(processes, APPD_ACCELERATOR=accelerator) as (server, call), chromium() as browser:
+def load(tabs: int = TABS) -> Rows:
+    mixed, works = [*NOISES] * tabs, ("a heavy run", "a sweep", "a movie", "compiling")
+    with classroom(2) as (server, call), chromium() as browser:
         tab = Tab(browser, server.url, frame_ms=0)
         tab.wait("clock() > 0")
         began, clients = time.monotonic(), call(connect_users(server.url, mixed[: tabs - 1]))
@@ -81,14 +81,3 @@ def _load(tabs: int, processes: int, accelerator: str, works: tuple[str, ...]) -
         time.sleep(PAUSE)
         yield f"{tabs} tabs, the clients all watching one link", _measure(clients, tab)
         call(disconnect(clients))
-
-
-def load() -> Rows:
-    servers = {
-        "Two processes": _load(40, 2, "on", ("a heavy run", "a sweep", "a movie", "compiling")),
-        "One process": _load(40, 1, "on", ()),
-        "One process, no accelerator": _load(40, 1, "off", ()),
-        "A smaller class on one process": _load(30, 1, "on", ()),
-    }
-    for label, rows in servers.items():
-        yield from ((f"{label}: {what}", measured) for what, measured in rows)

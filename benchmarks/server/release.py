@@ -16,6 +16,7 @@ from pathlib import Path
 import numpy as np
 import psutil
 
+from app.models import built_in_specs
 from tests.support.browser import ROOT, Server, Tab, chromium
 
 from ..speed import Rows
@@ -75,6 +76,27 @@ def one_tab(project: Path, **environment: str) -> Figures:
                 f"{model}: the same, 95th percentile": float(np.percentile(delays, 95)),
             }
             tab.page.close()
+    return figures
+
+
+async def _player(url: str, model: str) -> bytes:
+    """Return the HTML player of a run that takes 30 seconds at its own pace."""
+    spec = built_in_specs()[model]
+    (client,) = await connect_watchers(url, f"?model={model}&run.paused={30 * spec.pace}", 1)
+    await client.until(lambda: client.frame["readings"]["time"] >= client.frame["readings"]["goal"] > 0)
+    client.send("movie", ".html", "light")
+    await client.until(lambda: client.files)
+    client.close()
+    return client.file
+
+
+def players(project: Path) -> Figures:
+    figures: Figures = {}
+    with classroom(1, project) as (server, call):
+        for model in NOISES:
+            player = call(_player(server.url, model))
+            frames = player.partition(b'id="frames">')[2].partition(b"<")[0].split()
+            figures |= {f"{model}: the player's MB": len(player) / 1e6, f"{model}: its frames": len(frames)}
     return figures
 
 
@@ -140,4 +162,5 @@ def beside_release() -> Rows:
                     "without the accelerator": functools.partial(measure, new, APPD_ACCELERATOR="off"),
                 }
             )
-        yield from _compared({RELEASE: lambda: first_start(old), "now": lambda: first_start(new)})
+        for plain in (players, first_start):
+            yield from _compared({RELEASE: functools.partial(plain, old), "now": functools.partial(plain, new)})
