@@ -10,4 +10,5 @@ from .models import FIRST_MODEL, built_in_specs
 
 if __name__ == "__main__":
     is_compiled(built_in_specs()[FIRST_MODEL], DEFAULT_METHOD)  # which starts the compiler
-    sys.exit(main(["serve", "--show"]))
+    sys.argv[1:] = ["serve", "--show"]
+    main()

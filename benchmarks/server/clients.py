@@ -42,9 +42,9 @@ class Client:
         self._socket = await websocket_connect(
             f"ws{url.removeprefix('http')}/ws", subprotocols=["bokeh", token], max_message_size=10**8
         )
-        assert self._socket.protocol
-        self._socket.protocol.set_nodelay(True)  # as a browser does
-        self.port = self._socket.protocol.stream.socket.getsockname()[1]
+        protocol: Any = self._socket.protocol
+        protocol.set_nodelay(True)  # as a browser does
+        self.port = protocol.stream.socket.getsockname()[1]
         self._receiver = Receiver(Protocol())
         await self._next_message()
         self._write("PULL-DOC-REQ", {})

@@ -31,6 +31,12 @@ def slider_delays(tab: Tab, moves: int, pause: float) -> list[float]:
     return delays
 
 
+def frames_drawn(tab: Tab, seconds: float) -> int:
+    before = tab.read("state.frame.count")
+    time.sleep(seconds)
+    return int(tab.read("state.frame.count") - before)
+
+
 def page() -> Rows:
     with tempfile.TemporaryDirectory() as folder, chromium() as browser, serve(Path(folder, "log")) as server:
         for step in (1, 2, 3):

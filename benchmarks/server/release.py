@@ -21,6 +21,7 @@ from tests.support.browser import ROOT, Server, Tab, chromium
 
 from ..speed import Rows
 from .classroom import NOISES, PAUSE, classroom, connect_users, connect_watchers, disconnect
+from .clients import Client
 from .page import slider_delays
 
 RELEASE = "3357252"
@@ -51,7 +52,7 @@ def _wait_for_compilers(server: Server) -> None:
 
 def one_tab(project: Path, **environment: str) -> Figures:
     """Return the bytes and the processor time for each frame of a client, and the slider's delay in Chromium."""
-    figures = {}
+    figures: Figures = {}
     with classroom(1, project, **environment) as (server, call), chromium() as browser:
         for model in NOISES:
             (client,) = call(connect_watchers(server.url, f"?model={model}", 1))
@@ -102,7 +103,8 @@ def players(project: Path) -> Figures:
 
 def class_size(project: Path, **environment: str) -> Figures:
     """Return the largest mixed class on two processes whose slowest client has `LEAST_RATE` frames a second."""
-    clients, carried = [], 0
+    clients: list[Client] = []
+    carried = 0
     with classroom(2, project, APPD_MAX_TABS="500", **environment) as (server, call):
         for size in CLASS_SIZES:
             clients += call(connect_users(server.url, ([*NOISES] * size)[len(clients) : size]))
