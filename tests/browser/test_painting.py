@@ -69,7 +69,7 @@ def numbers(values):
         ("scale=linear&view=-2.2,-1.2,0,1&start=opposed", 9),
         ("model=hodgkin_huxley&cells=200", 16),
         ("model=hodgkin_huxley&plane=V,n,h&view.turn=-130,-20&cells=200", 16),
-        ("model=rossler", 30),
+        ("model=rossler&view.zoom=-0.8,0.5,-1.2,0.3", 30),
         ("model=gamma", 4),
         ("model=gamma&plane=v,u,drive&view.turn=100,85", 4),
         ("model=kuramoto_spread", 2),
@@ -100,7 +100,7 @@ def test_the_browser_paints_what_python_does(scripts, link, moment):
     assert gaps.mean() < 0.3  # both cut a Gaussian's tails off, but not at the same pixel
     size = {"x": np.ptp(own.x_range), "y": np.ptp(own.y_range)}
     for layer, other in zip(shapes, others, strict=True):
-        for key, values in other.data.items() if other.kind != "text" or other.labels else ():
+        for key, values in other.data.items():
             mine = numbers(layer["data"][key])
             if key.startswith(("major", "minor", "d")):  # an axis has no direction
                 mine, values = np.abs(mine), np.abs(values)

@@ -63,6 +63,19 @@ def test_the_picture_of_a_gaussian_is_its_projection_on_linear_axes(turn, across
     assert shades == approx(density * (shades.max() + 0.5) / density.max(), abs=1.6)
 
 
+def test_a_logarithmic_range_is_the_range_of_the_box():
+    text = STILL.format(plane='["a", "b", "c"]').replace("view = [0.5, 100.5], log = true", "log = [100, 10000]")
+    assert default_display(read_spec(text, "still")).box[2] == (100, 10000)
+
+
+def test_a_close_view_has_a_compass_in_its_corner():
+    recording, display = recorded("model=rossler&view.turn=0,0&view.zoom=0,1,0,1", 0)
+    for shown, names in ((display, ["x", "y", "z"]), (default_display(recording.setup.spec), [])):
+        compass = [each for each in Composer().frame(recording, shown, None).plots[0].layers if each.name == "compass"]
+        assert [label for each in compass for label in each.labels] == names
+        assert all(0 < place < 0.25 for each in compass[1:] for side in "xy" for place in each.data[side])
+
+
 def test_a_layer_of_gaussians_keeps_a_singular_covariance():
     roots = np.random.default_rng(0).normal(size=(30, 3, 3)) * [1, 1e-3, 0]
     roots[:10, 0], roots[20:] = 0, 0

@@ -16,6 +16,11 @@ RECENT_SECONDS = 4  # at the model's own pace: about a cycle
 WIDTHS = 2  # standard deviations
 
 
+def _linear(spec: Spec, name: str, view: Range) -> Range:
+    """Return a view in its variable's own units, in which a box has it."""
+    return (10 ** view[0], 10 ** view[1]) if plane_axes(spec)[name].log_view else view
+
+
 class ViewFollower:
     """This class remembers the moved views. Each stays while the population is in it, so that it moves seldom."""
 
@@ -29,8 +34,9 @@ class ViewFollower:
         defaults = {names[axis]: plot_range(plane_axes(spec)[names[axis]]) for axis in (0, *display.axes)}
         views = {name: self._view(spec, name, default, traces, rows) for name, default in defaults.items()}
         pairs = [(names[axis], own) for axis, own in zip(display.axes, display.ranges, strict=True)]
-        if display.box:  # whose axes are linear
-            display = display._replace(box=tuple(views[name] if own == defaults[name] else own for name, own in pairs))
+        if display.box:
+            box = (own if views[name] == defaults[name] else _linear(spec, name, views[name]) for name, own in pairs)
+            display = display._replace(box=tuple(box))
         elif all(own == defaults[name] for name, own in pairs):
             display = display._replace(x_range=views[pairs[0][0]], y_range=views[pairs[1][0]])
         gone = [name for name, each in TRACES.items() if each.image] if views[names[0]] != defaults[names[0]] else []

@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike
 
 from ..._model.text import number_text
 from ..scene.parts import Layer, Range
+from ..scene.space import COMPASS
 
 TICKS = 4  # about this many on an axis
-TICK_DISTANCE, NAME_DISTANCE = 1.17, 1.45  # from the cube's centre, toward the viewer
+TICK_DISTANCE, NAME_DISTANCE = 1.14, 1.36  # from the cube's centre, toward the viewer
 KEYS = ("x", "y", "z", "near_x", "near_y")
 GAP = (math.nan,) * len(KEYS)
 
@@ -38,12 +39,18 @@ def box_layers(box: tuple[Range, ...], names: tuple[str, ...]) -> list[Layer]:
     grid += [row for y in ys for row in ((0, y, -1, 1, 0), (0, y, -1, -1, 0), (0, y, 1, -1, 0), GAP)]
     grid += [row for z in zs for row in ((0, 0, z, 1, -1), (0, 0, z, -1, -1), (0, 0, z, -1, 1), GAP)]
     axes = [(0, 0, -1, -1, 1), (0, 0, -1, 1, 1), (0, 0, -1, 1, -1), (0, 0, 1, 1, -1)]
-    titles = [(0, 0, -1.1, 0, NAME_DISTANCE), (0, 0, -1.1, NAME_DISTANCE, 0), (0, 0, 1.16, 1, -1)]
+    titles = [(0, 0, -1.2, 0, NAME_DISTANCE), (0, 0, -1.2, NAME_DISTANCE, 0), (0, 0, 1.16, 1, -1)]
+    tips = np.eye(3, len(KEYS))
     return [
         _layer("grid", "line", grid, 0.16),
         _layer("axes", "line", axes, 0.6),
-        _layer("ticks", "text", [(x, 0, -1.03, 0, TICK_DISTANCE) for x in xs], 0.7, x_labels),
-        _layer("ticks", "text", [(0, y, -1.03, TICK_DISTANCE, 0) for y in ys], 0.7, y_labels),
-        _layer("ticks", "text", [(0, 0, z, 1.09, -1.09) for z in zs if z > -0.9], 0.7, z_labels[zs[0] <= -0.9 :]),
+        _layer("ticks", "text", [(x, 0, -1.07, 0, TICK_DISTANCE) for x in xs], 0.7, x_labels),
+        _layer("ticks", "text", [(0, y, -1.07, TICK_DISTANCE, 0) for y in ys], 0.7, y_labels),
+        _layer("ticks", "text", [(0, 0, z, 1.11, -1.11) for z in zs if z > -0.9], 0.7, z_labels[zs[0] <= -0.9 :]),
         *(_layer("name", "text", [place], 1.0, (name,)) for place, name in zip(titles, names, strict=True)),
+        _layer(COMPASS, "line", [row for tip in tips for row in (0 * tip, tip, GAP)], 0.8),
+        *(
+            _layer(COMPASS, "text", 1.4 * tip, 1.0, (name.partition(" (")[0],))
+            for tip, name in zip(tips, names, strict=True)
+        ),
     ]

@@ -58,7 +58,7 @@ def painted(plot: Plot, scales: Scales, now: float, pixels: int = PIXELS) -> Plo
             colors = ColorScale(top / 10**painting.decades if painting.log else 0.0, top, painting.log)
     for index, layer in enumerate(plot.layers):
         if layer.kind != "gaussians":
-            layers.append(projected(layer, Turn(*plot.turn)) if plot.turn else layer)
+            layers.append(projected(layer, Turn(*plot.turn), ranges) if plot.turn else layer)
         elif layer.name == "mixture":
             layers += _glyph_layers(layer, planes[index], densities[layer.color], plot, painting)
     chosen = [each for each in layers if not each.choice or each.choice in painting.layers]

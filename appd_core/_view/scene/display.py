@@ -71,7 +71,7 @@ def with_axes(display: Display, spec: Spec, axes: tuple[int, ...]) -> Display:
     """Return the display with these two or three variables, each over its whole view."""
     across, up, *third = variables = [list(plane_axes(spec).values())[axis] for axis in axes]
     if third:
-        whole, box = (-EXTENT, EXTENT), tuple(each.view for each in variables)
+        whole, box = (-EXTENT, EXTENT), tuple(each.log_view or each.view for each in variables)
         return display._replace(axes=axes, x_range=whole, y_range=whole, log_axes=(False, False), box=box)
     log_axes = bool(across.log_view), bool(up.log_view) and axes[0] != axes[1]  # a single variable has its density up
     return display._replace(

@@ -9,10 +9,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._model.arrays import Array
-from .parts import Layer
+from .parts import Layer, Range
 
 EXTENT = 1.75  # from the cube's centre to the picture's edge, which leaves room for the labels
 CLOSEST_LABELS = 0.13  # on the screen; an axis that points at the viewer leaves out its ticks
+COMPASS = "compass"  # the name of layers that stay in the lower left corner, once a zoom may have cut the axes off
+COMPASS_UNDER = 2.8  # the shorter range, on the screen
+COMPASS_SIZE, COMPASS_MARGIN = 0.07, 0.12  # of that range
 
 
 class Turn(NamedTuple):
@@ -29,7 +32,7 @@ class Turn(NamedTuple):
         return np.array([[away[1], -away[0], 0], away * math.sin(above) + [0, 0, math.cos(above)]])
 
 
-def projected(layer: Layer, turn: Turn) -> Layer:
+def projected(layer: Layer, turn: Turn, ranges: tuple[Range, Range]) -> Layer:
     """Return a layer of points as it lies on the screen. A layer without `z` is there already."""
     if "z" not in layer.data:
         return layer
@@ -39,6 +42,13 @@ def projected(layer: Layer, turn: Turn) -> Layer:
         nearer = np.where([matrix[0, 1] >= 0, matrix[0, 0] < 0], 1, -1)
         points[:2] += nearer[:, None] * np.array([data.pop("near_x"), data.pop("near_y")])
     x, y = matrix @ points
-    if layer.kind == "text" and len(x) > 1 and math.hypot(x[1] - x[0], y[1] - y[0]) < CLOSEST_LABELS:
+    size = min(high - low for low, high in ranges)
+    is_hidden = layer.kind == "text" and len(x) > 1 and math.hypot(x[1] - x[0], y[1] - y[0]) < CLOSEST_LABELS
+    if layer.name == COMPASS:
+        x, y = (
+            low + size * (COMPASS_MARGIN + COMPASS_SIZE * each) for (low, _), each in zip(ranges, (x, y), strict=True)
+        )
+        is_hidden = size >= COMPASS_UNDER
+    if is_hidden:
         return layer._replace(data={"x": x[:0], "y": y[:0]}, labels=())
     return layer._replace(data=data | {"x": x, "y": y})

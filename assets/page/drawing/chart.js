@@ -81,7 +81,8 @@ function drawColorBar(pen, [low, high, log], {width, height, color}) {
   inferno.forEach((hex, n) => shades.addColorStop(n / 255, hex))
   Object.assign(pen, {fillStyle: shades}).fillRect(width + 8, 0, 12, height)
   pen.fillStyle = color("muted")
-  for (const [value, text] of labelled(log ? ticks([low, high].map(scale), 3).map((power) => 10 ** power) : ticks([low, high], 4))) {
+  const powers = log && ticks([low, high].map(scale), 3)
+  for (const [value, text] of log ? logLabels(powers).map((text, n) => [10 ** powers[n], text]) : labelled(ticks([low, high], 4))) {
     write(pen, text, width + 24, height * (scale(high) - scale(value)) / (scale(high) - scale(low)), "left", "middle")
   }
 }

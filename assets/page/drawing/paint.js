@@ -76,7 +76,7 @@ const PAINTERS = {
 
   text(pen, {data: {x, y}, labels}, view) {
     pen.save()
-    Object.assign(pen, {font: `${14 * view.zoom}px system-ui, sans-serif`, textBaseline: "middle", textAlign: "center"})
+    Object.assign(pen, {font: `${Math.min(14 * view.zoom, Math.max(view.height / 20, 10))}px system-ui, sans-serif`, textBaseline: "middle", textAlign: "center"})
     labels.forEach((label, n) => pen.fillText(label, view.x(x[n]), view.y(y[n])))
     pen.restore()
   },

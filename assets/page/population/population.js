@@ -82,7 +82,7 @@ export function populationPainter() {
     })
     const layers = plot.layers.flatMap((layer) => {
       const mixture = mixtures.get(layer)
-      if (!mixture) return projected(layer, matrix)
+      if (!mixture) return projected(layer, matrix, ranges)
       return layer.name === "mixture" ? glyphLayers(layer, mixture, imageFor(layer.color, pixels), plot, painting, ranges) : []
     })
     if (!groups.length || !switches.layers.includes("density")) return {layers: chosen(layers), colors: null}

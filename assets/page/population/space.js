@@ -1,6 +1,7 @@
 // Project three variables onto the screen. appd_core/_view/scene/space.py explains the cube and its turn.
 
 const CLOSEST_LABELS = 0.13
+const COMPASS_UNDER = 2.8, COMPASS_SIZE = 0.07, COMPASS_MARGIN = 0.12
 
 /**
  * Return the share of each variable in a point's place across and up. Without a turn there are two variables.
@@ -17,16 +18,21 @@ export function projection(turn) {
  * Return a layer of points as it lies on the screen. A layer without `z` is there already.
  * @param {Layer} layer
  * @param {number[][]} matrix
+ * @param {number[][]} ranges
  * @returns {Layer}
  */
-export function projected(layer, matrix) {
+export function projected(layer, matrix, ranges) {
   const {x, y, z, near_x, near_y, ...rest} = /** @type {Record<string, Float64Array>} */ (layer.data)
   if (!z) return layer
   const nearer = [matrix[0][1] >= 0 ? 1 : -1, matrix[0][0] < 0 ? 1 : -1]
-  const [across, up] = matrix.map(([a, b, c]) => z.map((_, n) => (
-    a * (x[n] + nearer[0] * (near_x?.[n] ?? 0)) + b * (y[n] + nearer[1] * (near_y?.[n] ?? 0)) + c * z[n])))
+  const isCompass = layer.name === "compass", size = Math.min(...ranges.map(([low, high]) => high - low))
+  const [across, up] = matrix.map(([a, b, c], side) => z.map((_, n) => {
+    const place = a * (x[n] + nearer[0] * (near_x?.[n] ?? 0)) + b * (y[n] + nearer[1] * (near_y?.[n] ?? 0)) + c * z[n]
+    return isCompass ? ranges[side][0] + size * (COMPASS_MARGIN + COMPASS_SIZE * place) : place
+  }))
   const isCrowded = layer.kind === "text" && Math.hypot(across[1] - across[0], up[1] - up[0]) < CLOSEST_LABELS
-  return {...layer, data: {...rest, x: across, y: up}, labels: isCrowded ? [] : layer.labels}
+  if (isCompass ? size >= COMPASS_UNDER : isCrowded) return {...layer, data: {x: [], y: []}, labels: []}
+  return {...layer, data: {...rest, x: across, y: up}}
 }
 
 /**
