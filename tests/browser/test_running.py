@@ -50,7 +50,7 @@ def test_a_slider_restarts(tab):
     tab.settle()
     alpha = float(tab.box("Coupling α").input_value())
     tab.click("Play")
-    tab.wait("clock() > 2")
+    tab.wait("layer('mean', 'run').data.x.at(-1) > 2")
     assert alpha < 0
     assert tab.array("mean", "run", "y")[:41] == pytest.approx(expected_mean(2, parameters={"alpha": alpha}), abs=1e-6)
     assert tab.read("marks().labels") == []
