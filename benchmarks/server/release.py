@@ -1,6 +1,6 @@
 """Measure what a tab costs, how many a server carries, and how soon it answers, beside an earlier commit."""
 
-import functools
+import contextlib
 import io
 import os
 import signal
@@ -10,8 +10,9 @@ import sys
 import tarfile
 import tempfile
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
 import psutil
@@ -20,17 +21,22 @@ from app.models import built_in_specs
 from tests.support.browser import ROOT, Server, Tab, chromium
 
 from ..speed import Rows
-from .classroom import NOISES, PAUSE, classroom, connect_users, connect_watchers, disconnect
-from .clients import Client
+from .classroom import NOISES, PAUSE, Call, classroom, connect_users, connect_watchers, disconnect
 from .page import slider_delays
 
 RELEASE = "3357252"
-SECONDS, MOVES = 12, 60
+ROUNDS, SECONDS, MOVES = 3, 5, 30  # short turns, since a shared machine's speed drifts
 LEAST_RATE = 5  # frames a second, for the slowest tab
-CLASS_SIZES = (30, 40, 50, 60, 70, 80, 90, 100, 120, 140, 170, 200, 240)
+CLASS_SIZES = (40, 55, 70, 85, 100, 120, 150, 200)
 PORT = 5006  # of `make run`
 
 Figures = dict[str, float]
+
+
+class Variant(NamedTuple):
+    label: str
+    project: Path
+    environment: Mapping[str, str] = {}
 
 
 def _checkout(commit: str, folder: Path) -> Path:
@@ -50,34 +56,37 @@ def _wait_for_compilers(server: Server) -> None:
         time.sleep(1)
 
 
-def one_tab(project: Path, **environment: str) -> Figures:
-    """Return the bytes and the processor time for each frame of a client, and the slider's delay in Chromium."""
-    figures: Figures = {}
-    with classroom(1, project, **environment) as (server, call), chromium() as browser:
+def _one_tab(server: Server, call: Call, browser: Any, model: str) -> Figures:
+    """Return the bytes and the processor time for a client's frames, and the slider's delay in Chromium."""
+    (client,) = call(connect_watchers(server.url, f"?model={model}", 1))
+    _wait_for_compilers(server)
+    time.sleep(PAUSE / 2)
+    before = client.frame["number"], client.received, _processor_seconds(server)
+    time.sleep(SECONDS)
+    frames, size, seconds = np.subtract((client.frame["number"], client.received, _processor_seconds(server)), before)
+    call(disconnect([client]))
+    tab = Tab(browser, f"{server.url}?model={model}", frame_ms=0)
+    tab.wait("clock() > 3")
+    began, drawn = time.monotonic(), tab.read("state.frame.count")
+    delays = slider_delays(tab, MOVES, 0.15)
+    rate = (tab.read("state.frame.count") - drawn) / (time.monotonic() - began)
+    tab.page.close()
+    return {
+        f"{model}: kB a second, at 30 frames a second": 30 * size / frames / 1000,
+        f"{model}: share of a core, at 30 frames a second": 30 * seconds / frames,
+        f"{model}: frames a second in Chromium": rate,
+        f"{model}: from a slider to its picture, median in ms": statistics.median(delays),
+        f"{model}: the same, 95th percentile": float(np.percentile(delays, 95)),
+    }
+
+
+def single_tabs(variants: list[Variant]) -> Rows:
+    with contextlib.ExitStack() as stack:
+        browser = stack.enter_context(chromium())
+        servers = [stack.enter_context(classroom(1, each.project, **each.environment)) for each in variants]
         for model in NOISES:
-            (client,) = call(connect_watchers(server.url, f"?model={model}", 1))
-            _wait_for_compilers(server)
-            time.sleep(PAUSE)
-            before = client.frame["number"], client.received, _processor_seconds(server)
-            time.sleep(SECONDS)
-            frames, received, seconds = np.subtract(
-                (client.frame["number"], client.received, _processor_seconds(server)), before
-            )
-            call(disconnect([client]))
-            tab = Tab(browser, f"{server.url}?model={model}", frame_ms=0)
-            tab.wait("clock() > 5")
-            began, drawn = time.monotonic(), tab.read("state.frame.count")
-            delays = slider_delays(tab, MOVES, 0.15)
-            figures |= {
-                f"{model}: kB a second, at 30 frames a second": 30 * received / frames / 1000,
-                f"{model}: share of a core, at 30 frames a second": 30 * seconds / frames,
-                f"{model}: frames a second in Chromium": (tab.read("state.frame.count") - drawn)
-                / (time.monotonic() - began),
-                f"{model}: from a slider to its picture, median in ms": statistics.median(delays),
-                f"{model}: the same, 95th percentile": float(np.percentile(delays, 95)),
-            }
-            tab.page.close()
-    return figures
+            rounds = [[_one_tab(*each, browser, model) for each in servers] for _ in range(ROUNDS)]
+            yield from _compared(variants, rounds)
 
 
 async def _player(url: str, model: str) -> bytes:
@@ -101,22 +110,26 @@ def players(project: Path) -> Figures:
     return figures
 
 
-def class_size(project: Path, **environment: str) -> Figures:
-    """Return the largest mixed class on two processes whose slowest client has `LEAST_RATE` frames a second."""
-    clients: list[Client] = []
-    carried = 0
-    with classroom(2, project, APPD_MAX_TABS="500", **environment) as (server, call):
-        for size in CLASS_SIZES:
-            clients += call(connect_users(server.url, ([*NOISES] * size)[len(clients) : size]))
-            _wait_for_compilers(server)
-            time.sleep(PAUSE)
-            before = [client.frame["number"] for client in clients]
-            time.sleep(SECONDS / 2)
-            if np.subtract([client.frame["number"] for client in clients], before).min() < LEAST_RATE * SECONDS / 2:
-                break
-            carried = size
+def _slowest_rate(variant: Variant, size: int) -> float:
+    """Return the slowest client's frames a second, in a mixed class of this size on two new processes."""
+    with classroom(2, variant.project, APPD_MAX_TABS="500", **variant.environment) as (server, call):
+        clients = call(connect_users(server.url, ([*NOISES] * size)[:size]))
+        _wait_for_compilers(server)
+        time.sleep(PAUSE)
+        before = [client.frame["number"] for client in clients]
+        time.sleep(SECONDS)
+        slowest = np.subtract([client.frame["number"] for client in clients], before).min()
         call(disconnect(clients))
-    return {f"Tabs on two cores, each at {LEAST_RATE} frames a second": carried}
+    return float(slowest / SECONDS)
+
+
+def classes(variants: list[Variant]) -> Rows:
+    """Try each size on every variant in turn, until none has `LEAST_RATE` frames a second."""
+    for size in CLASS_SIZES:
+        rates = [_slowest_rate(each, size) for each in variants]
+        yield from _compared(variants, [[{f"{size} tabs: the slowest one's frames a second": each} for each in rates]])
+        if max(rates) < LEAST_RATE:
+            return
 
 
 def first_start(project: Path) -> Figures:
@@ -145,24 +158,21 @@ def first_start(project: Path) -> Figures:
             make.wait()
 
 
-def _compared(measures: dict[str, Callable[[], Figures]]) -> Iterator[tuple[str, str]]:
-    (_, old), *others = [(label, measure()) for label, measure in measures.items()]
-    for what, before in old.items():
-        ratios = (f"{label} {new[what]:.3g}, {new[what] / (before or np.nan):.2f}×" for label, new in others)
-        yield what, "; ".join([f"{RELEASE} {before:.3g}", *ratios])
+def _compared(variants: list[Variant], rounds: list[list[Figures]]) -> Rows:
+    """Yield each figure's medians over the rounds, and the medians of its ratios to the first variant's."""
+    for what in rounds[0][0]:
+        values = np.array([[figures[what] for figures in each] for each in rounds])
+        columns = zip(variants, np.median(values, axis=0), np.median(values / values[:, :1], axis=0), strict=True)
+        yield what, "; ".join(f"{each.label} {value:.4g}, {ratio:.2f}×" for each, value, ratio in columns)
 
 
 def beside_release() -> Rows:
     """Compare the last commit with `RELEASE`. Both run on this Python's libraries, except for the first start."""
     with tempfile.TemporaryDirectory() as folder:
         old, new = (_checkout(commit, Path(folder, commit)) for commit in (RELEASE, "HEAD"))
-        for measure in (one_tab, class_size):
-            yield from _compared(
-                {
-                    RELEASE: functools.partial(measure, old),
-                    "now": functools.partial(measure, new),
-                    "without the accelerator": functools.partial(measure, new, APPD_ACCELERATOR="off"),
-                }
-            )
-        for plain in (players, first_start):
-            yield from _compared({RELEASE: functools.partial(plain, old), "now": functools.partial(plain, new)})
+        both = [Variant(RELEASE, old), Variant("now", new)]
+        variants = [*both, Variant("without the accelerator", new, {"APPD_ACCELERATOR": "off"})]
+        yield from single_tabs(variants)
+        yield from classes(variants)
+        for measure in (players, first_start):
+            yield from _compared(both, [[measure(each.project) for each in both]])

@@ -48,7 +48,7 @@ def box_layers(box: tuple[Range, ...], names: tuple[str, ...]) -> list[Layer]:
         _layer("ticks", "text", [(0, y, -1.07, TICK_DISTANCE, 0) for y in ys], 0.7, y_labels),
         _layer("ticks", "text", [(0, 0, z, 1.11, -1.11) for z in zs if z > -0.9], 0.7, z_labels[zs[0] <= -0.9 :]),
         *(_layer("name", "text", [place], 1.0, (name,)) for place, name in zip(titles, names, strict=True)),
-        _layer(COMPASS, "line", [row for tip in tips for row in (0 * tip, tip, GAP)], 0.8),
+        _layer(COMPASS, "line", [row for tip in tips for row in (0 * tip, tip, math.nan * tip)], 0.8),
         *(
             _layer(COMPASS, "text", 1.4 * tip, 1.0, (name.partition(" (")[0],))
             for tip, name in zip(tips, names, strict=True)
