@@ -87,7 +87,8 @@ def test_several_server_processes_ask_for_nothing_outside(browser, tmp_path):
 
 def test_several_processes_get_equally_many_tabs_also_after_some_have_closed():
     def tabs_of(process):
-        return {each.raddr.port for each in process.net_connections() if each.raddr} & ports.keys()
+        connections = getattr(process, "net_connections", None) or process.connections  # its name before psutil 6
+        return {each.raddr.port for each in connections() if each.raddr} & ports.keys()
 
     with benchmarks.classroom(2) as (server, call):
         ports = {}
