@@ -183,10 +183,8 @@ class LiveRun:
         if saved or not (history and history.revise(setup, *place)):
             for each in _kernels(scenario):
                 check_compiled(*each)
-            history, self._frames = (
-                History.resumed(setup, saved) if saved else History(setup),
-                FrameMaker(),
-            )
+            history = History.resumed(setup, saved) if saved else History(setup)
+            self._frames = FrameMaker()
             history.seek(*place)
         elif not scenario.reached:
             self._frames = FrameMaker()

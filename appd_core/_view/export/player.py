@@ -43,7 +43,7 @@ def _packed(plots: list[Plot], **more: Any) -> str:
     """Pack plots so that they can be read by themselves, without the layers that would not be seen."""
 
     def is_seen(layer: Layer, plot: Plot) -> bool:
-        return bool(layer.opacity) and not (plot.painting and layer.choice not in ("", *plot.painting.layers))
+        return bool(layer.opacity) and (not plot.painting or plot.painting.shows(layer))
 
     shown = [each._replace(layers=[_with_webp(one) for one in each.layers if is_seen(one, each)]) for each in plots]
     return base64.b64encode(zlib.compress(Packer().pack(shown, rounded=True, **more))).decode()

@@ -1,4 +1,4 @@
-"""Compute each particle's ellipse, eigenvectors, dot and opacity, as assets/page/drawing/glyphs.js does."""
+"""Compute each particle's ellipse, eigenvectors, dot and opacity, as assets/page/population/glyphs.js does."""
 
 import math
 from collections.abc import Mapping, Sequence

@@ -1,4 +1,4 @@
-"""Paint a plot's Gaussians as a density, ellipses, eigenvectors and dots, as assets/page/drawing/population.js does."""
+"""Paint a plot's Gaussians as a density and as shapes, as assets/page/population/population.js does."""
 
 import numpy as np
 
@@ -61,5 +61,4 @@ def painted(plot: Plot, scales: Scales, now: float, pixels: int = PIXELS) -> Plo
             layers.append(projected(layer, Turn(*plot.turn), ranges) if plot.turn else layer)
         elif layer.name == "mixture":
             layers += _glyph_layers(layer, planes[index], densities[layer.color], plot, painting)
-    chosen = [each for each in layers if not each.choice or each.choice in painting.layers]
-    return plot._replace(layers=chosen, colors=colors, painting=None)
+    return plot._replace(layers=list(filter(painting.shows, layers)), colors=colors, painting=None)

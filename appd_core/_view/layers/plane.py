@@ -74,7 +74,7 @@ def plane_plot(moment: Moment, display: Display, _: Scales, chosen: list[LayerCh
     """Describe every group on the display's two or three axes. `painted` makes a picture of its Gaussians."""
     spec, are_cells = moment.setup.spec, METHODS[moment.setup.method].follows_cells
     axes, layers = plane_axes(spec), []
-    planes: dict[int, Mixture] = {}  # by the index of each group that has all the axes
+    planes: list[Mixture] = []  # of the groups that have all the axes
     names, box = [list(axes)[axis] for axis in display.axes], display.box
     shown = []  # the indices of those that are drawn at all
     for index, state in enumerate(moment.groups):
@@ -95,10 +95,10 @@ def plane_plot(moment: Moment, display: Display, _: Scales, chosen: list[LayerCh
         dots = _dots(state, plane, names, moment, display, is_named=not planes)
         drawn = [(each, in_own_color(spec, index, each.plane(view))) for each in chosen]
         layers += stacked(drawn, particles + in_own_color(spec, index, dots))
-        planes[index] = plane
+        planes.append(plane)
     layers += group_keys(spec, "glow", shown)
     layers += firing_lines(spec, moment.pulsed, names, display.ranges, (*display.log_axes, False))
-    layers += middle_layer(list(planes.values()), display)
+    layers += middle_layer(planes, display)
     labels = tuple(with_unit(axes[name].label, axes[name].unit) for name in names)
     units = (1.0, 1.0) if box else (axes[names[0]].scale, axes[names[1]].scale)
     painting = Painting(display.layers, display.log, display.decades, spec.synchrony_window / 2, units)

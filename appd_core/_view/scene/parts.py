@@ -60,6 +60,9 @@ class Painting(NamedTuple):
     patience: float = 0.0  # the time for which it then ignores a dip of the peak
     units: tuple[float, float] = (1.0, 1.0)  # of the axes, in which eigenvectors are taken
 
+    def shows(self, layer: Layer) -> bool:
+        return not layer.choice or layer.choice in self.layers
+
 
 class Plot(NamedTuple):
     name: str

@@ -1,4 +1,4 @@
-"""Project three variables onto the screen, as assets/page/drawing/space.js does.
+"""Project three variables onto the screen, as assets/page/population/space.js does.
 
 The box of the three axes is mapped to a cube from -1 to 1, which is seen from far away, with the third axis up.
 """

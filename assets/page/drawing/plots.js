@@ -36,10 +36,9 @@ export async function setUpPlots(page) {
 
   function viewOf(name) {
     const {left, top, width, height} = views[name].frame.bbox, {x_range: across, y_range: up} = figures[name]
-    const [x0, y0] = [across.start, up.end], [sx, sy] = [width / (across.end - x0), height / (up.start - y0)]
-    const view = {left, top, width, height, sx, sy, x: (x) => (x - x0) * sx, y: (y) => (y - y0) * sy, color, zoom: zoom(), log: logAxes(name)}
+    const frame = {left, top, width, height, color, zoom: zoom(), log: logAxes(name)}, ranges = [[across.start, across.end], [up.start, up.end]]
     const isInSpace = name === "plane" && state.frame?.plots[0].turn
-    return isInSpace ? viewWith(view, evenRanges([[x0, across.end], [up.start, y0]], view)) : view
+    return viewWith(frame, isInSpace ? evenRanges(ranges, frame) : ranges)
   }
 
   // The plot's layers become the flat ones that were painted, for whatever reads them. Those that came are kept as `sent`.
