@@ -49,7 +49,7 @@ def _check(stepper: Stepper) -> dict[str, Any] | None:
     The published rules' error is known, so they get a figure and no warning.
     """
     spec, checks, settings = stepper.spec, stepper.driver.checks, stepper.settings
-    if doubt := stepper.tail_doubt:
+    if doubt := stepper.doubt:
         return {"doubt": doubt.reason, "remedy": ""}
     if not settings.checks_step:
         return {"gap": max(float(np.nan_to_num(each.findings[GAP])) for each in checks)}

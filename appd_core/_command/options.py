@@ -3,12 +3,8 @@
 import argparse
 import contextlib
 import sys
-import threading
-from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
-
-from tqdm import tqdm
 
 from .._engine.methods.registry import METHODS
 from .._model.model import Model, built_in_models
@@ -23,6 +19,13 @@ from .._view.export.recipe import recipe
 DONE, FAILED, BAD_INPUT, INTERRUPTED, TERMINATED = 0, 1, 2, 130, 143
 CONNECT_SECONDS = 10
 SETTINGS = ("method", "record_every", "tolerance", "step", "cells", "seed", "max_particles", "check")
+
+
+def _cells(text: str) -> int | dict[str, int]:
+    try:
+        return {name: int(each) for name, each in assignments(text.split(","), "--cells").items()} if "=" in text else int(text)
+    except ValueError:
+        raise argparse.ArgumentTypeError(f"write a whole number, or one for each group as in E=160,I=40, not {text!r}") from None
 
 
 def add_run_options(parser: argparse.ArgumentParser, other_sources: str = "", has_end: bool = True) -> None:
@@ -41,7 +44,7 @@ def add_run_options(parser: argparse.ArgumentParser, other_sources: str = "", ha
     numerics.add_argument("--record-every", type=float, metavar="T", help="the traces' spacing; default: 0.1")
     numerics.add_argument("--tolerance", type=float, metavar="X", help="lower is more accurate; default: 1")
     numerics.add_argument("--step", type=float, metavar="T", help="default: the model's")
-    numerics.add_argument("--cells", type=int, metavar="N", help="for --method direct; default: 10000")
+    numerics.add_argument("--cells", type=_cells, metavar="N", help="for --method direct, or E=160,I=40 by group; default: 10000")
     numerics.add_argument("--seed", type=int, metavar="N", help="default: 0")
     numerics.add_argument("--max-particles", type=int, metavar="N", help="default: 200000")
     checking = "whether the run checks its particles and its step; default: except under the published rules"
@@ -105,28 +108,3 @@ def start(options: argparse.Namespace, model: Model) -> StartGiven:
     if not Path(options.start).suffix and not Path(options.start).exists():
         return str(options.start)  # refused later, unless a resumed sweep's stored model has this start
     return load_start(model, options.start)
-
-
-def progress_bar(options: argparse.Namespace, count: str, total: float = 1, done: float = 0) -> Any:
-    tqdm.set_lock(threading.RLock())  # its own is a semaphore, of which Python warns after an interrupt
-    return tqdm(
-        total=total,
-        initial=done,
-        disable=options.quiet,
-        bar_format=f"{{l_bar}}{{bar}}| {count} [{{elapsed}}<{{remaining}}]",
-    )
-
-
-@contextlib.contextmanager
-def point_progress(options: argparse.Namespace) -> Iterator[Callable[[int, int], None]]:
-    """Yield a function that shows progress. Its bar appears at the first call, after the input has been checked."""
-    with contextlib.ExitStack() as stack:
-        bars: list[Any] = []
-
-        def show(done: int, total: int) -> None:
-            if not bars:
-                bars.append(stack.enter_context(progress_bar(options, "{n} of {total} points", total, done)))
-            bars[0].total = total
-            bars[0].update(done - bars[0].n)
-
-        yield show

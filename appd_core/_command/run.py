@@ -1,4 +1,4 @@
-"""Run one population, and write its traces, its state, a movie or a page that plays it."""
+"""Run one population, and write its traces, its state, a picture, a movie or a page that plays it."""
 
 import argparse
 import functools
@@ -9,13 +9,14 @@ from .._model.checks import positive_number
 from .._model.entries import Start
 from .._model.errors import BlowUpError
 from .._run.loading import load_model
-from .._run.result import Result
+from .._run.result import PICTURES, Result
 from .._run.saved import read_run
 from .._run.simulation import Simulation, stepper_of
 from .._run.stepper import Stepper
 from .._studies.point import Plan
 from .._system.atomic import WriteError, replacing
 from .._system.interrupts import held_interrupts
+from .._system.progress import progress_bar
 from .._view.export.table import result_csv
 from .._view.recording.setup import Setup, unusual
 from .._view.scene.display import default_display
@@ -29,22 +30,23 @@ examples:
   appd run van_der_pol --t-end 20 --start opposed --out run.mp4
 """
 MOVIES = (".mp4", ".gif", ".html")
-ENDINGS = (".nc", ".csv", *MOVIES)
+ENDINGS = (".nc", ".csv", *PICTURES, *MOVIES)
 
 
 def add_options(parser: argparse.ArgumentParser) -> None:
     shared.add_run_options(parser, ", a saved run (.nc) to carry on")
     parser.add_argument("--out", type=Path, metavar="FILE", help=f"ending in {', '.join(ENDINGS)}")
+    parser.add_argument("--sample", type=int, metavar="N", help="keep the paths and spikes of this many single cells")
     shared.add_recipe_option(parser)
 
 
 def _stepper(options: argparse.Namespace) -> Stepper:
     if Path(options.model).suffix.lower() != ".nc":
         model = load_model(options.model)
-        run = Simulation(model, shared.parameters(options), shared.start(options, model), **shared.settings(options))
-        return stepper_of(run)
-    if given := [*shared.settings(options), *(["start"] if options.start else [])]:
-        raise ValueError(f"a saved run keeps its own settings, so leave out --{given[0].replace('_', '-')}")
+        given = shared.parameters(options), shared.start(options, model)
+        return stepper_of(Simulation(model, *given, **shared.settings(options), sample=options.sample))
+    if extra := [*shared.settings(options), *(name for name in ("start", "sample") if getattr(options, name))]:
+        raise ValueError(f"a saved run keeps its own settings, so leave out --{extra[0].replace('_', '-')}")
     stepper = Stepper.resumed(read_run(Path(options.model)))
     if options.set:
         stepper.set_parameters(shared.parameters(options))
@@ -52,7 +54,7 @@ def _stepper(options: argparse.Namespace) -> Stepper:
 
 
 def _advance(stepper: Stepper, options: argparse.Namespace, allow_interrupt: Callable[[], None]) -> None:
-    bar = shared.progress_bar(options, "t = {n:.6g} of {total:g}", options.t_end, min(stepper.time, options.t_end))
+    bar = progress_bar("t = {n:.6g} of {total:g}", options.t_end, min(stepper.time, options.t_end), options.quiet)
     with bar:
         for _ in stepper.run_in_pieces(options.t_end):
             bar.update(min(stepper.time, options.t_end * (1 - 1e-12)) - bar.n)
@@ -68,7 +70,7 @@ def _write_movie(stepper: Stepper, options: argparse.Namespace, path: Path) -> N
     setup = Setup(
         run.spec, Start("", run.start), run.settings.method, run.parameters, run.changes, 0, unusual(run.settings)
     )
-    with shared.progress_bar(options, "movie") as bar, replacing(path) as draft:
+    with progress_bar("movie", quiet=options.quiet) as bar, replacing(path) as draft:
         (write_player if options.out.suffix.lower() == ".html" else write_movie)(
             draft,
             lambda share: bar.update(share * (1 - 1e-12) - bar.n),
@@ -79,7 +81,7 @@ def _write_movie(stepper: Stepper, options: argparse.Namespace, path: Path) -> N
 
 
 def _write(stepper: Stepper, result: Result, path: Path) -> None:
-    if path.suffix.lower() == ".nc":
+    if path.suffix.lower() != ".csv":
         result.save(path)
     else:
         shared.write_file(path, result_csv(stepper.spec, result.traces))

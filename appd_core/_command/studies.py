@@ -45,8 +45,8 @@ def _run_instrument(study: Study[Any], options: argparse.Namespace) -> bool:
     plan, arguments = study.check(checked_plan(model, request, *given), **request.arguments)
     shared.write_recipe(options, plan, **study.recipe_entries(arguments))
     try:
-        with shared.client(options.scheduler) as client, shared.point_progress(options) as show:
-            dataset = finish(study.run(plan, as_executor(client), **arguments), show)
+        with shared.client(options.scheduler) as client:
+            dataset = finish(study.run(plan, as_executor(client), **arguments), not options.quiet)
     except KeyboardInterrupt as interrupt:
         if (so_far := getattr(interrupt, "result", None)) is not None:
             write_all({options.out: so_far.appd.to_csv})
@@ -77,8 +77,8 @@ def _run_sweep(options: argparse.Namespace) -> bool:
     arguments |= shared.settings(options)
     failures = []
     try:
-        with shared.client(options.scheduler) as client, shared.point_progress(options) as show:
-            dataset = sweep(model, t_end, vary, **arguments, executor=client, out=options.out, progress=show)
+        with shared.client(options.scheduler) as client:
+            dataset = sweep(model, t_end, vary, **arguments, executor=client, out=options.out, progress=not options.quiet)
     except WriteError as error:
         if (dataset := getattr(error, "result", None)) is None:  # type: ignore[assignment]
             raise

@@ -49,7 +49,7 @@ SHARED_FUNCTIONS = {
     "when": "{1} if {0} else 0.0",
 }
 ONES = "primitives.single(1.0)"  # a chain of minima or maxima that begins with a number ignores NaN
-ROUTINES = ("velocity", "observe", "noise", "edge", "numbers")  # one for each field of `Equations`
+ROUTINES = ("velocity", "observe", "noise", "edge", "numbers", "jumps")  # one for each field of `Equations`
 
 
 class KernelSource(NamedTuple):

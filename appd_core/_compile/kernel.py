@@ -54,6 +54,7 @@ class Kernel(NamedTuple):
     noise: Routine
     edge: Routine
     numbers: Routine
+    jumps: Routine
     means_are_affine: bool
 
 

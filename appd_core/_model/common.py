@@ -92,6 +92,11 @@ class Common:
     def population_names(self) -> list[str]:
         return [*self.means, *self.fluxes, *self.shared, *self.delays, *self.formulas]
 
+    @property
+    def common_noise(self) -> dict[str, Expression]:
+        """Return the diffusion of each shared variable that has one."""
+        return {name: each.diffusion for name, each in self.shared.items() if each.diffusion is not None}
+
     def is_constant(self, expression: Expression) -> bool:
         """Return whether an expression depends only on parameters that all cells share."""
         return self.dependencies(expression) <= self.parameters.keys() - self.spreads.keys()

@@ -51,6 +51,27 @@ class SharedVariable:
 
     rate: Expression
     start: Expression
+    diffusion: Expression | None = None  # of a noise that all cells feel alike
+
+
+@dataclass(frozen=True)
+class Jump:
+    """This is one kind of input that each cell receives as a Poisson process of its own."""
+
+    variable: str
+    rate: Expression
+    size: Expression  # the mean, if sizes are exponential
+    distribution: str
+    number: int  # among its variable's, from 1
+
+    @property
+    def keys(self) -> tuple[str, ...]:
+        """Return the keys that lead to its entry in the model file."""
+        return "variables", self.variable, "jumps", str(self.number)
+
+    @property
+    def is_exponential(self) -> bool:
+        return self.distribution == "exponential"
 
 
 @dataclass(frozen=True)

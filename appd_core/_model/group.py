@@ -11,7 +11,7 @@ import numpy as np
 from .arrays import Array
 from .checks import LARGEST
 from .common import Common, describe_values
-from .entries import Firing, Tuning
+from .entries import Firing, Jump, Tuning
 from .errors import EntryError
 from .language.expressions import Expression, Name
 
@@ -68,6 +68,7 @@ class Group(Common):
     stated: frozenset[tuple[str, ...]]  # the keys of the entries that it does not inherit
     own: frozenset[str]  # the means and fluxes that are taken over its cells
     diffusion: dict[tuple[str, str], Expression]  # one of each symmetric pair of entries
+    jumps: tuple[Jump, ...]
     periods: dict[str, Expression]
     firing: Firing | None
     tuning: Tuning
@@ -100,9 +101,21 @@ class Group(Common):
 
     @functools.cached_property
     def noise_varies(self) -> bool:
-        """Return whether the diffusion varies from cell to cell or in time, as it does with a refractory time."""
+        """Return whether the diffusion varies from cell to cell or in time.
+
+        It does with a refractory time, and with jumps, since those that are very frequent act partly as diffusion.
+        """
         held = REFRACTORY in self.state.names and bool(self.diffusion)
-        return held or not all(map(self.is_constant, self.diffusion.values()))
+        return held or bool(self.jumps) or not all(map(self.is_constant, self.diffusion.values()))
+
+    @property
+    def jump_terms(self) -> list[Expression]:
+        """Return the rates and the sizes of all its jumps."""
+        return [term for each in self.jumps for term in (each.rate, each.size)]
+
+    def has_noise(self, name: str) -> bool:
+        """Return whether a variable has a diffusion or jumps."""
+        return (name, name) in self.diffusion or any(each.variable == name for each in self.jumps)
 
     @functools.cached_property
     def forced(self) -> bool:
@@ -111,6 +124,8 @@ class Group(Common):
         expressions += [
             *self.means.values(),
             *self.diffusion.values(),
+            *self.jump_terms,
+            *self.common_noise.values(),
             *(Name(each.source) for each in self.delays.values()),
             *([self.firing.threshold] if self.firing else []),
         ]

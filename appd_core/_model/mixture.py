@@ -2,11 +2,13 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+
+from .checks import unknown
 
 Floats = NDArray[np.float64]
 
@@ -114,7 +116,8 @@ class Mixture:
         periods: Of shape (d,), with the period of each variable that is a phase, and 0 for the others. By default
             none is a phase. The mixtures that a model or a run gives have the model's periods.
 
-    The attributes of the same names are read-only arrays.
+    The attributes of the same names are read-only arrays. `variables` has the variables' names if the mixture comes
+    from a model or a run, and is otherwise empty.
 
     Example:
         >>> start = appd.Mixture([1, 3], [[2, 0], [-2, 0]], [[[0.01, 0], [0, 0.01]]] * 2)
@@ -123,8 +126,8 @@ class Mixture:
         >>> result = appd.simulate("van_der_pol", 5, start=start)
     """
 
-    # The slot keeps the periods out of `vars`, which is what files and links store. Those get them from their model.
-    __slots__ = ("__dict__", "__weakref__", "periods")
+    # The slots keep these out of `vars`, which is what files and links store. Those get them from their model.
+    __slots__ = ("__dict__", "__weakref__", "periods", "variables")
 
     def __init__(
         self, weights: ArrayLike, centers: ArrayLike, covariances: ArrayLike, periods: ArrayLike | None = None
@@ -148,9 +151,10 @@ class Mixture:
         self.weights, self.centers, self.covariances, self.periods = _read_only(
             weights / weights.sum(), centers, _checked_covariances(covariances), _checked_periods(periods, expected[1])
         )
+        self.variables: tuple[str, ...] = ()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        arrays = self.weights, self.centers, self.covariances, self.periods
+        arrays = self.weights, self.centers, self.covariances, self.periods, self.variables
         return unchecked_mixture, arrays  # so that a copy is read-only too
 
     def __len__(self) -> int:
@@ -190,17 +194,32 @@ class Mixture:
         )
         return mean / wave, sd / wave
 
-    def marginal(self, axes: Sequence[int]) -> "Mixture":
+    def _position(self, axis: Any) -> Any:
+        """Return the position of a variable that is given by its name. A group's `E.v` may also be called `v`."""
+        if not isinstance(axis, str):
+            return axis
+        if not self.variables:
+            raise ValueError(f"axes must be whole numbers, not {axis!r}: only a mixture from a model or a run has names")
+        for position, name in enumerate(self.variables):
+            if axis in (name, name.rpartition(".")[2]):
+                return position
+        raise ValueError(unknown("variable", axis, self.variables))
+
+    def _positions(self, axes: Any) -> Any:
+        return np.atleast_1d([*map(self._position, axes)] if np.ndim(axes) == 1 else self._position(axes))
+
+    def marginal(self, axes: Sequence[int | str]) -> "Mixture":
         """Return the exact distribution of some of the variables, as a mixture.
 
         Args:
-            axes: Their positions in the state vector, as in `mixture.marginal([0, 2])`.
+            axes: Their names, or their positions in the state vector, as in `mixture.marginal([0, 2])`.
         """
-        chosen, dimension = np.atleast_1d(axes), self.centers.shape[1]
+        chosen, dimension = self._positions(axes), self.centers.shape[1]
         if chosen.dtype.kind not in "iu" or chosen.ndim != 1 or ((chosen < 0) | (chosen >= dimension)).any():
             raise ValueError(f"axes must be a list of whole numbers from 0 to {dimension - 1}, not {axes!r}")
         covariances = self.covariances[:, chosen[:, None], chosen]
-        return unchecked_mixture(self.weights, self.centers[:, chosen], covariances, self.periods[chosen])
+        names = tuple(self.variables[axis] for axis in chosen) if self.variables else ()
+        return unchecked_mixture(self.weights, self.centers[:, chosen], covariances, self.periods[chosen], names)
 
     def density(self, points: ArrayLike) -> Floats:
         """Return the probability density at these points. A particle with a singular covariance adds nothing.
@@ -236,34 +255,37 @@ class Mixture:
             density += peaks[some] @ np.exp(-0.5 * np.einsum("npi,npi->np", white, white))
         return density.reshape(points.shape[:-1])
 
-    def plot(self, axes: Sequence[int] | None = None, labels: Sequence[str] | None = None) -> Any:
+    def plot(self, axes: Sequence[int | str] | None = None, labels: Sequence[str] | None = None) -> Any:
         """Plot the density of one variable or of two, as a HoloViews element.
 
         Args:
-            axes: Their positions in the state vector, as in `mixture.plot([0, 2])`. By default the first two.
-            labels: A name for each of them.
+            axes: Their names or positions, as in `mixture.plot([0, 2])`. By default the first two.
+            labels: A label for each of them. By default its name.
         """
         from .._view.plots import mixture_plot  # HoloViews takes seconds to import
 
-        axes = range(min(self.centers.shape[1], 2)) if axes is None else np.atleast_1d(axes).tolist()
-        return mixture_plot(self.marginal(axes), labels or [f"variable {axis}" for axis in axes])
+        axes = range(min(self.centers.shape[1], 2)) if axes is None else self._positions(axes).tolist()
+        shown = self.marginal(axes)
+        return mixture_plot(shown, labels or shown.variables or [f"variable {axis}" for axis in axes])
 
     def _repr_mimebundle_(self, **options: Any) -> Any:
         return self.plot()._repr_mimebundle_(**options)
 
 
-def unchecked_mixture(weights: Floats, centers: Floats, covariances: Floats, periods: Floats | None = None) -> Mixture:
+def unchecked_mixture(weights: Floats, centers: Floats, covariances: Floats, periods: Floats | None = None, variables: tuple[str, ...] = ()) -> Mixture:
     """Wrap arrays that are known to be valid, without copying or normalising them. They become read-only."""
     mixture = Mixture.__new__(Mixture)
     mixture.weights, mixture.centers, mixture.covariances, mixture.periods = _read_only(
         weights, centers, covariances, np.zeros(centers.shape[1]) if periods is None else periods
     )
+    mixture.variables = variables
     return mixture
 
 
-def with_periods(mixture: Mixture, periods: Sequence[float]) -> Mixture:
-    """Return the same particles as a mixture whose variables have these periods."""
-    return unchecked_mixture(mixture.weights, mixture.centers, mixture.covariances, np.array(periods, float))
+def with_variables(mixture: Mixture, periods: Mapping[str, float]) -> Mixture:
+    """Return the same particles as a mixture whose variables have these names and periods."""
+    arrays = mixture.weights, mixture.centers, mixture.covariances, np.array([*periods.values()], float)
+    return unchecked_mixture(*arrays, tuple(periods))
 
 
 def _wrapped(points: Floats, periods: Floats) -> Floats:

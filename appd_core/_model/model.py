@@ -1,9 +1,13 @@
 """Define the public `Model`, and find the built-in models."""
 
+import html
 from pathlib import Path
 from typing import Any
 
+import tomli
+
 from .._system.folders import ASSETS
+from .analysis.mathml import equations
 from .spec import Spec
 from .text import decode
 
@@ -42,6 +46,17 @@ class Model:
         Each is a `Mixture`, or with groups a dict of one for each.
         """
         return {name: self._spec.for_user(start.mixtures) for name, start in self._spec.starts.items()}
+
+    @property
+    def chosen(self) -> dict[str, Any]:
+        """This is what the trial run chose for the entries that the file leaves out, laid out as the file would be."""
+        return tomli.loads(self._spec.estimates)
+
+    def _repr_html_(self) -> str:
+        spec = self._spec
+        lines = "".join(f'<div style="margin: 0.6em 0">{each}</div>' for each in equations(spec, spec.defaults))
+        description = f"<p>{html.escape(spec.description)}</p>" if spec.description else ""
+        return f'<div><b>{html.escape(spec.name)}</b>{description}<div style="font-size: 1.15em">{lines}</div></div>'
 
     def __repr__(self) -> str:
         return f"<Model {self.name!r} of {', '.join(self.variables)}>"

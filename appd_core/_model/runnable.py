@@ -44,6 +44,7 @@ def _check_periodic(group: Group, parameters: Mapping[str, float], phase: str) -
     entries |= {
         ("variables", row, "diffusion"): each for (row, column), each in group.diffusion.items() if row == column
     }
+    entries |= {(*each.keys, key): getattr(each, key) for each in group.jumps for key in ("rate", "size")}
     for keys, expression in [*entries.items(), *((("population", name), each) for name, each in group.means.items())]:
         both = evaluate(expression, values) + np.zeros((2, SAMPLES))
         if np.abs(both[0] - both[1]).max() <= 1e-9 * abs(both[0, 0]):  # as is usual, and this is the quicker test
@@ -76,8 +77,22 @@ def _check_firing(group: Group, parameters: Mapping[str, float]) -> None:
                 raise ValueError(f"the reset, {reset:g}, must be below the threshold, {threshold:g}")
 
 
+def _check_noise(group: Group, parameters: Mapping[str, float]) -> None:
+    for jump in group.jumps:
+        if group.is_constant(jump.rate):
+            with blaming(*jump.keys, "rate"):
+                _non_negative(group, jump.rate, parameters, f"the rate of the jumps of `{jump.variable}`")
+        if group.is_constant(jump.size):
+            with blaming(*jump.keys, "size"):
+                group.constant(jump.size, parameters, f"the size of the jumps of `{jump.variable}`")
+    for name, diffusion in group.common_noise.items():
+        if group.is_constant(diffusion):
+            with blaming("population", name, "diffusion"):
+                _non_negative(group, diffusion, parameters, f"the diffusion of `{name}`")
+
+
 def check_structure(group: Group, parameters: Mapping[str, float]) -> None:
-    """Raise an error if these parameters make a group's periods, spreads, delays or firing rule invalid."""
+    """Raise an error if these parameters make a group's periods, spreads, delays, jumps or firing invalid."""
     for name, expression in group.periods.items():
         with blaming("variables", name, "period"):
             if group.constant(expression, parameters, "the period") != group.variables[name].period:
@@ -89,6 +104,7 @@ def check_structure(group: Group, parameters: Mapping[str, float]) -> None:
     for name, delay in group.delays.items():
         with blaming("population", name):
             _non_negative(group, delay.length, parameters, "the delay")
+    _check_noise(group, parameters)
     _check_firing(group, parameters)
 
 
@@ -106,6 +122,8 @@ def _checker(group: Group) -> Callable[[Mapping[str, float]], None]:
     """Return the check of a group, which is repeated only when a parameter that it reads has changed."""
     read: list[Expression | None] = [
         *group.diffusion.values(),
+        *group.jump_terms,
+        *group.common_noise.values(),
         *group.periods.values(),
         *(each.threshold for each in group.fluxes.values()),
     ]

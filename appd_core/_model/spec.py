@@ -9,7 +9,7 @@ from .checks import finite_number, unknown
 from .common import Common
 from .entries import Shade, Start
 from .group import Group
-from .mixture import Mixture, Mixtures, with_periods
+from .mixture import Mixture, Mixtures, with_variables
 from .text import number_text
 
 SYNCHRONY_SECONDS = 8  # at the model's own pace: a little over two cycles
@@ -80,9 +80,9 @@ class Spec(Common):
         return {name: value for name, value in parameters.items() if value != usual.get(name)}
 
     def for_user(self, mixtures: Mixtures) -> Mixture | dict[str, Mixture]:
-        """Return mixtures with their periods: a dict by group, or the only one if the model has no groups."""
+        """Return mixtures with their names and periods: a dict by group, or the only one if the model has no groups."""
         named = {
-            group.name: with_periods(mixture, [each.period for each in group.variables.values()])
+            group.name: with_variables(mixture, {group.prefix + name: each.period for name, each in group.variables.items()})
             for group, mixture in zip(self.groups, mixtures, strict=True)
         }
         return named if self.grouped else named[""]

@@ -2,6 +2,7 @@
 
 import functools
 import os
+import textwrap
 import warnings
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,7 @@ from .calibration.converting import convert
 from .calibration.estimates import completed
 
 PARTICLE_ENDINGS = (".mat", ".h5", ".hdf5")
+UNNAMED = "Model"
 
 
 @functools.lru_cache(maxsize=32)
@@ -33,23 +35,25 @@ def _spec(text: str, name: str) -> Spec:
 _converted = functools.lru_cache(maxsize=8)(convert)
 
 
-def _model_text(path: Path) -> str:
+def _model_text(name: str, data: bytes) -> str:
     """Return a model file's text, or the text that an XPPAUT or SBML file converts to."""
-    if not foreign_kind(path.name, data := path.read_bytes()):
+    if not foreign_kind(name, data):
         return decode(data)
-    text, cautions = _converted(path.name, data)
+    text, cautions = _converted(name, data)
     for each in cautions:
-        warnings.warn(f"{path.name}: {each}", stacklevel=3)
+        warnings.warn(f"{name}: {each}", stacklevel=3)
     return text
 
 
-def load_model(source: str | os.PathLike[str]) -> Model:
+def load_model(source: str | os.PathLike[str] | None = None, *, text: str | None = None) -> Model:
     """Read a model. What its file leaves out is chosen from a short trial run.
 
     Args:
         source: The path of a model file, or of a single cell's .ode or SBML file. Or one of adaptive_exponential,
-            channel_noise, chimera, circadian, delayed_coupling, double_well, fitzhugh_nagumo, gamma, hodgkin_huxley,
-            integrate_and_fire, jet_lag, kuramoto, kuramoto_spread, quorum, resonance, rossler and van_der_pol.
+            channel_noise, chimera, circadian, common_noise, delayed_coupling, double_well, finite_size,
+            fitzhugh_nagumo, gamma, hodgkin_huxley, integrate_and_fire, jet_lag, kuramoto, kuramoto_spread, quorum,
+            resonance, rossler, shot_noise and van_der_pol.
+        text: In place of a source, what such a file would hold.
 
     Raises:
         ModelError: If it cannot be found, read or understood.
@@ -58,12 +62,18 @@ def load_model(source: str | os.PathLike[str]) -> Model:
         >>> appd.load_model("hodgkin_huxley")
         <Model 'Hodgkin-Huxley' of V, m, n, h>
     """
+    if text is not None:
+        if source is not None or not isinstance(text, str):
+            raise ModelError("give a model either by its name or its file's path, or as a string in text=")
+        return Model(_spec(_model_text(UNNAMED, textwrap.dedent(text).encode(errors="replace")), UNNAMED))
+    if isinstance(source, str) and "\n" in source.strip() and "=" in source:
+        raise ModelError("this looks like a model's text, and no path; give it as load_model(text=...)")
     if not isinstance(source, str | os.PathLike):
         raise ModelError(f"a model is given by its name or its file's path, not by {source!r}")
     built_in = built_in_models()
     path = built_in.get(source, Path(source)) if isinstance(source, str) else Path(source)
     try:
-        return Model(_spec(_model_text(path), path.stem))
+        return Model(_spec(_model_text(path.name, path.read_bytes()), path.stem))
     except OSError as error:
         if isinstance(source, str) and path.stem == source:
             raise ModelError(unknown("model", source, built_in)) from None

@@ -11,11 +11,15 @@ import numpy as np
 
 from .._model.checks import positive_number
 from .._model.mixture import Mixtures
+from .sample.labelled import interval_array, path_array, spectrum_array, spike_dataset
+from .sample.log import Sampled
 from .saved import SavedRun, write_run
 from .synchrony import samples_in, synchrony
 
 if TYPE_CHECKING:
     import xarray
+
+PICTURES = (".svg", ".pdf", ".png")
 
 
 @dataclass(frozen=True)
@@ -37,6 +41,32 @@ class Result:
     traces: xarray.Dataset
     final: Any
     _saved: SavedRun | None = field(default=None, repr=False, compare=False)
+    _sample: Sampled | None = field(default=None, repr=False, compare=False)
+
+    @property
+    def sample(self) -> xarray.DataArray | None:
+        """These are the sampled cells' paths, over `time`, `cell` and `variable`, or None without a `sample`."""
+        return self._sample and path_array(self._run.spec, self.traces, self._sample.paths)
+
+    @property
+    def spikes(self) -> xarray.Dataset | None:
+        """These are the sampled cells' spikes in order, with `time` and `cell` along `spike`, or None without a `sample`.
+
+        With groups they have a `group` too. A spike is a reset, or else a rise through the level of the first flux.
+        """
+        return self._sample and spike_dataset(self._run.spec, self._sample.events)
+
+    @property
+    def snapshots(self) -> dict[float, Any]:
+        """These are what `final` would have been at each of the times in the run's `snapshots`."""
+        taken = self._saved.snapshots.items() if self._saved else ()
+        return {time: self._run.spec.for_user(mixtures) for time, mixtures in taken if mixtures}
+
+    @property
+    def _run(self) -> SavedRun:
+        if not self._saved:
+            raise ValueError("only a result that comes from a run can be saved or analysed")
+        return self._saved
 
     @property
     def coarsened(self) -> bool:
@@ -53,20 +83,42 @@ class Result:
         return tuple(self.final.values()) if isinstance(self.final, dict) else (self.final,)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the run as NetCDF, for `load_run` or the page to carry on from.
+        """Write the run as NetCDF, for `load_run` or the page to carry on from, or else as a picture.
 
         Args:
-            path: The file, as in `result.save("run.nc")`. One that exists is replaced.
+            path: The file, as in `result.save("run.nc")`. One that exists is replaced. With the ending .svg, .pdf or
+                .png it is a picture of the final population and the traces, as the page would show them.
         """
-        if not self._saved:
-            raise ValueError("only a result that comes from a run can be saved")
-        write_run(Path(path), self._saved, self.traces, self._mixtures)
+        if Path(path).suffix.lower() in PICTURES:
+            from .._view.export.render import write_run_picture  # Matplotlib is slow to import
+
+            write_run_picture(Path(path), self._run)
+        else:
+            write_run(Path(path), self._run, self.traces, self._mixtures)
+
+    def intervals(self) -> xarray.DataArray:
+        """Return the times between each sampled cell's spikes, with the `cell` and the `time` at which each ends."""
+        if not self._sample:
+            raise ValueError("intervals are those of sampled cells; run again with, say, sample=200")
+        return interval_array(self._run.spec, self._sample.events)
+
+    def spectrum(self, name: str, *, since: float = 0.0, segment: float | None = None) -> xarray.DataArray:
+        """Return a trace's one-sided power spectral density over `frequency`, by Welch's method.
+
+        Args:
+            name: A population number, or a variable for its mean, as in `result.spectrum("V")`.
+            since: The time at which to begin, so as to leave a transient out.
+            segment: The length in time of the overlapping segments that are averaged. By default a quarter of the
+                whole. Shorter ones give a smoother spectrum, with its frequencies further apart.
+        """
+        return spectrum_array(self._run.spec, self.traces, name, since, segment)
 
     def plot(self) -> Any:
-        """Plot the final density, each variable's mean and the particle count, as a HoloViews layout."""
+        """Plot the final density, each variable's mean, any spikes and the particle count, as a HoloViews layout."""
         from .._view.plots import result_plot  # HoloViews takes seconds to import
 
-        return result_plot(self.traces, self._mixtures, self._saved.spec if self._saved else None)
+        spikes = self.spikes if self._sample and len(self._sample.events) else None
+        return result_plot(self.traces, self._mixtures, self._saved.spec if self._saved else None, spikes)
 
     def _repr_mimebundle_(self, **options: Any) -> Any:
         return self.plot()._repr_mimebundle_(**options)

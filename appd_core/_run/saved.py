@@ -25,7 +25,10 @@ from .._model.group import Group
 from .._model.mixture import Mixtures, exact_mixture
 from .._model.spec import Spec
 from .changes import CHANGE_KINDS, TimedChange, checked_change, fields_of, kind_of
+from .diagnosis.cells import Cause
 from .records import records_of
+from .sample.labelled import sample_variables, stored_sample
+from .sample.log import Sampled
 from .start import checked_mixtures
 from .step_check.window import Window, stored_window
 
@@ -53,6 +56,7 @@ class Checkpoint(NamedTuple):
     applied: int  # how many changes
     coarsened: bool
     window: Window = Window()  # of the check of the step
+    doubt: Cause | None = None  # about the equations, that has come up on the way
 
 
 class SavedRun(NamedTuple):
@@ -64,6 +68,8 @@ class SavedRun(NamedTuple):
     changes: tuple[TimedChange, ...]
     checkpoint: Checkpoint
     records: Array  # up to the checkpoint; the oldest may be missing
+    sample: Sampled | None = None  # its paths go with the last of the records
+    snapshots: Mapping[float, Mixtures] = {}  # by their times; one that is still to come is empty
 
 
 def changes_json(changes: Iterable[TimedChange]) -> str:
@@ -101,9 +107,12 @@ def _stored_check(dataset: xarray.Dataset, prefix: str) -> SelfCheck | None:
     return SelfCheck(to_table(Particles(**cells)), *(dataset[f"{prefix}.{name}"].values for name in CHECK_AXES))
 
 
+def _state_axis(group: Group) -> str:
+    return group.prefix + ("variable" if group.state.dimension == len(group.variables) else "state.coordinate")
+
+
 def _group_variables(group: Group, own: GroupSnapshot) -> dict[str, Any]:
-    d, prefix = group.state.dimension, f"{group.prefix}checkpoint"
-    axis = group.prefix + ("variable" if d == len(group.variables) else "state.coordinate")
+    d, prefix, axis = group.state.dimension, f"{group.prefix}checkpoint", _state_axis(group)
     summary = Summary.of(own.summary, d)
     return {
         **_particle_variables(prefix, from_table(own.table, d)._asdict(), axis),
@@ -141,14 +150,42 @@ def _stored_snapshot(spec: Spec, dataset: xarray.Dataset, place: Mapping[str, An
     position = finite_number(place["step"], "step")
     history = dataset["checkpoint.sources"].values.astype(float) if spec.delays else np.empty((0, 0, len(ENTRY)))
     groups = tuple(_stored_group(group, dataset, coupling[:, VALUE]) for group in spec.groups)
-    return Snapshot(position, turn, halvings, coupling, history, groups)
+    sampled = [_stored_particles(dataset, f"{group.prefix}sample.checkpoint") for group in spec.groups]
+    samples = tuple(to_table(Particles(**each)) for each in sampled) if all(sampled) else ()
+    return Snapshot(position, turn, halvings, coupling, history, groups, samples)
+
+
+def _snapshot_name(group: Group, index: int) -> str:
+    return f"{group.prefix}snapshot.{index}"
+
+
+def _stored_snapshots(spec: Spec, dataset: xarray.Dataset) -> dict[float, Mixtures]:
+    snapshots = {}
+    for index, time in enumerate(json.loads(dataset.attrs.get("snapshots", "[]"))):
+        stored = [_stored_particles(dataset, _snapshot_name(group, index)) for group in spec.groups]
+        snapshots[finite_number(time, "a snapshot's time")] = tuple(exact_mixture(**each) for each in stored if each)
+    return snapshots
+
+
+def _kept_variables(run: SavedRun) -> dict[str, Any]:
+    """Return the variables for a run's snapshots and sampled cells."""
+    variables = sample_variables(run.sample) if run.sample else {}
+    for group, table in zip(run.spec.groups, run.checkpoint.snapshot.samples, strict=False):
+        cells = from_table(table, group.state.dimension)._asdict()
+        variables |= _particle_variables(f"{group.prefix}sample.checkpoint", cells, _state_axis(group))
+    for index, mixtures in enumerate(run.snapshots.values()):
+        for group, mixture in zip(run.spec.groups, mixtures, strict=False):
+            variables |= _particle_variables(_snapshot_name(group, index), vars(mixture), f"{group.prefix}variable")
+    return variables
 
 
 def write_run(path: Path, run: SavedRun, traces: xarray.Dataset, final: Mixtures) -> None:
-    snapshot, time, recorded, applied, coarsened, window = run.checkpoint
+    snapshot, time, recorded, applied, coarsened, window, doubt = run.checkpoint
     clock = {"step": snapshot.position, "turn": snapshot.turn, "halvings": snapshot.halvings}
     counts = clock | {"recorded": recorded, "kept": len(run.records), "applied": applied}
-    variables = _coupling_variables(run.spec, snapshot)
+    variables = _coupling_variables(run.spec, snapshot) | _kept_variables(run)
+    settings = {"record_every": run.record_every, "check": run.settings.check}
+    settings |= {"sample": run.settings.sample} if run.settings.sample else {}
     for group, own, first, last in zip(run.spec.groups, snapshot.groups, run.start, final, strict=True):
         variables |= _group_variables(group, own)
         for name, mixture in (("start", first), ("final", last)):
@@ -158,11 +195,12 @@ def write_run(path: Path, run: SavedRun, traces: xarray.Dataset, final: Mixtures
     dataset.attrs = {
         **traces.attrs,
         **identity("run", run.spec),
-        "settings": json.dumps(run.settings.stored | {"record_every": run.record_every, "check": run.settings.check}),
+        "settings": json.dumps(run.settings.stored | settings),
         "parameters": json.dumps(run.parameters),
         "changes": changes_json(run.changes),
-        "checkpoint": json.dumps(counts | {"time": time, "coarsened": coarsened}),
+        "checkpoint": json.dumps(counts | {"time": time, "coarsened": coarsened} | ({"doubt": doubt} if doubt else {})),
         "step_check": json.dumps(window.stored),
+        **({"snapshots": json.dumps(list(run.snapshots))} if run.snapshots else {}),
     }
     write_dataset(path, dataset)
 
@@ -178,6 +216,7 @@ def _run_in(dataset: xarray.Dataset) -> SavedRun:
     recorded, kept, applied = (whole_number(place[key], key, 0) for key in ("recorded", "kept", "applied"))
     snapshot, time = _stored_snapshot(spec, dataset, place), finite_number(place["time"], "time")
     window = stored_window(json.loads(dataset.attrs.get("step_check", "{}")))
+    doubt = Cause(*map(str, place["doubt"])) if "doubt" in place else None
     return SavedRun(
         spec=spec,
         record_every=positive_number(settings.pop("record_every"), "record_every"),
@@ -185,8 +224,10 @@ def _run_in(dataset: xarray.Dataset) -> SavedRun:
         parameters=spec.defaults | spec.checked(parameters),
         start=start,
         changes=tuple(checked_change(spec, CHANGES[each.pop("kind")](**each)) for each in changes),
-        checkpoint=Checkpoint(snapshot, time, recorded, applied, place["coarsened"], window),
+        checkpoint=Checkpoint(snapshot, time, recorded, applied, place["coarsened"], window, doubt),
         records=records_of(spec, dataset)[:kept],
+        sample=stored_sample(spec, dataset),
+        snapshots=_stored_snapshots(spec, dataset),
     )
 
 

@@ -4,10 +4,15 @@ import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 
+import numpy as np
+
+from .._engine.data.summary import PARTICLES
 from .._engine.methods.settings import DEFAULT_MAX_PARTICLES, checked_settings
 from .._model.checks import finite_number, positive_number
 from .._model.errors import BlowUpError
 from .._model.model import Model, spec_of
+from .._system.interrupts import held_interrupts
+from .._system.progress import Progress, reporting
 from .calibration.estimates import suited
 from .changes import TimedChange, checked_changes
 from .loading import as_model
@@ -15,6 +20,16 @@ from .result import Result
 from .saved import SavedRun, read_run
 from .start import StartGiven, checked_start
 from .stepper import Stepper
+from .timetable import boundary
+
+
+def _checked_times(snapshots: Iterable[float]) -> list[float]:
+    if isinstance(snapshots, str) or not np.iterable(snapshots):
+        raise ValueError(f"snapshots must be a list of times, such as [10, 50], not {snapshots!r}")
+    times = sorted({finite_number(each, "a snapshot's time") for each in np.asarray(list(snapshots), object)})
+    if times and times[0] < 0:
+        raise ValueError(f"a snapshot's time must not be negative, but one is {times[0]:g}")
+    return times
 
 
 class Simulation:
@@ -25,19 +40,21 @@ class Simulation:
     Args:
         model: A `Model`, a built-in model's name, or a model file's path.
         parameters: The values that differ from the model's, by name.
-        start: A `Mixture`, or the name of one of the model's starts. By default its first. With groups, a
-            name, or a dict that has a `Mixture` or a name for each.
+        start: A `Mixture`, the name of one of the model's starts, or a point as a dict of the variables' values. By
+            default the first start. With groups, a dict may also have any of those for each.
         record_every: The traces' spacing in time. It never changes the run.
         method: "tuned" particles, the "published" rules of the paper, or "direct" for every cell.
         tolerance: The accuracy setting. Lower is more accurate, and takes more particles.
         step: The time step. By default the model's, and half of that for "direct".
-        cells: How many, for "direct" only. By default 10,000.
-        seed: Chooses the cells' noise, and the order in which particles meet to merge.
+        cells: How many, for "direct" only. By default 10,000. With groups, a dict may have a number for each.
+        seed: Chooses the cells' noise, any common noise, and the order in which particles meet to merge.
         threads: By default all cores. They never change a result.
         max_particles: Beyond this many the particles get coarser, with a warning.
         changes: A list of `Change`, `Pulse` and `Shift`.
         check: Whether the run checks its particles and its step, to give an `AccuracyWarning` if they err. By default
             it does, except under the published rules. It never changes a result.
+        sample: How many single cells of each group to follow, for their paths and spikes. It never changes the run.
+        snapshots: The times at which to keep the population.
 
     Example:
         >>> run = appd.Simulation("van_der_pol", {"alpha": 0})
@@ -57,15 +74,20 @@ class Simulation:
         *,
         tolerance: float = 1.0,
         step: float | None = None,
-        cells: int | None = None,
+        cells: int | Mapping[str, int] | None = None,
         seed: int = 0,
         threads: int | None = None,
         max_particles: int = DEFAULT_MAX_PARTICLES,
         changes: Iterable[TimedChange] = (),
         check: bool | None = None,
+        sample: int | None = None,
+        snapshots: Iterable[float] = (),
     ) -> None:
         spec = spec_of(as_model(model))
-        settings = checked_settings(method, step, tolerance, cells, seed, threads, max_particles, check)
+        settings = checked_settings(method, step, tolerance, cells, seed, threads, max_particles, check, sample)
+        times = _checked_times(snapshots)
+        if settings.declared.follows_cells and settings.sample > (most := max(settings.cell_counts(spec))):
+            raise ValueError(f"the sample is the first of the cells, so it may be at most {most:,}")
         values, mixtures = (
             spec.defaults | spec.checked({} if parameters is None else parameters),
             checked_start(spec, start),
@@ -78,6 +100,15 @@ class Simulation:
             settings,
             checked_changes(spec, changes),
         )
+        self._stepper.snapshots = dict.fromkeys(times, ())
+
+    def __repr__(self) -> str:
+        run = self._stepper
+        count = int(sum(each[PARTICLES] for each in run.driver.summaries()))
+        things = ("cell" if run.settings.declared.follows_cells else "particle") + ("" if count == 1 else "s")
+        values = [f"{name}={value:g}" for name, value in run.parameters.items() if value != run.spec.defaults[name]]
+        facts = [f"{run.settings.method} method", f"{count:,} {things}", *values]
+        return f"<Simulation of {run.spec.name!r} at t = {f'{run.time:g} {run.spec.time_unit}'.strip()}: {', '.join(facts)}>"
 
     def __getstate__(self) -> SavedRun:
         return self._stepper.saved()  # and not the engine, which holds addresses of this process
@@ -117,13 +148,21 @@ class Simulation:
         """
         self._stepper.schedule(*changes)
 
-    def run_until(self, time: float) -> None:
+    def run_until(self, time: float, progress: Progress = None) -> None:
         """Carry the run on. After a `BlowUpError` or Ctrl-C it stays at its last good step.
 
         Args:
             time: Where to stop, as in `run.run_until(run.time + 10)`.
+            progress: True for a bar, or a function that is called with the numbers of steps done and in all.
         """
-        self._stepper.run_until(time)
+        run, first = self._stepper, self._stepper.number
+        total = max(boundary(finite_number(time, "the end time"), run.step) - first, 1)
+        with reporting(progress, "steps") as report, held_interrupts() as allow_interrupt:
+            for _ in run.run_in_pieces(time):
+                if run.number - first < total:
+                    report(run.number - first, total)
+                allow_interrupt()
+            report(total, total)
 
     def result(self) -> Result:
         """Return the run so far as a `Result`."""
@@ -169,12 +208,15 @@ def simulate(
     *,
     tolerance: float = 1.0,
     step: float | None = None,
-    cells: int | None = None,
+    cells: int | Mapping[str, int] | None = None,
     seed: int = 0,
     threads: int | None = None,
     max_particles: int = DEFAULT_MAX_PARTICLES,
     changes: Iterable[TimedChange] = (),
     check: bool | None = None,
+    sample: int | None = None,
+    snapshots: Iterable[float] = (),
+    progress: Progress = None,
 ) -> Result:
     """Evolve a population from time 0 to `t_end`, and give its `Result`.
 
@@ -182,19 +224,22 @@ def simulate(
         model: A `Model`, a built-in model's name, or a model file's path.
         t_end: The time at which the run ends.
         parameters: The values that differ from the model's, by name.
-        start: A `Mixture`, or the name of one of the model's starts. By default its first. With groups, a
-            name, or a dict that has a `Mixture` or a name for each.
+        start: A `Mixture`, the name of one of the model's starts, or a point as a dict of the variables' values. By
+            default the first start. With groups, a dict may also have any of those for each.
         record_every: The traces' spacing in time. It never changes the run.
         method: "tuned" particles, the "published" rules of the paper, or "direct" for every cell.
         tolerance: The accuracy setting. Lower is more accurate, and takes more particles.
         step: The time step. By default the model's, and half of that for "direct".
-        cells: How many, for "direct" only. By default 10,000.
-        seed: Chooses the cells' noise, and the order in which particles meet to merge.
+        cells: How many, for "direct" only. By default 10,000. With groups, a dict may have a number for each.
+        seed: Chooses the cells' noise, any common noise, and the order in which particles meet to merge.
         threads: By default all cores. They never change a result.
         max_particles: Beyond this many the particles get coarser, with a warning.
         changes: A list of `Change`, `Pulse` and `Shift`.
         check: Whether the run checks its particles and its step, to give an `AccuracyWarning` if they err. By default
             it does, except under the published rules. It never changes a result.
+        sample: How many single cells of each group to follow, for their paths and spikes. It never changes the run.
+        snapshots: The times at which to keep the population.
+        progress: True for a bar, or a function that is called with the numbers of steps done and in all.
 
     Raises:
         BlowUpError: If the run cannot go on. Its `result` holds the run so far.
@@ -207,6 +252,8 @@ def simulate(
     """
     if finite_number(t_end, "t_end") < 0:
         raise ValueError(f"t_end must not be negative, but it is {t_end:g}")
+    if (times := _checked_times(snapshots)) and times[-1] > t_end:
+        raise ValueError(f"a snapshot at {times[-1]:g} is after the run's end, {t_end:g}")
     simulation = Simulation(
         model,
         parameters,
@@ -221,10 +268,12 @@ def simulate(
         max_particles=max_particles,
         changes=changes,
         check=check,
+        sample=sample,
+        snapshots=times,
     )
     stepper = stepper_of(simulation)
     try:
-        stepper.run_until(t_end)
+        simulation.run_until(t_end, progress)
         stepper.warn()
         return stepper.result()
     except (BlowUpError, KeyboardInterrupt) as error:

@@ -1,19 +1,46 @@
 """Check what a run is to start from."""
 
+import numbers
 from collections.abc import Mapping, Sequence
 
-from .._model.checks import one_of
+import numpy as np
+
+from .._model.checks import finite_number, one_of
 from .._model.group import Group
 from .._model.mixture import Mixture, Mixtures, same_mixture
 from .._model.spec import Spec
 
-StartGiven = Mixture | str | Mapping[str, Mixture | str] | None
+Point = Mapping[str, float]
+StartGiven = Mixture | str | Point | Mapping[str, Mixture | str | Point] | None
+
+
+def _point(group: Group, values: Mapping[str, object], what: str) -> Mixture:
+    for name in values:
+        one_of("variable", name, group.variables)
+    if missing := [name for name in group.variables if name not in values]:
+        raise ValueError(f"{what} has no value for `{missing[0]}`; a point needs {', '.join(group.variables)}")
+    center = [finite_number(values[name], f"`{name}` in {what}") for name in group.variables]
+    return Mixture([1], [center], np.zeros((1, len(center), len(center))))
+
+
+def _by_group(spec: Spec, start: Mapping[str, object]) -> Mapping[str, object]:
+    """Sort the values of a point by group. A name such as `E.v` is one group's, and `v` every group's that has it."""
+    if not any(isinstance(each, numbers.Real) for each in start.values()):
+        return start
+    for name in start:
+        one_of("variable", name, [*spec.variables, *(each for group in spec.groups for each in group.variables)])
+    points = {
+        group.name: {name: start[key] for name in group.variables for key in (name, group.prefix + name) if key in start}
+        for group in spec.groups
+    }
+    return {name: point for name, point in points.items() if point}
 
 
 def _checked_mixture(group: Group, start: object) -> Mixture:
     what = f"the start of the group `{group.name}`" if group.name else "the start"
+    start = _point(group, start, what) if isinstance(start, Mapping) else start
     if not isinstance(start, Mixture):
-        raise ValueError(f"start must be a Mixture or the name of a start, not a {type(start).__name__}")
+        raise ValueError(f"start must be a Mixture or the name of a start, or a dict of the variables' values, not a {type(start).__name__}")
     if start.centers.shape[1] != len(group.variables):
         raise ValueError(
             f"{what} has dimension {start.centers.shape[1]}, but the {'group' if group.name else 'model'} "
@@ -40,7 +67,7 @@ def checked_start(spec: Spec, start: StartGiven) -> Mixtures:
     names = [group.name for group in spec.groups]
     if spec.grouped and isinstance(start, Mixture):
         raise ValueError(f'this model has groups, so give a start for each by its name, as in {{"{names[0]}": start}}')
-    given = start if spec.grouped and isinstance(start, Mapping) else dict.fromkeys(names, start)
+    given = _by_group(spec, start) if spec.grouped and isinstance(start, Mapping) else dict.fromkeys(names, start)
     for name in given:
         one_of("group", name, names)
     chosen = [spec.default_start if given.get(name) is None else given[name] for name in names]

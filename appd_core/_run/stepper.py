@@ -8,7 +8,8 @@ from typing import Self
 import numpy as np
 
 from .._engine.coupling.delays import delay_steps
-from .._engine.loop.starting import check_cells, start_driver
+from .._engine.loop.driver import Snapshot
+from .._engine.loop.starting import check_cells, sampled_parts, start_driver
 from .._engine.methods.settings import Settings
 from .._engine.observers.marginals import Marginals
 from .._engine.particles.mixtures import read_mixture, shifted_table, without_extras
@@ -26,9 +27,11 @@ from .check_cells import fit_check_cells, next_fitting
 from .diagnosis.blow_ups import blow_up_message
 from .diagnosis.cells import Cause, Moment
 from .diagnosis.cost import ADVICE, cells_are_cheaper
+from .diagnosis.jumps import negative_rate
 from .diagnosis.spreads import spread_doubt
 from .records import Watcher, as_records, last_record, record_times, run_watched, trace_dataset
 from .result import Result
+from .sample.log import NO_EVENTS, Sampled, SampleLog
 from .saved import Checkpoint, SavedRun
 from .step_check.schedule import StepCheck
 from .sudden import has_jumped
@@ -57,6 +60,10 @@ class Stepper:
         self.recorded, self._records = 1, [as_records(spec, self.driver.summaries())[None]]
         self._applied = 0  # of the timetable's entries
         self._first_record = 0.0  # its time
+        self.sample = SampleLog(spec, self.driver) if settings.sample else None
+        self.snapshots: dict[float, Mixtures] = {}  # as in `SavedRun`
+        self._doubt: Cause | None = None
+        self._has_jumps = any(group.jumps for group in spec.groups)
         self.watcher: Watcher | None = None
         self.step_check = StepCheck(self)
         self.schedule(*changes)
@@ -75,16 +82,16 @@ class Stepper:
         return self.timetable.changes
 
     @property
-    def tail_doubt(self) -> Cause | None:
-        """Return why the far tails of a spread may make this run wrong, if they may."""
-        if not any(group.spreads for group in self.spec.groups):
-            return None
+    def doubt(self) -> Cause | None:
+        """Return why a negative rate of jumps, or the far tails of a spread, may make this run wrong."""
+        if self._doubt or not any(group.spreads for group in self.spec.groups):
+            return self._doubt
         past = self.timetable.recent_parameters(self.driver.position)
         return spread_doubt(self.spec, past, self._common_values(), self.driver.summaries())
 
     @property
     def accuracy_warning(self) -> str:
-        if doubt := self.tail_doubt:
+        if doubt := self.doubt:
             return f"this run may be wrong: {doubt.reason}. {doubt.advice}."
         self.step_check.judge()
         return accuracy_warning(self.spec, self.settings, self.driver.checks, self.step_check.window.finding)
@@ -136,6 +143,14 @@ class Stepper:
             raise ValueError(f"the end time must not be before the run's time, {self.time:g}, but it is {time:g}")
         if (time - self.time) / self.record_every > MAX_RECORDS:
             raise ValueError(f"that would record over {MAX_RECORDS:,} times; raise record_every, or end sooner")
+        if self.sample:
+            self.sample.check_memory(int((time - self.time) / self.record_every))
+        for moment in [each for each, taken in self.snapshots.items() if each <= time and not taken]:
+            yield from self._run_to(max(moment, self.time))
+            self.snapshots[moment] = self.present()[1]
+        yield from self._run_to(time)
+
+    def _run_to(self, time: float) -> Iterator[None]:
         last = last_record(time - self._first_record, self.record_every, self.step)
         times = self._first_record + np.arange(self.recorded, last + 1) * self.record_every
         numbers, rests = self._place(times)
@@ -169,19 +184,31 @@ class Stepper:
         times = record_times(self.time, self.record_every, self.step, self.recorded - len(saved.records))
         records = np.vstack([saved.records, last])[: len(times)]
         traces = trace_dataset(self.spec, times, records, self.settings.method, self.coarsened)
-        return Result(traces.assign_attrs(accuracy_warning=self.accuracy_warning), self.spec.for_user(final), saved)
+        traces = traces.assign_attrs(accuracy_warning=self.accuracy_warning)
+        sample = saved.sample and self._up_to_now(saved.sample, len(times) > len(saved.records))
+        return Result(traces, self.spec.for_user(final), saved, sample)
+
+    def _up_to_now(self, past: Sampled, is_between_records: bool) -> Sampled:
+        """Add this moment to the sampled cells' past. `present` must have looked ahead to it."""
+        assert self.sample
+        ahead, paths, events = self._between_steps, past.paths, past.events
+        if is_between_records or not len(paths):
+            paths = np.vstack([paths, self.sample.present(ahead)])
+        return Sampled(paths, np.vstack([events, self.sample.spikes(ahead=True)]) if ahead else events)
 
     @classmethod
     def resumed(cls, saved: SavedRun) -> Self:
         stepper = cls(saved.spec, saved.parameters, saved.start, saved.record_every, saved.settings, saved.changes)
-        if not stepper._fits(saved.checkpoint, saved.records):
+        if not stepper._fits(saved.checkpoint, saved.records, saved.sample):
             raise ValueError("the saved run is damaged: its checkpoint does not fit its model and settings")
-        stepper.restore(saved.checkpoint, saved.records)
+        stepper.restore(saved.checkpoint, saved.records, saved.sample)
+        stepper.snapshots = dict(saved.snapshots)
         return stepper
 
     def saved(self) -> SavedRun:
         arguments = self.spec, self.settings, self.record_every, self.timetable.initial, self.start, self.changes
-        return SavedRun(*arguments, self.checkpoint(), np.vstack(self._records))
+        kept = self.sample.past if self.sample else None, dict(self.snapshots)
+        return SavedRun(*arguments, self.checkpoint(), np.vstack(self._records), *kept)
 
     @property
     def step(self) -> float:
@@ -228,14 +255,17 @@ class Stepper:
         return self.saved()._replace(checkpoint=checkpoint, records=self.present()[0][None])
 
     def checkpoint(self) -> Checkpoint:
-        window = self.step_check.window
-        return Checkpoint(self.driver.snapshot(), self.time, self.recorded, self._applied, self.coarsened, window)
+        findings = self.coarsened, self.step_check.window, self._doubt
+        return Checkpoint(self.driver.snapshot(), self.time, self.recorded, self._applied, *findings)
 
-    def restore(self, checkpoint: Checkpoint, records: Array) -> None:
+    def restore(self, checkpoint: Checkpoint, records: Array, past: Sampled | None = None) -> None:
         """Go to a checkpoint of this run. `records` are those up to it, or as many of the last as are kept."""
-        snapshot, self.time, self.recorded, self._applied, self.coarsened, window = checkpoint
+        snapshot, self.time, self.recorded, self._applied, self.coarsened, window, self._doubt = checkpoint
         self._records = [records]
         self.driver.set_parameters(runnable(self.spec, self.timetable.parameters_at(snapshot.position)))
+        if self.sample:
+            snapshot = snapshot._replace(samples=snapshot.samples or self._new_samples(snapshot))
+            self.sample.restore(past or Sampled(self.sample.present()[:0], NO_EVENTS))
         self.driver.restore(snapshot)
         for index, own in enumerate(snapshot.groups):
             if own.check is None and self.settings.checked:  # the check begins here
@@ -245,7 +275,17 @@ class Stepper:
             self._apply_changes()
         self.step_check.restore(window)
 
-    def _fits(self, checkpoint: Checkpoint, records: Array) -> bool:
+    def _new_samples(self, snapshot: Snapshot) -> tuple[Array, ...]:
+        """Sample cells from a snapshot that has none."""
+        tables = []
+        for index, (group, own) in enumerate(zip(self.spec.groups, snapshot.groups, strict=True)):
+            parts, population = np.split(own.table, own.counts.cumsum()[:-1], axis=1), read_mixture(group, own.table)
+            tables.append(np.hstack(sampled_parts(self.spec, index, population, parts, self.settings)))
+        return tuple(tables)
+
+    def _fits(self, checkpoint: Checkpoint, records: Array, past: Sampled | None) -> bool:
+        if past and self.sample and (past.paths.shape[1:] != self.sample.present().shape[1:] or len(past.paths) > len(records)):
+            return False
         return bool(
             self.driver.fits(checkpoint.snapshot)
             and self._place(checkpoint.time)[0] == int(checkpoint.snapshot.position)
@@ -264,8 +304,8 @@ class Stepper:
 
     def _shift(self, offsets: Mapping[str, float]) -> None:
         snapshot = self.driver.snapshot()
-        for group, own in zip(self.spec.groups, snapshot.groups, strict=True):
-            for table in (own.table, *(own.check or ())[:1]):
+        for index, (group, own) in enumerate(zip(self.spec.groups, snapshot.groups, strict=True)):
+            for table in (own.table, *(own.check or ())[:1], *snapshot.samples[index : index + 1]):
                 table[:] = shifted_table(group, table, offsets)
         self.driver.restore(snapshot)
 
@@ -296,10 +336,15 @@ class Stepper:
             if driver.position >= until and not within:
                 return
             self._note_sudden_firing()
-            logs, sound, coarsened = run_watched(driver, until, due[:within], marginals, self.watcher)
+            logs, sound, coarsened, paths = run_watched(driver, until, due[:within], marginals, self.watcher)
             passed, due = due[: len(logs[0])], due[len(logs[0]) :]
             if len(passed):
                 self._records.append(as_records(self.spec, logs))
+            if self.sample:
+                self.sample.add(paths)
+            if self._has_jumps and sound and not self._doubt and not self.settings.path_steps:
+                parameters = self.timetable.parameters_at(math.nextafter(driver.position, 0))
+                self._doubt = negative_rate(self.spec, parameters, driver, passed, logs)
             self.recorded += len(passed)
             self.time = max(self.time, max(driver.position, *passed[-1:].tolist(), 0) * self.step)
             self.coarsened |= coarsened

@@ -12,6 +12,7 @@ import numpy as np
 from .._model.arrays import Array
 from .._model.model import Model
 from .._run.start import StartGiven
+from .._system.progress import Progress
 from .measures import MEASURE_HELP, measure_key, usual_measure
 from .plans import checked_plan, run_study
 from .point import Index, Job, Outcome, Plan
@@ -26,7 +27,6 @@ from .study import (
     Field,
     Form,
     Guide,
-    Progress,
     Report,
     Reports,
     Request,
@@ -299,7 +299,8 @@ def bifurcation(
         parameters: The values that differ from the model's, by name.
         start: As in `simulate`.
         executor: A `concurrent.futures` executor or a Dask client. By default, threads on all cores.
-        progress: A function that is called with the numbers of points done and expected. If it raises, the work stops.
+        progress: True for a bar, or a function that is called with the numbers of points done and expected. If it
+            raises, the work stops.
         options: The other arguments of `simulate`, such as `method` and `tolerance`.
 
     Example:

@@ -19,7 +19,7 @@ from .._run.records import trace_attributes
 from .._run.saved import changes_json
 from .._system.atomic import replacing
 from .measures import MEASURES, NUMBER, measure, measure_labels, measure_units, second_half
-from .point import Index, Outcome, Plan
+from .point import Index, Outcome, Plan, varied_parameter
 
 # Every point has these diagnostics, which hold these values while it is pending.
 NOTES = {"reason": "", "seconds": np.nan, "coarsened": False, "accuracy_warning": ""}
@@ -157,7 +157,7 @@ def empty_dataset(plan: Plan) -> xarray.Dataset:
         },
         coords={
             **{
-                _sweep_name(name): (_sweep_name(name), values, unit(spec.parameters[name].unit))
+                _sweep_name(name): (_sweep_name(name), values, unit(varied_parameter(spec, name).unit))
                 for name, values in plan.vary.items()
             },
             "time": ("time", plan.times, unit(spec.time_unit)),

@@ -11,17 +11,18 @@ import numpy as np
 
 from .._engine.loop.starting import check_memory
 from .._engine.methods.settings import checked_settings
-from .._model.checks import one_of, positive_number
+from .._model.checks import one_of, positive_number, whole_number
 from .._model.errors import AccuracyWarning
 from .._model.model import Model, spec_of
 from .._model.spec import Spec
 from .._run.changes import checked_changes
 from .._run.loading import as_model
 from .._run.start import StartGiven, checked_start
+from .._system.progress import Progress
 from .._system.resources import usable_cores
-from .point import Plan
+from .point import Plan, is_seed
 from .running import as_executor
-from .study import Progress, Request, Study, finish
+from .study import Request, Study, finish
 
 if TYPE_CHECKING:
     import xarray
@@ -29,7 +30,7 @@ if TYPE_CHECKING:
 OPTIONS = ("method", "record_every", "tolerance", "step", "cells", "seed", "max_particles", "changes", "check")
 
 
-def checked_vary(spec: Spec, vary: Mapping[str, Iterable[float]]) -> dict[str, list[float]]:
+def checked_vary(spec: Spec, vary: Mapping[str, Iterable[float]], with_seed: bool = False) -> dict[str, list[float]]:
     if not isinstance(vary, Mapping) or not vary:
         raise ValueError(
             f'vary must be a dict of parameters and their values, such as {{"k": [0.1, 0.2]}}, not {vary!r}'
@@ -38,7 +39,10 @@ def checked_vary(spec: Spec, vary: Mapping[str, Iterable[float]]) -> dict[str, l
     for name, given in vary.items():
         if isinstance(given, str) or not np.iterable(given):
             raise ValueError(f"the values of `{name}` must be a list of numbers, not {given!r}")
-        checked[name] = values = [spec.checked({name: value})[name] for value in np.asarray(list(given), object)]
+        checked[name] = values = [
+            whole_number(value, "each seed", 0) if with_seed and is_seed(spec, name) else spec.checked({name: value})[name]
+            for value in np.asarray(list(given), object)
+        ]
         if not values or len(set(values)) < len(values):
             raise ValueError(f"`{name}` needs at least one value, and none twice")
     return checked
@@ -75,10 +79,10 @@ def checked_plan(
     return varying(plan, request.vary)
 
 
-def varying(plan: Plan, vary: Mapping[str, Iterable[float]]) -> Plan:
-    """Return the plan with these parameters varied instead of fixed."""
+def varying(plan: Plan, vary: Mapping[str, Iterable[float]], with_seed: bool = False) -> Plan:
+    """Return the plan with these parameters varied instead of fixed. In a sweep the seed may be among them."""
     fixed = {name: value for name, value in plan.parameters.items() if name not in vary}
-    return plan._replace(vary=checked_vary(plan.spec, vary) if vary else {}, parameters=fixed)
+    return plan._replace(vary=checked_vary(plan.spec, vary, with_seed) if vary else {}, parameters=fixed)
 
 
 def run_study(study: Study[Any], plan: Plan, request: Request, executor: Any, progress: Progress) -> xarray.Dataset:
@@ -95,7 +99,7 @@ def warn_of(dataset: xarray.Dataset, stacklevel: int = 3) -> None:
     findings = dataset["accuracy_warning"]
     if len(doubted := np.argwhere(findings.values != "")):
         first = findings[tuple(doubted[0])]
-        where = ", ".join(f"{name} = {first[name].item():.6}" for name in findings.dims)
+        where = ", ".join(f"{name} = {first[name].item():{'d' if first[name].dtype.kind == 'i' else '.6'}}" for name in findings.dims)
         message = f"{len(doubted)} point(s) failed their self-check. At {where}, {first.item()}"
         warnings.warn(message, AccuracyWarning, stacklevel)
     if "settled" in dataset and dataset.attrs["kind"] != "sweep" and (count := int((~dataset["settled"]).sum())):

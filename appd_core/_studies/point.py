@@ -10,6 +10,7 @@ import numpy as np
 from .._engine.loop.starting import choose_step
 from .._engine.methods.settings import Settings
 from .._model.arrays import Array
+from .._model.entries import Parameter
 from .._model.mixture import Mixtures
 from .._model.spec import Spec
 from .._run.calibration.estimates import suited
@@ -23,6 +24,17 @@ Index = tuple[int, ...]
 
 SAMPLES_A_STEP = (1, 4, 16, 64)  # tried in turn, until they follow the rhythm
 TOO_FAST = "the mean oscillates many times within a step, so its measures may be wrong. Try a smaller step."
+SEED = "seed"
+
+
+def is_seed(spec: Spec, name: str) -> bool:
+    """Tell whether a name among a sweep's axes is the seed of its runs. A parameter of that name comes first."""
+    return name == SEED and name not in spec.parameters
+
+
+def varied_parameter(spec: Spec, name: str) -> Parameter:
+    """Return the parameter along one of a sweep's axes, or a stand-in for the seed."""
+    return Parameter(0, SEED) if is_seed(spec, name) else spec.parameters[name]
 
 
 class Plan(NamedTuple):
@@ -82,11 +94,13 @@ def _within(change: TimedChange, t_end: float) -> TimedChange:
 
 
 def _stepper(plan: Plan, job: Job) -> Stepper:
-    parameters = plan.parameters | job.values
+    parameters, settings = plan.parameters | job.values, plan.settings
+    if is_seed(plan.spec, SEED):
+        settings = settings._replace(seed=int(parameters.pop(SEED, settings.seed)))
     changes = [_within(each, plan.t_end) for each in (*plan.changes, *job.changes) if each.time < plan.t_end]
     if not job.before:
         spec = suited(plan.spec, parameters, plan.start)
-        return Stepper(spec, parameters, plan.start, plan.record_every, plan.settings, changes)
+        return Stepper(spec, parameters, plan.start, plan.record_every, settings, changes)
     run = Stepper.resumed(job.before)
     run.record_anew()
     if moved := {name: value for name, value in parameters.items() if value != run.parameters[name]}:

@@ -22,11 +22,12 @@ from .._run.calibration.estimates import suited
 from .._run.changes import Pulse, Shift, checked_change, effect_of
 from .._run.saved import SavedRun
 from .._run.start import StartGiven
+from .._system.progress import Progress
 from .measures import is_faint, rhythm
 from .plans import checked_plan, run_study
 from .point import Job, Outcome, Plan
 from .running import run_all
-from .study import Chart, Command, Curve, Field, Form, Guide, Progress, Report, Reports, Request, Study
+from .study import Chart, Command, Curve, Field, Form, Guide, Report, Reports, Request, Study
 from .values import assignments, value_labels
 
 if TYPE_CHECKING:
@@ -312,7 +313,8 @@ def phase_response(
         parameters: The values that differ from the model's, by name.
         start: As in `simulate`.
         executor: A `concurrent.futures` executor or a Dask client. By default, threads on all cores.
-        progress: A function that is called with the numbers of points done and expected. If it raises, the work stops.
+        progress: True for a bar, or a function that is called with the numbers of points done and expected. If it
+            raises, the work stops.
         options: The other arguments of `simulate`, such as `method` and `tolerance`.
 
     Example:

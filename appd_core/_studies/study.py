@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, Generic, NamedTuple, TypeVar
 
 from .._model.arrays import Array
 from .._run.saved import SavedRun
+from .._system.progress import Progress, reporting
 from .point import Index, Plan
 
 if TYPE_CHECKING:
@@ -70,7 +71,6 @@ class Report(NamedTuple):
 
 
 Reports = Generator[Report, None, None]
-Progress = Callable[[int, int], object] | None
 
 
 class Finding(NamedTuple):
@@ -136,10 +136,9 @@ def finish(reports: Reports, progress: Progress) -> xarray.Dataset:
     """Run a study to its end, and return its last dataset. An interrupt gets the one so far as its `result`."""
     dataset = None
     try:
-        with contextlib.closing(reports):
+        with contextlib.closing(reports), reporting(progress, "points") as report:
             for done, total, dataset, _ in reports:  # noqa: B007
-                if progress:
-                    progress(done, total)
+                report(done, total)
     except KeyboardInterrupt as interrupt:
         interrupt.result = dataset  # type: ignore[attr-defined]
         raise

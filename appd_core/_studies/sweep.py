@@ -6,7 +6,7 @@ import contextlib
 import math
 import os
 import time
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from concurrent.futures import Executor
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -23,9 +23,10 @@ from .._run.loading import as_model
 from .._run.start import StartGiven, start_name
 from .._system.atomic import BusyError, WriteError, check_target, sole_writer
 from .._system.interrupts import held_interrupts
+from .._system.progress import Progress
 from .measures import MEASURES, overview
-from .plans import checked_plan, checked_vary, warn_of
-from .point import Plan
+from .plans import checked_plan, checked_vary, varying, warn_of
+from .point import SEED, Plan, is_seed
 from .running import as_executor, run_points
 from .study import Command, Field, Finding, Form, Report, Reports, Request, Study, finish
 from .values import assignments, parse_duration, parse_vary
@@ -59,6 +60,8 @@ class HeatMap(NamedTuple):
 
 def _check(plan: Plan, carry: bool = False) -> tuple[Plan, dict[str, Any]]:
     points, spec = math.prod(plan.shape), plan.spec
+    if carry and is_seed(spec, list(plan.vary)[-1]):
+        raise ValueError("a run cannot be carried on under another seed; put `seed` before the last parameter")
     if points > MOST_POINTS:
         raise ValueError(f"a sweep may have {MOST_POINTS:,} points, and this one has {points:,}")
     if (
@@ -167,10 +170,10 @@ def sweep(
     carry: bool = False,
     executor: Executor | Any = None,
     out: str | os.PathLike[str] | None = None,
-    progress: Callable[[int, int], object] | None = None,
+    progress: Progress = None,
     tolerance: float = 1.0,
     step: float | None = None,
-    cells: int | None = None,
+    cells: int | Mapping[str, int] | None = None,
     seed: int = 0,
     max_particles: int = DEFAULT_MAX_PARTICLES,
     changes: Iterable[TimedChange] = (),
@@ -184,19 +187,18 @@ def sweep(
     Args:
         model: A `Model`, a built-in model's name, or a model file's path.
         t_end: The time at which each run ends.
-        vary: The values of each parameter to vary, by name.
+        vary: The values of each parameter to vary, by name. `seed` may vary too, to average over the noise.
         parameters: The values that differ from the model's, by name.
-        start: A `Mixture`, or the name of one of the model's starts. By default its first. With groups, a
-            name, or a dict that has a `Mixture` or a name for each.
+        start: As in `simulate`.
         record_every: The traces' spacing in time. It changes neither the run nor its measures.
         method: "tuned" particles, the "published" rules of the paper, or "direct" for every cell.
         carry: Whether each point begins where the one before ended, along the last parameter and in its order.
         executor: A `concurrent.futures` executor or a Dask client. By default, threads on all cores.
         out: A file that is written as points end. If it exists, the sweep resumes from it.
-        progress: A function that is called with the numbers of points done and in all.
+        progress: True for a bar, or a function that is called with the numbers of points done and in all.
         tolerance: The accuracy setting. Lower is more accurate, and takes more particles.
         step: The time step. By default the model's, and half of that for "direct".
-        cells: How many, for "direct" only. By default 10,000.
+        cells: How many, for "direct" only. By default 10,000. With groups, a dict may have a number for each.
         seed: Chooses the cells' noise, and the order in which particles meet to merge.
         max_particles: Beyond this many the particles get coarser, with a warning.
         changes: A list of `Change`, `Pulse` and `Shift`.
@@ -224,15 +226,15 @@ def sweep(
             asked, spec = spec, spec_to_resume(spec, begun, path)
             given = list(start.values()) if isinstance(start, Mapping) else [start]
             start = name if (name := start_name(asked, given)) in spec.starts else start
-        varied, fixed = checked_vary(spec, vary), spec.checked({} if parameters is None else parameters)
-        if both := sorted(varied.keys() & fixed.keys()):
+        varied, fixed = checked_vary(spec, vary, True), spec.checked({} if parameters is None else parameters)
+        if both := sorted(varied.keys() & {*fixed, *([SEED] if seed and is_seed(spec, SEED) else [])}):
             raise ValueError(f"`{both[0]}` is both varied and set; leave one out")
         options = {"method": method, "record_every": record_every, "tolerance": tolerance, "step": step, "cells": cells}
         options |= {"seed": seed, "max_particles": max_particles, "changes": changes, "check": check}
         executor = as_executor(executor)
         runs_here = 0 if executor else math.prod(map(len, varied.values()))
-        plan = checked_plan(Model(spec), Request({}, t_end, varied), fixed, start, options, runs_here)
-        plan, _ = SWEEP.check(plan, carry)
+        plan = checked_plan(Model(spec), Request({}, t_end, {}), fixed, start, options, runs_here)
+        plan, _ = SWEEP.check(varying(plan, varied, True), carry)
         if path and begun is not None:
             check_same_sweep(plan, begun, path)
             begun = ready_to_resume(spec, begun, path)

@@ -15,6 +15,7 @@ from .._model.checks import finite_number
 from .._model.model import Model
 from .._model.text import parse_number
 from .._run.start import StartGiven
+from .._system.progress import Progress
 from .measures import MEASURE_HELP, measure_key, measure_labels
 from .plans import checked_plan, run_study
 from .point import Job, Outcome, Plan
@@ -30,7 +31,6 @@ from .study import (
     Finding,
     Form,
     Guide,
-    Progress,
     Report,
     Reports,
     Request,
@@ -235,7 +235,8 @@ def tune(
         parameters: The values that differ from the model's, by name.
         start: As in `simulate`.
         executor: A `concurrent.futures` executor or a Dask client. By default, threads on all cores.
-        progress: A function that is called with the numbers of points done and expected. If it raises, the work stops.
+        progress: True for a bar, or a function that is called with the numbers of points done and expected. If it
+            raises, the work stops.
         options: The other arguments of `simulate`, such as `method` and `tolerance`.
 
     Raises:

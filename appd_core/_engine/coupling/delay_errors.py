@@ -55,7 +55,7 @@ def find_own_errors(delays: Delays, dynamics: Dynamics, step: Step, coupling: Ar
         entries, length = step.history[index], delays.constants[index, STEPS]
         start, end = step.start + INSIDE - length, step.end - INSIDE - length
         errors[index, OWN] = errors[index, STORED]
-        if start < end:  # Heun's method takes the average of the two ends
+        if start < end and not dynamics.common_noise:  # otherwise Heun's method takes the average of the two ends
             ends = value_at(entries, number, start) + value_at(entries, number, end)
             errors[index, OWN] += average_over(entries, number, start, end) - ends / 2
 

@@ -82,14 +82,14 @@ def remembered_steps(delays: Array) -> int:
 
 
 def _is_noiseless(group: Group, name: str) -> bool:
-    """Tell whether no mean or flux acts on a population number, not even through others."""
+    """Tell whether no mean, flux or common noise acts on a population number, not even through others."""
     uses = {name: {each.source} for name, each in group.delays.items()}
     uses |= {name: group.dependencies(each.rate) for name, each in group.shared.items()}
     uses |= {name: group.dependencies(group.definitions[name]) for name in group.formulas}
     behind = {name}
     for _ in uses:
         behind = behind.union(*(uses.get(each, ()) for each in behind))
-    return behind.isdisjoint([*group.means, *group.fluxes])
+    return behind.isdisjoint([*group.means, *group.fluxes, *group.common_noise])
 
 
 def _constants(group: Group, parameters: Mapping[str, float], step: float) -> Array:

@@ -14,6 +14,8 @@ from ..._model.group import Group
 from ..data.dynamics import Dynamics
 from ..data.layout import CENTER, WEIGHT
 from ..data.numbers import GATHERED, VALUE
+from ..data.scratch import Scratch
+from ..data.spikes import note_spikes
 from ..data.step import Batch, Step
 from ..data.summary import number_slot
 from ..particles.matrices import row_product
@@ -69,9 +71,9 @@ def accumulate_fluxes(
 
 @inlined
 def accumulate_crossings(
-    dynamics: Dynamics, table: Array, batch: Batch, before: Array, drifts: Array, accumulator: Array
+    dynamics: Dynamics, step: Step, table: Array, batch: Batch, drifts: Array, scratch: Scratch, accumulator: Array
 ) -> None:
-    """Add the cells of a batch that crossed each level, from their places before the step and their drifts in it.
+    """Add the cells of a batch that crossed each level, from their old places in `scratch.points` and their drifts.
 
     It counts net crossings where the drift points up, so that the noise's chatter at the level cancels.
     """
@@ -79,14 +81,38 @@ def accumulate_crossings(
         i = int(dynamics.flux_constants[index, VARIABLE])
         for b in range(batch.blocks):
             row, lanes = i * batch.blocks + b, span(batch.first + b * LANES)
-            old, level = before[row, span(0)], single(dynamics.flux_constants[index, LEVEL])
+            old, level = scratch.points[row, span(0)], single(dynamics.flux_constants[index, LEVEL])
             if dynamics.periods[i]:
                 level += dynamics.periods[i] * rint((old - level) * (1 / dynamics.periods[i]))
-            above = single(table[CENTER + i, lanes]) >= level
+            new = single(table[CENTER + i, lanes])
+            above = new >= level
             crossed = (drifts[row, span(0)] > 0) & (above ^ (old >= level))
             if any_of(crossed):
-                share = total(where(crossed, where(above, 1.0, -1.0), 0.0) * table[WEIGHT, lanes])
-                accumulator[flux_slot(dynamics, index)] += share
+                signs = where(crossed, where(above, 1.0, -1.0), 0.0)
+                accumulator[flux_slot(dynamics, index)] += total(signs * table[WEIGHT, lanes])
+                if scratch.spikes.flux == index:
+                    ago = step.length * (new - level) / (new - old)
+                    note_spikes(scratch.spikes, step, batch.first + b * LANES, single(signs), ago)
+
+
+@compiled
+def leap_over(dynamics: Dynamics, index: int, before: Lanes, after: Lanes, travel: Lanes, sd: Lanes, new_sd: Lanes) -> Lanes:
+    """Return the share of a block that a jump takes up through a flux's level. `travel` is its drift in the step's rest.
+
+    Where that points up, the step has counted its net crossings without the jump, so this is the change in those.
+    """
+    level, period = dynamics.flux_constants[index, LEVEL], dynamics.periods[int(dynamics.flux_constants[index, VARIABLE])]
+    gap = level - before - maximum(travel, 0.0)
+    if period:
+        gap -= period * rint((gap - 0.5 * (after - before)) * (1 / period))
+    gain = normal_tail(single(gap - (after - before)) / new_sd) - normal_tail(single(gap) / sd)
+    return where(travel > 0, gain, maximum(gain, 0.0))
+
+
+@inlined
+def watches(dynamics: Dynamics, index: int, i: int) -> bool:
+    """Tell whether this flux counts the crossings of a level by variable i."""
+    return bool(dynamics.flux_constants[index, VARIABLE] == i and math.isfinite(dynamics.flux_constants[index, LEVEL]))
 
 
 @compiled
@@ -107,7 +133,7 @@ def accumulate_skipped(
     """
     for index in range(dynamics.fluxes.size):
         level = dynamics.flux_constants[index, LEVEL]
-        if dynamics.flux_constants[index, VARIABLE] == i and math.isfinite(level):
+        if watches(dynamics, index, i):
             skipped = (high > low) & (low < level) & (level <= high + 1e-5 * (abs(high) + abs(low))) & (weights > 0)
             below = normal_tail(single(place - level) / sd)
             accumulator[flux_slot(dynamics, index)] += total(where(skipped, weights * below, 0.0))

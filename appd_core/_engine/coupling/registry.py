@@ -9,6 +9,7 @@ from ..data.dynamics import Dynamics
 from ..data.numbers import DIFFERENCE, SECOND_DIFFERENCE, VALUE, rows_of
 from ..data.scratch import Scratch
 from ..data.step import Step
+from .common_noise import NOISY_SHARED
 from .delays import DELAYS
 from .fluxes import FLUXES, update_fluxes
 from .formulas import FORMULAS
@@ -17,7 +18,7 @@ from .kind import NumberKind, call_advance_numbers, call_settle
 from .means import MEANS, update_means
 from .shared import SHARED
 
-NUMBER_KINDS = (MEANS, FLUXES, SHARED, DELAYS, FORMULAS)  # in the order in which they are updated
+NUMBER_KINDS = (MEANS, FLUXES, SHARED, NOISY_SHARED, DELAYS, FORMULAS)  # in the order in which they are updated
 
 
 def derived_kinds(group: Group) -> list[NumberKind]:

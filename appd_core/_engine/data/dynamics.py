@@ -45,6 +45,8 @@ class Dynamics(Struct):
     noise: Matrix  # a square root of 2K
     varying_noise: Routine  # all 0 if K is constant
 
+    jumping: Annotated[Array, "?", 1]  # whether each variable has jumps
+    more_merges: int  # rounds in a step, for the particles that jumps add
     # The population numbers
     number_count: int
     means: Rows
@@ -55,9 +57,11 @@ class Dynamics(Struct):
     flux_constants: Matrix
     shared: Rows
     formulas: Rows
-    numbers: Routine  # gives the shared variables' rates, and then the formulas
+    numbers: Routine  # gives the shared variables' rates, the formulas, and the sizes of any common noise
+    common_noise: bool
     derived: Structs[DerivedNumbers]
     update_derived: int = 0  # the addresses of the units that go through `derived`, or 0 if it is empty
     settle_derived: int = 0
 
     path_steps: int = 0  # as in `Settings`
+    noise_key: int = 0  # of the common noise, from the seed

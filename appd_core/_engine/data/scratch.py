@@ -10,6 +10,7 @@ from ..._compile.structs import Doubles3, Matrix, Singles2, Singles3, Struct, St
 from ..._model.arrays import Array
 from .dynamics import Dynamics
 from .layout import CENTER, PART_CAPACITY, rows_with_covariance
+from .spikes import NO_SPIKES, SpikeLog
 
 TIME, STEP_LENGTH = 0, -1  # of the kernel's inputs
 NEIGHBOURS = 4  # how far ahead in the order a particle looks for one to merge with
@@ -30,6 +31,8 @@ class TermContext(Struct):
     after_flow: int = 0
     after_kicks: int = 0
     after_cells: int = 0
+    after_particle_jumps: int = 0
+    after_cell_jumps: int = 0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -61,6 +64,7 @@ class Scratch(Struct):
     pair: Singles3  # the covariance of two particles together, and then one row for a vector
     sample: Matrix  # a table of one block of weights and centres
 
+    spikes: SpikeLog
     method: Workspace
     integrator: Workspace
     terms: Structs[TermContext]
@@ -106,6 +110,7 @@ def new_scratch(dynamics: Dynamics, method: Workspace, integrator: Workspace, te
         root=aligned_zeros((d, d, LANES)),
         pair=aligned_zeros((d + 1, d, LANES), np.float32),
         sample=aligned_zeros((CENTER + d, LANES)),
+        spikes=NO_SPIKES,
         method=method,
         integrator=integrator,
         terms=terms,

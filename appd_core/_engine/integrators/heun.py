@@ -17,6 +17,7 @@ from ..data.summary import EFFORT
 from ..particles.level_set import one_block, place_cells
 from .cells import draw_kicks, follow_cells
 
+GAUSS_NODE = 0.5 - math.sqrt(1 / 12)  # of a step; slopes this far from its ends integrate common noise exactly
 LONGEST = 1.0  # drift in a step, in scales; the slopes at the ends of a longer one tell nothing of those between
 
 
@@ -88,11 +89,12 @@ def heun_step(
     needs_solver = dynamics.implicit or (is_cut and heun_error < math.inf)
     if not needs_solver:
         place_cells(dynamics, scratch, points, table, batch.first, blocks)
-        set_time(scratch, dynamics, step, 0.0)
+        inset = GAUSS_NODE * step.length if dynamics.common_noise else 0.0
+        set_time(scratch, dynamics, step, inset)
         call_kernel(dynamics.velocity, points, scratch.origins, work.drifts, blocks * LANES, scratch.inputs)
         for row in range(d * blocks):
             points[row, block] += step.length * work.drifts[row, block] + scratch.kicks[row, block]
-        set_time(scratch, dynamics, step, step.length)
+        set_time(scratch, dynamics, step, step.length - inset)
         call_kernel(dynamics.velocity, points, scratch.origins, work.end_slopes, blocks * LANES, scratch.inputs)
         accumulator[EFFORT] += blocks / 16
     for b in range(blocks):

@@ -21,5 +21,5 @@ def integrator_units(group: Group, integrator: Integrator) -> dict[str, Unit]:
 
     A threshold's rules assume that noise is added apart from the drift, so such a group keeps that way.
     """
-    noise = integrator.noise if group.diffusion and not group.firing else None
+    noise = integrator.noise if (group.diffusion or group.jumps) and not group.firing else None
     return {"integrator": integrator.unit} | ({"step_noise": noise} if noise else {})

@@ -24,6 +24,7 @@ from .runge_kutta import SHORTEST
 
 COUPLING_ERROR = 0.25  # times the solver's limit
 VARIANCE_ERROR = 20.0  # likewise, as a share of a variable's variance: 4 % at the usual limit
+JUMP_ERROR = 0.005  # for each time constant of a jumping variable in a step; the usual limit allows 0.4 of them
 WIDEST_PROBE, NARROWEST_PROBE = 0.05, 1e-3
 LAYER = 1 / 64  # of a step
 FORGETTING = 5.0  # the steps over which a slow variable's errors add up, at the least
@@ -112,6 +113,9 @@ def step_excess(
                 diffusion * step.length * min(z / 3, 1.0) / max(min(spreads[i], 1.0) ** 2, diffusion * step.length / 4)
             )
             worst = max(worst, error / VARIANCE_ERROR)
+    for i in range(d):
+        if dynamics.jumping[i] and spreads[i] > 0:
+            worst = max(worst, JUMP_ERROR * contraction(dynamics, step, i, shares, spreads, rates))
     if dynamics.means.size or dynamics.shared.size:
         # The rates with the means as they turned out, against those with the means as they were predicted.
         for rows in (dynamics.means, dynamics.shared):

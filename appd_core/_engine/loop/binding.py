@@ -21,6 +21,7 @@ from ..._model.analysis.walls import contact_parameters, contacts
 from ..._model.arrays import Array
 from ..._model.common import cached_on
 from ..._model.group import REFRACTORY, Group
+from ..coupling.common_noise import NOISY_SHARED
 from ..coupling.fluxes import FLUXES
 from ..coupling.formulas import FORMULAS
 from ..coupling.means import MEANS
@@ -31,6 +32,7 @@ from ..data.integrator import Integrator
 from ..integrators.registry import integrator_for, integrator_units
 from ..particles.mixtures import eigen_roots
 from ..terms.contact.declaration import merge_limits
+from ..terms.jumps.declaration import more_merges
 from .screening import is_clearly_smooth
 
 SAMPLED_STATES = 32  # at which the kernel's fast way is tried, and a typical diffusion is found
@@ -80,6 +82,9 @@ class Binding:
             has_threshold=bool(group.firing),
             countdown=1 / float(space.scales[-1]) if REFRACTORY in space.names else 0.0,
             varying_noise=kernel.noise,
+            jumping=np.isin(space.names, [each.variable for each in group.jumps]),
+            more_merges=more_merges(group),
+            common_noise=bool(group.common_noise),
             number_count=len(group.population_names),
             means_are_affine=kernel.means_are_affine,
             own_means=np.array([name in group.own for name in group.means], bool),
@@ -88,7 +93,7 @@ class Binding:
             **addresses(derived_units(group)),
             means=MEANS.rows(group),
             fluxes=FLUXES.rows(group),
-            shared=SHARED.rows(group),
+            shared=(NOISY_SHARED if group.common_noise else SHARED).rows(group),
             formulas=FORMULAS.rows(group),
             **_copies(self._values(parameters)),
         )
@@ -177,7 +182,7 @@ class Binding:
         group, d, inputs = self._group, self._group.state.dimension, self.typical_inputs(parameters)
         values = self._sample.evaluated(self._kernel.noise, d * (d + 1) // 2, inputs).astype(float)
         diagonal = np.nan_to_num(values[np.cumsum(np.arange(1, d + 1)) - 1], posinf=0)
-        noisy = np.array([(name, name) in group.diffusion for name in group.state.names])
+        noisy = np.array([group.has_noise(name) for name in group.state.names])
         return np.diag(np.median(diagonal, axis=1)), np.diag(noisy * 1.0), noisy
 
     def _number_constants(self, parameters: Mapping[str, float]) -> dict[str, Array]:

@@ -18,6 +18,7 @@ from ..coupling.sources import STEPS, Delays
 from ..data.numbers import GATHERED, VALUE
 from ..data.state import END, HALVINGS, POSITION, TURN, SelfCheck
 from ..observers.marginals import NO_MARGINALS, Marginals
+from .samples import SampleStore
 from .store import GroupSnapshot, Store
 from .time_loop import (
     BLOWN_UP,
@@ -25,6 +26,7 @@ from .time_loop import (
     LEAD,
     NEEDS_PIECES,
     NEEDS_ROOM,
+    NEEDS_SPIKE_ROOM,
     NEEDS_TIDYING,
     REMEASURE,
     GroupContext,
@@ -64,18 +66,27 @@ class Snapshot(NamedTuple):
     coupling: Array
     history: Array  # its closed entries
     groups: tuple[GroupSnapshot, ...]
+    samples: tuple[Array, ...] = ()  # each group's table of sampled cells, if there are any
 
     @property
     def size(self) -> int:
         """Return the number of bytes in its large arrays."""
         arrays = [each for group in self.groups for each in (group.table, *(group.check or ()))]
-        return sum(each.nbytes for each in (self.history, *arrays))
+        return sum(each.nbytes for each in (self.history, *arrays, *self.samples))
 
 
 class Progress(NamedTuple):
     logs: list[Array]  # each group's summaries, for as many of the positions that were due as it passed
     sound: bool  # False if the run blew up
     coarsened: bool
+    paths: list[Array]  # each group's sampled cells at those positions, as (positions, cells, coordinates)
+
+
+def _group_context(store: Store, thread: int, marginals: Marginals) -> GroupContext:
+    scratch = store.scratch(thread)
+    return GroupContext(
+        rules=store.rules, dynamics=store.dynamics, state=store.state, scratch=scratch, marginals=marginals
+    )
 
 
 class Driver:
@@ -85,7 +96,15 @@ class Driver:
     the run keeps for its delays.
     """
 
-    def __init__(self, stores: Sequence[Store], shared: SharedState, threads: int, remembered: int = 0) -> None:
+    def __init__(
+        self,
+        stores: Sequence[Store],
+        shared: SharedState,
+        threads: int,
+        remembered: int = 0,
+        samples: Sequence[SampleStore] = (),
+    ) -> None:
+        self.samples = samples
         self.stores, self.threads, (self._clock, self._coupling, self._history) = stores, threads, shared
         self._queue, self._parts = WorkQueue(1), np.zeros(len(stores), np.int64)
         self._widths = [store.state.summary.shape[1] for store in stores]
@@ -140,7 +159,7 @@ class Driver:
         """Make these the history's closed entries. `anew` leaves the present memory as it is, for any view of it."""
         if anew or rows_needed(entries, int(self._clock[TURN])) > self._history.shape[1]:
             self._history = with_room(entries)
-            for store in self.stores:
+            for store in (*self.stores, *self.samples):
                 store.state = dataclasses.replace(store.state, history=self._history)
         else:
             self._history[:, : entries.shape[1]] = entries
@@ -164,6 +183,10 @@ class Driver:
     def tables(self, ahead: bool = False) -> list[Array]:
         return [store.table(self._buffer(ahead)) for store in self.stores]
 
+    def sampled_cells(self, ahead: bool = False) -> list[Array]:
+        """Return each group's sampled cells, as (cells, coordinates)."""
+        return [each.centers(self._buffer(ahead)) for each in self.samples]
+
     def snapshot(self) -> Snapshot:
         snapshot = self._brief_snapshot()
         return snapshot._replace(history=snapshot.history.copy())
@@ -172,16 +195,18 @@ class Driver:
         """Return a snapshot with only a view of the history, which holds for as long as the run goes forward."""
         clock, buffer = (self.position, int(self._clock[TURN]), int(self._clock[HALVINGS])), self._buffer()
         coupling, history = self._coupling[buffer].copy(), self._entries
-        return Snapshot(*clock, coupling, history, tuple(store.snapshot(buffer) for store in self.stores))
+        groups = tuple(store.snapshot(buffer) for store in self.stores)
+        return Snapshot(*clock, coupling, history, groups, tuple(each.table(buffer) for each in self.samples))
 
     def fits(self, snapshot: Snapshot) -> bool:
         """Tell whether a snapshot from a file can be restored. Compiled code checks no index, so ask this first."""
-        position, _, halvings, coupling, history, groups = snapshot
+        position, _, halvings, coupling, history, groups, samples = snapshot
         return bool(
             all(store.fits(group) for store, group in zip(self.stores, groups, strict=True))
             and coupling.shape == self._coupling[0].shape
             and np.isfinite(coupling).all()
             and (not self._history.size or is_history(history, len(self._history), position))
+            and all(new.shape == own.table(0).shape for new, own in zip(samples, self.samples, strict=False))
             and halvings <= MOST_HALVINGS
         )
 
@@ -197,34 +222,44 @@ class Driver:
 
         The positions that are `due` must be in order, and end within this position's step.
         """
-        logs, logged, coarsened = [np.empty((len(due), width)) for width in self._widths], 0, False
+        width = max(self._widths) + max((each.width for each in self.samples), default=0)
+        whole, logged, coarsened = np.empty((len(self.stores), len(due), width)), 0, False
         while True:
-            log = np.empty((len(logs), len(due) - logged, max(self._widths)))
+            log = np.empty((len(whole), len(due) - logged, width)) if logged else whole
             count, status, crowded = self._run_with_helpers(float(position), due[logged:], log, marginals)
-            for rows, new in zip(logs, log, strict=True):
-                rows[logged : logged + count] = new[:count, : rows.shape[1]]
+            if logged:
+                whole[:, logged : logged + count] = log[:, :count]
             logged, coarsened = logged + count, coarsened or crowded
             if status == NEEDS_TIDYING:
                 longest = self._delays[0].constants[:, STEPS].max()
                 self._set_entries(tidied(self._entries, self.remembered, longest), anew=True)
+                continue
+            if status == NEEDS_SPIKE_ROOM:
+                for each in self.samples:
+                    each.make_room()
                 continue
             if status != NEEDS_ROOM:
                 break
             full = self.stores[int(self._parts.argmin())]
             full.grow(self._buffer(), full.state.tables.shape[1] * 3 // 2 + 1)
         sound = self._look_in_pieces(due[logged]) if status == NEEDS_PIECES else status != BLOWN_UP
+        logs = [rows[:, :width] for rows, width in zip(whole, self._widths, strict=True)]
+        paths = [each.states(rows) for each, rows in zip(self.samples, whole, strict=False)]
         if status == NEEDS_PIECES and sound:
-            for rows, summary in zip(logs, self.summaries(ahead=True), strict=True):
-                rows[logged] = summary
+            for rows, now in zip(logs + paths, self.summaries(ahead=True) + self.sampled_cells(ahead=True), strict=True):
+                rows[logged] = now
             logged += 1
-        return Progress([rows[:logged] for rows in logs], sound, coarsened)
+        return Progress([rows[:logged].copy() for rows in logs], sound, coarsened, [rows[:logged] for rows in paths])
 
     def look_ahead(self, position: float) -> bool:
         """Compute the state at a position within this step, and return whether it is sound. The run does not notice."""
         return self.run_to(self.position, np.array([max(position, math.nextafter(self.position, math.inf))])).sound
 
     def _look_in_pieces(self, position: float) -> bool:
+        taken = [each.taken for each in self.samples]
         here, sound = self._brief_snapshot(), self.run_to(position).sound
+        for each, count in zip(self.samples, taken, strict=True):
+            each.count_as_tried(count)
         self._put(1 - here.turn % 2, self._brief_snapshot())
         self.restore(here)
         return sound
@@ -236,20 +271,22 @@ class Driver:
         self._coupling[buffer] = snapshot.coupling
         for store, group in zip(self.stores, snapshot.groups, strict=True):
             store.put(buffer, group)
+        for each, table in zip(self.samples, snapshot.samples, strict=False):
+            each.put_table(buffer, table)
 
     def _context(self, thread: int, queue: WorkQueue, marginals: Sequence[Marginals] = ()) -> ThreadContext:
-        groups = Structs(
-            GroupContext(
-                rules=each.rules, dynamics=each.dynamics, state=each.state, scratch=each.scratch(thread), marginals=own
-            )
-            for each, own in zip(self.stores, marginals or [NO_MARGINALS] * len(self.stores), strict=True)
-        )
-        return ThreadContext(groups=groups, parts=self._parts, queue=queue.slots, thread=thread)
+        pairs = zip(self.stores, marginals or [NO_MARGINALS] * len(self.stores), strict=True)
+        groups = Structs(_group_context(each, thread, own) for each, own in pairs)
+        samples = Structs(_group_context(each, 0, NO_MARGINALS) for each in self.samples)
+        return ThreadContext(groups=groups, samples=samples, parts=self._parts, queue=queue.slots, thread=thread)
 
     def _lone_context(self) -> ThreadContext:
         """Return the context of one thread without marginals. It is made anew only if it has gone out of date."""
-        pairs = zip(self._alone.groups, self.stores, strict=True)
-        if any(group.dynamics is not store.dynamics or group.state is not store.state for group, store in pairs):
+        pairs = zip((*self._alone.groups, *self._alone.samples), (*self.stores, *self.samples), strict=True)
+        if any(
+            old.dynamics is not store.dynamics or old.state is not store.state or old.scratch is not store.scratch(0)
+            for old, store in pairs
+        ):
             self._alone = self._context(0, self._queue)
         return self._alone
 

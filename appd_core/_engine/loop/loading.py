@@ -46,6 +46,9 @@ def needed_units(spec: Spec, settings: Settings) -> list[Unit]:
     tables += [integrator_units(group, integrator_for(group, kind)) for group in spec.groups]
     tables += [CHECK_UNITS] if settings.checked else []
     tables += [repeat_units(spec, settings)]
+    if settings.sample:
+        tables += [settings.of_sample.declared.units(group.state.dimension) for group in spec.groups]
+        tables += [term_units(term, settings.of_sample) for group in spec.groups for term in terms_of(group)]
     tables += [dict(kind.units) for group in spec.groups for kind in derived_kinds(group)]
     tables += map(derived_units, spec.groups)
     return list(dict.fromkeys(unit for table in tables for unit in table.values()))

@@ -7,7 +7,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from ..._compile.simd.lanes import LANES
+from ..._compile.simd.lanes import LANES, padded
 from ..._compile.structs import Structs
 from ..._compile.units import addresses
 from ..._model.arrays import Array
@@ -35,9 +35,11 @@ from ..terms.registry import terms_of
 from .binding import Binding
 from .driver import MOST_HALVINGS, Driver, SharedState
 from .loading import load_engine, may_be_implicit, term_units
+from .samples import SampleStore
 from .store import Store
 
 LOOKS_A_SECOND = 9  # of the self-check, at the model's pace
+CHECK_SEED, SAMPLE_SEED, COMMON_SEED = 1, 2, 3  # which set these random numbers apart from the run's own
 CELL_BYTES, CELL_BYTES_A_VARIABLE = 32, 48  # measured at the peak, as a result is saved
 
 
@@ -59,13 +61,13 @@ def check_memory(spec: Spec, settings: Settings, runs: int = 1) -> None:
     """
     if not settings.declared.follows_cells:
         return
-    each, free = (
-        runs * sum(CELL_BYTES + CELL_BYTES_A_VARIABLE * group.state.dimension for group in spec.groups),
-        free_memory(),
-    )
-    if settings.cells * each > free:
+    counts, free = settings.cell_counts(spec), free_memory()
+    sizes = [CELL_BYTES + CELL_BYTES_A_VARIABLE * group.state.dimension for group in spec.groups]
+    needed = runs * sum(count * size for count, size in zip(counts, sizes, strict=True))
+    if needed > free:
+        each = needed // max(counts)
         raise ValueError(
-            f"{settings.cells:,} cells need about {settings.cells / 1e9 * each:,.1f} GB of memory"
+            f"{max(counts):,} cells need about {needed / 1e9:,.1f} GB of memory"
             + (f" in {runs} runs at once" if runs > 1 else "")
             + f", and {free / 1e9:,.1f} GB is free; use at most {float(f'{0.9 * free / each:.2g}'):,.0f} cells"
         )
@@ -81,11 +83,11 @@ def check_cells(spec: Spec, index: int, population: Mixture, settings: Settings)
     group = spec.groups[index]
     if not settings.checked:
         return np.zeros((CENTER + group.state.dimension, 0))
-    return cell_table(group, population, check_cell_count(group.state.dimension), _seed([settings.seed, 1], index))
+    return cell_table(group, population, check_cell_count(group.state.dimension), _seed([settings.seed, CHECK_SEED], index))
 
 
 def _check_rules(spec: Spec, index: int, settings: Settings, step: float) -> CheckRules:
-    key, stream = map(int, _seed([settings.seed, 1], index).generate_state(2))
+    key, stream = map(int, _seed([settings.seed, CHECK_SEED], index).generate_state(2))
     every = max(round(min(spec.pace / LOOKS_A_SECOND / step, 64)), 1)
     return CheckRules(key, stream, every, **addresses(CHECK_UNITS if settings.checked else {}))
 
@@ -108,25 +110,59 @@ def _scratch(group: Group, dynamics: Dynamics, settings: Settings) -> Scratch:
     return new_scratch(dynamics, *workspaces, Structs(terms))
 
 
+def _in_parts(table: Array, of_cells: bool) -> list[Array]:
+    part_size = PART_CAPACITY - LANES if of_cells else PART_SIZE  # cells need no room to split
+    return np.array_split(table, -(-table.shape[1] // part_size), axis=1)
+
+
 def _store(
     spec: Spec, index: int, parameters: Mapping[str, float], start: Mixture, settings: Settings, shared: SharedState
 ) -> Store:
     group, method, seed = spec.groups[index], settings.declared, _seed(settings.seed, index)
     binding = Binding(group, parameters, choose_step(spec, settings), may_be_implicit(settings))
-    start = whole_state(group, start)
-    binding.dynamics = replace(binding.dynamics, path_steps=settings.path_steps)
+    start, cells = whole_state(group, start), settings.cell_counts(spec)[index]
+    noise_key = int(_seed([settings.seed, COMMON_SEED], 0).generate_state(1)[0])
+    binding.dynamics = replace(binding.dynamics, path_steps=settings.path_steps, noise_key=noise_key)
     dynamics, inputs = binding.dynamics, binding.typical_inputs(parameters)
-    table = method.first_table(Seeding(group, start, dynamics, inputs, settings.tolerance, settings.cells, seed))
-    part_size = PART_CAPACITY - LANES if method.follows_cells else PART_SIZE  # cells need no room to split
+    table = method.first_table(Seeding(group, start, dynamics, inputs, settings.tolerance, cells, seed))
     return Store(
         _rules(group, settings, seed),
         binding,
         lambda: _scratch(group, dynamics, settings),
-        np.array_split(table, -(-table.shape[1] // part_size), axis=1),
-        max_particles=settings.cells if method.follows_cells else max(settings.max_particles // len(spec.groups), 1),
+        _in_parts(table, method.follows_cells),
+        max_particles=cells if method.follows_cells else max(settings.max_particles // len(spec.groups), 1),
         most_halvings=MOST_HALVINGS if settings.halves and settings.tolerance < math.inf else 0,
         check=new_check(dynamics, check_cells(spec, index, start, settings)),
         check_rules=_check_rules(spec, index, settings, dynamics.step),
+        **shared._asdict(),
+    )
+
+
+def sampled_parts(spec: Spec, index: int, population: Mixture, parts: list[Array], settings: Settings) -> list[Array]:
+    """Return a group's sampled cells in parts: the first blocks of a direct simulation's `parts`, or else new draws."""
+    if not settings.declared.follows_cells:
+        seed = _seed([settings.seed, SAMPLE_SEED], index)
+        return _in_parts(cell_table(spec.groups[index], population, settings.sample, seed), of_cells=True)
+    before = np.cumsum([0, *(each.shape[1] for each in parts)])
+    wanted = (settings.sample - int(each) for each in before if each < settings.sample)
+    return [part[:, : padded(count)] for part, count in zip(parts, wanted, strict=False)]
+
+
+def _sample_store(spec: Spec, index: int, start: Mixture, settings: Settings, store: Store, shared: SharedState) -> SampleStore:
+    group, own, dynamics = spec.groups[index], settings.of_sample, store.dynamics
+    parts = sampled_parts(spec, index, whole_state(group, start), store.part_tables(0), settings)
+    rules = store.rules if own is settings else _rules(group, own, _seed([settings.seed, SAMPLE_SEED], index))
+    return SampleStore(
+        group,
+        min(settings.sample, own.cell_counts(spec)[index]),
+        rules,
+        store.binding,
+        lambda: _scratch(group, dynamics, own),
+        parts,
+        max_particles=settings.sample,
+        most_halvings=0,
+        check=new_check(dynamics, parts[0][:, :0]),
+        check_rules=CheckRules(0, 0, 1),
         **shared._asdict(),
     )
 
@@ -147,4 +183,6 @@ def start_driver(spec: Spec, parameters: Mapping[str, float], start: Mixtures, s
     shared = _shared_state(spec, runnable(spec, dict(parameters)))
     remembered = remembered_steps(delay_steps(spec, parameters, choose_step(spec, settings)))
     stores = [_store(spec, index, parameters, each, settings, shared) for index, each in enumerate(start)]
-    return Driver(stores, shared, settings.threads, remembered)
+    sampled = range(len(stores) if settings.sample else 0)
+    samples = [_sample_store(spec, index, start[index], settings, stores[index], shared) for index in sampled]
+    return Driver(stores, shared, settings.threads, remembered, samples)

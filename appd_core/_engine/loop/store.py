@@ -74,9 +74,12 @@ class Store:
     def parts(self, buffer: int) -> int:
         return int(self.state.summary[buffer, PARTS])
 
-    def table(self, buffer: int) -> Array:
+    def part_tables(self, buffer: int) -> list[Array]:
         counts = self.state.counts[buffer, : self.parts(buffer)]
-        return np.hstack([self.state.tables[buffer, part, :, :count] for part, count in enumerate(counts)])
+        return [self.state.tables[buffer, part, :, :count] for part, count in enumerate(counts)]
+
+    def table(self, buffer: int) -> Array:
+        return np.hstack(self.part_tables(buffer))
 
     def snapshot(self, buffer: int) -> GroupSnapshot:
         state = self.state

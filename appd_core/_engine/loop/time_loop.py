@@ -15,19 +15,21 @@ from ..coupling.history import TIDY_EVERY
 from ..coupling.kind import call_judge, call_prepare
 from ..coupling.registry import update_numbers
 from ..data.dynamics import Dynamics
+from ..data.layout import CENTER
 from ..data.numbers import VALUE
 from ..data.rule_set import RuleSet
 from ..data.scratch import Scratch
+from ..data.spikes import TAKEN, TRIED
 from ..data.state import END, HALVINGS, POSITION, TURN, State
 from ..data.step import Step
-from ..data.summary import COARSENING, EFFORT, number_slot
+from ..data.summary import COARSENING, EFFORT, PARTICLES, number_slot
 from ..observers.marginals import Marginals, take_marginal
 from ..observers.self_check import check_particles
 from .group_step import advance_part, begin_step, describe_step, finish_step, judge_step, remeasure
 from .work_queue import STOP, claim_part, offer_parts, part_done, wait
 
 LEAD, HELP, REMEASURE = range(3)  # what a thread enters the engine for
-DONE, NEEDS_ROOM, BLOWN_UP, NEEDS_PIECES, NEEDS_TIDYING = range(5)
+DONE, NEEDS_ROOM, BLOWN_UP, NEEDS_PIECES, NEEDS_TIDYING, NEEDS_SPIKE_ROOM = range(6)
 RELAXED = 0.05  # an excess at which pieces twice as long will do
 EFFORT_A_CALL = 20_000  # integrator steps of a block; then Python gets control back, for Ctrl-C and commands
 
@@ -48,6 +50,7 @@ class ThreadContext(Struct):
     """A whole run as one thread sees it."""
 
     groups: Structs[GroupContext]
+    samples: Structs[GroupContext]  # the sampled cells of each group, or of none
     parts: Integers  # how many each group has in this step
     queue: Integers
     thread: int
@@ -130,6 +133,19 @@ def judge_groups(run: ThreadContext, step: Step) -> float:
 
 
 @inlined
+def advance_samples(run: ThreadContext) -> bool:
+    """Take the sampled cells through a step that the population has taken. Return whether their spikes had room."""
+    for sample in run.samples:
+        log = sample.scratch.spikes
+        log.counts[TRIED] = log.counts[TAKEN]
+        for part in range(sample.state.counts.shape[1]):
+            advance_part(sample.rules, sample.dynamics, sample.state, sample.scratch, part)
+        if log.counts[TRIED] > len(log.events):
+            return False
+    return True
+
+
+@inlined
 def accept_step(run: ThreadContext, step: Step, excess: float) -> None:
     """Show a step to the observers, move the clock past it, and lengthen the pieces if its error was small."""
     buffer, clock = 1 - step.turn % 2, run.groups[0].state.clock
@@ -140,6 +156,8 @@ def accept_step(run: ThreadContext, step: Step, excess: float) -> None:
             check_particles(group.rules.solver_error, dynamics, step, state, group.scratch)
         if step.end % 1 == 0:
             take_marginal(group.marginals, int(step.end), dynamics, state.tables[buffer], state.counts[buffer], parts)
+    for sample in run.samples:
+        sample.scratch.spikes.counts[TAKEN] = sample.scratch.spikes.counts[TRIED]
     clock[POSITION], clock[TURN] = step.end, step.turn + 1
     if excess < RELAXED and clock[HALVINGS] and step.end % (2 * step.piece) == 0:
         clock[HALVINGS] -= 1
@@ -157,10 +175,19 @@ def effort_and_coarsening(run: ThreadContext, buffer: int) -> tuple[float, bool]
 
 @outlined
 def log_summaries(run: ThreadContext, buffer: int, log: Array, row: int) -> None:
+    """Write each group's summary at the beginning of its row of the log, and any sampled cells at the end."""
     for index in range(len(run.groups)):
         summary = run.groups[index].state.summary
         for slot in range(summary.shape[1]):
             log[index, row, slot] = summary[buffer, slot]
+    for index in range(len(run.samples)):
+        state, d = run.samples[index].state, run.samples[index].dynamics.dimension
+        slot = log.shape[2] - d * int(state.summary[buffer, PARTICLES])
+        for part in range(state.counts.shape[1]):
+            for column in range(state.counts[buffer, part]):
+                for i in range(d):
+                    log[index, row, slot + i] = state.tables[buffer, part, CENTER + i, column]
+                slot += d
 
 
 @inlined
@@ -199,6 +226,8 @@ def run_steps(run: ThreadContext, until: float, due: Array, log: Array) -> tuple
             continue
         if excess == math.inf or (excess > 1 and most_halvings):
             return logged, BLOWN_UP, coarsened
+        if not advance_samples(run):
+            return logged, NEEDS_SPIKE_ROOM, coarsened
         spent, crowded = effort_and_coarsening(run, 1 - buffer)
         effort += spent
         if looking:

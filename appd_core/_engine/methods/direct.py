@@ -42,7 +42,7 @@ def advance(
         batch = Batch(first, min(most, end - first) // LANES, rules.key, rules.stream)
         heun_step(rules.heun_error, rules.solver_error, dynamics, step, table, batch, work, scratch, accumulator)
         move_cells(dynamics.bounds, table, batch, scratch.shift, scratch.points)
-        accumulate_crossings(dynamics, table, batch, scratch.points, work.drifts, accumulator)
+        accumulate_crossings(dynamics, step, table, batch, work.drifts, scratch, accumulator)
         apply_to_cells(dynamics, step, table, batch, scratch, accumulator)
     return count
 

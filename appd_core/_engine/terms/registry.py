@@ -3,14 +3,16 @@
 from ..._model.group import Group
 from .contact.declaration import CONTACT
 from .diffusion import VARYING_DIFFUSION
+from .jumps.declaration import JUMPS
 from .periods import PERIODS
 from .term import Term
-from .threshold.declaration import THRESHOLD
+from .threshold.declaration import JUMPS_THAT_FIRE, THRESHOLD
 from .walls import WALLS
 
 SPREAD = Term("a `spread`", lambda group: bool(group.spreads))  # its ranks are coordinates, so it needs no unit
 
-TERMS = (THRESHOLD, CONTACT, WALLS, PERIODS, SPREAD, VARYING_DIFFUSION)  # in the order in which they act
+# In the order in which they act
+TERMS = (JUMPS, JUMPS_THAT_FIRE, THRESHOLD, CONTACT, WALLS, PERIODS, SPREAD, VARYING_DIFFUSION)
 
 
 def terms_of(group: Group) -> list[Term]:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping
 from typing import NamedTuple
 
 from ..._compile.jit import inlined
-from ..._compile.structs import Matrix, Vector
+from ..._compile.structs import Mask, Matrix, Vector
 from ..._compile.units import Unit, by_address
 from ..._model.arrays import Array
 from ..._model.group import Group
@@ -59,6 +59,13 @@ def call_on_cells(
     accumulator: Vector,
 ) -> None:
     """Act on a batch of cells that has just moved by `scratch.shift`."""
+
+
+@by_address
+def call_on_jumped(
+    term: TermContext, dynamics: Dynamics, step: Step, block: Matrix, scratch: Scratch, accumulator: Vector
+) -> Mask:
+    """Act on a block of cells at the moment of their jumps, and return those that fired. The others weigh 0."""
 
 
 @by_address

@@ -4,7 +4,7 @@ import functools
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from ..entries import Firing
+from ..entries import Firing, Jump
 from ..errors import blaming
 from ..group import REFRACTORY, Group
 from ..language.algebra import Algebra, Value, reachable
@@ -18,6 +18,18 @@ STEP = "step length"
 # the variance that it gains in unit time; and how far the stated threshold lies beyond that of a steep upstroke.
 EDGE_NUMBERS = ("gap", "drift", "slide", "noise", "skipped")
 EDGE_VECTORS = ("normal", "scatter", "jump")  # ∇g, 2K∇g, and how far the reset moves each coordinate
+# For each kind of jump: the rate and the size of those that are taken singly, and the distance to the threshold.
+JUMP_NUMBERS = ("rate", "size", "room")
+JUMPS_OF_A_KIND, JUMPS_IN_ALL = 0.125, 0.3  # the most that a cell expects to take singly in one step
+
+
+class _Jumps(NamedTuple):
+    """One kind of jump, as single jumps, a drift and a diffusion that have its first three cumulants together."""
+
+    rate: Value
+    size: Value
+    drift: Value
+    diffusion: Value
 
 
 class Equations(NamedTuple):
@@ -30,7 +42,8 @@ class Equations(NamedTuple):
     means: list[Value]
     noise: list[Value]  # K's lower triangle by rows, if it varies
     edge: list[Value]  # what decides when a cell fires, and where it goes
-    numbers: list[Value]  # the shared variables' rates, and the formulas
+    numbers: list[Value]  # the shared variables' rates, the formulas, and with common noise each variable's √(2K)
+    jumps: list[Value]
 
 
 class _Builder:
@@ -131,10 +144,54 @@ class _Builder:
         numbers = [gap, algebra.add(slide, product(self.rates(), normal)), slide, product(scatter, normal)]
         return [*numbers, self.scaled(skipped, name), *normal, *scatter, *jumps]
 
+    def thinned(self, jump: Jump) -> _Jumps:
+        """Make jumps that are too frequent for the step s³ times as rare and s times as large.
+
+        That keeps their third cumulant. The drift and the diffusion make up for the first and the second.
+        """
+        algebra = self.algebra
+        given = {key: self.convert(getattr(jump, key), *jump.keys, key) for key in ("rate", "size")}
+        names = {"r": formula(algebra, "max(rate, 0)", rate=given["rate"]), "a": given["size"]}
+        most = algebra.constant(min(JUMPS_OF_A_KIND, JUMPS_IN_ALL / len(self.group.jumps)))
+        names["s"] = formula(algebra, "max(r*h/most, 1)^(1/3)", r=names["r"], h=self.names[STEP], most=most)
+        spread = "r*a^2*(1 - 1/s)" if jump.is_exponential else "r*a^2*(1 - 1/s)/2"
+        return _Jumps(*(formula(algebra, text, **names) for text in ("r/s^3", "a*s", "r*a*(1 - 1/s^2)", spread)))
+
+    def with_jumps(self, name: str, value: Value, part: str) -> Value:
+        """Add the drift or the diffusion of a variable's jumps to a value."""
+        own = [getattr(self.thinned(each), part) for each in self.group.jumps if each.variable == name]
+        return self.algebra.add(value, *own) if own else value
+
+    def single_jumps(self, jump: Jump) -> list[Value]:
+        """Return the values that `JUMP_NUMBERS` names. The room is 0 unless the variable has a threshold."""
+        name, firing, (rate, size, *_) = jump.variable, self.group.firing, self.thinned(jump)
+        room = self.algebra.constant(0)
+        if firing and firing.variable == name:
+            threshold = self.convert(firing.threshold, "variables", name, "threshold")
+            room = self.algebra.subtract(threshold, self.state[name])
+        return [self.refractory_gated(rate, name), self.scaled(size, name), self.scaled(room, name)]
+
+    def numbers(self) -> list[Value]:
+        """Return the values of `Equations.numbers`.
+
+        A noisy variable x is integrated along a path of straight pieces, which gives Stratonovich's reading. Taking
+        ½ ∂K/∂x off its rate makes that Itô's.
+        """
+        group, algebra = self.group, self.algebra
+        rates = {name: self.convert(each.rate, "population", name) for name, each in group.shared.items()}
+        sizes = dict.fromkeys(group.shared if group.common_noise else (), algebra.constant(0))
+        for name, each in group.common_noise.items():
+            diffusion = formula(algebra, "max(K, 0)", K=self.convert(each, "population", name, "diffusion"))
+            slope = derivative(algebra, diffusion, self.names[name])
+            rates[name] = formula(algebra, "rate - slope/2", rate=rates[name], slope=slope)
+            sizes[name] = formula(algebra, "sqrt(2*K)", K=diffusion)
+        return [*rates.values(), *(self.names[name] for name in group.formulas), *sizes.values()]
+
     def rates(self) -> list[Value]:
         """Return the rates of a cell that is not refractory."""
         rates = {
-            name: self.convert(each.rate, "variables", name, "rate") for name, each in self.group.variables.items()
+            name: self.with_jumps(name, self.convert(each.rate, "variables", name, "rate"), "drift")
+            for name, each in self.group.variables.items()
         }
         rates |= {name: self.algebra.add(rates[name], added) for name, added in self.added_rates.items()}
         return [self.scaled(rates.get(name, self.algebra.constant(0)), name) for name in self.state]
@@ -152,8 +209,11 @@ class _Builder:
         }
 
         def entry(name: str, other: str) -> Value:
-            if name == other or (value := entries.get(frozenset([name, other]), zero)) == zero:
-                return own[name] if name == other else zero
+            if name == other:
+                of_jumps = self.with_jumps(name, zero, "diffusion")
+                return own[name] if of_jumps == zero else algebra.add(own[name], self.scaled(of_jumps, name, name))
+            if (value := entries.get(frozenset([name, other]), zero)) == zero:
+                return zero
             most = algebra.call("sqrt", algebra.multiply(own[name], own[other]))
             return self.clipped(value, algebra.subtract(zero, most), most)
 
@@ -172,11 +232,12 @@ def simplified(group: Group) -> Equations:
     """Return a group's equations in normal form."""
     builder = _Builder(group)
     means = [builder.convert(expression, "population", name) for name, expression in group.means.items()]
-    numbers = [builder.convert(each.rate, "population", name) for name, each in group.shared.items()]
-    numbers += [builder.names[name] for name in group.formulas]
+    numbers = builder.numbers()
     edge = builder.edge()
     rates = list(map(builder.refractory_gated, builder.rates(), group.state.names))
-    return Equations(rates, means, builder.noise() if group.noise_varies else [], edge, numbers)
+    noise = builder.noise() if group.noise_varies else []
+    jumps = [value for each in group.jumps for value in builder.single_jumps(each)]
+    return Equations(rates, means, noise, edge, numbers, jumps)
 
 
 @functools.lru_cache(maxsize=128)

@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Iterable, Mapping
 from xml.sax.saxutils import escape
 
-from ..entries import Firing, Spread
+from ..entries import Firing, Jump, Spread
 from ..group import Group
 from ..language.expressions import ATOM, COMPARISON, COMPARISONS, POWER, PRODUCT, SUM, Expression, Name, Operation
 from ..spec import Spec
@@ -159,8 +159,8 @@ class _Typesetter:
     def rate(self, name: str, rate: Expression) -> str:
         group, symbol = self.group, self.name(name)
         right = [self.within(rate)]
-        if group and (name, name) in group.diffusion:
-            strength = Operation("sqrt", (Operation("multiply", (2.0, group.diffusion[name, name])),))
+        if (diffusion := group.diffusion.get((name, name)) if group else self.spec.common_noise.get(name)) is not None:
+            strength = Operation("sqrt", (Operation("multiply", (2.0, diffusion)),))
             right += [_operator("+"), self.within(strength), _tag("msub", _word("xi"), symbol)]
         if group and name in group.periods:
             right += [GAP, _bracketed(_row(_upright("mod"), GAP, self.within(group.periods[name])))]
@@ -181,6 +181,15 @@ class _Typesetter:
             parts += [GAP, _upright("held"), GAP, _upright("for"), GAP, self.within(firing.refractory)]
         return _tag("math", *parts, attributes=' displaystyle="true"')
 
+    def jump(self, jump: Jump) -> str:
+        symbol, size = self.name(jump.variable), self.within(jump.size, PRODUCT)
+        parts = [_upright("at"), GAP, _upright("rate"), GAP, self.within(jump.rate), _operator(":"), GAP]
+        parts += [symbol, _operator("→"), symbol, _operator("+"), size]
+        if jump.is_exponential:
+            parts += [_operator("·"), _word("eta"), _operator(","), GAP, _word("eta"), _operator("∼")]
+            parts += [self.call("Exp", [1.0])]
+        return _tag("math", *parts, attributes=' displaystyle="true"')
+
     def spread(self, name: str, spread: Spread) -> str:
         symbol = _tag("msub", _symbol(self.spec.parameters[name].label), _upright("cell"))
         law = self.call(spread.distribution, [Name(name), spread.width])
@@ -190,6 +199,7 @@ class _Typesetter:
 def _group_equations(spec: Spec, values: Mapping[str, float], group: Group) -> list[str]:
     typesetter = _Typesetter(spec, values, group)
     lines = [typesetter.rate(name, each.rate) for name, each in group.variables.items()]
+    lines += map(typesetter.jump, group.jumps)
     lines += [typesetter.firing(group.firing)] if group.firing else []
     for (row, column), entry in group.diffusion.items():
         if row != column:

@@ -29,7 +29,12 @@ def coupling_and_noise(spec: Spec) -> list[str]:
         for variable in group.variables.values()
         for name in _coupling_factors(group, variable.rate, set())
     ]
-    in_noise = {name for group in spec.groups for each in group.diffusion.values() for name in group.dependencies(each)}
+    in_noise = {
+        name
+        for group in spec.groups
+        for each in (*group.diffusion.values(), *group.jump_terms, *group.common_noise.values())
+        for name in group.dependencies(each)
+    }
     usual = sorted(
         spec.parameters, key=lambda name: (not spec.parameters[name].in_sight, not spec.parameters[name].range)
     )

@@ -54,7 +54,8 @@ def _factors(expression: Expression | None) -> list[Expression]:
 def linear_divisors(group: Group, name: str) -> list[Expression]:
     """Return the divisors in the rates and the noise that are linear in this parameter, and otherwise constant."""
     divisors = []
-    for part in _parts(group, [*(each.rate for each in group.variables.values()), *group.diffusion.values()]):
+    rates = [each.rate for each in group.variables.values()]
+    for part in _parts(group, [*rates, *group.diffusion.values(), *group.jump_terms]):
         match part:
             case Operation("invert", (below,)) | Operation("power" | "pow", (below, Operation("negate", (float(),)))):
                 divisors += _factors(_written_out(group, below, name)) if name in group.dependencies(below) else []

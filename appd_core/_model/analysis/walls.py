@@ -116,6 +116,7 @@ def contact_parameters(group: Group) -> list[str]:
     for name, may, pressable in zip(group.state.names, contact_variables(group), _pressable(group), strict=True):
         found += [group.diffusion.get((name, name), 0.0)] if may else []
         found += [group.variables[name].rate] if pressable else []
+        found += group.jump_terms if may else []
     widths = [each.width for each in group.spreads.values()] if found else []
     return group.parameters_behind([*found, *widths])
 

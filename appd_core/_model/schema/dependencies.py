@@ -47,7 +47,7 @@ def check_dependencies(group: Group) -> None:
     numbers = {name: each.rate for name, each in group.shared.items()} | {
         name: group.definitions[name] for name in group.formulas
     }
-    for name, expression in numbers.items():
+    for name, expression in [*numbers.items(), *group.common_noise.items()]:
         advice = "all cells share this number, so take a `mean(expression)` in an entry of its own, and use that"
         _check_names(group, expression, {"t", *common, *group.population_names}, ("population", name), advice)
     for name, function in group.functions.items():

@@ -18,7 +18,7 @@ from .functions import read_functions
 from .parameters import read_spreads
 from .population import Population, check_flux, seen_by
 from .sections import MOST_ENTRIES, TUNING_KEYS, Section, declared_names, fill_in
-from .variables import VARIABLE_KEYS, read_diffusion, read_firing, read_variable
+from .variables import VARIABLE_KEYS, read_diffusion, read_firing, read_jumps, read_variable
 
 SPLIT_A_STEP = 0.008  # `tuning.split` times the step, where no trial run has chosen that limit
 TUNING_CHOICES = {
@@ -86,6 +86,7 @@ def read_group(draft: Draft, population: Population, own: frozenset[str], **comm
             for key, table in tables.items()
         },
         diffusion=read_diffusion(tables, scope),
+        jumps=read_jumps(tables, scope),
         firing=firing,
         tuning=_tuning(top, common["step"]),
     )
@@ -101,6 +102,7 @@ def read_group(draft: Draft, population: Population, own: frozenset[str], **comm
 def _without_unused_spreads(group: Group) -> Group:
     """Drop the spreads that a group's equations do not use, since each would cost it a dimension."""
     expressions = [*(each.rate for each in group.variables.values()), *group.diffusion.values(), *group.means.values()]
+    expressions += group.jump_terms
     if firing := group.firing:
         expressions += [firing.threshold, *firing.reset.values(), firing.refractory or 0.0]
     used = set().union(*map(group.dependencies, expressions))

@@ -34,7 +34,8 @@ class Population(NamedTuple):
     def names_in_derived(self) -> dict[str, set[str]]:
         """Return the names that each shared variable, delay and formula uses."""
         return (
-            {name: names_in(each.rate) | names_in(each.start) for name, each in self.shared.items()}
+            {
+ name: names_in(each.rate) | names_in(each.start) | names_in(each.diffusion or 0.0) for name, each in self.shared.items()}
             | {name: names_in(each.length) for name, each in self.delays.items()}
             | {name: names_in(each) for name, each in self.formulas.items()}
         )
@@ -71,9 +72,10 @@ def read_population(table: Fields, scope: Scope) -> Population:
             with table.blame(name):
                 raise ValueError("every result already has a trace of this name; rename it")
         if isinstance(table.values[name], dict):
-            own = table.table(name, ("rate", "start"))
+            own = table.table(name, ("rate", "start", "diffusion"))
             start = own.expression("start", scope) if "start" in own else 0.0
-            found.shared[name] = SharedVariable(own.expression("rate", scope), start)
+            diffusion = own.expression("diffusion", scope) if "diffusion" in own else None
+            found.shared[name] = SharedVariable(own.expression("rate", scope), start, diffusion)
             continue
         expression = table.expression(name, scope, coupling=True)
         with table.blame(name):

@@ -3,17 +3,20 @@
 import math
 from collections.abc import Mapping
 
-from ..checks import LARGEST, positive_number
-from ..entries import Firing, Variable
+from ..checks import LARGEST, one_of, positive_number
+from ..entries import Firing, Jump, Variable
 from ..language.expressions import Expression, evaluate, names_in
 from .fields import Fields, Scope
 
 UNKNOWN_DECADES = 4  # of a logarithmic view whose lower end neither the file nor a trial run gives
+JUMP_KEYS, JUMP_DISTRIBUTIONS = ("rate", "size", "distribution"), ("fixed", "exponential")
+MOST_JUMPS = 8  # kinds, in one group
 FIRING_KEYS = ("threshold", "reset", "refractory")
 VARIABLE_KEYS = (
     "rate",
     "diffusion",
     "cross_diffusion",
+    "jumps",
     "view",
     "log",
     "bounds",
@@ -93,6 +96,24 @@ def read_diffusion(variables: dict[str, Fields], scope: Scope) -> dict[tuple[str
                     raise ValueError("K is symmetric, so give this entry under one variable only")
             entries[name, other] = cross.expression(other, scope)
     return entries
+
+
+def read_jumps(variables: dict[str, Fields], scope: Scope) -> tuple[Jump, ...]:
+    jumps = []
+    for name, table in variables.items():
+        listed = table.values.get("jumps", [])
+        listed = [listed] if isinstance(listed, dict) else listed
+        if not isinstance(listed, list) or not all(isinstance(each, dict) for each in listed):
+            raise table.fault("jumps", "must be a list of tables, such as [{ rate = 0.5, size = 2 }]")
+        if len(jumps) + len(listed) > MOST_JUMPS:
+            raise table.fault("jumps", f"are too many: a cell may have {MOST_JUMPS} kinds in all")
+        for number, entry in enumerate(listed, 1):
+            own = Fields(entry, (*table.place, "jumps", str(number)), JUMP_KEYS)
+            distribution = own.text("distribution", JUMP_DISTRIBUTIONS[0])
+            with own.blame("distribution"):
+                one_of("distribution", distribution, JUMP_DISTRIBUTIONS)
+            jumps.append(Jump(name, own.expression("rate", scope), own.expression("size", scope), distribution, number))
+    return tuple(jumps)
 
 
 def read_firing(variables: dict[str, Fields], scope: Scope) -> Firing | None:

@@ -41,7 +41,7 @@ def _sources(spec: Common) -> list[int]:
 def undelayed(group: Group, times: Array, numbers: Array) -> Array:
     """Return the population numbers at these times, with each delay at the present value of its source."""
     numbers, no_states = numbers + np.zeros((len(numbers), len(times))), np.zeros((0, len(times)))
-    formulas = simplified(group).numbers[len(group.shared) :]
+    formulas = simplified(group).numbers[len(group.shared) :][: len(group.formulas)]
     for _ in group.delays:  # one may be another's source
         numbers[_rows(group, group.formulas)] = _evaluated(group, formulas, times, no_states, numbers)
         numbers[_rows(group, group.delays)] = numbers[_sources(group)]
@@ -70,9 +70,8 @@ def _right_sides(spec: Spec, times: Array, states: list[Array], point: Array) ->
         rates.append(_evaluated(group, equations.rates[: len(columns)], times, own, numbers))
         found[_rows(spec, spec.means)] += _evaluated(group, equations.means, times, own, numbers)
     first = spec.groups[0]  # all groups have the same shared variables and formulas
-    found[_rows(spec, spec.shared, spec.formulas)] = _evaluated(
-        first, simplified(first).numbers, times, states[0], numbers
-    )
+    rows = _rows(spec, spec.shared, spec.formulas)
+    found[rows] = _evaluated(first, simplified(first).numbers[: len(rows)], times, states[0], numbers)
     found[_rows(spec, spec.delays)] = numbers[_sources(spec)]
     return np.vstack([*rates, found])
 

@@ -150,6 +150,7 @@ def _spectrum(group: Group, probes: Probes, feedback: float) -> Spectrum:
         climb = np.median(np.abs(rates_at(group, *probes)[row])) / (np.ptp(states[row]) or math.inf)
         followed = _noisy(group, probes) | (np.arange(len(own)) == row)
         needed += [climb, *np.median(np.abs(own[followed]), axis=1)]  # any fluctuation may cross the threshold
+    needed += [np.median(np.abs(own[group.state.names.index(each.variable)])) for each in group.jumps]
     one_sign = (states >= 0).all(axis=1, keepdims=True) | (states <= 0).all(axis=1, keepdims=True)
     fallen = one_sign & (states != 0) & (np.abs(states) < DECADES * np.abs(states).max(axis=1, keepdims=True))
     fallen &= fallen.mean(axis=1, keepdims=True) > 0.02

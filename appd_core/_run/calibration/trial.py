@@ -14,7 +14,7 @@ from ..._engine.loop.starting import start_driver
 from ..._engine.methods.registry import CELL_METHOD
 from ..._engine.methods.settings import Settings
 from ..._engine.particles.mixtures import whole_state
-from ..._model.analysis.equations import simplified, upstroke_speed
+from ..._model.analysis.equations import JUMP_NUMBERS, simplified, upstroke_speed
 from ..._model.analysis.landmarks import far_variables
 from ..._model.arrays import Array
 from ..._model.common import Common
@@ -22,7 +22,7 @@ from ..._model.group import REFRACTORY, Group
 from ..._model.language.algebra import Value, computed
 from ..._model.mixture import Mixtures
 from ..._model.spec import Spec
-from .delay_loops import loop_speed, step_by_delays, undelayed
+from .delay_loops import loop_speed, shared_eigenvalues, step_by_delays, undelayed
 
 CELLS, SAMPLES = 64, 1000
 STRIDES = (1, 4, 16, 64, 256)  # steps between samples, each tried until the trial is long enough
@@ -31,6 +31,7 @@ STEP_TRIES = 6
 REST = 1e-4  # a variable is at rest if it moves by less than this share of its size
 OSCILLATION = 0.2  # an autocorrelation this far below zero is no accident of sampling
 TINY = 1e-33
+COMMON_NOISE = 2.0  # times its rate of relaxation, since noise is rougher than any motion at that rate
 COSTLY = 0.2  # the share of the cells at which the high-precision fallback dominates the cost
 
 
@@ -57,7 +58,7 @@ class Trial(NamedTuple):
     implicit: Sequence[bool] = ()  # whether each group needs the implicit integrator
     slow_rate: float = 0.0  # of a stiff model; faster relaxations are left out of the speeds and correlation times
     fastest_relaxation: float = 0.0
-    feedback: float = 0.0  # the speed of the feedback through the delays
+    feedback: float = 0.0  # the speed of the feedback through the delays, or of common noise
 
     @property
     def speeds(self) -> Array:
@@ -146,8 +147,27 @@ def values_at(group: Group, values: list[Value], times: Array, states: Array, sh
 
 
 def rates_at(group: Group, times: Array, states: Array, shared: Array) -> Array:
-    """Return the rates at states of shape (coordinates, n), in physical units and double precision."""
-    return values_at(group, simplified(group).rates, times, states, shared) * group.state.scales[:, None]
+    """Return the rates at states of shape (coordinates, n), in physical units and double precision.
+
+    They include the mean effect of the jumps.
+    """
+    rates = values_at(group, simplified(group).rates, times, states, shared)
+    for jump, (rate, size, _) in zip(group.jumps, jumps_at(group, times, states, shared), strict=True):
+        rates[group.state.names.index(jump.variable)] += rate * size
+    return rates * group.state.scales[:, None]
+
+
+def jumps_at(group: Group, times: Array, states: Array, shared: Array) -> Array:
+    """Return the `JUMP_NUMBERS` of each kind of jump at these states, in shape (kinds, numbers, n)."""
+    values = values_at(group, simplified(group).jumps, times, states, shared)
+    return values.reshape(len(group.jumps), len(JUMP_NUMBERS), states.shape[1])
+
+
+def common_noise_speed(group: Group, times: Array, shared: Array) -> float:
+    """Return the speed with which a step must follow shared variables that have noise, and so never come to rest."""
+    if not group.common_noise:
+        return 0.0
+    return COMMON_NOISE * float(np.median(np.abs(shared_eigenvalues(group, times, shared)).max(axis=1)))
 
 
 def leave_upstroke_out(group: Group, probes: Probes, jacobians: Array) -> None:
@@ -230,6 +250,7 @@ def run_cells(
         probes.append(Probes(times[rows], states[rows, :, rows % CELLS].T, np.array(numbers)[rows].T))
         speeds.append(_speeds(group, *probes[-1]))
     feedback = loop_speed(spec, times[rows], [each.states for each in probes], probes[0].shared)
+    feedback = max(feedback, common_noise_speed(spec.groups[0], times[rows], probes[0].shared))
     speeds = [np.maximum(each, feedback) for each in speeds]
     return Trial(times, np.concatenate(variables, axis=1), speeds, probes=probes, feedback=feedback)
 
@@ -276,6 +297,7 @@ def speeds_at(spec: Spec, parameters: Mapping[str, float], start: Mixtures) -> l
         shared[: len(means)] += [np.mean(each) for each in means]
     numbers = undelayed(groups[0], np.zeros(1), shared[:, None])
     feedback = loop_speed(spec, np.zeros(1), [each[:, :1] for each in centers.values()], numbers)
+    feedback = max(feedback, common_noise_speed(groups[0], np.zeros(1), numbers))
     return [
         float(_speeds(group, np.zeros(each.shape[1]), each, numbers[:, 0]).max(initial=feedback))
         for group, each in centers.items()

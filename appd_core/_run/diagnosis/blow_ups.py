@@ -153,6 +153,8 @@ def _entries(group: Group, failing: str | None) -> dict[str, Expression]:
     for name in [failing] if failing in group.variables else group.variables:
         entries[f"the rate of `{group.prefix}{name}`"] = group.variables[name].rate
         entries[f"the diffusion of `{group.prefix}{name}`"] = group.diffusion.get((name, name), 0.0)
+    for jump in group.jumps:
+        entries |= {f"the {key} of jump {jump.number} of `{group.prefix}{jump.variable}`": getattr(jump, key) for key in ("rate", "size")}
     if firing := group.firing:
         entries |= {f"the reset of `{group.prefix}{name}`": each for name, each in firing.reset.items()}
         entries[f"the threshold of `{group.prefix}{firing.variable}`"] = firing.threshold
@@ -160,6 +162,7 @@ def _entries(group: Group, failing: str | None) -> dict[str, Expression]:
         **{f"the formula `{name}`": group.definitions[name] for name in group.formulas},
         **entries,
         **{f"the rate of the shared variable `{name}`": each.rate for name, each in group.shared.items()},
+        **{f"the diffusion of the shared variable `{name}`": each for name, each in group.common_noise.items()},
         **{f"the mean `{name}`": each for name, each in group.means.items() if name in group.own},
     }
 
@@ -247,7 +250,7 @@ def _stray_particles(group: Group, table: Array, cells: Array) -> Cause | None:
     cells = cells[:, : cells_at_work(cells)]
     particles, checking = (each[CENTER : CENTER + len(group.variables)] for each in (table, cells))
     for name, own, theirs in zip(group.variables, particles, checking, strict=True) if cells.size else ():
-        is_noiseless = (name, name) not in group.diffusion
+        is_noiseless = not group.has_noise(name)
         if is_noiseless and theirs.min() > 0 and own.min() < -theirs.max():
             return Cause(
                 f"the tails of some particles have strayed below zero in `{group.prefix}{name}`, where none of the "

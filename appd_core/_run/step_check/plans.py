@@ -5,7 +5,7 @@ which takes about 20 ns.
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from ..._engine.data.summary import PARTICLES
 from ..._engine.loop.driver import Driver
@@ -57,13 +57,13 @@ def _power_of_two(least: float) -> float:
     return float(2.0 ** math.ceil(math.log2(least)))
 
 
-def _options(settings: Settings, step: float, pieces: float, is_one_cell: bool) -> list[tuple[Settings, int]]:
+def _options(settings: Settings, step: float, most: int, pieces: float, is_one_cell: bool) -> list[tuple[Settings, int]]:
     """List the settings with which a run can be repeated, each with a ratio of the two steps. The best come first."""
-    own = settings._replace(step=step, threads=1, check=False, path_steps=1)
+    own = settings._replace(step=step, threads=1, check=False, sample=0, path_steps=1)
     # The means of a few cells are rough. They would make the error control halve steps that the run took whole.
     few = own._replace(halves=is_one_cell or pieces > STEADY)
     if settings.declared.follows_cells:
-        return [(few._replace(cells=min(count, max(settings.cells, FEWEST_CELLS))), ratio) for count, ratio in SIZES]
+        return [(few._replace(cells=min(count, max(most, FEWEST_CELLS))), ratio) for count, ratio in SIZES]
     cells = [(few._replace(method=CELL_METHOD, tolerance=SOLVED, cells=count), ratio) for count, ratio in SIZES]
     whole = [(own, 4), (own, 2)]
     return whole if is_one_cell else whole + cells if settings.tolerance <= 1 else cells  # coarse particles are erratic
@@ -81,10 +81,10 @@ def choose_plan(
     def repeats(coarse: Settings, ratio: int) -> tuple[float, Settings, Settings]:
         fine, sizes = coarse._replace(step=step / (ratio * least), path_steps=ratio * least), counts
         if coarse.declared.follows_cells:
-            fine, sizes = fine._replace(tolerance=min(coarse.tolerance, 1 / STRICTER)), [coarse.cells] * len(counts)
+            fine, sizes = fine._replace(tolerance=min(coarse.tolerance, 1 / STRICTER)), [cast(int, coarse.cells)] * len(counts)
         return steps * (pieces * turn_work(coarse, sizes) + ratio * least * turn_work(fine, sizes)), coarse, fine
 
-    wanted = [repeats(*each) for each in _options(settings, step, pieces, is_one_cell)]
+    wanted = [repeats(*each) for each in _options(settings, step, int(max(counts)), pieces, is_one_cell)]
     aim = min(budget, max(budget / 2, CHECK_SHARE * SHORT_RUN))  # a long run keeps enough for a second pair
     work, coarse, fine = next((each for each in wanted if each[0] <= aim), min(wanted, key=lambda each: each[0]))
     steps *= 1 if is_one_cell else min(budget / work, 1)

@@ -48,9 +48,10 @@ def _sampled(run: Run, snapshot: Snapshot, settings: Settings) -> Snapshot:
     groups = []
     for index, (group, own) in enumerate(zip(run.spec.groups, snapshot.groups, strict=True)):
         seed = np.random.SeedSequence([settings.seed, index])
-        table, summary = cell_table(group, read_mixture(group, own.table), settings.cells, seed), own.summary.copy()
-        summary[[PARTICLES, PARTS]] = settings.cells, 1
-        groups.append(own._replace(table=table, counts=np.array([settings.cells]), summary=summary))
+        cells = settings.cell_counts(run.spec)[index]
+        table, summary = cell_table(group, read_mixture(group, own.table), cells, seed), own.summary.copy()
+        summary[[PARTICLES, PARTS]] = cells, 1
+        groups.append(own._replace(table=table, counts=np.array([cells]), summary=summary))
     return snapshot._replace(groups=tuple(groups))
 
 

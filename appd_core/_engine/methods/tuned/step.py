@@ -48,7 +48,7 @@ def merge(
 ) -> int:
     """Merge neighbours that differ little, if this step is one for that, and return the new count."""
     # A round of merges at most halves the count, and near a threshold a particle splits in three in nearly every step.
-    rounds = 1 + int(dynamics.has_threshold) + int(step.particles * rules.grain > CROWDED)
+    rounds = 1 + int(dynamics.has_threshold) + int(step.particles * rules.grain > CROWDED) + dynamics.more_merges
     for turn in range(rounds if step.merging else 0):
         count = close_holes_in_order(table, count) if turn else count
         for term in scratch.terms:

@@ -7,15 +7,17 @@ from ...._compile.simd.functions import exp
 from ...._compile.simd.lanes import LANES, Lanes, span
 from ...._compile.simd.primitives import any_of, lane_numbers, minimum, single, sqrt, where
 from ...._compile.simd.random import normal_pair, threefry, uniform
-from ...._compile.structs import Matrix, Vector
+from ...._compile.structs import Mask, Matrix, Vector
 from ...._compile.units import Unit
 from ...._model.arrays import Array
 from ...coupling.inputs import set_time
 from ...data.dynamics import Dynamics
 from ...data.layout import CENTER, PART_CAPACITY, WEIGHT
 from ...data.scratch import Scratch
+from ...data.spikes import RESETS, note_spikes
 from ...data.step import Batch, Step
 from ...particles.level_set import at_centers, first_column, reflect
+from ..own_times import count_down, free_time
 from .reset import (
     DRIFT,
     GAP,
@@ -25,7 +27,6 @@ from .reset import (
     SLIDE,
     Threshold,
     add_wander,
-    count_down,
     count_firing,
     go_back,
     reset_centers,
@@ -112,7 +113,22 @@ def fire_cells(
             share = share_after_crossing(distance, abs(after), variance, key, stream, cells, step.turn)
             elapsed = where(firing, share * free, 0.0)
             wander = where(firing & (before < 0), after - drift * elapsed, 0.0)
+            if scratch.spikes.flux == RESETS:
+                note_spikes(scratch.spikes, step, start, single(where(firing, 1.0, 0.0)), elapsed)
             free, kick = reset_cells(term, dynamics, step, table, start, elapsed, wander, firing, scratch, accumulator)
             before = term.born_values[GAP, block]
             firing &= (free > 0) & (before < 0)
             at_centers(dynamics, term.edge, table, start, scratch, values)
+
+
+@Unit
+def fire_jumped_cells(
+    term: Threshold, dynamics: Dynamics, step: Step, block: Matrix, scratch: Scratch, accumulator: Vector
+) -> Mask:
+    """Reset the cells that a jump has put over the threshold, unless they are refractory."""
+    first, now = first_column(), single(0.0)
+    at_centers(dynamics, term.edge, block, first, scratch, term.values)
+    firing = (block[WEIGHT, span(0)] > 0) & (term.values[GAP, span(0)] >= 0) & (free_time(dynamics, block, first, now) >= 0)
+    if any_of(firing):
+        reset_cells(term, dynamics, step, block, first, now, now, firing, scratch, accumulator)
+    return firing

@@ -11,11 +11,12 @@ from ...._model.group import Group
 from ...data.dynamics import Dynamics
 from ...data.layout import PART_CAPACITY, rows_with_covariance
 from ...data.scratch import APPROACH_ROWS
+from ..own_times import slowed_slopes
 from ..term import Term
 from .approach import LAYERS, note_approaches
-from .cells import fire_cells
-from .particles import fire_particles, narrow_particles
-from .reset import Threshold, slopes_after_reset
+from .cells import fire_cells, fire_jumped_cells
+from .particles import fire_jumped_particles, fire_particles, narrow_particles
+from .reset import Threshold
 
 
 def _context(group: Group, dynamics: Dynamics, **units: Any) -> Threshold:
@@ -48,8 +49,15 @@ THRESHOLD = Term(
         "after_flow": fire_particles,
         "before_flow": narrow_particles,
         "before_merge": note_approaches,
-        "after_reset": slopes_after_reset,
+        "slowed_slopes": slowed_slopes,
     },
-    {"after_cells": fire_cells, "after_reset": slopes_after_reset},
+    {"after_cells": fire_cells, "slowed_slopes": slowed_slopes},
+    _context,
+)
+JUMPS_THAT_FIRE = Term(
+    "`jumps` and a `threshold`",
+    lambda group: bool(group.firing and group.jumps),
+    {"after_particle_jumps": fire_jumped_particles, "slowed_slopes": slowed_slopes},
+    {"after_cell_jumps": fire_jumped_cells, "slowed_slopes": slowed_slopes},
     _context,
 )

@@ -35,6 +35,7 @@ from ...particles.level_set import around, at_centers, clamp, first_column, plac
 from ...particles.matrices import row_product
 from ...particles.merge import combine
 from ...particles.split import has_room
+from ..own_times import count_down
 from ..term import Resolution
 from .approach import approach, narrow
 from .reset import (
@@ -46,7 +47,6 @@ from .reset import (
     NORMAL,
     Threshold,
     add_wander,
-    count_down,
     count_firing,
     go_back,
     noise_direction,
@@ -270,6 +270,36 @@ def fire(
     return count
 
 
+@inlined
+def fire_at_once(
+    term: Threshold,
+    resolution: Resolution,
+    dynamics: Dynamics,
+    step: Step,
+    table: Array,
+    count: int,
+    scratch: Scratch,
+    accumulator: Array,
+) -> int:
+    """Fire what a jump has put over the threshold, and return the new count."""
+    count = narrow(term, resolution, dynamics, step, SUDDEN * step.length, table, count, scratch)
+    return fire(term, dynamics, step, 0.0, table, count, scratch, accumulator)
+
+
+@Unit
+def fire_jumped_particles(
+    term: Threshold,
+    resolution: Resolution,
+    dynamics: Dynamics,
+    step: Step,
+    table: Matrix,
+    count: int,
+    scratch: Scratch,
+    accumulator: Vector,
+) -> int:
+    return fire_at_once(term, resolution, dynamics, step, table, count, scratch, accumulator)
+
+
 @Unit
 def narrow_particles(
     term: Threshold,
@@ -284,8 +314,7 @@ def narrow_particles(
     """Make particles thin for a step. If they or their threshold have just jumped, fire what is over it first."""
     set_time(scratch, dynamics, step, 0.0)
     if step.start == dynamics.sudden[0]:
-        count = narrow(term, resolution, dynamics, step, SUDDEN * step.length, table, count, scratch)
-        count = fire(term, dynamics, step, 0.0, table, count, scratch, accumulator)
+        count = fire_at_once(term, resolution, dynamics, step, table, count, scratch, accumulator)
         set_time(scratch, dynamics, step, 0.0)
     return narrow(term, resolution, dynamics, step, step.length, table, count, scratch)
 

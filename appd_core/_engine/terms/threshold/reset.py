@@ -7,43 +7,37 @@ keeps its noise: the part of its overshoot that the drift does not explain is it
 from dataclasses import dataclass
 
 from ...._compile.jit import compiled, inlined
-from ...._compile.kernel import Routine, call_kernel
-from ...._compile.simd.lanes import LANES, Lanes, span
-from ...._compile.simd.primitives import maximum, minimum, single, sqrt, where
+from ...._compile.kernel import Routine
+from ...._compile.simd.lanes import Lanes, span
+from ...._compile.simd.primitives import minimum, sqrt, where
 from ...._compile.structs import Integers, Matrix, Singles2, Singles3, Vector
-from ...._compile.units import Unit
 from ...._model.analysis.equations import EDGE_NUMBERS, EDGE_VECTORS
 from ...._model.arrays import Array
 from ...coupling.fluxes import accumulate_skipped, accumulate_spikes
-from ...coupling.inputs import set_time
 from ...data.dynamics import Dynamics
-from ...data.integrator import Flow, call_integrator
 from ...data.layout import CENTER
-from ...data.scratch import Scratch, TermContext
+from ...data.scratch import Scratch
 from ...data.step import Step
-from ...particles.level_set import at_centers, one_block, place_cells
+from ...particles.level_set import at_centers
+from ..own_times import OwnTimes, count_down, flow_for
 
 GAP, DRIFT, SLIDE, NOISE, SKIPPED, VECTORS = range(len(EDGE_NUMBERS) + 1)
 NORMAL, SCATTER, JUMP = range(len(EDGE_VECTORS))
 MOST_FIRINGS = 1000  # of a cell in one step
-STRICTER = 0.02  # the solver's limit after a reset, since a single cell's errors add up from spike to spike
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Threshold(TermContext):
+class Threshold(OwnTimes):
     """The last axis of each array is a block's lanes, or else a part's columns."""
 
     edge: Routine
-    after_reset: int  # the address of `slopes_after_reset`
     variable: int
-    solver_error: float
     values: Singles2  # of `edge`, at a block's centres
     born_values: Singles2  # and at the places of their reset
     probed: Singles2  # and around the places where they fired
     identity: Singles3
     velocity: Singles2  # the rates before a reset
     rates: Singles2  # and after it
-    spare: Singles2
     along: Singles2  # Σ ∇g
     saltation: Singles3
     product: Singles3  # of that matrix and a covariance
@@ -65,24 +59,6 @@ def noise_direction(values: Array, d: int, i: int) -> Lanes:
     """Return how far the noise moves coordinate i while it moves the gap by one, or 0 if there is no such noise."""
     noise = values[NOISE, span(0)]
     return where(noise > 0, values[vector_row(d, SCATTER, i), span(0)] / noise, 0.0)
-
-
-@compiled
-def free_time(dynamics: Dynamics, table: Array, first: int, times: Lanes) -> Lanes:
-    """Return how much of these times lies after a block's refractory times, or a negative number if none does."""
-    if not dynamics.countdown:
-        return times
-    return times - single(table[CENTER + dynamics.dimension - 1, span(first)] * (1 / dynamics.countdown))
-
-
-@compiled
-def count_down(dynamics: Dynamics, table: Array, first: int, times: Lanes) -> Lanes:
-    """Take these times off a block's refractory times, which stop at 0, and return their `free_time`."""
-    free = free_time(dynamics, table, first, times)
-    if dynamics.countdown:
-        left = table[CENTER + dynamics.dimension - 1, span(first)] - dynamics.countdown * times
-        table[CENTER + dynamics.dimension - 1, span(first)] = where(left > 1e-5 * dynamics.countdown * times, left, 0.0)
-    return free
 
 
 @compiled
@@ -108,42 +84,6 @@ def go_back(
         table[CENTER + i, span(first)] -= (
             term.velocity[i, span(0)] * elapsed + noise_direction(term.values, d, i) * wander
         )
-
-
-@Unit
-def slopes_after_reset(dynamics: Dynamics, scratch: Scratch, state: Singles2, slopes: Singles2) -> None:
-    """Slow each lane's flow by its factor in `forces`, so that one step carries it through a time of its own."""
-    call_kernel(dynamics.velocity, state, scratch.origins, slopes, LANES, scratch.inputs)
-    for i in range(dynamics.dimension):
-        slopes[i, span(0)] *= scratch.forces[0, span(0)]
-
-
-@inlined
-def flow_for(
-    term: Threshold,
-    dynamics: Dynamics,
-    step: Step,
-    table: Array,
-    first: int,
-    times: Lanes,
-    scratch: Scratch,
-    accumulator: Array,
-) -> Lanes:
-    """Carry a block's centres on for these times, and return which got there. This keeps `scratch.shift`."""
-    block, d, share = span(0), dynamics.dimension, times * (1 / step.length)
-    for i in range(d):
-        term.spare[i, block] = scratch.shift[i, block]
-    place_cells(dynamics, scratch, scratch.position, table, first, one_block())
-    scratch.forces[0, block] = share
-    if dynamics.countdown:
-        scratch.position[d - 1, block] /= maximum(share, 1e-9)
-    flow = Flow(term.after_reset, 1, d, False, STRICTER * term.solver_error, term.solver_error)
-    arrived = call_integrator(dynamics.integrator, flow, dynamics, step, scratch, times > 0, accumulator)
-    for i in range(d):
-        table[CENTER + i, span(first)] += where(arrived, scratch.shift[i, block], 0.0)
-        scratch.shift[i, block] = term.spare[i, block]
-    set_time(scratch, dynamics, step, step.length)
-    return arrived | ~(times > 0)
 
 
 @compiled

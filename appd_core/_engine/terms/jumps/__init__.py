@@ -1,0 +1,1 @@
+"""Poisson input, which makes a cell jump."""
