@@ -64,6 +64,7 @@ class Scratch(Struct):
     pair: Singles3  # the covariance of two particles together, and then one row for a vector
     sample: Matrix  # a table of one block of weights and centres
 
+    jump_sizes: Vector  # of each variable's usual jump, for the merge; empty if there are no jumps
     spikes: SpikeLog
     method: Workspace
     integrator: Workspace
@@ -110,6 +111,7 @@ def new_scratch(dynamics: Dynamics, method: Workspace, integrator: Workspace, te
         root=aligned_zeros((d, d, LANES)),
         pair=aligned_zeros((d + 1, d, LANES), np.float32),
         sample=aligned_zeros((CENTER + d, LANES)),
+        jump_sizes=np.zeros(d if dynamics.jumping.any() else 0),
         spikes=NO_SPIKES,
         method=method,
         integrator=integrator,

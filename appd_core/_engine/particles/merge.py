@@ -28,6 +28,9 @@ from .widths import may_merge
 MERGE_POWER = 0.85
 FURTHEST_APART = 0.75  # in their distance from a threshold, in the widths that are allowed there
 MOST_SLACK = 8.0  # how many times further the refractory times of two light particles may differ
+WITHIN_A_JUMP = 0.5  # of its size: the distance over which two particles may merge
+SMALLEST_JUMP = 0.05  # in scales; a smaller one hardly skews the population
+JUMPED = 0.05  # in grains, about the weight that jumps from a particle in a step
 PIVOT_FLOOR = 1e-10
 TYPICAL_VARIANCE = 1e-4  # the unit of pivots, which keeps their product within single precision
 
@@ -112,9 +115,23 @@ def may_merge_at_edge(pairing: Array, d: int, first: Span, second: Span, b: Lane
     return allowed
 
 
+@compiled
+def keeps_jumps(sizes: Array, distances: Array, lighter: Lanes, grain: float) -> Lanes:
+    """Tell whether each pair is close along the variables that jump. Otherwise a merge would undo a jump's skew.
+
+    What it loses goes as the lighter weight times the distance cubed, so very light particles may be further apart.
+    """
+    allowed, weight = single(0.0) == 0, minimum(lighter * (1 / (JUMPED * grain)), 1.0)
+    for i in range(len(sizes)):
+        if sizes[i]:
+            apart = abs(distances[i, span(0)]) * (1 / (WITHIN_A_JUMP * max(sizes[i], SMALLEST_JUMP)))
+            allowed &= weight * apart * apart * apart < 1
+    return allowed
+
+
 @inlined
 def merge_cost(
-    pairing: Array, first: Span, second: Span, work: Array, limits: MergeLimits, waves: Array, features: Array
+    pairing: Array, first: Span, second: Span, work: Array, limits: MergeLimits, waves: Array, features: Array, jumps: Array
 ) -> Lanes:
     """Return each pair's cost, ½ w^p [log det Σ - a log det Σ_a - b log det Σ_b], or infinity if it may not merge.
 
@@ -137,6 +154,8 @@ def merge_cost(
             row = covariance_row(d, i, j)
             work[i, j, block] = a * pairing[row, first] + b * pairing[row, second] + along_i * work[d, j, block]
     allowed, own = distance < limits.radius**2, determinant_row(d)
+    if len(jumps):
+        allowed &= keeps_jumps(jumps, work[d], minimum(a, b) * weight, limits.grain)
     if len(waves) + len(features):
         for i in range(d):
             work[d, i, block] = pairing[CENTER + i, first] + b * work[d, i, block]
@@ -178,7 +197,7 @@ def merge_cheap_pairs(
         lowest, best = single(limit), single(0.0)
         for ahead in range(1, NEIGHBOURS + 1):
             cost = merge_cost(
-                pairing, span(start), span(start + ahead), work, limits, dynamics.waves, dynamics.features
+                pairing, span(start), span(start + ahead), work, limits, dynamics.waves, dynamics.features, scratch.jump_sizes
             )
             cost = where(single(lane_numbers()) < count - start - ahead, cost, math.inf)
             pairing[costs + ahead - 1, span(start)] = cost

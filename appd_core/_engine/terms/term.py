@@ -31,6 +31,7 @@ class Resolution(NamedTuple):
     grain: float  # a typical particle's weight
     end: int  # the number of columns that the part may fill
     seed: int  # for what is left to chance
+    particles: float  # about how many the whole group has, apart from those that jumps add for a moment
 
 
 @by_address

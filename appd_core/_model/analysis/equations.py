@@ -46,6 +46,11 @@ class Equations(NamedTuple):
     jumps: list[Value]
 
 
+def most_jumps(group: Group) -> float:
+    """Return how many jumps of one kind a cell may expect in a step, if they are to be taken singly."""
+    return min(JUMPS_OF_A_KIND, JUMPS_IN_ALL / len(group.jumps))
+
+
 class _Builder:
     def __init__(self, group: Group) -> None:
         self.group, self.algebra = group, Algebra()
@@ -152,7 +157,7 @@ class _Builder:
         algebra = self.algebra
         given = {key: self.convert(getattr(jump, key), *jump.keys, key) for key in ("rate", "size")}
         names = {"r": formula(algebra, "max(rate, 0)", rate=given["rate"]), "a": given["size"]}
-        most = algebra.constant(min(JUMPS_OF_A_KIND, JUMPS_IN_ALL / len(self.group.jumps)))
+        most = algebra.constant(most_jumps(self.group))
         names["s"] = formula(algebra, "max(r*h/most, 1)^(1/3)", r=names["r"], h=self.names[STEP], most=most)
         spread = "r*a^2*(1 - 1/s)" if jump.is_exponential else "r*a^2*(1 - 1/s)/2"
         return _Jumps(*(formula(algebra, text, **names) for text in ("r/s^3", "a*s", "r*a*(1 - 1/s^2)", spread)))

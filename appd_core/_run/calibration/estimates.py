@@ -20,6 +20,7 @@ from ..._model.schema.reader import DEFAULT_STEP, read_spec
 from ..._model.spec import Spec
 from ..start import start_name
 from .delay_loops import step_by_delays
+from .jumps import longest_step_for_jumps
 from .log_views import log_view
 from .resets import longest_step_for_resets
 from .stiffness import integrator_lines, suitable_trial
@@ -312,7 +313,8 @@ def estimate(spec: Spec) -> str:
     if explored and _moves(explored[0]) and "step" in spec.unstated:
         for_resets = longest_step_for_resets(spec, explored[0])
         between_walls = min(map(longest_step_between_walls, spec.groups))
-        step, pace = _timing(explored[0], min(_longest_step(spec), for_resets, between_walls))
+        for_jumps = longest_step_for_jumps(spec, explored[0])
+        step, pace = _timing(explored[0], min(_longest_step(spec), for_resets, between_walls, for_jumps))
         lines.append(f"step = {step:g}")
         lines += [f"pace = {pace:g}"] if "pace" in spec.unstated else []
         stride = _stride(spec, explored[0], step, pace)

@@ -145,8 +145,11 @@ def advance_in(dimension: int) -> Unit:
     ) -> int:
         d = int(np.intp(dimension))  # not a literal, for which numba would type every callee anew
         table = shaped(part, (rows_with_covariance(d), PART_CAPACITY))
-        resolution = Resolution(rules.width_floor, rules.grain, room(step, count), rules.seed)
+        before, end = count, room(step, count)
+        resolution = Resolution(rules.width_floor, rules.grain, end, rules.seed, step.particles)
         count = merge(d, rules, resolution, dynamics, step, table, count, scratch, accumulator)
+        if dynamics.more_merges:
+            resolution = Resolution(rules.width_floor, rules.grain, end, rules.seed, step.particles * count / max(before, 1))
         for term in scratch.terms:
             if term.before_flow:
                 count = call_on_particles(

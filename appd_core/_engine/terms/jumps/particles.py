@@ -39,7 +39,6 @@ from ...data.summary import DROPPED
 from ...data.table import close_holes, copy_particle, pad
 from ...particles.level_set import clamp, first_column, reflect
 from ...particles.merge import combine
-from ...particles.split import has_room
 from ..own_times import count_down
 from ..term import Resolution, call_on_particles
 from .moment import JUMP_KEY, RATE, ROOM, Jumps, carry_on, go_back
@@ -50,6 +49,8 @@ USUAL_TAIL, FURTHEST_TAIL = 2.5, 20.0  # where the last stratum begins without a
 HEAVIEST, MOST_DRAWS = 0.1, 32  # in grains: more sizes are drawn for a heavier share, up to this many
 LIGHTEST = 1e-3  # in grains: a lighter share jumps by chance, with this weight
 MOST_BY_CHANCE = 0.25  # of a particle's weight, over all such shares
+WEIGHTLESS = 1e-9  # a lighter particle takes no jumps, or ever lighter ones would fill the tails
+ROOMY = PART_CAPACITY - 4 * LANES  # columns; the others are left for what acts after the jumps
 MOST_LOST = 0.95  # of its weight
 ROOM_TAKEN, LEAST_KEPT = 0.7, 0.35  # of a part's free columns; if those are too few, only some shares jump, by chance
 STRIDE = 4  # one in so many of the particles that have jumped stands for the others in a second jump
@@ -66,13 +67,13 @@ class Round(NamedTuple):
 
 
 @compiled
-def append(source: Array, first: int, table: Array, d: int, count: int) -> int:
-    """Add a block's particles to a table, and return its new count. If it is full, they join its last one."""
+def append(source: Array, first: int, table: Array, d: int, count: int, end: int) -> int:
+    """Add a block's particles to a table, and return its new count. From the column `end` on, they join its last one."""
     present = bits_of(source[WEIGHT, span(first)] > 0)
     while present:
         lane, present = lowest_bit(present)
         copy_particle(source, first + lane, table, count)
-        if has_room(count + 2 * LANES, PART_CAPACITY) or not count:
+        if count < end or not count:
             count += 1
         else:
             combine(table, d, count - 1, count)
@@ -163,7 +164,7 @@ def branch(
         slopes[LOST_MEAN, j, lanes] = slopes[LOST_SQUARE, j, lanes] = 0.0
     for kind in range(len(term.variables)):
         size, i = fit_slopes(term, kind), term.variables[kind]
-        whole = where(weights > 0, per_rate * average(term, kind, RATE), 0.0)
+        whole = where(weights > WEIGHTLESS, per_rate * average(term, kind, RATE), 0.0)
         for stratum in range(STRATA if term.exponential[kind] else 1):
             tail, next_tail = tail_beyond(term, kind, size, stratum), tail_beyond(term, kind, size, stratum + 1)
             share, stream = whole * (tail - next_tail), (step.part * len(term.variables) + kind) * STRATA + stratum
@@ -183,7 +184,7 @@ def branch(
                     slopes[LOST_MEAN, j, lanes] += own * slopes[MEAN, j, lanes]
                     slopes[LOST_SQUARE, j, lanes] += own * slopes[SQUARE, j, lanes]
                 count_leaps(term, dynamics, i, before, sd, term.travel[i, span(first)] * (1.0 if now.is_first else 0.0), sums)
-                born = append(term.block, first_column(), term.jumped, dynamics.dimension, born)
+                born = append(term.block, first_column(), term.jumped, dynamics.dimension, born, ROOMY)
     table[WEIGHT, span(first)] = weights - lost * weights
     for j in range(term.columns):
         mean, square = -slopes[LOST_MEAN, j, lanes] / (1 - lost), (1 - slopes[LOST_SQUARE, j, lanes]) / (1 - lost)
@@ -213,7 +214,7 @@ def jump_round(
         born = branch(term, now, dynamics, step, table, first, born, scratch, sums)
     for first in range(0, pad(jumped, born) if is_first else 0, LANES):
         count_down(dynamics, jumped, first, single(step.length / 2))
-    own = Resolution(resolution.width_floor, resolution.grain, free, now.key)
+    own = Resolution(resolution.width_floor, resolution.grain, ROOMY, now.key, resolution.particles)
     for other in scratch.terms:
         if other.after_particle_jumps and born:
             born = call_on_particles(other.after_particle_jumps, other, own, dynamics, step, jumped, born, scratch, sums)
@@ -237,9 +238,9 @@ def jump_particles(
         count = split_uneven(term, resolution, dynamics, step, table, count, scratch)
     for first in range(0, pad(table, count), LANES):
         go_back(term, dynamics, table, first, half, scratch)
-    unmoved, picked = count, 0
+    unmoved, picked, end = count, 0, min(resolution.end, ROOMY)
     for turn in range(2):
-        source, size, free = chosen if turn else table, picked if turn else count, PART_CAPACITY - 4 * LANES - count
+        source, size, free = chosen if turn else table, picked if turn else count, end - count
         born = jump_round(term, not turn, resolution, dynamics, step, source, size, free, scratch, accumulator)
         for i in range(0 if turn else d):
             for first in range(0, count, LANES):
@@ -247,7 +248,7 @@ def jump_particles(
         for column in range(0 if not turn else picked):
             copy_particle(chosen, column, table, min(unmoved + step.turn % STRIDE + column * STRIDE, count - 1))
         for first in range(0, pad(term.jumped, born), LANES):
-            count = append(term.jumped, first, table, d, count)
+            count = append(term.jumped, first, table, d, count, max(end, unmoved + 1))
         for column in range(unmoved + step.turn % STRIDE, 0 if turn else count, STRIDE):
             copy_particle(table, column, chosen, picked)
             picked += 1

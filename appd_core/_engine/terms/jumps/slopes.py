@@ -9,13 +9,16 @@ import math
 from ...._compile.jit import compiled, inlined
 from ...._compile.kernel import call_kernel
 from ...._compile.simd.lanes import LANES, Lanes, span
-from ...._compile.simd.primitives import bits_of, double, lowest_bit, maximum, minimum, pick, where
+from ...._compile.simd.primitives import bits_of, double, lowest_bit, maximum, minimum, pick, total, where
+from ...._compile.structs import Matrix, Vector
+from ...._compile.units import Unit
 from ...._model.arrays import Array
+from ...coupling.inputs import set_time
 from ...data.dynamics import Dynamics
 from ...data.layout import WEIGHT
 from ...data.scratch import Scratch
 from ...data.step import Step
-from ...data.table import close_holes, pad
+from ...data.table import close_holes, copy_particle, pad
 from ...particles.level_set import around, at_centers, clamp, first_column, place_points
 from ...particles.matrices import DOUBLE_FLOOR, cholesky, load_covariance, row_product
 from ...particles.split import has_room, split_along_parabola, variance_kept
@@ -109,3 +112,31 @@ def split_uneven(
             split_along_parabola(table, start + lane, count, along, along, 0.0, kept)
             count += 2
     return close_holes(table, count)
+
+
+@Unit
+def note_sizes(
+    term: Jumps,
+    resolution: Resolution,
+    dynamics: Dynamics,
+    step: Step,
+    table: Matrix,
+    count: int,
+    scratch: Scratch,
+    accumulator: Vector,
+) -> int:
+    """Tell the merge each variable's usual jump at sixteen particles: its sizes' mean, weighted by their skew."""
+    lanes, sizes = span(0), scratch.jump_sizes
+    for lane in range(LANES):
+        copy_particle(table, lane * count // LANES, term.block, lane)
+    set_time(scratch, dynamics, step, 0.0)
+    at_centers(dynamics, term.routine, term.block, first_column(), scratch, term.values)
+    for i in range(len(sizes)):
+        skew, weighted = 0.0, 0.0
+        for kind in range(len(term.variables)):
+            if term.variables[kind] == i:
+                size = double(abs(term.values[kind * NUMBERS + SIZE, lanes]))
+                own = term.block[WEIGHT, lanes] * term.values[kind * NUMBERS + RATE, lanes] * size * size * size
+                skew, weighted = skew + total(own), weighted + total(own * size)
+        sizes[i] = weighted / skew * step.coarsening if skew > 0 else 0.0
+    return count

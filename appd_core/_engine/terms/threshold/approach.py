@@ -91,7 +91,7 @@ def near_mass(
             at_centers(dynamics, term.edge, table, start, scratch, term.values)
             least, distance = least_width_and_distance(term, step.length, resolution.width_floor)
             mass += total(where(distance < EDGE_DISTANCE * least, table[WEIGHT, span(start)], 0.0))
-        term.near[0] = mass * step.particles / max(count, 1)
+        term.near[0] = mass * resolution.particles / max(count, 1)
     return term.near[0]
 
 
@@ -186,14 +186,15 @@ def narrow(
     dynamics: Dynamics,
     step: Step,
     length: float,
+    to_come: float,
     table: Array,
     count: int,
     scratch: Scratch,
 ) -> int:
-    """Split particles until each is thin enough for its distance from the threshold, after this much time."""
+    """Split particles until each is thin enough for the threshold in a step of this length, with noise still to come."""
     block, d, start = span(0), dynamics.dimension, first_column()
     splits, end = 0, min(resolution.end, PART_CAPACITY - PART_SIZE)
-    others = step.particles - count
+    others = resolution.particles - count
     near, term.near[0] = near_mass(term, resolution, dynamics, step, table, count, scratch), -1.0
     edge, grain = edge_distance(near), resolution.grain * step.coarsening
     lightest = min(max(LIGHT_SHARE * near, LIGHTEST), HEAVIEST_LIGHT)
@@ -203,7 +204,7 @@ def narrow(
             table[covariance_row(d, d - 1, j), span(start)] = 0.0
         variance = approach(term, dynamics, table, start, scratch)
         room = room_and_layer(term, length, resolution.width_floor, edge)[0] * math.sqrt(step.coarsening)
-        wide = bits_of((variance + term.values[NOISE, block] * length > room) & (table[WEIGHT, span(start)] > 0))
+        wide = bits_of((variance + term.values[NOISE, block] * to_come > room) & (table[WEIGHT, span(start)] > 0))
         if not wide or not has_room(count + 3 * LANES, end):
             start += LANES
             continue

@@ -96,17 +96,18 @@ def cut(
     first: int,
     able: Lanes,
     times: Lanes,
+    ahead: float,
     scratch: Scratch,
 ) -> bool:
     """Cut those of a block that are able to fire, and have had noise for these times. Return whether any did.
 
+    Those that have just landed next to it by a jump are cut for the noise of a time `ahead` instead.
     The parts that are below the threshold stay in the table, and the others go to the last block of `born`.
     """
     born, last, weights = term.born, len(term.born[0]) - LANES, table[WEIGHT, span(first)]
     sd = sqrt(approach(term, dynamics, table, first, scratch))
-    missed = missed_distance(
-        term.values[DRIFT, span(0)] * times, sqrt(term.values[NOISE, span(0)] * maximum(times, 0.0))
-    )
+    drift, noise = term.values[DRIFT, span(0)], term.values[NOISE, span(0)]
+    missed = missed_distance(drift * times + abs(drift) * ahead, sqrt(noise * (maximum(times, 0.0) + ahead)))
     z = clamp(-(term.values[GAP, span(0)] + missed) / sd, -FAR, FAR)
     able &= (z < FAR - 1e-5) & (weights > 0)
     if not any_of(able):
@@ -243,6 +244,7 @@ def fire(
     dynamics: Dynamics,
     step: Step,
     length: float,
+    ahead: float,
     table: Array,
     count: int,
     scratch: Scratch,
@@ -253,7 +255,7 @@ def fire(
     for start in range(0, pad(table, count), LANES):
         free = count_down(dynamics, table, start, single(length))
         able = free > 0 if length else free >= 0
-        if cut(term, dynamics, step, table, start, able, free, scratch):
+        if cut(term, dynamics, step, table, start, able, free, ahead, scratch):
             fired = append(born, last, born, d, first_column(), fired)
     earlier = count = close_holes(table, count)
     for start in range(0, pad(born, fired), LANES):
@@ -261,29 +263,13 @@ def fire(
         for firing in range(MOST_FIRINGS):
             times, share = reset_block(term, dynamics, step, start, times, scratch, accumulator)
             able, noisy = (times > 0) & (term.born_values[GAP, span(0)] < 0), noisy * share
-            again = firing + 1 < MOST_FIRINGS and cut(term, dynamics, step, born, start, able, noisy, scratch)
+            again = firing + 1 < MOST_FIRINGS and cut(term, dynamics, step, born, start, able, noisy, 0.0, scratch)
             count = append(born, start, table, d, min(earlier, PART_CAPACITY - 2 * LANES), count)
             if not again:
                 break
             for row in range(len(born)):
                 born[row, span(start)] = born[row, span(last)]
     return count
-
-
-@inlined
-def fire_at_once(
-    term: Threshold,
-    resolution: Resolution,
-    dynamics: Dynamics,
-    step: Step,
-    table: Array,
-    count: int,
-    scratch: Scratch,
-    accumulator: Array,
-) -> int:
-    """Fire what a jump has put over the threshold, and return the new count."""
-    count = narrow(term, resolution, dynamics, step, SUDDEN * step.length, table, count, scratch)
-    return fire(term, dynamics, step, 0.0, table, count, scratch, accumulator)
 
 
 @Unit
@@ -297,7 +283,9 @@ def fire_jumped_particles(
     scratch: Scratch,
     accumulator: Vector,
 ) -> int:
-    return fire_at_once(term, resolution, dynamics, step, table, count, scratch, accumulator)
+    """Fire what has just jumped over the threshold, or so near it that noise will do the rest."""
+    count = narrow(term, resolution, dynamics, step, step.length, 0.0, table, count, scratch)
+    return fire(term, dynamics, step, 0.0, step.length, table, count, scratch, accumulator)
 
 
 @Unit
@@ -314,9 +302,11 @@ def narrow_particles(
     """Make particles thin for a step. If they or their threshold have just jumped, fire what is over it first."""
     set_time(scratch, dynamics, step, 0.0)
     if step.start == dynamics.sudden[0]:
-        count = fire_at_once(term, resolution, dynamics, step, table, count, scratch, accumulator)
+        brief = SUDDEN * step.length
+        count = narrow(term, resolution, dynamics, step, brief, brief, table, count, scratch)
+        count = fire(term, dynamics, step, 0.0, 0.0, table, count, scratch, accumulator)
         set_time(scratch, dynamics, step, 0.0)
-    return narrow(term, resolution, dynamics, step, step.length, table, count, scratch)
+    return narrow(term, resolution, dynamics, step, step.length, step.length, table, count, scratch)
 
 
 @Unit
@@ -332,4 +322,4 @@ def fire_particles(
 ) -> int:
     """Cut each particle at the threshold after a step, and reset the part beyond it."""
     set_time(scratch, dynamics, step, step.length)
-    return fire(term, dynamics, step, step.length, table, count, scratch, accumulator)
+    return fire(term, dynamics, step, step.length, 0.0, table, count, scratch, accumulator)
