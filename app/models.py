@@ -15,10 +15,12 @@ SUBJECTS = {
         "channel_noise",
         "fitzhugh_nagumo",
         "integrate_and_fire",
+        "shot_noise",
+        "finite_size",
         "adaptive_exponential",
         "gamma",
     ),
-    "Phases": ("kuramoto", "kuramoto_spread", "delayed_coupling", "chimera"),
+    "Phases": ("kuramoto", "kuramoto_spread", "delayed_coupling", "chimera", "common_noise"),
     "Body clocks": ("circadian", "jet_lag"),
 }
 

@@ -12,12 +12,14 @@ from appd_core._model.checks import one_of, positive_number
 from appd_core._model.text import parse_number
 from appd_core._run.changes import Pulse, Shift, TimedChange, change_text, checked_change
 from appd_core._run.check import FINEST_TOLERANCE, refined, shorter_step
+from appd_core._studies.values import assignments
 from appd_core._view.layers.catalogue import LAYERS
 from appd_core._view.recording.setup import default_setup, unusual
 from appd_core._view.scene.display import default_display, with_axes
 from appd_core._view.traces.catalogue import trace_choices
 
 from ..command import command
+from ..live.limits import page_numerics
 from ..live.schedule import count_begun, step_of
 from ..models import built_in_specs
 from ..scenario import ON_CHANGE, Scenario
@@ -55,6 +57,15 @@ class Actions:
     def method(self, name: str) -> None:
         method = one_of("method", name, METHODS)
         self._controls.act("the choice of method", with_setup(restarted(self._now), method=method, numerics=()))
+
+    @command
+    def own_cells(self, text: str) -> None:
+        """Begin a direct run again with this many cells: one number, or one for each group, as in E=160, I=40."""
+        setup, given = self._now.setup, assignments(text.split(","), "the number of cells") if "=" in text else None
+        cells = {name: checked_cells(each) for name, each in given.items()} if given else checked_cells(text)
+        numerics = page_numerics(setup.method, dict(setup.numerics) | {"cells": cells})
+        if numerics != setup.numerics:
+            self._controls.act("the number of cells", with_setup(restarted(self._now), numerics=numerics))
 
     @command
     def restart(self) -> None:

@@ -5,6 +5,7 @@ import re
 
 from appd_core._model.checks import one_of
 from appd_core._model.spec import Spec
+from appd_core._run.result import PICTURES
 from appd_core._studies.point import Plan
 from appd_core._view.export.recipe import recipe
 from appd_core._view.export.table import traces_csv
@@ -73,9 +74,10 @@ class Sharing:
         self._jobs.add(self._run.ask(History.saved), lambda saved: self._make(".nc", "save_run", saved))
 
     @command
-    def picture(self, theme: str) -> None:
+    def picture(self, theme: str, suffix: str = ".png") -> None:
         one_of("theme", theme, THEMES)
-        self._jobs.add(self._run.full_frame(), lambda frame: self._make(".png", "make_picture", ".png", frame, theme))
+        one_of("kind of picture", suffix, PICTURES)
+        self._jobs.add(self._run.full_frame(), lambda frame: self._make(suffix, "make_picture", suffix, frame, theme))
 
     @command
     def movie(self, suffix: str, theme: str) -> None:

@@ -143,7 +143,12 @@ class _Reader:
         self.set_up(start=Start("The link's", checked_mixtures(self.spec, mixtures)))
 
     def read_numerics(self, value: str) -> None:
-        self.set_up(numerics=page_numerics(self.scenario.setup.method, _named_numbers(value.split(":"))))
+        wanted: dict[str, Any] = _named_numbers(value.split(":"))
+        if by_group := {
+            name.removeprefix("cells."): wanted.pop(name) for name in list(wanted) if name.startswith("cells.")
+        }:
+            wanted["cells"] = by_group
+        self.set_up(numerics=page_numerics(self.scenario.setup.method, wanted))
 
     def read_start(self, value: str) -> None:
         self.set_up(start=one_of("start", value, self.spec.starts))

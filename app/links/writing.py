@@ -12,6 +12,7 @@ from appd_core._model.text import number_text
 from appd_core._run.changes import TimedChange, fields_of, kind_of
 from appd_core._view.layers.catalogue import LAYERS
 from appd_core._view.log_axes import from_plot
+from appd_core._view.recording.setup import numeric_entries
 from appd_core._view.scene.display import default_display
 from appd_core._view.traces.catalogue import trace_choices
 
@@ -50,7 +51,7 @@ def _run_fields(scenario: Scenario) -> Fields:
     setup = scenario.setup
     fields = [_start_field(setup.start), ("method", setup.method)]
     if setup.numerics:
-        fields.append(("numerics", ":".join(f"{name}:{_exact(value)}" for name, value in setup.numerics)))
+        fields.append(("numerics", ":".join(f"{name}:{_exact(value)}" for name, value in numeric_entries(setup))))
     for name, value in setup.spec.notable(setup.parameters).items():
         fields.append((PARAMETER_PREFIX + name if name in FIELDS else name, _exact(value)))
     fields += [("cells", str(setup.cells))] if setup.cells else []

@@ -57,7 +57,9 @@ def compile_ahead(first: Spec, others: Iterable[Spec]) -> None:
     """Compile what the other models need at low priority, once the first model is compiled."""
 
     def start(_: object = None) -> None:
-        units = dict.fromkeys(each for spec in others for each in needed_units(spec, default_setup(spec).settings))
+        units = dict.fromkeys(
+            each for spec in others for each in needed_units(spec, default_setup(spec).recorded_settings)
+        )
         if missing := [each for each in units if not each.is_ready]:
             Child("compile ahead", "compile_units", missing)
 

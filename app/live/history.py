@@ -10,7 +10,7 @@ from appd_core._run.timetable import Timetable, boundary, position_of
 from appd_core._view.recording.ghost import Ghost
 from appd_core._view.recording.recording import Recording, record_spacing
 from appd_core._view.recording.setup import Setup, trace_window
-from appd_core._view.recording.track import KEPT_RECORDS, Track
+from appd_core._view.recording.track import KEPT_RECORDS
 
 from .checkpoints import Checkpoints
 from .limits import LONGEST_SPAN
@@ -32,6 +32,7 @@ class History(Recording):
     def __init__(self, setup: Setup, spacing: float | None = None) -> None:
         super().__init__(setup, spacing)
         self.goal, self.reach, self.stride = 0, 0, 1
+        self._sampled_from = 0  # the step at which the sampled cells were drawn
         self.checkpoints: Checkpoints[list[tuple[Checkpoint, float]]] = Checkpoints(CHECKPOINT_BYTES)
         self._add_checkpoint()
 
@@ -44,10 +45,7 @@ class History(Recording):
         history, checkpoint = cls(setup, saved.record_every if fits else None), saved.checkpoint
         number = int(checkpoint.snapshot.position)
         if fits and checkpoint.snapshot.position:
-            _restore(history.run, checkpoint._replace(time=checkpoint.snapshot.position * history.step), 0.0)
-            history.run.records.extend(checkpoint.recorded - len(saved.records), saved.records)
-            history.marginals.extend(number // history.column_steps + 1, history.marginals.read(0, 0)[1])
-            history.frontier = number
+            history._sampled_from = 0 if history.take_over(saved) else number
             history.advance_to(math.ceil(checkpoint.snapshot.position))
             history._add_checkpoint()
         history.goal = max(number, history.number)
@@ -63,7 +61,8 @@ class History(Recording):
             groups = tuple(each._replace(check=None) for each in checkpoint.snapshot.groups)
             checkpoint = checkpoint._replace(snapshot=checkpoint.snapshot._replace(groups=groups))
         records = self.run.records.read(0, checkpoint.recorded)[1]
-        return saved._replace(settings=settings, checkpoint=checkpoint, records=records)
+        sample = self.sample.past(checkpoint.recorded, self.time)
+        return saved._replace(settings=settings, checkpoint=checkpoint, records=records, sample=sample)
 
     def has_been_through(self, setup: Setup, until: float) -> bool:
         """Tell whether this is the setup's run, with any cells beside it, as far as that time."""
@@ -168,12 +167,17 @@ class History(Recording):
             self._restore_before(target)
 
     def _restore_before(self, number: int) -> None:
-        for track, (checkpoint, seconds) in zip(self.tracks, self.checkpoints.before(number)[1], strict=True):
-            _restore(track, checkpoint, seconds)
+        found, states = self.checkpoints.before(number)
+        for track, (checkpoint, seconds) in zip(self.tracks, states, strict=True):
+            track.restore(checkpoint, seconds)
+        if found < self._sampled_from:  # so the sampled cells are other ones from here on
+            self.sample.cut(0, 0.0)
+            self.checkpoints.keep(0, found)
+            self._sampled_from = 0
 
     def _forget_after(self, number: int) -> None:
         for track in self.tracks:
-            track.records.cut(math.floor(number * self.step / track.spacing + 1e-6) + 1)
+            track.forget_after(number * self.step)
         self.marginals.cut(number // self.column_steps + 1)
         self.checkpoints.keep(0, number)
         self.frontier, self.stride = min(self.frontier, number), 1
@@ -187,8 +191,3 @@ class History(Recording):
         saved = [(track.stepper.checkpoint(), track.seconds) for track in self.tracks]
         self.checkpoints.add(self.number, saved, sum(checkpoint.snapshot.size for checkpoint, _ in saved))
         self.checkpoints.keep(boundary(self.earliest, self.step), self.number)
-
-
-def _restore(track: Track, checkpoint: Checkpoint, seconds: float) -> None:
-    track.stepper.restore(checkpoint, track.records.read(0, 0)[1])
-    track.seconds = seconds

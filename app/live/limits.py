@@ -30,7 +30,7 @@ def page_numerics(method: str, wanted: Mapping[str, Any]) -> tuple[tuple[str, An
     for name in wanted:
         one_of("setting", name, NUMERICS)
     settings = checked_settings(method, **wanted)
-    check_cells(settings.cells)
+    check_cells(settings.cells if isinstance(settings.cells, int) else max(dict(settings.cells).values(), default=0))
     return unusual(settings._replace(max_particles=min(settings.max_particles, MOST_PARTICLES)))
 
 

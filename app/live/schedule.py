@@ -54,6 +54,7 @@ def check_values(setup: Setup, values: dict[str, float]) -> dict[str, float]:
 def check_beginning(setup: Setup) -> Setup:
     """Return the setup, if its model can begin under its method and parameters."""
     check_method(setup.spec, setup.method)
+    setup.settings.cell_counts(setup.spec)
     check_values(setup, setup.parameters)
     for name, shared in setup.spec.shared.items():
         setup.spec.constant(shared.start, setup.parameters, f"the start of `{name}`")

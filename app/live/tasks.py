@@ -16,6 +16,7 @@ from appd_core._model.spec import Spec
 from appd_core._run.calibration.converting import convert
 from appd_core._run.calibration.estimates import completed
 from appd_core._run.loading import load_start
+from appd_core._run.result import PICTURES
 from appd_core._run.saved import SavedRun, read_run
 from appd_core._run.start import checked_start
 from appd_core._run.stepper import Stepper
@@ -25,6 +26,7 @@ from appd_core._studies.point import Index, Outcome, Plan
 from appd_core._studies.running import run_points
 from appd_core._view.export.recipe import recipe
 from appd_core._view.frames.charts import chart_plot, chart_points
+from appd_core._view.recording.sample import FOLLOWED
 from appd_core._view.recording.setup import CELL_SEED
 from appd_core._view.recording.track import KEPT_RECORDS
 from appd_core._view.scene.parts import Plot
@@ -98,7 +100,8 @@ def open_run(workspace: Workspace, name: str, data: bytes, allowed: list[Spec] |
     compile_model(workspace, saved.spec, saved_setup(saved).method)
     Stepper.resumed(saved)  # which checks the checkpoint
     doubts = [str(each.message) for each in heard if each.category is UserWarning]
-    return saved._replace(records=saved.records[-KEPT_RECORDS:]), " ".join(doubts)
+    sample = saved.sample._replace(paths=saved.sample.paths[-KEPT_RECORDS:, :FOLLOWED]) if saved.sample else None
+    return saved._replace(records=saved.records[-KEPT_RECORDS:], sample=sample, snapshots={}), " ".join(doubts)
 
 
 def open_start(workspace: Workspace, name: str, data: bytes, spec: Spec) -> Mixtures:
@@ -119,7 +122,7 @@ def make_picture(workspace: Workspace, suffix: str, *arguments: Any) -> bytes:
     from appd_core._view.export.render import write_movie, write_picture
 
     path = workspace.folder / f"picture{suffix}"
-    if suffix == ".png":
+    if suffix in PICTURES:
         write_picture(path, *arguments)
     else:
         (write_player if suffix == ".html" else write_movie)(path, workspace.report, *arguments)
@@ -132,7 +135,8 @@ def run_sweep(workspace: Workspace, plan: Plan, cells: int) -> dict[str, bytes]:
     Each report is a `Point` and the outcome that `sweep_files` needs for it, in case the sweep is stopped.
     """
     finished: dict[Index, Outcome] = {}
-    direct = plan._replace(settings=plan.settings._replace(method=CELL_METHOD, step=None, cells=cells, seed=CELL_SEED))
+    beside = plan.settings._replace(method=CELL_METHOD, step=None, cells=cells)
+    direct = plan._replace(settings=beside.with_other_cells(CELL_SEED))
     for of_cells, each in enumerate([plan, direct] if cells else [plan]):
         with contextlib.closing(run_points(each, np.ndindex(plan.shape))) as outcomes:
             for index, outcome in outcomes:

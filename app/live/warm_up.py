@@ -14,6 +14,6 @@ from appd_core._view.scene.display import default_display
 
 def warm_up(spec: Spec, method: str, report: Callable[[float], None] = lambda share: None) -> None:
     setup = default_setup(spec, method)
-    load_engine(spec, setup.settings, report)
+    load_engine(spec, setup.recorded_settings, report)
     with contextlib.suppress(ValueError):  # the run itself will say why it cannot go
         Composer().frame(Recording(setup), default_display(spec)._replace(layers=tuple(LAYERS)), None)

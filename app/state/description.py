@@ -14,8 +14,9 @@ from appd_core._model.entries import Parameter
 from appd_core._model.spec import Spec
 from appd_core._model.text import number_text
 from appd_core._studies.measures import measure_labels, usual_measure
+from appd_core._studies.point import SEED, is_seed
 from appd_core._view.layers.catalogue import LAYERS
-from appd_core._view.recording.setup import trace_window
+from appd_core._view.recording.setup import Setup, numeric_entries, trace_window
 from appd_core._view.scene.display import NUMBER, with_axes
 from appd_core._view.scene.labels import marks, with_unit
 from appd_core._view.scene.needs import PLANE, why_unavailable
@@ -90,6 +91,7 @@ def describe_model(spec: Spec) -> dict[str, Any]:
             _parameter(name, each) | {"pulse": _pulse(spec, name), "sweep": _sweep_values(each)}
             for name, each in spec.parameters.items()
         ],
+        "seeds": [{"name": SEED, "caption": "Seed of the noise", "sweep": "0:4:5"}] if is_seed(spec, SEED) else [],
     }
 
 
@@ -128,6 +130,14 @@ def _view(scenario: Scenario) -> dict[str, Any]:
     return ranges | {"log": display.log_axes, "turn": display.turn if display.box else None}
 
 
+def _own_cells(setup: Setup) -> str:
+    """Return the number of a direct run's cells as its box shows it, or nothing under another method."""
+    if not setup.settings.declared.follows_cells:
+        return ""
+    cells = setup.settings.cells
+    return str(cells) if isinstance(cells, int) else ", ".join(f"{name}={count}" for name, count in cells)
+
+
 def _to_come(scenario: Scenario) -> str:
     """List the first changes that lie after the present moment."""
     setup, spec = scenario.setup, scenario.setup.spec
@@ -155,7 +165,10 @@ def describe(controls: Controls) -> dict[str, Any]:
             "unavailable": _unavailable(spec, setup.method),
         },
         "view": _view(scenario),
-        "numerics": ", ".join(f"{name} = {value:g}" for name, value in setup.numerics),
+        "numerics": ", ".join(
+            f"{name} = {value:g}" for name, value in numeric_entries(setup) if not name.startswith("cells")
+        ),
+        "ownCells": _own_cells(setup),
         "cells": scenario.cell_count,
         "ghost": bool(scenario.ghost),
         "toCome": _to_come(scenario),

@@ -7,7 +7,7 @@ import numpy as np
 
 from appd_core._model.checks import one_of
 from appd_core._studies.measures import color_limits, measure_labels, usual_measure
-from appd_core._studies.point import Index, Outcome, Plan
+from appd_core._studies.point import Index, Outcome, Plan, varied_parameter
 from appd_core._studies.values import value_labels
 from appd_core._view.scene.labels import values_text, with_unit
 
@@ -39,7 +39,8 @@ def _outline(plan: Plan, cells: int) -> dict[str, Any]:
         "duration": f"{plan.t_end:g} {spec.time_unit}".strip(),
         "records": len(plan.times),
         "axes": [
-            {"label": spec.parameters[name].label, "values": value_labels(each)} for name, each in plan.vary.items()
+            {"label": varied_parameter(spec, name).label, "values": value_labels(each)}
+            for name, each in plan.vary.items()
         ],
         "measures": list(measure_labels(spec).items()),
         "method": plan.settings.method,

@@ -6,11 +6,11 @@ from typing import Any
 
 from appd_core._model.checks import one_of
 from appd_core._studies.plans import varying
-from appd_core._studies.point import Plan
+from appd_core._studies.point import SEED, Plan, is_seed
 from appd_core._studies.study import Study
 from appd_core._studies.sweep import SWEEP
 from appd_core._view.recording.recording import record_spacing
-from appd_core._view.recording.setup import Setup, default_setup, trace_window
+from appd_core._view.recording.setup import Setup, default_setup, trace_window, unusual
 
 from ..command import command
 from ..models import built_in_specs
@@ -39,7 +39,7 @@ def page_plan(study: Study[Any], setup: Setup, form: Mapping[str, str]) -> tuple
     if (count := math.prod(len(list(values)) for values in vary.values())) > MOST_POINTS:
         raise ValueError(f"the page sweeps at most {MOST_POINTS} points, not {count:,}; `appd sweep` takes more")
     plan = Plan(setup.spec, t_end, {}, setup.parameters, setup.mixtures, record_spacing(setup, t_end), setup.settings)
-    return study.check(varying(plan, vary), **arguments)
+    return study.check(varying(plan, vary, study is SWEEP), **arguments)
 
 
 def _with_sweep(scenario: Scenario, form: dict[str, str]) -> Scenario:
@@ -88,7 +88,10 @@ class Sweeping:
         if plan := self._view.plan:
             sides = zip(places, plan.shape, strict=False)
             index = tuple(int(one_of("place", text, [*map(str, range(size))])) for text, size in sides)
-            setup = self._setup._replace(parameters=self._setup.parameters | plan.values_at(index))
+            values, settings = plan.values_at(index), self._setup.settings
+            if is_seed(plan.spec, SEED):
+                settings = settings._replace(seed=int(values.pop(SEED, settings.seed)))
+            setup = self._setup._replace(parameters=self._setup.parameters | values, numerics=unusual(settings))
             scenario = with_run(self._controls.scenario, setup)
             self._controls.act("opening the sweep's point", scenario._replace(study="", playing=True))
 

@@ -23,9 +23,15 @@ SETTINGS = ("method", "record_every", "tolerance", "step", "cells", "seed", "max
 
 def _cells(text: str) -> int | dict[str, int]:
     try:
-        return {name: int(each) for name, each in assignments(text.split(","), "--cells").items()} if "=" in text else int(text)
+        return (
+            {name: int(each) for name, each in assignments(text.split(","), "--cells").items()}
+            if "=" in text
+            else int(text)
+        )
     except ValueError:
-        raise argparse.ArgumentTypeError(f"write a whole number, or one for each group as in E=160,I=40, not {text!r}") from None
+        raise argparse.ArgumentTypeError(
+            f"write a whole number, or one for each group as in E=160,I=40, not {text!r}"
+        ) from None
 
 
 def add_run_options(parser: argparse.ArgumentParser, other_sources: str = "", has_end: bool = True) -> None:
@@ -44,7 +50,9 @@ def add_run_options(parser: argparse.ArgumentParser, other_sources: str = "", ha
     numerics.add_argument("--record-every", type=float, metavar="T", help="the traces' spacing; default: 0.1")
     numerics.add_argument("--tolerance", type=float, metavar="X", help="lower is more accurate; default: 1")
     numerics.add_argument("--step", type=float, metavar="T", help="default: the model's")
-    numerics.add_argument("--cells", type=_cells, metavar="N", help="for --method direct, or E=160,I=40 by group; default: 10000")
+    numerics.add_argument(
+        "--cells", type=_cells, metavar="N", help="for --method direct, or E=160,I=40 by group; default: 10000"
+    )
     numerics.add_argument("--seed", type=int, metavar="N", help="default: 0")
     numerics.add_argument("--max-particles", type=int, metavar="N", help="default: 200000")
     checking = "whether the run checks its particles and its step; default: except under the published rules"

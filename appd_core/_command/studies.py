@@ -78,7 +78,9 @@ def _run_sweep(options: argparse.Namespace) -> bool:
     failures = []
     try:
         with shared.client(options.scheduler) as client:
-            dataset = sweep(model, t_end, vary, **arguments, executor=client, out=options.out, progress=not options.quiet)
+            dataset = sweep(
+                model, t_end, vary, **arguments, executor=client, out=options.out, progress=not options.quiet
+            )
     except WriteError as error:
         if (dataset := getattr(error, "result", None)) is None:  # type: ignore[assignment]
             raise

@@ -199,7 +199,9 @@ class Mixture:
         if not isinstance(axis, str):
             return axis
         if not self.variables:
-            raise ValueError(f"axes must be whole numbers, not {axis!r}: only a mixture from a model or a run has names")
+            raise ValueError(
+                f"axes must be whole numbers, not {axis!r}: only a mixture from a model or a run has names"
+            )
         for position, name in enumerate(self.variables):
             if axis in (name, name.rpartition(".")[2]):
                 return position
@@ -272,7 +274,13 @@ class Mixture:
         return self.plot()._repr_mimebundle_(**options)
 
 
-def unchecked_mixture(weights: Floats, centers: Floats, covariances: Floats, periods: Floats | None = None, variables: tuple[str, ...] = ()) -> Mixture:
+def unchecked_mixture(
+    weights: Floats,
+    centers: Floats,
+    covariances: Floats,
+    periods: Floats | None = None,
+    variables: tuple[str, ...] = (),
+) -> Mixture:
     """Wrap arrays that are known to be valid, without copying or normalising them. They become read-only."""
     mixture = Mixture.__new__(Mixture)
     mixture.weights, mixture.centers, mixture.covariances, mixture.periods = _read_only(
@@ -322,8 +330,8 @@ def images(mixture: Mixture, margin: float = 0) -> Iterator[Mixture]:
 def exact_mixture(weights: ArrayLike, centers: ArrayLike, covariances: ArrayLike) -> Mixture:
     """Check a stored mixture, but keep its exact bits if its weights sum to 1, so that its run can be repeated."""
     checked = Mixture(weights, centers, covariances)
-    arrays = [np.array(each, float) for each in (weights, centers, covariances)]
-    return unchecked_mixture(*arrays) if abs(arrays[0].sum() - 1) < 1e-9 else checked
+    shares, places, widths = (np.array(each, float) for each in (weights, centers, covariances))
+    return unchecked_mixture(shares, places, widths) if abs(shares.sum() - 1) < 1e-9 else checked
 
 
 def same_mixture(first: Mixture, second: Mixture) -> bool:

@@ -40,7 +40,9 @@ def _check_periodic(group: Group, parameters: Mapping[str, float], phase: str) -
     values = {**_sampled_states(group, phase), **parameters}
     for name, definition in group.definitions.items():
         values[name] = evaluate(definition, values)
-    entries = {("variables", name, "rate"): each.rate for name, each in group.variables.items()}
+    entries: dict[tuple[str, ...], Expression] = {
+        ("variables", name, "rate"): each.rate for name, each in group.variables.items()
+    }
     entries |= {
         ("variables", row, "diffusion"): each for (row, column), each in group.diffusion.items() if row == column
     }

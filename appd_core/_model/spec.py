@@ -82,7 +82,9 @@ class Spec(Common):
     def for_user(self, mixtures: Mixtures) -> Mixture | dict[str, Mixture]:
         """Return mixtures with their names and periods: a dict by group, or the only one if the model has no groups."""
         named = {
-            group.name: with_variables(mixture, {group.prefix + name: each.period for name, each in group.variables.items()})
+            group.name: with_variables(
+                mixture, {group.prefix + name: each.period for name, each in group.variables.items()}
+            )
             for group, mixture in zip(self.groups, mixtures, strict=True)
         }
         return named if self.grouped else named[""]

@@ -41,7 +41,9 @@ def run_watched(
     places = [np.asarray(both.searchsorted(each)) for each in (due, wanted)]
     recorded, seen = (rows[rows < len(progress.logs[0])] for rows in places)
     watcher.see(both[seen], [log[seen] for log in progress.logs])
-    return progress._replace(logs=[log[recorded] for log in progress.logs], paths=[each[recorded] for each in progress.paths])
+    return progress._replace(
+        logs=[log[recorded] for log in progress.logs], paths=[each[recorded] for each in progress.paths]
+    )
 
 
 def last_record(time: float, spacing: float, step: float) -> int:

@@ -50,7 +50,7 @@ class Result:
 
     @property
     def spikes(self) -> xarray.Dataset | None:
-        """These are the sampled cells' spikes in order, with `time` and `cell` along `spike`, or None without a `sample`.
+        """These are the sampled cells' spikes, with `time` and `cell` along `spike`, or None without a `sample`.
 
         With groups they have a `group` too. A spike is a reset, or else a rise through the level of the first flux.
         """

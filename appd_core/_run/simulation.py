@@ -108,7 +108,8 @@ class Simulation:
         things = ("cell" if run.settings.declared.follows_cells else "particle") + ("" if count == 1 else "s")
         values = [f"{name}={value:g}" for name, value in run.parameters.items() if value != run.spec.defaults[name]]
         facts = [f"{run.settings.method} method", f"{count:,} {things}", *values]
-        return f"<Simulation of {run.spec.name!r} at t = {f'{run.time:g} {run.spec.time_unit}'.strip()}: {', '.join(facts)}>"
+        time = f"{run.time:g} {run.spec.time_unit}".strip()
+        return f"<Simulation of {run.spec.name!r} at t = {time}: {', '.join(facts)}>"
 
     def __getstate__(self) -> SavedRun:
         return self._stepper.saved()  # and not the engine, which holds addresses of this process

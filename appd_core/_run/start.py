@@ -30,7 +30,9 @@ def _by_group(spec: Spec, start: Mapping[str, object]) -> Mapping[str, object]:
     for name in start:
         one_of("variable", name, [*spec.variables, *(each for group in spec.groups for each in group.variables)])
     points = {
-        group.name: {name: start[key] for name in group.variables for key in (name, group.prefix + name) if key in start}
+        group.name: {
+            name: start[key] for name in group.variables for key in (name, group.prefix + name) if key in start
+        }
         for group in spec.groups
     }
     return {name: point for name, point in points.items() if point}
@@ -40,7 +42,9 @@ def _checked_mixture(group: Group, start: object) -> Mixture:
     what = f"the start of the group `{group.name}`" if group.name else "the start"
     start = _point(group, start, what) if isinstance(start, Mapping) else start
     if not isinstance(start, Mixture):
-        raise ValueError(f"start must be a Mixture or the name of a start, or a dict of the variables' values, not a {type(start).__name__}")
+        raise ValueError(
+            f"start must be a Mixture or the name of a start, or a point as a dict, not a {type(start).__name__}"
+        )
     if start.centers.shape[1] != len(group.variables):
         raise ValueError(
             f"{what} has dimension {start.centers.shape[1]}, but the {'group' if group.name else 'model'} "

@@ -284,7 +284,11 @@ class Stepper:
         return tuple(tables)
 
     def _fits(self, checkpoint: Checkpoint, records: Array, past: Sampled | None) -> bool:
-        if past and self.sample and (past.paths.shape[1:] != self.sample.present().shape[1:] or len(past.paths) > len(records)):
+        if (
+            past
+            and self.sample
+            and (past.paths.shape[1:] != self.sample.present().shape[1:] or len(past.paths) > len(records))
+        ):
             return False
         return bool(
             self.driver.fits(checkpoint.snapshot)

@@ -40,7 +40,9 @@ def checked_vary(spec: Spec, vary: Mapping[str, Iterable[float]], with_seed: boo
         if isinstance(given, str) or not np.iterable(given):
             raise ValueError(f"the values of `{name}` must be a list of numbers, not {given!r}")
         checked[name] = values = [
-            whole_number(value, "each seed", 0) if with_seed and is_seed(spec, name) else spec.checked({name: value})[name]
+            whole_number(value, "each seed", 0)
+            if with_seed and is_seed(spec, name)
+            else spec.checked({name: value})[name]
             for value in np.asarray(list(given), object)
         ]
         if not values or len(set(values)) < len(values):
@@ -99,7 +101,9 @@ def warn_of(dataset: xarray.Dataset, stacklevel: int = 3) -> None:
     findings = dataset["accuracy_warning"]
     if len(doubted := np.argwhere(findings.values != "")):
         first = findings[tuple(doubted[0])]
-        where = ", ".join(f"{name} = {first[name].item():{'d' if first[name].dtype.kind == 'i' else '.6'}}" for name in findings.dims)
+        where = ", ".join(
+            f"{name} = {first[name].item():{'d' if first[name].dtype.kind == 'i' else '.6'}}" for name in findings.dims
+        )
         message = f"{len(doubted)} point(s) failed their self-check. At {where}, {first.item()}"
         warnings.warn(message, AccuracyWarning, stacklevel)
     if "settled" in dataset and dataset.attrs["kind"] != "sweep" and (count := int((~dataset["settled"]).sum())):

@@ -95,8 +95,8 @@ def _within(change: TimedChange, t_end: float) -> TimedChange:
 
 def _stepper(plan: Plan, job: Job) -> Stepper:
     parameters, settings = plan.parameters | job.values, plan.settings
-    if is_seed(plan.spec, SEED):
-        settings = settings._replace(seed=int(parameters.pop(SEED, settings.seed)))
+    if SEED in parameters and is_seed(plan.spec, SEED):
+        settings = settings._replace(seed=int(parameters.pop(SEED)), common_seed=None)
     changes = [_within(each, plan.t_end) for each in (*plan.changes, *job.changes) if each.time < plan.t_end]
     if not job.before:
         spec = suited(plan.spec, parameters, plan.start)

@@ -106,11 +106,23 @@ def _mean_plot(name: str, times: Array, mean: Array, sd: Array, log_view: Range 
     return band.opts(color=COLORS["trace"], alpha=0.2, line_alpha=0, **axis, **BOKEH) * line
 
 
-def result_plot(traces: xarray.Dataset, final: Mixtures, spec: Spec | None) -> Any:
+def _rasters(spikes: xarray.Dataset, times: Range) -> list[Any]:
+    groups = spikes.groupby("group") if "group" in spikes else [("", spikes)]
+    style = {"color": COLORS["trace"], "marker": "dash", "angle": 90, "size": 4, "width": 460, "xlim": times, **BOKEH}
+    return [
+        hv.Scatter((own["time"].values, own["cell"].values), "time", f"cell of {name}" if name else "cell").opts(
+            title="Spikes", **style
+        )
+        for name, own in groups
+    ]
+
+
+def result_plot(traces: xarray.Dataset, final: Mixtures, spec: Spec | None, spikes: xarray.Dataset | None) -> Any:
     names, times = traces["variable"].values.tolist(), traces["time"].values
     plots = [each.opts(title=f"At t = {times[-1]:g}") for each in _final_plots(names, final, spec)]
     for name, mean, sd in zip(names, traces["mean"].values.T, traces["sd"].values.T, strict=True):
         plots.append(_mean_plot(name, times, mean, sd, _log_view(spec, name)))
+    plots += [] if spikes is None else _rasters(spikes, (times[0], times[-1]))
     count = hv.Curve((times, traces["particles"].values), "time", "particles")
     return hv.Layout([*plots, count.opts(color=COLORS["count"], width=460, ylim=(0, None), **BOKEH)]).cols(2)
 

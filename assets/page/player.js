@@ -46,6 +46,7 @@ function draw({plots: [plane], time, text}) {
   run.plots.forEach((plot, n) => {
     showLegend(figures[n], plot.layers)
     const {pen, x, width, height} = drawChart(figures[n].lastChild, plot, color, zoom), {dark} = plot
+    if (!plot.over_time) return
     Object.assign(pen, {fillStyle: color(dark ? "plane" : "paper"), globalAlpha: 0.7}).fillRect(x(time), 0, width, height)
     Object.assign(pen, {fillStyle: color(dark ? "particle" : "ink"), globalAlpha: 1}).fillRect(x(time), 0, 1.5, height)
   })

@@ -145,7 +145,7 @@ class Population:
         return found
 
 
-def solve(circuit, events, level, nudge=0.0):
+def solve(circuit, events, noise, level, nudge=0.0):
     """Return each quantity's values and scatters at the records after time 0, as two rows."""
     populations = {group.name: Population(group, level) for group in circuit.groups}
     sources = {
@@ -163,7 +163,7 @@ def solve(circuit, events, level, nudge=0.0):
                 if event.key == "x" and event.time == start:
                     populations[event.part].shift(event.value, values[event.part])
         for name, population in populations.items():
-            drive = 0.0
+            drive = (noise.until(end) - noise.until(start)) / h
             for link in circuit.links:
                 if link.target.name == name:
                     own, source = values[link.name], sources[link.name]
@@ -195,15 +195,19 @@ def _is_touchy(circuit):
     return any(group.fires and (loop or not group.values["K"]) for group in circuit.groups)
 
 
-def answers(circuit, events, finer=False):
-    """Return the `Answer` for each quantity of the circuit. `finer` goes on to level 8, whatever the others show."""
-    first = fine = solve(circuit, events, 1)
+def answers(circuit, events, finer=False, noise=None):
+    """Return the `Answer` for each quantity of the circuit. `finer` goes on to level 8, whatever the others show.
+
+    `noise` is the `History` of the common noise, if there is any.
+    """
+    noise = noise or History()
+    first = fine = solve(circuit, events, noise, 1)
     doubts = dict.fromkeys(first, 0.0)
     for nudge in (-NUDGE, NUDGE) if _is_touchy(circuit) else ():
-        nudged = solve(circuit, events, 1, nudge)
+        nudged = solve(circuit, events, noise, 1, nudge)
         doubts = {each: np.maximum(doubts[each], np.abs(nudged[each][0] - first[each][0])) for each in first}
     for level in (4, 8) if finer else (2, 4):
-        coarse, fine = fine, solve(circuit, events, level)
+        coarse, fine = fine, solve(circuit, events, noise, level)
         scales = {each: _scale(circuit, each, fine) for each in fine}
         changes = {each: np.abs(fine[each][0] - coarse[each][0]) for each in fine}
         if not finer and all((changes[each] < CONVERGED * scales[each] + doubts[each]).all() for each in fine):

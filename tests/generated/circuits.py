@@ -14,6 +14,16 @@ T_END = 4.0
 FIRING = ("leaky", "exponential", "quadratic")
 KINDS = ("linear", "linear", "root", "wall", "wall", "leaky", "leaky", "exponential", "quadratic")
 STIMULUS = "in"  # the name of the link that carries the stimulus
+FIRST_NOISY = 250  # circuits from this number on have jumps or common noise
+
+
+class Jumps(NamedTuple):
+    """Poisson input to x. Its rate is the group's value `arrivals1` or `arrivals2`, times 1 + tanh(drive) if `driven`."""
+
+    key: str
+    size: float
+    exponential: bool
+    driven: bool
 
 
 class Spread(NamedTuple):
@@ -48,6 +58,7 @@ class Group:
     spread: Spread | None = None
     fast: str = ""  # "follower" or "relay"
     noisy_threshold: bool = False  # the noise is in the threshold, and x stands for the distance to it, plus 1
+    jumps: list[Jumps] = field(default_factory=list)
 
     @property
     def fires(self):
@@ -75,6 +86,7 @@ class Circuit:
     links: list[Link] = field(default_factory=list)
     time_unit: float = 1.0
     window: float = 0.2  # of the firing rates, and between the records
+    common: tuple[float, float] | None = None  # the sd and the correlation time of a noise in every group's drive
 
     @property
     def parts(self):
@@ -84,7 +96,8 @@ class Circuit:
     def is_one_point(self):
         """Return whether the cells of each group are all the same, for all time."""
         return not any(
-            each.values["K"] or each.start[1] or each.spread or "jitter" in each.values for each in self.groups
+            each.values["K"] or each.start[1] or each.spread or "jitter" in each.values or each.jumps
+            for each in self.groups
         )
 
 
@@ -228,6 +241,27 @@ def _feedback(dice, groups):
     return link
 
 
+def _add_jumps(dice, group):
+    """Give a group one or two kinds of jump, from a few strong ones to many weak ones, at the same mean input."""
+    for number in range(1, dice.choice([2, 2, 3])):
+        size = dice.across(0.02, 0.6) * (1 if group.kind == "root" else dice.choice([1, 1, -1]))
+        group.values[key := f"arrivals{number}"] = rate = float(f"{dice.between(0.2, 1) / abs(size):.2g}")
+        group.jumps.append(Jumps(key, size, dice.chance(0.4), not group.fast and dice.chance(0.3)))
+        if group.kind != "root":
+            group.values["mu"] = round(group.values["mu"] - rate * size * group.values["tau"], 2)
+
+
+def _with_noise(circuit, dice):
+    """Add jumps, common noise or both. Cells that fire without diffusion get no jumps, since no solver here suits."""
+    able = [each for each in circuit.groups if (each.values["K"] or not each.fires) and not each.noisy_threshold]
+    for group in able:
+        if dice.chance(0.7):
+            _add_jumps(dice, group)
+    if dice.chance(0.3) or not any(each.jumps for each in able):
+        circuit.common = dice.between(0.1, 0.6), dice.across(0.05, 1)
+    return circuit
+
+
 def draw_circuit(seed):
     dice = Dice(f"circuit {seed}")
     groups = [_group(dice, name) for name in ("AB" if dice.chance(0.4) else "A")]
@@ -236,12 +270,14 @@ def draw_circuit(seed):
         links.append(_link(dice, "on", *groups, dice.between(0.5, 1.5) * dice.choice([1, 1, -1])))
     if dice.chance(0.4):
         links.append(_feedback(dice, groups))
-    return Circuit(groups, links, dice.unit(), dice.choice([0.05, 0.1, 0.2]))
+    circuit = Circuit(groups, links, dice.unit(), dice.choice([0.05, 0.1, 0.2]))
+    return _with_noise(circuit, dice) if seed >= FIRST_NOISY else circuit
 
 
 def _other_value(dice, circuit):
     """Draw a change or a pulse of a value that is not the stimulus. None makes a feedback less stable."""
     factors = {"mu": (0.5, 1.5), "K": (0.5, 3), "tau": (1.2, 2), "gain": (0, 0.8), "lag": (0.5, 0.9)}
+    factors["arrivals1"] = (0.5, 2)
     choices = [(part, key) for part in circuit.parts.values() for key in factors if part.values.get(key)]
     part, key = dice.choice(choices)
     factor = dice.between(*factors[key]) if (part.name, key) != (STIMULUS, "lag") else dice.between(0.5, 1.8)

@@ -13,6 +13,7 @@ from scipy.special import erf, exprel, ndtr, ndtri
 
 FAR = 12  # the place of a grid's end where the model has none
 STEEPEST = 12  # in slopes above the knee, from where an exponential cell needs only tau exp(-12) to reach any peak
+STRATA = 60  # of an exponential size, each of which stands at its own mean
 LAYER = 5  # the faces at each end of a grid whose flux is exact for a boundary layer
 
 
@@ -67,6 +68,9 @@ class Solver:
             self._values, self._own = values, _own(self.group.spread, values, self.ranks)
         return self._own
 
+    def arrivals(self, drive, values):
+        return [values[each.key] * (1 + math.tanh(drive) * each.driven) for each in self.group.jumps]
+
 
 class Moments(Solver):
     """The mean and the variance of cells with a linear drift, which obey closed equations."""
@@ -81,8 +85,11 @@ class Moments(Solver):
         mu, tau = self.own(values)
         root, decay = self.group.kind == "root", np.exp(-h / tau)
         goal = np.maximum(mu + drive, 0) if root else mu + drive
+        jumps = list(zip(self.arrivals(drive, values), self.group.jumps, strict=True))
+        goal = goal + tau * sum(rate * each.size for rate, each in jumps)
         before, self.mean = self.mean, goal + (self.mean - goal) * decay
         diffusion = values["K"] * ((before + self.mean) / 2 if root else 1)
+        diffusion = diffusion + sum(rate * each.size**2 * (1 if each.exponential else 0.5) for rate, each in jumps)
         if "jitter" in values:
             rate = 1 / tau + 1 / values["quick"]
             settled = values["jitter"] ** 2 / tau / rate
@@ -164,6 +171,7 @@ class Density(Solver):
         self.mass = np.tile(self._gaussian(centers, *group.start), (len(ranks), 1))
         self.reset = np.maximum(1 - np.abs(centers - chart.inner(group.values.get("reset", 0))) / self.du, 0)
         self.time, self.taken, self.returned = 0.0, History(0 * ranks), 0 * ranks
+        self.landings = [self._landings(each) for each in group.jumps]
 
     def _gaussian(self, centers, mean, sd):
         place = self.chart.inner(mean)
@@ -187,7 +195,32 @@ class Density(Solver):
         down[:, -1] = 0
         return up, down
 
+    def _landings(self, jumps):
+        """Return the matrix whose row i has where a jump takes the mass of volume i. What it lacks has fired."""
+        tails = np.r_[np.linspace(1, 0, STRATA + 1)[:-1] ** 3, 0]
+        areas = np.r_[tails[:-1] * (1 - np.log(tails[:-1])), 0]  # of the size times its density, beyond each edge
+        sizes = zip(-np.diff(tails), np.diff(areas) / np.diff(tails), strict=True) if jumps.exponential else [(1, 1)]
+        return sum(share * self._moved(np.eye(len(self.x)), factor * jumps.size) for share, factor in sizes)
+
+    def _jump(self, h, drive, values):
+        """Take the jumps of this time, by the series of their generator's exponential."""
+        before, term = self.mass.sum(axis=1), self.mass
+        for order in range(1, 40):
+            pairs = zip(self.arrivals(drive, values), self.landings, strict=True)
+            term = sum(rate * h / order * (term @ landings - term) for rate, landings in pairs)
+            self.mass = self.mass + term
+            if np.abs(term).sum() < 1e-7:
+                break
+        self._fire_at_once(before)
+
     def advance(self, h, drive, values):
+        if self.landings:
+            self._jump(h / 2, drive, values)
+        self._drift_and_diffuse(h, drive, values)
+        if self.landings:
+            self._jump(h / 2, drive, values)
+
+    def _drift_and_diffuse(self, h, drive, values):
         up, down = (h / 2 * each.ravel() for each in self._rates(drive, values))
         leaving = up[len(self.x) - 1 :: len(self.x)].copy()
         diagonal = 1 + up
@@ -211,21 +244,28 @@ class Density(Solver):
         self.taken.add(self.time, taken)
         self.fired += self.weights @ taken
 
+    def _fire_at_once(self, before):
+        if self.group.fires:
+            self.time += 1e-12
+            self._count(before - self.mass.sum(axis=1))
+
     def shift(self, by, values):
-        chart, below = self.chart, np.pad(self.mass.cumsum(axis=1), ((0, 0), (1, 0)))
+        before, self.mass = self.mass.sum(axis=1), self._moved(self.mass, by)
+        self._fire_at_once(before)
+
+    def _moved(self, mass, by):
+        chart, below = self.chart, np.pad(mass.cumsum(axis=1), ((0, 0), (1, 0)))
 
         def under(places):
             return np.array([np.interp(places, self.faces, each) for each in below])
 
         new = under(chart.moved(self.faces, -by))
         if self.group.fires:
-            self.time += 1e-12
-            self._count(below[:, -1] - new[:, -1])
             new[:, 0] = 0
         else:
             x = chart.outer(self.faces)
             new += below[:, -1:] - under(chart.inner(2 * chart.peak - x - by)) - under(chart.inner(-x - by))
-        self.mass = np.diff(new)
+        return np.diff(new)
 
     def moments(self):
         mass = self.weights @ self.mass

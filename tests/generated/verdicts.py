@@ -16,7 +16,8 @@ from appd_core._model.model import spec_of
 
 from .answers import answers
 from .circuits import T_END, draw_circuit, draw_events
-from .writing import model_text, timed_change, typed, variable_name
+from .solvers import History
+from .writing import model_text, noise_text, timed_change, typed, variable_name
 
 METHODS = ("tuned", "direct")
 SEEDS_A_MODEL = 4  # two sets of timed changes under both methods, since compiling a model costs more than running it
@@ -26,6 +27,7 @@ MOST_DOUBT = 0.05  # of the scale; a value that is less certain than this is not
 STANDARD_ERRORS = 4
 CELLS, EQUAL_CELLS, MORE = (1_000, 10_000), 16, 16  # the last is a factor, for a second try
 CELL_STEPS, IMPLICIT_COST = 1e7, 8  # the steps that all cells of a run should take, and what an implicit one counts as
+NOISE_RECORDS = 8000
 GROSS = 5  # times the allowance, which no sampling error explains
 
 
@@ -51,7 +53,7 @@ class Case:
             "record_every": typed(circuit.window * circuit.time_unit),
             "method": self.method,
             "changes": [timed_change(circuit, each) for each in self.events],
-            "seed": seed,
+            "seed": seed - seed % len(METHODS) if circuit.common else seed,  # both methods have one answer
         }
 
     @property
@@ -72,6 +74,22 @@ class Case:
         with tempfile.TemporaryDirectory() as folder:
             (path := Path(folder) / "generated.toml").write_text(self.text, "utf-8")
             return appd.load_model(path)
+
+    def noise(self):
+        """Return the history of the common noise, as a model with nothing else in it records it under this seed."""
+        if not self.circuit.common:
+            return None
+        history, end = History(), self.arguments["t_end"]
+        model, options = (
+            appd.load_model(text=noise_text(self.circuit)),
+            {"method": "direct", "cells": 1, "check": False},
+        )
+        path = appd.simulate(
+            model, end, record_every=end / NOISE_RECORDS, seed=self.arguments["seed"], **options
+        ).traces
+        for number, area in enumerate((path["xi"].values[1:] + path["xi"].values[:-1]) / 2, 1):
+            history.add(number * T_END / NOISE_RECORDS, area * T_END / NOISE_RECORDS)
+        return history
 
     def cells(self):
         """Return how many cells the direct method gets: fewer where each takes many steps."""
@@ -118,7 +136,7 @@ class Case:
 @functools.lru_cache(maxsize=2)
 def _answers(seed, finer):
     case = Case(seed)
-    return answers(case.circuit, case.events, finer)
+    return answers(case.circuit, case.events, finer, case.noise())
 
 
 def _names_a_cause(error, text):

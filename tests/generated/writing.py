@@ -21,6 +21,8 @@ def _unit(circuit, part, key):
     unit = getattr(part, "target", part).unit
     if key == "K":
         return unit ** (1 if part.kind == "root" else 2) / circuit.time_unit
+    if key.startswith("arrivals"):
+        return 1 / circuit.time_unit
     if key == "gain":
         return unit * circuit.time_unit if part.source.fires else unit / part.source.unit
     return {"leak": 1, **dict.fromkeys(LEVELS + STATES, unit), **dict.fromkeys(TIMES, circuit.time_unit)}[key]
@@ -71,6 +73,19 @@ def _stimulus(link):
     return f"level_#{shapes[link.shape]}".replace("#", STIMULUS)
 
 
+def common_noise(circuit):
+    sd, memory = circuit.common[0], typed(circuit.common[1] * circuit.time_unit)
+    return {"rate": f"-xi/{memory}", "diffusion": f"{sd}^2/{memory}"}
+
+
+def _jumps(group, drive):
+    return [
+        {"rate": f"{each.key}_#" + (f"*(1 + tanh(({drive})/{group.unit}))" if each.driven else "")}
+        | {"size": typed(each.size * group.unit), "distribution": "exponential" if each.exponential else "fixed"}
+        for each in group.jumps
+    ]
+
+
 def _population(circuit):
     """Return the population numbers, and each group's drive."""
     numbers, drives = {}, {group.name: [] for group in circuit.groups}
@@ -90,6 +105,10 @@ def _population(circuit):
         if "rise" in link.values:
             numbers[f"s_{name}"], signal = {"rate": f"({signal} - s_{name})/rise_{name}", "start": 0}, f"s_{name}"
         drives[link.target.name].append(f"gain_{name}*{signal}" if link.source else signal)
+    if circuit.common:
+        numbers["xi"] = common_noise(circuit)
+        for group in circuit.groups:
+            drives[group.name].append(f"{group.unit}*xi")
     return numbers, {name: " + ".join(terms) for name, terms in drives.items()}
 
 
@@ -106,6 +125,8 @@ def _variables(group, drive):
     variables = {"x": (x, _level(group, center), typed(sd * group.unit))}
     if values["K"] and not group.noisy_threshold:
         x["diffusion"] = "K_#*x" if group.kind == "root" else "K_#"
+    if group.jumps:
+        x["jumps"] = _jumps(group, drive)
     if group.kind in ("root", "wall"):
         x["bounds"] = [_level(group, 0), _level(group, group.ceiling)]
     if group.fires:
@@ -128,6 +149,8 @@ def _variables(group, drive):
 def _toml(value):
     if isinstance(value, dict):
         return "{ " + ", ".join(f"{key} = {_toml(each)}" for key, each in value.items()) + " }"
+    if isinstance(value, list):
+        return f"[{', '.join(map(_toml, value))}]"
     return json.dumps(value) if isinstance(value, str) else repr(value)
 
 
@@ -146,6 +169,12 @@ def model_text(circuit):
         _, centers, sds = map(list, zip(*variables.values(), strict=True))
         text += _table(f"{prefix}starts.first", {"centers": [centers], "sd": sds})
     return text
+
+
+def noise_text(circuit):
+    """Return a model that has the circuit's common noise and nothing else."""
+    step = typed(circuit.time_unit * circuit.common[1] / 100)
+    return f"step = {step}\n" + _table("population", {"xi": common_noise(circuit)}) + _table("variables.x", {"rate": 0})
 
 
 def timed_change(circuit, event):

@@ -35,7 +35,14 @@ from appd_core._engine.methods import method
 from appd_core._engine.methods.registry import METHODS
 from appd_core._engine.methods.settings import checked_settings
 from appd_core._engine.terms import registry as terms
-from appd_core._engine.terms.term import Resolution, Term, call_on_cells, call_on_kicks, call_on_particles
+from appd_core._engine.terms.term import (
+    Resolution,
+    Term,
+    call_on_cells,
+    call_on_jumped,
+    call_on_kicks,
+    call_on_particles,
+)
 from appd_core._model.model import spec_of
 from appd_core._system.folders import PACKAGE
 from tests.support.browser import ROOT
@@ -50,8 +57,8 @@ starts.one.centers = [[0]]
 
 def test_every_declared_unit_has_the_signature_with_which_it_is_called():
     for_numbers = {"advance": call_advance_numbers, "settle": call_settle, "within_step": call_within_step}
-    reset = {"after_reset": call_equation}
-    on_cells = {"after_cells": call_on_cells, "after_kicks": call_on_kicks}
+    reset = {"slowed_slopes": call_equation}
+    on_cells = {"after_cells": call_on_cells, "after_kicks": call_on_kicks, "after_cell_jumps": call_on_jumped}
     slots = [
         *(
             (each.units(2), {"advance": call_advance, "sort_keys": call_sort_keys, "equation": call_equation})

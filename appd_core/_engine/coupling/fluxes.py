@@ -96,12 +96,17 @@ def accumulate_crossings(
 
 
 @compiled
-def leap_over(dynamics: Dynamics, index: int, before: Lanes, after: Lanes, travel: Lanes, sd: Lanes, new_sd: Lanes) -> Lanes:
-    """Return the share of a block that a jump takes up through a flux's level. `travel` is its drift in the step's rest.
+def leap_over(
+    dynamics: Dynamics, index: int, before: Lanes, after: Lanes, travel: Lanes, sd: Lanes, new_sd: Lanes
+) -> Lanes:
+    """Return the share of a block that a jump takes up through a flux's level. `travel` is the drift to come.
 
     Where that points up, the step has counted its net crossings without the jump, so this is the change in those.
     """
-    level, period = dynamics.flux_constants[index, LEVEL], dynamics.periods[int(dynamics.flux_constants[index, VARIABLE])]
+    level, period = (
+        dynamics.flux_constants[index, LEVEL],
+        dynamics.periods[int(dynamics.flux_constants[index, VARIABLE])],
+    )
     gap = level - before - maximum(travel, 0.0)
     if period:
         gap -= period * rint((gap - 0.5 * (after - before)) * (1 / period))

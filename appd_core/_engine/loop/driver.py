@@ -246,7 +246,9 @@ class Driver:
         logs = [rows[:, :width] for rows, width in zip(whole, self._widths, strict=True)]
         paths = [each.states(rows) for each, rows in zip(self.samples, whole, strict=False)]
         if status == NEEDS_PIECES and sound:
-            for rows, now in zip(logs + paths, self.summaries(ahead=True) + self.sampled_cells(ahead=True), strict=True):
+            for rows, now in zip(
+                logs + paths, self.summaries(ahead=True) + self.sampled_cells(ahead=True), strict=True
+            ):
                 rows[logged] = now
             logged += 1
         return Progress([rows[:logged].copy() for rows in logs], sound, coarsened, [rows[:logged] for rows in paths])

@@ -83,7 +83,9 @@ def check_cells(spec: Spec, index: int, population: Mixture, settings: Settings)
     group = spec.groups[index]
     if not settings.checked:
         return np.zeros((CENTER + group.state.dimension, 0))
-    return cell_table(group, population, check_cell_count(group.state.dimension), _seed([settings.seed, CHECK_SEED], index))
+    return cell_table(
+        group, population, check_cell_count(group.state.dimension), _seed([settings.seed, CHECK_SEED], index)
+    )
 
 
 def _check_rules(spec: Spec, index: int, settings: Settings, step: float) -> CheckRules:
@@ -121,7 +123,8 @@ def _store(
     group, method, seed = spec.groups[index], settings.declared, _seed(settings.seed, index)
     binding = Binding(group, parameters, choose_step(spec, settings), may_be_implicit(settings))
     start, cells = whole_state(group, start), settings.cell_counts(spec)[index]
-    noise_key = int(_seed([settings.seed, COMMON_SEED], 0).generate_state(1)[0])
+    common_seed = settings.seed if settings.common_seed is None else settings.common_seed
+    noise_key = int(_seed([common_seed, COMMON_SEED], 0).generate_state(1)[0])
     binding.dynamics = replace(binding.dynamics, path_steps=settings.path_steps, noise_key=noise_key)
     dynamics, inputs = binding.dynamics, binding.typical_inputs(parameters)
     table = method.first_table(Seeding(group, start, dynamics, inputs, settings.tolerance, cells, seed))
@@ -148,7 +151,9 @@ def sampled_parts(spec: Spec, index: int, population: Mixture, parts: list[Array
     return [part[:, : padded(count)] for part, count in zip(parts, wanted, strict=False)]
 
 
-def _sample_store(spec: Spec, index: int, start: Mixture, settings: Settings, store: Store, shared: SharedState) -> SampleStore:
+def _sample_store(
+    spec: Spec, index: int, start: Mixture, settings: Settings, store: Store, shared: SharedState
+) -> SampleStore:
     group, own, dynamics = spec.groups[index], settings.of_sample, store.dynamics
     parts = sampled_parts(spec, index, whole_state(group, start), store.part_tables(0), settings)
     rules = store.rules if own is settings else _rules(group, own, _seed([settings.seed, SAMPLE_SEED], index))

@@ -28,6 +28,7 @@ class Settings(NamedTuple):
     max_particles: int
     check: bool | None = None  # None for the method's own default
     sample: int = 0  # the cells of each group whose paths and spikes are kept
+    common_seed: int | None = None  # of a run whose common noise this one shares
     # Only in the repeats that check a run's step: the number of steps to one of the run's. Those share their noise.
     path_steps: int = 0
     halves: bool = True  # likewise: whether the error control may halve a step
@@ -53,6 +54,10 @@ class Settings(NamedTuple):
         cells = self.cells if isinstance(self.cells, int) else dict(self.cells)
         values = self._asdict() | {"cells": cells if self.declared.follows_cells else None}
         return {name: values[name] for name in ("method", "step", "tolerance", "cells", "seed", "max_particles")}
+
+    def with_other_cells(self, seed: int) -> "Settings":
+        """Return the settings with another seed for all but the common noise."""
+        return self._replace(seed=seed, common_seed=self.seed if self.common_seed is None else self.common_seed)
 
     def cell_counts(self, spec: Spec) -> list[int]:
         """Return the number of cells in each group of a direct simulation."""

@@ -131,7 +131,14 @@ def keeps_jumps(sizes: Array, distances: Array, lighter: Lanes, grain: float) ->
 
 @inlined
 def merge_cost(
-    pairing: Array, first: Span, second: Span, work: Array, limits: MergeLimits, waves: Array, features: Array, jumps: Array
+    pairing: Array,
+    first: Span,
+    second: Span,
+    work: Array,
+    limits: MergeLimits,
+    waves: Array,
+    features: Array,
+    jumps: Array,
 ) -> Lanes:
     """Return each pair's cost, ½ w^p [log det Σ - a log det Σ_a - b log det Σ_b], or infinity if it may not merge.
 
@@ -197,7 +204,14 @@ def merge_cheap_pairs(
         lowest, best = single(limit), single(0.0)
         for ahead in range(1, NEIGHBOURS + 1):
             cost = merge_cost(
-                pairing, span(start), span(start + ahead), work, limits, dynamics.waves, dynamics.features, scratch.jump_sizes
+                pairing,
+                span(start),
+                span(start + ahead),
+                work,
+                limits,
+                dynamics.waves,
+                dynamics.features,
+                scratch.jump_sizes,
             )
             cost = where(single(lane_numbers()) < count - start - ahead, cost, math.inf)
             pairing[costs + ahead - 1, span(start)] = cost

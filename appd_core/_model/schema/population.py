@@ -35,7 +35,9 @@ class Population(NamedTuple):
         """Return the names that each shared variable, delay and formula uses."""
         return (
             {
- name: names_in(each.rate) | names_in(each.start) | names_in(each.diffusion or 0.0) for name, each in self.shared.items()}
+                name: names_in(each.rate) | names_in(each.start) | names_in(each.diffusion or 0.0)
+                for name, each in self.shared.items()
+            }
             | {name: names_in(each.length) for name, each in self.delays.items()}
             | {name: names_in(each) for name, each in self.formulas.items()}
         )

@@ -99,7 +99,7 @@ def read_diffusion(variables: dict[str, Fields], scope: Scope) -> dict[tuple[str
 
 
 def read_jumps(variables: dict[str, Fields], scope: Scope) -> tuple[Jump, ...]:
-    jumps = []
+    jumps: list[Jump] = []
     for name, table in variables.items():
         listed = table.values.get("jumps", [])
         listed = [listed] if isinstance(listed, dict) else listed

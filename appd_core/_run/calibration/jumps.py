@@ -36,4 +36,6 @@ def _longest_step(group: Group, probes: Probes, memories: Array) -> float:
 def longest_step_for_jumps(spec: Spec, trial: Trial) -> float:
     memories = trial.correlation_times / math.log(2)
     own = zip(spec.groups, trial.probes, spec.columns, strict=True)
-    return min((_longest_step(group, probes, memories[rows]) for group, probes, rows in own if group.jumps), default=math.inf)
+    return min(
+        (_longest_step(group, probes, memories[rows]) for group, probes, rows in own if group.jumps), default=math.inf
+    )

@@ -154,7 +154,10 @@ def _entries(group: Group, failing: str | None) -> dict[str, Expression]:
         entries[f"the rate of `{group.prefix}{name}`"] = group.variables[name].rate
         entries[f"the diffusion of `{group.prefix}{name}`"] = group.diffusion.get((name, name), 0.0)
     for jump in group.jumps:
-        entries |= {f"the {key} of jump {jump.number} of `{group.prefix}{jump.variable}`": getattr(jump, key) for key in ("rate", "size")}
+        entries |= {
+            f"the {key} of jump {jump.number} of `{group.prefix}{jump.variable}`": getattr(jump, key)
+            for key in ("rate", "size")
+        }
     if firing := group.firing:
         entries |= {f"the reset of `{group.prefix}{name}`": each for name, each in firing.reset.items()}
         entries[f"the threshold of `{group.prefix}{firing.variable}`"] = firing.threshold

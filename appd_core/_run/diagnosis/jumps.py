@@ -35,7 +35,7 @@ def negative_rate(
             summary = Summary.of(np.vstack([logs[index], driver.summaries()[index]]), group.state.dimension)
             times = np.append(positions, driver.position) * driver.step
             numbers = dict(zip(group.population_names, summary.population.T, strict=True))
-            rates = _rates(group, jump, Moment(times, parameters, numbers), summary.mean.T)  # type: ignore[arg-type]
+            rates = _rates(group, jump, Moment(times, parameters, numbers), summary.mean.T)
             if group.dependencies(jump.rate) & {*group.variables, *group.spreads}:
                 table, now = driver.tables()[index][:, :LOOKED_AT], {name: each[-1] for name, each in numbers.items()}
                 centers = table[CENTER : CENTER + group.state.dimension]

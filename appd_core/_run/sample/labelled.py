@@ -35,7 +35,9 @@ def _whose(spec: Spec, spikes: Array, axis: str) -> dict[str, Any]:
 
 def _spikes(spec: Spec, events: Array) -> Array:
     if all(spike_source(group) == NOTHING for group in spec.groups):
-        message = "this model's cells have no spikes: give a variable a `threshold`, or add a flux(variable, level, window)"
+        message = (
+            "this model's cells have no spikes: give a variable a `threshold`, or add a flux(variable, level, window)"
+        )
         warnings.warn(message, stacklevel=4)
     return spikes_among(events)
 
@@ -63,7 +65,9 @@ def interval_array(spec: Spec, events: Array) -> xarray.DataArray:
     return xarray.DataArray(lengths, coords, "interval", "intervals", _time_unit(spec))
 
 
-def spectrum_array(spec: Spec, traces: xarray.Dataset, name: str, since: float, segment: float | None) -> xarray.DataArray:
+def spectrum_array(
+    spec: Spec, traces: xarray.Dataset, name: str, since: float, segment: float | None
+) -> xarray.DataArray:
     import xarray
 
     one_of("trace", name, [*spec.variables, *spec.population_names])
@@ -85,7 +89,9 @@ def spectrum_array(spec: Spec, traces: xarray.Dataset, name: str, since: float, 
                 AccuracyWarning,
                 stacklevel=3,
             )
-    frequencies, power = power_density(values, spacing, None if segment is None else positive_number(segment, "segment"))
+    frequencies, power = power_density(
+        values, spacing, None if segment is None else positive_number(segment, "segment")
+    )
     coords = {"frequency": ("frequency", frequencies, _time_unit(spec, "1/"))}
     return xarray.DataArray(power, coords, "frequency", f"spectrum of {name}")
 

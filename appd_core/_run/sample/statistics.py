@@ -23,7 +23,7 @@ def _by_cell(events: Array) -> tuple[Array, Array]:
 
 
 def spikes_among(events: Array) -> Array:
-    """Return the events that are spikes. A rise is none if noise had only just taken the cell back through the level."""
+    """Return the events that are spikes. A rise is none if noise had just taken the cell back through the level."""
     rising = events[:, EVENT_SIGN] > 0
     if not rising.all():
         order, follows = _by_cell(events)
@@ -42,7 +42,9 @@ def rate_window(spec: Spec, name: str) -> float:
     if name in spec.delays:
         return rate_window(spec, spec.delays[name].source)
     if name in spec.formulas:
-        return min(filter(None, (rate_window(spec, each) for each in spec.dependencies(spec.definitions[name]))), default=0)
+        return min(
+            filter(None, (rate_window(spec, each) for each in spec.dependencies(spec.definitions[name]))), default=0
+        )
     return spec.fluxes[name].window if name in spec.fluxes else 0.0
 
 

@@ -55,7 +55,7 @@ class Comparison:
         return found if predictable == self.looks else self._judge(predictable, budget)
 
     def _repeat(self, settings: Settings, index: int) -> Repeat:
-        return Repeat(self._run, self._window, settings._replace(seed=settings.seed + 1 + index), self.plan.spacing)
+        return Repeat(self._run, self._window, settings.with_other_cells(settings.seed + 1 + index), self.plan.spacing)
 
     def _pair(self, index: int) -> tuple[Repeat, Repeat]:
         if index == len(self._pairs):

@@ -57,7 +57,9 @@ def _power_of_two(least: float) -> float:
     return float(2.0 ** math.ceil(math.log2(least)))
 
 
-def _options(settings: Settings, step: float, most: int, pieces: float, is_one_cell: bool) -> list[tuple[Settings, int]]:
+def _options(
+    settings: Settings, step: float, most: int, pieces: float, is_one_cell: bool
+) -> list[tuple[Settings, int]]:
     """List the settings with which a run can be repeated, each with a ratio of the two steps. The best come first."""
     own = settings._replace(step=step, threads=1, check=False, sample=0, path_steps=1)
     # The means of a few cells are rough. They would make the error control halve steps that the run took whole.
@@ -81,7 +83,10 @@ def choose_plan(
     def repeats(coarse: Settings, ratio: int) -> tuple[float, Settings, Settings]:
         fine, sizes = coarse._replace(step=step / (ratio * least), path_steps=ratio * least), counts
         if coarse.declared.follows_cells:
-            fine, sizes = fine._replace(tolerance=min(coarse.tolerance, 1 / STRICTER)), [cast(int, coarse.cells)] * len(counts)
+            fine, sizes = (
+                fine._replace(tolerance=min(coarse.tolerance, 1 / STRICTER)),
+                [cast(int, coarse.cells)] * len(counts),
+            )
         return steps * (pieces * turn_work(coarse, sizes) + ratio * least * turn_work(fine, sizes)), coarse, fine
 
     wanted = [repeats(*each) for each in _options(settings, step, int(max(counts)), pieces, is_one_cell)]

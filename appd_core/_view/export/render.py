@@ -13,12 +13,17 @@ import numpy as np
 from matplotlib.image import imsave
 
 from ..._model.arrays import Array
+from ..._model.entries import Start
+from ..._run.saved import SavedRun
+from ..._system.atomic import replacing
 from ..frames.composer import Composer
 from ..recording.ghost import Ghost, whole_ghost
 from ..recording.recording import Recording
-from ..recording.setup import Setup
-from ..scene.display import Display
+from ..recording.setup import Setup, unusual
+from ..recording.track import KEPT_RECORDS
+from ..scene.display import Display, default_display
 from ..scene.parts import Frame
+from ..traces.catalogue import TRACES
 from .slide import Slide
 
 LONGEST_SECONDS = 30  # a longer run is speeded up to fit
@@ -55,8 +60,35 @@ def _encode(path: Path, pictures: Iterator[Array], rate: int, options: str) -> N
             raise OSError(f"ffmpeg did not finish the movie: {cause or f'it ended with the code {ffmpeg.returncode}'}")
 
 
-def write_picture(path: Path, frame: Frame, theme: str) -> None:
-    imsave(path, Slide(theme, 150).paint(frame))
+def write_picture(path: Path, frame: Frame, theme: str, suffix: str = "") -> None:
+    """Write a frame as PNG, SVG or PDF, as the suffix says, or else the path's own."""
+    if (kind := (suffix or path.suffix).lower()[1:]) == "png":
+        imsave(path, Slide(theme, 150).paint(frame), format=kind)
+    else:
+        Slide(theme, 150).write_vectors(frame, path, kind)
+
+
+def write_run_picture(path: Path, run: SavedRun) -> None:
+    """Write a picture of a run's last moment, with traces of all its records."""
+    spec, sample, checkpoint = run.spec, run.settings.sample, run.checkpoint
+    numerics, every = unusual(run.settings), math.ceil(len(run.records) / KEPT_RECORDS)
+    setup = Setup(
+        spec, Start("", run.start), run.settings.method, run.parameters, run.changes, 0, numerics, sample or 1
+    )
+    recording, first = Recording(setup, run.record_every * every), (len(run.records) - checkpoint.recorded) % every
+    past = run.sample and run.sample._replace(
+        paths=run.sample.paths[(len(run.sample.paths) - checkpoint.recorded) % every :: every]
+    )
+    checkpoint = checkpoint._replace(recorded=math.ceil(checkpoint.recorded / every))
+    recording.take_over(run._replace(checkpoint=checkpoint, records=run.records[first::every], sample=past))
+    display = default_display(spec)
+    traces = [name for name in display.traces if not (name in TRACES and TRACES[name].image)] + ["raster"] * bool(
+        sample
+    )
+    display = display._replace(span=max(recording.time, recording.step), traces=tuple(traces))
+    frame = Composer().frame(recording, display, None)
+    with replacing(path) as draft:
+        write_picture(draft, frame, "light", path.suffix)
 
 
 def write_movie(

@@ -1,6 +1,7 @@
 """Paint a frame with Matplotlib, laid out as a 16:9 slide."""
 
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
@@ -24,7 +25,9 @@ from ..scene.parts import Frame, Layer, Plot
 
 INCHES = (12.8, 7.2)
 POINTS_PER_PIXEL = 0.72
+TITLE_ROOM, AXIS_ROOM = 0.07, 0.06  # between two traces, as shares of the slide's height
 ANGLES = np.linspace(0, 2 * np.pi, 33)
+OVER_THE_AXES = 3  # Matplotlib's z-order of a grid is under this
 LABEL_ROWS, LABEL_HEIGHT = 3, 15  # points
 TICKS = FuncFormatter(lambda value, _: number_text(value, 8).replace("-", "−"))  # a legend could hide a common factor
 
@@ -129,18 +132,26 @@ class Slide:
                 self._draw_axes(frame)
                 self._drawn_for, self._background = static, self._canvas.copy_from_bbox(self._figure.bbox)
             self._canvas.restore_region(self._background)
-            artists = [self._figure.text(0.98, 0.94, run_text(frame), ha="right", color=self._palette["muted"])]
-            for axes, plot in zip(self._axes, frame.plots, strict=True):
-                artists += [
-                    each
-                    for layer in plot.layers
-                    if layer.opacity
-                    for each in _paint(axes, layer, plot.log_axes, self._palette)
-                ]
-            for artist in artists:
+            for artist in self._add_layers(frame):
                 self._figure.draw_artist(artist)
                 artist.remove()
         return np.asarray(self._canvas.buffer_rgba())
+
+    def write_vectors(self, frame: Frame, path: Path, kind: str) -> None:
+        """Write a frame as SVG or PDF. Its lines and texts stay such, and only its densities are images."""
+        with mpl.rc_context(_style(self._palette) | {"svg.fonttype": "none", "pdf.fonttype": 42}):
+            self._draw_axes(frame)
+            for order, artist in enumerate(self._add_layers(frame)):
+                artist.set_zorder(OVER_THE_AXES + order / 1e6)
+            self._figure.savefig(path, format=kind)
+
+    def _add_layers(self, frame: Frame) -> list[Any]:
+        """Add the artists of all that changes from frame to frame, and return them from the bottom up."""
+        artists = [self._figure.text(0.98, 0.94, run_text(frame), ha="right", color=self._palette["muted"])]
+        for axes, plot in zip(self._axes, frame.plots, strict=True):
+            for layer in plot.layers:
+                artists += _paint(axes, layer, plot.log_axes, self._palette) if layer.opacity else ()
+        return artists
 
     def _draw_axes(self, frame: Frame) -> None:
         figure, (plane, *traces) = self._figure, frame.plots
@@ -148,10 +159,11 @@ class Slide:
         figure.text(0.02, 0.94, frame.setup.spec.name, size=20, weight="bold")
         right = 0.49 if traces else 0.88
         self._axes = [figure.add_axes((0.07, 0.09, right - 0.07, 0.77))]
-        grid = figure.add_gridspec(
-            len(traces) or 1, 1, left=0.63, right=0.975, bottom=0.09, top=0.86, hspace=0.12 * len(traces)
-        )
-        self._axes += [figure.add_subplot(grid[row]) for row in range(len(traces))]
+        gaps = [TITLE_ROOM + (AXIS_ROOM if each.x_label else 0) for each in traces[:-1]]
+        height, top = max((0.77 - sum(gaps)) / max(len(traces), 1), 0.01), 0.86
+        for _, gap in zip(traces, [*gaps, 0], strict=False):
+            self._axes.append(figure.add_axes((0.63, top - height, 0.345, height)))
+            top -= height + gap
         for axes, plot in zip(self._axes, frame.plots, strict=True):
             self._format_axes(axes, plot)
         if plane.colors:

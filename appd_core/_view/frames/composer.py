@@ -5,7 +5,7 @@ from typing import TypeVar
 
 from ..._model.analysis.axes import first_axis, plane_axes
 from ..._run.changes import TimedChange
-from ..layers.catalogue import LAYERS
+from ..layers.catalogue import LAYERS, SAMPLE
 from ..layers.choice import LayerChoice, Moment
 from ..layers.circle import circle_plot
 from ..layers.painting import painted
@@ -28,6 +28,7 @@ Choice = TypeVar("Choice", LayerChoice, TraceChoice)
 
 MOST_SENT = 3000  # particles or cells; an image of more is smaller than they are
 LEEWAY = 0.8  # the share of that under which an image gives way again, so that the two do not alternate
+TRAIL = 1 / 30  # of the time that the traces show
 BUTTONS = tuple(name for name, each in LAYERS.items() if each.button)
 
 
@@ -95,6 +96,9 @@ class Composer:
         spec, cells = setup.spec, recording.cells
         beside = cells.population() if cells else [None] * len(spec.groups)
         groups = list(map(GroupState, spec.groups, recording.run.population(ahead), beside))
+        if SAMPLE in display.layers:
+            trails = recording.trails(TRAIL * display.span, ahead)
+            groups = [each._replace(trails=own) for each, own in zip(groups, trails, strict=True)]
         inputs = spec.inputs(now, stepper.driver.numbers, stepper.parameters)
         moment = Moment(setup, groups, recording.parameters, stepper.parameters, inputs)
         draw = plane_plot if len(plane_axes(spec)) > 1 else circle_plot if first_axis(spec).period else profile_plot

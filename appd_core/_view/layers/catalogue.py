@@ -1,9 +1,10 @@
 """Declare every layer that the viewer can choose. Controls and links list them in this order."""
 
 from ..scene.needs import COVARIANCES, CYCLE_NEEDS, ONE_GROUP, PLANE, WHOLE_STATE_SHOWN
-from . import circle, flow, profile
+from . import circle, flow, profile, trails
 from .choice import LayerChoice
 
+SAMPLE = "sample"
 _DECLARED = (
     LayerChoice(
         "density",
@@ -39,6 +40,15 @@ _DECLARED = (
         needs=(PLANE,),
         z=0,
         button=True,
+    ),
+    LayerChoice(
+        SAMPLE,
+        "A few cells",
+        "Six single cells with short trails. They feel the population, and move in its density.",
+        trails.in_plane,
+        trails.in_profile,
+        trails.on_circle,
+        z=3,
     ),
     LayerChoice(
         "nullclines",

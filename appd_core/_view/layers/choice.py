@@ -1,6 +1,6 @@
 """Define the record that declares a layer, and the input of its functions."""
 
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +10,7 @@ from ..._model.group import Group
 from ..._model.mixture import Mixture
 from ..recording.setup import Setup
 from ..scene.display import Display
-from ..scene.groups import GroupState
+from ..scene.groups import NO_TRAILS, GroupState
 from ..scene.needs import Need
 from ..scene.parts import Layer
 
@@ -35,6 +35,8 @@ class GroupView(NamedTuple):
     display: Display
     density: Array = np.empty(0)  # for one variable, the heights of its curve
     top: float = 0.0  # of that curve's scale
+    trails: Array = NO_TRAILS  # on the plot's axes
+    names: Sequence[str] = ()  # of the variables on those axes, in a plane
 
 
 Draw = Callable[[GroupView], list[Layer]]

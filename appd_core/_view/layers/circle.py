@@ -88,8 +88,11 @@ def circle_plot(moment: Moment, display: Display, scales: Scales, chosen: list[L
     peaks = sorted(float(each.max()) for each in densities)
     top = scales.top("circle", max(min(peaks[-1], TALLEST * peaks[0]), FLATTEST))
     layers, orders = [Layer("circle", "line", _points(_ring(bins)), "flow", opacity=0.7)], []
-    for index, ((group, particles, cells), period) in enumerate(zip(moment.groups, periods, strict=True)):
-        view, beside = GroupView(group, particles, moment.parameters, moment.inputs, display, densities[index], top), []
+    for index, ((group, particles, cells, trails), period) in enumerate(zip(moment.groups, periods, strict=True)):
+        view, beside = (
+            GroupView(group, particles, moment.parameters, moment.inputs, display, densities[index], top, trails),
+            [],
+        )
         if cells:
             radii = 1 + HEIGHT * np.minimum(_heights(cells, period, CELL_BINS) / top, EXTENT)
             curve, legend = _points(_ring(CELL_BINS) * radii), f"{len(cells):,} cells"

@@ -7,8 +7,9 @@ import numpy as np
 from ..._engine.methods.registry import METHODS
 from ..._model.analysis.axes import plane_axes
 from ..._model.analysis.spreads import with_own_values
+from ..._model.arrays import Array
 from ..._model.group import Group
-from ..._model.mixture import Mixture
+from ..._model.mixture import Mixture, unchecked_mixture
 from ..log_axes import some_of
 from ..scene.display import Display
 from ..scene.groups import GroupState, group_color, group_keys, in_own_color
@@ -38,6 +39,14 @@ def _marginal(group: Group, state: Mixture, names: list[str], parameters: Mappin
     return with_own_values(group, parameters, state).marginal([group.state.names.index(name) for name in names])
 
 
+def _trails(state: GroupState, names: list[str], parameters: Mapping[str, float]) -> Array:
+    if not state.trails.size:
+        return state.trails
+    times, cells, d = state.trails.shape
+    points = unchecked_mixture(np.ones(times * cells), state.trails.reshape(-1, d), np.zeros((times * cells, d, d)))
+    return _marginal(state.group, points, names, parameters).centers.reshape(times, cells, len(names))
+
+
 def _in_cube(layer: Layer, box: tuple[Range, ...]) -> Layer:
     """Map a layer from the variables' own units to the cube from -1 to 1."""
     data = dict(layer.data)
@@ -51,7 +60,7 @@ def _dots(
     state: GroupState, plane: Mixture, names: list[str], moment: Moment, display: Display, is_named: bool
 ) -> list[Layer]:
     """Draw the cells beside the run, and a large dot if the whole group is at one point."""
-    (group, particles, cells), dots, logs = state, [], display.log_axes
+    (group, particles, cells, _), dots, logs = state, [], display.log_axes
     if len(particles) == 1 and not particles.covariances.any() and not METHODS[moment.setup.method].follows_cells:
         dots.append(cell_layer("point", plane, logs, "particle", "All cells, at one point", POINT_DOT))
     if cells:
@@ -90,7 +99,15 @@ def plane_plot(moment: Moment, display: Display, _: Scales, chosen: list[LayerCh
                 spec, index, [_along_edge(with_images(plane, periods), names.index(own[0]), display)]
             )
             continue
-        view = GroupView(group, plane, moment.parameters, moment.inputs, display)
+        view = GroupView(
+            group,
+            plane,
+            moment.parameters,
+            moment.inputs,
+            display,
+            trails=_trails(state, own, moment.pulsed),
+            names=own,
+        )
         particles = _particle_layers(plane, periods, group_color(spec, index, "particle"), are_cells)
         dots = _dots(state, plane, names, moment, display, is_named=not planes)
         drawn = [(each, in_own_color(spec, index, each.plane(view))) for each in chosen]

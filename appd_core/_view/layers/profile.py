@@ -84,8 +84,11 @@ def profile_plot(moment: Moment, display: Display, scales: Scales, chosen: list[
     bins, log = density_bins(method), display.log_axes[0]
     densities = [density_curve(each.particles, limits, log, bins)["y"] for each in moment.groups]
     top, layers = scales.top("profile", 1.15 * max(map(_peak, spec.groups, densities))), []
-    for index, (group, particles, cells) in enumerate(moment.groups):
-        view, beside = GroupView(group, particles, moment.parameters, moment.inputs, display, densities[index], top), []
+    for index, (group, particles, cells, trails) in enumerate(moment.groups):
+        view, beside = (
+            GroupView(group, particles, moment.parameters, moment.inputs, display, densities[index], top, trails),
+            [],
+        )
         if cells:
             curve, legend = density_curve(cells, limits, log, CELL_BINS), f"{len(cells):,} cells"
             beside.append(Layer("cells", "line", curve, "cell", 2, dashed=True, legend=legend))

@@ -10,11 +10,13 @@ from ..._engine.methods.settings import checked_settings
 from ..._engine.observers.marginals import Marginals
 from ..._model.analysis.axes import first_axis
 from ..._model.arrays import Array
+from ..._run.saved import SavedRun
 from ..._run.start import checked_mixtures
 from ..._run.stepper import Stepper
 from ..log_axes import masses_along, plot_range
 from ..raster import shades
 from .ring import RingBuffer
+from .sample import FOLLOWED, SampleRecord
 from .setup import CELL_SEED, Setup, trace_window
 from .track import KEPT_RECORDS, Track
 
@@ -32,10 +34,13 @@ def record_spacing(setup: Setup, length: float) -> float:
 
 def _tracks(setup: Setup, spacing: float) -> list[Track]:
     spec, step = setup.spec, choose_step(setup.spec, setup.settings)
-    settings = [setup.settings]
+    settings = [setup.recorded_settings]
     if setup.cells:
         part = step / math.ceil(2 * step / spec.step - 1e-9)  # a whole fraction of the run's step
-        settings.append(checked_settings(CELL_METHOD, part, cells=setup.cells, seed=CELL_SEED, threads=1, check=False))
+        beside = checked_settings(
+            CELL_METHOD, part, cells=setup.cells, seed=setup.settings.seed, threads=1, check=False
+        )
+        settings.append(beside.with_other_cells(CELL_SEED))
     start = checked_mixtures(spec, setup.mixtures)
     return [Track(Stepper(spec, setup.parameters, start, spacing, each, setup.changes)) for each in settings]
 
@@ -51,7 +56,7 @@ class Recording:
         self.run, self.cells = self.tracks[0], self.tracks[1] if setup.cells else None
         self.setup = setup._replace(changes=self.run.stepper.changes)
         self.step, self.frontier = self.run.stepper.step, 0
-        self.column_steps = RECORDS_PER_COLUMN * round(self.run.spacing / self.step)
+        self.column_steps = RECORDS_PER_COLUMN * max(round(self.run.spacing / self.step), 1)
         bins = len(setup.spec.groups) * MARGINAL_BINS  # the groups' bins lie side by side in a row
         self.marginals = RingBuffer(KEPT_RECORDS // RECORDS_PER_COLUMN, bins, np.uint8)
 
@@ -67,6 +72,40 @@ class Recording:
     def parameters(self) -> dict[str, float]:
         """Return the parameters in force, without any pulse."""
         return self.run.stepper.timetable.parameters_at(self.number, pulses=False)
+
+    @property
+    def sample(self) -> SampleRecord:
+        assert self.run.sample
+        return self.run.sample
+
+    def take_over(self, saved: SavedRun) -> bool:
+        """Go to a saved run's checkpoint, with its past. Return whether its sampled cells could be kept too."""
+        checkpoint, snapshot, past = saved.checkpoint, saved.checkpoint.snapshot, saved.sample
+        if not (is_kept := bool(past and saved.settings.sample == self.setup.sample)):
+            snapshot = snapshot._replace(samples=())
+        self.run.restore(checkpoint._replace(snapshot=snapshot, time=snapshot.position * self.step), 0.0)
+        self.run.records.extend(checkpoint.recorded - len(saved.records), saved.records)
+        if past and is_kept:
+            self.sample.extend(checkpoint.recorded - len(past.paths), past, snapshot.position * self.step)
+        self.marginals.extend(self.number // self.column_steps + 1, self.marginals.read(0, 0)[1])
+        self.frontier = self.number
+        return is_kept
+
+    def trails(self, duration: float, ahead: float) -> list[Array]:
+        """Return the last paths of each group's first few cells, as (times, cells, coordinates).
+
+        They end a share of a step `ahead`, to which the driver must have looked. Coordinates that are not variables
+        have their present values throughout.
+        """
+        stepper, trails = self.run.stepper, []
+        paths = self.sample.paths(stepper.recorded - math.ceil(duration / self.run.spacing), stepper.recorded)[1]
+        for group, columns, now in zip(
+            stepper.spec.groups, stepper.spec.columns, stepper.driver.sampled_cells(ahead > 0), strict=True
+        ):
+            own = np.tile(now[:FOLLOWED] * group.state.scales, (len(paths) + 1, 1, 1))
+            own[:-1, :, : len(columns)] = paths[:, : own.shape[1], columns.start : columns.stop]
+            trails.append(own)
+        return trails
 
     def steps_in_one(self, track: Track) -> int:
         """Return how many steps this track takes for each step of the run."""

@@ -11,6 +11,7 @@ from ..._run.changes import TimedChange
 
 MOST_PARTICLES = 50_000
 CELL_SEED = 1  # for the cells beside a run; it differs from the run's, which may be a direct simulation too
+SAMPLED_CELLS = 48
 WINDOW_SECONDS = 25  # how much of a run the traces show at first, at the model's own pace
 USUAL = checked_settings(threads=1, max_particles=MOST_PARTICLES)
 NUMERICS = ("step", "tolerance", "cells", "seed", "max_particles")
@@ -24,10 +25,16 @@ class Setup(NamedTuple):
     changes: tuple[TimedChange, ...] = ()
     cells: int = 0  # in a direct simulation beside the run
     numerics: tuple[tuple[str, Any], ...] = ()  # the settings that differ from the page's defaults
+    sample: int = SAMPLED_CELLS  # of each group
 
     @property
     def settings(self) -> Settings:
         return USUAL._replace(method=self.method, check=True, **dict(self.numerics))
+
+    @property
+    def recorded_settings(self) -> Settings:
+        """Return the settings under which the run is recorded, which is with sampled cells."""
+        return self.settings._replace(sample=self.sample)
 
     @property
     def mixtures(self) -> Mixtures:
@@ -40,6 +47,14 @@ def default_setup(spec: Spec, method: str = DEFAULT_METHOD) -> Setup:
 
 def trace_window(spec: Spec) -> float:
     return WINDOW_SECONDS * spec.pace
+
+
+def numeric_entries(setup: Setup) -> list[tuple[str, float]]:
+    """Return a setup's unusual settings as numbers, with the cells of a group E as `cells.E`."""
+    entries: list[tuple[str, float]] = []
+    for name, value in setup.numerics:
+        entries += [(f"{name}.{group}", each) for group, each in value] if isinstance(value, tuple) else [(name, value)]
+    return entries
 
 
 def unusual(settings: Settings) -> tuple[tuple[str, Any], ...]:

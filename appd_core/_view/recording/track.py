@@ -10,9 +10,11 @@ from ..._engine.particles.mixtures import read_mixture
 from ..._model.arrays import Array
 from ..._model.mixture import Mixture
 from ..._run.records import named_traces
+from ..._run.saved import Checkpoint
 from ..._run.stepper import Stepper
 from ..._run.synchrony import group_synchronies
 from .ring import RingBuffer
+from .sample import SampleRecord
 
 KEPT_RECORDS = 20_000
 SYNCHRONY = "synchrony χ"  # a key that no name in a model can equal
@@ -26,6 +28,7 @@ class Track:
         number, records = stepper.take_records()
         self.records = RingBuffer(KEPT_RECORDS, records.shape[1])
         self.records.extend(number, records)
+        self.sample = SampleRecord(KEPT_RECORDS, stepper.sample.take()) if stepper.sample else None
 
     @property
     def count(self) -> int:
@@ -38,7 +41,20 @@ class Track:
             self.stepper.run_to_step(number, marginals)
         finally:  # a run that blows up keeps what it had
             self.seconds += time.thread_time() - began
-            self.records.extend(*self.stepper.take_records())
+            first, records = self.stepper.take_records()
+            self.records.extend(first, records)
+            if self.sample and self.stepper.sample:
+                self.sample.extend(first, self.stepper.sample.take(), self.stepper.driver.position * self.stepper.step)
+
+    def restore(self, checkpoint: Checkpoint, seconds: float) -> None:
+        self.stepper.restore(checkpoint, self.records.read(0, 0)[1])
+        self.seconds = seconds
+
+    def forget_after(self, time: float) -> None:
+        end = math.floor(time / self.spacing + 1e-6) + 1
+        self.records.cut(end)
+        if self.sample:
+            self.sample.cut(end, time)
 
     def population(self, share: float = 0.0) -> list[Mixture]:
         """Return each group's mixture this share of a step from now, without affecting the run."""

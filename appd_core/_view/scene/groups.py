@@ -13,6 +13,7 @@ from ..._model.spec import Spec
 from .palette import THEMES
 from .parts import Layer
 
+NO_TRAILS = np.empty((0, 0, 0))
 TRACE_COLORS = ("trace", "cells")
 
 
@@ -22,6 +23,7 @@ class GroupState(NamedTuple):
     group: Group
     particles: Mixture
     cells: Mixture | None  # of the direct simulation beside the run
+    trails: Array = NO_TRAILS  # of a few sampled cells, as (times, cells, coordinates), if they are to be shown
 
 
 def group_color(spec: Spec, index: int, usual: str) -> str:

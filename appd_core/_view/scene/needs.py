@@ -22,6 +22,10 @@ def why_unavailable(needs: Iterable[Need], spec: Spec, method: str) -> str:
 
 COVARIANCES = Need(lambda _, method: not METHODS[method].follows_cells, "A cell is a point, with no ellipse.")
 FIRING = Need(lambda spec, _: bool(spec.fluxes), "This model counts no firing.")
+SPIKES = Need(
+    lambda spec, _: bool(spec.fluxes) or any(group.firing for group in spec.groups),
+    "This model has no threshold and no flux, so its cells have no spikes.",
+)
 ONE_GROUP = Need(lambda spec, _: len(spec.groups) == 1, "Each group has a flow of its own.")
 PLANE = Need(lambda spec, _: len(plane_axes(spec)) > 1, "This needs two variables.")
 WHOLE_STATE_SHOWN = Need(

@@ -79,6 +79,7 @@ class Plot(NamedTuple):
     painting: Painting | None = None  # until it has been painted
     box: tuple[Range, ...] = ()  # the ranges of three variables, which the layers have as a cube from -1 to 1
     turn: tuple[float, float] | None = None  # from where that cube is seen; the ranges are then of its projection
+    over_time: bool = True  # whether a trace has the time across
 
 
 class Frame(NamedTuple):

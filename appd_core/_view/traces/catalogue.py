@@ -17,30 +17,17 @@ from ..recording.track import SYNCHRONY
 from ..scene.display import NUMBER
 from ..scene.groups import group_color, image_layer, number_groups
 from ..scene.labels import with_unit
-from ..scene.needs import FIRING
-from ..scene.parts import Layer, Range
+from ..scene.needs import FIRING, SPIKES
+from ..scene.parts import Layer
 from ..scene.theory import theory_lines
-from .timeline import Drawing, Timeline, TraceChoice, Traces, for_groups, heights, lines
+from . import cells
+from .timeline import Drawing, Timeline, TraceChoice, Traces, for_groups, heights, lines, unwrapped, widened
 
 LEAST_RATE = 0.01  # the lowest top of the rate's scale, in firings of a cell per second of playback
 MOST_CUT = 30  # the most by which an initial burst may exceed the rate's scale, as a factor
 FLATTENING = 10  # times the average rate: an initial burst any lower is shown whole
 DEEPEST = 6  # the decades under its view to which a logarithmic axis follows a mean
 NUMBER_COLORS = ("trace", "cells", "count", "ink")
-
-
-def _widened(view: Range, values: Array) -> Range:
-    """Return the variable's view, extended or moved in round steps until it holds these values."""
-    low, high = view
-    least, most = values.min(initial=np.inf), values.max(initial=-np.inf)
-    if not len(values) or low <= least <= most <= high:
-        return view
-    quarter = max(high - low, 2.0 ** math.floor(math.log2((most - least) or high - low))) / 4
-    bottom, top = (
-        low + quarter * math.floor((least - low) / quarter),
-        high + quarter * math.ceil((most - high) / quarter),
-    )
-    return (bottom, max(top, bottom + quarter)) if least > high or most < low else (min(bottom, low), max(top, high))
 
 
 def _mean(timeline: Timeline) -> Drawing:
@@ -51,9 +38,7 @@ def _mean(timeline: Timeline) -> Drawing:
         period, column = spec.groups[index].first_variable.period, spec.columns[index][0]
 
         def means(traces: Traces) -> Array:
-            """Return the group's means, with a NaN to break the line where a phase wraps round."""
-            mean = to_plot(traces["mean"][:, column], log, view)
-            return np.where(np.abs(np.diff(mean, prepend=mean[:1])) > period / 2, np.nan, mean) if period else mean
+            return unwrapped(to_plot(traces["mean"][:, column], log, view), period)
 
         layers = lines(timeline, means)
         if not period:
@@ -69,7 +54,7 @@ def _mean(timeline: Timeline) -> Drawing:
             [each._replace(data={"y": each.data["high"]}) if each.kind == "band" else each for each in layers]
         )
         shown = shown[shown > view[0] - min(DEEPEST, 5 * (view[1] - view[0]))]
-    return Drawing(with_unit(title, variable.unit), layers, _widened(view, shown), log)
+    return Drawing(with_unit(title, variable.unit), layers, widened(view, shown), log)
 
 
 def _distribution(timeline: Timeline) -> Drawing:
@@ -158,6 +143,17 @@ _DECLARED = (
         _distribution,
         image=True,
     ),
+    TraceChoice(
+        "path", "One cell", "The first variable of a single cell, with a tick for each of its spikes.", cells.path
+    ),
+    TraceChoice(
+        "raster",
+        "Raster",
+        "A row for each of a few dozen cells, with a tick for each spike.",
+        cells.raster,
+        needs=(SPIKES,),
+        integer=True,
+    ),
     TraceChoice("rate", "Firing rate", "The share of the cells that fire, per unit of time.", _rate, needs=(FIRING,)),
     TraceChoice(
         "synchrony",
@@ -168,6 +164,20 @@ _DECLARED = (
     ),
     TraceChoice("numbers", "", "", _numbers),
     TraceChoice("count", "Particle count", "How many particles hold the density.", _count, integer=True),
+    TraceChoice(
+        "intervals",
+        "Intervals",
+        "A histogram of the recent times between a cell's spikes. CV is their standard deviation over their mean.",
+        cells.intervals,
+        needs=(SPIKES,),
+        integer=True,
+    ),
+    TraceChoice(
+        "spectrum",
+        "Spectrum",
+        "The recent power at each frequency, in the firing rate or else in the mean.",
+        cells.spectrum,
+    ),
 )
 TRACES = {each.name: each for each in _DECLARED}
 

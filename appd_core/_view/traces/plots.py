@@ -20,17 +20,23 @@ def trace_plots(timeline: Timeline, chosen: list[TraceChoice], marks: list[tuple
     }
     plots: list[Plot] = []
     shaded = shaded_times(recording, times)
-    for trace in chosen:
-        (title, layers, y_range, log), dark = trace.draw(timeline), trace.image
+    drawings = [trace.draw(timeline) for trace in chosen]
+    last = max((index for index, each in enumerate(drawings) if not each.x_axis), default=0)
+    for index, (trace, (title, layers, y_range, log, x_axis)) in enumerate(zip(chosen, drawings, strict=True)):
+        dark = trace.image
         named = {layer.name for plot in plots for layer in plot.layers if layer.legend}
         if trace.label and named - {"shade", "theory"}:  # a population number may be called "cells"
             layers = [each._replace(legend="") if each.name in ("cells", "ghost", "key") else each for each in layers]
+        if x_axis:
+            axes = x_axis.label, "", x_axis.limits, y_range
+            plots.append(Plot(trace.name, title, *axes, layers, log_axes=(x_axis.log, log), over_time=False))
+            continue
         if spec.shade and not dark:
             layers.insert(0, shade_layer(shaded, y_range, "" if "shade" in named else spec.shade.label))
         labels = () if plots else tuple(label for _, label in marks)
         layers.append(Layer("marks", "marks", moments, "flow" if dark else "muted", dashed=True, labels=labels))
         if recording.number < recording.frontier:
             layers.append(Layer("now", "marks", {"x": np.array([now])}, "particle" if dark else "ink", 1.5))
-        x_label = with_unit("Time", spec.time_unit) if trace is chosen[-1] else ""
+        x_label = with_unit("Time", spec.time_unit) if index == last else ""
         plots.append(Plot(trace.name, title, x_label, "", times, y_range, layers, dark=dark, log_axes=(False, log)))
     return plots

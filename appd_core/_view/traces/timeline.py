@@ -1,5 +1,6 @@
 """Define the record that declares a trace, its function's input, and the lines that most traces consist of."""
 
+import math
 from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
@@ -35,6 +36,14 @@ class Timeline(NamedTuple):
         return self.recording.setup.spec
 
 
+class XAxis(NamedTuple):
+    """This is the horizontal axis of a trace that is not drawn over time."""
+
+    label: str
+    limits: Range
+    log: bool = False  # whether the limits and the layers' places are logarithms
+
+
 class Drawing(NamedTuple):
     """A drawing is what a trace's function returns: the contents of its plot."""
 
@@ -42,10 +51,11 @@ class Drawing(NamedTuple):
     layers: list[Layer]
     y_range: Range
     log: bool = False  # whether the range and the layers' heights are logarithms
+    x_axis: XAxis | None = None  # None for time
 
 
 class TraceChoice(NamedTuple):
-    """This record declares a plot over time that the viewer can switch on."""
+    """This record declares a plot of a run's past that the viewer can switch on."""
 
     name: str  # in links and commands, and the id of its figure on the page
     label: str  # in the Show menu; empty for the plot of population numbers, which are listed one by one
@@ -62,6 +72,25 @@ def between(traces: Traces, first: float, last: float) -> Traces:
     slack = 1e-9 * max(abs(last), 1e-9)
     rows = slice(*np.searchsorted(traces["time"], [first - slack, last + slack]))
     return {name: values[rows] for name, values in traces.items()}
+
+
+def widened(view: Range, values: Array) -> Range:
+    """Return the variable's view, extended or moved in round steps until it holds these values."""
+    low, high = view
+    least, most = values.min(initial=np.inf), values.max(initial=-np.inf)
+    if not len(values) or low <= least <= most <= high:
+        return view
+    quarter = max(high - low, 2.0 ** math.floor(math.log2((most - least) or high - low))) / 4
+    bottom, top = (
+        low + quarter * math.floor((least - low) / quarter),
+        high + quarter * math.ceil((most - high) / quarter),
+    )
+    return (bottom, max(top, bottom + quarter)) if least > high or most < low else (min(bottom, low), max(top, high))
+
+
+def unwrapped(values: Array, period: float) -> Array:
+    """Return the values with a NaN to break their line wherever a phase wraps round."""
+    return np.where(np.abs(np.diff(values, prepend=values[:1])) > period / 2, np.nan, values) if period else values
 
 
 def lines(timeline: Timeline, values: Callable[[Traces], Array], color: str = "trace") -> list[Layer]:

@@ -56,6 +56,7 @@ export async function setUpPlots(page) {
       const holder = byId(name), plot = state.frame.plots.find((each) => each.name === name)
       if (holder.hidden !== !plot) holder.hidden = !plot
       if (!plot || byId("plots").hidden) continue
+      holder.classList.toggle("with-axis", name !== "plane" && Boolean(plot.x_label))
       if (plot.title) setText(holder.querySelector(".title"), plot.title)
       if (name !== "plane") showLegend(holder, plot.layers)
       if (!begun.has(name)) add(name)

@@ -32,7 +32,7 @@ export function setUpControls(page) {
 
   for (const part of root.querySelectorAll("details")) part.ontoggle = () => part.open && part.scrollIntoView({block: "nearest"})
 
-  byId("picture").onclick = () => send("picture", page.theme())
+  for (const button of root.querySelectorAll(".still")) button.onclick = () => send("picture", page.theme(), button.value)
   for (const button of root.querySelectorAll(".movie")) button.onclick = () => send("movie", button.value, page.theme())
 
   on("model", ({title, description, timeUnit, variables, numbers}) => {
@@ -48,7 +48,8 @@ export function setUpControls(page) {
 
   // While a command is on its way, the server's choices are older than the user's. A refused one is put right after it.
   const showCount = liveBox(byId("cell_count"), (text) => send("cell_count", text))
-  for (const part of ["model", "menus", "switches", "cells", "obeyed"]) {
+  const showOwnCells = liveBox(byId("own_cells"), (text) => send("own_cells", text))
+  for (const part of ["model", "menus", "switches", "cells", "ownCells", "obeyed"]) {
     on(part, () => {
       if (!settled()) return
       for (const [id, [value, options]] of Object.entries(state.menus)) {
@@ -57,6 +58,8 @@ export function setUpControls(page) {
       }
       showSwitches(state.switches)
       showCount(state.cells)
+      showOwnCells(state.ownCells)
+      byId("own-cells-field").hidden = !state.ownCells
     })
   }
 

@@ -5,6 +5,7 @@ import {wrapLines} from "appd/line_breaks"
 
 const NOTES = {
   "ξ": "ξ is white noise.",
+  ">rate<": "Each cell takes its jumps at random times of its own.",
   "⟨": "⟨ ⟩ is the mean over all cells.",
   ">flux<": "flux(x, a, w) is the rate at which cells rose through x = a in the last w.",
   ">spikes<": "spikes(x, w) is the rate at which cells fired in the last w.",

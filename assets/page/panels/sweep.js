@@ -18,7 +18,7 @@ export function setUpSweep(page) {
   let buttons = new Map(), points = []
 
   function offerValues(side) {
-    const parameter = state.model.parameters.find(({name}) => name === byId(side).value)
+    const parameter = [...state.model.parameters, ...state.model.seeds].find(({name}) => name === byId(side).value)
     Object.assign(byId(`${side}-values`), {value: parameter?.sweep ?? "", disabled: !parameter})
   }
 
@@ -109,8 +109,8 @@ export function setUpSweep(page) {
 
   on("views", ({study}) => { byId("sweep").hidden = study !== "sweep" })
 
-  on("model", ({parameters, usual, window}) => {
-    const options = parameters.map(({name, caption}) => [name, caption])
+  on("model", ({parameters, seeds, usual, window}) => {
+    const options = [...parameters, ...seeds].map(({name, caption}) => [name, caption])
     fillMenu(byId("across"), options)
     fillMenu(byId("down"), [...options, ["", "Nothing"]])
     byId("across").value = usual[0]

@@ -3,7 +3,7 @@
 import {element, rounded} from "appd/dom"
 import {placeTip} from "appd/tips"
 
-const NAMED = {run: "", future: "", cells: "cells", ghost: "ghost", theory: "theory"}  // any other line is a population number
+const NAMED = {run: "", future: "", cells: "cells", ghost: "ghost", theory: "theory", outline: ""}  // any other line is a population number
 
 function valueAt({x, y}, time) {
   if (!(time >= x[0] && time <= x.at(-1))) return NaN
@@ -18,13 +18,17 @@ export function setUpValues(page) {
   afterPainting.push((name, pen, view) => {
     if (name === "plane" || !pointer) return
     const plot = state.frame.plots.find((each) => each.name === name), time = plot.x_range[0] + pointer.x / view.sx
+    const pointed = state.frame.plots.find((each) => each.name === pointer.name)
+    if (name !== pointer.name && !(plot.over_time && pointed?.over_time)) return
     Object.assign(pen, {fillStyle: view.color("muted"), globalAlpha: 0.8}).fillRect(pointer.x, 0, 1, view.height)
     if (name !== pointer.name) return
-    const lines = plot.layers.filter(({kind}) => kind === "line").map((layer) => [layer, valueAt(layer.data, time)])
+    const [x, y] = plot.log_axes.map((log) => (value) => (log ? 10 ** value : value))
+    const lines = plot.layers.filter(({kind, name}) => kind === "line" && !name.endsWith("spikes")).map((layer) => [layer, y(valueAt(layer.data, time))])
     const rows = lines.filter(([, value]) => Number.isFinite(value)).map(([{name, color}, value]) => (
       element("span", {style: `--key: var(--${color})`}, `${NAMED[name] ?? name} ${rounded(value, name === "run" && plot.name === "count" ? 9 : 3)}`.trim())))
-    const height = name === "distribution" ? [element("div", {}, rounded(plot.y_range[1] + pointer.y / view.sy, 3))] : []
-    tip.replaceChildren(element("div", {}, `t = ${rounded(time, 4)} ${state.model.timeUnit}`.trim()), ...rows, ...height)
+    const height = name === "distribution" ? [element("div", {}, rounded(y(plot.y_range[1] + pointer.y / view.sy), 3))] : []
+    const place = plot.over_time ? `t = ${rounded(time, 4)} ${state.model.timeUnit}`.trim() : `${plot.x_label}: ${rounded(x(time), 3)}`
+    tip.replaceChildren(element("div", {}, place), ...rows, ...height)
     placeTip(tip, byId("traces"), pointer.left, pointer.top)
   })
 

@@ -149,7 +149,9 @@ def advance_in(dimension: int) -> Unit:
         resolution = Resolution(rules.width_floor, rules.grain, end, rules.seed, step.particles)
         count = merge(d, rules, resolution, dynamics, step, table, count, scratch, accumulator)
         if dynamics.more_merges:
-            resolution = Resolution(rules.width_floor, rules.grain, end, rules.seed, step.particles * count / max(before, 1))
+            resolution = Resolution(
+                rules.width_floor, rules.grain, end, rules.seed, step.particles * count / max(before, 1)
+            )
         for term in scratch.terms:
             if term.before_flow:
                 count = call_on_particles(

@@ -36,7 +36,14 @@ def total_rate(term: Jumps) -> Lanes:
 
 @inlined
 def leap(
-    term: Jumps, dynamics: Dynamics, step: Step, start: int, ago: Lanes, draws: tuple[Lanes, Lanes], scratch: Scratch, sums: Array
+    term: Jumps,
+    dynamics: Dynamics,
+    step: Step,
+    start: int,
+    ago: Lanes,
+    draws: tuple[Lanes, Lanes],
+    scratch: Scratch,
+    sums: Array,
 ) -> None:
     """Make each cell in `block` that has a weight jump. The two uniform `draws` choose its kind and its size."""
     cells, lanes = term.block, span(0)

@@ -70,5 +70,7 @@ def carry_on(
             table[CENTER + i, lanes] = where(times > 0, within, table[CENTER + i, lanes])
     if dynamics.countdown:
         left = table[CENTER + d - 1, lanes]
-        table[CENTER + d - 1, lanes] = left + where((left > 0) & (times > 0), dynamics.countdown * (step.length - times), 0.0)
+        table[CENTER + d - 1, lanes] = left + where(
+            (left > 0) & (times > 0), dynamics.countdown * (step.length - times), 0.0
+        )
     return arrived

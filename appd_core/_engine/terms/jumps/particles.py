@@ -68,7 +68,7 @@ class Round(NamedTuple):
 
 @compiled
 def append(source: Array, first: int, table: Array, d: int, count: int, end: int) -> int:
-    """Add a block's particles to a table, and return its new count. From the column `end` on, they join its last one."""
+    """Add a block's particles to a table, and return its new count. From column `end` on, they join its last one."""
     present = bits_of(source[WEIGHT, span(first)] > 0)
     while present:
         lane, present = lowest_bit(present)
@@ -81,7 +81,9 @@ def append(source: Array, first: int, table: Array, d: int, count: int, end: int
 
 
 @compiled
-def reshape(term: Jumps, root: Array, table: Array, first: int, j: int, mean: Lanes, square: Lanes, i: int, slope: Lanes) -> None:
+def reshape(
+    term: Jumps, root: Array, table: Array, first: int, j: int, mean: Lanes, square: Lanes, i: int, slope: Lanes
+) -> None:
     """Give z along column j of a block's root this mean and mean square, and add `slope` to the column's entry i."""
     lanes, variance = span(0), maximum(square - mean * mean, 0.0)
     for k in range(term.columns):
@@ -104,7 +106,11 @@ def make_jump(
     for row in range(CENTER, len(table)):
         jumped[row, lanes] = table[row, span(first)]
     for j in range(term.columns):
-        mean, square, slope = term.slopes[MEAN, j, lanes], term.slopes[SQUARE, j, lanes], term.slopes[SIZE_SLOPE, j, lanes]
+        mean, square, slope = (
+            term.slopes[MEAN, j, lanes],
+            term.slopes[SQUARE, j, lanes],
+            term.slopes[SIZE_SLOPE, j, lanes],
+        )
         reshape(term, scratch.root, jumped, first_column(), j, mean, square, i, factor * slope)
     before = jumped[CENTER + i, lanes]
     jumped[CENTER + i, lanes] = reflect(before + factor * size, dynamics.bounds[i, 0], dynamics.bounds[i, 1])
@@ -119,7 +125,9 @@ def count_leaps(term: Jumps, dynamics: Dynamics, i: int, before: Lanes, sd: Lane
         if watches(dynamics, index, i):
             new_sd = sqrt(single(maximum(jumped[covariance_row(dynamics.dimension, i, i), lanes], 1e-30)))
             share = leap_over(dynamics, index, before, jumped[CENTER + i, lanes], travel, sd, new_sd)
-            sums[flux_slot(dynamics, index)] += total(where(jumped[WEIGHT, lanes] > 0, share * jumped[WEIGHT, lanes], 0.0))
+            sums[flux_slot(dynamics, index)] += total(
+                where(jumped[WEIGHT, lanes] > 0, share * jumped[WEIGHT, lanes], 0.0)
+            )
 
 
 @inlined
@@ -153,7 +161,15 @@ def round_factor(term: Jumps, step: Step, is_first: bool) -> Lanes:
 
 @compiled
 def branch(
-    term: Jumps, now: Round, dynamics: Dynamics, step: Step, table: Array, first: int, born: int, scratch: Scratch, sums: Array
+    term: Jumps,
+    now: Round,
+    dynamics: Dynamics,
+    step: Step,
+    table: Array,
+    first: int,
+    born: int,
+    scratch: Scratch,
+    sums: Array,
 ) -> int:
     """Move the shares of a block that jump into `jumped`, and return that table's new count."""
     survey(term, dynamics, table, first, scratch)
@@ -172,18 +188,24 @@ def branch(
             draws = min(int(largest(wanted)) + 1, MOST_DRAWS) if term.exponential[kind] else 1
             counts = clamp(floor(wanted) + 1, 1.0, draws)
             chance = minimum(share / least, now.kept)
-            share = where(uniform(threefry(now.key, stream, places, step.turn)[0]) < chance, share / (chance * counts), 0.0)
+            share = where(
+                uniform(threefry(now.key, stream, places, step.turn)[0]) < chance, share / (chance * counts), 0.0
+            )
             offset = double(places) * GOLDEN + uniform(threefry(now.key, stream, places * 0, step.turn)[1])
             for draw in range(draws if any_of(share > 0) else 0):
                 within = single((draw + offset - floor(offset)) / counts)
                 factor = -log_positive(maximum(tail - within * (tail - next_tail), 1e-30))
                 own = where(counts > draw, minimum(share, MOST_LOST - lost), 0.0)
-                before, sd = make_jump(term, dynamics, table, first, kind, size, factor if term.exponential[kind] else single(1.0), scratch)
+                before, sd = make_jump(
+                    term, dynamics, table, first, kind, size, factor if term.exponential[kind] else single(1.0), scratch
+                )
                 term.block[WEIGHT, lanes], lost = own * weights, lost + own
                 for j in range(term.columns):
                     slopes[LOST_MEAN, j, lanes] += own * slopes[MEAN, j, lanes]
                     slopes[LOST_SQUARE, j, lanes] += own * slopes[SQUARE, j, lanes]
-                count_leaps(term, dynamics, i, before, sd, term.travel[i, span(first)] * (1.0 if now.is_first else 0.0), sums)
+                count_leaps(
+                    term, dynamics, i, before, sd, term.travel[i, span(first)] * (1.0 if now.is_first else 0.0), sums
+                )
                 born = append(term.block, first_column(), term.jumped, dynamics.dimension, born, ROOMY)
     table[WEIGHT, span(first)] = weights - lost * weights
     for j in range(term.columns):
@@ -217,7 +239,9 @@ def jump_round(
     own = Resolution(resolution.width_floor, resolution.grain, ROOMY, now.key, resolution.particles)
     for other in scratch.terms:
         if other.after_particle_jumps and born:
-            born = call_on_particles(other.after_particle_jumps, other, own, dynamics, step, jumped, born, scratch, sums)
+            born = call_on_particles(
+                other.after_particle_jumps, other, own, dynamics, step, jumped, born, scratch, sums
+            )
     return born
 
 

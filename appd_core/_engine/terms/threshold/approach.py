@@ -191,7 +191,7 @@ def narrow(
     count: int,
     scratch: Scratch,
 ) -> int:
-    """Split particles until each is thin enough for the threshold in a step of this length, with noise still to come."""
+    """Split particles until each is thin enough for a step of this length, with this time's noise still to come."""
     block, d, start = span(0), dynamics.dimension, first_column()
     splits, end = 0, min(resolution.end, PART_CAPACITY - PART_SIZE)
     others = resolution.particles - count

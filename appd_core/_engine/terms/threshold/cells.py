@@ -128,7 +128,9 @@ def fire_jumped_cells(
     """Reset the cells that a jump has put over the threshold, unless they are refractory."""
     first, now = first_column(), single(0.0)
     at_centers(dynamics, term.edge, block, first, scratch, term.values)
-    firing = (block[WEIGHT, span(0)] > 0) & (term.values[GAP, span(0)] >= 0) & (free_time(dynamics, block, first, now) >= 0)
+    firing = (
+        (block[WEIGHT, span(0)] > 0) & (term.values[GAP, span(0)] >= 0) & (free_time(dynamics, block, first, now) >= 0)
+    )
     if any_of(firing):
         reset_cells(term, dynamics, step, block, first, now, now, firing, scratch, accumulator)
     return firing
