@@ -21,6 +21,7 @@ from ..._compile.structs import Matrix, Vector
 from ..._compile.units import Unit
 from ..._model.arrays import Array
 from ..._model.group import Group
+from ..._model.spec import Spec
 from ..data.dynamics import Dynamics
 from ..data.numbers import DIFFERENCE, SECOND_DIFFERENCE, VALUE, Rows, rows_of
 from ..data.scratch import Scratch
@@ -30,9 +31,7 @@ from .inputs import set_parameters
 from .kind import NumberKind
 from .shared import SharedVariables, Stretch, begin, first_values, noise_size, solve, working_memory
 
-# A variable's constants: the stream of its random numbers, or -1 if it has no noise, and the binary logarithm of the
-# time for which a path is straight.
-STREAM, FINEST = range(2)
+STREAM = 0  # a variable's only constant: the stream of its random numbers, or -1 if it has no noise
 LEVELS = 64  # of wavelets
 STRETCHES_A_STEP = 8  # of the model's, at least; a run's own step has at least a quarter as many
 WORD = 2.0**23  # a wavelet's place is split into two whole numbers, at this
@@ -49,14 +48,14 @@ class NoisyVariables(SharedVariables):
 
 
 @compiled
-def wiener_slope(shared: NoisyVariables, key: int, i: int, stretch: float) -> float:
+def wiener_slope(shared: NoisyVariables, dynamics: Dynamics, i: int, stretch: float) -> float:
     """Return the slope of variable i's path in the stretch with this number."""
-    stream, finest, slopes = int(shared.constants[i, STREAM]), shared.constants[i, FINEST], double(0.0)
+    stream, finest, slopes = int(shared.constants[i, STREAM]), dynamics.noise_level, double(0.0)
     for first in range(0, LEVELS, LANES):
         within = shared.halves[span(first)] * stretch
         place, level = floor(within), double(lane_numbers()) + (first + finest + 256)
         high = floor(place * (1 / WORD))
-        normal = normal_pair(key, stream, place + (level - high) * WORD, high)[0]
+        normal = normal_pair(dynamics.noise_key, stream, place + (level - high) * WORD, high)[0]
         slopes += shared.heights[span(first)] * where(within - place < 0.5, normal, -normal)
     return total(slopes) / math.sqrt(2.0**finest)
 
@@ -66,7 +65,7 @@ def follow_paths(
     shared: NoisyVariables, dynamics: Dynamics, step: Step, coupling: Array, taken: bool, scratch: Scratch
 ) -> None:
     """Take `state` through a piece along the Wiener paths, and write `integrals`."""
-    width, elapsed = 2.0 ** shared.constants[0, FINEST], 0.0
+    width, elapsed = 2.0**dynamics.noise_level, 0.0
     stretch = float(math.floor(step.time / width))
     begin(shared, step)
     for i in range(shared.rows.size):
@@ -75,7 +74,7 @@ def follow_paths(
         end = min((stretch + 1) * width - step.time, step.length)
         for i in range(shared.rows.size):
             has_noise = shared.constants[i, STREAM] >= 0
-            shared.forces[i] = wiener_slope(shared, dynamics.noise_key, i, stretch) if has_noise else 0.0
+            shared.forces[i] = wiener_slope(shared, dynamics, i, stretch) if has_noise else 0.0
         solve(shared, dynamics, step, coupling, Stretch(elapsed, end - elapsed, taken), scratch)
         for i in range(shared.rows.size):
             shared.integrals[i] += shared.areas[i]
@@ -90,7 +89,7 @@ def predict(shared: NoisyVariables, dynamics: Dynamics, step: Step, scratch: Scr
         step.coupling[row, DIFFERENCE] = step.coupling[row, SECOND_DIFFERENCE] = 0.0
     if steps > SHORTEST:
         set_parameters(scratch, dynamics)
-        follow_paths(shared, dynamics, step, step.coupling, steps < 0, scratch)
+        follow_paths(shared, dynamics, step, step.coupling, False, scratch)
         for i in range(shared.rows.size):
             own = step.coupling[shared.rows.first + i]
             bulge = 6 * (shared.integrals[i] / step.length - (own[VALUE] + shared.state[i]) / 2)
@@ -101,7 +100,7 @@ def predict(shared: NoisyVariables, dynamics: Dynamics, step: Step, scratch: Scr
 
 @Unit
 def advance(shared: NoisyVariables, dynamics: Dynamics, step: Step, coupling: Matrix, scratch: Scratch) -> None:
-    follow_paths(shared, dynamics, step, coupling, step.length >= 0, scratch)
+    follow_paths(shared, dynamics, step, coupling, True, scratch)
     shared.relaxation[0] = 0.0
     for i in range(shared.rows.size):
         row = shared.rows.first + i
@@ -124,10 +123,15 @@ def judge(
     return 0.0 if shortest else PIECE_ERROR * shared.relaxation[0] * step.length
 
 
+def noise_level(spec: Spec, step: float) -> int:
+    """Return the binary logarithm of the time for which paths are straight. It is the same for all but short steps."""
+    is_trial = "step" in spec.unstated and "step =" not in spec.estimates
+    return math.floor(math.log2(min(step if is_trial else spec.step, 4 * step) / STRETCHES_A_STEP))
+
+
 def _constants(group: Group, parameters: Mapping[str, float], step: float) -> Array:
-    finest = math.floor(math.log2(min(group.step, 4 * step) / STRETCHES_A_STEP))
     streams = [zlib.crc32(name.encode()) if name in group.common_noise else -1 for name in group.shared]
-    return np.array([(stream, finest) for stream in streams], float).reshape(-1, 2)
+    return np.array(streams, float)[:, None]
 
 
 def _context(rows: Rows, **fields: Any) -> NoisyVariables:

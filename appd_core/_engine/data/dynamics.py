@@ -65,3 +65,4 @@ class Dynamics(Struct):
 
     path_steps: int = 0  # as in `Settings`
     noise_key: int = 0  # of the common noise, from the seed
+    noise_level: int = 0  # its paths are straight for 2 to this power of time

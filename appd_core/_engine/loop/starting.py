@@ -16,6 +16,7 @@ from ..._model.mixture import Mixture, Mixtures
 from ..._model.runnable import runnable
 from ..._model.spec import Spec
 from ..._system.resources import free_memory
+from ..coupling.common_noise import noise_level
 from ..coupling.delays import delay_steps, remembered_steps
 from ..coupling.history import ENTRY, with_room
 from ..coupling.registry import derived_kinds
@@ -125,7 +126,8 @@ def _store(
     start, cells = whole_state(group, start), settings.cell_counts(spec)[index]
     common_seed = settings.seed if settings.common_seed is None else settings.common_seed
     noise_key = int(_seed([common_seed, COMMON_SEED], 0).generate_state(1)[0])
-    binding.dynamics = replace(binding.dynamics, path_steps=settings.path_steps, noise_key=noise_key)
+    level = noise_level(spec, binding.dynamics.step)
+    binding.dynamics = replace(binding.dynamics, path_steps=settings.path_steps, noise_key=noise_key, noise_level=level)
     dynamics, inputs = binding.dynamics, binding.typical_inputs(parameters)
     table = method.first_table(Seeding(group, start, dynamics, inputs, settings.tolerance, cells, seed))
     return Store(

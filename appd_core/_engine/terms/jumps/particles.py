@@ -37,7 +37,7 @@ from ...data.scratch import Scratch
 from ...data.step import Step
 from ...data.summary import DROPPED
 from ...data.table import close_holes, copy_particle, pad
-from ...particles.level_set import clamp, first_column, reflect
+from ...particles.level_set import first_column, reflect
 from ...particles.merge import combine
 from ..own_times import count_down
 from ..term import Resolution, call_on_particles
@@ -47,14 +47,12 @@ from .slopes import LOST_MEAN, LOST_SQUARE, MEAN, SIZE_SLOPE, SQUARE, average, f
 STRATA = 3  # of an exponential size, from each of which one size is drawn; with a threshold, the last one fires
 USUAL_TAIL, FURTHEST_TAIL = 2.5, 20.0  # where the last stratum begins without a threshold, and at most, in mean sizes
 HEAVIEST, MOST_DRAWS = 0.1, 32  # in grains: more sizes are drawn for a heavier share, up to this many
-LIGHTEST = 1e-3  # in grains: a lighter share jumps by chance, with this weight
-MOST_BY_CHANCE = 0.25  # of a particle's weight, over all such shares
-WEIGHTLESS = 1e-9  # a lighter particle takes no jumps, or ever lighter ones would fill the tails
+LIGHTEST = 1e-4  # in grains, and more among many particles: a lighter share jumps by chance, with this weight
+FEWEST_STAYING = 0.05  # of a particle's weight, in the shape of what stays
 ROOMY = PART_CAPACITY - 4 * LANES  # columns; the others are left for what acts after the jumps
-MOST_LOST = 0.95  # of its weight
 ROOM_TAKEN, LEAST_KEPT = 0.7, 0.35  # of a part's free columns; if those are too few, only some shares jump, by chance
 STRIDE = 4  # one in so many of the particles that have jumped stands for the others in a second jump
-GOLDEN = (math.sqrt(5) - 1) / 2  # its multiples spread the neighbours' draws evenly
+GOLDEN, SILVER = (math.sqrt(5) - 1) / 2, math.sqrt(2) - 1  # ratios whose multiples spread evenly
 
 
 class Round(NamedTuple):
@@ -63,7 +61,19 @@ class Round(NamedTuple):
     is_first: bool
     key: int  # for what is left to chance
     grain: float
+    lightest: float  # the least weight of a new particle
     kept: float  # the share of the new particles for which there is room
+
+
+class Landing(NamedTuple):
+    """What jumps from a block by one kind of jump, with sizes from one stratum."""
+
+    kind: int
+    stratum: int
+    size: Lanes  # the mean of all
+    tail: Lanes  # the chances that a size lies beyond the stratum's two ends
+    next_tail: Lanes
+    weights: Lanes
 
 
 @compiled
@@ -159,6 +169,43 @@ def round_factor(term: Jumps, step: Step, is_first: bool) -> Lanes:
     return step.length * (single_or_none if is_first else STRIDE / 2 / single_or_none)
 
 
+@inlined
+def even_draws(key: int, step: Step, first: int, stream: int) -> Lanes:
+    """Draw a uniform number for each particle of a block. Those of neighbours spread evenly."""
+    offset = uniform(threefry(key, stream, lane_numbers() * 0 + step.part, step.turn)[0])
+    draws = double(lane_numbers() + first) * (GOLDEN if stream < 0 else SILVER) + offset
+    return draws - floor(draws)
+
+
+@inlined
+def land(
+    term: Jumps,
+    now: Round,
+    landing: Landing,
+    dynamics: Dynamics,
+    step: Step,
+    table: Array,
+    first: int,
+    born: int,
+    scratch: Scratch,
+    sums: Array,
+) -> int:
+    """Add what lands to `jumped`, and return its new count. A heavy share of exponential sizes lands at several."""
+    kind, stratum, size, tail, next_tail, weights = landing
+    i, counts, offset = term.variables[kind], double(1.0), double(0.0)
+    if term.exponential[kind]:
+        counts = minimum(floor(weights * (1 / (HEAVIEST * now.grain))) + 1, MOST_DRAWS)
+        offset = even_draws(now.key, step, first, kind * STRATA + stratum)
+    for draw in range(int(largest(counts))):
+        within = maximum(tail - single((draw + offset) / counts) * (tail - next_tail), 1e-30)
+        factor = -log_positive(within) if term.exponential[kind] else single(1.0)
+        before, sd = make_jump(term, dynamics, table, first, kind, size, factor, scratch)
+        term.block[WEIGHT, span(0)] = where(counts > draw, weights / counts, 0.0)
+        count_leaps(term, dynamics, i, before, sd, term.travel[i, span(first)] * (1.0 if now.is_first else 0.0), sums)
+        born = append(term.block, first_column(), term.jumped, dynamics.dimension, born, ROOMY)
+    return born
+
+
 @compiled
 def branch(
     term: Jumps,
@@ -173,43 +220,31 @@ def branch(
 ) -> int:
     """Move the shares of a block that jump into `jumped`, and return that table's new count."""
     survey(term, dynamics, table, first, scratch)
-    lanes, weights, slopes, lost = span(0), table[WEIGHT, span(first)], term.slopes, double(0.0)
-    per_rate, places = round_factor(term, step, now.is_first), lane_numbers() + first
-    least = minimum(LIGHTEST * now.grain / (weights + 1e-300), MOST_BY_CHANCE / most_children(term))
+    lanes, weights, slopes = span(0), table[WEIGHT, span(first)], term.slopes
+    per_rate, least = round_factor(term, step, now.is_first), minimum(now.lightest / (weights + 1e-300), 1.0)
+    luck, lost, expected = even_draws(now.key, step, first, -1), double(0.0), double(0.0)
     for j in range(term.columns):
         slopes[LOST_MEAN, j, lanes] = slopes[LOST_SQUARE, j, lanes] = 0.0
     for kind in range(len(term.variables)):
-        size, i = fit_slopes(term, kind), term.variables[kind]
-        whole = where(weights > WEIGHTLESS, per_rate * average(term, kind, RATE), 0.0)
+        size, whole = fit_slopes(term, kind), where(weights > 0, per_rate * average(term, kind, RATE), 0.0)
+        expected += whole
+        for j in range(term.columns):
+            slopes[LOST_MEAN, j, lanes] += whole * slopes[MEAN, j, lanes]
+            slopes[LOST_SQUARE, j, lanes] += whole * slopes[SQUARE, j, lanes]
         for stratum in range(STRATA if term.exponential[kind] else 1):
             tail, next_tail = tail_beyond(term, kind, size, stratum), tail_beyond(term, kind, size, stratum + 1)
-            share, stream = whole * (tail - next_tail), (step.part * len(term.variables) + kind) * STRATA + stratum
-            wanted = where(share > 0, share * weights * (1 / (HEAVIEST * now.grain)), 0.0)
-            draws = min(int(largest(wanted)) + 1, MOST_DRAWS) if term.exponential[kind] else 1
-            counts = clamp(floor(wanted) + 1, 1.0, draws)
+            share = whole * (tail - next_tail)
             chance = minimum(share / least, now.kept)
-            share = where(
-                uniform(threefry(now.key, stream, places, step.turn)[0]) < chance, share / (chance * counts), 0.0
-            )
-            offset = double(places) * GOLDEN + uniform(threefry(now.key, stream, places * 0, step.turn)[1])
-            for draw in range(draws if any_of(share > 0) else 0):
-                within = single((draw + offset - floor(offset)) / counts)
-                factor = -log_positive(maximum(tail - within * (tail - next_tail), 1e-30))
-                own = where(counts > draw, minimum(share, MOST_LOST - lost), 0.0)
-                before, sd = make_jump(
-                    term, dynamics, table, first, kind, size, factor if term.exponential[kind] else single(1.0), scratch
-                )
-                term.block[WEIGHT, lanes], lost = own * weights, lost + own
-                for j in range(term.columns):
-                    slopes[LOST_MEAN, j, lanes] += own * slopes[MEAN, j, lanes]
-                    slopes[LOST_SQUARE, j, lanes] += own * slopes[SQUARE, j, lanes]
-                count_leaps(
-                    term, dynamics, i, before, sd, term.travel[i, span(first)] * (1.0 if now.is_first else 0.0), sums
-                )
-                born = append(term.block, first_column(), term.jumped, dynamics.dimension, born, ROOMY)
-    table[WEIGHT, span(first)] = weights - lost * weights
+            # One draw serves all of a particle's shares in turn, so that few of them are taken together.
+            share, luck = minimum(where(luck < chance, share / chance, 0.0), 1 - lost), luck - chance
+            luck, lost = luck - floor(luck), lost + share
+            if any_of(share > 0):
+                landing = Landing(kind, stratum, size, tail, next_tail, share * weights)
+                born = land(term, now, landing, dynamics, step, table, first, born, scratch, sums)
+    table[WEIGHT, span(first)] = where(lost < 1 - 1e-9, weights - lost * weights, 0.0)
+    staying = maximum(1 - expected, FEWEST_STAYING)
     for j in range(term.columns):
-        mean, square = -slopes[LOST_MEAN, j, lanes] / (1 - lost), (1 - slopes[LOST_SQUARE, j, lanes]) / (1 - lost)
+        mean, square = -slopes[LOST_MEAN, j, lanes] / staying, (1 - slopes[LOST_SQUARE, j, lanes]) / staying
         reshape(term, scratch.root, table, first, j, mean, square, j, double(0.0))
     return born
 
@@ -229,7 +264,9 @@ def jump_round(
 ) -> int:
     """Fill `jumped` with what jumps from a table, fired if need be, and return its count. `free` columns await it."""
     kept = min(max(ROOM_TAKEN * free / (count * most_children(term) + 1), LEAST_KEPT), 1.0)
-    now = Round(is_first, resolution.seed ^ JUMP_KEY + is_first, resolution.grain * step.coarsening, kept)
+    grain = resolution.grain * step.coarsening
+    lightest = LIGHTEST * grain * (1 + (resolution.particles * resolution.grain) ** 2)
+    now = Round(is_first, resolution.seed ^ JUMP_KEY + is_first, grain, lightest, kept)
     born, jumped = first_column(), term.jumped
     set_time(scratch, dynamics, step, step.length / 2)
     for first in range(0, pad(table, count), LANES):
