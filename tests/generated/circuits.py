@@ -18,7 +18,7 @@ FIRST_NOISY = 250  # circuits from this number on have jumps or common noise
 
 
 class Jumps(NamedTuple):
-    """Poisson input to x. Its rate is the group's value `arrivals1` or `arrivals2`, times 1 + tanh(drive) if `driven`."""
+    """Poisson input to x, at the rate `arrivals1` or `arrivals2` of the group, times 1 + tanh(drive) if `driven`."""
 
     key: str
     size: float
