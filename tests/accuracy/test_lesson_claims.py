@@ -20,7 +20,7 @@ from appd_core._view.frames.composer import Composer
 from appd_core._view.recording.track import SYNCHRONY
 from tests.accuracy import adaptive_cells
 from tests.support.browser import ROOT
-from tests.support.formulas import siegert
+from tests.support.formulas import siegert, stein_intervals
 from tools.split_figures import SKEWED, densities
 
 approx = pytest.approx
@@ -118,7 +118,7 @@ def ghost_is(lesson, step, other_step):
 
 
 def test_the_lessons_fit_on_the_page():
-    assert [len(lesson.steps) for lesson in LESSONS.values()] == [5, 4, 5, 4, 4, 4, 4, 4, 3, 4, 3, 4, 4, 4, 4, 3]
+    assert [len(lesson.steps) for lesson in LESSONS.values()] == [int(n) for n in "5454444434344444443"]
     assert max(len(step.text) for lesson in LESSONS.values() for step in lesson.steps) < 330
 
 
@@ -428,6 +428,50 @@ def test_the_patterns_on_offer_are_what_they_are_called():
     assert adapting.min() > 10
     assert initial[:2].max() < 10 < 30 < initial[-5:].min()
     assert bursting[-3:].min() < 10 < 50 < bursting[-3:].max()
+
+
+def test_synchrony_from_common_noise():
+    strangers, same, other, private = (run("common_noise", step) for step in range(1, 5))
+    assert strangers.during("R").max() < 0.05
+    assert same.during("R", 50).mean() == approx(0.8, abs=0.03)
+    assert ghost_is("common_noise", 3, 2)
+    assert ghost_is("common_noise", 4, 2)
+    assert np.abs(other.during("R") - same.during("R")).max() > 0.5
+    assert np.abs(other.drawn("numbers", "cells")["y"][-1] - other.drawn("numbers", "run")["y"][-1]) < 0.03
+    assert private.during("xi") == approx(same.during("xi"), abs=1e-3)
+    assert private.during("R", 50).mean() / same.during("R", 50).mean() == approx(0.5, abs=0.05)
+    assert private.during("R").max() > 0.7
+
+
+def test_few_strong_inputs_or_many_weak_ones():
+    weak, strong, white, clock = (run("shot_noise", step) for step in range(1, 5))
+    assert weak.plots["raster"].title == "Spikes of 48 cells"
+    assert len(weak.drawn("raster", "spikes")["x"]) == 0
+    assert weak.during("mean", 150) == approx(12, abs=0.05)
+    assert [1000 * strong.during("nu", 200).mean(), 1000 / stein_intervals(0.15, 4).mean()] == approx([7, 7], abs=0.3)
+    assert 1000 * white.during("nu", 100, 200).mean() == approx(0.4, abs=0.02)
+    assert white.during("nu", 300).mean() / white.during("nu", 100, 200).mean() == approx(1 / 20, rel=0.1)
+    assert [white.during(name, 300).mean() for name in ("mean", "sd")] == approx(
+        [white.during(name, 150, 200).mean() for name in ("mean", "sd")], rel=0.04
+    )
+    assert float(clock.plots["intervals"].title.split()[-1]) < 0.2
+
+
+def test_what_a_finite_population_adds():
+    infinite, hundreds, thousands, ten = (run("finite_size", step) for step in range(1, 5))
+    rate = infinite.during("nu", 300).mean()
+    peaks = infinite.during("time")[signal.find_peaks(infinite.during("nu"), prominence=0.003)[0]]
+    assert np.diff(peaks).mean() == approx(14, abs=0.5)
+    assert infinite.during("nu", 300) == approx(rate, rel=0.02)
+    heights = []
+    for each, cells in ((hundreds, 200), (thousands, 2000)):
+        frequencies, power = (10 ** each.drawn("spectrum", "run")[axis] for axis in "xy")
+        assert frequencies[power.argmax()] == approx(0.07, abs=0.006)
+        assert power[frequencies > 0.2].mean() == approx(2 * rate / cells, rel=0.15)
+        heights.append(power.max())
+    assert heights[1] < heights[0] / 4
+    assert ten.plots["raster"].title == "Spikes of 10 cells"
+    assert ten.during("nu", 100).mean() == approx(rate, rel=0.06)
 
 
 def test_stochastic_resonance():
