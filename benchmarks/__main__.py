@@ -17,6 +17,7 @@ from .curves import curves
 from .files.importers import importers
 from .files.reading import reading
 from .hard import hard_cases
+from .jumps import jumps
 from .scaling import scaling
 from .server.endurance import memory, monkey, soak
 from .server.load import load
@@ -33,7 +34,7 @@ from .typed import self_check, tolerances, typed_speed
 
 SECTIONS = ["speed", "typed_speed", "accuracy", "published", "tolerances", "self_check", "course", "reading"]
 SECTIONS += ["step_check", "check_costs", "spiking", "scaling", "changes", "stiffness", "starting", "page", "assembly"]
-SECTIONS += ["hard", "curves", "importers"]
+SECTIONS += ["hard", "jumps", "curves", "importers"]
 SECTIONS += ["release", "sweeping", "load", "memory", "monkey", "soak"]
 
 
@@ -60,6 +61,7 @@ def main() -> None:
         "course": course_cases(),
         "hard": hard_cases(),
         "spiking": spiking(),
+        "jumps": jumps(),
         "reading": reading(),
         "scaling": scaling(),
         "changes": changes(),

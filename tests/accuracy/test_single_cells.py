@@ -30,7 +30,9 @@ def test_sampled_cells_are_spread_as_the_population_is(options):
 
 def test_a_smooth_cell_spikes_once_in_each_period():
     result = appd.simulate("hodgkin_huxley", 100, sample=100)
-    assert result.spikes.sizes["spike"] / 100 == approx(np.trapezoid(result.traces["Q"], result.traces["time"]), abs=0.3)
+    assert result.spikes.sizes["spike"] / 100 == approx(
+        np.trapezoid(result.traces["Q"], result.traces["time"]), abs=0.3
+    )
     assert result.intervals().min() > 8
 
 

@@ -8,8 +8,10 @@ from scipy.integrate import quad, solve_ivp
 from scipy.special import erfcx
 from scipy.stats import norm, truncnorm
 
+from tests.support.formulas import shot_noise_rate
+
 from .answers import Quantity, answers
-from .circuits import STIMULUS, T_END, Circuit, Event, Group, Link, Spread
+from .circuits import STIMULUS, T_END, Circuit, Event, Group, Jumps, Link, Spread
 
 MEAN, SD, SPIKES = (Quantity(measure, "A") for measure in ("mean", "sd", "spikes"))
 TIMES = np.linspace(0, T_END, 21)[1:]
@@ -60,6 +62,12 @@ def test_leaky_cells_fire_at_the_rate_of_siegerts_formula(mu, reset, hold):
     width = math.sqrt(2 * 0.2 * 0.3)
     climb = 0.3 * math.sqrt(math.pi) * quad(lambda z: erfcx(-z), (reset - mu) / width, (1 - mu) / width)[0]
     assert last_rate(found) == pytest.approx(1 / (hold + climb), rel=0.003)
+
+
+def test_leaky_cells_under_exponential_jumps_fire_at_the_rate_of_the_formula():
+    values = {"mu": 0, "tau": 0.3, "K": 1e-4, "peak": 1, "reset": 0.5, "hold": 0, "arrivals1": 15}
+    found = alone("leaky", values, (0.3, 0.1), jumps=[Jumps("arrivals1", 0.15, True, False)])
+    assert last_rate(found) == pytest.approx(shot_noise_rate(15, 0.15, 0.3, 1, 0.5), rel=0.005)
 
 
 UPSTROKES = {

@@ -57,6 +57,16 @@ def test_the_example_network_fires_as_its_cells_do(model_from):
     assert cells > 0.002
 
 
+@pytest.mark.slow
+def test_the_example_with_both_kinds_of_noise_fires_as_its_cells_do(model_from):
+    model = model_from(examples("docs/model-files.md", "toml")[2])
+    particles, cells = (
+        appd.simulate(model, 60, method=each).traces["nu"].values.mean() for each in ("tuned", "direct")
+    )
+    assert particles == pytest.approx(cells, rel=0.03)
+    assert cells > 0.005
+
+
 def test_the_example_model_agrees_with_its_cells_without_tuning(model_from):
     model = model_from(examples("docs/model-files.md", "toml")[0])
     particles, cells = appd.simulate(model, 50), appd.simulate(model, 50, method="direct", cells=50_000)
