@@ -62,7 +62,7 @@ class Actions:
     def own_cells(self, text: str) -> None:
         """Begin a direct run again with this many cells: one number, or one for each group, as in E=160, I=40."""
         setup, given = self._now.setup, assignments(text.split(","), "the number of cells") if "=" in text else None
-        cells = {name: checked_cells(each) for name, each in given.items()} if given else checked_cells(text)
+        cells = {name: checked_cells(each, 1) for name, each in given.items()} if given else checked_cells(text, 1)
         numerics = page_numerics(setup.method, dict(setup.numerics) | {"cells": cells})
         if numerics != setup.numerics:
             self._controls.act("the number of cells", with_setup(restarted(self._now), numerics=numerics))

@@ -1,6 +1,7 @@
 """Check the texts that both a link and a control may give."""
 
 import math
+import re
 from collections.abc import Iterable
 from typing import Any
 
@@ -14,8 +15,10 @@ from appd_core._view.scene.space import Turn
 from ..live.limits import LONGEST_SPAN, check_cells
 
 
-def checked_cells(text: str) -> int:
-    cells = whole_number(parse_number(text, "the number of cells"), "the number of cells", 0)
+def checked_cells(text: str, least: int = 0) -> int:
+    is_grouped = re.fullmatch(r"\d{1,3}(,\d{3})+", text.strip())  # in thousands, as the page prints it
+    number = parse_number(text.replace(",", "") if is_grouped else text, "the number of cells")
+    cells = whole_number(number, "the number of cells", least)
     check_cells(cells)
     return cells
 

@@ -62,7 +62,7 @@ def load_model(source: str | os.PathLike[str] | None = None, *, text: str | None
         >>> appd.load_model("hodgkin_huxley")
         <Model 'Hodgkin-Huxley' of V, m, n, h>
     """
-    if text is not None:
+    if text is not None or source is None:
         if source is not None or not isinstance(text, str):
             raise ModelError("give a model either by its name or its file's path, or as a string in text=")
         return Model(_spec(_model_text(UNNAMED, textwrap.dedent(text).encode(errors="replace")), UNNAMED))

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import math
 import os
+import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -20,6 +22,17 @@ if TYPE_CHECKING:
     import xarray
 
 PICTURES = (".svg", ".pdf", ".png")
+MISLEADING = (".jpg", ".jpeg", ".tif", ".tiff", ".eps", ".gif", ".mp4", ".html", ".csv")
+
+
+class _Snapshots(dict[float, Any]):
+    """Populations by their times, which may be asked for with a rounding error."""
+
+    def __missing__(self, time: float) -> Any:
+        for each, population in self.items():
+            if math.isclose(each, time, rel_tol=1e-12):
+                return population
+        raise KeyError(f"there is no snapshot at {time}; their times are {[float(f'{each:.12g}') for each in self]}")
 
 
 @dataclass(frozen=True)
@@ -60,7 +73,7 @@ class Result:
     def snapshots(self) -> dict[float, Any]:
         """These are what `final` would have been at each of the times in the run's `snapshots`."""
         taken = self._saved.snapshots.items() if self._saved else ()
-        return {time: self._run.spec.for_user(mixtures) for time, mixtures in taken if mixtures}
+        return _Snapshots({time: self._run.spec.for_user(mixtures) for time, mixtures in taken if mixtures})
 
     @property
     def _run(self) -> SavedRun:
@@ -90,11 +103,14 @@ class Result:
                 .png it is a picture of the final population and the traces, as the page would show them.
         """
         if Path(path).suffix.lower() in PICTURES:
-            from .._view.export.render import write_run_picture  # Matplotlib is slow to import
+            from .._view.plots import save_picture  # HoloViews takes seconds to import
 
-            write_run_picture(Path(path), self._run)
-        else:
-            write_run(Path(path), self._run, self.traces, self._mixtures)
+            save_picture(Path(path), self._run)
+            return
+        write_run(Path(path), self._run, self.traces, self._mixtures)
+        if Path(path).suffix.lower() in MISLEADING:
+            message = f"{path} was written as NetCDF, whatever its name; a picture's name ends in {', '.join(PICTURES)}"
+            warnings.warn(message, stacklevel=2)
 
     def intervals(self) -> xarray.DataArray:
         """Return the times between each sampled cell's spikes, with the `cell` and the `time` at which each ends."""

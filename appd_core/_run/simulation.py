@@ -23,7 +23,9 @@ from .stepper import Stepper
 from .timetable import boundary
 
 
-def _checked_times(snapshots: Iterable[float]) -> list[float]:
+def _checked_times(snapshots: Iterable[float] | None) -> list[float]:
+    if snapshots is None:
+        return []
     if isinstance(snapshots, str) or not np.iterable(snapshots):
         raise ValueError(f"snapshots must be a list of times, such as [10, 50], not {snapshots!r}")
     times = sorted({finite_number(each, "a snapshot's time") for each in np.asarray(list(snapshots), object)})
@@ -81,7 +83,7 @@ class Simulation:
         changes: Iterable[TimedChange] = (),
         check: bool | None = None,
         sample: int | None = None,
-        snapshots: Iterable[float] = (),
+        snapshots: Iterable[float] | None = None,
     ) -> None:
         spec = spec_of(as_model(model))
         settings = checked_settings(method, step, tolerance, cells, seed, threads, max_particles, check, sample)
@@ -216,7 +218,7 @@ def simulate(
     changes: Iterable[TimedChange] = (),
     check: bool | None = None,
     sample: int | None = None,
-    snapshots: Iterable[float] = (),
+    snapshots: Iterable[float] | None = None,
     progress: Progress = None,
 ) -> Result:
     """Evolve a population from time 0 to `t_end`, and give its `Result`.

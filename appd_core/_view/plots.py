@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from pathlib import Path
 from typing import Any
 
 import holoviews as hv
@@ -13,6 +14,7 @@ from .._model.analysis.axes import plane_axes
 from .._model.arrays import Array
 from .._model.mixture import Mixture, Mixtures, images
 from .._model.spec import Spec
+from .._run.saved import SavedRun
 from .._studies.catalogue import INSTRUMENTS
 from .._studies.measures import MEASURES, color_limits
 from .._studies.study import Chart
@@ -125,6 +127,12 @@ def result_plot(traces: xarray.Dataset, final: Mixtures, spec: Spec | None, spik
     plots += [] if spikes is None else _rasters(spikes, (times[0], times[-1]))
     count = hv.Curve((times, traces["particles"].values), "time", "particles")
     return hv.Layout([*plots, count.opts(color=COLORS["count"], width=460, ylim=(0, None), **BOKEH)]).cols(2)
+
+
+def save_picture(path: Path, run: SavedRun) -> None:
+    from .export.render import write_run_picture  # Matplotlib is slow to import, and a plot does not need it
+
+    write_run_picture(path, run)
 
 
 def heat_map(vary: Mapping[str, Sequence[float]], values: Array, measure: str) -> Any:

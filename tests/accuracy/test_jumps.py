@@ -98,6 +98,27 @@ def test_a_size_that_depends_on_the_state_is_a_conductance(options):
 
 
 @either
+@pytest.mark.parametrize("at_once", [True, False], ids=["from the start", "by a change"])
+def test_a_rate_far_above_the_files_own_does_not_thin_large_jumps(options, at_once):
+    """Each jump empties a synapse, so that 1 - x is exp(-age), and x is never negative."""
+    text = """
+    [parameters]
+    arrivals = 2
+    [population]
+    full = "mean(tanh(50*x))"
+    negative = "mean(x < -0.003)"
+    [variables.x]
+    rate = "1 - x"
+    jumps = [{ rate = "arrivals", size = "-x" }]
+    """
+    raised = {"parameters": {"arrivals": 50}} if at_once else {"changes": [appd.Change(0.5, {"arrivals": 50})]}
+    traces = appd.simulate(appd.load_model(text=text), 1.5, **raised, **options).traces.sel(time=slice(1, None))
+    exact = stats.expon(scale=1 / 50).expect(lambda age: np.tanh(-50 * np.expm1(-age)))
+    assert traces["full"].mean() == approx(exact, abs=0.02)
+    assert traces["negative"].mean() < 0.02
+
+
+@either
 def test_jumps_of_a_phase_turn_and_shrink_its_order_parameter(options):
     text = """
     [population]

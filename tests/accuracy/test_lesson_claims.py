@@ -437,7 +437,7 @@ def test_synchrony_from_common_noise():
     assert ghost_is("common_noise", 3, 2)
     assert ghost_is("common_noise", 4, 2)
     assert np.abs(other.during("R") - same.during("R")).max() > 0.5
-    assert np.abs(other.drawn("numbers", "cells")["y"][-1] - other.drawn("numbers", "run")["y"][-1]) < 0.03
+    assert np.abs(other.drawn("numbers", "cells")["y"][-1] - other.drawn("numbers", "R")["y"][-1]) < 0.03
     assert private.during("xi") == approx(same.during("xi"), abs=1e-3)
     assert private.during("R", 50).mean() / same.during("R", 50).mean() == approx(0.5, abs=0.05)
     assert private.during("R").max() > 0.7

@@ -16,9 +16,7 @@ pytestmark = pytest.mark.slow
 def test_the_menu_adds_cells_and_their_traces_which_every_export_keeps(open_tab, browser, tmp_path):
     tab = open_tab("?model=finite_size&method=direct&until=60&span=100&speed=8&traces=rate")
     tab.type("Cells", "10")
-    tab.click("Show")
     tab.tick("Single cells", "Raster", "Intervals", "Spectrum")
-    tab.page.keyboard.press("Escape")
     tab.wait("clock() == 60 && plot('spectrum') && location.hash.includes('cells:10')")
     tab.settle()
     spikes = appd.simulate("finite_size", 60, method="direct", cells=10, sample=10).spikes

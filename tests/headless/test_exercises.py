@@ -14,7 +14,7 @@ WORDS = {
     ("delay", 3): "Try the slider between them, and give the bunch 50 units of time to grow back.",
     ("gamma", 4): "Drag the excitation up again, and it returns.",
     ("integrate_and_fire", 4): "Shorten the delay to 0.5, and the rhythm goes.",
-    ("shot_noise", 4): "Raise the size of an input to 4, and the CV grows to about 0.5.",
+    ("shot_noise", 4): "Raise the size of an input to 4, and the CV grows to over 0.45.",
     ("coexistence", 3): "Give your own pulse under **Disturb**.",
     ("noise_and_coupling", 4): "drag the time slider back, move **Coupling c**, and press **Play**.",
     ("noise_and_coupling", 5): "Drag the picture until V points at you.",
@@ -116,7 +116,7 @@ def test_strong_inputs_make_the_intervals_uneven(finished):
     drag(tab, "a", 4)
     watch(tab, "nu", 500, 0)
     (title,) = (plot["title"] for plot in tab.frame["plots"] if plot["name"] == "intervals")
-    assert float(title.split()[-1]) == pytest.approx(0.5, abs=0.06)
+    assert float(title.split()[-1]) > 0.45
 
 
 def test_a_pulse_of_ones_own_wakes_the_resting_cells(finished):

@@ -71,6 +71,8 @@ def test_ten_cells_and_a_number_for_each_group(open_headless):
     tab.play_for(0.5)
     expected = appd.simulate("gamma", tab.scenario.moment, method="direct", cells={"E": 16, "I": 4}).traces["mean"]
     assert open_headless(tab.address).traces()["mean"][-1] == pytest.approx(expected.values[-1])
+    tab.send("own_cells", "1,000")
+    assert dict(tab.scenario.setup.numerics) == {"cells": 1000}
     for text, cause in (("E=16", "`I`"), ("X=1, E=1, I=1", "`X`"), ("0", "cells"), ("E=90000, I=900000", "100,000")):
         tab.send("own_cells", text)
         assert cause in tab.notice
@@ -78,7 +80,7 @@ def test_ten_cells_and_a_number_for_each_group(open_headless):
 
 def test_cells_beside_the_run_share_its_common_noise(open_headless):
     tab = open_headless("?model=common_noise&cells=3000&numerics=seed:2&run.paused=15")
-    particles, cells = (drawn(tab)["numbers", name]["y"] for name in ("run", "cells"))
+    particles, cells = (drawn(tab)["numbers", name]["y"] for name in ("R", "cells"))
     assert np.ptp(particles) > 0.5
     assert cells == pytest.approx(particles, abs=0.06)
 
@@ -86,7 +88,7 @@ def test_cells_beside_the_run_share_its_common_noise(open_headless):
 def test_a_sweep_over_seeds_opens_each_seeds_run(open_headless):
     tab = open_headless("?model=common_noise")
     tab.send(*forms.sweep(across="seed", **{"across-values": "3,4", "sweep-duration": "5"}))
-    tab.wait(lambda: tab.state["sweep"]["stage"] == "done")
+    tab.wait(lambda: tab.state["sweeping"] == "done")
     tab.send("sweep_open", "1", "0")
     tab.play_for(1)
     alone = appd.simulate("common_noise", tab.scenario.moment, seed=4).traces["xi"].values[-1]

@@ -50,7 +50,7 @@ def test_a_run_is_saved_and_carried_on_into_a_table(command):
 def test_the_manuals_examples(command, tmp_path):
     for line in "".join(examples("docs/command-line.md", "sh")).splitlines():
         assert command(line.removeprefix("appd "))[0] == 0
-    written = "curve.csv curve.json diagram.csv diagram.html longer.csv run.html run.nc sweep.nc"
+    written = "curve.csv curve.json diagram.csv diagram.html longer.csv raster.svg run.html run.nc sweep.nc"
     assert sorted(path.name for path in tmp_path.iterdir()) == written.split()
     assert np.loadtxt("curve.csv", delimiter=",", skiprows=1, usecols=0) == pytest.approx(np.arange(6) / 6)
 

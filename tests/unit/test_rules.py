@@ -75,9 +75,8 @@ def run_combine(table, d):
 
 @kernel
 def run_merge_cost(pairing, work, none, out):
-    out[span(0)] = merge.merge_cost(
-        pairing, span(0), span(1), work, merge.MergeLimits(0.0, np.inf, 0.0, np.inf, False, 0.0, 1.0), none, none
-    )
+    limits = merge.MergeLimits(0.0, np.inf, 0.0, np.inf, False, 0.0, 1.0)
+    out[span(0)] = merge.merge_cost(pairing, span(0), span(1), work, limits, none, none, none[:, 0])
 
 
 @kernel

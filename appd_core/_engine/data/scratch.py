@@ -33,6 +33,7 @@ class TermContext(Struct):
     after_cells: int = 0
     after_particle_jumps: int = 0
     after_cell_jumps: int = 0
+    judge: int = 0
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -1,6 +1,6 @@
 """Judge whether a step was too long for what the integrator cannot see: the coupling and the noise.
 
-Both errors are estimated on sixteen of the particles.
+A term may add an error of its own. All are estimated on sixteen of the particles.
 """
 
 import math
@@ -20,8 +20,10 @@ from ..data.step import Step
 from ..data.summary import number_slot, spread_slot
 from ..particles.level_set import first_column, one_block, place_cells, place_origin
 from ..terms.diffusion import triangle
+from ..terms.term import call_to_judge
 from .runge_kutta import SHORTEST
 
+USUAL_ERROR = 0.002  # the solver's usual limit; where it is looser, so is a term's
 COUPLING_ERROR = 0.25  # times the solver's limit
 VARIANCE_ERROR = 20.0  # likewise, as a share of a variable's variance: 4 % at the usual limit
 JUMP_ERROR = 0.005  # for each time constant of a jumping variable in a step; the usual limit allows 0.4 of them
@@ -89,7 +91,7 @@ def linear_noise_error(
 def step_excess(
     solver_error: float, dynamics: Dynamics, step: Step, table: Array, count: int, summary: Array, scratch: Scratch
 ) -> float:
-    """Return the larger of the two errors, over its limit. The table and the summary are from after the step."""
+    """Return the largest of the errors, over its limit. The table and the summary are from after the step."""
     if not count:
         return 0.0
     block, d, points = span(0), dynamics.dimension, scratch.points
@@ -134,4 +136,10 @@ def step_excess(
     # On its way from the start, a fast variable may pass where no piece is short enough. It soon forgets that.
     if dynamics.step_noise and not (step.piece <= SHORTEST and step.start % 1 < LAYER):
         worst = max(worst, linear_noise_error(solver_error, dynamics, step, shares, spreads, scratch))
+    for term in scratch.terms:
+        if term.judge and step.piece > SHORTEST:
+            worst = max(
+                worst,
+                min(solver_error, USUAL_ERROR) * call_to_judge(term.judge, term, dynamics, step, spreads, scratch),
+            )
     return worst / solver_error

@@ -61,6 +61,8 @@ def check_memory(spec: Spec, settings: Settings, runs: int = 1) -> None:
     The system would grant the memory, and kill the process when it came to use it.
     """
     if not settings.declared.follows_cells:
+        if settings.sample:
+            check_memory(spec, settings.of_sample, runs)
         return
     counts, free = settings.cell_counts(spec), free_memory()
     sizes = [CELL_BYTES + CELL_BYTES_A_VARIABLE * group.state.dimension for group in spec.groups]

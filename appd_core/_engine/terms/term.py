@@ -70,6 +70,12 @@ def call_on_jumped(
 
 
 @by_address
+def call_to_judge(term: TermContext, dynamics: Dynamics, step: Step, spreads: Vector, scratch: Scratch) -> float:
+    """Return how many times a term's error in this step is over its limit, from the centres in `scratch.sample`."""
+    raise NotImplementedError
+
+
+@by_address
 def call_on_kicks(
     term: TermContext, dynamics: Dynamics, step: Step, table: Matrix, batch: Batch, scratch: Scratch
 ) -> None:

@@ -18,8 +18,9 @@ STEP = "step length"
 # the variance that it gains in unit time; and how far the stated threshold lies beyond that of a steep upstroke.
 EDGE_NUMBERS = ("gap", "drift", "slide", "noise", "skipped")
 EDGE_VECTORS = ("normal", "scatter", "jump")  # ∇g, 2K∇g, and how far the reset moves each coordinate
-# For each kind of jump: the rate and the size of those that are taken singly, and the distance to the threshold.
-JUMP_NUMBERS = ("rate", "size", "room")
+# For each kind of jump: the rate and the size of those that are taken singly, the distance to the threshold, and the
+# factor by which thinning has enlarged them.
+JUMP_NUMBERS = ("rate", "size", "room", "growth")
 JUMPS_OF_A_KIND, JUMPS_IN_ALL = 0.125, 0.3  # the most that a cell expects to take singly in one step
 
 
@@ -28,6 +29,7 @@ class _Jumps(NamedTuple):
 
     rate: Value
     size: Value
+    growth: Value
     drift: Value
     diffusion: Value
 
@@ -160,7 +162,7 @@ class _Builder:
         most = algebra.constant(most_jumps(self.group))
         names["s"] = formula(algebra, "max(r*h/most, 1)^(1/3)", r=names["r"], h=self.names[STEP], most=most)
         spread = "r*a^2*(1 - 1/s)" if jump.is_exponential else "r*a^2*(1 - 1/s)/2"
-        return _Jumps(*(formula(algebra, text, **names) for text in ("r/s^3", "a*s", "r*a*(1 - 1/s^2)", spread)))
+        return _Jumps(*(formula(algebra, text, **names) for text in ("r/s^3", "a*s", "s", "r*a*(1 - 1/s^2)", spread)))
 
     def with_jumps(self, name: str, value: Value, part: str) -> Value:
         """Add the drift or the diffusion of a variable's jumps to a value."""
@@ -169,12 +171,12 @@ class _Builder:
 
     def single_jumps(self, jump: Jump) -> list[Value]:
         """Return the values that `JUMP_NUMBERS` names. The room is 0 unless the variable has a threshold."""
-        name, firing, (rate, size, *_) = jump.variable, self.group.firing, self.thinned(jump)
+        name, firing, (rate, size, growth, *_) = jump.variable, self.group.firing, self.thinned(jump)
         room = self.algebra.constant(0)
         if firing and firing.variable == name:
             threshold = self.convert(firing.threshold, "variables", name, "threshold")
             room = self.algebra.subtract(threshold, self.state[name])
-        return [self.refractory_gated(rate, name), self.scaled(size, name), self.scaled(room, name)]
+        return [self.refractory_gated(rate, name), self.scaled(size, name), self.scaled(room, name), growth]
 
     def numbers(self) -> list[Value]:
         """Return the values of `Equations.numbers`.

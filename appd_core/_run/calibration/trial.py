@@ -152,7 +152,7 @@ def rates_at(group: Group, times: Array, states: Array, shared: Array) -> Array:
     They include the mean effect of the jumps.
     """
     rates = values_at(group, simplified(group).rates, times, states, shared)
-    for jump, (rate, size, _) in zip(group.jumps, jumps_at(group, times, states, shared), strict=True):
+    for jump, (rate, size, *_) in zip(group.jumps, jumps_at(group, times, states, shared), strict=True):
         rates[group.state.names.index(jump.variable)] += rate * size
     return rates * group.state.scales[:, None]
 

@@ -82,6 +82,7 @@ def write_player(
         frames.append(_packed(frame.plots, time=frame.time, text=run_text(frame)))
         report(done / len(numbers))
     traces = Composer().frame(recording, display._replace(span=max(recording.time, recording.step)), ghost).plots[1:]
+    traces = [each if each.over_time else each._replace(title=f"{each.title} (whole run)") for each in traces]
     inferno = [mpl.colors.to_hex(each) for each in mpl.colormaps["inferno"](np.arange(256))]
     template = jinja2.Template((FOLDER / "player.html").read_text("utf-8"), autoescape=True)
     parts = {

@@ -46,7 +46,7 @@ def raster(timeline: Timeline) -> Drawing:
             _ticks(name, times[some], rows[some] - half, rows[some] + half, opacity) for name, some, opacity in parts
         ]
 
-    return Drawing(f"Spikes of {sum(counts)} cells", for_groups(spec, draw), (0, sum(counts)))
+    return Drawing(f"Spikes of {sum(counts)} cell{'s' * (sum(counts) > 1)}", for_groups(spec, draw), (0, sum(counts)))
 
 
 def path(timeline: Timeline) -> Drawing:

@@ -16,6 +16,7 @@ from .cells import jump_cells
 from .moment import NUMBERS, Jumps
 from .particles import STRATA, jump_particles
 from .slopes import SLOPES, note_sizes
+from .thinning import judge_thinning
 
 
 def more_merges(group: Group) -> int:
@@ -46,7 +47,7 @@ def _context(group: Group, dynamics: Dynamics, **units: Any) -> Jumps:
 JUMPS = Term(
     "`jumps`",
     lambda group: bool(group.jumps),
-    {"after_flow": jump_particles, "before_merge": note_sizes, "slowed_slopes": slowed_slopes},
-    {"after_cells": jump_cells, "slowed_slopes": slowed_slopes},
+    {"after_flow": jump_particles, "before_merge": note_sizes, "judge": judge_thinning, "slowed_slopes": slowed_slopes},
+    {"after_cells": jump_cells, "judge": judge_thinning, "slowed_slopes": slowed_slopes},
     _context,
 )

@@ -21,7 +21,7 @@ from ...data.step import Step
 from ...particles.level_set import at_centers, clamp
 from ..own_times import OwnTimes, flow_for
 
-RATE, SIZE, ROOM, NUMBERS = range(len(JUMP_NUMBERS) + 1)
+RATE, SIZE, ROOM, GROWTH, NUMBERS = range(len(JUMP_NUMBERS) + 1)
 JUMP_KEY = 0x2545F491  # sets these random numbers apart from the others
 
 

@@ -52,7 +52,8 @@ def test_a_rate_that_turns_negative_counts_as_zero_and_says_so_in_its_file_too(m
     means = result.traces["mean"].values[:, 0]
     assert means[62] / means[32] == pytest.approx(0.0498, rel=0.01)  # exp(-3), with no jumps between
     result.save(tmp_path / "run.nc")
-    assert "is negative" in appd.load_run(tmp_path / "run.nc").result().accuracy_warning
+    with pytest.warns(appd.AccuracyWarning, match="is negative"):
+        appd.load_run(tmp_path / "run.nc").result()
 
 
 def test_the_published_rules_refuse_jumps():
@@ -60,6 +61,6 @@ def test_the_published_rules_refuse_jumps():
         appd.simulate("shot_noise", 1, method="published")
 
 
-@pytest.mark.parametrize(("model", "words"), [("shot_noise", "δ"), ("common_noise", "√|msqrt")])
+@pytest.mark.parametrize(("model", "words"), [("shot_noise", "rate.*→"), ("common_noise", "√|msqrt")])
 def test_the_equations_show_the_noise(model, words):
-    assert re.search(words, html.unescape(appd.load_model(model)._repr_html_()))  # noqa: SLF001
+    assert re.search(words, html.unescape(appd.load_model(model)._repr_html_()))

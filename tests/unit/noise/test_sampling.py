@@ -42,9 +42,7 @@ def test_a_run_that_is_saved_between_steps_carries_on_with_its_noise_sample_and_
         assert_same_bits(result := again.result(), whole)
         assert result.sample.identical(whole.sample)
         assert model == "common_noise" or (result.spikes.identical(whole.spikes) and whole.spikes.sizes["spike"])
-        assert [each.mean().tolist() for each in result.snapshots.values()] == [
-            each.mean().tolist() for each in whole.snapshots.values()
-        ]
+        assert all(np.array_equal(result.snapshots[time].centers, whole.snapshots[time].centers) for time in (2, 11))
 
 
 def test_a_direct_runs_sample_is_its_first_cells_and_their_spikes_make_its_rate():
@@ -72,7 +70,7 @@ def test_groups_have_their_own_numbers_of_cells(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("options", [{"tolerance": 0.03}, {"method": "direct", "cells": 12_000}])
+@pytest.mark.parametrize("options", [{"tolerance": 0.0005}, {"method": "direct", "cells": 12_000}])
 def test_threads_change_no_bit_of_a_run_with_jumps(options):
     one, two = (appd.simulate("shot_noise", 20, {"a": 2}, threads=each, check=False, **options) for each in (1, 2))
     assert one.traces["particles"].max() > 2600
@@ -83,6 +81,7 @@ def test_threads_change_no_bit_of_a_run_with_jumps(options):
     ("model", "options", "cause"),
     [
         ("van_der_pol", {"sample": -1}, "sample"),
+        ("van_der_pol", {"sample": 10**13}, "GB of memory"),
         ("van_der_pol", {"sample": 2.5}, "sample"),
         ("van_der_pol", {"sample": 41, **CELLS}, "at most 40"),
         ("van_der_pol", {"snapshots": 1}, "list of times"),
@@ -97,6 +96,13 @@ def test_threads_change_no_bit_of_a_run_with_jumps(options):
 def test_a_bad_setting_is_named(model, options, cause):
     with pytest.raises(ValueError, match=cause):
         appd.simulate(model, 1, **options)
+
+
+def test_a_snapshot_is_found_despite_rounding():
+    snapshots = appd.simulate("van_der_pol", 1, snapshots=np.arange(0, 1, 0.1)).snapshots
+    assert snapshots[0.3] is snapshots[3 * 0.1]
+    with pytest.raises(KeyError, match=r"their times are \[0.0, 0.1, 0.2, 0.3,"):
+        snapshots[0.35]
 
 
 def test_what_a_run_lacks_is_named():

@@ -18,7 +18,7 @@ def test_another_programs_text_is_the_model_of_its_file(name):
     assert appd.simulate(from_text, 2).traces["mean"].equals(appd.simulate(from_file, 2).traces["mean"])
 
 
-@pytest.mark.parametrize("arguments", [{"source": LEAK}, {"source": "van_der_pol", "text": LEAK}, {"text": 3}])
+@pytest.mark.parametrize("arguments", [{"source": LEAK}, {"source": "van_der_pol", "text": LEAK}, {"text": 3}, {}])
 def test_a_text_goes_in_its_own_argument(arguments):
     with pytest.raises(appd.ModelError, match="text="):
         appd.load_model(**arguments)
@@ -26,7 +26,7 @@ def test_a_text_goes_in_its_own_argument(arguments):
 
 def test_a_model_shows_its_equations_and_what_was_chosen_for_it():
     model = appd.load_model(text=LEAK)
-    shown = model._repr_html_()  # noqa: SLF001
+    shown = model._repr_html_()
     assert ("<math" in shown, "<b>Leak" in shown, "&lt;b&gt;Leak" in shown) == (True, False, True)
     assert {"step", "variables", "tuning"} <= model.chosen.keys()
     assert "step" not in appd.load_model(text=f"step = 0.01\n{LEAK}").chosen
@@ -73,10 +73,10 @@ def test_a_runs_mixture_knows_its_names():
 
 def test_a_direct_runs_plot_is_its_cells_density():
     model = appd.load_model(text=f"{LEAK}\n[variables.y]\nrate = '1 - y'\ndiffusion = 0.4")
-    image = next(iter(appd.simulate(model, 8, method="direct").plot()))
+    image = next(iter(appd.simulate(model, 8, method="direct", cells=40_000).plot()))
     x, y, density = (image.dimension_values(each) for each in range(3))
     exact = np.exp(-(x**2) / 0.2 - (y - 1) ** 2 / 0.8) / (2 * np.pi * 0.2)
-    assert np.abs(density - exact).sum() / exact.sum() < 0.25
+    assert np.abs(density - exact).sum() / exact.sum() < 0.15
 
 
 @pytest.mark.slow
@@ -89,3 +89,5 @@ def test_a_picture_is_saved_with_its_texts_as_text(tmp_path):
     }
     assert {"Shot noise", "Spikes of 30 cells", "V (mV)"} <= texts
     assert (tmp_path / "run.PDF").read_bytes().startswith(b"%PDF")
+    with pytest.warns(UserWarning, match="written as NetCDF"):
+        result.save(tmp_path / "run.jpg")
