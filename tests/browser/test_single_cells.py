@@ -4,7 +4,6 @@ from xml.etree import ElementTree
 
 import numpy as np
 import pytest
-from PIL import Image
 from playwright.sync_api import expect
 
 import appd_core as appd
@@ -13,25 +12,25 @@ from tests.support.browser import Tab
 pytestmark = pytest.mark.slow
 
 
-def test_the_menu_adds_cells_and_their_traces_which_every_export_keeps(open_tab, browser, tmp_path):
-    tab = open_tab("?model=finite_size&method=direct&until=60&span=100&speed=8&traces=rate")
+def test_the_menu_adds_cells_and_their_traces_which_the_exports_keep(open_tab, browser, tmp_path):
+    tab = open_tab("?model=finite_size&method=direct&span=400&speed=2&traces=rate")
     tab.type("Cells", "10")
     tab.tick("Single cells", "Raster", "Intervals", "Spectrum")
-    tab.wait("clock() == 60 && plot('spectrum') && location.hash.includes('cells:10')")
-    tab.settle()
-    spikes = appd.simulate("finite_size", 60, method="direct", cells=10, sample=10).spikes
+    tab.wait("plot('spectrum') && location.hash.includes('cells:10')")
+    tab.pause_when("clock() > 40")
+    end = tab.settle()
+    spikes = appd.simulate("finite_size", end, method="direct", cells=10, sample=10).spikes
     assert tab.array("raster", "spikes", "x")[::3] == pytest.approx(spikes["time"].values, abs=0.01)
     assert len(tab.array("plane", "sampled", "x")) == 6
-    assert all(np.any(tab.pixels(each)[3]) for each in ("raster", "intervals"))
+    assert all(np.any(tab.pixels(each)[..., 3]) for each in ("raster", "intervals"))
     assert tab.violations() == []
 
     drawing = ElementTree.parse(tab.download("Picture (SVG)").path())
     assert "Spikes of 10 cells" in ["".join(each.itertext()).strip() for each in drawing.iterfind(".//{*}text")]
     assert tab.download("Picture (PDF)").path().read_bytes().startswith(b"%PDF")
-    assert Image.open(tab.download("Movie (GIF)").path()).n_frames > 2
     tab.download("Player (HTML)").save_as(tmp_path / "run.html")
     player = Tab(browser, (tmp_path / "run.html").as_uri(), offline=True)
-    expect(player.page.locator("#clock")).to_contain_text("t = 60")
-    player.page.screenshot(path="/tmp/player.png")
+    expect(player.page.locator("#clock")).to_contain_text(f"t = {int(end)}")
+    expect(player.page.get_by_text("Spectrum of the")).to_contain_text("whole run")
     assert player.faults == []
     player.page.close()

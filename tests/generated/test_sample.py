@@ -30,6 +30,9 @@ SAMPLE = {
     "quadratic cells that are held far below a narrow vertex": (742,),
     "a spread and a strong delayed feedback": (260, 263),
     "quadratic cells that drive leaky ones": (436, 439),
+    "common noise, a threshold and a spread": (1006,),
+    "both kinds of noise, square-root noise and a spread": (1018,),
+    "jumps at a rate that another group drives": (1030, 1031),
 }
 MENDED = (212, 217, 304, 549, 742, 810)  # for which a warning will not do
 PLAIN = 0  # a seed whose cells are linear, and get a shift and a pulse

@@ -43,7 +43,7 @@ _DECLARED = (
     ),
     LayerChoice(
         SAMPLE,
-        "A few cells",
+        "Single cells",
         "Six single cells with short trails. They feel the population, and move in its density.",
         trails.in_plane,
         trails.in_profile,
