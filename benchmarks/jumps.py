@@ -16,7 +16,7 @@ from .speed import Rows
 
 TARGET, SEEDS = 0.02, 5
 TOLERANCES, CELLS = (16, 8, 4, 2, 1), [round(125 * 2 ** (power / 2)) for power in range(21)]
-FURTHER = {
+FURTHER: dict[str, tuple[Any, dict[str, float]]] = {
     "few strong": ("shot_noise", {"a": 4}),
     "rare firing": ("shot_noise", {"a": 4, "mu": 6}),
     "many weak": ("shot_noise", {"a": 0.2, "mu": 22}),
