@@ -14,6 +14,7 @@ FOLDER = Path(__file__).parents[1] / "format_3"
 MODEL = FOLDER / "model.toml"
 CHANGES = (appd.Shift(1.81, {"N.v": 0.3}), appd.Pulse(1.93, {"drive": 3}, 0.2))  # which are in the delay at t = 2
 RUNS = {"particles.nc": {}, "cells.nc": {"method": "direct", "cells": 200, "seed": 3}}
+NOISY = {"sample": 10, "snapshots": [5, 25], "seed": 2, "record_every": 1, "tolerance": 8}  # saved at t = 20
 SWEEP = MODEL, 2, {"gain": [0, 1]}
 
 
@@ -27,6 +28,17 @@ def test_a_run_keeps_its_past_and_carries_on(name):
     whole = appd.simulate(MODEL, 3, changes=CHANGES, **RUNS[name]).traces
     for trace in ("mean", "sd"):
         assert abs(run.result().traces[trace] - whole[trace]).max() < 0.02
+
+
+def test_a_run_with_both_kinds_of_noise_keeps_its_sample_and_snapshots_and_carries_on():
+    run, stored = appd.load_run(FOLDER / "noise.nc"), xarray.load_dataset(FOLDER / "noise.nc")
+    assert np.array_equal(run.result().sample, stored["sample.paths"])
+    assert run.result().spikes.sizes["spike"] == len(stored["sample.events"]) > 0
+    run.run_until(30)
+    result, whole = run.result(), appd.simulate(FOLDER / "noise.toml", 30, **NOISY)
+    assert abs(result.traces["xi"] - whole.traces["xi"]).max() < 0.01
+    for time in NOISY["snapshots"]:
+        assert result.snapshots[time].mean() == pytest.approx(whole.snapshots[time].mean(), abs=0.2)
 
 
 def test_the_sweep():
