@@ -8,6 +8,7 @@ The names in `__all__` are the whole public interface. Each has an example, whic
 
 import typing as _typing
 
+from ._io.recordings import load_series
 from ._model.errors import AccuracyWarning, BlowUpError, ModelError
 from ._model.mixture import Mixture
 from ._model.model import Model
@@ -42,6 +43,7 @@ __all__ = [
     "bifurcation",
     "load_model",
     "load_run",
+    "load_series",
     "load_start",
     "load_sweep",
     "phase_response",

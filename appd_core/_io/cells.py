@@ -78,7 +78,8 @@ def _is_comment(line: int, row: list[str], header: Header) -> bool:
     return row[0].startswith("#")
 
 
-def _rows_of_cells(header: Header, lines: list[Line]) -> list[Row]:
+def rows_under(header: Header, lines: list[Line]) -> list[Row]:
+    """Return the rows of these lines at the header's width, without comments and repeats of the header."""
     rows = split_rows(lines, header.delimiter)
     rows = [(line, row) for line, row in rows if row != header.headings and not _is_comment(line, row, header)]
     for line, row in rows:
@@ -121,12 +122,12 @@ def read_cells(spec: Spec, texts: Iterable[str]) -> Array:
     mark, blocks, numbers, last_rows = DecimalMark(header.delimiter), [], [], list[Row]()
     for block in _blocks(itertools.chain((line for line in top if line[0] > header.line), lines)):
         if (values := _plain_block(header, block, mark.known)) is None:
-            rows = _rows_of_cells(header, block)
+            rows = rows_under(header, block)
             entries = (Entry(line, name, row[index]) for line, row in rows for name, index in header.columns.items())
             values = np.fromiter(map(mark.number, entries), float).reshape(-1, len(header.columns))
             numbers.append(np.array([line for line, _ in rows], int))
         else:
-            rows = _rows_of_cells(header, block[-MOST_SUMMARIES:])
+            rows = rows_under(header, block[-MOST_SUMMARIES:])
             numbers.append(np.array([line for line, _ in block], int))
         blocks.append(values)
         last_rows = (last_rows + rows)[-MOST_SUMMARIES:]

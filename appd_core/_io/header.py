@@ -44,7 +44,7 @@ def split_rows(lines: list[Line], delimiter: str) -> list[Row]:
         raise ValueError(f"line {lines[reader.line_num - 1][0]} cannot be read: {error}") from None
 
 
-def _headings(row: list[str], delimiter: str) -> list[str]:
+def row_headings(row: list[str], delimiter: str) -> list[str]:
     """Return a row's headings. Where spaces separate them, neither a comment's mark nor a unit is one."""
     if delimiter != " ":
         return row
@@ -115,7 +115,7 @@ def find_header(spec: Spec, lines: list[Line]) -> Header:
         (len(_columns(spec, row)), number in above_numbers, delimiter != " ", len(row), -number, delimiter, row)
         for delimiter in DELIMITERS
         for number, words in split_rows(lines, delimiter)
-        if (row := _headings(words, delimiter))
+        if (row := row_headings(words, delimiter))
     ]
     if not candidates:
         raise NoHeaderError("the file is empty")

@@ -1,9 +1,9 @@
-"""Read measured cell states from an Excel workbook."""
+"""Read a table from an Excel workbook."""
 
 import contextlib
 import itertools
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any, BinaryIO
 
 from .._model.arrays import Array
@@ -31,8 +31,8 @@ def _lines(sheet: Any) -> Iterator[str]:
             yield "\t".join("" if each is None else " ".join(str(each).replace('"', "'").split()) for each in row)
 
 
-def read_workbook(spec: Spec, file: BinaryIO) -> Array:
-    """Read the cells from the one sheet whose header names the variables."""
+def fitting_sheet(file: BinaryIO, look: Callable[[Iterator[str]], object], content: str) -> Iterator[str]:
+    """Return the lines of the one sheet at which `look` raises no `NoHeaderError`."""
     import openpyxl  # it is slow to import
 
     with warnings.catch_warnings(action="ignore"):  # of styles and extensions that it does not know
@@ -41,13 +41,23 @@ def read_workbook(spec: Spec, file: BinaryIO) -> Array:
         fitting, faults = [], []
         for sheet in sheets:
             try:
-                find_header(spec, list(itertools.islice(numbered(_lines(sheet)), HEADER_WITHIN)))
+                look(_lines(sheet))
                 fitting.append(sheet)
             except NoHeaderError as error:
                 faults.append(str(error))
-        if len(fitting) > 1:
-            names = " and ".join(f"“{sheet.title}”" for sheet in fitting)
-            raise ValueError(f"the sheets {names} each hold cells; save the one that you want by itself")
-        if not fitting:
-            raise ValueError(max(faults, key=len, default=UNREADABLE))
-        return read_cells(spec, _lines(fitting[0]))
+    if len(fitting) > 1:
+        names = " and ".join(f"“{sheet.title}”" for sheet in fitting)
+        raise ValueError(f"the sheets {names} each hold {content}; save the one that you want by itself")
+    if not fitting:
+        raise ValueError(max(faults, key=len, default=UNREADABLE))
+    return _lines(fitting[0])
+
+
+def read_workbook(spec: Spec, file: BinaryIO) -> Array:
+    """Read the cells from the one sheet whose header names the variables."""
+
+    def look(lines: Iterator[str]) -> object:
+        return find_header(spec, list(itertools.islice(numbered(lines), HEADER_WITHIN)))
+
+    with warnings.catch_warnings(action="ignore"):
+        return read_cells(spec, fitting_sheet(file, look, "cells"))
