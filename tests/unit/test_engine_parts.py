@@ -42,6 +42,7 @@ from appd_core._engine.terms.term import (
     call_on_jumped,
     call_on_kicks,
     call_on_particles,
+    call_to_judge,
 )
 from appd_core._model.model import spec_of
 from appd_core._system.folders import PACKAGE
@@ -57,15 +58,18 @@ starts.one.centers = [[0]]
 
 def test_every_declared_unit_has_the_signature_with_which_it_is_called():
     for_numbers = {"advance": call_advance_numbers, "settle": call_settle, "within_step": call_within_step}
-    reset = {"slowed_slopes": call_equation}
+    for_both = {"slowed_slopes": call_equation, "judge": call_to_judge}
     on_cells = {"after_cells": call_on_cells, "after_kicks": call_on_kicks, "after_cell_jumps": call_on_jumped}
     slots = [
         *(
             (each.units(2), {"advance": call_advance, "sort_keys": call_sort_keys, "equation": call_equation})
             for each in METHODS.values()
         ),
-        *((each.for_particles, dict.fromkeys(each.for_particles, call_on_particles) | reset) for each in terms.TERMS),
-        *((each.for_cells, on_cells | reset) for each in terms.TERMS),
+        *(
+            (each.for_particles, dict.fromkeys(each.for_particles, call_on_particles) | for_both)
+            for each in terms.TERMS
+        ),
+        *((each.for_cells, on_cells | for_both) for each in terms.TERMS),
         *(({"unit": each.unit}, {"unit": call_integrator}) for each in integrators.INTEGRATORS),
         *((each.units, for_numbers | {"prepare": call_prepare, "judge": call_judge}) for each in NUMBER_KINDS),
     ]

@@ -4,7 +4,7 @@ import {element, setText} from "appd/dom"
 import {wrapLines} from "appd/line_breaks"
 
 const NOTES = {
-  "ξ": "ξ is white noise.",
+  "ξ": "ξ with a subscript is white noise.",
   ">rate<": "Each cell takes its jumps at random times of its own.",
   "⟨": "⟨ ⟩ is the mean over all cells.",
   ">flux<": "flux(x, a, w) is the rate at which cells rose through x = a in the last w.",
