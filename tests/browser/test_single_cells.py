@@ -30,7 +30,10 @@ def test_the_menu_adds_cells_and_their_traces_which_the_exports_keep(open_tab, b
     assert tab.download("Picture (PDF)").path().read_bytes().startswith(b"%PDF")
     tab.download("Player (HTML)").save_as(tmp_path / "run.html")
     player = Tab(browser, (tmp_path / "run.html").as_uri(), offline=True)
-    expect(player.page.locator("#clock")).to_contain_text(f"t = {int(end)}")
+    expect(player.page.locator("#play")).to_have_text("Play")
+    player.page.wait_for_function(
+        "(end) => Math.abs(document.querySelector('#clock').textContent.match(/t = (\\S+)/)?.[1] - end) < 0.11", arg=end
+    )  # its last frame is at the nearest whole step
     expect(player.page.get_by_text("Spectrum of the")).to_contain_text("whole run")
     assert player.faults == []
     player.page.close()
