@@ -26,6 +26,7 @@ from appd_core._view.recording.setup import Setup, default_setup
 
 from .command import command, commands_of
 from .live.limits import check_particles
+from .live.schedule import before_drives
 from .models import FIRST_MODEL
 from .parameters import attribute_names, make_parameters
 from .session import Session
@@ -149,16 +150,23 @@ class Dashboard(JSComponent):
         value = parse_number(text, known[one_of("parameter", name, known)].label)
         controls.gesture = gesture
         try:
-            self.parameters.param.update({self._attributes[name]: value})
+            self._set({name: value})
         finally:
             controls.gesture = ""
 
     @command
     def _reset(self) -> None:
         """Set every parameter to the model's own value."""
-        self.parameters.param.update(
-            {self._attributes[name]: value for name, value in self._shown.spec.defaults.items()}
-        )
+        self._set(self._shown.spec.defaults)
+
+    def _set(self, values: Mapping[str, float]) -> None:
+        """Set parameters. That ends their drives, also where `parameters` had those values already."""
+        self.parameters.param.update({self._attributes[name]: value for name, value in values.items()})
+        with self._session.locked():
+            controls = self._session.controls
+            driven = before_drives(controls.scenario.setup, controls.scenario.moment)
+            if left := {name: value for name, value in values.items() if name in driven}:
+                controls.set_parameters(left)
 
     # From the parameters to the run
 

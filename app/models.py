@@ -6,6 +6,7 @@ import itertools
 from appd_core import load_model
 from appd_core._model.model import built_in_models, spec_of
 from appd_core._model.spec import Spec
+from appd_core._system.folders import ASSETS
 
 FIRST_MODEL = "van_der_pol"
 SUBJECTS = {
@@ -31,6 +32,12 @@ def built_in_specs() -> dict[str, Spec]:
         name: spec_of(load_model(name))
         for name in dict.fromkeys(itertools.chain(*SUBJECTS.values(), built_in_models()))
     }
+
+
+def allowed_specs() -> list[Spec]:
+    """Return the models whose saved runs open without the editor: the built-ins, and their earlier equations."""
+    earlier = sorted((ASSETS / "models" / "earlier").glob("*.toml"))
+    return [*built_in_specs().values(), *(spec_of(load_model(path)) for path in earlier)]
 
 
 def subject(name: str) -> str:

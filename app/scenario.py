@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 from appd_core._engine.methods.settings import DEFAULT_CELLS
 from appd_core._model.checks import one_of
 from appd_core._model.spec import Spec
-from appd_core._run.changes import CHANGE_KINDS, TimedChange
+from appd_core._run.timing.changes import CHANGE_KINDS, TimedChange
 from appd_core._studies.catalogue import INSTRUMENTS, STUDIES
+from appd_core._studies.fitting.study import DATA
 from appd_core._view.recording.setup import Setup
 from appd_core._view.scene.display import Display
 
@@ -19,6 +20,7 @@ FORMAT = 1
 MOST_FIELDS = 5000
 MOST_PACKED = 400_000  # bytes, unpacked
 LONGEST_TEXT = 4000  # characters, in a form's field
+LONGEST_SERIES = 150_000  # likewise in the field that holds a fit's data
 PARAMETER_PREFIX = "p."  # for a parameter that has a field's name
 THEORY_PREFIX = "theory."  # before a population number
 FORM_PREFIX = "form."  # before a field of a study's form
@@ -27,7 +29,7 @@ READERS = (
     *(kind.field for kind in CHANGE_KINDS),
     *("plane", "view", "layers", "traces", "scale", "span", "speed", "until", "equations", "ghost"),
     *("run.paused", "run.playing", "run.reached", "run.script"),  # with a dot, which no parameter's name has
-    *("view.turn", "view.zoom"),
+    *("view.turn", "view.zoom", "view.fold"),
     *("page.sliders", "page.instrument", "page.study", "page.on_change", "page.presentation", "page.editor"),
     *("page.own_model", "page.cell_count"),
 )
@@ -69,7 +71,10 @@ class Scenario(NamedTuple):
 
     def with_forms(self, texts: Iterable[tuple[str, str]]) -> "Scenario":
         """Return the scenario with these texts in the fields of its forms."""
-        known = dict(self.forms) | {one_of("field", name, FORM_FIELDS): text[:LONGEST_TEXT] for name, text in texts}
+        known = dict(self.forms) | {
+            one_of("field", name, FORM_FIELDS): text[: LONGEST_SERIES if name == DATA.name else LONGEST_TEXT]
+            for name, text in texts
+        }
         return self._replace(forms=tuple(sorted(known.items())))
 
     def with_instrument(self, kind: str, texts: Sequence[str]) -> "Scenario":

@@ -25,6 +25,7 @@ from appd_core._view.scene.parts import Frame
 from .command import commands_of
 from .commands.actions import Actions
 from .commands.opening import Opening
+from .commands.recordings import Recordings
 from .commands.sharing import Sharing
 from .jobs import Jobs
 from .live.history import History
@@ -65,7 +66,8 @@ class Session:
         tools = self.controls, self.wire, self.jobs
         self.commands = commands_of(
             Actions(self.controls),
-            Opening(*tools),
+            recordings := Recordings(*tools),
+            Opening(*tools, recordings),
             Sharing(*tools),
             Sweeping(self.controls, self.sweep),
             self.instruments,

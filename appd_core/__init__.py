@@ -12,11 +12,12 @@ from ._io.recordings import load_series
 from ._model.errors import AccuracyWarning, BlowUpError, ModelError
 from ._model.mixture import Mixture
 from ._model.model import Model
-from ._run.changes import Change, Pulse, Shift
 from ._run.loading import load_model, load_start
 from ._run.result import Result
 from ._run.simulation import Simulation, load_run, simulate
+from ._run.timing.changes import Change, Drive, Pulse, Shift
 from ._studies.bifurcation import bifurcation
+from ._studies.fitting.study import fit
 from ._studies.response import phase_response
 from ._studies.sweep import load_sweep, sweep
 from ._studies.tuning import tune
@@ -33,6 +34,7 @@ __all__ = [
     "BlowUpError",
     "Change",
     "Dashboard",
+    "Drive",
     "Mixture",
     "Model",
     "ModelError",
@@ -41,6 +43,7 @@ __all__ = [
     "Shift",
     "Simulation",
     "bifurcation",
+    "fit",
     "load_model",
     "load_run",
     "load_series",

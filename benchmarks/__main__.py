@@ -14,6 +14,8 @@ from .assembly import assembly
 from .changes import changes
 from .course import course_cases
 from .curves import curves
+from .data.drives import drives
+from .data.fits import fits
 from .files.importers import importers
 from .files.reading import reading
 from .hard import hard_cases
@@ -34,7 +36,7 @@ from .typed import self_check, tolerances, typed_speed
 
 SECTIONS = ["speed", "typed_speed", "accuracy", "published", "tolerances", "self_check", "course", "reading"]
 SECTIONS += ["step_check", "check_costs", "spiking", "scaling", "changes", "stiffness", "starting", "page", "assembly"]
-SECTIONS += ["hard", "jumps", "curves", "importers"]
+SECTIONS += ["hard", "jumps", "drives", "fits", "curves", "importers"]
 SECTIONS += ["release", "sweeping", "load", "memory", "monkey", "soak"]
 
 
@@ -62,6 +64,8 @@ def main() -> None:
         "hard": hard_cases(),
         "spiking": spiking(),
         "jumps": jumps(),
+        "drives": drives(),
+        "fits": fits(),
         "reading": reading(),
         "scaling": scaling(),
         "changes": changes(),

@@ -1,8 +1,6 @@
 """Measure what a change of a parameter costs, against the steps of the same run, and how the total grows."""
 
 import math
-import time
-from collections.abc import Callable
 
 import appd_core as appd
 from appd_core._engine.loop.starting import choose_step
@@ -10,6 +8,7 @@ from appd_core._engine.methods.settings import checked_settings
 from appd_core._model.model import spec_of
 
 from .speed import Rows
+from .timing import least_seconds
 
 CASES = {
     "hodgkin_huxley": "i_app",
@@ -18,16 +17,7 @@ CASES = {
     "kuramoto": "K",
     "circadian": "lux",
 }
-STEPS, REPEATS = 1000, 3
-
-
-def _least_seconds(work: Callable[[], object]) -> float:
-    seconds = []
-    for _ in range(REPEATS):
-        began = time.perf_counter()
-        work()
-        seconds.append(time.perf_counter() - began)
-    return min(seconds)
+STEPS = 1000
 
 
 def _seconds(name: str, steps: int, changing: bool) -> float:
@@ -42,7 +32,7 @@ def _seconds(name: str, steps: int, changing: bool) -> float:
                 simulation.set_parameters({parameter: usual * (1 + 0.01 * math.sin(number))})
             simulation.run_until(number * step)
 
-    return _least_seconds(run)
+    return least_seconds(run)
 
 
 def changes() -> Rows:

@@ -3,6 +3,7 @@
 import subprocess
 import tempfile
 import time
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,6 +14,7 @@ from appd_core._model.model import spec_of
 from tests import reference
 
 CELLS = 41_080  # as in the paper
+REPEATS = 3
 MIDDLE_CASE = "hh_k2_c0.2"
 
 
@@ -26,6 +28,15 @@ class Run(NamedTuple):
     @property
     def particles(self) -> float:
         return float(self.result.traces["particles"].mean())
+
+
+def least_seconds(work: Callable[[], object]) -> float:
+    seconds = []
+    for _ in range(REPEATS):
+        began = time.perf_counter()
+        work()
+        seconds.append(time.perf_counter() - began)
+    return min(seconds)
 
 
 def warm_up() -> None:

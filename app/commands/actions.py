@@ -10,8 +10,9 @@ from appd_core._engine.methods.registry import METHODS
 from appd_core._model.analysis.axes import plane_axes
 from appd_core._model.checks import one_of, positive_number
 from appd_core._model.text import parse_number
-from appd_core._run.changes import Pulse, Shift, TimedChange, change_text, checked_change
 from appd_core._run.check import FINEST_TOLERANCE, refined, shorter_step
+from appd_core._run.timing.changes import Change, Drive, Pulse, Shift, TimedChange, change_text, checked_change
+from appd_core._run.timing.timetable import position_of
 from appd_core._studies.values import assignments
 from appd_core._view.layers.catalogue import LAYERS
 from appd_core._view.recording.setup import default_setup, unusual
@@ -20,10 +21,10 @@ from appd_core._view.traces.catalogue import trace_choices
 
 from ..command import command
 from ..live.limits import page_numerics
-from ..live.schedule import count_begun, step_of
+from ..live.schedule import before_drives, count_begun, step_of, timetable_of
 from ..models import built_in_specs
 from ..scenario import ON_CHANGE, Scenario
-from ..state.choices import checked_cells, checked_span, checked_turn, checked_view
+from ..state.choices import checked_cells, checked_fold, checked_span, checked_turn, checked_view
 from ..state.controls import Controls, Notice
 from ..state.edits import restarted, with_change, with_model, with_setup
 from ..state.forms import whole_form
@@ -94,9 +95,26 @@ class Actions:
 
     @command
     def pulse(self, form: str) -> None:
-        texts = whole_form(form, ("parameter", "value", "duration"))
-        values = {texts["parameter"]: parse_number(texts["value"], "the pulse's value")}
-        self._disturb(Pulse(0, values, parse_number(texts["duration"], "the pulse's duration")))
+        name, value, duration = self._read_disturbance("pulse", form)
+        self._disturb(Pulse(0, {name: value}, duration))
+
+    @command
+    def ramp(self, form: str) -> None:
+        name, value, duration = self._read_disturbance("ramp", form)
+        self._disturb(Drive(0, {name: ([0, duration], [self._steady_value(name), value])}, "linear"))
+
+    @command
+    def train(self, form: str) -> None:
+        name, value, duration, period = self._read_disturbance("train", form, "period")
+        if duration >= period:
+            raise ValueError(f"pulses that last {duration:g} cannot come every {period:g}")
+        self._disturb(Drive(0, {name: ([0, duration], [value, self._steady_value(name)])}, repeat=period))
+
+    @command
+    def end_drives(self) -> None:
+        """Give each driven parameter the value that it had before."""
+        if values := before_drives(self._now.setup, self._now.moment):
+            self._controls.act("ending the drives", with_change(self._now, Change(0, values)))
 
     @command
     def shift(self, *amounts: str) -> None:
@@ -176,6 +194,10 @@ class Actions:
         self._show(span=checked_span(self._controls.spec, text))
 
     @command
+    def fold(self, text: str) -> None:
+        self._show(fold=checked_fold(text))
+
+    @command
     def view(self, *ends: str) -> None:
         self._show(**checked_view(ends, self._now.display.log_axes))
 
@@ -211,6 +233,22 @@ class Actions:
     @command
     def dismiss(self) -> None:
         self._controls.notice = Notice()
+
+    def _read_disturbance(self, kind: str, form: str, *more: str) -> tuple[Any, ...]:
+        """Return a form's parameter, its value, and its times, which are the duration and any more."""
+        name, value, *texts = whole_form(form, ("parameter", "value", "duration", *more)).values()
+        whats = (f"the {kind}'s {each}" for each in ("duration", *more))
+        times = [positive_number(parse_number(text, what), what) for text, what in zip(texts, whats, strict=True)]
+        return (
+            one_of("parameter", name, self._controls.spec.parameters),
+            parse_number(value, f"the {kind}'s value"),
+            *times,
+        )
+
+    def _steady_value(self, name: str) -> float:
+        """Return a parameter's present value, apart from any pulse or train."""
+        timetable = timetable_of(self._now.setup)
+        return timetable.parameters_at(position_of(self._now.moment, timetable.step), pulses=False)[name]
 
     def _disturb(self, change: TimedChange) -> None:
         change = checked_change(self._controls.spec, change)

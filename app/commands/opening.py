@@ -22,15 +22,17 @@ from .. import hosting
 from ..command import command
 from ..jobs import Jobs
 from ..live.compiling import check_room, compiled_marker
-from ..models import built_in_specs
+from ..models import allowed_specs
 from ..scenario import Scenario
 from ..state.controls import Controls, Notice
 from ..state.edits import restarted, with_edited_model, with_run, with_saved_run, with_setup
 from ..transport.frontend import deflated_editor, deflated_mathjax
 from ..transport.wire import Wire
+from .recordings import Recordings
 
 UNNAMED = "My model"
 COMPILING = "Compiling the model"
+AS_A_RECORDING = "If it is a recording, press **Undo**, and then **Use a recording…** under **Disturb**."
 
 
 def _choices_note(old: Setup, new: Setup) -> str:
@@ -41,6 +43,7 @@ def _choices_note(old: Setup, new: Setup) -> str:
     lost = {
         f"your values {values_text(old.spec, dropped)}": bool(dropped),
         "your start": old.start not in (new.start, old.spec.default_start),
+        "your drive": old.changes != new.changes,
         "your method": old.method != new.method,
         "your numerical settings": old.numerics != new.numerics,
     }
@@ -53,8 +56,8 @@ def _choices_note(old: Setup, new: Setup) -> str:
 
 
 class Opening:
-    def __init__(self, controls: Controls, wire: Wire, jobs: Jobs) -> None:
-        self._controls, self._wire, self._jobs = controls, wire, jobs
+    def __init__(self, controls: Controls, wire: Wire, jobs: Jobs, recordings: Recordings) -> None:
+        self._controls, self._wire, self._jobs, self._recordings = controls, wire, jobs, recordings
         self._parts: dict[str, str] = {}  # what has arrived of each view's upload
 
     @command
@@ -92,19 +95,24 @@ class Opening:
         return earlier + content
 
     @command
-    def upload(self, name: str, content: str, begins_at: str = "0") -> None:
-        """Open a model, a saved run or a start, of which this is the whole in base64, or the last part."""
+    def upload(self, name: str, content: str, begins_at: str = "0", purpose: str = "") -> None:
+        """Open a model, a saved run, a start or a recording, of which this is the whole in base64, or the last part.
+
+        A table that could be a start is one, unless the `purpose` is "recording".
+        """
         data = base64.b64decode(self._joined(begins_at, content))
         path = PurePosixPath(re.sub(r"[^\w. -]", "_", name)[-80:].strip(". ") or "file")
         if path.suffix.lower() == ".toml":
             self._open_model(path, data)
         elif path.suffix.lower() == ".nc":
-            allowed = None if hosting.EDITOR else list(built_in_specs().values())
+            allowed = None if hosting.EDITOR else allowed_specs()
             self._jobs.start("Opening the run", self._resume, "file", "open_run", path.name, data, allowed)
         elif foreign_kind(path.name, data):
             self._convert(path.name, data)
+        elif purpose == "recording":
+            self._recordings.open(path.name, data)
         else:
-            self._open_start(path.name, data)
+            self._open_table(path.name, data)
 
     def _open_model(self, path: PurePosixPath, data: bytes) -> None:
         hosting.check_editor()
@@ -174,13 +182,19 @@ class Opening:
         self._controls.act("opening the run", scenario._replace(playing=False), saved)
         self._controls.notice = Notice(warning)
 
-    def _open_start(self, name: str, data: bytes) -> None:
+    def _open_table(self, name: str, data: bytes) -> None:
         spec = self._controls.spec
 
-        def begin(mixtures: Mixtures) -> None:
+        def begin(found: tuple[Mixtures, list[str]]) -> None:
+            mixtures, columns = found
+            if not mixtures:
+                self._recordings.offer(name, data, columns)
+                return
             if self._controls.spec != spec:
                 raise ValueError(f"{name} was read for {spec.name}, and the model has changed since")
             again = restarted(self._controls.scenario)
             self._controls.act("opening the start", with_setup(again, start=Start(name, mixtures)))
+            if columns:
+                self._controls.notice = Notice(f"{name} was read as cells to start from. {AS_A_RECORDING}", "note")
 
-        self._jobs.start("Reading the start", begin, "file", "open_start", name, data, spec)
+        self._jobs.start("Reading the file", begin, "file", "open_table", name, data, spec)

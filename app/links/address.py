@@ -3,7 +3,9 @@
 from typing import Any
 
 from appd_core._engine.methods.settings import DEFAULT_CELLS
+from appd_core._run.timing.changes import count_samples
 
+from ..live.limits import LINKED_SAMPLES
 from ..scenario import MOST_FIELDS, Fields, Scenario
 from .writing import join_fields, write_fields
 
@@ -18,7 +20,17 @@ MODEL_FIELDS = (
 LONGEST_QUERY = 1500  # characters; servers refuse long ones, and never see what follows a #
 
 
+def too_long_for_a_link(scenario: Scenario) -> str:
+    """Say why no link can hold the run's drives, if that is so."""
+    count = max(count_samples(each.setup.changes) for each in (scenario, scenario.ghost) if each)
+    if count <= LINKED_SAMPLES:
+        return ""
+    return f"a link holds {LINKED_SAMPLES:,} samples of a series, and this run has {count:,}; save the run to keep it"
+
+
 def _fields(scenario: Scenario) -> Fields:
+    if reason := too_long_for_a_link(scenario):
+        raise ValueError(reason)
     if len(fields := write_fields(scenario)) > MOST_FIELDS:
         raise ValueError(f"a link holds {MOST_FIELDS:,} changes, and this run has had more")
     return fields

@@ -15,14 +15,16 @@ from appd_core._model.mixture import exact_mixture
 from appd_core._model.schema.reader import read_spec
 from appd_core._model.spec import Spec
 from appd_core._model.text import parse_number
-from appd_core._run.changes import (
+from appd_core._run.start import checked_mixtures
+from appd_core._run.timing.changes import (
     CHANGE_KINDS,
     ChangeKind,
     TimedChange,
     checked_change,
+    count_samples,
     effect_of,
 )
-from appd_core._run.start import checked_mixtures
+from appd_core._run.timing.words import named_numbers
 from appd_core._studies.catalogue import STUDIES
 from appd_core._view.layers.catalogue import LAYERS
 from appd_core._view.recording.setup import default_setup
@@ -31,7 +33,7 @@ from appd_core._view.scene.theory import Theory
 from appd_core._view.traces.catalogue import trace_choices
 
 from ..live.compiling import check_room
-from ..live.limits import page_numerics
+from ..live.limits import check_samples, page_numerics
 from ..live.schedule import check_beginning, check_setup, check_values
 from ..models import FIRST_MODEL, built_in_specs
 from ..scenario import (
@@ -47,7 +49,7 @@ from ..scenario import (
     Scenario,
     unpacked,
 )
-from ..state.choices import checked_cells, checked_span, checked_turn, checked_view
+from ..state.choices import checked_cells, checked_fold, checked_span, checked_turn, checked_view
 from .writing import model_field
 
 QUOTED = 60  # characters of an invalid value that a message quotes
@@ -77,10 +79,8 @@ def complaint(field: str, value: str, cause: object) -> str:
     return f"“{field[:QUOTED]}={value[:QUOTED]}{'…' if len(value) > QUOTED else ''}”: {str(cause).rstrip('.')}"
 
 
-def _named_numbers(words: list[str]) -> dict[str, float]:
-    if not words or len(words) % 2:
-        raise ValueError("give names and numbers in pairs, as in k:0.2")
-    return {name: parse_number(text, f"`{name}`") for name, text in zip(words[::2], words[1::2], strict=True)}
+def _may_overlap(change: TimedChange) -> bool:
+    return bool(effect_of(change).passing or effect_of(change).driven)
 
 
 class _Reader:
@@ -143,7 +143,7 @@ class _Reader:
         self.set_up(start=Start("The link's", checked_mixtures(self.spec, mixtures)))
 
     def read_numerics(self, value: str) -> None:
-        wanted: dict[str, Any] = _named_numbers(value.split(":"))
+        wanted: dict[str, Any] = named_numbers(value.split(":"))
         if by_group := {
             name.removeprefix("cells."): wanted.pop(name) for name in list(wanted) if name.startswith("cells.")
         }:
@@ -179,6 +179,9 @@ class _Reader:
 
     def read_view_zoom(self, value: str) -> None:
         self.show_in_space(**checked_view(value.split(","), (False, False)))
+
+    def read_view_fold(self, value: str) -> None:
+        self.show(fold=checked_fold(value))
 
     def read_layers(self, value: str) -> None:
         self.show(layers=tuple(one_of("layer", name, LAYERS) for name in value.split(",") if name))
@@ -257,13 +260,9 @@ class _Reader:
         self.choose(ghost=Scenario(ghost.setup._replace(cells=0), default_display(self.spec), until=until))
 
     def take_change(self, kind: ChangeKind, value: str) -> None:
-        """Read a timed change's time, its names and numbers in pairs, and then any more numbers that it has."""
-        (time, *words), more = value.split(":"), kind.made_by.__match_args__[2:]
-        if more and len(words) < 2 + len(more):
-            raise ValueError(kind.link_help)
-        pairs, last = words[: len(words) - len(more)], words[len(words) - len(more) :]
-        numbers = [parse_number(text, f"the {name}") for name, text in zip(("time", *more), (time, *last), strict=True)]
-        change = kind.made_by(numbers[0], _named_numbers(pairs), *numbers[1:])
+        time, *words = value.split(":")
+        rest = kind.from_words(words)
+        change = kind.made_by(parse_number(time, "the time"), *rest)
         self.changes.append((checked_change(self.spec, change), kind.field, value))
 
     def take_parameters(self, fields: Fields) -> None:
@@ -294,22 +293,25 @@ class _Reader:
         self.show(theory=Theory(tuple(self.scenario.setup.parameters.items()), tuple(levels.items())))
 
     def take_changes(self) -> None:
-        values, kept = self.scenario.setup.parameters, []
+        values, kept = self.scenario.setup.parameters, list[TimedChange]()
         for change, field, value in sorted(self.changes, key=lambda each: each[0].time):
             try:
                 effect = effect_of(change)
                 check_values(self.scenario.setup, {**values, **effect.lasting, **effect.passing})
-                values = {**values, **effect.lasting}
+                if effect.driven:
+                    check_samples([*kept, change])
+                    check_setup(self.scenario.setup._replace(changes=(*kept, change)), change.time)
+                values = {**values, **effect.final}
                 kept.append(change)
             except ValueError as error:
                 self.problems.append(complaint(field, value, error))
         setup = self.scenario.setup._replace(changes=tuple(kept))
         try:
-            if any(effect_of(change).passing for change in kept):  # which may overlap each other and the changes
+            if any(map(_may_overlap, kept)):
                 check_setup(setup)
         except ValueError as error:
-            self.problems.append(f"its pulses: {error}")
-            setup = setup._replace(changes=tuple(change for change in kept if not effect_of(change).passing))
+            self.problems.append(f"its pulses{' and drives' if count_samples(kept) else ''}: {error}")
+            setup = setup._replace(changes=tuple(change for change in kept if not _may_overlap(change)))
         self.choose(setup=setup)
 
     def take_text(self, name: str, value: str) -> None:

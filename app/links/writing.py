@@ -9,7 +9,8 @@ from appd_core._model.analysis.axes import plane_axes
 from appd_core._model.entries import Start
 from appd_core._model.spec import Spec
 from appd_core._model.text import number_text
-from appd_core._run.changes import TimedChange, fields_of, kind_of
+from appd_core._run.timing.changes import TimedChange, fields_of, kind_of
+from appd_core._run.timing.words import exact
 from appd_core._view.layers.catalogue import LAYERS
 from appd_core._view.log_axes import from_plot
 from appd_core._view.recording.setup import numeric_entries
@@ -20,15 +21,9 @@ from ..models import model_name
 from ..scenario import FIELDS, FORM_PREFIX, FORMAT, PARAMETER_PREFIX, THEORY_PREFIX, Fields, Scenario, packed
 
 
-@functools.lru_cache(maxsize=2**14)  # every change is written again whenever one is added
-def _exact(value: float) -> str:
-    return next(text for digits in (12, 15, 16, 17) if float(text := number_text(value, digits)) == float(value))
-
-
 def _change_field(change: TimedChange) -> tuple[str, str]:
-    time, numbers, *rest = fields_of(change).values()
-    words = [_exact(time), *(f"{name}:{_exact(value)}" for name, value in numbers.items()), *map(_exact, rest)]
-    return kind_of(change).field, ":".join(words)
+    kind, (time, *rest) = kind_of(change), fields_of(change).values()
+    return kind.field, ":".join([exact(time), *kind.words(*rest)])
 
 
 @functools.lru_cache(maxsize=64)
@@ -51,11 +46,11 @@ def _run_fields(scenario: Scenario) -> Fields:
     setup = scenario.setup
     fields = [_start_field(setup.start), ("method", setup.method)]
     if setup.numerics:
-        fields.append(("numerics", ":".join(f"{name}:{_exact(value)}" for name, value in numeric_entries(setup))))
+        fields.append(("numerics", ":".join(f"{name}:{exact(value)}" for name, value in numeric_entries(setup))))
     for name, value in setup.spec.notable(setup.parameters).items():
-        fields.append((PARAMETER_PREFIX + name if name in FIELDS else name, _exact(value)))
+        fields.append((PARAMETER_PREFIX + name if name in FIELDS else name, exact(value)))
     fields += [("cells", str(setup.cells))] if setup.cells else []
-    fields += [("until", _exact(scenario.until))] if scenario.until < math.inf else []
+    fields += [("until", exact(scenario.until))] if scenario.until < math.inf else []
     return fields + [_change_field(change) for change in setup.changes]
 
 
@@ -69,10 +64,11 @@ def _view_fields(scenario: Scenario) -> Fields:
         ("layers", ",".join(name for name in LAYERS if name in display.layers)),
         ("traces", ",".join(name for name in trace_choices(scenario.setup.spec) if name in display.traces)),
         ("scale", "log" if display.log else "linear"),
-        ("span", _exact(display.span)),
-        ("speed", "max" if math.isinf(scenario.speed) else _exact(scenario.speed)),
+        ("span", exact(display.span)),
+        ("view.fold", exact(display.fold) if display.fold else ""),
+        ("speed", "max" if math.isinf(scenario.speed) else exact(scenario.speed)),
         ("equations", "show" if scenario.equations else "hide"),
-        *((THEORY_PREFIX + name, _exact(level)) for name, level in display.theory.levels_for(scenario.setup).items()),
+        *((THEORY_PREFIX + name, exact(level)) for name, level in display.theory.levels_for(scenario.setup).items()),
     ]
 
 
@@ -87,9 +83,9 @@ def _time_fields(scenario: Scenario) -> Fields:
     """
     fields, script = [], scenario.script
     if scenario.moment or not scenario.playing:
-        fields.append(("run.playing" if scenario.playing else "run.paused", _exact(scenario.moment)))
+        fields.append(("run.playing" if scenario.playing else "run.paused", exact(scenario.moment)))
     if scenario.reached > scenario.moment:
-        fields.append(("run.reached", _exact(scenario.reached)))
+        fields.append(("run.reached", exact(scenario.reached)))
     is_implied = script == scenario.setup.changes and (scenario.lesson or scenario.sliders is not None)
     if script is not None and not is_implied:
         fields.append(("run.script", join_fields([_change_field(change) for change in script])))
@@ -111,7 +107,8 @@ def _page_fields(scenario: Scenario) -> Fields:
         "lesson": lesson.name if lesson else "",
         "step": str(lesson.step + 1) if lesson else "",
     }
-    forms = [(FORM_PREFIX + name, text) for name, text in scenario.forms]
+    given = scenario._replace(forms=()).with_instrument(work[0], work[1:]).forms if is_at_work else ()
+    forms = [(FORM_PREFIX + name, text) for name, text in scenario.forms if (name, text) not in given]
     return forms + [(field, text) for field, text in texts.items() if text]
 
 

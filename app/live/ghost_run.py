@@ -2,7 +2,7 @@
 
 import math
 
-from appd_core._run.timetable import boundary
+from appd_core._run.timing.timetable import boundary
 from appd_core._view.recording.setup import Setup, trace_window
 
 from .history import History

@@ -6,7 +6,7 @@ from typing import Self
 
 from appd_core._engine.loop.starting import choose_step
 from appd_core._run.saved import Checkpoint, SavedRun
-from appd_core._run.timetable import Timetable, boundary, position_of
+from appd_core._run.timing.timetable import Timetable, boundary, position_of
 from appd_core._view.recording.ghost import Ghost
 from appd_core._view.recording.recording import Recording, record_spacing
 from appd_core._view.recording.setup import Setup, trace_window

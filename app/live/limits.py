@@ -1,6 +1,6 @@
 """Limit what a live run may ask of the server."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 from appd_core._engine.methods.registry import METHODS
@@ -9,10 +9,13 @@ from appd_core._model.checks import one_of
 from appd_core._model.entries import Start
 from appd_core._run.saved import SavedRun
 from appd_core._run.start import start_name
+from appd_core._run.timing.changes import TimedChange, count_samples
 from appd_core._view.recording.setup import MOST_PARTICLES, NUMERICS, Setup, unusual
 
 LONGEST_SPAN = 4  # of the time axis, as a multiple of `trace_window`
 MOST_CELLS = 100_000
+MOST_SAMPLES = 200_000  # of a run's drives
+LINKED_SAMPLES = 2500  # likewise in a link, and of the data for a fit
 
 
 def check_cells(count: int) -> None:
@@ -23,6 +26,11 @@ def check_cells(count: int) -> None:
 def check_particles(count: int) -> None:
     if count > MOST_PARTICLES:
         raise ValueError(f"the page follows at most {MOST_PARTICLES:,} particles, not {count:,}")
+
+
+def check_samples(changes: Iterable[TimedChange]) -> None:
+    if (count := count_samples(changes)) > MOST_SAMPLES:
+        raise ValueError(f"the page takes drives of at most {MOST_SAMPLES:,} samples, not {count:,}; Python takes more")
 
 
 def page_numerics(method: str, wanted: Mapping[str, Any]) -> tuple[tuple[str, Any], ...]:
@@ -40,5 +48,6 @@ def saved_setup(saved: SavedRun) -> Setup:
     numerics = page_numerics(method, {name: stored[name] for name in NUMERICS})
     last = sum(each.table.shape[1] for each in saved.checkpoint.snapshot.groups)
     check_particles(max(sum(map(len, saved.start)), 0 if METHODS[method].follows_cells else last))
+    check_samples(saved.changes)
     start = start_name(saved.spec, saved.start) or Start("The saved run's", saved.start)
     return Setup(saved.spec, start, method, saved.spec.defaults | saved.parameters, saved.changes, 0, numerics)

@@ -74,6 +74,7 @@ def position(history: History) -> dict[str, Any]:
         "latest": history.latest,
         "step": history.step,
         "count": history.run.count,
+        "driven": {name: stepper.parameters[name] for name in stepper.timetable.still_driven(stepper.driver.position)},
         "method": history.setup.method,
         "followsCells": stepper.settings.declared.follows_cells,
         "checksItself": stepper.settings.declared.checks_itself,

@@ -17,7 +17,7 @@ from typing import Any, TypeVar
 from appd_core._engine.methods.registry import CELL_METHOD
 from appd_core._model.spec import Spec
 from appd_core._run.saved import SavedRun
-from appd_core._run.timetable import LAST_STEP, boundary
+from appd_core._run.timing.timetable import LAST_STEP, boundary
 from appd_core._system.resources import usable_cores
 from appd_core._view.recording.ghost import Ghost
 from appd_core._view.recording.setup import Setup

@@ -8,8 +8,8 @@ from appd_core._engine.coupling.delays import delay_steps, remembered_steps
 from appd_core._engine.loop.starting import choose_step
 from appd_core._engine.methods.registry import check_method
 from appd_core._model.runnable import runnable
-from appd_core._run.changes import TimedChange, effect_of
-from appd_core._run.timetable import Timetable, boundary, position_of
+from appd_core._run.timing.changes import TimedChange, effect_of
+from appd_core._run.timing.timetable import Timetable, boundary, position_of
 from appd_core._view.recording.setup import Setup
 
 
@@ -34,11 +34,31 @@ def count_begun(setup: Setup, time: float) -> int:
 
 
 def values_after(parameters: Mapping[str, float], changes: tuple[TimedChange, ...]) -> dict[str, float]:
-    """Return the parameters after these changes. A pulse has no lasting effect."""
+    """Return the parameters when these changes are over. Pulses and repeating drives have no lasting effect."""
     values = dict(parameters)
     for change in changes:
-        values.update(effect_of(change).lasting)
+        values.update(effect_of(change).final)
     return values
+
+
+def opening_drives(changes: tuple[TimedChange, ...]) -> tuple[TimedChange, ...]:
+    """Return the drives at time 0 that no later one of these changes has ended. They belong to the run's beginning."""
+    latest = {name: each for each in changes for name in (*effect_of(each).lasting, *effect_of(each).driven)}
+    first = (each for each in changes if not each.time and effect_of(each).driven)
+    return tuple(each for each in first if all(latest[name] is each for name in effect_of(each).driven))
+
+
+def timetable_of(setup: Setup) -> Timetable:
+    return Timetable(setup.parameters, step_of(setup), setup.changes)
+
+
+def before_drives(setup: Setup, time: float) -> dict[str, float]:
+    """Return each parameter that is still driven at this time, with its value from before the drive."""
+    if not any(effect_of(each).driven for each in setup.changes):
+        return {}
+    timetable, position = timetable_of(setup), position_of(time, step_of(setup))
+    values = timetable.under_way(position, timetable.begun(position))[0]
+    return {name: values[name] for name in timetable.still_driven(position)}
 
 
 def check_values(setup: Setup, values: dict[str, float]) -> dict[str, float]:
@@ -63,9 +83,8 @@ def check_beginning(setup: Setup) -> Setup:
 
 def check_setup(setup: Setup, since: float = -math.inf) -> None:
     """Refuse a setup that cannot begin, or cannot take one of its changes from this time on."""
-    step = step_of(check_beginning(setup))
-    timetable = Timetable(setup.parameters, step, setup.changes)
-    for position in timetable.stops_from(since / step - 1):
+    timetable = timetable_of(check_beginning(setup))
+    for position in timetable.turning_points(since / timetable.step - 1):
         check_values(setup, timetable.parameters_at(position))
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from appd_core._compile.units import Unit
 from appd_core._engine.methods.registry import CELL_METHOD
 from appd_core._io.netcdf import write_dataset
+from appd_core._io.recordings import load_series, series_columns, with_advice
 from appd_core._model.mixture import Mixtures
 from appd_core._model.model import Model
 from appd_core._model.schema.reader import read_spec
@@ -20,6 +21,7 @@ from appd_core._run.result import PICTURES
 from appd_core._run.saved import SavedRun, read_run
 from appd_core._run.start import checked_start
 from appd_core._run.stepper import Stepper
+from appd_core._run.timing.samples import Samples, checked_samples
 from appd_core._studies.catalogue import INSTRUMENTS
 from appd_core._studies.measures import overview
 from appd_core._studies.point import Index, Outcome, Plan
@@ -36,6 +38,12 @@ from .compiling import compiled_marker, kernel_names
 from .limits import check_particles, saved_setup
 from .warm_up import warm_up
 
+FORM_WORDS = {
+    "day_first=True": "“Day first” under Dates",
+    "day_first=False": "“Month first”",
+    "time_zone": "the time zone",
+}
+
 
 class Reading(NamedTuple):
     """A reading holds an instrument's results so far, in the form that the page needs."""
@@ -46,6 +54,7 @@ class Reading(NamedTuple):
     points: list[dict[str, Any]]
     ends: dict[Index, SavedRun]
     table: bytes
+    answer: dict[str, float]  # the values of parameters that it has found
 
 
 class Point(NamedTuple):
@@ -104,11 +113,32 @@ def open_run(workspace: Workspace, name: str, data: bytes, allowed: list[Spec] |
     return saved._replace(records=saved.records[-KEPT_RECORDS:], sample=sample, snapshots={}), " ".join(doubts)
 
 
-def open_start(workspace: Workspace, name: str, data: bytes, spec: Spec) -> Mixtures:
+def list_columns(workspace: Workspace, name: str, data: bytes) -> list[str]:
     (path := workspace.folder / name).write_bytes(data)
-    start = checked_start(spec, load_start(Model(spec), path))
+    return series_columns(path)
+
+
+def open_table(workspace: Workspace, name: str, data: bytes, spec: Spec) -> tuple[Mixtures, list[str]]:
+    """Read a file as a start, and list its columns as a recording's. Either is empty if the file cannot be that."""
+    columns: list[str] = []
+    with contextlib.suppress(ValueError):
+        columns = list_columns(workspace, name, data)
+    try:
+        start = checked_start(spec, load_start(Model(spec), workspace.folder / name))
+    except ValueError:
+        if not columns:
+            raise
+        return (), columns
     check_particles(sum(map(len, start)))
-    return start
+    return start, columns
+
+
+def open_series(
+    workspace: Workspace, name: str, data: bytes, column: str, day_first: bool | None, zone: str | None, time_unit: str
+) -> Samples:
+    (path := workspace.folder / name).write_bytes(data)
+    with with_advice(FORM_WORDS):
+        return checked_samples(load_series(path, column, day_first=day_first, time_zone=zone), time_unit, name)
 
 
 def save_run(workspace: Workspace, saved: SavedRun) -> bytes:
@@ -168,11 +198,16 @@ def sweep_files(workspace: Workspace, plan: Plan, finished: dict[Index, Outcome]
 
 def run_instrument(workspace: Workspace, kind: str, plan: Plan, arguments: dict[str, Any]) -> None:
     """Run an instrument, and report a `Reading` whenever it has new results."""
-    from appd_core._studies.dataset import points_csv  # xarray is slow to import
+    from appd_core._studies.dataset import study_csv  # xarray is slow to import
 
-    study = INSTRUMENTS[kind]
+    study, drawn, reading = INSTRUMENTS[kind], None, Reading(0, {"kind": kind}, [], [], {}, b"", {})
     for done, total, dataset, ends in study.run(plan, None, **arguments):
-        if dataset is not None:
+        if dataset is not None and dataset is not drawn:
             charts = study.chart(dataset)
             plots, points = [chart_plot(plan.spec, dataset, each) for each in charts], chart_points(dataset, charts)
-            workspace.report(Reading(done / total, dict(dataset.attrs), plots, points, dict(ends), points_csv(dataset)))
+            drawn, reading = (
+                dataset,
+                Reading(0, dict(dataset.attrs), plots, points, {}, study_csv(dataset), study.answer(dataset)),
+            )
+        if done or drawn is not None:
+            workspace.report(reading._replace(share=done / total, ends=dict(ends)))

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
-from appd_core._model.checks import whole_number
+from appd_core._model.checks import positive_number, whole_number
 from appd_core._model.spec import Spec
 from appd_core._model.text import parse_number
 from appd_core._view.log_axes import MOST_DECADES
@@ -42,6 +42,11 @@ def checked_turn(texts: Iterable[str]) -> Turn:
     if len(angles) != 2 or abs(angles[1]) > 90:
         raise ValueError("give the angle around in degrees, and the angle above, from -90 to 90")
     return Turn(math.remainder(angles[0], 360), angles[1])
+
+
+def checked_fold(text: str) -> float:
+    """Return the length of an actogram's row, or 0 for no text."""
+    return positive_number(parse_number(text, "the actogram's row"), "the actogram's row") if text.strip() else 0.0
 
 
 def checked_span(spec: Spec, text: str) -> float:

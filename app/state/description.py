@@ -87,6 +87,9 @@ def describe_model(spec: Spec) -> dict[str, Any]:
             for name, each in plane_axes(spec).items()
         ],
         "numbers": [(NUMBER + name, name) for name in spec.population_names],
+        "fitted": [(name, f"Mean {each.label}") for name, each in spec.variables.items()]
+        + [(name, name) for name in spec.population_names],
+        "period": number_text(4 * spec.pace),
         "parameters": [
             _parameter(name, each) | {"pulse": _pulse(spec, name), "sweep": _sweep_values(each)}
             for name, each in spec.parameters.items()
@@ -170,6 +173,7 @@ def describe(controls: Controls) -> dict[str, Any]:
         ),
         "ownCells": _own_cells(setup),
         "cells": scenario.cell_count,
+        "fold": number_text(display.fold, 12) if display.fold else "",
         "ghost": bool(scenario.ghost),
         "toCome": _to_come(scenario),
         "scripted": scenario.script is not None,

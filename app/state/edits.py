@@ -2,21 +2,21 @@
 
 import contextlib
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
 from appd_core._model.spec import Spec
-from appd_core._run.changes import Change, TimedChange
 from appd_core._run.saved import SavedRun
 from appd_core._run.start import checked_mixtures
-from appd_core._run.timetable import boundary
+from appd_core._run.timing.changes import Change, TimedChange, checked_changes, effect_of
+from appd_core._run.timing.timetable import boundary
 from appd_core._view.recording.setup import Setup, default_setup
 from appd_core._view.scene.display import default_display
 from appd_core._view.traces.catalogue import trace_choices
 
 from ..live.limits import saved_setup
-from ..live.schedule import check_beginning, count_begun, step_of, values_after
+from ..live.schedule import check_setup, count_begun, opening_drives, step_of, values_after
 from ..scenario import Scenario
 
 VIEWER_FIELDS = ("presenting", "editor", "own_model", "cell_count")  # which no lesson or model sets
@@ -27,10 +27,16 @@ def with_setup(scenario: Scenario, **values: Any) -> Scenario:
 
 
 def standing(scenario: Scenario) -> Setup:
-    """Return the setup with the parameters that are in force at the scenario's moment, and without changes."""
+    """Return the setup with the parameters that are in force at the scenario's moment, and only its opening drives."""
     setup = scenario.setup
     past = setup.changes[: count_begun(setup, scenario.moment)]
-    return setup._replace(parameters=values_after(setup.parameters, past), changes=())
+    drives = opening_drives(past)
+    others = tuple(each for each in past if not any(each is drive for drive in drives))
+    return setup._replace(parameters=values_after(setup.parameters, others), changes=drives)
+
+
+def _not_driving(changes: tuple[TimedChange, ...], names: Iterable[str]) -> tuple[TimedChange, ...]:
+    return tuple(each for each in changes if effect_of(each).driven.keys().isdisjoint(names))
 
 
 def has_reached_until(scenario: Scenario) -> bool:
@@ -59,12 +65,22 @@ def restarted(scenario: Scenario, values: dict[str, float] | None = None) -> Sce
     """Begin again with the parameters in force, or with these values among them.
 
     A script is played again. Its changes and its end stay, and the parameters that it sets take their first values.
+    A drive at time 0 stays too, unless its parameter is among the values.
     """
-    script, parameters = scenario.script or (), standing(scenario).parameters
+    script, now = scenario.script or (), standing(scenario)
+    parameters = now.parameters
+    drives = tuple(each for each in _not_driving(now.changes, values or ()) if each not in script)
     parameters |= {name: scenario.setup.parameters[name] for name in values_after({}, script)} | (values or {})
-    again = with_setup(scenario, parameters=parameters, changes=script)
+    again = with_setup(scenario, parameters=parameters, changes=(*drives, *script))
     again = again._replace(moment=0.0, reached=0.0, playing=_plays_after_change(scenario))
     return again._replace(until=math.inf) if scenario.script is None else again
+
+
+def with_opening_drive(scenario: Scenario, drive: TimedChange) -> Scenario:
+    """Begin again with this drive at time 0, in place of any other of its parameters."""
+    again, names = restarted(scenario), effect_of(drive).driven
+    script = again.script and _not_driving(again.script, names)
+    return with_setup(again, changes=(drive, *_not_driving(again.setup.changes, names)))._replace(script=script)
 
 
 def with_values(scenario: Scenario, values: dict[str, float]) -> Scenario:
@@ -116,7 +132,9 @@ def _cell_states(spec: Spec) -> list[tuple[str, list[str], list[str]]]:
 
 
 def _fitting(setup: Setup, choices: Mapping[str, Any]) -> Setup:
-    setup = check_beginning(setup._replace(**choices))
+    setup = setup._replace(**choices)
+    checked_changes(setup.spec, setup.changes)
+    check_setup(setup)
     checked_mixtures(setup.spec, setup.mixtures)
     return setup
 
@@ -137,6 +155,7 @@ def with_edited_model(scenario: Scenario, spec: Spec) -> Scenario:
         {"method": old.method, "numerics": old.numerics},
         {"parameters": spec.defaults | {name: old.parameters[name] for name in same}},
         {"start": old.start} if start_fits else {},
+        {"changes": old.changes} if spec.time_unit == old.spec.time_unit else {},
     ):
         with contextlib.suppress(ValueError):  # the new text cannot run with them
             setup = _fitting(setup, choices)

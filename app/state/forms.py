@@ -17,9 +17,11 @@ def form_texts(form: str) -> dict[str, str]:
     return texts
 
 
-def whole_form(form: str, names: Sequence[str]) -> dict[str, str]:
-    """Return the texts of a form that must have exactly these fields, in the order of the names."""
-    texts = {one_of("field", name, names): text for name, text in form_texts(form).items()}
+def whole_form(form: str, names: Sequence[str], optional: Sequence[str] = ()) -> dict[str, str]:
+    """Return the texts of a form with just these fields, in their order. An optional one may be left out."""
+    texts = dict.fromkeys(optional, "") | {
+        one_of("field", name, names): text for name, text in form_texts(form).items()
+    }
     if missing := [name for name in names if name not in texts]:
         raise ValueError(f"the form lacks the field `{missing[0]}`")
     return {name: texts[name] for name in names}

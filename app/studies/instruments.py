@@ -63,7 +63,7 @@ class Instruments:
 
     @command
     def instrument_save(self, ending: str) -> None:
-        if not (reading := self._view.reading):
+        if not (reading := self._view.reading) or not reading.table:
             raise ValueError("there is nothing to save yet")
         plan, more = self._plan, INSTRUMENTS[reading.found["kind"]].recipe_entries(self._arguments)
         content = reading.table if one_of("ending", ending, (".csv", ".json")) == ".csv" else recipe(plan, **more)
@@ -77,16 +77,16 @@ class Instruments:
             self._begin(wanted)
 
     def follow_instrument(self) -> None:
-        """Move the slider to a value that tuning has found, if the run is still the one that was tuned."""
-        if not (self._view.poll() and self._view.reading) or (found := self._view.reading.found.get("value")) is None:
+        """Move the sliders to the values that an instrument has found, if the run is still the one that it studied."""
+        if not (self._view.poll() and self._view.reading and self._view.reading.answer):
             return
-        controls, values = self._controls, dict.fromkeys(self._plan.vary, float(f"{found:.4g}"))
+        controls, values = self._controls, self._view.reading.answer
         controls.choose(instrument=())  # otherwise a reload would move the slider again
         if controls.standing._replace(cells=0) == self._setup._replace(cells=0):
             controls.set_parameters(values)
         else:
             controls.notice = Notice(
-                f"Tuning found {values_text(self._plan.spec, values)}. The run has changed since it began, so that "
+                f"It found {values_text(self._plan.spec, values)}. The run has changed since it began, so that "
                 "answer may not hold, and no slider has moved.",
                 "note",
             )

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from appd_core._model.checks import one_of
-from appd_core._studies.measures import color_limits, measure_labels, usual_measure
+from appd_core._studies.measures import color_limits, entrainment_key, measure_labels, usual_measure
 from appd_core._studies.point import Index, Outcome, Plan, varied_parameter
 from appd_core._studies.values import value_labels
 from appd_core._view.scene.labels import values_text, with_unit
@@ -42,7 +42,7 @@ def _outline(plan: Plan, cells: int) -> dict[str, Any]:
             {"label": varied_parameter(spec, name).label, "values": value_labels(each)}
             for name, each in plan.vary.items()
         ],
-        "measures": list(measure_labels(spec).items()),
+        "measures": list(measure_labels(spec, bool(plan.forcing)).items()),
         "method": plan.settings.method,
         "cells": cells,
     }
@@ -73,8 +73,8 @@ class SweepView:
     def begin(self, plan: Plan, cells: int, form: dict[str, str]) -> None:
         self.cancel()
         self._child = Child("sweep", "run_sweep", plan, cells)
-        if not self.plan or self.plan.spec != plan.spec:
-            self._measure = usual_measure(plan.spec)
+        if not self.plan or (self.plan.spec, bool(self.plan.forcing)) != (plan.spec, bool(plan.forcing)):
+            self._measure = entrainment_key(plan.spec) if plan.forcing else usual_measure(plan.spec)
         self.plan, self._points, self._finished, self.files, self._stage = plan, [], {}, {}, "running"
         self._outline = _outline(plan, cells) | {"form": form}
         self.replay()
@@ -93,7 +93,8 @@ class SweepView:
             self._tell_progress([])
 
     def show(self, measure: str) -> None:
-        self._measure = one_of("measure", measure, measure_labels(self.plan.spec)) if self.plan else self._measure
+        if self.plan:
+            self._measure = one_of("measure", measure, measure_labels(self.plan.spec, bool(self.plan.forcing)))
         self._layouts = number = self._layouts + 1
 
         def put_up(figure: Any) -> None:

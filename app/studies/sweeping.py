@@ -28,6 +28,7 @@ PAPERS_FIGURE = {
     "down": "k",
     "down-values": "5e-6,1e-5,2e-5,3e-5,4e-5",
     "sweep-duration": "100",
+    "sweep-forcing": "",
     "with-cells": "on",
 }
 PAPERS_CELLS = 41_080
@@ -38,7 +39,8 @@ def page_plan(study: Study[Any], setup: Setup, form: Mapping[str, str]) -> tuple
     arguments, t_end, vary = study.form.read(form, LONGEST * trace_window(setup.spec))
     if (count := math.prod(len(list(values)) for values in vary.values())) > MOST_POINTS:
         raise ValueError(f"the page sweeps at most {MOST_POINTS} points, not {count:,}; `appd sweep` takes more")
-    plan = Plan(setup.spec, t_end, {}, setup.parameters, setup.mixtures, record_spacing(setup, t_end), setup.settings)
+    spacing = record_spacing(setup, t_end)
+    plan = Plan(setup.spec, t_end, {}, setup.parameters, setup.mixtures, spacing, setup.settings, setup.changes)
     return study.check(varying(plan, vary, study is SWEEP), **arguments)
 
 
@@ -61,7 +63,7 @@ class Sweeping:
 
     @command
     def sweep(self, form: str) -> None:
-        texts = whole_form(form, SWEEP.form.names)
+        texts = whole_form(form, SWEEP.form.names, optional=["sweep-forcing"])
         setup, scenario = self._controls.standing, _with_sweep(self._controls.scenario, texts)
         plan, _ = page_plan(SWEEP, setup, texts)
         self._controls.choose(study=scenario.study, forms=scenario.forms)

@@ -15,6 +15,7 @@ from .._studies.point import Plan
 from .._studies.values import assignments
 from .._system.atomic import check_target, replacing
 from .._view.export.recipe import recipe
+from . import series
 
 DONE, FAILED, BAD_INPUT, INTERRUPTED, TERMINATED = 0, 1, 2, 130, 143
 CONNECT_SECONDS = 10
@@ -45,6 +46,7 @@ def add_run_options(parser: argparse.ArgumentParser, other_sources: str = "", ha
     parser.add_argument("--set", action="append", default=[], metavar="NAME=VALUE", help="a parameter; may be repeated")
     parser.add_argument("--start", help="one of the model's starts, a table of cells, or a .mat or HDF5 particle file")
     parser.add_argument("--quiet", action="store_true", help="show no progress bar")
+    series.add_options(parser)
     numerics = parser.add_argument_group("numerical settings")
     numerics.add_argument("--method", choices=METHODS, help="default: tuned")
     numerics.add_argument("--record-every", type=float, metavar="T", help="the traces' spacing; default: 0.1")

@@ -21,6 +21,7 @@ from .._view.export.table import result_csv
 from .._view.recording.setup import Setup, unusual
 from .._view.scene.display import default_display
 from . import options as shared
+from .series import drives
 from .writing import write_elsewhere, write_or_rescue
 
 EXAMPLES = """\
@@ -28,6 +29,7 @@ examples:
   appd run hodgkin_huxley --t-end 100 --set k=4e-5 --out run.nc
   appd run run.nc --t-end 200 --out longer.csv
   appd run van_der_pol --t-end 20 --start opposed --out run.mp4
+  appd run circadian --t-end 72 --set lux=0 --drive lamp=watch.csv --column "White Light" --out week.svg
 """
 MOVIES = (".mp4", ".gif", ".html")
 ENDINGS = (".nc", ".csv", *PICTURES, *MOVIES)
@@ -44,12 +46,15 @@ def _stepper(options: argparse.Namespace) -> Stepper:
     if Path(options.model).suffix.lower() != ".nc":
         model = load_model(options.model)
         given = shared.parameters(options), shared.start(options, model)
-        return stepper_of(Simulation(model, *given, **shared.settings(options), sample=options.sample))
+        return stepper_of(
+            Simulation(model, *given, **shared.settings(options), changes=drives(options), sample=options.sample)
+        )
     if extra := [*shared.settings(options), *(name for name in ("start", "sample") if getattr(options, name))]:
         raise ValueError(f"a saved run keeps its own settings, so leave out --{extra[0].replace('_', '-')}")
     stepper = Stepper.resumed(read_run(Path(options.model)))
     if options.set:
         stepper.set_parameters(shared.parameters(options))
+    stepper.schedule(*drives(options, stepper.time))
     return stepper
 
 

@@ -16,6 +16,7 @@ from .._studies.study import Study, finish
 from .._studies.sweep import SWEEP, sweep
 from .._system.atomic import WriteError, check_target, replacing
 from . import options as shared
+from .series import drives, named_series
 from .writing import write_all, write_elsewhere
 
 MOST_LISTED = 10  # failed points
@@ -25,7 +26,7 @@ def add_options(study: Study[Any], parser: argparse.ArgumentParser) -> None:
     shared.add_run_options(parser, has_end=study.has_t_end)
     study.command.add_options(parser)
     if study is not SWEEP:
-        parser.add_argument("--out", type=Path, metavar="FILE", help="the points, ending in .csv")
+        parser.add_argument("--out", type=Path, metavar="FILE", help="the results, ending in .csv")
         parser.add_argument("--plot", type=Path, metavar="FILE", help="the plot, ending in .html")
         shared.add_recipe_option(parser)
     parser.add_argument("--scheduler", metavar="ADDRESS", help="a Dask scheduler to run on; default: all cores here")
@@ -37,11 +38,17 @@ def main(study: Study[Any], options: argparse.Namespace) -> int:
 
 
 def _run_instrument(study: Study[Any], options: argparse.Namespace) -> bool:
+    if "data" in options:
+        options.data = named_series(options, options.data, "--data")
     request = study.command.read(options)
     shared.check_output("--out", options.out, ".csv")
     shared.check_output("--plot", options.plot, ".html")
     model = load_model(options.model)
-    given = shared.parameters(options), shared.start(options, model), shared.settings(options)
+    given = (
+        shared.parameters(options),
+        shared.start(options, model),
+        shared.settings(options) | {"changes": drives(options)},
+    )
     plan, arguments = study.check(checked_plan(model, request, *given), **request.arguments)
     shared.write_recipe(options, plan, **study.recipe_entries(arguments))
     try:
@@ -74,7 +81,7 @@ def _run_sweep(options: argparse.Namespace) -> bool:
     model = load_model(options.model)
     arguments, t_end, vary = SWEEP.command.read(options)
     arguments |= {"parameters": shared.parameters(options), "start": shared.start(options, model)}
-    arguments |= shared.settings(options)
+    arguments |= shared.settings(options) | {"changes": drives(options)}
     failures = []
     try:
         with shared.client(options.scheduler) as client:

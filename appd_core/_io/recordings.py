@@ -2,19 +2,23 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import os
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, BinaryIO
+from typing import TYPE_CHECKING, BinaryIO, TypeVar
 
 from .._model.text import decode, plain_lines
 from .cells import numbered
-from .series import PREAMBLE, Reading, find_table, name_and_unit, read_series
+from .series import PREAMBLE, Reading, find_table, name_and_unit, read_series, value_headings
 from .workbooks import OLD_EXCEL_MARK, ZIP_MARK, fitting_sheet
 
 if TYPE_CHECKING:
     import xarray
+
+Found = TypeVar("Found")
 
 MOST_BYTES = 200_000_000
 
@@ -40,6 +44,36 @@ def _text_lines(file: BinaryIO) -> list[str]:
     except ValueError:
         text = data.decode("cp1252", "replace")  # as loggers' programs on Windows write it
     return plain_lines(text).splitlines()
+
+
+def _read(path: Path, column: str | None, read: Callable[[Iterable[str]], Found]) -> Found:
+    """Give the lines of a text, or of the sheet that has the table, to a reader. Any error gets the file's name."""
+
+    def look(lines: Iterator[str]) -> object:
+        return find_table(list(itertools.islice(numbered(lines), PREAMBLE)), column)
+
+    try:
+        with path.open("rb") as file:
+            is_workbook = file.peek(8).startswith((ZIP_MARK, OLD_EXCEL_MARK))
+            return read(fitting_sheet(file, look, "a series") if is_workbook else _text_lines(file))
+    except OSError as error:
+        raise ValueError(f"cannot read `{path}`: {error.strerror}") from None
+    except ValueError as error:
+        raise ValueError(f"{path.name}: {error}") from None
+
+
+def series_columns(path: Path) -> list[str]:
+    """Return the headings of a recording's columns of values."""
+    return _read(path, None, value_headings)
+
+
+@contextlib.contextmanager
+def with_advice(words: Mapping[str, str]) -> Iterator[None]:
+    """Replace the names of `load_series`'s arguments in an error, for a user who has other means to give them."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(re.sub("|".join(words), lambda found: words[found[0]], str(error))) from None
 
 
 def load_series(
@@ -68,19 +102,8 @@ def load_series(
     """
     import xarray
 
-    path, reading = Path(path), _checked(column, time, day_first, time_zone)
-
-    def look(lines: Iterator[str]) -> object:
-        return find_table(list(itertools.islice(numbered(lines), PREAMBLE)), column)
-
-    try:
-        with path.open("rb") as file:
-            is_workbook = file.peek(8).startswith((ZIP_MARK, OLD_EXCEL_MARK))
-            series = read_series(fitting_sheet(file, look, "a series") if is_workbook else _text_lines(file), reading)
-    except OSError as error:
-        raise ValueError(f"cannot read `{path}`: {error.strerror}") from None
-    except ValueError as error:
-        raise ValueError(f"{path.name}: {error}") from None
+    reading = _checked(column, time, day_first, time_zone)
+    series = _read(Path(path), column, lambda lines: read_series(lines, reading))
     (name, unit), (_, time_unit) = name_and_unit(series.heading), name_and_unit(series.time_heading)
     times = ("time", series.times, {"units": time_unit} if time_unit and series.times.dtype.kind == "f" else {})
     return xarray.DataArray(series.values, {"time": times}, "time", name, {"units": unit} if unit else {})

@@ -130,6 +130,15 @@ def _value_column(header: Header, data: list[Row], times: list[int], column: str
     )
 
 
+def value_headings(texts: Iterable[str]) -> list[str]:
+    """Return the headings of a table's columns of numbers, apart from its times."""
+    header, data = find_table(list(itertools.islice(numbered(texts), PREAMBLE)), None)
+    columns = sorted({*_holding(header, data, _is_number)} - {*_time_columns(header, data, [])})
+    if not (headings := [*filter(None, (plain(header.headings[each]) for each in columns))]):
+        raise ValueError("it has no column of numbers beside its times")
+    return headings
+
+
 def _time_text(row: list[str], columns: list[int]) -> str:
     first, *clock = (plain(row[index]) for index in columns)
     return " ".join([first.removesuffix(" 00:00:00"), *clock]) if clock else first

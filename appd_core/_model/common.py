@@ -37,7 +37,7 @@ def describe_values(names: list[str], parameters: Mapping[str, float]) -> str:
     return f" (with {', '.join(f'{name} = {parameters[name]:g}' for name in names)})" if names else ""
 
 
-def constant_values(definitions: Mapping[str, Expression], parameters: Mapping[str, float]) -> dict[str, float]:
+def constant_values(definitions: Mapping[str, Expression], parameters: Mapping[str, Array]) -> dict[str, Array]:
     """Return the parameters' values, and those of the definitions that depend only on parameters."""
     values = dict(parameters)
     for name, definition in definitions.items():

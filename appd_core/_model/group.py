@@ -10,10 +10,10 @@ import numpy as np
 
 from .arrays import Array
 from .checks import LARGEST
-from .common import Common, describe_values
+from .common import Common, constant_values, describe_values
 from .entries import Firing, Jump, Tuning
 from .errors import EntryError
-from .language.expressions import Expression, Name
+from .language.expressions import Expression, Name, evaluate
 
 REFRACTORY = "refractory time"  # the countdown's coordinate; no name in a model can have a space
 # The countdown's scale, in steps. The sort before merging then tells two steps apart, but a merge's cost hardly does.
@@ -136,6 +136,15 @@ class Group(Common):
         """Return the constant entries of the diffusion matrix, each with the parameters that it depends on."""
         constant = {key: each for key, each in self.diffusion.items() if self.is_constant(each)}
         return {key: (each, sorted(self.dependencies(each))) for key, each in constant.items()}
+
+    def diffusion_matrices(self, parameters: Mapping[str, Array], count: int) -> Array:
+        """Return K as `diffusion_matrix` does, but unchecked, for this many values of the parameters at once."""
+        values, names = constant_values(self.definitions, parameters), self.state.names
+        matrices = np.zeros((count, len(names), len(names)))
+        for pair, (entry, _) in self._constant_diffusion.items():
+            i, j = map(names.index, pair)
+            matrices[:, i, j] = matrices[:, j, i] = evaluate(entry, values)
+        return matrices / np.outer(self.state.scales, self.state.scales)
 
     def diffusion_matrix(self, parameters: Mapping[str, float]) -> Array:
         """Check and return the diffusion matrix K in scaled coordinates, with 0 for entries that are not constant."""

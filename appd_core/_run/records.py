@@ -14,7 +14,7 @@ from .._engine.loop.driver import Driver, Progress
 from .._engine.observers.marginals import Marginals
 from .._model.arrays import Array
 from .._model.spec import Spec
-from .timetable import ON_GRID
+from .timing.timetable import ON_GRID
 
 if TYPE_CHECKING:
     import xarray
@@ -31,16 +31,18 @@ class Watcher(Protocol):
 
 
 def run_watched(
-    driver: Driver, until: float, due: Array, marginals: Sequence[Marginals], watcher: Watcher | None
+    driver: Driver, until: float, due: Array, marginals: Sequence[Marginals], watchers: Sequence[Watcher]
 ) -> Progress:
-    """Do as `Driver.run_to` does, and show the run to a watcher on the way. That changes no bit of the run."""
-    if not watcher or not len(wanted := watcher.wanted(until)):
+    """Do as `Driver.run_to` does, and show the run to watchers on the way. That changes no bit of the run."""
+    wishes = [each.wanted(until) for each in watchers]
+    if not any(map(len, wishes)):
         return driver.run_to(until, due, marginals)
-    both = np.union1d(due, wanted)
+    both = np.unique(np.concatenate([due, *wishes]))
     progress = driver.run_to(until, both, marginals)
-    places = [np.asarray(both.searchsorted(each)) for each in (due, wanted)]
-    recorded, seen = (rows[rows < len(progress.logs[0])] for rows in places)
-    watcher.see(both[seen], [log[seen] for log in progress.logs])
+    places = [np.asarray(both.searchsorted(each)) for each in (due, *wishes)]
+    recorded, *seen = (rows[rows < len(progress.logs[0])] for rows in places)
+    for watcher, rows in zip(watchers, seen, strict=True):
+        watcher.see(both[rows], [log[rows] for log in progress.logs])
     return progress._replace(
         logs=[log[recorded] for log in progress.logs], paths=[each[recorded] for each in progress.paths]
     )

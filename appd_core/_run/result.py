@@ -13,6 +13,7 @@ import numpy as np
 
 from .._model.checks import positive_number
 from .._model.mixture import Mixtures
+from .rhythms import cycle_dataset, rhythm_in, usual_fold
 from .sample.labelled import interval_array, path_array, spectrum_array, spike_dataset
 from .sample.log import Sampled
 from .saved import SavedRun, write_run
@@ -129,12 +130,36 @@ class Result:
         """
         return spectrum_array(self._run.spec, self.traces, name, since, segment)
 
+    def cycles(self, name: str | None = None) -> xarray.Dataset:
+        """Return the `time` of each peak of a trace, with its `amplitude` and `period`, as a Dataset along `cycle`.
+
+        Args:
+            name: A variable for its mean, or a population number, as in `result.cycles("V")`. By default the first
+                variable. A phase stands for the real part of its order parameter.
+        """
+        name, _, cycles = rhythm_in(self._run.spec, self.traces, name)
+        return cycle_dataset(self._run.spec, name, cycles)
+
+    def actogram(self, period: float | None = None, name: str | None = None) -> Any:
+        """Plot a trace with a row for each period, and a dot at each peak. Each row also shows the next one.
+
+        Args:
+            period: The length of a row, as in `result.actogram(period=24)`. By default a day if the rhythm's own
+                period is near one, and otherwise that period to two digits.
+            name: As in `cycles`.
+        """
+        from .._view.plots import actogram_plot  # HoloViews takes seconds to import
+
+        name, values, cycles = rhythm_in(self._run.spec, self.traces, name)
+        period = usual_fold(self._run.spec, cycles) if period is None else positive_number(period, "period")
+        return actogram_plot(self._run, name, self.traces["time"].values, values, cycles.time, period)
+
     def plot(self) -> Any:
-        """Plot the final density, each variable's mean, any spikes and the particle count, as a HoloViews layout."""
+        """Plot the final density, the means, any spikes and drives, and the particle count, as a HoloViews layout."""
         from .._view.plots import result_plot  # HoloViews takes seconds to import
 
         spikes = self.spikes if self._sample and len(self._sample.events) else None
-        return result_plot(self.traces, self._mixtures, self._saved.spec if self._saved else None, spikes)
+        return result_plot(self.traces, self._mixtures, self._saved, spikes)
 
     def _repr_mimebundle_(self, **options: Any) -> Any:
         return self.plot()._repr_mimebundle_(**options)

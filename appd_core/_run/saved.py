@@ -15,6 +15,7 @@ from .._engine.data.numbers import MEMORY, VALUE
 from .._engine.data.state import SelfCheck
 from .._engine.data.summary import Summary
 from .._engine.loop.driver import Snapshot
+from .._engine.loop.starting import choose_step
 from .._engine.loop.store import GroupSnapshot
 from .._engine.methods.settings import Settings, checked_settings
 from .._engine.observers.self_check import FINDINGS, MARKS, SIGNS, TOTALS
@@ -24,13 +25,14 @@ from .._model.checks import finite_number, positive_number, whole_number
 from .._model.group import Group
 from .._model.mixture import Mixtures, exact_mixture
 from .._model.spec import Spec
-from .changes import CHANGE_KINDS, TimedChange, checked_change, fields_of, kind_of
 from .diagnosis.cells import Cause
 from .records import records_of
 from .sample.labelled import sample_variables, stored_sample
 from .sample.log import Sampled
 from .start import checked_mixtures
 from .step_check.window import Window, stored_window
+from .timing.changes import CHANGE_KINDS, TimedChange, checked_change, fields_of, kind_of
+from .timing.timetable import Timetable
 
 if TYPE_CHECKING:
     import xarray
@@ -71,9 +73,13 @@ class SavedRun(NamedTuple):
     sample: Sampled | None = None  # its paths go with the last of the records
     snapshots: Mapping[float, Mixtures] = {}  # by their times; one that is still to come is empty
 
+    @property
+    def timetable(self) -> Timetable:
+        return Timetable(self.parameters, choose_step(self.spec, self.settings), self.changes)
+
 
 def changes_json(changes: Iterable[TimedChange]) -> str:
-    return json.dumps([{"kind": kind_of(each).name, **fields_of(each)} for each in changes])
+    return json.dumps([{"kind": kind_of(each).name, **fields_of(each)} for each in changes], default=np.ndarray.tolist)
 
 
 def _particle_variables(prefix: str, arrays: Mapping[str, Array], axis: str = "variable") -> dict[str, Any]:

@@ -14,13 +14,13 @@ from .._model.model import Model, spec_of
 from .._system.interrupts import held_interrupts
 from .._system.progress import Progress, reporting
 from .calibration.estimates import suited
-from .changes import TimedChange, checked_changes
 from .loading import as_model
 from .result import Result
 from .saved import SavedRun, read_run
 from .start import StartGiven, checked_start
 from .stepper import Stepper
-from .timetable import boundary
+from .timing.changes import TimedChange, checked_changes
+from .timing.timetable import boundary
 
 
 def _checked_times(snapshots: Iterable[float] | None) -> list[float]:
@@ -52,7 +52,7 @@ class Simulation:
         seed: Chooses the cells' noise, any common noise, and the order in which particles meet to merge.
         threads: By default all cores. They never change a result.
         max_particles: Beyond this many the particles get coarser, with a warning.
-        changes: A list of `Change`, `Pulse` and `Shift`.
+        changes: A list of `Change`, `Pulse`, `Shift` and `Drive`.
         check: Whether the run checks its particles and its step, to give an `AccuracyWarning` if they err. By default
             it does, except under the published rules. It never changes a result.
         sample: How many single cells of each group to follow, for their paths and spikes. It never changes the run.
@@ -146,7 +146,7 @@ class Simulation:
         """Plan timed changes. If one is refused, none is taken.
 
         Args:
-            changes: Each a `Change`, `Pulse` or `Shift` that is not in the past, as in
+            changes: Each a `Change`, `Pulse`, `Shift` or `Drive` that is not in the past, as in
                 `run.schedule(appd.Shift(45, {"x1": 1}))`.
         """
         self._stepper.schedule(*changes)
@@ -237,7 +237,7 @@ def simulate(
         seed: Chooses the cells' noise, any common noise, and the order in which particles meet to merge.
         threads: By default all cores. They never change a result.
         max_particles: Beyond this many the particles get coarser, with a warning.
-        changes: A list of `Change`, `Pulse` and `Shift`.
+        changes: A list of `Change`, `Pulse`, `Shift` and `Drive`.
         check: Whether the run checks its particles and its step, to give an `AccuracyWarning` if they err. By default
             it does, except under the published rules. It never changes a result.
         sample: How many single cells of each group to follow, for their paths and spikes. It never changes the run.

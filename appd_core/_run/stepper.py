@@ -9,6 +9,7 @@ import numpy as np
 
 from .._engine.coupling.delays import delay_steps
 from .._engine.loop.driver import Snapshot
+from .._engine.loop.driving import Driving
 from .._engine.loop.starting import check_cells, sampled_parts, start_driver
 from .._engine.methods.settings import Settings
 from .._engine.observers.marginals import Marginals
@@ -21,7 +22,6 @@ from .._model.mixture import Mixtures
 from .._model.runnable import runnable
 from .._model.spec import Spec
 from .._system.interrupts import held_interrupts
-from .changes import Change, TimedChange, checked_changes
 from .check import accuracy_warning
 from .check_cells import fit_check_cells, next_fitting
 from .diagnosis.blow_ups import blow_up_message
@@ -34,8 +34,9 @@ from .result import Result
 from .sample.log import NO_EVENTS, Sampled, SampleLog
 from .saved import Checkpoint, SavedRun
 from .step_check.schedule import StepCheck
-from .sudden import has_jumped
-from .timetable import BRIEF, ON_GRID, Timetable, position_of
+from .timing.changes import Change, TimedChange, checked_changes
+from .timing.sudden import has_jumped
+from .timing.timetable import BRIEF, ON_GRID, Timetable, position_of
 
 STEPS_A_CALL = 4096
 MAX_RECORDS = 10_000_000
@@ -56,6 +57,7 @@ class Stepper:
         self.spec, self.start, self.record_every, self.settings = spec, start, record_every, settings
         self.driver = start_driver(spec, parameters, start, settings)
         self.timetable = Timetable(parameters, self.step)
+        self._driving = Driving(spec, [store.binding for store in self.driver.stores])
         self.time, self.coarsened, self._warned, self._advised = 0.0, False, False, False
         self.recorded, self._records = 1, [as_records(spec, self.driver.summaries())[None]]
         self._applied = 0  # of the timetable's entries
@@ -64,7 +66,7 @@ class Stepper:
         self.snapshots: dict[float, Mixtures] = {}  # as in `SavedRun`
         self._doubt: Cause | None = None
         self._has_jumps = any(group.jumps for group in spec.groups)
-        self.watcher: Watcher | None = None
+        self.watchers: Sequence[Watcher] = ()
         self.step_check = StepCheck(self)
         self.schedule(*changes)
 
@@ -110,7 +112,7 @@ class Stepper:
             raise ValueError(f"a change must not be before the run's time, {self.time:g}, but one is at {earliest:g}")
         added = self.timetable.add(changes)
         try:
-            for position in self.timetable.stops_from(position_of(earliest, self.step)):
+            for position in self.timetable.turning_points(position_of(earliest, self.step)):
                 self._check_values(position, is_later=position > added[-1].first)
         except BaseException:
             self.timetable.remove(added)
@@ -262,7 +264,7 @@ class Stepper:
         """Go to a checkpoint of this run. `records` are those up to it, or as many of the last as are kept."""
         snapshot, self.time, self.recorded, self._applied, self.coarsened, window, self._doubt = checkpoint
         self._records = [records]
-        self.driver.set_parameters(runnable(self.spec, self.timetable.parameters_at(snapshot.position)))
+        self._bind(snapshot.position)
         if self.sample:
             snapshot = snapshot._replace(samples=snapshot.samples or self._new_samples(snapshot))
             self.sample.restore(past or Sampled(self.sample.present()[:0], NO_EVENTS))
@@ -303,8 +305,12 @@ class Stepper:
             if entry.effect.offsets:
                 self._shift(entry.effect.offsets)
         self._applied = begun
-        driver.set_parameters(runnable(self.spec, self.parameters))
+        self._bind(driver.position)
         driver.remeasure()
+
+    def _bind(self, position: float) -> None:
+        driven = self._driving.follow(self.timetable.table_at(position), position)
+        self.driver.set_parameters(driven or runnable(self.spec, self.timetable.parameters_at(position)))
 
     def _shift(self, offsets: Mapping[str, float]) -> None:
         snapshot = self.driver.snapshot()
@@ -320,11 +326,16 @@ class Stepper:
         for _ in self._take_steps(number, number, due, marginals):
             pass
 
-    def _next_stop(self) -> float:
-        """Return the position at which a change is due, or the model's dependence on time needs a step to end."""
-        position = self.driver.position
-        stop = self.timetable.next_stop(position)
-        return min(stop, next_cut(self.spec, self.parameters, self.step, position)) if self.spec.forced else stop
+    def _next_stops(self) -> tuple[float, float]:
+        """Return where a step must end next, as the model's dependence on time may ask, and where a change is due."""
+        if self.driver.position >= self._driving.until:  # a drive's values were refused here, and may be again
+            self._apply_changes()
+        position, table = self.driver.position, self._driving.table
+        change = min(self.timetable.next_stop(position), self._driving.until)
+        if not self.spec.forced:
+            return change, change
+        cut = next_cut(self.spec, table.others if table else self.parameters, self.step, position, table)
+        return min(change, cut), change
 
     def _take_steps(
         self, number: int, last_stop: float, due: Array, marginals: Sequence[Marginals] = ()
@@ -332,7 +343,7 @@ class Stepper:
         """Go on to this whole step and through the stops up to the last, and record at the positions that are due."""
         driver = self.driver
         while driver.position < last_stop or len(due):
-            stop, change = self._next_stop(), self.timetable.next_stop(driver.position)
+            stop, change = self._next_stops()
             fitting = next_fitting(self.settings, driver.number)
             limit = min(driver.number + STEPS_A_CALL, self.step_check.next_stop, fitting)
             until = min(stop if stop <= last_stop else number, limit)
@@ -340,7 +351,7 @@ class Stepper:
             if driver.position >= until and not within:
                 return
             self._note_sudden_firing()
-            logs, sound, coarsened, paths = run_watched(driver, until, due[:within], marginals, self.watcher)
+            logs, sound, coarsened, paths = run_watched(driver, until, due[:within], marginals, self.watchers)
             passed, due = due[: len(logs[0])], due[len(logs[0]) :]
             if len(passed):
                 self._records.append(as_records(self.spec, logs))

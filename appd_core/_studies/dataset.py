@@ -43,9 +43,9 @@ class StudyAccessor:
         return sweep_plot(self._dataset, measure) if is_sweep else instrument_plot(self._dataset)
 
     def to_csv(self, path: str | os.PathLike[str]) -> None:
-        """Write a row for each point, with its measures."""
+        """Write a row for each point with its measures, or for each of a fit's parameters and samples."""
         with replacing(Path(path)) as draft:
-            draft.write_bytes(points_csv(self._dataset))
+            draft.write_bytes(study_csv(self._dataset))
 
 
 def _averages(dataset: xarray.Dataset) -> dict[str, xarray.DataArray]:
@@ -79,6 +79,31 @@ def points_csv(dataset: xarray.Dataset) -> bytes:
     units = {name: table[name].attrs.get("units") for name in frame}
     header = header_line(f"{name} ({unit})" if unit else str(name) for name, unit in units.items())
     return encoded(header + frame.to_csv(index=False, header=False, float_format="%.10g", lineterminator="\n"))
+
+
+def _fit_csv(dataset: xarray.Dataset) -> bytes:
+    """Return a CSV table of what a fit was given and what it found. All its texts are checked names or fixed words."""
+    import pandas as pd
+
+    kinds = {
+        "parameter": {"parameter": "name", "value": "found", "error": "error"},
+        "target": {"measure": "name", "target": "given", "reached": "found"},
+        "offset": {"series": "name", "offset": "found"},
+        "gain": {"series": "name", "gain": "found"},
+        "sample": {"series": "name", "time": "time", "data": "given", "fitted": "found"},
+    }
+    parts = [
+        dataset[list(columns)].to_dataframe().reset_index().rename(columns=columns).assign(kind=kind)
+        for kind, columns in kinds.items()
+        if set(columns) <= set(dataset.variables)
+    ]
+    frame = pd.concat(parts).reindex(columns=["kind", "name", "time", "given", "found", "error"])
+    frame = frame[(frame["kind"] != "sample") | frame["given"].notna()]
+    return encoded(frame.to_csv(index=False, float_format="%.10g", lineterminator="\n"))
+
+
+def study_csv(dataset: xarray.Dataset) -> bytes:
+    return _fit_csv(dataset) if dataset.attrs.get("kind") == "fit" else points_csv(dataset)
 
 
 def instrument_dataset(
@@ -120,7 +145,10 @@ def _trace_keys(spec: Spec) -> dict[str, str]:
 
 def definition(plan: Plan, kind: str = "sweep") -> dict[str, object]:
     """Return the attributes that identify a study's model, parameters, settings and start."""
-    timing = {"t_end": plan.t_end, "record_every": plan.record_every} | ({"carry": True} if plan.carry else {})
+    timing: dict[str, object] = {"t_end": plan.t_end, "record_every": plan.record_every} | (
+        {"carry": True} if plan.carry else {}
+    )
+    timing |= {"forcing": plan.forcing} if plan.forcing else {}
     start = np.concatenate([np.r_[each.weights, each.centers.flat, each.covariances.flat] for each in plan.start])
     return identity(kind, plan.spec) | {
         "built_in": built_in_name(plan.spec),
@@ -146,7 +174,7 @@ def empty_dataset(plan: Plan) -> xarray.Dataset:
 
     return xarray.Dataset(
         {
-            **{name: blank(units=units) for name, units in measure_units(spec).items()},
+            **{name: blank(units=units) for name, units in measure_units(spec, bool(plan.forcing)).items()},
             **{
                 key: blank("time", *(["variable"] if name in ("mean", "sd") else []), **trace_attributes(spec, name))
                 for name, key in _trace_keys(spec).items()

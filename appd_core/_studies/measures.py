@@ -19,6 +19,8 @@ MEASURES = {
     "particle_count": "Particle count",
     "level": "Mean level",
 }
+ENTRAINMENT = ("entrainment", "measure.entrainment")  # the second is for a model that uses the first name itself
+MEASURE_TITLES = MEASURES | dict.fromkeys(ENTRAINMENT, "Entrainment")
 MEASURE_HELP = "one of a sweep's, or a population number"
 NUMBER = "model."  # the prefix of a population number's average, among a run's measures
 FAINT = 0.01  # a mean whose range is under this share of the cells' spread has no frequency
@@ -26,8 +28,12 @@ STILL = 1e-5  # in scales: a population that moves and spreads less than this is
 KEPT_BLOCKS = 64  # of a meter's latest samples, from which the frequency is found
 
 
-def measure_units(spec: Spec) -> dict[str, str]:
-    """Return the unit of each measure that applies to this model."""
+def entrainment_key(spec: Spec) -> str:
+    return ENTRAINMENT[ENTRAINMENT[0] in (*spec.parameters, *spec.population_names)]
+
+
+def measure_units(spec: Spec, is_forced: bool = False) -> dict[str, str]:
+    """Return the unit of each measure that applies to this model, in a study with or without a `forcing`."""
     rate = f"1/{spec.time_unit}" if spec.time_unit else ""
     units = {"synchrony": "", "amplitude": spec.first_variable.unit, "frequency": rate}
     swing = {"amplitude": ""} if spec.first_variable.period else {}
@@ -36,10 +42,11 @@ def measure_units(spec: Spec) -> dict[str, str]:
         | swing
         | ({"firing_rate": rate} if spec.fluxes else {})
         | {"particle_count": "", "level": units["amplitude"]}
+        | ({entrainment_key(spec): ""} if is_forced else {})
     )
 
 
-def measure_labels(spec: Spec) -> dict[str, str]:
+def measure_labels(spec: Spec, is_forced: bool = False) -> dict[str, str]:
     """Return each measure's label with its unit. The averages of the population numbers come last."""
     variable, rate = spec.first_variable, f"per {spec.time_unit or 'unit of time'}"
     swing = "the order parameter" if variable.period else f"mean {variable.label}"
@@ -50,6 +57,7 @@ def measure_labels(spec: Spec) -> dict[str, str]:
         **({"firing_rate": ("Firing rate", f"per cell {rate}")} if spec.fluxes else {}),
         "particle_count": ("Particle count", ""),
         "level": (f"Average of mean {variable.label}", variable.unit),
+        **({entrainment_key(spec): ("Entrainment", "")} if is_forced else {}),
         **{
             NUMBER + name: (f"Average of {name}", rate if name in spec.fluxes else "") for name in spec.population_names
         },
@@ -124,6 +132,18 @@ def _frequency(times: Array, mean: Array) -> float:
     return float((len(rises) - 1) / (last - first))
 
 
+def _repeating_variance(times: Array, places: Array, period: float) -> float:
+    """Return the variance of that part of a signal which is the same in every period.
+
+    That is the average covariance of two different periods. The variance of their average would be too high.
+    """
+    count, points = math.floor((times[-1] - times[0]) / period * (1 + 1e-9)), math.ceil(period / (times[1] - times[0]))
+    if count < 2:
+        return math.nan
+    folded = np.interp(times[-1] - period * np.arange(count * points) / points, times, places).reshape(count, points)
+    return float(max(count * folded.mean(axis=0).var() - folded.var(), 0) / (count - 1))
+
+
 class Meter:
     """A meter takes evenly spaced samples of a run, a block at a time, and computes the measures in bounded memory."""
 
@@ -151,7 +171,7 @@ class Meter:
         self._sums = {name: self._sums.get(name, 0) + values.sum(axis=0) for name, values in terms.items()}
         self._count += len(times)
         self._low, self._high = min(self._low, signal.min()), max(self._high, signal.max())
-        self._latest.append((times, signal.copy()))
+        self._latest.append((times, places[:, 0].copy() if self._spec.first_variable.period else signal.copy()))
 
     def _places(self, traces: Mapping[str, Array]) -> Array:
         """Return each variable's mean in scales, or for a phase its order parameter."""
@@ -167,8 +187,17 @@ class Meter:
     @property
     def latest(self) -> tuple[Array, Array]:
         """Return the times of the latest samples, and the `rhythm` at them."""
-        times, signal = map(np.concatenate, zip(*self._latest, strict=True))
-        return times, signal
+        times, places = map(np.concatenate, zip(*self._latest, strict=True))
+        return times, places.real
+
+    def entrainment(self, period: float) -> float:
+        """Return the root of the share of a cell's variance that all cells repeat alike in every period."""
+        (times, places), variable = map(np.concatenate, zip(*self._latest, strict=True)), self._spec.first_variable
+        if len(times) < 2:
+            return math.nan
+        total = places.var() + (1 - np.mean(np.abs(places) ** 2) if variable.period else self.spread**2)
+        is_still = total <= (STILL * variable.scale) ** 2
+        return 0.0 if is_still else min(math.sqrt(_repeating_variance(times, places, period) / total), 1.0)
 
     @property
     def spread(self) -> Array:
@@ -212,7 +241,7 @@ def measure(spec: Spec, times: Array, traces: Mapping[str, Array]) -> dict[str, 
 
 def color_limits(values: Array, name: str) -> tuple[float, float]:
     known = values[np.isfinite(values)]
-    if name == "synchrony" or not known.size:
+    if name in ("synchrony", *ENTRAINMENT) or not known.size:
         return 0, 1
     low, high = float(known.min()), float(known.max())
     return low, high if high > low else low + (abs(low) or 1)

@@ -15,9 +15,9 @@ from .._model.checks import one_of, positive_number, whole_number
 from .._model.errors import AccuracyWarning
 from .._model.model import Model, spec_of
 from .._model.spec import Spec
-from .._run.changes import checked_changes
 from .._run.loading import as_model
 from .._run.start import StartGiven, checked_start
+from .._run.timing.changes import checked_changes, effect_of
 from .._system.progress import Progress
 from .._system.resources import usable_cores
 from .point import Plan, is_seed
@@ -83,6 +83,10 @@ def checked_plan(
 
 def varying(plan: Plan, vary: Mapping[str, Iterable[float]], with_seed: bool = False) -> Plan:
     """Return the plan with these parameters varied instead of fixed. In a sweep the seed may be among them."""
+    for change in plan.changes:
+        for name, signal in effect_of(change).driven.items():
+            if name in vary and not change.time + signal.samples.times[0]:
+                raise ValueError(f"`{name}` is driven from the start, so its own value has no effect; vary another")
     fixed = {name: value for name, value in plan.parameters.items() if name not in vary}
     return plan._replace(vary=checked_vary(plan.spec, vary, with_seed) if vary else {}, parameters=fixed)
 
@@ -105,6 +109,6 @@ def warn_of(dataset: xarray.Dataset, stacklevel: int = 3) -> None:
             f"{name} = {first[name].item():{'d' if first[name].dtype.kind == 'i' else '.6'}}" for name in findings.dims
         )
         message = f"{len(doubted)} point(s) failed their self-check. At {where}, {first.item()}"
-        warnings.warn(message, AccuracyWarning, stacklevel)
+        warnings.warn(message if where else first.item(), AccuracyWarning, stacklevel)
     if "settled" in dataset and dataset.attrs["kind"] != "sweep" and (count := int((~dataset["settled"]).sum())):
         warnings.warn(f"{count} point(s) had not settled; see `settled`", AccuracyWarning, stacklevel)

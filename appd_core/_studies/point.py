@@ -2,8 +2,9 @@
 
 import threading
 import time
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -14,11 +15,13 @@ from .._model.entries import Parameter
 from .._model.mixture import Mixtures
 from .._model.spec import Spec
 from .._run.calibration.estimates import suited
-from .._run.changes import Change, TimedChange, effect_of
 from .._run.records import named_traces, record_times
 from .._run.saved import SavedRun
 from .._run.stepper import Stepper
-from .sampling import Sampler
+from .._run.timing.changes import Change, TimedChange, effect_of
+from .._run.timing.timetable import boundary
+from .measures import entrainment_key
+from .sampling import Reader, Sampler
 
 Index = tuple[int, ...]
 
@@ -49,6 +52,7 @@ class Plan(NamedTuple):
     settings: Settings
     changes: tuple[TimedChange, ...] = ()
     carry: bool = False  # whether each point continues the one before it, along the last parameter of `vary`
+    forcing: float | str | None = None  # the period for the measure of entrainment, or the parameter that holds it
 
     @property
     def shape(self) -> Index:
@@ -70,6 +74,9 @@ class Job(NamedTuple):
     before: SavedRun | None = None  # the state that it continues, or None for the plan's start
     keeps_end: bool = False
     keeps_traces: bool = True  # if not, they have only the run's beginning and its end
+    times: Array | None = None  # at which to read the traces instead; the run then goes on to a whole step
+    is_measured: bool = True
+    in_plan: Mapping[str, Any] = {}  # the fields of the plan that are other for this run
 
 
 class Outcome(NamedTuple):
@@ -103,7 +110,8 @@ def _stepper(plan: Plan, job: Job) -> Stepper:
         return Stepper(spec, parameters, plan.start, plan.record_every, settings, changes)
     run = Stepper.resumed(job.before)
     run.record_anew()
-    if moved := {name: value for name, value in parameters.items() if value != run.parameters[name]}:
+    now, driven = run.parameters, run.timetable.courses_at(run.driver.position)
+    if moved := {name: value for name, value in parameters.items() if value != now[name] or name in driven}:
         changes.insert(0, Change(0, moved))
     run.schedule(*(replace(each, time=run.time + each.time) for each in changes))
     return run
@@ -119,7 +127,11 @@ def _sampled_run(plan: Plan, job: Job, samples_a_step: int, stop: threading.Even
     if not job.keeps_traces:
         plan = plan._replace(record_every=plan.t_end)
     record_every, run.record_every = run.record_every, plan.record_every
-    run.watcher = sampler = Sampler(run.spec, run.step, run.time, plan.t_end, samples_a_step)
+    reader = None if job.times is None else Reader(run.spec, run.step, run.time + job.times)
+    if reader:
+        plan = plan._replace(t_end=boundary(plan.t_end, run.step) * run.step)
+    sampler = Sampler(run.spec, run.step, run.time, plan.t_end, samples_a_step) if job.is_measured else None
+    run.watchers = [each for each in (sampler, reader) if each]
     began, reason = time.thread_time(), ""
     try:
         for _ in run.run_in_pieces(run.time + plan.t_end):
@@ -128,22 +140,27 @@ def _sampled_run(plan: Plan, job: Job, samples_a_step: int, stop: threading.Even
     except ValueError as error:
         reason = str(error)
     seconds, records = time.thread_time() - began, run.take_records()[1]
-    run.record_every, run.watcher = record_every, None
+    run.record_every, run.watchers = record_every, []
     outcome = Outcome(named_traces(plan.spec, records), {}, seconds, run.coarsened, reason, run.accuracy_warning)
     if reason:
         return outcome, False
-    sampler.finish(last := run.present()[0])
-    return outcome._replace(
-        traces=named_traces(plan.spec, np.vstack([records, last])[: len(plan.times)]),
-        measures=sampler.meter.measures(),
-        end=run.moment() if job.keeps_end else None,
-        motion=sampler.meter.motion,
-        spacing=run.step / samples_a_step,
-    ), sampler.misses_rhythm()
+    last = run.present()[0]
+    records = reader.records if reader else np.vstack([records, last])[: len(plan.times)]
+    outcome = outcome._replace(traces=named_traces(plan.spec, records), end=run.moment() if job.keeps_end else None)
+    if not sampler:
+        return outcome, False
+    sampler.finish(last)
+    measures = sampler.meter.measures()
+    if plan.forcing:
+        period = run.parameters[plan.forcing] if isinstance(plan.forcing, str) else plan.forcing
+        measures[entrainment_key(plan.spec)] = sampler.meter.entrainment(period)
+    outcome = outcome._replace(measures=measures, motion=sampler.meter.motion, spacing=run.step / samples_a_step)
+    return outcome, sampler.misses_rhythm()
 
 
 def run_point(plan: Plan, job: Job, stop: threading.Event | None = None) -> Outcome:
     """Run a job and measure it at every step. If its rhythm is too fast for that, repeat it with closer samples."""
+    plan = plan._replace(**job.in_plan)
     for samples_a_step in SAMPLES_A_STEP:
         outcome, missed = _sampled_run(plan, job, samples_a_step, stop)
         if not missed:

@@ -19,9 +19,9 @@ from .._model.model import Model
 from .._model.runnable import runnable
 from .._model.text import parse_number
 from .._run.calibration.estimates import suited
-from .._run.changes import Pulse, Shift, checked_change, effect_of
 from .._run.saved import SavedRun
 from .._run.start import StartGiven
+from .._run.timing.changes import Pulse, Shift, checked_change, effect_of
 from .._system.progress import Progress
 from .measures import is_faint, rhythm
 from .plans import checked_plan, run_study

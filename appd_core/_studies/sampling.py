@@ -1,4 +1,4 @@
-"""Sample the second half of a run for its measures, at times that do not depend on `record_every`."""
+"""Watch a run for its measures, or for its traces, at times that do not depend on `record_every`."""
 
 import math
 
@@ -7,7 +7,7 @@ import numpy as np
 from .._model.arrays import Array
 from .._model.spec import Spec
 from .._run.records import as_records, named_traces
-from .._run.timetable import position_of
+from .._run.timing.timetable import position_of
 from .measures import KEPT_BLOCKS, Meter, negligible_swing, rhythm
 
 BLOCK = 2**15  # samples; with blocks of a fixed size, no sum's rounding depends on where the run paused
@@ -75,3 +75,22 @@ class Sampler:
         rows = np.concatenate(self._waiting)
         self.meter.add(rows[:count, 0].copy(), named_traces(self._spec, rows[:count, 1:]))
         self._waiting, self._count = [rows[count:]], len(rows) - count
+
+
+class Reader:
+    """A reader is a `Watcher` that keeps a run's records at given increasing times."""
+
+    def __init__(self, spec: Spec, step: float, times: Array) -> None:
+        self._spec, self._seen, self._count = spec, list[Array](), 0
+        self._positions, self._rows = np.unique([position_of(each, step) for each in times], return_inverse=True)
+
+    def wanted(self, until: float) -> Array:
+        return self._positions[self._count : self._positions.searchsorted(until, "right")]
+
+    def see(self, positions: Array, summaries: list[Array]) -> None:
+        self._seen.append(as_records(self._spec, summaries))
+        self._count += len(positions)
+
+    @property
+    def records(self) -> Array:
+        return np.vstack(self._seen)[self._rows]

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._model.arrays import Array
-from .._run.changes import Shift, effect_of
+from .._run.timing.changes import Shift, effect_of
 from .measures import NUMBER, STILL
 from .point import Job, Outcome, Plan
 from .running import run_all
@@ -135,10 +135,10 @@ def run_once_more(plan: Plan, points: Sequence[Series], executor: Executor | Non
     measured. Then every run repeats them and has the plan's length, though it counts as one that doubles.
     """
     changes = sorted((each for each in plan.changes if each.time < plan.t_end), key=lambda each: each.time)
-    repeats = any(each.time + effect_of(each).duration > plan.t_end / 2 for each in changes)
+    repeats = any(each.time + effect_of(each).length > plan.t_end / 2 for each in changes)
     length = (spent := points[0].spent) or first_length
     runs = plan if repeats else plan._replace(t_end=length * plan.t_end, changes=() if spent else tuple(changes))
-    lasting = {} if repeats else {name: value for each in changes for name, value in effect_of(each).lasting.items()}
+    lasting = {} if repeats else {name: value for each in changes for name, value in effect_of(each).final.items()}
     jobs = [each.job._replace(keeps_end=True, keeps_traces=False) for each in points]
     for series, job, outcome in zip(points, jobs, run_all(runs, jobs, executor), strict=True):
         series.last, series.job = outcome, Job(job.values | lasting, before=outcome.end)

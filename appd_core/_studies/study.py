@@ -44,7 +44,9 @@ class Field(NamedTuple):
     label: str = ""
     help: str = ""
     default: str = ""
-    is_menu: bool = False  # assets/page/panels/instrument.js lists its choices
+    is_menu: bool = False  # assets/page/panels/instrument.js lists its choices, unless they are given here
+    choices: tuple[tuple[str, str], ...] = ()  # values and labels
+    is_series: bool = False  # its text is a recording's times and values, which the user does not type
     is_time: bool = False  # its label ends with the model's unit of time
 
 
@@ -92,6 +94,8 @@ class Curve(NamedTuple):
     color: str = "trace"  # a name in the palette
     legend: str = ""
     row: Index = ()  # its index along the dataset's other axes
+    x: Array | None = None  # if it is not that last axis
+    style: str = "points"  # which are joined, and open their runs; or else "line" or "dots"
 
 
 class Guide(NamedTuple):
@@ -126,6 +130,8 @@ class Study(NamedTuple, Generic[Drawn]):
     chart: Callable[..., Drawn]  # takes the dataset
     finding: Callable[[xarray.Dataset], Finding] = stored_finding
     has_t_end: bool = True  # False if the study chooses the lengths of its runs
+    has_points: bool = True  # that open their runs
+    answer: Callable[[xarray.Dataset], dict[str, float]] = lambda dataset: {}  # the values to which sliders then move
 
     def recipe_entries(self, arguments: dict[str, Any]) -> dict[str, Any]:
         """Return what the study's recipe file has besides its plan."""

@@ -16,15 +16,16 @@ import numpy as np
 from .._engine.methods.settings import DEFAULT_MAX_PARTICLES
 from .._io.netcdf import stored_spec, write_dataset
 from .._model.arrays import Array
-from .._model.checks import one_of
+from .._model.checks import one_of, positive_number
 from .._model.model import Model, spec_of
-from .._run.changes import TimedChange
+from .._model.text import parse_number
 from .._run.loading import as_model
 from .._run.start import StartGiven, start_name
+from .._run.timing.changes import TimedChange
 from .._system.atomic import BusyError, WriteError, check_target, sole_writer
 from .._system.interrupts import held_interrupts
 from .._system.progress import Progress
-from .measures import MEASURES, overview
+from .measures import ENTRAINMENT, MEASURES, overview
 from .plans import checked_plan, checked_vary, varying, warn_of
 from .point import SEED, Plan, is_seed
 from .running import as_executor, run_points
@@ -38,6 +39,7 @@ if TYPE_CHECKING:
 
 MOST_POINTS = 100_000
 MOST_NUMBERS = 500_000_000  # in the traces: 4 GB
+FEWEST_PERIODS = 5  # of the forcing, so that a run's second half holds two whole ones
 WRITING_SHARE = 0.05  # the largest share of the time that goes to writing the file
 EXAMPLES = """\
 examples:
@@ -58,7 +60,22 @@ class HeatMap(NamedTuple):
     trace_title: str
 
 
-def _check(plan: Plan, carry: bool = False) -> tuple[Plan, dict[str, Any]]:
+def _checked_forcing(plan: Plan, forcing: float | str | None) -> float | str | None:
+    if forcing is None:
+        return None
+    if isinstance(forcing, str):
+        name = one_of("parameter", forcing, plan.spec.parameters)
+        periods = [
+            positive_number(each, f"the period `{name}`") for each in plan.vary.get(name) or [plan.parameters[name]]
+        ]
+    else:
+        periods = [forcing := positive_number(forcing, "forcing")]
+    if plan.t_end < FEWEST_PERIODS * max(periods):
+        raise ValueError(f"entrainment to a period of {max(periods):g} needs runs of at least {FEWEST_PERIODS} periods")
+    return forcing
+
+
+def _check(plan: Plan, carry: bool = False, forcing: float | str | None = None) -> tuple[Plan, dict[str, Any]]:
     points, spec = math.prod(plan.shape), plan.spec
     if carry and is_seed(spec, list(plan.vary)[-1]):
         raise ValueError("a run cannot be carried on under another seed; put `seed` before the last parameter")
@@ -69,7 +86,7 @@ def _check(plan: Plan, carry: bool = False) -> tuple[Plan, dict[str, Any]]:
         > MOST_NUMBERS
     ):
         raise ValueError(f"the sweep's traces would hold over {MOST_NUMBERS:,} numbers; raise record_every")
-    return plan._replace(carry=bool(carry)), {}
+    return plan._replace(carry=bool(carry), forcing=_checked_forcing(plan, forcing)), {}
 
 
 def _run(
@@ -107,7 +124,8 @@ def _finding(dataset: xarray.Dataset) -> Finding:
 
 
 def _chart(dataset: xarray.Dataset, measure: str) -> HeatMap:
-    one_of("measure", measure, [name for name in MEASURES if name in dataset])
+    entrainment = [name for name in ENTRAINMENT if name in dataset.data_vars and "time" not in dataset[name].dims]
+    one_of("measure", measure, [*(name for name in MEASURES if name in dataset), *entrainment])
     dataset = dataset.sortby(list(dataset[measure].dims))  # HoloViews sorts the small traces too
     vary = {str(name): dataset[name].values.tolist() for name in dataset[measure].dims}
     if len(vary) not in (1, 2):
@@ -125,10 +143,17 @@ def _add_options(parser: ArgumentParser) -> None:
     parser.add_argument("--csv", type=Path, metavar="FILE", help="also write the points' measures as a table")
     carry = "along the last --vary, each point begins where the one before ended"
     parser.add_argument("--carry", action="store_true", help=carry)
+    parser.add_argument("--forcing", metavar="PERIOD", help="a number or a parameter; adds the measure `entrainment`")
+
+
+def _read_forcing(text: str | None) -> float | str | None:
+    text = (text or "").strip()
+    return text if text.isidentifier() else parse_number(text, "the forcing's period") if text else None
 
 
 def _read_options(options: Namespace) -> Request:
-    return Request({"carry": options.carry}, options.t_end, parse_vary(assignments(options.vary, "--vary")))
+    arguments = {"carry": options.carry, "forcing": _read_forcing(options.forcing)}
+    return Request(arguments, options.t_end, parse_vary(assignments(options.vary, "--vary")))
 
 
 def _read_form(form: Mapping[str, str], longest: float) -> Request:
@@ -136,7 +161,9 @@ def _read_form(form: Mapping[str, str], longest: float) -> Request:
     if across == down:
         raise ValueError("choose two different parameters" if across else "this model has no parameter to sweep")
     vary = parse_vary({across: form["across-values"]} | ({down: form["down-values"]} if down else {}))
-    return Request({}, parse_duration(form["sweep-duration"], longest), vary)
+    return Request(
+        {"forcing": _read_forcing(form["sweep-forcing"])}, parse_duration(form["sweep-duration"], longest), vary
+    )
 
 
 SWEEP = Study(
@@ -148,7 +175,12 @@ SWEEP = Study(
         "Sweep parameters",
         "A map of many runs, over one or two parameters.",
         # assets/page/studies.html lays these out by hand.
-        tuple(map(Field, ("across", "across-values", "down", "down-values", "sweep-duration", "with-cells"))),
+        tuple(
+            map(
+                Field,
+                ("across", "across-values", "down", "down-values", "sweep-duration", "sweep-forcing", "with-cells"),
+            )
+        ),
         _read_form,
     ),
     check=_check,
@@ -168,6 +200,7 @@ def sweep(
     method: str = "tuned",
     *,
     carry: bool = False,
+    forcing: float | str | None = None,
     executor: Executor | Any = None,
     out: str | os.PathLike[str] | None = None,
     progress: Progress = None,
@@ -193,6 +226,7 @@ def sweep(
         record_every: The traces' spacing in time. It changes neither the run nor its measures.
         method: "tuned" particles, the "published" rules of the paper, or "direct" for every cell.
         carry: Whether each point begins where the one before ended, along the last parameter and in its order.
+        forcing: A period, or the name of the parameter that holds one. It adds the measure `entrainment`, from 0 to 1.
         executor: A `concurrent.futures` executor or a Dask client. By default, threads on all cores.
         out: A file that is written as points end. If it exists, the sweep resumes from it.
         progress: True for a bar, or a function that is called with the numbers of points done and in all.
@@ -201,7 +235,7 @@ def sweep(
         cells: How many, for "direct" only. By default 10,000. With groups, a dict may have a number for each.
         seed: Chooses the cells' noise, and the order in which particles meet to merge.
         max_particles: Beyond this many the particles get coarser, with a warning.
-        changes: A list of `Change`, `Pulse` and `Shift`.
+        changes: A list of `Change`, `Pulse`, `Shift` and `Drive`.
         check: Whether each run checks itself, as in `simulate`. What it finds is the point's `accuracy_warning`.
 
     Example:
@@ -234,7 +268,7 @@ def sweep(
         executor = as_executor(executor)
         runs_here = 0 if executor else math.prod(map(len, varied.values()))
         plan = checked_plan(Model(spec), Request({}, t_end, {}), fixed, start, options, runs_here)
-        plan, _ = SWEEP.check(varying(plan, varied, True), carry)
+        plan, _ = SWEEP.check(varying(plan, varied, True), carry, forcing)
         if path and begun is not None:
             check_same_sweep(plan, begun, path)
             begun = ready_to_resume(spec, begun, path)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import json
 import math
 import os
 from collections.abc import Mapping
@@ -156,6 +157,11 @@ def _finding(dataset: xarray.Dataset) -> Finding:
     return stored_finding(dataset) if "value" in dataset.attrs else Finding(dataset.attrs["finding"], False)
 
 
+def _answer(dataset: xarray.Dataset) -> dict[str, float]:
+    found = dataset.attrs
+    return dict.fromkeys(json.loads(found["vary"]), float(f"{found['value']:.4g}")) if "value" in found else {}
+
+
 def _chart(dataset: xarray.Dataset) -> list[Chart]:
     found, measured = dataset.attrs, dataset["measured"]
     guides = [Guide("y", found["target"], "ink", "Target")]
@@ -203,6 +209,7 @@ TUNING = Study(
     run=_run,
     chart=_chart,
     finding=_finding,
+    answer=_answer,
 )
 
 

@@ -15,16 +15,21 @@ from .._model.arrays import Array
 from .._model.mixture import Mixture, Mixtures, images
 from .._model.spec import Spec
 from .._run.saved import SavedRun
+from .._run.timing.samples import seconds_in
 from .._studies.catalogue import INSTRUMENTS
-from .._studies.measures import MEASURES, color_limits
+from .._studies.measures import MEASURE_TITLES, color_limits
 from .._studies.study import Chart
 from .._studies.sweep import SWEEP
 from .._studies.values import value_labels
-from .frames.charts import x_values
+from .frames.charts import curve_x, x_values
 from .log_axes import density_on, from_plot, masses_along
 from .raster import CELL_BLUR, PARTICLE_BLUR, PIXELS
+from .scene.labels import with_unit
 from .scene.palette import THEMES
 from .scene.parts import Range
+from .traces.actogram import MOST_ROWS, actogram_layers, rows_of
+from .traces.drives import driven_lines, driven_names
+from .traces.shading import shaded_times
 
 COLORS = THEMES["light"]
 TAIL = 1e-3  # the share of the weight that may lie beyond each end of an axis
@@ -119,14 +124,39 @@ def _rasters(spikes: xarray.Dataset, times: Range) -> list[Any]:
     ]
 
 
-def result_plot(traces: xarray.Dataset, final: Mixtures, spec: Spec | None, spikes: xarray.Dataset | None) -> Any:
-    names, times = traces["variable"].values.tolist(), traces["time"].values
+def result_plot(traces: xarray.Dataset, final: Mixtures, run: SavedRun | None, spikes: xarray.Dataset | None) -> Any:
+    names, times, spec = traces["variable"].values.tolist(), traces["time"].values, run.spec if run else None
     plots = [each.opts(title=f"At t = {times[-1]:g}") for each in _final_plots(names, final, spec)]
     for name, mean, sd in zip(names, traces["mean"].values.T, traces["sd"].values.T, strict=True):
         plots.append(_mean_plot(name, times, mean, sd, _log_view(spec, name)))
     plots += [] if spikes is None else _rasters(spikes, (times[0], times[-1]))
+    if run and (driven := driven_names(run.changes)):
+        lines = driven_lines(run.timetable, driven, (times[0], times[-1])).items()
+        plots += [
+            hv.Curve(each, "time", f"driven {name}").opts(color=COLORS["count"], width=460, **BOKEH)
+            for name, each in lines
+        ]
     count = hv.Curve((times, traces["particles"].values), "time", "particles")
     return hv.Layout([*plots, count.opts(color=COLORS["count"], width=460, ylim=(0, None), **BOKEH)]).cols(2)
+
+
+def actogram_plot(run: SavedRun, name: str, times: Array, values: Array, peaks: Array, period: float) -> Any:
+    _activate()
+    if len(rows := rows_of((times[0], times[-1]), period)) > 10 * MOST_ROWS:
+        raise ValueError(f"a period of {period:g} would give {len(rows):,} rows; take a longer one")
+    shaded, parts = shaded_times(run.spec, run.timetable, (times[0], times[-1]), len(times)), []
+    unit = run.spec.time_unit if seconds_in(run.spec.time_unit) else ""
+    axes = [hv.Dimension("x", label=with_unit("time in the row and the next", unit)), hv.Dimension("y", label="row")]
+    for layer in actogram_layers(times, values, peaks, shaded, period, rows):
+        places, style = {key: layer.data[key] for key in "xy"}, {"color": COLORS[layer.color], **BOKEH}
+        parts.append(
+            hv.Points(places, axes).opts(size=5, **style)
+            if layer.kind == "dots"
+            else hv.Polygons([places], axes).opts(alpha=layer.opacity, line_alpha=0, **style)
+        )
+    limits = {"xlim": (0, 2 * period), "ylim": (rows[0] - 0.5, rows[-1] + 0.5), "invert_yaxis": True}
+    title = f"Actogram of {name}, in rows of {period:g} {unit}".strip()
+    return hv.Overlay(parts).opts(title=title, width=520, height=440, **limits, **BOKEH)
 
 
 def save_picture(path: Path, run: SavedRun) -> None:
@@ -142,7 +172,7 @@ def heat_map(vary: Mapping[str, Sequence[float]], values: Array, measure: str) -
     grid = np.reshape(values, (len(across), len(down)))
     cells = [(x, y, grid[i, j]) for i, x in enumerate(across) for j, y in enumerate(down)]
     axes = [hv.Dimension("x", label=names[0]), hv.Dimension("y", label=names[1] if len(names) > 1 else "row")]
-    return hv.HeatMap(cells, axes, hv.Dimension("value", label=MEASURES.get(measure, measure))).opts(
+    return hv.HeatMap(cells, axes, hv.Dimension("value", label=MEASURE_TITLES.get(measure, measure))).opts(
         cmap="viridis",
         clim=color_limits(values, measure),
         clipping_colors={"NaN": "#80808026"},
@@ -169,15 +199,18 @@ def sweep_plot(sweep: xarray.Dataset, measure: str) -> Any:
         title=title, plot_size=size, shared_xaxis=True, shared_yaxis=True, **BOKEH
     )
     shades = heat_map(vary, measured, measure)
-    return shades.opts(title=MEASURES[measure], width=460, height=380, invert_yaxis=False) + multiples
+    return shades.opts(title=MEASURE_TITLES[measure], width=460, height=380, invert_yaxis=False) + multiples
 
 
-def _chart_overlay(x: xarray.DataArray, chart: Chart) -> Any:
+def _chart_overlay(dataset: xarray.Dataset, chart: Chart) -> Any:
     parts, label = [], chart.y_label or chart.title
     for curve in chart.curves:
-        data = {"data": (x.values, curve.y), "kdims": str(x.name), "vdims": label, "label": curve.legend}
+        across = str(x_values(dataset).name) if curve.x is None else "time" if "time" in dataset.coords else "run"
+        data = {"data": (curve_x(dataset, curve), curve.y), "kdims": across, "vdims": label, "label": curve.legend}
         style = {"color": COLORS[curve.color], **BOKEH}
-        parts += [hv.Curve(**data).opts(**style), hv.Scatter(**data).opts(size=7, tools=["hover"], **style)]
+        line = hv.Curve(**data).opts(**style)
+        dots = hv.Scatter(**data).opts(size=7 if curve.style == "points" else 3, tools=["hover"], **style)
+        parts += {"points": [line, dots], "line": [line], "dots": [dots]}[curve.style]
     dashed = {"color": COLORS["muted"], "line_dash": "dashed", "line_width": 1, **BOKEH}
     parts += [(hv.VLine if guide.axis == "x" else hv.HLine)(guide.value).opts(**dashed) for guide in chart.guides]
     if chart.band:
@@ -188,4 +221,4 @@ def _chart_overlay(x: xarray.DataArray, chart: Chart) -> Any:
 def instrument_plot(dataset: xarray.Dataset) -> Any:
     _activate()
     charts = INSTRUMENTS[dataset.attrs["kind"]].chart(dataset)
-    return hv.Layout([_chart_overlay(x_values(dataset), chart) for chart in charts])
+    return hv.Layout([_chart_overlay(dataset, chart) for chart in charts])

@@ -4,6 +4,7 @@ import {setUpAddress} from "appd/address"
 import {setUpConnection} from "appd/connection"
 import {markup} from "appd/constants"
 import {setUpControls} from "appd/controls"
+import {setUpDisturb} from "appd/disturb"
 import {element} from "appd/dom"
 import {setUpEditor} from "appd/editor"
 import {setUpEquations} from "appd/equations"
@@ -19,6 +20,7 @@ import {setUpPlots} from "appd/plots"
 import {setUpPointer} from "appd/pointer"
 import {setUpPreview} from "appd/preview"
 import {setUpReadings} from "appd/readings"
+import {setUpRecording} from "appd/recording"
 import {setUpScrolling} from "appd/scrolling"
 import {setUpSight} from "appd/sight"
 import {setUpSweep} from "appd/sweep"
@@ -29,6 +31,7 @@ import {connect} from "appd/wire"
 const PARTS = [
   setUpControls, setUpKeys, setUpExports, setUpEquations, setUpLessons, setUpParameters, setUpPointer, setUpValues, setUpReadings,
   setUpSweep, setUpHeatMap, setUpInstruments, setUpForms, setUpEditor, setUpAddress, setUpScrolling, setUpUploads, setUpSight, setUpPreview,
+  setUpDisturb, setUpRecording,
 ]
 const lives = new WeakMap()  // by Panel's view, which may render again
 

@@ -14,13 +14,17 @@ from app.links.lessons import lessons, read_lesson
 from app.links.reading import read_fields, split_link
 from app.live.history import History
 from app.live.readings import findings
+from app.studies.sweeping import page_plan
 from appd_core._run.simulation import stepper_of
+from appd_core._studies.fitting.study import FIT
+from appd_core._studies.study import finish
 from appd_core._system.folders import ASSETS
 from appd_core._view.frames.composer import Composer
 from appd_core._view.recording.track import SYNCHRONY
 from tests.accuracy import adaptive_cells
 from tests.support.browser import ROOT
 from tests.support.formulas import siegert, stein_intervals
+from tools.lesson_data import COUPLING, NOISE, week_of_light
 from tools.split_figures import SKEWED, densities
 
 approx = pytest.approx
@@ -118,7 +122,7 @@ def ghost_is(lesson, step, other_step):
 
 
 def test_the_lessons_fit_on_the_page():
-    assert [len(lesson.steps) for lesson in LESSONS.values()] == [int(n) for n in "5454444434344444443"]
+    assert [len(lesson.steps) for lesson in LESSONS.values()] == [int(n) for n in "545444443344344444443"]
     assert max(len(step.text) for lesson in LESSONS.values() for step in lesson.steps) < 330
 
 
@@ -319,6 +323,45 @@ def test_the_singularity():
     assert stopped.setup.changes[0].time == approx(critical["onset"].values[12], abs=0.01)
     assert np.abs(stopped.during("mean", 60)).max() < 0.05 * stopped.during("mean", 0, 50).max()
     assert stopped.during("sd", 240).min() > 0.5
+
+
+def test_night_shifts():
+    lights = week_of_light(), week_of_light(150), week_of_light(2500, (30, 150))
+    peaks, lows, sizes = [], [], []
+    for step, light in enumerate(lights, 1):
+        ended = run("shift_work", step)
+        assert ended.setup.changes[0].parameters["lamp"] == light
+        assert {"drives", "actogram"} <= ended.plots.keys()
+        days = ended.during("mean", 0.01).reshape(7, -1)
+        peaks.append(ended.drawn("actogram", "peaks")["x"][:6])
+        lows.append((days.argmin(axis=1) + 1) * 24 / days.shape[1])
+        sizes.append(np.ptp(days, axis=1))
+    assert peaks[0] == approx(15.5, abs=0.3)
+    assert peaks[1][-1] - peaks[1][0] == approx(2, abs=0.3)
+    assert sizes[1][-1] / sizes[0][-1] == approx(2 / 3, abs=0.04)
+    assert lows[1].max() < 6
+    assert 7 < peaks[2][-1] - peaks[2][0] < 8
+    assert 8 < lows[2][3:].min() < lows[2].max() < 15
+    assert sizes[2][-1] > 1.3 * sizes[2].min()
+
+
+def test_a_fading_rhythm():
+    coupled, alone = (run("fading_rhythm", step) for step in (1, 2))
+    assert np.ptp(coupled.during("mean", 456)) / np.ptp(coupled.during("mean", 0, 24)) == approx(0.18, abs=0.03)
+    assert coupled.during("sd", 456).min() > 0.6
+    assert np.abs(coupled.during("mean") - alone.during("mean")).max() < 0.06
+    assert ghost_is("fading_rhythm", 2, 1)
+
+    def fitted(step):
+        each = scenario("fading_rhythm", step)
+        plan, arguments = page_plan(FIT, each.setup, dict(each.forms))
+        return finish(FIT.run(plan, None, **arguments), None)
+
+    short, long = map(fitted, (3, 4))
+    assert short.fits
+    assert re.search("say little about c|c and k cannot be told apart", short.finding)
+    assert not long.doubts
+    assert (np.abs(long["value"] - [COUPLING, NOISE]) < 2.5 * long["error"]).all()
 
 
 def test_a_delay():

@@ -15,6 +15,10 @@ MODEL = FOLDER / "model.toml"
 CHANGES = (appd.Shift(1.81, {"N.v": 0.3}), appd.Pulse(1.93, {"drive": 3}, 0.2))  # which are in the delay at t = 2
 RUNS = {"particles.nc": {}, "cells.nc": {"method": "direct", "cells": 200, "seed": 3}}
 NOISY = {"sample": 10, "snapshots": [5, 25], "seed": 2, "record_every": 1, "tolerance": 8}  # saved at t = 20
+DRIVES = (
+    appd.Drive(0.5, {"gain": ([0, 1, 3], [0, 1, 0.5])}, "linear"),
+    appd.Drive(1, {"drive": ([0, 0.25], [3, 1])}, repeat=0.7),
+)
 SWEEP = MODEL, 2, {"gain": [0, 1]}
 
 
@@ -39,6 +43,14 @@ def test_a_run_with_both_kinds_of_noise_keeps_its_sample_and_snapshots_and_carri
     assert abs(result.traces["xi"] - whole.traces["xi"]).max() < 0.01
     for time in NOISY["snapshots"]:
         assert result.snapshots[time].mean() == pytest.approx(whole.snapshots[time].mean(), abs=0.2)
+
+
+def test_a_driven_run_keeps_its_series_and_carries_on():
+    run = appd.load_run(FOLDER / "driven.nc")
+    assert (run.time, run.changes) == (2, DRIVES)
+    run.run_until(4)
+    whole = appd.simulate(MODEL, 4, changes=DRIVES).traces
+    assert abs(run.result().traces["mean"] - whole["mean"]).max() < 0.02
 
 
 def test_the_sweep():

@@ -23,6 +23,7 @@ LINKS = (
     "?model=rossler&view.turn=-40,10&set=0.5:g:0.1&traces=mean",
     "?model=common_noise&method=direct&numerics=cells:10:seed:2&layers=density,sample&traces=path,spectrum",
     "?model=shot_noise&set=3:a:6&speed=0.5&layers=density,sample&traces=raster,intervals",
+    "?model=kuramoto&change.drive=0:hold:1.5:D:0,0.4:1,0.2&change.drive=0.5:linear:once:K:0,2:0,3&traces=actogram",
     "?page.sliders=k&set=0.5:alpha:0&until=1",
     "?lesson=kuramoto&step=2&until=1",
     "?lesson=one_particle&step=3&speed=2",
@@ -34,6 +35,10 @@ REFUSED = (
     ("start", "nothing"),
     ("method", "nothing"),
     forms.pulse("nothing", "1", "1"),
+    forms.drive("ramp", "nothing", "1", "1"),
+    forms.drive("train", "nothing", "1", "1", period="2"),
+    forms.recording("nothing", "drive:k"),
+    ("fold", "0"),
     ("shift", "far", "1"),
     ("cell_count", "1e9"),
     ("own_cells", "0"),
@@ -60,6 +65,7 @@ CHOICES = (
     ("trace", "synchrony"),
     ("trace", "path"),
     ("scale", "linear"),
+    ("fold", "2"),
     ("view", "-2", "2", "-1", "1"),
     ("equations", "on"),
     ("z", ""),
@@ -76,6 +82,8 @@ ACTS = (
     ("refine",),
     ("shorten_step",),
     ("unpin",),
+    ("end_drives",),
+    forms.drive("ramp", "k", "0.2", "1"),
     ("shift", "0.5", "0"),
     ("method", "published"),
     ("method", "tuned"),
@@ -230,6 +238,9 @@ class PageInAnyOrder(RuleBasedStateMachine):
     def the_controls_show_the_values_in_force(self):
         tab = self.tab
         in_force, setup = tab.ask(lambda history: (history.parameters, history.setup))
+        driven = tab.frame["readings"]["driven"]  # which the browser shows in place of the others
+        assert driven.items() <= tab.ask(lambda history: history.run.stepper.parameters).items()
+        in_force |= {name: getattr(tab.dashboard.parameters, name) for name in driven}
         assert tab.values == pytest.approx(in_force, rel=1e-11)
         assert {name: getattr(tab.dashboard.parameters, name) for name in in_force} == in_force
         assert [tab.state["menus"][key][0] for key in ("method", "start")] == [setup.method, setup.start]

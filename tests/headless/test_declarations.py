@@ -82,4 +82,6 @@ def test_every_trace_is_drawn_for_a_model_that_it_suits(open_headless):
     tab = open_headless(f"?traces={traces}&run.paused=0.5")
     unavailable = tab.state["switches"]["unavailable"]
     assert unavailable["rate"] == "This model counts no firing."
-    assert [plot["name"] for plot in tab.frame["plots"][1:]] == [name for name in TRACES if name not in unavailable]
+    assert [plot["name"] for plot in tab.frame["plots"][1:]] == [
+        name for name in TRACES if name not in (*unavailable, "drives")
+    ]

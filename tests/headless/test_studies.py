@@ -16,6 +16,7 @@ from tests.support import forms
 TEXTS = forms.SWEEP_FORM | {
     **{"parameter": "k", "values": "0.1,0.2", "low": "0.1", "high": "0.2", "measure": "synchrony", "target": "2"},
     **{"duration": "1", "what": "shift:x1", "size": "0.1", "lasting": "", "after": "10", "phases": "1"},
+    **{"fit-between": "mu = 1,2", "fit-units": "model", "fit-targets": "amplitude=9", "fit-duration": "1"},
 }
 
 
@@ -26,7 +27,11 @@ def test_a_study_goes_from_its_form_to_its_finding_and_its_plot(kind):
     plan, arguments = page_plan(study, setup, texts)
     dataset = finish(study.run(plan, None, **arguments), None)
     text, succeeded = study.finding(dataset)
-    assert (dataset.attrs["kind"], bool(text), succeeded) == (kind, True, kind != "tuning")  # no synchrony is 2
+    assert (dataset.attrs["kind"], bool(text), succeeded) == (
+        kind,
+        True,
+        kind not in ("tuning", "fit"),
+    )  # which ask too much
     assert len(dataset.appd.plot()) > 0
 
 

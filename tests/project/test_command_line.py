@@ -1,10 +1,12 @@
 """The `appd` command, as a process of its own."""
 
+import json
 import shutil
 import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -15,7 +17,7 @@ from PIL import Image
 import appd_core as appd
 from appd_core._command.main import main
 from tests.importers import FOLDER
-from tests.support.browser import APPD, Tab, serve
+from tests.support.browser import APPD, ROOT, Tab, serve
 from tests.support.manual import examples
 
 PROMPTLY = 20  # seconds; the work that is interrupted would take hours
@@ -50,9 +52,27 @@ def test_a_run_is_saved_and_carried_on_into_a_table(command):
 def test_the_manuals_examples(command, tmp_path):
     for line in "".join(examples("docs/command-line.md", "sh")).splitlines():
         assert command(line.removeprefix("appd "))[0] == 0
-    written = "curve.csv curve.json diagram.csv diagram.html longer.csv raster.svg run.html run.nc sweep.nc"
+    written = (
+        "curve.csv curve.json diagram.csv diagram.html fit.csv longer.csv ramp.csv raster.svg run.html run.nc sweep.nc"
+    )
     assert sorted(path.name for path in tmp_path.iterdir()) == written.split()
     assert np.loadtxt("curve.csv", delimiter=",", skiprows=1, usecols=0) == pytest.approx(np.arange(6) / 6)
+
+
+def test_a_recording_drives_a_run_a_saved_run_and_a_sweep(command):
+    shutil.copy(ROOT / "tests/reference/recordings/watch.csv", ".")
+    assert "give --column with one of" in command("run circadian --t-end 30 --drive lamp=watch.csv")[1]
+    given = "--t-end 30 --set lux=0 --drive lamp=watch.csv --column lamp=activity"
+    assert command(f"run circadian {given} --out run.nc --recipe run.json")[0] == 0
+    drive = appd.Drive(0, {"lamp": appd.load_series("watch.csv", "Activity")})
+    expected = appd.simulate("circadian", 30, {"lux": 0}, changes=[drive]).traces["mean"]
+    assert appd.load_run("run.nc").result().traces["mean"].equals(expected)
+    assert json.loads(Path("run.json").read_text("utf-8"))["changes"][0]["parameters"]["lamp"][0][0] == 21
+    assert command(f"sweep circadian {given} --vary c=0 --forcing 6 --out sweep.nc")[0] == 0
+    assert np.array_equal((grid := appd.load_sweep("sweep.nc"))["mean"][0], expected)
+    assert 0 <= grid["entrainment"].item() < 0.2
+    assert command("run run.nc --t-end 31 --drive k=0,1:0.002,0 --repeat 2 --out on.nc")[0] == 0
+    assert appd.load_run("on.nc").changes[1] == appd.Drive(30, {"k": ([0, 1], [0.002, 0])}, repeat=2)
 
 
 def test_a_carried_sweep_writes_its_table(command):

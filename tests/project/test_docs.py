@@ -84,7 +84,7 @@ def test_every_link_between_pages_leads_somewhere():
             target = page.parent / name if name else page
             assert target.exists(), (page, name)
             headings = re.findall(r"(?m)^#+ (.*)", target.read_text("utf-8")) if anchor else [""]
-            assert anchor in [re.sub("[`']", "", each.lower()).replace(" ", "-") for each in headings], (page, anchor)
+            assert anchor in [re.sub("[`'?]", "", each.lower()).replace(" ", "-") for each in headings], (page, anchor)
 
 
 @pytest.mark.slow

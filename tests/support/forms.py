@@ -16,6 +16,14 @@ def pulse(parameter, value, duration):
     return "pulse", json.dumps({"parameter": parameter, "value": value, "duration": duration})
 
 
+def drive(shape, parameter, value, duration, **more):
+    return shape, json.dumps({"parameter": parameter, "value": value, "duration": duration, **more})
+
+
+def recording(column, use, between="hold", dates="", zone=""):
+    return "recording", json.dumps({"column": column, "use": use, "between": between, "dates": dates, "zone": zone})
+
+
 def sweep(**texts):
     return "sweep", json.dumps(SWEEP_FORM | texts)
 

@@ -13,7 +13,7 @@ from appd_core._engine.loop.binding import Binding
 from appd_core._model import runnable
 from appd_core._model.analysis.features import sharp_features
 from appd_core._model.model import spec_of
-from appd_core._run.timetable import Timetable
+from appd_core._run.timing.timetable import Timetable
 
 SWITCHED = """
 step = 0.01
@@ -103,4 +103,4 @@ def test_a_timetable_that_grows_and_takes_back_agrees_with_reading_all_changes_i
         }
         assert list(timetable.changes) == kept
         ends = {each.time + share * getattr(each, "duration", 0) for each in kept for share in (0, 1)}
-        assert timetable.stops_from(0) == sorted(ends)
+        assert timetable.turning_points(0) == sorted(ends)

@@ -40,6 +40,9 @@ interface Page {
   // uploads.js; the content is in base64
   sendFile(name: string, content: string): void
 
+  // recording.js
+  uploadPurpose?(): "recording" | ""
+
   // address.js, editor.js and heat_map.js
   address(): string
   writeAddress(): void

@@ -16,12 +16,12 @@ from ..._compile.units import Unit
 from ..._model.arrays import Array
 from ..data.dynamics import Dynamics
 from ..data.layout import CENTER, WEIGHT
-from ..data.scratch import STEP_LENGTH, TIME, Scratch
+from ..data.scratch import STEP_LENGTH, Scratch
 from ..data.step import Step
 from ..particles.level_set import place_origin
 from .formulas import evaluate_numbers
 from .history import LAST, REACH, average_over, parabola_at, value_at
-from .inputs import INSIDE, set_parameters
+from .inputs import INSIDE, set_clock, set_parameters
 from .sources import NOISELESS, ROUNDING, STEPS, Delays, open_entry, sample, source_of
 
 # A delay's row of `errors` has that of its stored source, the sum of that and the error of sampling, and the source.
@@ -134,7 +134,8 @@ def cell_error(delays: Delays, dynamics: Dynamics, step: Step, table: Array, cou
     for i in range(d):
         scratch.points[i, block] = place_origin(dynamics, scratch, i, i, 1, chosen[CENTER + i, block])
     set_parameters(scratch, dynamics)
-    scratch.inputs[TIME], scratch.inputs[STEP_LENGTH] = step.time + step.length / 2, step.length
+    set_clock(scratch, dynamics, step.time + step.length / 2)
+    scratch.inputs[STEP_LENGTH] = step.length
     for numbers, rates in ((delays.found, scratch.values), (delays.disturbed, scratch.near_values)):
         copy_numbers(numbers, scratch.numbers)
         call_kernel(dynamics.velocity, scratch.points, scratch.origins, rates, LANES, scratch.inputs)

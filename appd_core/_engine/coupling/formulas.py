@@ -7,7 +7,8 @@ from ..._compile.structs import Doubles3, Matrix
 from ..._compile.units import Unit
 from ..data.dynamics import Dynamics
 from ..data.numbers import VALUE, DerivedNumbers, rows_of
-from ..data.scratch import TIME, Scratch
+from ..data.scratch import Scratch
+from .inputs import set_clock
 from .kind import NumberKind
 
 
@@ -24,7 +25,7 @@ def evaluate_numbers(dynamics: Dynamics, scratch: Scratch) -> None:
 def settle(
     kind: DerivedNumbers, dynamics: Dynamics, position: float, coupling: Matrix, history: Doubles3, scratch: Scratch
 ) -> None:
-    scratch.inputs[TIME] = position * dynamics.step
+    set_clock(scratch, dynamics, position * dynamics.step)
     for row in range(len(coupling)):
         scratch.numbers[row] = coupling[row, VALUE]
     evaluate_numbers(dynamics, scratch)

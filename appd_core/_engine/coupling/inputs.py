@@ -6,6 +6,7 @@ from ..data.dynamics import Dynamics
 from ..data.numbers import rows_of
 from ..data.scratch import STEP_LENGTH, TIME, Scratch
 from ..data.step import Step
+from .drives import write_driven
 from .kind import call_within_step
 from .parabola import extrapolated, interpolated
 
@@ -19,6 +20,14 @@ def set_parameters(scratch: Scratch, dynamics: Dynamics) -> None:
 
 
 @inlined
+def set_clock(scratch: Scratch, dynamics: Dynamics, time: float) -> None:
+    """Set the time, and any parameter that follows a slope."""
+    scratch.inputs[TIME] = time
+    if dynamics.drives.is_sloped:
+        write_driven(dynamics.drives, time / dynamics.step, scratch.parameters)
+
+
+@inlined
 def set_time(scratch: Scratch, dynamics: Dynamics, step: Step, elapsed: float) -> None:
     """Set the time, and predict the population numbers for it.
 
@@ -27,7 +36,8 @@ def set_time(scratch: Scratch, dynamics: Dynamics, step: Step, elapsed: float) -
     """
     inside = min(INSIDE * dynamics.step, step.length / 2)
     time = step.time + min(max(elapsed, inside), step.length - inside)
-    scratch.inputs[TIME], scratch.inputs[STEP_LENGTH] = time, step.length
+    set_clock(scratch, dynamics, time)
+    scratch.inputs[STEP_LENGTH] = step.length
     for row in range(len(step.coupling)):
         scratch.numbers[row] = extrapolated(step.coupling[row], elapsed / dynamics.step)
     for index in range(len(dynamics.derived)):

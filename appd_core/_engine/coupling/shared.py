@@ -14,10 +14,10 @@ from ..._model.arrays import Array
 from ..._model.group import Group
 from ..data.dynamics import Dynamics
 from ..data.numbers import VALUE, DerivedNumbers
-from ..data.scratch import TIME, Scratch
+from ..data.scratch import Scratch
 from ..data.step import Step
 from .formulas import evaluate_numbers
-from .inputs import INSIDE, look_back
+from .inputs import INSIDE, look_back, set_clock
 from .kind import NumberKind
 from .parabola import extrapolated, follow_value
 
@@ -55,7 +55,7 @@ def set_inputs(dynamics: Dynamics, step: Step, coupling: Array, taken: bool, ela
     if taken:
         look_back(dynamics, step, coupling, elapsed, scratch)
         return
-    scratch.inputs[TIME] = step.time + min(max(elapsed, INSIDE * step.length), (1 - INSIDE) * step.length)
+    set_clock(scratch, dynamics, step.time + min(max(elapsed, INSIDE * step.length), (1 - INSIDE) * step.length))
     for row in range(len(step.coupling)):
         scratch.numbers[row] = extrapolated(step.coupling[row], elapsed / dynamics.step)
 

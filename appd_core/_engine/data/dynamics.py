@@ -8,6 +8,7 @@ import numpy as np
 from ..._compile.kernel import Routine
 from ..._compile.structs import Matrix, Struct, Structs, Vector
 from ..._model.arrays import Array
+from .drives import NO_DRIVES, Drives
 from .numbers import DerivedNumbers, Rows
 
 FEATURE_VARIABLE, FEATURE_PLACE, FEATURE_WIDTH = range(3)  # the columns of `features`
@@ -25,6 +26,7 @@ class Dynamics(Struct):
     velocity: Routine
     parameters: Vector
     forced: bool  # whether the equations depend on time
+    drives: Drives = NO_DRIVES
 
     # The state space
     bounds: Matrix  # (d, 2)

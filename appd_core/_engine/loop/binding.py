@@ -6,7 +6,7 @@ those calculations that depend on the parameters which changed.
 
 import dataclasses
 import functools
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -27,6 +27,7 @@ from ..coupling.formulas import FORMULAS
 from ..coupling.means import MEANS
 from ..coupling.registry import NUMBER_KINDS, derived_kinds, derived_units
 from ..coupling.shared import SHARED
+from ..data.drives import Drives
 from ..data.dynamics import FEATURE_VARIABLE, FEATURE_WIDTH, Dynamics
 from ..data.integrator import Integrator
 from ..integrators.registry import integrator_for, integrator_units
@@ -38,6 +39,7 @@ from .screening import is_clearly_smooth
 SAMPLED_STATES = 32  # at which the kernel's fast way is tried, and a typical diffusion is found
 STIFF = 8.0  # the time constants in a model's step from which an implicit integrator is the cheaper
 NUDGE = 1e-3  # of a view's width
+SHAPE = ("integrator", "step_noise", "contact", "pressed", "velocity", "observe", "waves")  # among `Dynamics`
 
 
 class Binding:
@@ -113,6 +115,20 @@ class Binding:
             elif isinstance(value, np.ndarray) or value != old:
                 self.dynamics = dataclasses.replace(dynamics, **_copies(values))
                 return
+
+    def set_drives(self, drives: Drives) -> None:
+        self.dynamics = dataclasses.replace(self.dynamics, drives=drives)
+
+    def has_one_shape(self, parameter_sets: Sequence[Mapping[str, float]]) -> bool:
+        """Tell whether these values all call for the same routines, walls and features, give or take their widths."""
+        first, *others = map(self._values, parameter_sets)
+        places, widths = np.split(first["features"], [FEATURE_WIDTH], axis=1)
+        return all(
+            all(np.array_equal(each[name], first[name]) for name in SHAPE)
+            and np.array_equal(each["features"][:, :FEATURE_WIDTH], places)
+            and np.allclose(each["features"][:, FEATURE_WIDTH:], widths, rtol=0.3, atol=0)
+            for each in others
+        )
 
     def _values(self, parameters: Mapping[str, float]) -> dict[str, Any]:
         """Return the fields of `Dynamics` that depend on the parameters."""

@@ -15,14 +15,14 @@ from ..._compile.simd.lanes import LANES, span
 from ..._compile.simd.primitives import double, total
 from ..._compile.views import shaped
 from ..._model.arrays import Array
-from ..coupling.inputs import set_parameters
+from ..coupling.inputs import set_clock, set_parameters
 from ..coupling.means import accumulate_means
 from ..coupling.registry import call_settle_derived
 from ..data.dynamics import Dynamics
 from ..data.layout import CENTER, PART_CAPACITY, PART_SIZE, WEIGHT, covariance_row, has_covariances
 from ..data.numbers import VALUE
 from ..data.rule_set import RuleSet, call_advance, call_sort_keys
-from ..data.scratch import TIME, Scratch
+from ..data.scratch import Scratch
 from ..data.state import END, HALVINGS, POSITION, TURN, State
 from ..data.step import Step
 from ..data.summary import (
@@ -165,7 +165,7 @@ def advance_part(rules: RuleSet, dynamics: Dynamics, state: State, scratch: Scra
     set_parameters(scratch, dynamics)
     count = call_advance(rules.advance, rules, dynamics, step, table, count, scratch, accumulator)
     state.counts[1 - buffer, part] = count
-    scratch.inputs[TIME] = step.time + step.length
+    set_clock(scratch, dynamics, step.time + step.length)
     measure(dynamics, table, count, scratch, accumulator)
 
 
@@ -237,7 +237,7 @@ def remeasure(dynamics: Dynamics, state: State, scratch: Scratch) -> None:
     summary = state.summary[buffer]
     parts = int(summary[PARTS])
     set_parameters(scratch, dynamics)
-    scratch.inputs[TIME] = state.clock[POSITION] * dynamics.step
+    set_clock(scratch, dynamics, state.clock[POSITION] * dynamics.step)
     for part in range(parts):
         clear(state.accumulators[part])
         measure(dynamics, state.tables[buffer, part], state.counts[buffer, part], scratch, state.accumulators[part])

@@ -11,6 +11,7 @@ from ..._compile.jit import inlined, kernel, outlined
 from ..._compile.structs import Doubles3, Integers, Struct, Structs, Vector
 from ..._compile.threads import read
 from ..._model.arrays import Array
+from ..coupling.drives import drive_noise, follow_drives
 from ..coupling.history import TIDY_EVERY
 from ..coupling.kind import call_judge, call_prepare
 from ..coupling.registry import update_numbers
@@ -204,15 +205,21 @@ def run_steps(run: ThreadContext, until: float, due: Array, log: Array) -> tuple
         while logged < len(due) and due[logged] <= position:
             log_summaries(run, buffer, log, logged)
             logged += 1
-        looking = logged < len(due) and (due[logged] < math.floor(position) + 1 or position >= until)
+        latest = math.floor(position) + 1.0
+        for group in run.groups:
+            latest = min(latest, follow_drives(group.dynamics, position))
+        looking = logged < len(due) and (due[logged] < latest or position >= until)
         if (position >= until and not looking) or (effort > EFFORT_A_CALL and (looking or position % 1 == 0)):
             return logged, DONE, coarsened
         piece, goal = 1 / (1 << int(clock[HALVINGS])), due[logged] if looking else until
-        clock[END] = min((math.floor(position / piece) + 1) * piece, goal)
+        clock[END] = min((math.floor(position / piece) + 1) * piece, goal, latest)
         step = prepare_step(first)
         if looking and step.end < goal:
             return logged, NEEDS_PIECES, coarsened
 
+        for group in run.groups:
+            if len(group.dynamics.drives.diffusions):
+                drive_noise(group.dynamics, step.start, step.end)
         if not advance_groups(run):
             return logged, NEEDS_ROOM, coarsened
         couple_groups(run, step)
@@ -252,6 +259,7 @@ def help_leader(run: ThreadContext) -> None:
 def remeasure_groups(run: ThreadContext) -> None:
     """Bring all summaries and population numbers up to date with the particles and parameters as they stand."""
     for group in run.groups:
+        follow_drives(group.dynamics, group.state.clock[POSITION])
         remeasure(group.dynamics, group.state, group.scratch)
     for group in run.groups:
         state, buffer = group.state, int(group.state.clock[TURN]) % 2

@@ -13,6 +13,7 @@ from fractions import Fraction
 import numpy as np
 
 from ..arrays import Array
+from ..driven import DriveTable
 from ..group import Group
 from ..language.algebra import NUMPY_FUNCTIONS, Term, Value, indices, reachable
 from ..spec import Spec
@@ -111,12 +112,23 @@ def _used_inputs(group: Group) -> Array:
     return np.isin(np.arange(2 + len(group.population_names) + len(group.parameters)), list(used))
 
 
-def _enclosures(functions: list[Value], inputs: Array, times: Interval) -> Array:
+@functools.lru_cache(maxsize=128)
+def _timing_inputs(group: Group) -> set[int]:
+    """Return the inputs that are added to the time itself or multiply it, and so say when a stimulus comes."""
+    bare: set[Term] = set()
+    for term in reachable(_functions_of_time(group)):
+        is_time = term.kind == "input" and not term.index
+        if is_time or (term.kind in ("sum", "product") and any(part in bare for _, part in term.parts)):
+            bare.add(term)
+    return set().union(*(indices(term, "input") for term in bare))
+
+
+def _enclosures(functions: list[Value], inputs: list[Interval]) -> Array:
     """Return each function's lower and upper bound over each span of time, in shape (2, functions, spans)."""
     found: dict[Term, Interval] = {}
     for term in reachable(functions):
         if term.kind == "input":
-            found[term] = (inputs[term.index],) * 2 if term.index else times
+            found[term] = inputs[term.index]
         elif term.kind == "product":
             factors = (_power(found[part], float(power)) for power, part in term.parts)
             found[term] = functools.reduce(_multiply, factors) if term.parts else (np.float64(1),) * 2
@@ -127,14 +139,30 @@ def _enclosures(functions: list[Value], inputs: Array, times: Interval) -> Array
     ends = [
         np.minimum(_power(found[term], float(power)), cap) for (power, term), cap in zip(functions, caps, strict=True)
     ]
-    return np.stack([np.broadcast_to(each.reshape(2, -1), np.shape(times)) for each in ends], 1)
+    return np.stack([np.broadcast_to(each.reshape(2, -1), np.shape(inputs[0])) for each in ends], 1)
 
 
-def _needed_edges(edges: Array, low: Array, high: Array, limits: Array) -> list[float]:
-    """Join neighbouring spans within a step while no function changes by over its limit, and return the edges left."""
+def _input_ranges(group: Group, inputs: Array, table: DriveTable | None, edges: Array, step: float) -> list[Interval]:
+    """Return the range of each of the kernel's inputs between each two edges.
+
+    A driven parameter that only scales a stimulus has its middle value, so that its own slope is no reason for a cut.
+    """
+    ranges = [(edges[:-1] * step, edges[1:] * step), *((each, each) for each in inputs[1:])]
+    if not table:
+        return ranges
+    for name in table.names:
+        index, rows = 1 + len(group.population_names) + list(group.parameters).index(name), table.row_at(edges[:-1])
+        shares = ((ends - table.edges[rows]) / np.diff(table.edges)[rows] for ends in (edges[:-1], edges[1:]))
+        first, last = (table.parameters(rows, share)[name] for share in shares)
+        ranges[index] = _hull(first, last) if index in _timing_inputs(group) else _hull((first + last) / 2)
+    return ranges
+
+
+def _needed_edges(edges: Array, is_given: Array, low: Array, high: Array, limits: Array) -> list[float]:
+    """Join neighbouring spans while no function changes by over its limit, and return the edges left but the given."""
     cuts, least, most = [], low[0], high[0]
-    for piece in np.flatnonzero(edges[:-1] % 1):
-        if edges[piece - 1] % 1 == 0:
+    for piece in np.flatnonzero(~is_given[:-1]):
+        if is_given[piece - 1]:
             least, most = low[piece - 1], high[piece - 1]
         least, most = np.minimum(least, low[piece]), np.maximum(most, high[piece])
         if (most - least > limits).any():
@@ -145,32 +173,41 @@ def _needed_edges(edges: Array, low: Array, high: Array, limits: Array) -> list[
 
 @functools.lru_cache(maxsize=64)
 @np.errstate(all="ignore")
-def _cuts(group: Group, inputs: tuple[float, ...], step: float, chunk: int) -> list[float]:
+def _cuts(group: Group, inputs: tuple[float, ...], table: DriveTable | None, step: float, chunk: int) -> list[float]:
     """Return the positions in one chunk, in steps, at which a step must be cut, and then the chunk's end."""
-    functions, edges = _functions_of_time(group), chunk * CHUNK + np.arange(CHUNK + 1.0)
+    functions, given = _functions_of_time(group), chunk * CHUNK + np.arange(CHUNK + 1.0)
+    edges = given = np.union1d(given[given > table.edges[0]], table.edges) if table else given
+    most_edges = MOST_PIECES + len(given) - (CHUNK + 1)
     for refinement in range(ROUNDS + 1):
-        low, high = _enclosures(functions, np.array(inputs), (edges[:-1] * step, edges[1:] * step)).swapaxes(1, 2)
+        low, high = _enclosures(functions, _input_ranges(group, np.array(inputs), table, edges, step)).swapaxes(1, 2)
         finite = np.isfinite(high - low)
         top, bottom = high.max(0, initial=-np.inf, where=finite), low.min(0, initial=np.inf, where=finite)
         limits = MOST_CHANGE * np.abs(top - bottom) + 1e-12 * np.abs(top)
         limits = np.where([term.kind == "floor" for _, term in functions], 0.5, limits)
         rough = np.flatnonzero((finite & (high - low > limits)).any(axis=1))
-        if refinement == ROUNDS or not rough.size or len(edges) + FINER * rough.size > MOST_PIECES:
+        if refinement == ROUNDS or not rough.size or len(edges) + FINER * rough.size > most_edges:
             break
         edges = np.union1d(edges, np.linspace(edges[rough], edges[rough + 1], FINER + 1))
-    cuts = np.array(_needed_edges(edges, low, high, limits))
+    cuts = np.array(_needed_edges(edges, np.isin(edges, given), low, high, limits))
     apart = (np.diff(cuts, prepend=-1) > SHORTEST_PIECE) & (np.abs(cuts - cuts.round()) > SHORTEST_PIECE)
     return [*cuts[apart].tolist(), float(edges[-1])]
 
 
-def _next_cut(group: Group, parameters: Mapping[str, float], step: float, position: float) -> float:
+def _next_cut(
+    group: Group, parameters: Mapping[str, float], step: float, position: float, table: DriveTable | None
+) -> float:
     if not _functions_of_time(group):
         return math.inf
+    if table:
+        used = itertools.compress(group.parameters, _used_inputs(group)[1 + len(group.population_names) :])
+        table = None if set(used).isdisjoint(table.names) else table
     inputs = group.inputs(0, [0] * len(group.population_names), parameters) * _used_inputs(group)
-    cuts = _cuts(group, tuple(inputs), step, int(position // CHUNK))
+    cuts = _cuts(group, tuple(inputs), table, step, int(position // CHUNK))
     return cuts[bisect.bisect_right(cuts, position)]
 
 
-def next_cut(spec: Spec, parameters: Mapping[str, float], step: float, position: float) -> float:
+def next_cut(
+    spec: Spec, parameters: Mapping[str, float], step: float, position: float, table: DriveTable | None = None
+) -> float:
     """Return the first position after this one, in steps, at which a step must end. It may be a whole number."""
-    return min(_next_cut(group, parameters, step, position) for group in spec.groups)
+    return min(_next_cut(group, parameters, step, position, table) for group in spec.groups)

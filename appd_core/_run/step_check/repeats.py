@@ -15,8 +15,8 @@ from ..._engine.particles.mixtures import cell_table, read_mixture
 from ..._model.arrays import Array
 from ..._model.mixture import Mixtures
 from ..._model.spec import Spec
-from ..changes import TimedChange
-from ..timetable import Timetable
+from ..timing.changes import TimedChange
+from ..timing.timetable import Timetable
 from .plans import CHANGE_WORK, SETUP_WORK, counts_of, turn_work
 from .window import Window
 
@@ -62,8 +62,7 @@ class Repeat:
         self._run, self._given, self._first, self._spacing = run, window.applied, window.first, spacing
         step, timetable = run.driver.step, run.timetable
         make: Callable[[Spec, Mapping[str, float], Mixtures, float, Settings, Any], Run] = type(run)
-        parameters = timetable.parameters_at(window.first, pulses=False) if window.snapshot else timetable.initial
-        passing = [each.change for each in timetable.entries[: window.applied] if each.last > window.first]
+        parameters, passing = timetable.under_way(window.first, window.applied)
         self._own = own = make(run.spec, parameters, run.start, spacing * step, settings, passing)
         if window.snapshot:
             snapshot = refined_snapshot(_sampled(run, window.snapshot, settings), settings.path_steps)

@@ -4,14 +4,13 @@ Each window begins from the run's own state. So a slow drift of phase does not a
 parameters is checked where the run really is.
 """
 
-import bisect
 import math
 
 from ..._engine.data.summary import spread_slot
 from ..._engine.loop.loading import repeat_units
 from ..._engine.observers.self_check import cells_at_work
 from ..._system.interrupts import held_interrupts
-from ..timetable import LAST_STEP, ON_GRID
+from ..timing.timetable import LAST_STEP, ON_GRID
 from .comparison import Comparison
 from .plans import CHANGE_WORK, SETUP_WORK, allowance, choose_plan, counts_of, turn_work
 from .repeats import Run
@@ -127,9 +126,9 @@ class StepCheck:
         return max(counts_of(self._run.driver)) == 1 and (self._run.settings.declared.follows_cells or not is_wide)
 
     def _pieces(self, steps: float) -> float:
-        """Return how many pieces the run has taken for each of these steps, apart from those that changes cut off."""
-        window, driver, stops = self.window, self._run.driver, self._run.timetable.stops
-        cuts = bisect.bisect(stops, driver.position) - bisect.bisect(stops, window.first)
+        """Return how many pieces the run has taken for each of these steps, apart from one that a change cut off."""
+        window, driver = self.window, self._run.driver
+        cuts = min(int((self._run.timetable.samples_between(window.first, driver.position) % 1 > 0).sum()), steps)
         return max((driver.turn - (window.snapshot.turn if window.snapshot else 0) - cuts) / max(steps, 1), 1)
 
     def _compare(self, steps: float) -> None:

@@ -3,6 +3,8 @@
 import json
 from typing import Any
 
+import numpy as np
+
 from ..._run.saved import changes_json
 from ..._run.start import start_name
 from ..._studies.point import Plan
@@ -20,6 +22,7 @@ def recipe(plan: Plan, **more: Any) -> bytes:
         "t_end": plan.t_end,
         "parameters": plan.parameters,
         **({"vary": plan.vary} if plan.vary else {}),
+        **({"forcing": plan.forcing} if plan.forcing else {}),
         "changes": json.loads(changes_json(plan.changes)),
         "settings": plan.settings.stored | {"record_every": plan.record_every},
         **more,
@@ -27,4 +30,4 @@ def recipe(plan: Plan, **more: Any) -> bytes:
         "model_text": spec.text,
         "model_estimates": spec.estimates,
     }
-    return json.dumps(content, ensure_ascii=False, indent=1).encode()
+    return json.dumps(content, ensure_ascii=False, indent=1, default=np.ndarray.tolist).encode()

@@ -6,14 +6,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..._model.arrays import Array
 from ..._model.spec import Spec
-from ..._studies.study import Chart, Guide
+from ..._studies.study import Chart, Curve, Guide
 from ..scene.labels import with_unit
 from ..scene.parts import Layer, Plot, Range
 
 if TYPE_CHECKING:
     import xarray
 
+DOT = 4.5  # pixels
 MARGIN = 0.06  # as a share of an axis's range
 
 
@@ -35,15 +37,26 @@ def _guide_layer(guide: Guide, x_range: Range, y_range: Range) -> Layer:
     return Layer("guide", "line", data, guide.color, 1.5, 1, True, guide.legend)
 
 
+def curve_x(dataset: xarray.Dataset, curve: Curve) -> Array:
+    return x_values(dataset).values if curve.x is None else curve.x
+
+
+def _curve_layer(x: Array, curve: Curve) -> Layer:
+    if curve.style != "dots":
+        return Layer("curve", "line", {"x": x, "y": curve.y}, curve.color, 2, legend=curve.legend)
+    dots = {"x": x, "y": curve.y, "opacity": np.ones(len(x)), "size": np.full(len(x), DOT)}
+    return Layer("curve", "dots", dots, curve.color, legend=curve.legend)
+
+
 def chart_plot(spec: Spec, dataset: xarray.Dataset, chart: Chart) -> Plot:
-    x = x_values(dataset).values
+    x = curve_x(dataset, chart.curves[0])
     if chart.x_axis:
         x_label, x_range = chart.x_axis
     else:
         parameter = spec.parameters[str(x_values(dataset).name).removeprefix("model.")]
         x_label, x_range = with_unit(f"{parameter.description} {parameter.label}".strip(), parameter.unit), _range(x)
     y_range = _range(*(each.y for each in chart.curves), chart.y_includes)
-    layers = [Layer("curve", "line", {"x": x, "y": each.y}, each.color, 2, legend=each.legend) for each in chart.curves]
+    layers = [_curve_layer(curve_x(dataset, each), each) for each in chart.curves]
     if chart.band:
         (legend, span), half = chart.band, np.diff(x).min() / 2
         band = {"x": np.add(span, [-half, half]), "low": np.full(2, y_range[0]), "high": np.full(2, y_range[1])}
@@ -54,9 +67,12 @@ def chart_plot(spec: Spec, dataset: xarray.Dataset, chart: Chart) -> Plot:
 
 def chart_points(dataset: xarray.Dataset, charts: list[Chart]) -> list[dict[str, Any]]:
     """Return the points of the curves that have a value, each with any warning about its accuracy."""
-    points, x = [], x_values(dataset).values.tolist()
+    points = []
     columns = {name: each.values for name, each in dataset.data_vars.items()}
-    for number, curve in ((n, each) for n, chart in enumerate(charts) for each in chart.curves):
+    for number, curve in (
+        (n, each) for n, chart in enumerate(charts) for each in chart.curves if each.style == "points"
+    ):
+        x = curve_x(dataset, curve).tolist()
         for place in np.flatnonzero(np.isfinite(curve.y)).tolist():
             own = {name: values[*curve.row, place].item() for name, values in columns.items()}
             doubt = own["accuracy_warning"] or ("" if own.get("settled", True) else "it had not settled")

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping
 from typing import TypeVar
 
 from ..._model.analysis.axes import first_axis, plane_axes
-from ..._run.changes import TimedChange
+from ..._run.timing.changes import TimedChange
 from ..layers.catalogue import LAYERS, SAMPLE
 from ..layers.choice import LayerChoice, Moment
 from ..layers.circle import circle_plot
@@ -20,6 +20,7 @@ from ..scene.labels import ghost_text, marks
 from ..scene.needs import why_unavailable
 from ..scene.parts import Frame, Plot, Range, Scales
 from ..traces.catalogue import TRACES
+from ..traces.drives import driven_names
 from ..traces.plots import trace_plots
 from ..traces.timeline import Timeline, TraceChoice, Traces, between
 from .following import ViewFollower
@@ -56,6 +57,7 @@ class Composer:
         self._followed: Display | None = None  # that of the last frame
         self._marked: tuple[TimedChange, ...] = ()
         self._marks: list[tuple[float, str]] = []
+        self._is_driven = False
 
     def frame(self, recording: Recording, display: Display, ghost: Ghost | None, ahead: float = 0.0) -> Frame:
         """Return the present frame. For smooth slow motion, particles are drawn a share of a step `ahead`."""
@@ -77,7 +79,9 @@ class Composer:
         )
         if setup.changes is not self._marked:
             self._marked, self._marks = setup.changes, marks(setup.spec, setup.changes)
+            self._is_driven = bool(driven_names(setup.changes))
         trace_names = {"numbers" if name.startswith(NUMBER) else name for name in display.traces}
+        trace_names |= {"drives"} if self._is_driven else set()
         plots = trace_plots(timeline, _chosen(TRACES, trace_names, setup), self._marks)
         return Frame(setup, recording.parameters, now, times, [self._main_plot(recording, display, ahead), *plots])
 

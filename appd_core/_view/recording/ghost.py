@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from ..._model.arrays import Array
-from ..._run.timetable import boundary
+from ..._run.timing.timetable import boundary
 from .recording import Recording, record_spacing
 from .setup import Setup, trace_window
 

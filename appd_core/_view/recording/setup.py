@@ -7,7 +7,7 @@ from ..._engine.methods.settings import Settings, checked_settings
 from ..._model.entries import Start
 from ..._model.mixture import Mixtures
 from ..._model.spec import Spec
-from ..._run.changes import TimedChange
+from ..._run.timing.changes import TimedChange
 
 MOST_PARTICLES = 50_000
 CELL_SEED = 1  # for the cells beside a run; it differs from the run's, which may be a direct simulation too

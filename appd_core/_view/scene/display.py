@@ -34,6 +34,7 @@ class Display(NamedTuple):
     decades: int = LOG_DECADES  # that the logarithmic colour scale spans
     box: tuple[Range, ...] = ()  # the ranges of three variables, whose axes are always linear
     turn: Turn = Turn()
+    fold: float = 0.0  # the length of an actogram's row, or 0 for the usual one
 
     @property
     def ranges(self) -> tuple[Range, ...]:

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 
 from ..._engine.methods.registry import METHODS
 from ..._model.spec import Spec, values_text
-from ..._run.changes import TimedChange, change_text, effect_of
+from ..._run.timing.changes import TimedChange, change_text, effect_of
 from ..recording.ghost import Ghost
 from ..recording.setup import Setup, trace_window
 from .parts import Frame

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._model.text import number_text
-from ..._run.changes import effect_of
+from ..._run.timing.changes import effect_of
 from ..recording.setup import Setup
 from .parts import Layer, Range
 
@@ -21,7 +21,7 @@ class Theory(NamedTuple):
 
 def theory_lines(theory: Theory, setup: Setup, numbers: Collection[str], times: Range) -> list[Layer]:
     """Return a dashed line for each predicted level, which ends at the first lasting change of a parameter."""
-    end = min([times[1], *(change.time for change in setup.changes if effect_of(change).lasting)])
+    end = min([times[1], *(each.time for each in setup.changes if effect_of(each).lasting or effect_of(each).driven)])
     return [
         Layer(
             "theory",

@@ -21,6 +21,8 @@ from ..scene.needs import FIRING, SPIKES
 from ..scene.parts import Layer
 from ..scene.theory import theory_lines
 from . import cells
+from .actogram import actogram
+from .drives import drives
 from .timeline import Drawing, Timeline, TraceChoice, Traces, for_groups, heights, lines, unwrapped, widened
 
 LEAST_RATE = 0.01  # the lowest top of the rate's scale, in firings of a cell per second of playback
@@ -163,6 +165,7 @@ _DECLARED = (
         uses_synchrony=True,
     ),
     TraceChoice("numbers", "", "", _numbers),
+    TraceChoice("drives", "", "", drives),
     TraceChoice("count", "Particle count", "How many particles hold the density.", _count, integer=True),
     TraceChoice(
         "intervals",
@@ -177,6 +180,13 @@ _DECLARED = (
         "Spectrum",
         "The recent power at each frequency, in the firing rate or else in the mean.",
         cells.spectrum,
+    ),
+    TraceChoice(
+        "actogram",
+        "Actogram",
+        "The first variable's mean in rows of a day or a cycle, with a dot at each peak. A drift shows as a slant.",
+        actogram,
+        integer=True,
     ),
 )
 TRACES = {each.name: each for each in _DECLARED}

@@ -19,7 +19,7 @@ def trace_plots(timeline: Timeline, chosen: list[TraceChoice], marks: list[tuple
         "opacity": np.array([1.0 if time < now + recording.step / 2 else PENDING_OPACITY for time, _ in marks]),
     }
     plots: list[Plot] = []
-    shaded = shaded_times(recording, times)
+    shaded = shaded_times(spec, recording.run.stepper.timetable, times)
     drawings = [trace.draw(timeline) for trace in chosen]
     last = max((index for index, each in enumerate(drawings) if not each.x_axis), default=0)
     for index, (trace, (title, layers, y_range, log, x_axis)) in enumerate(zip(chosen, drawings, strict=True)):

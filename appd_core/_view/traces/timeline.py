@@ -58,7 +58,7 @@ class TraceChoice(NamedTuple):
     """This record declares a plot of a run's past that the viewer can switch on."""
 
     name: str  # in links and commands, and the id of its figure on the page
-    label: str  # in the Show menu; empty for the plot of population numbers, which are listed one by one
+    label: str  # in the Show menu; empty for the population numbers, listed one by one, and for drives
     help: str
     draw: Callable[[Timeline], Drawing]
     needs: tuple[Need, ...] = ()

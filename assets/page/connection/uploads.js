@@ -12,7 +12,7 @@ export function setUpUploads(page) {
     if (!file) return
     const {name, content, at} = file, isLast = at + PART >= content.length
     file = isLast ? null : {name, content, at: at + PART}
-    if (isLast) page.send("upload", name, content.slice(at), at)
+    if (isLast) page.send("upload", name, content.slice(at), at, ...[page.uploadPurpose?.()].filter(Boolean))
     else page.send("upload_part", at, content.slice(at, at + PART))
   }
 

@@ -64,7 +64,7 @@ function drawAxes(pen, {dark, x_label, y_label, x_range, y_range}, view) {
     grid(view.x(x), 0, 0.5, height)
     if (x_label) label(text, view.x(x), height + 6, "center", "top")
   }
-  for (const [y, text] of axisTicks(y_range, Math.min(height / 30 / zoom, 7), view.log[1])) {
+  for (const [y, text] of axisTicks(y_range.toSorted((a, b) => a - b), Math.min(height / 30 / zoom, 7), view.log[1])) {
     grid(0, view.y(y), width, 0.5)
     label(text, -6, view.y(y), "right", "middle")
   }

@@ -49,7 +49,8 @@ export function setUpControls(page) {
   // While a command is on its way, the server's choices are older than the user's. A refused one is put right after it.
   const showCount = liveBox(byId("cell_count"), (text) => send("cell_count", text))
   const showOwnCells = liveBox(byId("own_cells"), (text) => send("own_cells", text))
-  for (const part of ["model", "menus", "switches", "cells", "ownCells", "obeyed"]) {
+  const showFold = liveBox(byId("fold"), (text) => send("fold", text))
+  for (const part of ["model", "menus", "switches", "cells", "ownCells", "fold", "obeyed"]) {
     on(part, () => {
       if (!settled()) return
       for (const [id, [value, options]] of Object.entries(state.menus)) {
@@ -58,6 +59,8 @@ export function setUpControls(page) {
       }
       showSwitches(state.switches)
       showCount(state.cells)
+      showFold(state.fold)
+      byId("fold-field").hidden = !state.switches.on.trace.includes("actogram")
       showOwnCells(state.ownCells)
       byId("own-cells-field").hidden = !state.ownCells
     })

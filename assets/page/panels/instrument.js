@@ -57,20 +57,22 @@ export function setUpInstruments(page) {
       setText(byId("instrument-title"), work.title)
       Object.assign(byId("instrument-progress"), {hidden: !busy, value: work.share ?? 0})
       byId("instrument-cancel").hidden = !busy
-      byId("instrument-files").hidden = busy || !work.points.length
+      byId("instrument-files").hidden = busy || !work.plots.length
     }
     draw()
   }
 
-  on("model", ({parameters, usual, measures, measure, shifts, pulsed, window}) => {
+  on("model", ({parameters, usual, measures, measure, shifts, pulsed, window, fitted}) => {
     fillMenu(elements.parameter, parameters.map(({name, caption}) => [name, caption]))
     fillMenu(elements.measure, measures)
+    fillMenu(elements["fit-trace"], fitted)
+    elements["fit-between"].value = usual.filter(Boolean).map((name) => [name, parameter(name).sweep.split(":")]).filter(([, ends]) => ends[1]).map(([name, [low, high]]) => `${name}=${low},${high}`).join(" ")
     fillMenu(elements.what, [
       ...parameters.map(({name, caption}) => [`pulse:${name}`, caption, "A pulse of"]),
       ...shifts.map(([name, label]) => [`shift:${name}`, `Shift of ${label}`, "A shift of every cell"]),
     ])
     const what = pulsed ? `pulse:${pulsed}` : `shift:${shifts[0][0]}`
-    for (const [name, value] of Object.entries({parameter: usual[0], measure, what, duration: window, after: window})) elements[name].value = value
+    for (const [name, value] of Object.entries({parameter: usual[0], measure, what, duration: window, after: window, "fit-duration": window})) elements[name].value = value
     offerRange()
     offerSize()
   })

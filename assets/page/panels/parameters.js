@@ -1,7 +1,6 @@
 // A control for each of the model's parameters, and the pulse.
 
 import {element, fillMenu, rounded} from "appd/dom"
-import {formText} from "appd/forms"
 import {liveBox} from "appd/live_box"
 
 export function setUpParameters(page) {
@@ -47,7 +46,8 @@ export function setUpParameters(page) {
 
   // While a command is on its way, the server's values are older than the user's.
   function showValues() {
-    if (settled()) for (const {name, show} of rows) show(state.values[name])
+    const driven = state.frame?.readings.serial >= state.serial ? state.frame.readings.driven : {}
+    if (settled()) for (const {name, show} of rows) show(Object.hasOwn(driven, name) ? rounded(driven[name], 4) : state.values[name])
   }
 
   // A bare page has only the parameters that its link names.
@@ -70,12 +70,9 @@ export function setUpParameters(page) {
   for (const part of ["model", "bare"]) on(part, showChosen)
   on("values", showValues)
   on("obeyed", showValues)
+  on("driven", showValues)
 
   byId("pulsed").onchange = offerPulse
   // Enter only confirms a number, as in the other boxes. It would give a pulse before the form is filled in.
   byId("pulse").onkeydown = (event) => { if (event.key === "Enter" && event.target.matches("input")) event.preventDefault() }
-  byId("pulse").onsubmit = (event) => {
-    event.preventDefault()
-    send("pulse", formText(byId("pulse").querySelectorAll("[name]")))
-  }
 }

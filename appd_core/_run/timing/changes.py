@@ -1,11 +1,18 @@
 """What can be done to a run on its way. Each kind of timed change is declared here, in `CHANGE_KINDS`."""
 
+import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
-from .._model.checks import finite_number, positive_number, unknown
-from .._model.spec import Spec, values_text
+from ..._model.checks import finite_number, one_of, positive_number, unknown
+from ..._model.spec import Spec, values_text
+from ..._model.text import number_text
+from .courses import Signal
+from .samples import Samples, checked_samples
+from .words import drive_words, named_numbers, number_words, read_drive, read_pulse
+
+BETWEEN = ("hold", "linear")
 
 
 @dataclass(frozen=True)
@@ -58,7 +65,33 @@ class Shift:
     offsets: Mapping[str, float]
 
 
-TimedChange = Change | Pulse | Shift
+@dataclass(frozen=True)
+class Drive:
+    """Parameters that follow series, such as a ramp, a train of pulses or a recording.
+
+    Before a series' first sample the drive does nothing, and after its last the value stays. A later `Change` or
+    `Drive` of the same parameter ends it, and a `Pulse` interrupts it.
+
+    Args:
+        time: When it begins. The series' times count from then.
+        parameters: A series for each parameter, by name: a pair of times and values, a pandas Series or a DataArray.
+            Dates count from the midnight that begins their first day, in the model's `time_unit`.
+        between: "hold" keeps each value until the next sample, and "linear" joins the samples with straight lines.
+        repeat: The time after which the series begins again, without end.
+
+    Example:
+        >>> ramp = appd.Drive(2, {"alpha": ([0, 5], [0, 1])}, between="linear")
+        >>> train = appd.Drive(2, {"k": ([0, 1], [0.3, 0.1])}, repeat=4)
+        >>> result = appd.simulate("van_der_pol", 10, changes=[ramp, train])
+    """
+
+    time: float
+    parameters: Mapping[str, Any]
+    between: str = "hold"
+    repeat: float | None = None
+
+
+TimedChange = Change | Pulse | Shift | Drive
 
 
 class Effect(NamedTuple):
@@ -68,12 +101,25 @@ class Effect(NamedTuple):
     passing: Mapping[str, float] = {}  # and values that hold for the duration
     duration: float = 0.0
     offsets: Mapping[str, float] = {}  # by which every cell jumps
+    driven: Mapping[str, Signal] = {}  # the series that parameters follow
+
+    @property
+    def final(self) -> dict[str, float]:
+        """Return the values that stay when all is over. A series that repeats leaves none."""
+        ends = {name: float(each.samples.values[-1]) for name, each in self.driven.items() if not each.repeat}
+        return {**self.lasting, **ends}
+
+    @property
+    def length(self) -> float:
+        """Return for how long values go on changing."""
+        ends = (math.inf if each.repeat else float(each.samples.times[-1]) for each in self.driven.values())
+        return max(ends, default=self.duration)
 
 
 class ChangeKind(NamedTuple):
-    """A kind of timed change. Its class is a dataclass of a time, a mapping of names to numbers, and any more numbers.
+    """A kind of timed change. Its class is a dataclass whose first field is its time.
 
-    A saved run holds those fields by name. A link holds them in their order, as in `30:k:0.2:1`.
+    A saved run holds the fields by name. A link holds the time and then words for the rest, as in `30:k:0.2:1`.
     """
 
     name: str  # in a saved run
@@ -82,7 +128,8 @@ class ChangeKind(NamedTuple):
     checked: Callable[..., tuple[Any, ...]]  # takes the model and the fields after the time, and returns plain copies
     effect: Callable[[Any], Effect]
     label: Callable[[Spec, Any], str]
-    link_help: str = ""  # for a link that gives too few words
+    words: Callable[..., list[str]] = number_words  # takes the fields after the time
+    from_words: Callable[[list[str]], tuple[Any, ...]] = lambda words: (named_numbers(words),)
 
 
 def _checked_offsets(spec: Spec, offsets: object) -> tuple[dict[str, float]]:
@@ -96,6 +143,35 @@ def _checked_offsets(spec: Spec, offsets: object) -> tuple[dict[str, float]]:
 
 def _shift_label(spec: Spec, shift: Shift) -> str:
     return "shift " + ", ".join(f"{spec.variables[name].label} {by:+.2g}" for name, by in shift.offsets.items() if by)
+
+
+def _checked_drive(spec: Spec, parameters: object, between: Any, repeat: Any) -> tuple[Any, ...]:
+    if not isinstance(parameters, Mapping) or not parameters:
+        raise ValueError('a drive needs a dict of parameters and series, such as {"k": ([0, 50], [0, 0.2])}')
+    series = {
+        one_of("parameter", name, spec.parameters): checked_samples(each, spec.time_unit, f"the series of `{name}`")
+        for name, each in parameters.items()
+    }
+    repeat = None if repeat is None else positive_number(repeat, "a drive's repeat")
+    for name, (times, _) in series.items():
+        if repeat and (length := times[-1] - times[0]) > repeat * (1 + 1e-12):
+            raise ValueError(f"the series of `{name}` lasts {length:g}, so it cannot repeat every {repeat:g}")
+    return series, one_of("value of `between`", between, BETWEEN), repeat
+
+
+def _drive_effect(drive: Drive) -> Effect:
+    is_linear = drive.between == "linear"
+    return Effect(driven={name: Signal(each, is_linear, drive.repeat) for name, each in drive.parameters.items()})
+
+
+def _drive_label(spec: Spec, drive: Drive) -> str:
+    names = ", ".join(spec.parameters[name].label for name in drive.parameters)
+    series: list[Samples] = list(drive.parameters.values())
+    if drive.repeat:
+        return f"{names} every {number_text(drive.repeat)}"
+    if drive.between == "linear" and len(series) == 1 and len(series[0].values) == 2:
+        return f"ramp of {names} to {number_text(series[0].values[-1])}"
+    return f"drive of {names}"
 
 
 CHANGE_KINDS = (
@@ -114,7 +190,7 @@ CHANGE_KINDS = (
         checked=lambda spec, values, duration: (spec.checked(values), positive_number(duration, "a pulse's duration")),
         effect=lambda pulse: Effect(passing=pulse.parameters, duration=pulse.duration),
         label=lambda spec, pulse: f"pulse {values_text(spec, pulse.parameters)}",
-        link_help="give the time, a parameter, its value and the duration, as in 30:k:0.2:1",
+        from_words=read_pulse,
     ),
     ChangeKind(
         "shift",
@@ -124,6 +200,7 @@ CHANGE_KINDS = (
         effect=lambda shift: Effect(offsets=shift.offsets),
         label=_shift_label,
     ),
+    ChangeKind("drive", "change.drive", Drive, _checked_drive, _drive_effect, _drive_label, drive_words, read_drive),
 )
 
 
@@ -144,6 +221,10 @@ def change_text(spec: Spec, change: TimedChange) -> str:
     return kind_of(change).label(spec, change)
 
 
+def count_samples(changes: Iterable[TimedChange]) -> int:
+    return sum(len(signal.samples.times) for each in changes for signal in effect_of(each).driven.values())
+
+
 def fields_of(change: TimedChange) -> dict[str, Any]:
     """Return a change's fields by name, in their order."""
     return {name: getattr(change, name) for name in kind_of(change).made_by.__match_args__}
@@ -159,5 +240,5 @@ def checked_change(spec: Spec, change: Any) -> TimedChange:
 
 def checked_changes(spec: Spec, changes: Iterable[TimedChange]) -> tuple[TimedChange, ...]:
     if not isinstance(changes, Iterable) or isinstance(changes, str | Mapping):
-        raise ValueError(f"changes must be a list of Change, Pulse and Shift, not {changes!r}")
+        raise ValueError(f"changes must be a list of Change, Pulse, Shift and Drive, not {changes!r}")
     return tuple(checked_change(spec, change) for change in changes)

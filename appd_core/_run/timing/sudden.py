@@ -2,7 +2,7 @@
 
 import math
 
-from .._model.group import Group
+from ..._model.group import Group
 from .timetable import Timetable
 
 
@@ -12,11 +12,11 @@ def has_jumped(group: Group, timetable: Timetable, position: float) -> bool:
     just_before, used = math.nextafter(position, 0), group.dependencies(group.firing.threshold)
     if "t" in used and position % 1:  # a step is cut where a function of time jumps
         return True
-    if timetable.next_stop(just_before) != position:
+    if timetable.next_stop(just_before) != position and not used & timetable.courses_at(position).keys():
         return False
     entries = timetable.entries[timetable.begun(just_before) : timetable.begun(position)]
     moved = {group.prefix + name for name in (group.firing.variable, *used)}
     before, after = timetable.parameters_at(just_before), timetable.parameters_at(position)
     return any(moved & entry.effect.offsets.keys() for entry in entries) or any(
-        before[name] != after[name] for name in used & before.keys()
+        not math.isclose(before[name], after[name], rel_tol=1e-9) for name in used & before.keys()
     )

@@ -1,0 +1,1 @@
+"""This package finds the values of parameters that give recorded traces or wanted measures."""
