@@ -174,7 +174,8 @@ def _ways(problem: Problem, is_first: bool) -> list[Way]:
 def search(runs: Runs, guess: Point) -> Generator[None, None, list[Descent]]:
     """Return where the descents ended, with the best first, or nothing if every run fails. Yield after each run."""
     problem, size = runs.problem, len(guess)
-    descend, match_spectra = (functools.cache(functools.partial(each, runs)) for each in (_descend, _match_spectra))
+    descend = functools.cache(functools.partial(_descend, runs))
+    match_spectra = functools.cache(functools.partial(_match_spectra, runs))
     points, ends = [tuple(np.clip(guess, INSIDE, 1 - INSIDE).tolist())], list[Descent]()
     used: set[tuple[object, ...]] = set()
 
