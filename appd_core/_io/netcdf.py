@@ -34,11 +34,13 @@ def identity(kind: str, spec: Spec) -> dict[str, object]:
         "model": spec.name,
         "model_text": spec.text,
         "model_estimates": spec.estimates,
+        **({"model_data": spec.data} if spec.data else {}),
     }
 
 
 def stored_spec(dataset: xarray.Dataset) -> Spec:
-    return read_spec(*(str(dataset.attrs[key]) for key in ("model_text", "model", "model_estimates")))
+    text, name, estimates = (str(dataset.attrs[key]) for key in ("model_text", "model", "model_estimates"))
+    return read_spec(text, name, estimates, str(dataset.attrs.get("model_data", "")))
 
 
 def _storable(value: Any) -> Any:

@@ -41,7 +41,7 @@ def read_particles(spec: Spec, path: Path) -> Mixture:
     arrays, d = _arrays(path), len(spec.variables)
     if missing := [name for name in NAMES if name not in arrays]:
         raise ValueError(f"it has no array `{missing[0]}`; a particle file holds {', '.join(NAMES)}")
-    if (read_spec(spec.text, spec.name).scales != spec.scales).any():
+    if (read_spec(spec.text, spec.name, data=spec.data).scales != spec.scales).any():
         raise ValueError("its coordinates are scaled, so give each variable its `scale` in the model file")
     count = arrays["w_array"].size
     for name, shape in zip(NAMES, [(count,), (count, d), (count, d, d)], strict=True):

@@ -3,33 +3,34 @@
 import functools
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import TypeVar, cast
+from typing import Generic, TypeVar
 
 import numpy as np
 
 from .arrays import Array
 from .checks import finite_number
-from .entries import Delay, Flux, Parameter, SharedVariable, Spread, Variable
+from .entries import Delay, Flux, Parameter, SharedVariable, Spread, Sum, Variable
 from .language.expressions import Expression, Function, evaluate, names_in
 
 Value = TypeVar("Value")
 
 
-def cached_on(
-    names: Iterable[str], compute: Callable[[Mapping[str, float]], Value]
-) -> Callable[[Mapping[str, float]], Value]:
-    """Wrap a function of all parameters that depends on these alone, so that it runs only when they change."""
-    names, last = tuple(names), list[tuple[list[float], Value]]()
+class Cached(Generic[Value]):
+    """This wraps a function of all parameters that depends on these alone, so that it runs only when they change."""
 
-    def cached(parameters: Mapping[str, float]) -> Value:
-        key = [parameters[name] for name in names]
-        known, result = last[0] if last else (None, None)
-        if key != known:
-            result = compute(parameters)
-            last[:] = [(key, result)]
-        return cast(Value, result)
+    def __init__(self, names: Iterable[str], compute: Callable[[Mapping[str, float]], Value]) -> None:
+        self._names, self._compute = tuple(names), compute
+        self._last: tuple[list[float], Value] | None = None
 
-    return cached
+    def __call__(self, parameters: Mapping[str, float]) -> Value:
+        key, last = [parameters[name] for name in self._names], self._last
+        if last is None or key != last[0]:
+            last = self._last = key, self._compute(parameters)
+        return last[1]
+
+    def for_another_node(self) -> "Cached[Value]":
+        """Return a cache of its own in front of this one, so that nodes share the work only where they are alike."""
+        return Cached(self._names, self)
 
 
 def describe_values(names: list[str], parameters: Mapping[str, float]) -> str:
@@ -55,6 +56,7 @@ class Common:
 
     text: str
     estimates: str  # the trial run's choices for what the text leaves out, as TOML
+    data: str  # the numbers of a network's files, as JSON
     step: float
     pace: float  # model time in a second on the page
     parameters: dict[str, Parameter]
@@ -65,6 +67,7 @@ class Common:
     means: dict[str, Expression]
     fluxes: dict[str, Flux]
     shared: dict[str, SharedVariable]
+    sums: dict[str, Sum]
     delays: dict[str, Delay]
     formulas: tuple[str, ...]  # the population numbers that are arithmetic on others
 
@@ -90,7 +93,13 @@ class Common:
 
     @property
     def population_names(self) -> list[str]:
-        return [*self.means, *self.fluxes, *self.shared, *self.delays, *self.formulas]
+        return [*self.means, *self.fluxes, *self.shared, *self.sums, *self.delays, *self.formulas]
+
+    @functools.cached_property
+    def sources(self) -> dict[str, set[str]]:
+        """Return the names from which each sum, delay and formula follows without an equation of its own."""
+        passed_on = {name: {each.source} for kind in (self.sums, self.delays) for name, each in kind.items()}
+        return passed_on | {name: self.dependencies(self.definitions[name]) for name in self.formulas}
 
     @property
     def common_noise(self) -> dict[str, Expression]:

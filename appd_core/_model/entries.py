@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from .language.expressions import Expression
-from .mixture import Mixtures
+from .mixture import Mixture, Mixtures
 
 
 @dataclass(frozen=True)
@@ -81,6 +81,20 @@ class Delay:
 
 
 @dataclass(frozen=True)
+class Sum:
+    """This is a population number that is summed over a network's nodes. Without weights it is their average."""
+
+    source: str
+    weights: Expression | None = None
+    delay: Expression | None = None
+
+    @property
+    def terms(self) -> list[Expression]:
+        """Return those of its weights and its delay that it has."""
+        return [each for each in (self.weights, self.delay) if each is not None]
+
+
+@dataclass(frozen=True)
 class Spread:
     """This is the distribution of a parameter that differs from cell to cell."""
 
@@ -107,11 +121,26 @@ class Shade:
 
 
 @dataclass(frozen=True)
+class StartLaw:
+    """This is one group's start in a network. Any centres and standard deviations here replace the mixture's."""
+
+    mixture: Mixture
+    centers: tuple[tuple[Expression, ...], ...] = ()
+    sd: tuple[Expression, ...] = ()
+    keys: tuple[str, ...] = ()  # that lead to its entry in the model file
+
+    @property
+    def expressions(self) -> list[Expression]:
+        return [*(each for center in self.centers for each in center), *self.sd]
+
+
+@dataclass(frozen=True)
 class Start:
-    """This is a named initial density, with one mixture for each group."""
+    """This is a named initial density, with one mixture for each group of each node."""
 
     label: str
-    mixtures: Mixtures
+    mixtures: Mixtures  # under the default parameters
+    laws: tuple["StartLaw", ...] = ()  # of each group, if any has an expression
 
 
 @dataclass(frozen=True)

@@ -66,6 +66,7 @@ class Group(Common):
     name: str
     label: str
     stated: frozenset[tuple[str, ...]]  # the keys of the entries that it does not inherit
+    node_constants: tuple[str, ...]  # in a network; they are its first parameters, with the first node's values
     own: frozenset[str]  # the means and fluxes that are taken over its cells
     diffusion: dict[tuple[str, str], Expression]  # one of each symmetric pair of entries
     jumps: tuple[Jump, ...]
@@ -75,7 +76,7 @@ class Group(Common):
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Group) and all(
-            getattr(self, key) == getattr(other, key) for key in ("text", "estimates", "name")
+            getattr(self, key) == getattr(other, key) for key in ("text", "estimates", "data", "name")
         )
 
     def __hash__(self) -> int:
@@ -119,14 +120,14 @@ class Group(Common):
 
     @functools.cached_property
     def forced(self) -> bool:
-        """Return whether the equations depend explicitly on time, if only through the source of a delay."""
+        """Return whether the equations depend explicitly on time, if only through a delay's or a sum's source."""
         expressions = [*(each.rate for each in self.variables.values()), *(each.rate for each in self.shared.values())]
         expressions += [
             *self.means.values(),
             *self.diffusion.values(),
             *self.jump_terms,
             *self.common_noise.values(),
-            *(Name(each.source) for each in self.delays.values()),
+            *(Name(each.source) for kind in (self.sums, self.delays) for each in kind.values()),
             *([self.firing.threshold] if self.firing else []),
         ]
         return any("t" in self.dependencies(each) for each in expressions)

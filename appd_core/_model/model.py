@@ -43,7 +43,7 @@ class Model:
     def starts(self) -> dict[str, Any]:
         """These are the named starts, with the default first.
 
-        Each is a `Mixture`, or with groups a dict of one for each.
+        Each is a `Mixture`, or with groups a dict of one for each. A network has a list of those, by node.
         """
         return {name: self._spec.for_user(start.mixtures) for name, start in self._spec.starts.items()}
 
@@ -59,7 +59,8 @@ class Model:
         return f'<div><b>{html.escape(spec.name)}</b>{description}<div style="font-size: 1.15em">{lines}</div></div>'
 
     def __repr__(self) -> str:
-        return f"<Model {self.name!r} of {', '.join(self.variables)}>"
+        nodes = f" at {self._spec.nodes:,} node{'s' * (self._spec.nodes > 1)}" if self._spec.network else ""
+        return f"<Model {self.name!r} of {', '.join(self.variables)}{nodes}>"
 
 
 def spec_of(model: Model) -> Spec:

@@ -1,15 +1,16 @@
 """Check that a model can run with given values of its parameters."""
 
 import functools
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from .arrays import Array
-from .common import cached_on
+from .common import Cached
 from .errors import blaming
 from .group import Group
 from .language.expressions import Expression, evaluate
+from .network.links import links_of
 from .spec import Spec
 
 SAMPLES = 16  # the random states at which periodicity is tested
@@ -120,8 +121,8 @@ def _check_group(group: Group, parameters: Mapping[str, float]) -> None:
 
 
 @functools.lru_cache(maxsize=128)
-def _checker(group: Group) -> Callable[[Mapping[str, float]], None]:
-    """Return the check of a group, which is repeated only when a parameter that it reads has changed."""
+def _checkers(group: Group, nodes: int) -> list[Cached[None]]:
+    """Return the check of a group at each node, which is repeated only when a parameter that it reads has changed."""
     read: list[Expression | None] = [
         *group.diffusion.values(),
         *group.jump_terms,
@@ -135,11 +136,26 @@ def _checker(group: Group) -> Callable[[Mapping[str, float]], None]:
     if group.periods:
         read += [*(each.rate for each in group.variables.values()), *group.means.values()]
     names = group.parameters_behind(each for each in read if each is not None)
-    return cached_on(names, functools.partial(_check_group, group))
+    shared = Cached(names, functools.partial(_check_group, group))
+    return [shared.for_another_node() for _ in range(nodes)]
+
+
+def runnable_at(spec: Spec, parameters: Mapping[str, float], node: int) -> dict[str, float]:
+    """Return the parameters with a node's constants if its cells can run with them, or raise a `ValueError`."""
+    values = spec.at_node(parameters, node)
+    with spec.blame(node):
+        for group in spec.groups:
+            _checkers(group, spec.nodes)[node](values)
+    return values
+
+
+def runnable_nodes(spec: Spec, parameters: Sequence[Mapping[str, float]]) -> list[dict[str, float]]:
+    """Do as `runnable_at` does for each node's own parameters, and check the links between them."""
+    links_of(spec, parameters)
+    return [runnable_at(spec, own, node) for node, own in enumerate(parameters)]
 
 
 def runnable(spec: Spec, parameters: dict[str, float]) -> dict[str, float]:
     """Return the parameters unchanged if the model can run with them, and otherwise raise a `ValueError`."""
-    for group in spec.groups:
-        _checker(group)(parameters)
+    runnable_nodes(spec, [parameters] * spec.nodes)
     return parameters

@@ -1,16 +1,21 @@
 """Define `Spec`, the checked contents of a model file."""
 
+import contextlib
 import functools
 import itertools
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
 
 from .checks import finite_number, unknown
 from .common import Common
 from .entries import Shade, Start
 from .group import Group
 from .mixture import Mixture, Mixtures, with_variables
+from .network.nodes import Network
 from .text import number_text
+
+Item = TypeVar("Item")
 
 SYNCHRONY_SECONDS = 8  # at the model's own pace: a little over two cycles
 
@@ -19,13 +24,15 @@ SYNCHRONY_SECONDS = 8  # at the model's own pace: a little over two cycles
 class Spec(Common):
     """This is a whole model, as read and checked.
 
-    Its text, its estimates and its name determine all other fields. It has only the definitions that all groups share.
+    Its text, its estimates, its data and its name determine all other fields. It has only the definitions that all
+    groups share.
     """
 
     name: str
     description: str
     time_unit: str
     groups: tuple[Group, ...]
+    network: Network | None
     plane: tuple[int, ...]  # the two or three axes that the page shows first, as indices into `plane_axes`
     traced: tuple[str, ...]  # the population numbers that the page shows first
     shade: Shade | None
@@ -36,7 +43,7 @@ class Spec(Common):
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Spec) and all(
-            getattr(self, key) == getattr(other, key) for key in ("text", "estimates", "name")
+            getattr(self, key) == getattr(other, key) for key in ("text", "estimates", "data", "name")
         )
 
     def __hash__(self) -> int:
@@ -46,6 +53,46 @@ class Spec(Common):
     def grouped(self) -> bool:
         """Return whether the model's file has [groups]."""
         return bool(self.groups[0].name)
+
+    @property
+    def nodes(self) -> int:
+        """Return the number of nodes. A model without a network is one node."""
+        return len(self.network.labels) if self.network else 1
+
+    @property
+    def members(self) -> tuple[Group, ...]:
+        """Return each group of each node. A run lists its populations in this order."""
+        return self.groups * self.nodes
+
+    @property
+    def few_nodes(self) -> list[int]:
+        return self.network.few if self.network else [0]
+
+    def of_node(self, members: Sequence[Item], node: int) -> Sequence[Item]:
+        """Return one node's part of a list that has an item for each member."""
+        return members[node * len(self.groups) : (node + 1) * len(self.groups)]
+
+    def at_node(self, parameters: Mapping[str, float], node: int) -> dict[str, float]:
+        """Return the parameters as a node's groups take them, which is with that node's constants."""
+        return {**parameters, **(self.network.own_constants[node] if self.network else {})}
+
+    def where(self, node: int) -> str:
+        """Return words such as " at node 3" for a message, or none without a network."""
+        return f" at {self.network.name(node)}" if self.network else ""
+
+    def blame(self, node: int) -> contextlib.AbstractContextManager[None]:
+        """Return a context that adds the node's name to errors."""
+        return self.network.blame(node) if self.network else contextlib.nullcontext()
+
+    def reduced(self) -> "Spec":
+        """Return the model with only a few nodes. Use it only for a trial: it still compares equal to this one."""
+        if not self.network:
+            return self
+        starts = {name: Start(each.label, self.of_few(each.mixtures)) for name, each in self.starts.items()}
+        return replace(self, network=self.network.reduced(), starts=starts)
+
+    def of_few(self, mixtures: Mixtures) -> Mixtures:
+        return tuple(each for node in self.few_nodes for each in self.of_node(mixtures, node))
 
     @functools.cached_property
     def columns(self) -> list[range]:
@@ -79,7 +126,12 @@ class Spec(Common):
         usual = {name: parameter.value for name, parameter in self.parameters.items() if not parameter.in_sight}
         return {name: value for name, value in parameters.items() if value != usual.get(name)}
 
-    def for_user(self, mixtures: Mixtures) -> Mixture | dict[str, Mixture]:
+    def for_user(self, mixtures: Mixtures) -> Any:
+        """Return the members' mixtures as `of_one_node` does, and in a network as a list with an entry a node."""
+        nodes = [self.of_one_node(self.of_node(mixtures, node)) for node in range(self.nodes)]
+        return nodes if self.network else nodes[0]
+
+    def of_one_node(self, mixtures: Sequence[Mixture]) -> Mixture | dict[str, Mixture]:
         """Return mixtures with their names and periods: a dict by group, or the only one if the model has no groups."""
         named = {
             group.name: with_variables(

@@ -26,7 +26,7 @@ def _is_lost(checks: Sequence[SelfCheck]) -> bool:
 
 def disagreement(spec: Spec, checks: Sequence[SelfCheck]) -> str:
     """Describe the first disagreement between the particles and the self-check's cells, if there is one."""
-    group, check = spec.groups[_first(checks)], checks[_first(checks)]
+    group, check = spec.members[_first(checks)], checks[_first(checks)]
     time, quantity, sign, size, _ = check.findings
     if not time:
         return ""
@@ -44,7 +44,7 @@ def disagreement(spec: Spec, checks: Sequence[SelfCheck]) -> str:
             f"{what} differs in {SIGNS[int(sign)]} between the particles and {cells}, "
             f"by at least {100 * size:.0f} % of its range"
         )
-    return f"from t = {time:.4g}, {finding}"
+    return f"from t = {time:.4g}{spec.where(_first(checks) // len(spec.groups))}, {finding}"
 
 
 def step_error(spec: Spec, settings: Settings, finding: Finding) -> str:

@@ -25,7 +25,7 @@ def next_fitting(settings: Settings, number: int) -> float:
 
 def fit_check_cells(spec: Spec, settings: Settings, driver: Driver) -> None:
     """Let the last cells rest, with a weight of 0, or draw them anew from the particles. Not after a finding."""
-    for index, (group, check, summary) in enumerate(zip(spec.groups, driver.checks, driver.summaries(), strict=True)):
+    for index, (group, check, summary) in enumerate(zip(spec.members, driver.checks, driver.summaries(), strict=True)):
         (cells, sums, *_, findings), d = check, group.state.dimension
         wanted, working = max(CELLS_A_POINT * (2 * d + 1) * summary[PARTICLES], FEWEST), cells_at_work(cells)
         count = min(math.ceil(wanted / batch_size(d)) * batch_size(d), cells.shape[1])

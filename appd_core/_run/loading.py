@@ -4,12 +4,14 @@ import functools
 import os
 import textwrap
 import warnings
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 from .._io.cells import read_cells
 from .._io.clusters import fit_mixture
 from .._io.netcdf import HDF5_MARK
+from .._io.networks.gathering import gathered_data
 from .._io.particles import read_particles
 from .._io.workbooks import OLD_EXCEL_MARK, ZIP_MARK, read_workbook
 from .._model.checks import unknown
@@ -27,9 +29,9 @@ UNNAMED = "Model"
 
 
 @functools.lru_cache(maxsize=32)
-def _spec(text: str, name: str) -> Spec:
+def _spec(text: str, name: str, data: str) -> Spec:
     """Read a model and run its trial. It is cached, since a script may name its model anew for each of many runs."""
-    return completed(read_spec(text, name))
+    return completed(read_spec(text, name, data=data))
 
 
 _converted = functools.lru_cache(maxsize=8)(convert)
@@ -45,7 +47,9 @@ def _model_text(name: str, data: bytes) -> str:
     return text
 
 
-def load_model(source: str | os.PathLike[str] | None = None, *, text: str | None = None) -> Model:
+def load_model(
+    source: str | os.PathLike[str] | None = None, *, text: str | None = None, data: Mapping[str, Any] | None = None
+) -> Model:
     """Read a model. What its file leaves out is chosen from a short trial run.
 
     Args:
@@ -54,6 +58,7 @@ def load_model(source: str | os.PathLike[str] | None = None, *, text: str | None
             fitzhugh_nagumo, gamma, hodgkin_huxley, integrate_and_fire, jet_lag, kuramoto, kuramoto_spread, quorum,
             resonance, rossler, shot_noise and van_der_pol.
         text: In place of a source, what such a file would hold.
+        data: For a network, arrays or the paths of files, by name, in place of the model's own values and matrices.
 
     Raises:
         ModelError: If it cannot be found, read or understood.
@@ -62,10 +67,12 @@ def load_model(source: str | os.PathLike[str] | None = None, *, text: str | None
         >>> appd.load_model("hodgkin_huxley")
         <Model 'Hodgkin-Huxley' of V, m, n, h>
     """
+    data = {} if data is None else data
     if text is not None or source is None:
         if source is not None or not isinstance(text, str):
             raise ModelError("give a model either by its name or its file's path, or as a string in text=")
-        return Model(_spec(_model_text(UNNAMED, textwrap.dedent(text).encode(errors="replace")), UNNAMED))
+        text = _model_text(UNNAMED, textwrap.dedent(text).encode(errors="replace"))
+        return Model(_spec(text, UNNAMED, gathered_data(text, data)))
     if isinstance(source, str) and "\n" in source.strip() and "=" in source:
         raise ModelError("this looks like a model's text, and no path; give it as load_model(text=...)")
     if not isinstance(source, str | os.PathLike):
@@ -73,7 +80,8 @@ def load_model(source: str | os.PathLike[str] | None = None, *, text: str | None
     built_in = built_in_models()
     path = built_in.get(source, Path(source)) if isinstance(source, str) else Path(source)
     try:
-        return Model(_spec(_model_text(path.name, path.read_bytes()), path.stem))
+        text = _model_text(path.name, path.read_bytes())
+        return Model(_spec(text, path.stem, gathered_data(text, data, path.parent)))
     except OSError as error:
         if isinstance(source, str) and path.stem == source:
             raise ModelError(unknown("model", source, built_in)) from None
@@ -108,10 +116,10 @@ def load_start(model: Model | str | os.PathLike[str], path: str | os.PathLike[st
         with path.open("rb") as file:
             mark = file.peek(8)
             if path.suffix.lower() in PARTICLE_ENDINGS or mark.startswith((HDF5_MARK, b"MATLAB")):
-                return spec.for_user((read_particles(spec, path),))
+                return spec.of_one_node((read_particles(spec, path),))
             is_workbook = mark.startswith((ZIP_MARK, OLD_EXCEL_MARK))
             cells = read_workbook(spec, file) if is_workbook else read_cells(spec, read_lines(file))
-            return spec.for_user(tuple(fit_mixture(cells[:, each.start : each.stop]) for each in spec.columns))
+            return spec.of_one_node(tuple(fit_mixture(cells[:, each.start : each.stop]) for each in spec.columns))
     except OSError as error:
         raise ValueError(f"cannot read `{path}`: {error.strerror}") from None
     except ValueError as error:

@@ -13,7 +13,9 @@ from .._engine.data.summary import MOMENTS, PARTICLES, PARTS, Summary
 from .._engine.loop.driver import Driver, Progress
 from .._engine.observers.marginals import Marginals
 from .._model.arrays import Array
+from .._model.network.nodes import NODE
 from .._model.spec import Spec
+from .synchrony import order_parameter
 from .timing.timetable import ON_GRID
 
 if TYPE_CHECKING:
@@ -60,6 +62,38 @@ def record_times(end: float, spacing: float, step: float, first: int = 0) -> Arr
 
 
 def as_records(spec: Spec, summaries: Sequence[Array]) -> Array:
+    """Join the members' summaries into records. In a network, one of the whole is followed by one for each node."""
+    if not spec.network:
+        return _joined(spec, summaries)
+    size = len(spec.groups)
+    return _with_whole(spec, _joined(spec, [np.stack(summaries[index::size], -2) for index in range(size)]))
+
+
+def _with_whole(spec: Spec, nodes: Array) -> Array:
+    """Put the record of all nodes' cells together before the nodes' own, which lie along the last axis but one."""
+    own, whole = Summary.of(nodes, len(spec.variables)), nodes.mean(axis=-2)
+    pooled = Summary.of(whole, len(spec.variables))
+    whole[..., [PARTICLES, PARTS]] = nodes[..., [PARTICLES, PARTS]].sum(axis=-2).round()
+    pooled.sd[...] = np.sqrt(own.mean.var(axis=-2) + (own.sd**2).mean(axis=-2))
+    for n, period in enumerate(each.period for each in spec.variables.values()):
+        if period:
+            order = order_parameter(own.mean[..., n], own.sd[..., n], period).mean(axis=-1)
+            pooled.mean[..., n] = np.angle(order) / math.tau % 1 * period
+            pooled.sd[..., n] = np.sqrt(-2 * np.log(np.abs(order).clip(1e-300, 1))) * period / math.tau
+    return np.concatenate([whole, nodes.reshape(*whole.shape[:-1], math.prod(nodes.shape[-2:]))], axis=-1)
+
+
+def _record_width(spec: Spec) -> int:
+    return MOMENTS + 2 * len(spec.variables) + len(spec.population_names)
+
+
+def node_records(spec: Spec, records: Array) -> Array:
+    """Return a view of each node's records, with the nodes along the last axis but one."""
+    width = _record_width(spec)
+    return records[..., -spec.nodes * width :].reshape(*records.shape[:-1], spec.nodes, width)
+
+
+def _joined(spec: Spec, summaries: Sequence[Array]) -> Array:
     """Join the groups' summaries into one over the model's variables."""
     head = sum(each[..., :MOMENTS] for each in summaries) / _divisors(len(summaries))
     groups = [
@@ -77,24 +111,54 @@ def _divisors(groups: int) -> Array:
 
 
 def named_traces(spec: Spec, records: Array) -> dict[str, Array]:
-    summary = Summary.of(records, len(spec.variables))
+    """Return the traces by name. Those of a network are of all its cells together."""
+    summary = Summary.of(records[..., : _record_width(spec)], len(spec.variables))
     return {
         "mean": summary.mean,
         "sd": summary.sd,
         "particles": summary.particles.astype(int),
         "mass": summary.mass,
         "dropped": summary.dropped,
-        **dict(zip(spec.population_names, summary.population.T, strict=True)),
+        **dict(zip(spec.population_names, np.moveaxis(summary.population, -1, 0), strict=True)),
     }
 
 
+def node_traces(spec: Spec, records: Array) -> dict[str, Array]:
+    """Return the traces as a user gets them: in a network with the node after the time, but for the particles."""
+    whole = named_traces(spec, records)
+    return (
+        named_traces(spec, node_records(spec, records)) | {"particles": whole["particles"]} if spec.network else whole
+    )
+
+
+def trace_axes(spec: Spec, name: str) -> tuple[str, ...]:
+    """Return the dimensions of one of the `node_traces`."""
+    nodes = [NODE] if spec.network and name != "particles" else []
+    return "time", *nodes, *(["variable"] if name in ("mean", "sd") else [])
+
+
+def node_coordinate(spec: Spec) -> dict[str, Any]:
+    return {NODE: list(spec.network.labels)} if spec.network else {}
+
+
 def records_of(spec: Spec, traces: Mapping[Any, Any]) -> Array:
-    """Return the records behind some traces, which undoes `named_traces`."""
+    """Return the records behind some traces, which undoes `node_traces`."""
     mass, dropped, particles, mean, sd = (
         np.asarray(traces[name]) for name in ("mass", "dropped", "particles", "mean", "sd")
     )
-    population = np.reshape([traces[name] for name in spec.population_names], (-1, len(mass))).T
-    return Summary(mass, dropped, particles, 1, 1, mean, sd, population).rows()
+    population = np.moveaxis(np.reshape([traces[name] for name in spec.population_names], (-1, *mass.shape)), 0, -1)
+    if not spec.network:
+        return Summary(mass, dropped, particles, 1, 1, mean, sd, population).rows()
+    return _with_whole(spec, Summary(mass, dropped, particles[:, None] / spec.nodes, 1, 1, mean, sd, population).rows())
+
+
+def over_all_nodes(spec: Spec, traces: xarray.Dataset) -> xarray.Dataset:
+    """Return a result's traces as those of one population, which has the cells of all nodes."""
+    if not spec.network:
+        return traces
+    whole = named_traces(spec, records_of(spec, traces))
+    first = traces.isel({NODE: 0}, drop=True)
+    return first.assign({name: first[name].copy(data=values) for name, values in whole.items()})
 
 
 def trace_attributes(spec: Spec, name: str) -> dict[str, str]:
@@ -114,11 +178,12 @@ def trace_dataset(spec: Spec, times: Array, records: Array, method: str, coarsen
     periods = [each.period for each in spec.variables.values()]
     return xarray.Dataset(
         {
-            name: (("time", "variable")[: values.ndim], values.copy(), trace_attributes(spec, name))
-            for name, values in named_traces(spec, records).items()
+            name: (trace_axes(spec, name), values.copy(), trace_attributes(spec, name))
+            for name, values in node_traces(spec, records).items()
         },
         coords={
             "time": ("time", times, {"units": spec.time_unit} if spec.time_unit else {}),
+            **node_coordinate(spec),
             "variable": list(spec.variables),
         },
         attrs={

@@ -13,6 +13,8 @@ import numpy as np
 
 from .._model.checks import positive_number
 from .._model.mixture import Mixtures
+from .._model.network.nodes import NODE
+from .records import over_all_nodes
 from .rhythms import cycle_dataset, rhythm_in, usual_fold
 from .sample.labelled import interval_array, path_array, spectrum_array, spike_dataset
 from .sample.log import Sampled
@@ -43,7 +45,9 @@ class Result:
     Attributes:
         traces: An xarray Dataset over `time` and `variable`. It has each variable's `mean` and `sd`, the number of
             `particles`, the total `mass`, the share of it `dropped`, and the model's population numbers.
-        final: The population at the last time, as a `Mixture`. With groups it is a dict of one for each.
+            In a network, all but `particles` are also over `node`.
+        final: The population at the last time, as a `Mixture`. With groups it is a dict of one for each, and in a
+            network a list with an entry for each node.
 
     Example:
         >>> result = appd.simulate("hodgkin_huxley", 10)
@@ -66,7 +70,8 @@ class Result:
     def spikes(self) -> xarray.Dataset | None:
         """These are the sampled cells' spikes, with `time` and `cell` along `spike`, or None without a `sample`.
 
-        With groups they have a `group` too. A spike is a reset, or else a rise through the level of the first flux.
+        With groups they have a `group` too, and in a network a `node`. A spike is a reset, or else a rise through the
+        level of the first flux.
         """
         return self._sample and spike_dataset(self._run.spec, self._sample.events)
 
@@ -94,7 +99,17 @@ class Result:
 
     @property
     def _mixtures(self) -> Mixtures:
-        return tuple(self.final.values()) if isinstance(self.final, dict) else (self.final,)
+        nodes = self.final if isinstance(self.final, list) else [self.final]
+        return tuple(each for own in nodes for each in (own.values() if isinstance(own, dict) else [own]))
+
+    def _of(self, node: int | str | None) -> xarray.Dataset:
+        """Return the traces of one node, or else of all cells together."""
+        spec = self._run.spec
+        if node is None:
+            return over_all_nodes(spec, self.traces)
+        if not spec.network:
+            raise ValueError("`node` is for a model with a [network]")
+        return self.traces.isel({NODE: spec.network.index(node)}, drop=True)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the run as NetCDF, for `load_run` or the page to carry on from, or else as a picture.
@@ -119,7 +134,9 @@ class Result:
             raise ValueError("intervals are those of sampled cells; run again with, say, sample=200")
         return interval_array(self._run.spec, self._sample.events)
 
-    def spectrum(self, name: str, *, since: float = 0.0, segment: float | None = None) -> xarray.DataArray:
+    def spectrum(
+        self, name: str, *, since: float = 0.0, segment: float | None = None, node: int | str | None = None
+    ) -> xarray.DataArray:
         """Return a trace's one-sided power spectral density over `frequency`, by Welch's method.
 
         Args:
@@ -127,30 +144,33 @@ class Result:
             since: The time at which to begin, so as to leave a transient out.
             segment: The length in time of the overlapping segments that are averaged. By default a quarter of the
                 whole. Shorter ones give a smoother spectrum, with its frequencies further apart.
+            node: In a network, the number or the name of one node. By default the average over all is taken.
         """
-        return spectrum_array(self._run.spec, self.traces, name, since, segment)
+        return spectrum_array(self._run.spec, self._of(node), name, since, segment)
 
-    def cycles(self, name: str | None = None) -> xarray.Dataset:
+    def cycles(self, name: str | None = None, *, node: int | str | None = None) -> xarray.Dataset:
         """Return the `time` of each peak of a trace, with its `amplitude` and `period`, as a Dataset along `cycle`.
 
         Args:
             name: A variable for its mean, or a population number, as in `result.cycles("V")`. By default the first
                 variable. A phase stands for the real part of its order parameter.
+            node: As in `spectrum`.
         """
-        name, _, cycles = rhythm_in(self._run.spec, self.traces, name)
+        name, _, cycles = rhythm_in(self._run.spec, self._of(node), name)
         return cycle_dataset(self._run.spec, name, cycles)
 
-    def actogram(self, period: float | None = None, name: str | None = None) -> Any:
+    def actogram(self, period: float | None = None, name: str | None = None, *, node: int | str | None = None) -> Any:
         """Plot a trace with a row for each period, and a dot at each peak. Each row also shows the next one.
 
         Args:
             period: The length of a row, as in `result.actogram(period=24)`. By default a day if the rhythm's own
                 period is near one, and otherwise that period to two digits.
             name: As in `cycles`.
+            node: As in `spectrum`.
         """
         from .._view.plots import actogram_plot  # HoloViews takes seconds to import
 
-        name, values, cycles = rhythm_in(self._run.spec, self.traces, name)
+        name, values, cycles = rhythm_in(self._run.spec, self._of(node), name)
         period = usual_fold(self._run.spec, cycles) if period is None else positive_number(period, "period")
         return actogram_plot(self._run, name, self.traces["time"].values, values, cycles.time, period)
 
@@ -167,7 +187,7 @@ class Result:
     def synchrony(self, window: float | None = None) -> xarray.DataArray:
         """Return Golomb and Rinzel's χ for each variable: 0 if the cells' oscillations cancel, 1 if they move as one.
 
-        For a phase it is the size of Kuramoto's order parameter, at each moment.
+        For a phase it is the size of Kuramoto's order parameter, at each moment. In a network each node has its own.
 
         Args:
             window: How far back it looks from each time, as in `result.synchrony(20)`. By default about two cycles.
@@ -176,10 +196,11 @@ class Result:
         window = positive_number(self.traces.attrs["synchrony_window"] if window is None else window, "window")
         times, mean, sd = self.traces["time"].values, self.traces["mean"], self.traces["sd"]
         samples = samples_in(window, times)
-        periods = np.broadcast_to(self.traces.attrs.get("periods", 0), mean.shape[1])
+        periods = np.broadcast_to(self.traces.attrs.get("periods", 0), mean.shape[1:]).ravel()
         if samples < 2 and not periods.all():
             raise ValueError(f"a window of {window:g} holds too few records; widen it, or lower record_every")
-        columns = [synchrony(*each, samples) for each in zip(mean.values.T, sd.values.T, periods, strict=True)]
-        values = mean.copy(data=np.transpose(columns)).rename("synchrony")
+        means, sds = (each.values.reshape(len(times), -1).T for each in (mean, sd))
+        columns = [synchrony(*each, samples) for each in zip(means, sds, periods, strict=True)]
+        values = mean.copy(data=np.transpose(columns).reshape(mean.shape)).rename("synchrony")
         values.attrs = {}  # it has no unit
         return values

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -18,8 +18,10 @@ from .._engine.loop.driver import Snapshot
 from .._engine.loop.starting import choose_step
 from .._engine.loop.store import GroupSnapshot
 from .._engine.methods.settings import Settings, checked_settings
+from .._engine.network.post import NO_PAST
 from .._engine.observers.self_check import FINDINGS, MARKS, SIGNS, TOTALS
 from .._io.netcdf import damage_named, identity, read_dataset, stored_spec, write_dataset
+from .._io.networks.stacking import stacked, unstacked
 from .._model.arrays import Array
 from .._model.checks import finite_number, positive_number, whole_number
 from .._model.group import Group
@@ -46,6 +48,8 @@ CHECK_AXES = {
     "findings": ("finding",),
 }
 HISTORY_AXES = ("checkpoint.delay", "checkpoint.piece", "checkpoint.entry")
+SENT_AXES = ("checkpoint.turn", "checkpoint.channel")
+Arrays = Mapping[str, Array]  # of one node, by their names in a file
 CHANGES = {kind.name: kind.made_by for kind in CHANGE_KINDS}
 
 
@@ -79,7 +83,11 @@ class SavedRun(NamedTuple):
 
 
 def changes_json(changes: Iterable[TimedChange]) -> str:
-    return json.dumps([{"kind": kind_of(each).name, **fields_of(each)} for each in changes], default=np.ndarray.tolist)
+    entries = [
+        {"kind": kind_of(each).name, **fields_of(each), **({"nodes": each.nodes} if each.nodes else {})}
+        for each in changes
+    ]
+    return json.dumps(entries, default=np.ndarray.tolist)
 
 
 def _particle_variables(prefix: str, arrays: Mapping[str, Array], axis: str = "variable") -> dict[str, Any]:
@@ -90,9 +98,8 @@ def _particle_variables(prefix: str, arrays: Mapping[str, Array], axis: str = "v
     }
 
 
-def _stored_particles(dataset: xarray.Dataset, prefix: str) -> dict[str, Array]:
-    names = [name for name in PARTICLE_AXES if f"{prefix}.{name}" in dataset]
-    return {name: dataset[f"{prefix}.{name}"].values.astype(float) for name in names}
+def _stored_particles(arrays: Arrays, prefix: str) -> dict[str, Array]:
+    return {name: arrays[f"{prefix}.{name}"].astype(float) for name in PARTICLE_AXES if f"{prefix}.{name}" in arrays}
 
 
 def _check_variables(prefix: str, d: int, axis: str, check: SelfCheck) -> dict[str, Any]:
@@ -107,10 +114,10 @@ def _check_variables(prefix: str, d: int, axis: str, check: SelfCheck) -> dict[s
     }
 
 
-def _stored_check(dataset: xarray.Dataset, prefix: str) -> SelfCheck | None:
-    if not (cells := _stored_particles(dataset, prefix)):
+def _stored_check(arrays: Arrays, prefix: str) -> SelfCheck | None:
+    if not (cells := _stored_particles(arrays, prefix)):
         return None
-    return SelfCheck(to_table(Particles(**cells)), *(dataset[f"{prefix}.{name}"].values for name in CHECK_AXES))
+    return SelfCheck(to_table(Particles(**cells)), *(arrays[f"{prefix}.{name}"] for name in CHECK_AXES))
 
 
 def _state_axis(group: Group) -> str:
@@ -130,74 +137,80 @@ def _group_variables(group: Group, own: GroupSnapshot) -> dict[str, Any]:
     }
 
 
-def _stored_group(group: Group, dataset: xarray.Dataset, numbers: Array) -> GroupSnapshot:
+def _stored_group(group: Group, arrays: Arrays, numbers: Array) -> GroupSnapshot:
     prefix = f"{group.prefix}checkpoint"
-    table, counts = to_table(Particles(**_stored_particles(dataset, prefix))), dataset[f"{prefix}.part_sizes"]
-    stored = {name: dataset[f"{prefix}.{name}"].values for name in ("mass", "dropped", "coarsening", "mean", "sd")}
+    table, counts = to_table(Particles(**_stored_particles(arrays, prefix))), arrays[f"{prefix}.part_sizes"]
+    stored = {name: arrays[f"{prefix}.{name}"] for name in ("mass", "dropped", "coarsening", "mean", "sd")}
     summary = Summary(**stored, particles=table.shape[1], parts=len(counts), population=numbers)
-    check = _stored_check(dataset, f"{group.prefix}check")
-    return GroupSnapshot(table, counts.values.astype(np.int64), summary.rows(), check)
+    return GroupSnapshot(table, counts.astype(np.int64), summary.rows(), _stored_check(arrays, f"{group.prefix}check"))
 
 
-def _coupling_variables(spec: Spec, snapshot: Snapshot) -> dict[str, Any]:
-    memories = zip(spec.population_names, snapshot.coupling, strict=True)
+def _past_variables(spec: Spec, snapshot: Snapshot) -> dict[str, Any]:
     history = {"checkpoint.sources": (HISTORY_AXES, snapshot.history), "checkpoint.entry": list(ENTRY)}
-    return {
-        **{f"checkpoint.population.{name}": ("checkpoint.memory", memory) for name, memory in memories},
-        "checkpoint.memory": list(MEMORY),
-        **(history if spec.delays else {}),
-    }
+    return (history if spec.delays else {}) | ({"checkpoint.sent": (SENT_AXES, snapshot.past)} if spec.sums else {})
 
 
-def _stored_snapshot(spec: Spec, dataset: xarray.Dataset, place: Mapping[str, Any]) -> Snapshot:
-    memories = [dataset[f"checkpoint.population.{name}"].loc[list(MEMORY)] for name in spec.population_names]
-    coupling = np.array(memories, float).reshape(-1, len(MEMORY))
+def _stored_coupling(spec: Spec, arrays: Arrays) -> Array:
+    memories = [arrays[f"checkpoint.population.{name}"] for name in spec.population_names]
+    order = [arrays["checkpoint.memory"].tolist().index(each) for each in MEMORY] if memories else []
+    return np.array([each[order] for each in memories], float).reshape(-1, len(MEMORY))
+
+
+def _stored_members(spec: Spec, nodes: Sequence[Arrays], name: str) -> list[dict[str, Array]]:
+    """Return each member's particles of this name."""
+    return [_stored_particles(arrays, group.prefix + name) for arrays in nodes for group in spec.groups]
+
+
+def _stored_snapshot(spec: Spec, nodes: Sequence[Arrays], place: Mapping[str, Any]) -> Snapshot:
+    couplings = [_stored_coupling(spec, arrays) for arrays in nodes]
     turn, halvings = (whole_number(place[key], key, 0) for key in ("turn", "halvings"))
     position = finite_number(place["step"], "step")
-    history = dataset["checkpoint.sources"].values.astype(float) if spec.delays else np.empty((0, 0, len(ENTRY)))
-    groups = tuple(_stored_group(group, dataset, coupling[:, VALUE]) for group in spec.groups)
-    sampled = [_stored_particles(dataset, f"{group.prefix}sample.checkpoint") for group in spec.groups]
+    history = nodes[0]["checkpoint.sources"].astype(float) if spec.delays else np.empty((0, 0, len(ENTRY)))
+    pairs = zip(nodes, couplings, strict=True)
+    groups = tuple(_stored_group(group, arrays, own[:, VALUE]) for arrays, own in pairs for group in spec.groups)
+    sampled = _stored_members(spec, nodes, "sample.checkpoint")
     samples = tuple(to_table(Particles(**each)) for each in sampled) if all(sampled) else ()
-    return Snapshot(position, turn, halvings, coupling, history, groups, samples)
+    past = nodes[0]["checkpoint.sent"].astype(float) if spec.sums else NO_PAST
+    return Snapshot(position, turn, halvings, np.concatenate(couplings), history, groups, samples, past)
 
 
-def _snapshot_name(group: Group, index: int) -> str:
-    return f"{group.prefix}snapshot.{index}"
-
-
-def _stored_snapshots(spec: Spec, dataset: xarray.Dataset) -> dict[float, Mixtures]:
+def _stored_snapshots(spec: Spec, nodes: Sequence[Arrays], times: Iterable[object]) -> dict[float, Mixtures]:
     snapshots = {}
-    for index, time in enumerate(json.loads(dataset.attrs.get("snapshots", "[]"))):
-        stored = [_stored_particles(dataset, _snapshot_name(group, index)) for group in spec.groups]
+    for index, time in enumerate(times):
+        stored = _stored_members(spec, nodes, f"snapshot.{index}")
         snapshots[finite_number(time, "a snapshot's time")] = tuple(exact_mixture(**each) for each in stored if each)
     return snapshots
 
 
-def _kept_variables(run: SavedRun) -> dict[str, Any]:
-    """Return the variables for a run's snapshots and sampled cells."""
-    variables = sample_variables(run.sample) if run.sample else {}
-    for group, table in zip(run.spec.groups, run.checkpoint.snapshot.samples, strict=False):
+def _node_variables(run: SavedRun, final: Mixtures, node: int) -> dict[str, Any]:
+    """Return the variables for one node's checkpoint, its mixtures and its sampled cells."""
+    spec, snapshot = run.spec, run.checkpoint.snapshot
+    memories = zip(spec.population_names, np.split(snapshot.coupling, spec.nodes)[node], strict=True)
+    variables: dict[str, Any] = {
+        f"checkpoint.population.{name}": ("checkpoint.memory", each) for name, each in memories
+    }
+    variables["checkpoint.memory"] = list(MEMORY)
+    for group, table in zip(spec.groups, spec.of_node(snapshot.samples, node), strict=False):
         cells = from_table(table, group.state.dimension)._asdict()
         variables |= _particle_variables(f"{group.prefix}sample.checkpoint", cells, _state_axis(group))
-    for index, mixtures in enumerate(run.snapshots.values()):
-        for group, mixture in zip(run.spec.groups, mixtures, strict=False):
-            variables |= _particle_variables(_snapshot_name(group, index), vars(mixture), f"{group.prefix}variable")
+    kept = {f"snapshot.{index}": mixtures for index, mixtures in enumerate(run.snapshots.values())}
+    for name, mixtures in (kept | {"start": run.start, "final": final}).items():
+        for group, mixture in zip(spec.groups, spec.of_node(mixtures, node), strict=False):
+            variables |= _particle_variables(group.prefix + name, vars(mixture), f"{group.prefix}variable")
+    for group, own in zip(spec.groups, spec.of_node(snapshot.groups, node), strict=True):
+        variables |= _group_variables(group, own) | {f"{group.prefix}variable": list(group.variables)}
     return variables
 
 
 def write_run(path: Path, run: SavedRun, traces: xarray.Dataset, final: Mixtures) -> None:
-    snapshot, time, recorded, applied, coarsened, window, doubt = run.checkpoint
+    spec, (snapshot, time, recorded, applied, coarsened, window, doubt) = run.spec, run.checkpoint
     clock = {"step": snapshot.position, "turn": snapshot.turn, "halvings": snapshot.halvings}
     counts = clock | {"recorded": recorded, "kept": len(run.records), "applied": applied}
-    variables = _coupling_variables(run.spec, snapshot) | _kept_variables(run)
+    nodes = [_node_variables(run, final, node) for node in range(spec.nodes)]
+    variables = (stacked(nodes) if spec.network else nodes[0]) | _past_variables(spec, snapshot)
     settings = {"record_every": run.record_every, "check": run.settings.check}
     settings |= {"sample": run.settings.sample} if run.settings.sample else {}
-    for group, own, first, last in zip(run.spec.groups, snapshot.groups, run.start, final, strict=True):
-        variables |= _group_variables(group, own)
-        for name, mixture in (("start", first), ("final", last)):
-            variables |= _particle_variables(group.prefix + name, vars(mixture), f"{group.prefix}variable")
-        variables |= {f"{group.prefix}variable": list(group.variables)}
-    dataset = traces.assign(variables)
+    dataset = traces.assign(variables | (sample_variables(spec, run.sample) if run.sample else {}))
     dataset.attrs = {
         **traces.attrs,
         **identity("run", run.spec),
@@ -213,14 +226,14 @@ def write_run(path: Path, run: SavedRun, traces: xarray.Dataset, final: Mixtures
 
 def _run_in(dataset: xarray.Dataset) -> SavedRun:
     spec = stored_spec(dataset)
-    start = checked_mixtures(
-        spec, [exact_mixture(**_stored_particles(dataset, f"{each.prefix}start")) for each in spec.groups]
-    )
+    whole = {str(name): each.values for name, each in dataset.variables.items()}
+    nodes = unstacked(dataset.variables, spec.nodes) if spec.network else [whole]
+    start = checked_mixtures(spec, [exact_mixture(**each) for each in _stored_members(spec, nodes, "start")])
     settings, parameters, changes, place = (
         json.loads(dataset.attrs[key]) for key in ("settings", "parameters", "changes", "checkpoint")
     )
     recorded, kept, applied = (whole_number(place[key], key, 0) for key in ("recorded", "kept", "applied"))
-    snapshot, time = _stored_snapshot(spec, dataset, place), finite_number(place["time"], "time")
+    snapshot, time = _stored_snapshot(spec, nodes, place), finite_number(place["time"], "time")
     window = stored_window(json.loads(dataset.attrs.get("step_check", "{}")))
     doubt = Cause(*map(str, place["doubt"])) if "doubt" in place else None
     return SavedRun(
@@ -233,7 +246,7 @@ def _run_in(dataset: xarray.Dataset) -> SavedRun:
         checkpoint=Checkpoint(snapshot, time, recorded, applied, place["coarsened"], window, doubt),
         records=records_of(spec, dataset)[:kept],
         sample=stored_sample(spec, dataset),
-        snapshots=_stored_snapshots(spec, dataset),
+        snapshots=_stored_snapshots(spec, nodes, json.loads(dataset.attrs.get("snapshots", "[]"))),
     )
 
 

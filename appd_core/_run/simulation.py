@@ -43,7 +43,8 @@ class Simulation:
         model: A `Model`, a built-in model's name, or a model file's path.
         parameters: The values that differ from the model's, by name.
         start: A `Mixture`, the name of one of the model's starts, or a point as a dict of the variables' values. By
-            default the first start. With groups, a dict may also have any of those for each.
+            default the first start. With groups, a dict may also have any of those for each, and in a network a
+            list may have one for each node.
         record_every: The traces' spacing in time. It never changes the run.
         method: "tuned" particles, the "published" rules of the paper, or "direct" for every cell.
         tolerance: The accuracy setting. Lower is more accurate, and takes more particles.
@@ -228,7 +229,8 @@ def simulate(
         t_end: The time at which the run ends.
         parameters: The values that differ from the model's, by name.
         start: A `Mixture`, the name of one of the model's starts, or a point as a dict of the variables' values. By
-            default the first start. With groups, a dict may also have any of those for each.
+            default the first start. With groups, a dict may also have any of those for each, and in a network a
+            list may have one for each node.
         record_every: The traces' spacing in time. It never changes the run.
         method: "tuned" particles, the "published" rules of the paper, or "direct" for every cell.
         tolerance: The accuracy setting. Lower is more accurate, and takes more particles.

@@ -2,16 +2,19 @@
 
 import numbers
 from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from .._model.checks import finite_number, one_of
 from .._model.group import Group
 from .._model.mixture import Mixture, Mixtures, same_mixture
+from .._model.network.starts import node_starts
 from .._model.spec import Spec
 
 Point = Mapping[str, float]
-StartGiven = Mixture | str | Point | Mapping[str, Mixture | str | Point] | None
+NodeStart = Mixture | str | Point | Mapping[str, Mixture | str | Point] | None
+StartGiven = NodeStart | Sequence[NodeStart]
 
 
 def _point(group: Group, values: Mapping[str, object], what: str) -> Mixture:
@@ -58,16 +61,26 @@ def _checked_mixture(group: Group, start: object) -> Mixture:
 
 
 def checked_mixtures(spec: Spec, starts: Sequence[object]) -> Mixtures:
-    if len(starts) != len(spec.groups):
-        raise ValueError(f"the start has {len(starts)} group(s), and the model has {len(spec.groups)}")
-    return tuple(map(_checked_mixture, spec.groups, starts))
+    """Check a start for each of the model's members."""
+    if len(starts) != len(spec.members):
+        raise ValueError(f"the start has {len(starts)} group(s), and the model has {len(spec.members)}")
+    mixtures: list[Mixture] = []
+    for node in range(spec.nodes):
+        with spec.blame(node):
+            mixtures += map(_checked_mixture, spec.groups, spec.of_node(starts, node))
+    return tuple(mixtures)
 
 
 def checked_start(spec: Spec, start: StartGiven) -> Mixtures:
-    """Turn the `start` that a user gives into a checked mixture for each group.
+    """Turn the `start` that a user gives into a checked mixture for each member. A network may have a list, by node."""
+    given: Sequence[Any] = start if spec.network and isinstance(start, list | tuple) else [start] * spec.nodes
+    if len(given) != spec.nodes:
+        raise ValueError(f"the list of starts has {len(given)} entries, and the network has {spec.nodes} nodes")
+    return checked_mixtures(spec, [each for node, own in enumerate(given) for each in _of_node(spec, own, node)])
 
-    A group that a mapping leaves out has its default start.
-    """
+
+def _of_node(spec: Spec, start: NodeStart, node: int) -> list[object]:
+    """Return the start of each of a node's groups. One that a mapping leaves out has its default start."""
     names = [group.name for group in spec.groups]
     if spec.grouped and isinstance(start, Mixture):
         raise ValueError(f'this model has groups, so give a start for each by its name, as in {{"{names[0]}": start}}')
@@ -75,17 +88,28 @@ def checked_start(spec: Spec, start: StartGiven) -> Mixtures:
     for name in given:
         one_of("group", name, names)
     chosen = [spec.default_start if given.get(name) is None else given[name] for name in names]
-    return checked_mixtures(
-        spec,
-        [
-            spec.starts[one_of("start", each, spec.starts)].mixtures[index] if isinstance(each, str) else each
-            for index, each in enumerate(chosen)
-        ],
-    )
+    return [
+        spec.starts[one_of("start", each, spec.starts)].mixtures[index] if isinstance(each, str) else each
+        for index, each in enumerate(chosen, node * len(names))
+    ]
+
+
+def start_under(spec: Spec, start: Mixtures, parameters: Mapping[str, float]) -> Mixtures:
+    """Return the start with each of the model's own mixtures as its expressions give it under these parameters."""
+    for each in spec.starts.values():
+        laws = zip(spec.groups, each.laws, strict=False)
+        behind = {name for group, law in laws for name in group.parameters_behind(law.expressions)}
+        if spec.network and any(parameters[name] != spec.defaults[name] for name in behind & parameters.keys()):
+            moved = checked_mixtures(spec, node_starts(spec.network, spec.groups, each.laws, parameters))
+            start = tuple(
+                new if same_mixture(own, old) else own
+                for own, old, new in zip(start, each.mixtures, moved, strict=True)
+            )
+    return start
 
 
 def start_name(spec: Spec, start: Sequence[object]) -> str | None:
     """Return the name of the model's start that has exactly these mixtures, or None."""
     mixtures = [each for each in start if isinstance(each, Mixture)]
-    starts = spec.starts.items() if len(mixtures) == len(spec.groups) else ()
+    starts = spec.starts.items() if len(mixtures) == len(spec.members) else ()
     return next((name for name, each in starts if all(map(same_mixture, each.mixtures, mixtures))), None)

@@ -7,19 +7,18 @@ from typing import Self
 
 import numpy as np
 
-from .._engine.coupling.delays import delay_steps
 from .._engine.loop.driver import Snapshot
 from .._engine.loop.driving import Driving
-from .._engine.loop.starting import check_cells, sampled_parts, start_driver
+from .._engine.loop.starting import check_cells, check_values, sampled_parts, start_driver
 from .._engine.methods.settings import Settings
 from .._engine.observers.marginals import Marginals
 from .._engine.particles.mixtures import read_mixture, shifted_table, without_extras
-from .._model.analysis.forcing import next_cut
+from .._model.analysis.forcing import is_timed_by_node, next_cut
 from .._model.arrays import Array
 from .._model.checks import finite_number
 from .._model.errors import AccuracyWarning, BlowUpError
 from .._model.mixture import Mixtures
-from .._model.runnable import runnable
+from .._model.runnable import runnable_at
 from .._model.spec import Spec
 from .._system.interrupts import held_interrupts
 from .check import accuracy_warning
@@ -33,8 +32,9 @@ from .records import Watcher, as_records, last_record, record_times, run_watched
 from .result import Result
 from .sample.log import NO_EVENTS, Sampled, SampleLog
 from .saved import Checkpoint, SavedRun
+from .start import start_under
 from .step_check.schedule import StepCheck
-from .timing.changes import Change, TimedChange, checked_changes
+from .timing.changes import Change, Nodes, TimedChange, checked_changes, effect_of
 from .timing.sudden import has_jumped
 from .timing.timetable import BRIEF, ON_GRID, Timetable, position_of
 
@@ -55,9 +55,12 @@ class Stepper:
         changes: Iterable[TimedChange] = (),
     ) -> None:
         self.spec, self.start, self.record_every, self.settings = spec, start, record_every, settings
-        self.driver = start_driver(spec, parameters, start, settings)
+        self.driver = start_driver(spec, parameters, start_under(spec, start, parameters), settings)
         self.timetable = Timetable(parameters, self.step)
-        self._driving = Driving(spec, [store.binding for store in self.driver.stores])
+        bindings = [store.binding for store in self.driver.stores]
+        self._drivings = [Driving(spec, node, spec.of_node(bindings, node)) for node in range(spec.nodes)]
+        self._bound_until = math.inf  # the first position at which one of those must bind again
+        self._is_timed_by_node = bool(spec.network) and is_timed_by_node(spec)
         self.time, self.coarsened, self._warned, self._advised = 0.0, False, False, False
         self.recorded, self._records = 1, [as_records(spec, self.driver.summaries())[None]]
         self._applied = 0  # of the timetable's entries
@@ -88,8 +91,15 @@ class Stepper:
         """Return why a negative rate of jumps, or the far tails of a spread, may make this run wrong."""
         if self._doubt or not any(group.spreads for group in self.spec.groups):
             return self._doubt
-        past = self.timetable.recent_parameters(self.driver.position)
-        return spread_doubt(self.spec, past, self._common_values(), self.driver.summaries())
+        spec, summaries, moments = self.spec, self.driver.summaries(), self._moments(self.driver.position)
+        for node, moment in enumerate(moments):
+            past = [
+                spec.at_node(each, node)
+                for each in self.timetable.of_node(node).recent_parameters(self.driver.position)
+            ]
+            if found := spread_doubt(spec, past, moment, spec.of_node(summaries, node)):
+                return found.at(spec, node)
+        return None
 
     @property
     def accuracy_warning(self) -> str:
@@ -112,7 +122,7 @@ class Stepper:
             raise ValueError(f"a change must not be before the run's time, {self.time:g}, but one is at {earliest:g}")
         added = self.timetable.add(changes)
         try:
-            for position in self.timetable.turning_points(position_of(earliest, self.step)):
+            for position in self.timetable.all_turning_points(self.spec.nodes, position_of(earliest, self.step)):
                 self._check_values(position, is_later=position > added[-1].first)
         except BaseException:
             self.timetable.remove(added)
@@ -125,8 +135,8 @@ class Stepper:
     def _check_values(self, position: float, is_later: bool) -> None:
         """Refuse the values at this position if the run cannot take them. Say when, if that is after the changes."""
         try:
-            values = runnable(self.spec, self.timetable.parameters_at(position))
-            delay_steps(self.spec, values, self.step, self.driver.remembered)
+            values = self.timetable.node_parameters(self.spec.nodes, position)
+            check_values(self.spec, values, self.timetable.initial, self.step)
         except ValueError as error:
             if is_later:
                 raise ValueError(f"from t = {position * self.step:g}, {error}") from None
@@ -236,7 +246,7 @@ class Stepper:
         ahead = self._between_steps
         if ahead:
             self._look_ahead(self.time / self.step)
-        tables = zip(self.spec.groups, self.driver.tables(ahead), strict=True)
+        tables = zip(self.spec.members, self.driver.tables(ahead), strict=True)
         mixtures = tuple(without_extras(group, read_mixture(group, table)) for group, table in tables)
         return as_records(self.spec, self.driver.summaries(ahead)), mixtures
 
@@ -269,10 +279,11 @@ class Stepper:
             snapshot = snapshot._replace(samples=snapshot.samples or self._new_samples(snapshot))
             self.sample.restore(past or Sampled(self.sample.present()[:0], NO_EVENTS))
         self.driver.restore(snapshot)
-        for index, own in enumerate(snapshot.groups):
-            if own.check is None and self.settings.checked:  # the check begins here
-                population = read_mixture(self.spec.groups[index], own.table)
-                self.driver.checks[index].cells[:] = check_cells(self.spec, index, population, self.settings)
+        for index, (group, own, check) in enumerate(
+            zip(self.spec.members, snapshot.groups, self.driver.checks, strict=True)
+        ):
+            if own.check is None and check.cells.size:  # the check begins here
+                check.cells[:] = check_cells(self.spec, index, read_mixture(group, own.table), self.settings)
         if self.timetable.begun(snapshot.position) > self._applied:
             self._apply_changes()
         self.step_check.restore(window)
@@ -280,7 +291,7 @@ class Stepper:
     def _new_samples(self, snapshot: Snapshot) -> tuple[Array, ...]:
         """Sample cells from a snapshot that has none."""
         tables = []
-        for index, (group, own) in enumerate(zip(self.spec.groups, snapshot.groups, strict=True)):
+        for index, (group, own) in enumerate(zip(self.spec.members, snapshot.groups, strict=True)):
             parts, population = np.split(own.table, own.counts.cumsum()[:-1], axis=1), read_mixture(group, own.table)
             tables.append(np.hstack(sampled_parts(self.spec, index, population, parts, self.settings)))
         return tuple(tables)
@@ -302,19 +313,27 @@ class Stepper:
     def _apply_changes(self) -> None:
         driver, begun = self.driver, self.timetable.begun(self.driver.position)
         for entry in self.timetable.entries[self._applied : begun]:
-            if entry.effect.offsets:
-                self._shift(entry.effect.offsets)
+            if offsets := effect_of(entry.change).offsets:
+                self._shift(offsets, entry.change.nodes)
         self._applied = begun
         self._bind(driver.position)
         driver.remeasure()
 
     def _bind(self, position: float) -> None:
-        driven = self._driving.follow(self.timetable.table_at(position), position)
-        self.driver.set_parameters(driven or runnable(self.spec, self.timetable.parameters_at(position)))
+        timetable, values, self._bound_until = self.timetable, [], -math.inf  # which stays if they are refused
+        for node, (driving, own) in enumerate(
+            zip(self._drivings, timetable.node_parameters(self.spec.nodes, position), strict=True)
+        ):
+            driven = driving.follow(timetable.of_node(node).table_at(position), position)
+            values.append(driven or runnable_at(self.spec, own, node))
+        self.driver.set_parameters(values)
+        self._bound_until = min(each.until for each in self._drivings)
 
-    def _shift(self, offsets: Mapping[str, float]) -> None:
+    def _shift(self, offsets: Mapping[str, float], nodes: Nodes) -> None:
         snapshot = self.driver.snapshot()
-        for index, (group, own) in enumerate(zip(self.spec.groups, snapshot.groups, strict=True)):
+        for index, (group, own) in enumerate(zip(self.spec.members, snapshot.groups, strict=True)):
+            if nodes is not None and index // len(self.spec.groups) not in nodes:
+                continue
             for table in (own.table, *(own.check or ())[:1], *snapshot.samples[index : index + 1]):
                 table[:] = shifted_table(group, table, offsets)
         self.driver.restore(snapshot)
@@ -328,14 +347,22 @@ class Stepper:
 
     def _next_stops(self) -> tuple[float, float]:
         """Return where a step must end next, as the model's dependence on time may ask, and where a change is due."""
-        if self.driver.position >= self._driving.until:  # a drive's values were refused here, and may be again
+        if self.driver.position >= self._bound_until:  # a drive's values were refused here, and may be again
             self._apply_changes()
-        position, table = self.driver.position, self._driving.table
-        change = min(self.timetable.next_stop(position), self._driving.until)
-        if not self.spec.forced:
-            return change, change
-        cut = next_cut(self.spec, table.others if table else self.parameters, self.step, position, table)
-        return min(change, cut), change
+        spec, position = self.spec, self.driver.position
+        stop = change = min(self.timetable.next_stop(position), self._bound_until)
+        if not spec.forced:
+            return stop, change
+        nodes = (
+            range(spec.nodes)
+            if self._is_timed_by_node
+            else {self.timetable.of_node(n): n for n in range(spec.nodes)}.values()
+        )
+        for node in nodes:
+            table = self._drivings[node].table
+            values = table.others if table else spec.at_node(self.timetable.of_node(node).parameters_at(position), node)
+            stop = min(stop, next_cut(spec, values, self.step, position, table))
+        return stop, change
 
     def _take_steps(
         self, number: int, last_stop: float, due: Array, marginals: Sequence[Marginals] = ()
@@ -358,7 +385,7 @@ class Stepper:
             if self.sample:
                 self.sample.add(paths)
             if self._has_jumps and sound and not self._doubt and not self.settings.path_steps:
-                parameters = self.timetable.parameters_at(math.nextafter(driver.position, 0))
+                parameters = self.timetable.node_parameters(self.spec.nodes, math.nextafter(driver.position, 0))
                 self._doubt = negative_rate(self.spec, parameters, driver, passed, logs)
             self.recorded += len(passed)
             self.time = max(self.time, max(driver.position, *passed[-1:].tolist(), 0) * self.step)
@@ -374,20 +401,29 @@ class Stepper:
 
     def _note_sudden_firing(self) -> None:
         """Tell the engine if the cells or their threshold have just jumped, so that some may be over it."""
-        position = self.driver.position
-        for group, store in zip(self.spec.groups, self.driver.stores, strict=True):
-            if group.firing:
-                store.dynamics.sudden[0] = position if has_jumped(group, self.timetable, position) else 0
+        position, size = self.driver.position, len(self.spec.groups)
+        for index, group in enumerate(self.spec.groups):
+            jumped: dict[Timetable, bool] = {}
+            for node, store in enumerate(self.driver.stores[index::size] if group.firing else ()):
+                if (timetable := self.timetable.of_node(node)) not in jumped:
+                    jumped[timetable] = has_jumped(group, timetable, position)
+                store.dynamics.sudden[0] = position if jumped[timetable] else 0
 
     def _look_ahead(self, position: float) -> None:
         self._note_sudden_firing()
         if not self.driver.look_ahead(position):
             raise self._blow_up()
 
-    def _common_values(self) -> Moment:
-        numbers = dict(zip(self.spec.groups[0].population_names, self.driver.numbers, strict=True))
-        return Moment(self.driver.position * self.step, self.parameters, numbers)
+    def _moments(self, position: float) -> list[Moment]:
+        """Return what the cells of each node share now."""
+        spec, parameters = self.spec, self.timetable.node_parameters(self.spec.nodes, position)
+        return [
+            Moment(
+                position * self.step, spec.at_node(own, node), dict(zip(spec.population_names, numbers, strict=True))
+            )
+            for node, (own, numbers) in enumerate(zip(parameters, self.driver.numbers, strict=True))
+        ]
 
     def _blow_up(self) -> BlowUpError:
-        cause = blow_up_message(self.spec, self._common_values(), self.driver)
+        cause = blow_up_message(self.spec, self._moments(self.driver.position), self.driver)
         return BlowUpError(f"the run blew up after t = {self.time:g}: {cause}")

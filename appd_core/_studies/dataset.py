@@ -14,12 +14,13 @@ import xarray
 from .._io.netcdf import damage_named, identity, read_dataset, stored_spec
 from .._io.spreadsheets import encoded, harmless, header_line
 from .._model.model import built_in_name
+from .._model.network.nodes import NODE
 from .._model.spec import Spec
-from .._run.records import trace_attributes
+from .._run.records import node_coordinate, trace_attributes, trace_axes
 from .._run.saved import changes_json
 from .._system.atomic import replacing
 from .measures import MEASURES, NUMBER, measure, measure_labels, measure_units, second_half
-from .point import Index, Outcome, Plan, varied_parameter
+from .point import OF_NODES, Index, Outcome, Plan, varied_parameter
 
 # Every point has these diagnostics, which hold these values while it is pending.
 NOTES = {"reason": "", "seconds": np.nan, "coarsened": False, "accuracy_warning": ""}
@@ -27,7 +28,16 @@ SWEEP_RESERVED = {*MEASURES, "time", "variable", "mean", "sd", "particles", *NOT
 INSTRUMENT_RESERVED = {*NOTES, "direction", "measured", "settled", "value", "measure", "finding", "phase", "shift"}
 AVERAGE = "average."  # the prefix of a population number's average in a sweep; no model's name has a dot
 MEASURED_AT = "measured_at"  # an attribute that a sweep lacks if it has measures that were taken from its records
-DEFINITION = ("model_text", "model_estimates", "vary", "parameters", "settings", "changes", "start_digest")
+DEFINITION = (
+    "model_text",
+    "model_estimates",
+    "model_data",
+    "vary",
+    "parameters",
+    "settings",
+    "changes",
+    "start_digest",
+)
 
 
 @xarray.register_dataset_accessor("appd")
@@ -70,7 +80,8 @@ def points_csv(dataset: xarray.Dataset) -> bytes:
 
     Every heading and text begins with a checked name or a fixed word, so no spreadsheet takes it for a formula.
     """
-    table = dataset.drop_dims(["time", "variable"], errors="ignore")
+    nodes = [NODE] if "mean" in dataset and dataset["mean"].dims[-3:] == ("time", NODE, "variable") else []
+    table = dataset.drop_dims(["time", *nodes, "variable"], errors="ignore")
     table = table.drop_vars([key for key in table if str(key).startswith(AVERAGE)])
     if dataset.attrs.get("kind") == "sweep":
         table = table.assign(_averages(dataset))
@@ -163,7 +174,7 @@ def definition(plan: Plan, kind: str = "sweep") -> dict[str, object]:
 def empty_dataset(plan: Plan) -> xarray.Dataset:
     """Return a sweep's dataset with every point pending."""
     spec, axes = plan.spec, tuple(map(_sweep_name, plan.vary))
-    sizes = {"time": len(plan.times), "variable": len(spec.variables)}
+    sizes = {"time": len(plan.times), NODE: spec.nodes, "variable": len(spec.variables)}
 
     def unit(text: str) -> dict[str, str]:
         return {"units": text} if text else {}
@@ -176,7 +187,7 @@ def empty_dataset(plan: Plan) -> xarray.Dataset:
         {
             **{name: blank(units=units) for name, units in measure_units(spec, bool(plan.forcing)).items()},
             **{
-                key: blank("time", *(["variable"] if name in ("mean", "sd") else []), **trace_attributes(spec, name))
+                key: blank(*trace_axes(spec, name), **trace_attributes(spec, name))
                 for name, key in _trace_keys(spec).items()
             },
             **{AVERAGE + name: blank(**trace_attributes(spec, name)) for name in spec.population_names},
@@ -189,6 +200,7 @@ def empty_dataset(plan: Plan) -> xarray.Dataset:
                 for name, values in plan.vary.items()
             },
             "time": ("time", plan.times, unit(spec.time_unit)),
+            **node_coordinate(spec),
             "variable": list(spec.variables),
         },
         attrs=definition(plan) | {MEASURED_AT: "steps"},
@@ -211,7 +223,7 @@ def spec_to_resume(spec: Spec, dataset: xarray.Dataset, path: Path) -> Spec:
     from one version to the next.
     """
     stored, built_in = stored_spec(dataset), built_in_name(spec)
-    if stored.text == spec.text:
+    if (stored.text, stored.data) == (spec.text, spec.data):
         return stored
     if not built_in or built_in != dataset.attrs.get("built_in"):
         return spec
@@ -222,7 +234,7 @@ def spec_to_resume(spec: Spec, dataset: xarray.Dataset, path: Path) -> Spec:
 
 def check_same_sweep(plan: Plan, dataset: xarray.Dataset, path: Path) -> None:
     wanted = definition(plan)
-    if differing := [key for key in DEFINITION if dataset.attrs.get(key) != wanted[key]]:
+    if differing := [key for key in DEFINITION if dataset.attrs.get(key) != wanted.get(key)]:
         raise ValueError(
             f"{path.name} holds a sweep with another `{differing[0]}`; delete it, or write to another file"
         )
@@ -252,7 +264,8 @@ def ready_to_resume(spec: Spec, dataset: xarray.Dataset, path: Path) -> xarray.D
 
 def enter(dataset: xarray.Dataset, index: Index, outcome: Outcome) -> None:
     """Write one point's outcome into a sweep's dataset."""
-    for name, values in outcome.traces.items():
+    of_nodes = {name.removeprefix(OF_NODES): each for name, each in outcome.traces.items() if name.startswith(OF_NODES)}
+    for name, values in (of_nodes or outcome.traces).items():
         if (key := name if name in ("mean", "sd", "particles") else _sweep_name(name)) in dataset.data_vars:
             dataset.variables[key].values[index][: len(values)] = values
     notes = {key: getattr(outcome, key) for key in NOTES}

@@ -93,9 +93,11 @@ def rhythm(spec: Spec, traces: Mapping[str, Array]) -> Array:
     return order_parameter(mean, traces["sd"][:, 0], period).real if period else mean
 
 
-def overview(mean: Array, sd: Array, period: float) -> Array:
+def overview(mean: Array, sd: Array, period: float, over_nodes: bool = False) -> Array:
     """Return what a sweep's small trace shows: a variable's mean, or for a phase its order parameter's modulus."""
-    return np.abs(order_parameter(mean, sd, period)) if period else mean
+    place = order_parameter(mean, sd, period) if period else mean
+    place = place.mean(axis=-1) if over_nodes else place
+    return np.abs(place) if period else place
 
 
 def second_half(times: Array) -> Array:

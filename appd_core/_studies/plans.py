@@ -17,7 +17,7 @@ from .._model.model import Model, spec_of
 from .._model.spec import Spec
 from .._run.loading import as_model
 from .._run.start import StartGiven, checked_start
-from .._run.timing.changes import checked_changes, effect_of
+from .._run.timing.changes import checked_changes, effect_on_all
 from .._system.progress import Progress
 from .._system.resources import usable_cores
 from .point import Plan, is_seed
@@ -84,7 +84,7 @@ def checked_plan(
 def varying(plan: Plan, vary: Mapping[str, Iterable[float]], with_seed: bool = False) -> Plan:
     """Return the plan with these parameters varied instead of fixed. In a sweep the seed may be among them."""
     for change in plan.changes:
-        for name, signal in effect_of(change).driven.items():
+        for name, signal in effect_on_all(change).driven.items():
             if name in vary and not change.time + signal.samples.times[0]:
                 raise ValueError(f"`{name}` is driven from the start, so its own value has no effect; vary another")
     fixed = {name: value for name, value in plan.parameters.items() if name not in vary}

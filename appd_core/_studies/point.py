@@ -15,7 +15,7 @@ from .._model.entries import Parameter
 from .._model.mixture import Mixtures
 from .._model.spec import Spec
 from .._run.calibration.estimates import suited
-from .._run.records import named_traces, record_times
+from .._run.records import named_traces, node_traces, record_times
 from .._run.saved import SavedRun
 from .._run.stepper import Stepper
 from .._run.timing.changes import Change, TimedChange, effect_of
@@ -28,6 +28,7 @@ Index = tuple[int, ...]
 SAMPLES_A_STEP = (1, 4, 16, 64)  # tried in turn, until they follow the rhythm
 TOO_FAST = "the mean oscillates many times within a step, so its measures may be wrong. Try a smaller step."
 SEED = "seed"
+OF_NODES = "node."
 
 
 def is_seed(spec: Spec, name: str) -> bool:
@@ -82,7 +83,7 @@ class Job(NamedTuple):
 class Outcome(NamedTuple):
     """An outcome holds a job's results. One that failed has a `reason`, no measures, and its traces up to then."""
 
-    traces: dict[str, Array]
+    traces: dict[str, Array]  # in a network they are of all its cells, and each node's are under OF_NODES + their name
     measures: dict[str, float]
     seconds: float = np.nan  # processor time
     coarsened: bool = False
@@ -98,6 +99,11 @@ def _within(change: TimedChange, t_end: float) -> TimedChange:
     if effect_of(change).duration <= (left := t_end - change.time):
         return change
     return replace(change, duration=left)  # type: ignore[arg-type]
+
+
+def traces_of(spec: Spec, records: Array) -> dict[str, Array]:
+    own = node_traces(spec, records) if spec.network else {}
+    return named_traces(spec, records) | {OF_NODES + name: values for name, values in own.items()}
 
 
 def _stepper(plan: Plan, job: Job) -> Stepper:
@@ -141,12 +147,12 @@ def _sampled_run(plan: Plan, job: Job, samples_a_step: int, stop: threading.Even
         reason = str(error)
     seconds, records = time.thread_time() - began, run.take_records()[1]
     run.record_every, run.watchers = record_every, []
-    outcome = Outcome(named_traces(plan.spec, records), {}, seconds, run.coarsened, reason, run.accuracy_warning)
+    outcome = Outcome(traces_of(plan.spec, records), {}, seconds, run.coarsened, reason, run.accuracy_warning)
     if reason:
         return outcome, False
     last = run.present()[0]
     records = reader.records if reader else np.vstack([records, last])[: len(plan.times)]
-    outcome = outcome._replace(traces=named_traces(plan.spec, records), end=run.moment() if job.keeps_end else None)
+    outcome = outcome._replace(traces=traces_of(plan.spec, records), end=run.moment() if job.keeps_end else None)
     if not sampler:
         return outcome, False
     sampler.finish(last)

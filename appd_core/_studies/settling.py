@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .._model.arrays import Array
-from .._run.timing.changes import Shift, effect_of
+from .._run.timing.changes import Shift, effect_of, effect_on_all
 from .measures import NUMBER, STILL
 from .point import Job, Outcome, Plan
 from .running import run_all
@@ -106,6 +106,7 @@ def _least_size(plan: Plan, series: Series) -> float:
 def _gaps(plan: Plan, outcome: Outcome) -> Array:
     """Return how far the start's centre is from the population's mean at the end of a run, in scales."""
     start = np.concatenate([each.weights @ each.centers for each in plan.start])
+    start = start.reshape(plan.spec.nodes, -1).mean(axis=0)
     gaps, periods = start - outcome.traces["mean"][-1], [each.period for each in plan.spec.variables.values()]
     nearest = [math.remainder(gap, period) if period else gap for gap, period in zip(gaps, periods, strict=True)]
     return nearest / plan.spec.scales
@@ -138,7 +139,7 @@ def run_once_more(plan: Plan, points: Sequence[Series], executor: Executor | Non
     repeats = any(each.time + effect_of(each).length > plan.t_end / 2 for each in changes)
     length = (spent := points[0].spent) or first_length
     runs = plan if repeats else plan._replace(t_end=length * plan.t_end, changes=() if spent else tuple(changes))
-    lasting = {} if repeats else {name: value for each in changes for name, value in effect_of(each).final.items()}
+    lasting = {} if repeats else {name: value for each in changes for name, value in effect_on_all(each).final.items()}
     jobs = [each.job._replace(keeps_end=True, keeps_traces=False) for each in points]
     for series, job, outcome in zip(points, jobs, run_all(runs, jobs, executor), strict=True):
         series.last, series.job = outcome, Job(job.values | lasting, before=outcome.end)

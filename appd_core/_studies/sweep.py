@@ -18,6 +18,7 @@ from .._io.netcdf import stored_spec, write_dataset
 from .._model.arrays import Array
 from .._model.checks import one_of, positive_number
 from .._model.model import Model, spec_of
+from .._model.network.nodes import NODE
 from .._model.text import parse_number
 from .._run.loading import as_model
 from .._run.start import StartGiven, start_name
@@ -82,7 +83,11 @@ def _check(plan: Plan, carry: bool = False, forcing: float | str | None = None) 
     if points > MOST_POINTS:
         raise ValueError(f"a sweep may have {MOST_POINTS:,} points, and this one has {points:,}")
     if (
-        points * plan.t_end / plan.record_every * (2 * len(spec.variables) + 1 + len(spec.population_names))
+        points
+        * plan.t_end
+        / plan.record_every
+        * (2 * len(spec.variables) + 1 + len(spec.population_names))
+        * spec.nodes
         > MOST_NUMBERS
     ):
         raise ValueError(f"the sweep's traces would hold over {MOST_NUMBERS:,} numbers; raise record_every")
@@ -132,8 +137,10 @@ def _chart(dataset: xarray.Dataset, measure: str) -> HeatMap:
         raise ValueError(f"a plot needs one or two parameters, and this sweep has {len(vary)}; choose with .sel(...)")
     first, name = dataset.isel(variable=0), str(dataset["variable"].values[0])
     period = stored_spec(dataset).variables[name].period if "model_text" in dataset.attrs else 0
+    mean, sd = first["mean"].values, first["sd"].values
+    is_network = first["mean"].dims[-1] == NODE
     texts = ("order parameter", f"Order parameter of {name}") if period else (f"mean {name}", f"Mean {name}")
-    return HeatMap(vary, dataset[measure].values, overview(first["mean"].values, first["sd"].values, period), *texts)
+    return HeatMap(vary, dataset[measure].values, overview(mean, sd, period, is_network), *texts)
 
 
 def _add_options(parser: ArgumentParser) -> None:

@@ -59,6 +59,15 @@ def remember(delays: Delays, dynamics: Dynamics, step: Step, coupling: Matrix, s
         coupling[row, GATHERED] = open_entry(delays, step.coupling) + 1
 
 
+def too_long(length: str, steps: float, step: float, remembered: float) -> ValueError:
+    """Return the error for a delay of too many steps. `length` says in words how long it is."""
+    return ValueError(
+        f"a delay may be {LONGEST_DELAY:,} steps long, and {length}, or {steps:,.0f} steps; take a longer step"
+        if steps > LONGEST_DELAY
+        else f"this run remembers {(remembered - 2) * step:g} for its delays, and {length}; restart it for a longer one"
+    )
+
+
 def delay_steps(spec: Common, parameters: Mapping[str, float], step: float, remembered: float = math.inf) -> Array:
     """Return the length of each delay in steps. Refuse one that is too long, or longer than the run remembers."""
     lengths = []
@@ -66,12 +75,7 @@ def delay_steps(spec: Common, parameters: Mapping[str, float], step: float, reme
         steps = spec.constant(delay.length, parameters, f"the delay `{name}`") / step
         if steps > min(LONGEST_DELAY, remembered - 2):
             length = f"`{name}` is {steps * step:g}{spec.describe_parameters([delay.length], parameters)}"
-            raise ValueError(
-                f"a delay may be {LONGEST_DELAY:,} steps long, and {length}, or {steps:,.0f} steps; take a longer step"
-                if steps > LONGEST_DELAY
-                else f"this run remembers {(remembered - 2) * step:g} for its delays, and {length}; "
-                "restart it for a longer one"
-            )
+            raise too_long(length, steps, step, remembered)
         lengths.append(round(steps) if abs(steps - round(steps)) <= WHOLE * steps else steps)
     return np.array(lengths, float)
 
@@ -83,9 +87,7 @@ def remembered_steps(delays: Array) -> int:
 
 def _is_noiseless(group: Group, name: str) -> bool:
     """Tell whether no mean, flux or common noise acts on a population number, not even through others."""
-    uses = {name: {each.source} for name, each in group.delays.items()}
-    uses |= {name: group.dependencies(each.rate) for name, each in group.shared.items()}
-    uses |= {name: group.dependencies(group.definitions[name]) for name in group.formulas}
+    uses = group.sources | {name: group.dependencies(each.rate) for name, each in group.shared.items()}
     behind = {name}
     for _ in uses:
         behind = behind.union(*(uses.get(each, ()) for each in behind))

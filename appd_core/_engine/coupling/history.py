@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._compile.jit import compiled, inlined
 from ..._model.arrays import Array
+from .parabola import through
 
 # An entry has the position at which its piece ends, and the source's value at three points of the piece. Its reach is
 # the farthest that the source has been from its first value so far.
@@ -34,8 +35,7 @@ def find_entry(entries: Array, newest: int, position: float) -> int:
 @inlined
 def parabola_at(entry: Array, share: float) -> float:
     """Return an entry's value after this share of its piece."""
-    rise, bend = entry[LAST] - entry[FIRST], entry[FIRST] - entry[MIDDLE] + (entry[LAST] - entry[MIDDLE])
-    return float(entry[FIRST] + share * (rise + 2 * (share - 1) * bend))
+    return through(entry[FIRST], entry[MIDDLE], entry[LAST], share)
 
 
 @inlined

@@ -3,12 +3,12 @@
 from ..._compile.jit import compiled, inlined
 from ..._model.arrays import Array
 from ..data.dynamics import Dynamics
-from ..data.numbers import rows_of
+from ..data.numbers import AT_END, AT_MIDDLE, AT_START, rows_of
 from ..data.scratch import STEP_LENGTH, TIME, Scratch
 from ..data.step import Step
 from .drives import write_driven
 from .kind import call_within_step
-from .parabola import extrapolated, interpolated
+from .parabola import extrapolated, interpolated, through
 
 INSIDE = 1e-7  # of a step
 
@@ -40,6 +40,10 @@ def set_time(scratch: Scratch, dynamics: Dynamics, step: Step, elapsed: float) -
     scratch.inputs[STEP_LENGTH] = step.length
     for row in range(len(step.coupling)):
         scratch.numbers[row] = extrapolated(step.coupling[row], elapsed / dynamics.step)
+    for index in range(dynamics.sums.size):
+        arrival, share = dynamics.arrivals[index], elapsed / step.length if elapsed < step.length else 1.0
+        value = through(arrival[AT_START], arrival[AT_MIDDLE], arrival[AT_END], share)
+        scratch.numbers[dynamics.sums.first + index] = value
     for index in range(len(dynamics.derived)):
         kind = dynamics.derived[index]
         if kind.within_step:

@@ -13,6 +13,12 @@ def extrapolated(row: Array, steps: float) -> float:
     return float(row[VALUE] + steps * (row[DIFFERENCE] + (steps + 1) / 2 * row[SECOND_DIFFERENCE]))
 
 
+@inlined
+def through(first: float, middle: float, last: float, share: float) -> float:
+    """Return the value after a share of a piece, on the parabola with these values at its ends and its middle."""
+    return first + share * (last - first + 2 * (share - 1) * (first - middle + (last - middle)))
+
+
 @compiled
 def interpolated(dynamics: Dynamics, step: Step, old: Array, new: Array, elapsed: float) -> float:
     """Return the value within a step that has been taken: the prediction, corrected by a share of what that missed.

@@ -6,7 +6,7 @@ from ..._compile.units import Unit, by_address
 from ..._model.arrays import Array
 from ..._model.group import Group
 from ..data.dynamics import Dynamics
-from ..data.numbers import DIFFERENCE, SECOND_DIFFERENCE, VALUE, rows_of
+from ..data.numbers import AT_END, DIFFERENCE, SECOND_DIFFERENCE, VALUE, rows_of
 from ..data.scratch import Scratch
 from ..data.step import Step
 from .common_noise import NOISY_SHARED
@@ -18,7 +18,8 @@ from .kind import NumberKind, call_advance_numbers, call_settle
 from .means import MEANS, update_means
 from .shared import SHARED
 
-NUMBER_KINDS = (MEANS, FLUXES, SHARED, NOISY_SHARED, DELAYS, FORMULAS)  # in the order in which they are updated
+SUMS = NumberKind("sums", lambda group: list(group.sums))  # the exchange between the nodes gives their values
+NUMBER_KINDS = (MEANS, FLUXES, SHARED, NOISY_SHARED, SUMS, DELAYS, FORMULAS)  # in the order in which they are updated
 
 
 def derived_kinds(group: Group) -> list[NumberKind]:
@@ -68,5 +69,7 @@ def update_numbers(dynamics: Dynamics, step: Step, accumulator: Array, coupling:
     """Write all population numbers after a step, from the accumulator of the whole population."""
     update_means(dynamics, step, accumulator, coupling)
     update_fluxes(dynamics, step, accumulator, coupling)
+    for index in range(dynamics.sums.size):  # until all nodes have sent their sources
+        coupling[dynamics.sums.first + index, VALUE] = dynamics.arrivals[index, AT_END]
     if dynamics.update_derived:
         call_update_derived(dynamics.update_derived, dynamics, step, coupling, scratch)

@@ -58,6 +58,8 @@ class Dynamics(Struct):
     fluxes: Rows
     flux_constants: Matrix
     shared: Rows
+    sums: Rows
+    arrivals: Matrix = field(default_factory=lambda: np.zeros((0, 0)))  # the sums in this piece, for the whole node
     formulas: Rows
     numbers: Routine  # gives the shared variables' rates, the formulas, and the sizes of any common noise
     common_noise: bool

@@ -8,6 +8,8 @@ from ..._compile.structs import Matrix, Struct
 
 MEMORY = ("value", "difference", "second_difference", "gathered")  # a row's entries, as files name them
 VALUE, DIFFERENCE, SECOND_DIFFERENCE, GATHERED = range(len(MEMORY))
+# A sum over a network's nodes is predicted at three points of a piece. The last column has its end as it turned out.
+AT_START, AT_MIDDLE, AT_END, ENDED, ARRIVAL_COLUMNS = range(5)
 
 
 class Rows(NamedTuple):

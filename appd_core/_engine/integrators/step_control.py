@@ -14,7 +14,7 @@ from ..coupling.inputs import set_parameters, set_time
 from ..data.dynamics import Dynamics
 from ..data.integrator import JUDGE, Flow, call_noise
 from ..data.layout import CENTER, WEIGHT
-from ..data.numbers import rows_of
+from ..data.numbers import ENDED, rows_of
 from ..data.scratch import Scratch
 from ..data.step import Step
 from ..data.summary import number_slot, spread_slot
@@ -118,11 +118,13 @@ def step_excess(
     for i in range(d):
         if dynamics.jumping[i] and spreads[i] > 0:
             worst = max(worst, JUMP_ERROR * contraction(dynamics, step, i, shares, spreads, rates))
-    if dynamics.means.size or dynamics.shared.size:
+    if dynamics.means.size or dynamics.shared.size or dynamics.sums.size:
         # The rates with the means as they turned out, against those with the means as they were predicted.
         for rows in (dynamics.means, dynamics.shared):
             for row in rows_of(rows):
                 scratch.numbers[row] = summary[number_slot(d, row)]
+        for index in range(dynamics.sums.size):
+            scratch.numbers[dynamics.sums.first + index] = dynamics.arrivals[index, ENDED]
         call_kernel(dynamics.velocity, points, scratch.origins, others, (d + 1) * LANES, scratch.inputs)
         if dynamics.implicit and dynamics.means.size:
             call_kernel(dynamics.observe, points, scratch.origins, scratch.far_values, (d + 1) * LANES, scratch.inputs)

@@ -4,6 +4,7 @@ What follows from the equations alone is made once. A change of parameters then 
 those calculations that depend on the parameters which changed.
 """
 
+import copy
 import dataclasses
 import functools
 from collections.abc import Mapping, Sequence
@@ -19,17 +20,18 @@ from ..._model.analysis.features import probe_states, shaping_parameters, sharp_
 from ..._model.analysis.landmarks import far_variables, singularities, wave_vectors
 from ..._model.analysis.walls import contact_parameters, contacts
 from ..._model.arrays import Array
-from ..._model.common import cached_on
+from ..._model.common import Cached
 from ..._model.group import REFRACTORY, Group
 from ..coupling.common_noise import NOISY_SHARED
 from ..coupling.fluxes import FLUXES
 from ..coupling.formulas import FORMULAS
 from ..coupling.means import MEANS
-from ..coupling.registry import NUMBER_KINDS, derived_kinds, derived_units
+from ..coupling.registry import NUMBER_KINDS, SUMS, derived_kinds, derived_units
 from ..coupling.shared import SHARED
 from ..data.drives import Drives
 from ..data.dynamics import FEATURE_VARIABLE, FEATURE_WIDTH, Dynamics
 from ..data.integrator import Integrator
+from ..data.numbers import DerivedNumbers
 from ..integrators.registry import integrator_for, integrator_units
 from ..particles.mixtures import eigen_roots
 from ..terms.contact.declaration import merge_limits
@@ -61,19 +63,15 @@ class Binding:
         self._numbers = (0.37 / np.sqrt(1 + np.arange(len(group.population_names)))).tolist()  # in no way special
         rates, means, noise, *_ = simplified(group)
         behind = [*group.parameters_behind(group.diffusion.values()), *parameters_in(group, noise)]
-        self._noise = cached_on(behind, self._varying_noise if group.noise_varies else self._constant_noise)
-        self._drift = cached_on(parameters_in(group, [*rates, *means]), self._velocity_and_features)
-        self._integrator = cached_on(parameters_in(group, rates), self._choose_integrator)
+        self._noise = Cached(behind, self._varying_noise if group.noise_varies else self._constant_noise)
+        self._drift = Cached(parameters_in(group, [*rates, *means]), self._velocity_and_features)
+        self._integrator = Cached(parameters_in(group, rates), self._choose_integrator)
         behind = group.parameters_behind(each for kind in NUMBER_KINDS for each in kind.behind_constants(group))
-        self._constants = cached_on(behind, self._number_constants)
-        self._observe = cached_on(parameters_in(group, means), self._trusted_observe)
-        self._shape = cached_on(shaping_parameters(group), self._waves_and_probes)
-        self._contacts = cached_on(contact_parameters(group), functools.partial(contacts, group))
-        constants = self._constants(parameters)
-        derived = [
-            kind.context(rows=kind.rows(group), constants=constants[kind.name].copy(), **addresses(kind.units))
-            for kind in self._kinds
-        ]
+        self._constants = Cached(behind, self._number_constants)
+        self._observe = Cached(parameters_in(group, means), self._trusted_observe)
+        self._shape = Cached(shaping_parameters(group), self._waves_and_probes)
+        self._contacts = Cached(contact_parameters(group), functools.partial(contacts, group))
+        self._bound = dict(parameters)
         self.dynamics = Dynamics(
             dimension=space.dimension,
             step=step,
@@ -91,21 +89,46 @@ class Binding:
             means_are_affine=kernel.means_are_affine,
             own_means=np.array([name in group.own for name in group.means], bool),
             numbers=kernel.numbers,
-            derived=Structs(derived),
+            derived=self._derived(parameters),
             **addresses(derived_units(group)),
             means=MEANS.rows(group),
             fluxes=FLUXES.rows(group),
             shared=(NOISY_SHARED if group.common_noise else SHARED).rows(group),
+            sums=SUMS.rows(group),
             formulas=FORMULAS.rows(group),
             **_copies(self._values(parameters)),
         )
+
+    def _derived(self, parameters: Mapping[str, float]) -> Structs[DerivedNumbers]:
+        constants = self._constants(parameters)
+        return Structs(
+            kind.context(rows=kind.rows(self._group), constants=constants[kind.name].copy(), **addresses(kind.units))
+            for kind in self._kinds
+        )
+
+    def for_another_node(self, parameters: Mapping[str, float]) -> "Binding":
+        """Return a binding of the same equations, which repeats only what these parameters change."""
+        twin = copy.copy(self)
+        vars(twin).update(
+            {name: each.for_another_node() for name, each in vars(self).items() if isinstance(each, Cached)}
+        )
+        twin._bind_anew(parameters)  # noqa: SLF001
+        return twin
+
+    def _bind_anew(self, parameters: Mapping[str, float]) -> None:
+        """Give `dynamics` arrays of its own for all that may differ from node to node."""
+        own = {"derived": self._derived(parameters), "sudden": np.zeros(1), **_copies(self._values(parameters))}
+        self.dynamics, self._bound = dataclasses.replace(self.dynamics, **own), dict(parameters)
 
     def typical_inputs(self, parameters: Mapping[str, float]) -> Array:
         """Return the kernel's inputs at time 0, with population numbers that are in no way special."""
         return self._group.inputs(0, self._numbers, parameters)
 
     def set_parameters(self, parameters: Mapping[str, float]) -> None:
+        if parameters == self._bound:
+            return
         values, constants, dynamics = self._values(parameters), self._constants(parameters), self.dynamics
+        self._bound = {} if len(dynamics.drives.indices) else dict(parameters)  # a drive writes into the arrays
         for kind, numbers in zip(self._kinds, dynamics.derived, strict=True):
             numbers.constants[:] = constants[kind.name]
         for name, value in values.items():
@@ -117,7 +140,7 @@ class Binding:
                 return
 
     def set_drives(self, drives: Drives) -> None:
-        self.dynamics = dataclasses.replace(self.dynamics, drives=drives)
+        self.dynamics, self._bound = dataclasses.replace(self.dynamics, drives=drives), {}
 
     def has_one_shape(self, parameter_sets: Sequence[Mapping[str, float]]) -> bool:
         """Tell whether these values all call for the same routines, walls and features, give or take their widths."""

@@ -4,9 +4,9 @@ import dataclasses
 import functools
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
@@ -17,24 +17,28 @@ from ..coupling.history import is_history, rows_needed, tidied, with_room
 from ..coupling.sources import STEPS, Delays
 from ..data.numbers import GATHERED, VALUE
 from ..data.state import END, HALVINGS, POSITION, TURN, SelfCheck
+from ..network.post import NO_PAST, Post
 from ..observers.marginals import NO_MARGINALS, Marginals
+from .node_step import GroupContext, ThreadContext
 from .samples import SampleStore
 from .store import GroupSnapshot, Store
 from .time_loop import (
     BLOWN_UP,
     HELP,
     LEAD,
+    NEEDS_ENTRIES,
     NEEDS_PIECES,
     NEEDS_ROOM,
     NEEDS_SPIKE_ROOM,
     NEEDS_TIDYING,
     REMEASURE,
-    GroupContext,
-    ThreadContext,
     enter_engine,
 )
 from .work_queue import WorkQueue, dismiss_helpers
 
+Item = TypeVar("Item")
+
+SAMPLES = -1  # the key of the sampled cells' contexts, among those of the threads
 MOST_HALVINGS = 12  # of a step
 NOTHING_DUE, NO_LOG = np.zeros(0), np.zeros((0, 0, 0))
 PARTS_A_THREAD = 3  # with fewer, a helper costs more than it gives
@@ -50,11 +54,16 @@ if hasattr(os, "register_at_fork"):  # a forked child has the pool, but not its 
 
 
 class SharedState(NamedTuple):
-    """The arrays of `State` that all groups have in common."""
+    """The arrays of `State` that groups have in common: all have one clock, and each node has its part of the rest."""
 
     clock: Array
-    coupling: Array
-    history: Array
+    coupling: Array  # with the node first
+    history: Array  # with the delays of each node in turn
+
+    def of_node(self, node: int) -> dict[str, Array]:
+        delays = len(self.history) // len(self.coupling)
+        history = self.history[node * delays : (node + 1) * delays]
+        return {"clock": self.clock, "coupling": self.coupling[node], "history": history}
 
 
 class Snapshot(NamedTuple):
@@ -63,16 +72,17 @@ class Snapshot(NamedTuple):
     position: float  # in whole steps
     turn: int
     halvings: int
-    coupling: Array
+    coupling: Array  # with the rows of each node in turn
     history: Array  # its closed entries
     groups: tuple[GroupSnapshot, ...]
     samples: tuple[Array, ...] = ()  # each group's table of sampled cells, if there are any
+    past: Array = NO_PAST  # of the sources of a network's sums
 
     @property
     def size(self) -> int:
         """Return the number of bytes in its large arrays."""
         arrays = [each for group in self.groups for each in (group.table, *(group.check or ()))]
-        return sum(each.nbytes for each in (self.history, *arrays, *self.samples))
+        return sum(each.nbytes for each in (self.history, self.past, *arrays, *self.samples))
 
 
 class Progress(NamedTuple):
@@ -89,8 +99,12 @@ def _group_context(store: Store, thread: int, marginals: Marginals) -> GroupCont
     )
 
 
+def _delays_of(store: Store) -> list[Delays]:
+    return [each for each in store.dynamics.derived if isinstance(each, Delays)]
+
+
 class Driver:
-    """A model's groups at a position. What it takes and gives for them comes as a list, in their order.
+    """A model's groups at a position. What it takes and gives for them is a list, in the order of `Spec.members`.
 
     `ahead` means the state that `look_ahead` has left in the other buffer. `remembered` is how many steps of its past
     the run keeps for its delays.
@@ -100,11 +114,13 @@ class Driver:
         self,
         stores: Sequence[Store],
         shared: SharedState,
+        post: Post,
         threads: int,
         remembered: int = 0,
         samples: Sequence[SampleStore] = (),
     ) -> None:
-        self.samples = samples
+        self.samples, self.post, self._answers = samples, post, np.zeros(len(shared.coupling))
+        self._contexts: dict[int, Structs[GroupContext]] = {}  # of each thread, without marginals
         self.stores, self.threads, (self._clock, self._coupling, self._history) = stores, threads, shared
         self._queue, self._parts = WorkQueue(1), np.zeros(len(stores), np.int64)
         self._widths = [store.state.summary.shape[1] for store in stores]
@@ -112,6 +128,7 @@ class Driver:
         self.remembered = remembered
         self.remeasure()
         self._count_entries(1)  # which closes the time before 0, so that no change alters it
+        post.close_start()
 
     @property
     def position(self) -> float:
@@ -137,30 +154,35 @@ class Driver:
 
     @property
     def numbers(self) -> Array:
-        """Return the population numbers as they stand."""
-        return self._coupling[self._buffer(), :, VALUE].copy()
+        """Return the population numbers as they stand, with a row for each node."""
+        return self._coupling[:, self._buffer(), :, VALUE].copy()
+
+    def _by_node(self, items: Sequence[Item]) -> Iterator[tuple[int, Item]]:
+        """Yield each of the groups' items with its node."""
+        return ((index * len(self._answers) // len(items), each) for index, each in enumerate(items))
 
     @property
     def _delays(self) -> list[Delays]:
         """Return the first group's delays as a list of one, or an empty list."""
-        return [each for each in self.stores[0].dynamics.derived if isinstance(each, Delays)]
+        return _delays_of(self.stores[0])
 
     @property
     def _entries(self) -> Array:
         """Return a view of the history's closed entries."""
-        count = sum(int(self._coupling[self._buffer(), each.rows.first, GATHERED]) for each in self._delays)
+        count = sum(int(self._coupling[0, self._buffer(), each.rows.first, GATHERED]) for each in self._delays)
         return self._history[:, :count]
 
     def _count_entries(self, count: int) -> None:
         for first, size in (each.rows for each in self._delays):
-            self._coupling[self._buffer(), first : first + size, GATHERED] = count
+            self._coupling[:, self._buffer(), first : first + size, GATHERED] = count
 
     def _set_entries(self, entries: Array, anew: bool = False) -> None:
         """Make these the history's closed entries. `anew` leaves the present memory as it is, for any view of it."""
         if anew or rows_needed(entries, int(self._clock[TURN])) > self._history.shape[1]:
             self._history = with_room(entries)
-            for store in (*self.stores, *self.samples):
-                store.state = dataclasses.replace(store.state, history=self._history)
+            shared = SharedState(self._clock, self._coupling, self._history)
+            for node, store in (*self._by_node(self.stores), *self._by_node(self.samples)):
+                store.state = dataclasses.replace(store.state, **shared.of_node(node))
         else:
             self._history[:, : entries.shape[1]] = entries
         self._count_entries(entries.shape[1])
@@ -168,10 +190,11 @@ class Driver:
     def _buffer(self, ahead: bool = False) -> int:
         return (int(self._clock[TURN]) + ahead) % 2
 
-    def set_parameters(self, parameters: Mapping[str, float]) -> None:
-        """Take these values of all parameters, which must be runnable. `remeasure` must follow, unless restoring."""
-        for store in self.stores:
-            store.binding.set_parameters(parameters)
+    def set_parameters(self, parameters: Sequence[Mapping[str, float]]) -> None:
+        """Take each node's parameters, which must be runnable. `remeasure` must follow, unless restoring."""
+        self.post.set_parameters(parameters)
+        for node, store in self._by_node(self.stores):
+            store.binding.set_parameters(parameters[node])
 
     def remeasure(self) -> None:
         """Bring the summaries and population numbers up to date, after the particles or the parameters were changed."""
@@ -194,16 +217,18 @@ class Driver:
     def _brief_snapshot(self) -> Snapshot:
         """Return a snapshot with only a view of the history, which holds for as long as the run goes forward."""
         clock, buffer = (self.position, int(self._clock[TURN]), int(self._clock[HALVINGS])), self._buffer()
-        coupling, history = self._coupling[buffer].copy(), self._entries
+        coupling, history = np.concatenate(self._coupling[:, buffer]), self._entries
         groups = tuple(store.snapshot(buffer) for store in self.stores)
-        return Snapshot(*clock, coupling, history, groups, tuple(each.table(buffer) for each in self.samples))
+        samples = tuple(each.table(buffer) for each in self.samples)
+        return Snapshot(*clock, coupling, history, groups, samples, self.post.entries(self.turn))
 
     def fits(self, snapshot: Snapshot) -> bool:
         """Tell whether a snapshot from a file can be restored. Compiled code checks no index, so ask this first."""
-        position, _, halvings, coupling, history, groups, samples = snapshot
+        position, _, halvings, coupling, history, groups, samples, past = snapshot
         return bool(
             all(store.fits(group) for store, group in zip(self.stores, groups, strict=True))
-            and coupling.shape == self._coupling[0].shape
+            and coupling.shape == np.concatenate(self._coupling[:, 0]).shape
+            and self.post.fits(past, position)
             and np.isfinite(coupling).all()
             and (not self._history.size or is_history(history, len(self._history), position))
             and all(new.shape == own.table(0).shape for new, own in zip(samples, self.samples, strict=False))
@@ -214,6 +239,7 @@ class Driver:
         """Go to a snapshot. It is not measured again, since that would round its summary differently."""
         self._clock[:END] = snapshot[:END]
         self._put(self._buffer(), snapshot)
+        self.post.restore(snapshot.past, snapshot.turn)
         if self._history.size:
             self._set_entries(snapshot.history)
 
@@ -231,8 +257,11 @@ class Driver:
                 whole[:, logged : logged + count] = log[:, :count]
             logged, coarsened = logged + count, coarsened or crowded
             if status == NEEDS_TIDYING:
-                longest = self._delays[0].constants[:, STEPS].max()
+                longest = max(each.constants[:, STEPS].max() for store in self.stores for each in _delays_of(store))
                 self._set_entries(tidied(self._entries, self.remembered, longest), anew=True)
+                continue
+            if status == NEEDS_ENTRIES:
+                self.post.restore(self.post.entries(self.turn), self.turn)
                 continue
             if status == NEEDS_SPIKE_ROOM:
                 for each in self.samples:
@@ -240,8 +269,10 @@ class Driver:
                 continue
             if status != NEEDS_ROOM:
                 break
-            full = self.stores[int(self._parts.argmin())]
-            full.grow(self._buffer(), full.state.tables.shape[1] * 3 // 2 + 1)
+            for parts, stores in zip(np.split(self._parts, len(self._answers)), self._in_nodes(), strict=True):
+                if not parts.all():
+                    full = stores[int(parts.argmin())]
+                    full.grow(self._buffer(), full.state.tables.shape[1] * 3 // 2 + 1)
         sound = self._look_in_pieces(due[logged]) if status == NEEDS_PIECES else status != BLOWN_UP
         logs = [rows[:, :width] for rows, width in zip(whole, self._widths, strict=True)]
         paths = [each.states(rows) for each, rows in zip(self.samples, whole, strict=False)]
@@ -252,6 +283,10 @@ class Driver:
                 rows[logged] = now
             logged += 1
         return Progress([rows[:logged].copy() for rows in logs], sound, coarsened, [rows[:logged] for rows in paths])
+
+    def _in_nodes(self) -> list[Sequence[Store]]:
+        size = len(self.stores) // len(self._answers)
+        return [self.stores[first : first + size] for first in range(0, len(self.stores), size)]
 
     def look_ahead(self, position: float) -> bool:
         """Compute the state at a position within this step, and return whether it is sound. The run does not notice."""
@@ -266,28 +301,57 @@ class Driver:
         self.restore(here)
         return sound
 
+    @property
+    def worst_node(self) -> int:
+        """After a blow-up, return the first node whose step had the largest error."""
+        return int(self._answers.argmax())
+
     def failing_variables(self) -> list[tuple[int, float] | None]:
         return [store.failing_variable(self._buffer(ahead=True)) for store in self.stores]
 
     def _put(self, buffer: int, snapshot: Snapshot) -> None:
-        self._coupling[buffer] = snapshot.coupling
+        self._coupling[:, buffer] = snapshot.coupling.reshape(self._coupling[:, buffer].shape)
         for store, group in zip(self.stores, snapshot.groups, strict=True):
             store.put(buffer, group)
         for each, table in zip(self.samples, snapshot.samples, strict=False):
             each.put_table(buffer, table)
 
     def _context(self, thread: int, queue: WorkQueue, marginals: Sequence[Marginals] = ()) -> ThreadContext:
-        pairs = zip(self.stores, marginals or [NO_MARGINALS] * len(self.stores), strict=True)
-        groups = Structs(_group_context(each, thread, own) for each, own in pairs)
-        samples = Structs(_group_context(each, 0, NO_MARGINALS) for each in self.samples)
-        return ThreadContext(groups=groups, samples=samples, parts=self._parts, queue=queue.slots, thread=thread)
+        if marginals:
+            groups = Structs(
+                _group_context(each, thread, own) for each, own in zip(self.stores, marginals, strict=True)
+            )
+        else:
+            groups = self._kept_contexts(thread, self.stores, thread)
+        return ThreadContext(
+            groups=groups,
+            samples=self._kept_contexts(SAMPLES, self.samples, 0),
+            parts=self._parts,
+            answers=self._answers,
+            exchange=self.post.exchange,
+            queue=queue.slots,
+            thread=thread,
+        )
+
+    def _kept_contexts(self, key: int, stores: Sequence[Store], thread: int) -> Structs[GroupContext]:
+        """Return these stores as a thread sees them. They are made anew only if they have gone out of date."""
+        kept = self._contexts.get(key)
+        if kept is None or any(
+            old.dynamics is not store.dynamics
+            or old.state is not store.state
+            or old.scratch is not store.scratch(thread)
+            for old, store in zip(kept, stores, strict=True)
+        ):
+            kept = self._contexts[key] = Structs(_group_context(each, thread, NO_MARGINALS) for each in stores)
+        return kept
 
     def _lone_context(self) -> ThreadContext:
         """Return the context of one thread without marginals. It is made anew only if it has gone out of date."""
-        pairs = zip((*self._alone.groups, *self._alone.samples), (*self.stores, *self.samples), strict=True)
-        if any(
-            old.dynamics is not store.dynamics or old.state is not store.state or old.scratch is not store.scratch(0)
-            for old, store in pairs
+        groups, samples = self._kept_contexts(0, self.stores, 0), self._kept_contexts(SAMPLES, self.samples, 0)
+        if (
+            self._alone.groups is not groups
+            or self._alone.samples is not samples
+            or self._alone.exchange is not self.post.exchange
         ):
             self._alone = self._context(0, self._queue)
         return self._alone
@@ -295,11 +359,14 @@ class Driver:
     def _run_with_helpers(
         self, until: float, due: Array, log: Array, marginals: Sequence[Marginals]
     ) -> tuple[int, int, bool]:
-        threads = min(self.threads, sum(store.parts(self._buffer()) for store in self.stores) // PARTS_A_THREAD)
+        nodes, threads = len(self._answers), self.threads
+        if threads > 1:
+            parts = sum(store.parts(self._buffer()) for store in self.stores)
+            threads = min(threads, parts // PARTS_A_THREAD, nodes if nodes > 1 else threads)
         if threads <= 1:
             alone = self._context(0, self._queue, marginals) if marginals else self._lone_context()
             return enter_engine(LEAD, alone, until, due, log)
-        queue, helpers = WorkQueue(threads), []
+        queue, helpers = WorkQueue(threads, nodes > 1), []
         leader, *others = (self._context(thread, queue, marginals) for thread in range(threads))
         dismiss_helpers(self._queue.slots)  # loads it now: Ctrl-C must not come between the helpers and their end
 

@@ -1,18 +1,20 @@
 """Hand a table of driven parameters to compiled code, and say when Python must bind the equations anew.
 
 Compiled code follows a parameter in the kernel and in a constant diffusion. Anything else that it decides, such as a
-threshold or the place of a sharp feature, is bound again for each of the table's rows.
+threshold, a network's weights or the place of a sharp feature, is bound again for each of the table's rows.
 """
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ..._model.arrays import Array
 from ..._model.driven import DriveTable
 from ..._model.group import Group
-from ..._model.runnable import runnable
+from ..._model.network.links import link_parameters
+from ..._model.runnable import runnable_at
 from ..._model.spec import Spec
 from ..coupling.registry import NUMBER_KINDS
 from ..data.drives import NO_DRIVES, Drives
@@ -53,31 +55,35 @@ def _decides_more(group: Group, names: Sequence[str]) -> bool:
 
 
 class Driving:
-    """This binds a run's groups to a table of drives. `until` is the position at which it must do so again."""
+    """This binds one node's groups to a table of drives. `until` is the position at which it must do so again."""
 
-    def __init__(self, spec: Spec, bindings: Sequence[Binding]) -> None:
-        self._spec, self._bindings = spec, bindings
-        self.table: DriveTable | None = None
+    def __init__(self, spec: Spec, node: int, bindings: Sequence[Binding]) -> None:
+        self._spec, self._node, self._bindings = spec, node, bindings
+        self._given: DriveTable | None = None
+        self.table: DriveTable | None = None  # the same, with the node's constants
         self.until, self._is_steady = math.inf, True
 
     def follow(self, table: DriveTable | None, position: float) -> dict[str, float] | None:
         """Take the table that holds from this position on, and return the values to bind, unless there is none."""
-        if table is not self.table:
+        if table is not self._given:
+            given, table = table, table and replace(table, others=self._spec.at_node(table.others, self._node))
             drives = [_drives(group, table) if table else NO_DRIVES for group in self._spec.groups]
             self._is_steady = not table or self._has_one_shape(table)
             for binding, own in zip(self._bindings, drives, strict=True):
                 binding.set_drives(own)
-            self.table = table
-        if not table:
+            self._given, self.table = given, table
+        if not (table := self.table):
             self.until = math.inf
             return None
         row = 0 if self._is_steady else table.row_at(position)
-        values = runnable(self._spec, table.parameters(row))
+        values = runnable_at(self._spec, table.parameters(row), self._node)
         self.until = float(table.edges[-1 if self._is_steady else row + 1])
         return values
 
     def _has_one_shape(self, table: DriveTable) -> bool:
-        if any(_decides_more(group, table.names) for group in self._spec.groups):
+        spec = self._spec
+        if any(_decides_more(group, table.names) for group in spec.groups) or {*table.names} & {*link_parameters(spec)}:
             return False
-        tried = [runnable(self._spec, each) for each in (*table.extremes(), table.parameters(len(table.first) // 2))]
+        moments = (*table.extremes(), table.parameters(len(table.first) // 2))
+        tried = [runnable_at(spec, each, self._node) for each in moments]
         return all(binding.has_one_shape(tried) for binding in self._bindings)

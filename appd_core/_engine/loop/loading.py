@@ -10,6 +10,7 @@ from ..coupling.registry import derived_kinds, derived_units
 from ..integrators.registry import integrator_for, integrator_units
 from ..methods.registry import CELL_METHOD, METHODS
 from ..methods.settings import Settings
+from ..network.exchange import EXCHANGE_UNITS
 from ..observers.self_check import CHECK_UNITS
 from ..terms.registry import terms_of
 from ..terms.term import Term
@@ -51,6 +52,7 @@ def needed_units(spec: Spec, settings: Settings) -> list[Unit]:
         tables += [term_units(term, settings.of_sample) for group in spec.groups for term in terms_of(group)]
     tables += [dict(kind.units) for group in spec.groups for kind in derived_kinds(group)]
     tables += map(derived_units, spec.groups)
+    tables += [EXCHANGE_UNITS] if spec.sums else []
     return list(dict.fromkeys(unit for table in tables for unit in table.values()))
 
 

@@ -12,5 +12,9 @@ def refined_snapshot(snapshot: Snapshot, ratio: int) -> Snapshot:
     coupling[:, SECOND_DIFFERENCE] /= ratio**2
     history = snapshot.history.copy()
     history[..., ENDS_AT] *= ratio
+    past = snapshot.past.copy()
+    past[:, :1] *= ratio
     halvings = max(snapshot.halvings - ratio.bit_length() + 1, 0)
-    return snapshot._replace(position=float(number * ratio), halvings=halvings, coupling=coupling, history=history)
+    return snapshot._replace(
+        position=float(number * ratio), halvings=halvings, coupling=coupling, history=history, past=past
+    )

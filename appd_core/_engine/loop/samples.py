@@ -33,7 +33,11 @@ class SampleStore(Store):
         self.state.summary[:], self.state.counts[:] = self.state.summary[0], self._sizes
         self.state.summary[:, PARTICLES] = self._sizes.sum()
         self._log = SpikeLog(np.zeros((FIRST_ROOM, len(EVENT))), np.zeros(2, np.int64), spike_source(group))
-        self._scratches = [replace(self.scratch(0), spikes=self._log)]
+        self._use_log()
+
+    def _use_log(self) -> None:
+        own = replace(self.scratch(0), spikes=self._log)
+        self.scratch = lambda thread: own
 
     @property
     def width(self) -> int:
@@ -75,4 +79,4 @@ class SampleStore(Store):
         """Enlarge the log if a step's events did not fit."""
         if (needed := int(self._log.counts[TRIED])) > len(self._log.events):
             self._log = self._log._replace(events=np.resize(self._log.events, (2 * needed, len(EVENT))))
-            self._scratches = [replace(self._scratches[0], spikes=self._log)]
+            self._use_log()

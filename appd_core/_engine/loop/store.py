@@ -53,23 +53,17 @@ class Store:
     """A group's state, in scaled coordinates, and each thread's working memory for it."""
 
     def __init__(
-        self, rules: RuleSet, binding: Binding, new_scratch: Callable[[], Scratch], parts: list[Array], **rest: Any
+        self, rules: RuleSet, binding: Binding, scratch: Callable[[int], Scratch], parts: list[Array], **rest: Any
     ) -> None:
-        """Put these parts into buffer 0. `rest` has the state's other fields."""
-        self.rules, self.binding, self._new_scratch = rules, binding, new_scratch
+        """Put these parts into buffer 0. `scratch` gives each thread's, and `rest` has the state's other fields."""
+        self.rules, self.binding, self.scratch = rules, binding, scratch
         self.state = State(**_room(self.dynamics, len(parts), len(parts[0])), **rest)
         self._fill(0, parts)
         self.state.summary[0, [PARTS, COARSENING]] = len(parts), 1
-        self._scratches: list[Scratch] = []
 
     @property
     def dynamics(self) -> Dynamics:
         return self.binding.dynamics
-
-    def scratch(self, thread: int) -> Scratch:
-        while len(self._scratches) <= thread:
-            self._scratches.append(self._new_scratch())
-        return self._scratches[thread]
 
     def parts(self, buffer: int) -> int:
         return int(self.state.summary[buffer, PARTS])

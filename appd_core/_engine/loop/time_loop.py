@@ -1,135 +1,81 @@
-"""Take all groups through their steps together. They meet only in the population numbers.
+"""Take all groups of all nodes through their steps together. They meet only in the population numbers.
 
 A step is taken in pieces where something happens within it, and in halves, quarters and so on where the step control
 finds it too long. A position is a time in whole steps.
 """
 
 import math
-from dataclasses import dataclass
 
 from ..._compile.jit import inlined, kernel, outlined
-from ..._compile.structs import Doubles3, Integers, Struct, Structs, Vector
+from ..._compile.structs import Doubles3, Vector
 from ..._compile.threads import read
+from ..._compile.views import shaped
 from ..._model.arrays import Array
 from ..coupling.drives import drive_noise, follow_drives
 from ..coupling.history import TIDY_EVERY
-from ..coupling.kind import call_judge, call_prepare
-from ..coupling.registry import update_numbers
-from ..data.dynamics import Dynamics
 from ..data.layout import CENTER
 from ..data.numbers import VALUE
-from ..data.rule_set import RuleSet
-from ..data.scratch import Scratch
 from ..data.spikes import TAKEN, TRIED
-from ..data.state import END, HALVINGS, POSITION, TURN, State
+from ..data.state import END, HALVINGS, POSITION, TURN
 from ..data.step import Step
 from ..data.summary import COARSENING, EFFORT, PARTICLES, number_slot
-from ..observers.marginals import Marginals, take_marginal
-from ..observers.self_check import check_particles
-from .group_step import advance_part, begin_step, describe_step, finish_step, judge_step, remeasure
-from .work_queue import STOP, claim_part, offer_parts, part_done, wait
+from ..network.exchange import Exchange, call_average, call_settle_sums, open_entry, publish
+from .group_step import advance_part, describe_step, remeasure
+from .node_step import (
+    ADVANCE,
+    OBSERVE,
+    PREPARE,
+    RECEIVE,
+    SEND,
+    SETTLE,
+    ThreadContext,
+    advance_parts,
+    for_each_node,
+    take_nodes,
+)
+from .work_queue import STOP, wait
 
 LEAD, HELP, REMEASURE = range(3)  # what a thread enters the engine for
-DONE, NEEDS_ROOM, BLOWN_UP, NEEDS_PIECES, NEEDS_TIDYING, NEEDS_SPIKE_ROOM = range(6)
+DONE, NEEDS_ROOM, BLOWN_UP, NEEDS_PIECES, NEEDS_TIDYING, NEEDS_SPIKE_ROOM, NEEDS_ENTRIES = range(7)
 RELAXED = 0.05  # an excess at which pieces twice as long will do
 EFFORT_A_CALL = 20_000  # integrator steps of a block; then Python gets control back, for Ctrl-C and commands
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class GroupContext(Struct):
-    """One group, with the working memory of the thread that sees it."""
-
-    rules: RuleSet
-    dynamics: Dynamics
-    state: State
-    scratch: Scratch
-    marginals: Marginals
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class ThreadContext(Struct):
-    """A whole run as one thread sees it."""
-
-    groups: Structs[GroupContext]
-    samples: Structs[GroupContext]  # the sampled cells of each group, or of none
-    parts: Integers  # how many each group has in this step
-    queue: Integers
-    thread: int
-
-
-@outlined
-def advance_parts(run: ThreadContext) -> None:
-    """Take parts off the queue and advance them, until none is left."""
-    while True:
-        index, part = 0, claim_part(run.queue)
-        if part < 0:
-            return
-        while part >= run.parts[index]:
-            index, part = index + 1, part - run.parts[index]
-        group = run.groups[index]
-        advance_part(group.rules, group.dynamics, group.state, group.scratch, part)
-        part_done(run.queue)
+NODES_A_CALL = 32  # for which that holds; Python's own work in a call grows with the nodes
 
 
 @inlined
-def prepare_step(first: GroupContext) -> Step:
-    """Return the piece that the clock stands at, after any kind of population number has brought its end forward."""
+def average_sent(exchange: Exchange, done: int) -> None:
+    call_average(exchange.average, exchange, shaped(exchange.sent[done % 2], (exchange.sent.shape[1], 1)))
+
+
+@inlined
+def prepare_step(run: ThreadContext) -> Step:
+    """Return the piece that the clock stands at, after any node has brought its end forward, and predict the sums."""
+    first, exchange = run.groups[0], run.exchange
     clock = first.state.clock
     while True:
-        step = describe_step(first.rules, first.dynamics, first.state, 0)
-        for kind in first.dynamics.derived:
-            if kind.prepare:
-                clock[END] = min(clock[END], call_prepare(kind.prepare, kind, first.dynamics, step, first.scratch))
-        if clock[END] == step.end:
-            return step
+        end = for_each_node(run, PREPARE)[0]
+        if end == clock[END]:
+            break
+        clock[END] = end
+    step = describe_step(first.rules, first.dynamics, first.state, 0)
+    for done in range(exchange.passes):
+        exchange.ends[open_entry(exchange, step.turn)] = step.end
+        if done:
+            for_each_node(run, RECEIVE)
+            for_each_node(run, SEND)
+        call_average(exchange.average, exchange, exchange.past[open_entry(exchange, step.turn) + 1])
+    return step
 
 
 @inlined
-def advance_groups(run: ThreadContext) -> bool:
-    """Advance all parts of all groups, with any helpers. Return False at once if a group has no room for its parts."""
-    count = 0
-    for index in range(len(run.groups)):
-        group = run.groups[index]
-        run.parts[index] = begin_step(group.rules, group.dynamics, group.state, group.scratch)
-        if not run.parts[index]:
-            return False
-        count += run.parts[index]
-    offer_parts(run.queue, count)
-    advance_parts(run)
-    wait(run.queue, run.thread)
-    return True
-
-
-@inlined
-def couple_groups(run: ThreadContext, step: Step) -> None:
-    """Finish each group's step, and find the population numbers after it. The first group's accumulator sums all."""
-    first = run.groups[0]
-    sums, coupling = first.state.accumulators[-1], first.state.coupling[1 - step.turn % 2]
-    for index in range(len(run.groups)):
-        dynamics, state = run.groups[index].dynamics, run.groups[index].state
-        finish_step(dynamics, step, state, run.parts[index])
-        for row in range(len(coupling) if index else 0):
-            own = state.accumulators[-1, number_slot(dynamics.dimension, row)]
-            sums[number_slot(first.dynamics.dimension, row)] += own
-    update_numbers(first.dynamics, step, sums, coupling, first.scratch)
-
-
-@inlined
-def judge_groups(run: ThreadContext, step: Step) -> float:
-    """Return how many times the worst group's error is over its limit."""
-    excess = 0.0
-    for index in range(len(run.groups)):
-        group = run.groups[index]
-        excess = max(
-            excess, judge_step(group.rules, group.dynamics, step, group.state, group.scratch, run.parts[index])
-        )
-        state, buffer, part = group.state, 1 - step.turn % 2, step.turn % run.parts[index]
-        table, count = state.tables[buffer, part], state.counts[buffer, part]
-        shortest = state.clock[HALVINGS] >= state.most_halvings
-        for kind in run.groups[0].dynamics.derived:
-            if kind.judge and excess < math.inf:
-                error = call_judge(kind.judge, kind, group.dynamics, step, table, count, shortest, group.scratch)
-                excess = max(excess, min(error / group.rules.solver_error, 1e30))
+def judge_nodes(run: ThreadContext, step: Step) -> float:
+    """Find the sums after a step, and return how many times the worst node's error is over its limit."""
+    exchange, excess = run.exchange, 0.0
+    for done in range(max(exchange.passes, 1)):
+        if exchange.passes:
+            call_average(exchange.average, exchange, exchange.past[open_entry(exchange, step.turn)])
+            average_sent(exchange, done)
+        excess = for_each_node(run, SETTLE + done)[1]
     return excess
 
 
@@ -149,14 +95,8 @@ def advance_samples(run: ThreadContext) -> bool:
 @inlined
 def accept_step(run: ThreadContext, step: Step, excess: float) -> None:
     """Show a step to the observers, move the clock past it, and lengthen the pieces if its error was small."""
-    buffer, clock = 1 - step.turn % 2, run.groups[0].state.clock
-    for index in range(len(run.groups)):
-        group = run.groups[index]
-        dynamics, state, parts = group.dynamics, group.state, run.parts[index]
-        if state.check_rules.move:
-            check_particles(group.rules.solver_error, dynamics, step, state, group.scratch)
-        if step.end % 1 == 0:
-            take_marginal(group.marginals, int(step.end), dynamics, state.tables[buffer], state.counts[buffer], parts)
+    clock = run.groups[0].state.clock
+    for_each_node(run, OBSERVE)
     for sample in run.samples:
         sample.scratch.spikes.counts[TAKEN] = sample.scratch.spikes.counts[TRIED]
     clock[POSITION], clock[TURN] = step.end, step.turn + 1
@@ -200,6 +140,7 @@ def run_steps(run: ThreadContext, until: float, due: Array, log: Array) -> tuple
     """
     first, effort, logged, coarsened = run.groups[0], 0.0, 0, False
     clock, most_halvings = first.state.clock, first.state.most_halvings
+    exchange, most_effort = run.exchange, EFFORT_A_CALL * max(len(run.answers) / NODES_A_CALL, 1)
     while True:
         position, buffer = clock[POSITION], int(clock[TURN]) % 2
         while logged < len(due) and due[logged] <= position:
@@ -209,24 +150,29 @@ def run_steps(run: ThreadContext, until: float, due: Array, log: Array) -> tuple
         for group in run.groups:
             latest = min(latest, follow_drives(group.dynamics, position))
         looking = logged < len(due) and (due[logged] < latest or position >= until)
-        if (position >= until and not looking) or (effort > EFFORT_A_CALL and (looking or position % 1 == 0)):
+        if (position >= until and not looking) or (effort > most_effort and (looking or position % 1 == 0)):
             return logged, DONE, coarsened
+        if exchange.passes and open_entry(exchange, int(clock[TURN])) + 2 > len(exchange.ends):
+            return logged, NEEDS_ENTRIES, coarsened
         piece, goal = 1 / (1 << int(clock[HALVINGS])), due[logged] if looking else until
         clock[END] = min((math.floor(position / piece) + 1) * piece, goal, latest)
-        step = prepare_step(first)
+        step = prepare_step(run)
         if looking and step.end < goal:
             return logged, NEEDS_PIECES, coarsened
 
         for group in run.groups:
             if len(group.dynamics.drives.diffusions):
                 drive_noise(group.dynamics, step.start, step.end)
-        if not advance_groups(run):
+        if not for_each_node(run, ADVANCE)[0]:
             return logged, NEEDS_ROOM, coarsened
-        couple_groups(run, step)
-        excess = judge_groups(run, step)
+        excess = judge_nodes(run, step)
 
         # A mean that was predicted badly can blow a step up too.
-        if excess > 1 and clock[HALVINGS] < most_halvings and (excess < math.inf or first.dynamics.means.size):
+        if (
+            excess > 1
+            and clock[HALVINGS] < most_halvings
+            and (excess < math.inf or first.dynamics.means.size or exchange.passes)
+        ):
             if looking:
                 return logged, NEEDS_PIECES, coarsened
             clock[HALVINGS] += 1
@@ -249,9 +195,12 @@ def run_steps(run: ThreadContext, until: float, due: Array, log: Array) -> tuple
 
 @inlined
 def help_leader(run: ThreadContext) -> None:
-    """Advance parts whenever the leader offers some, until it dismisses the helpers."""
+    """Take parts or nodes whenever the leader offers some, until it dismisses the helpers."""
     while not read(run.queue, STOP):
-        advance_parts(run)
+        if len(run.answers) == 1:
+            advance_parts(run)
+        else:
+            take_nodes(run)
         wait(run.queue, run.thread)
 
 
@@ -261,6 +210,16 @@ def remeasure_groups(run: ThreadContext) -> None:
     for group in run.groups:
         follow_drives(group.dynamics, group.state.clock[POSITION])
         remeasure(group.dynamics, group.state, group.scratch)
+    exchange, firsts = run.exchange, run.groups[:: len(run.groups) // len(run.answers)]
+    for node, first in enumerate(firsts):
+        publish(exchange, first.state.coupling[int(first.state.clock[TURN]) % 2], node, 0)
+    for done in range(exchange.passes):
+        average_sent(exchange, done)
+        for node, first in enumerate(firsts):
+            state, position = first.state, first.state.clock[POSITION]
+            call_settle_sums(
+                exchange.settle, exchange, first.dynamics, state, position, False, node, done, first.scratch
+            )
     for group in run.groups:
         state, buffer = group.state, int(group.state.clock[TURN]) % 2
         for row in range(state.coupling.shape[1]):

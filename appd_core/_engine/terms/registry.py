@@ -10,9 +10,10 @@ from .threshold.declaration import JUMPS_THAT_FIRE, THRESHOLD
 from .walls import WALLS
 
 SPREAD = Term("a `spread`", lambda group: bool(group.spreads))  # its ranks are coordinates, so it needs no unit
+NETWORK = Term("a [network]", lambda group: bool(group.node_constants))  # which the time loop itself follows
 
 # In the order in which they act
-TERMS = (JUMPS, JUMPS_THAT_FIRE, THRESHOLD, CONTACT, WALLS, PERIODS, SPREAD, VARYING_DIFFUSION)
+TERMS = (JUMPS, JUMPS_THAT_FIRE, THRESHOLD, CONTACT, WALLS, PERIODS, SPREAD, VARYING_DIFFUSION, NETWORK)
 
 
 def terms_of(group: Group) -> list[Term]:

@@ -16,6 +16,7 @@ from ..arrays import Array
 from ..driven import DriveTable
 from ..group import Group
 from ..language.algebra import NUMPY_FUNCTIONS, Term, Value, indices, reachable
+from ..network.nodes import MOST_NODES
 from ..spec import Spec
 from .equations import simplified
 
@@ -171,7 +172,7 @@ def _needed_edges(edges: Array, is_given: Array, low: Array, high: Array, limits
     return cuts
 
 
-@functools.lru_cache(maxsize=64)
+@functools.lru_cache(maxsize=2 * MOST_NODES)
 @np.errstate(all="ignore")
 def _cuts(group: Group, inputs: tuple[float, ...], table: DriveTable | None, step: float, chunk: int) -> list[float]:
     """Return the positions in one chunk, in steps, at which a step must be cut, and then the chunk's end."""
@@ -211,3 +212,10 @@ def next_cut(
 ) -> float:
     """Return the first position after this one, in steps, at which a step must end. It may be a whole number."""
     return min(_next_cut(group, parameters, step, position, table) for group in spec.groups)
+
+
+def is_timed_by_node(spec: Spec) -> bool:
+    """Tell whether the model's functions of time differ from node to node."""
+    first = 1 + len(spec.population_names)
+    timed = [group for group in spec.groups if _functions_of_time(group)]
+    return any(np.any(_used_inputs(group)[first : first + len(group.node_constants)]) for group in timed)

@@ -7,9 +7,12 @@ import unicodedata
 from collections.abc import Iterable, Mapping
 from xml.sax.saxutils import escape
 
-from ..entries import Firing, Jump, Spread
+import numpy as np
+
+from ..entries import Firing, Jump, Spread, Sum
 from ..group import Group
 from ..language.expressions import ATOM, COMPARISON, COMPARISONS, POWER, PRODUCT, SUM, Expression, Name, Operation
+from ..network.nodes import SENDER
 from ..spec import Spec
 
 GAP = '<mspace width="0.4em"></mspace>'
@@ -190,6 +193,15 @@ class _Typesetter:
             parts += [self.call("Exp", [1.0])]
         return _tag("math", *parts, attributes=' displaystyle="true"')
 
+    def weighted_sum(self, name: str, own: Sum) -> str:
+        weights, *delay = own.terms
+        parts = [_tag("munder", _operator("∑"), _word(SENDER)), self.within(weights, PRODUCT), GAP]
+        parts.append(_tag("msub", self.name(own.source), _word(SENDER)))
+        parts += [
+            _bracketed(self.within(Operation("add", (Name("t"), Operation("negate", (each,)))))) for each in delay
+        ]
+        return self.equation(self.name(name), *parts)
+
     def spread(self, name: str, spread: Spread) -> str:
         symbol = _tag("msub", _symbol(self.spec.parameters[name].label), _upright("cell"))
         law = self.call(spread.distribution, [Name(name), spread.width])
@@ -216,6 +228,7 @@ def equations(spec: Spec, values: Mapping[str, float]) -> list[str]:
     for name, flux in spec.fluxes.items():
         level = [] if flux.threshold is None else [flux.threshold]
         named[name] = Operation("flux" if level else "spikes", (Name(flux.variable), *level, flux.window))
+    named |= {name: Operation("node_mean", (Name(each.source),)) for name, each in spec.sums.items() if not each.terms}
     named |= {name: Operation("delay", (Name(each.source), each.length)) for name, each in spec.delays.items()}
     lines = [line for group in spec.groups for line in _group_equations(spec, values, group)]
     lines += [typesetter.spread(name, each) for name, each in spec.spreads.items()]
@@ -224,6 +237,9 @@ def equations(spec: Spec, values: Mapping[str, float]) -> list[str]:
         lines.append(
             typesetter.equation(typesetter.call(name, map(Name, function.arguments)), typesetter.within(function.body))
         )
+    lines += [typesetter.weighted_sum(name, each) for name, each in spec.sums.items() if each.terms]
+    matrices = spec.network.matrices.items() if spec.network else ()
+    named |= {name: each for name, each in matrices if not isinstance(each, np.ndarray)}
     for name, expression in (named | spec.definitions).items():
         lines.append(typesetter.equation(typesetter.name(name), typesetter.within(expression)))
     return lines

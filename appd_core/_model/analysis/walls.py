@@ -56,10 +56,11 @@ def _depends_on_time(group: Group, index: int) -> bool:
 
 
 def _usual_diffusion(group: Group, name: str) -> float:
-    """Return a variable's K under the default parameters, or NaN if it is not constant."""
+    """Return a variable's K under the default parameters, or NaN if it is not one constant for all."""
     entry = group.diffusion.get((name, name), 0.0)
     values = constant_values(group.definitions, group.defaults)
-    return float(evaluate(entry, values)) if group.is_constant(entry) else math.nan
+    is_one = group.is_constant(entry) and group.dependencies(entry).isdisjoint(group.node_constants)
+    return float(evaluate(entry, values)) if is_one else math.nan
 
 
 @np.errstate(all="ignore")

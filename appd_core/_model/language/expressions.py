@@ -53,6 +53,7 @@ FUNCTIONS: dict[str, Callable[..., Any]] = {
 }
 ARGUMENT_COUNTS = dict.fromkeys(FUNCTIONS, 1) | dict.fromkeys(("atan2", "max", "min", "mod", "pow"), 2) | {"if": 3}
 COUPLING_ARGUMENT_COUNTS = {"mean": 1, "flux": 3, "spikes": 2, "delay": 2}
+NETWORK_ARGUMENT_COUNTS = {"weighted_sum": 3, "node_mean": 1}  # a user's function of such a name comes first
 COMPARISONS = {
     "<": np.less,
     "<=": np.less_equal,
@@ -132,12 +133,14 @@ def _tokens(text: str, known: Collection[str]) -> Iterator[Token]:
 
 
 class _Parser:
-    def __init__(self, text: str, known: Collection[str], functions: Mapping[str, Function], coupling: bool) -> None:
+    def __init__(
+        self, text: str, known: Collection[str], functions: Mapping[str, Function], calls: Mapping[str, int]
+    ) -> None:
         self.text = re.sub(r"\s", " ", text)
         self.known = known
         self.own_functions = functions
         self.tokens = [*_tokens(text, [*known, *functions]), Token(None, "", len(text))]
-        self.functions = ARGUMENT_COUNTS | (COUPLING_ARGUMENT_COUNTS if coupling else {})
+        self.functions = ARGUMENT_COUNTS | dict(calls)
         self.functions |= {name: len(function.arguments) for name, function in functions.items()}
         self.index = 0
         self.depth = 0
@@ -237,13 +240,18 @@ class _Parser:
         if function.text not in self.functions:
             if function.text in COUPLING_ARGUMENT_COUNTS:
                 self.fail(f"`{function.text}(...)` belongs in the [population] table", function)
+            if function.text in NETWORK_ARGUMENT_COUNTS:
+                self.fail(f"`{function.text}(...)` belongs in the [population] of a model with a [network]", function)
             self.fail(unknown("function", function.text, self.functions), function)
         arguments = [self.comparison()]
         while self.accept(","):
             arguments.append(self.comparison())
         self.expect(")")
         count = self.functions[function.text]
-        if len(arguments) != count:
+        if function.text == "weighted_sum" and function.text not in self.own_functions:
+            if len(arguments) not in (2, 3):
+                self.fail("write weighted_sum(weights, number) or weighted_sum(weights, number, delays)", function)
+        elif len(arguments) != count:
             self.fail(f"`{function.text}` takes {count} argument(s), not {len(arguments)}", function)
         written = Operation(function.text, tuple(arguments))
         if not (own := self.own_functions.get(function.text)):
@@ -255,19 +263,24 @@ class _Parser:
 
 
 def parse(
-    text: str, known: Collection[str], coupling: bool = False, functions: Mapping[str, Function] | None = None
+    text: str,
+    known: Collection[str],
+    calls: Mapping[str, int] | None = None,
+    functions: Mapping[str, Function] | None = None,
 ) -> Expression:
     """Parse an expression that may use the `known` names and the user's `functions`.
 
-    With `coupling`, the text may also be one call of `mean`, `flux`, `spikes` or `delay`.
+    The text may also be one of the `calls`, such as `mean`, which are given with their numbers of arguments.
     """
     if len(text) > MAX_LENGTH:
         raise ModelError(f"an expression may have {MAX_LENGTH} characters, and this one has {len(text)}")
-    parser = _Parser(text, known, functions or {}, coupling)
+    parser = _Parser(text, known, functions or {}, calls or {})
     expression = parser.comparison()
     parser.expect("")
-    calls = [each for each in walk(expression) if getattr(each, "operator", "") in COUPLING_ARGUMENT_COUNTS]
-    if calls not in ([], [expression]):
+    found = [each for each in walk(expression) if isinstance(each, Operation) and each.operator in (calls or ())]
+    if found not in ([], [expression]):
+        for name in (each.operator for each in found if each.operator in NETWORK_ARGUMENT_COUNTS):
+            raise ModelError(f"write `{name}(...)` by itself, on and with the names of other entries, not `{text}`")
         raise ModelError(
             "write `mean(expression)`, `flux(variable, threshold, window)`, `spikes(variable, window)` or "
             f"`delay(number, time)` by itself, and do arithmetic on its name in another entry, not `{text}`"

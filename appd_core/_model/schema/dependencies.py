@@ -3,9 +3,11 @@
 import graphlib
 from collections.abc import Collection
 
+from ..entries import StartLaw
 from ..errors import EntryError
 from ..group import Group
 from ..language.expressions import Expression
+from .network import NetworkEntries
 
 
 def _check_names(
@@ -18,16 +20,33 @@ def _check_names(
 
 
 def _check_delays(group: Group) -> None:
-    """Refuse a delay that depends on itself, since before time 0 it takes its source's first value."""
-    sources = {name: {each.source} for name, each in group.delays.items()}
-    sources |= {name: group.dependencies(group.definitions[name]) for name in group.formulas}
+    """Refuse a delay or a sum that depends on itself, since before time 0 it takes its source's first value."""
     try:
-        graphlib.TopologicalSorter({name: sorted(each) for name, each in sources.items()}).prepare()
+        graphlib.TopologicalSorter({name: sorted(each) for name, each in group.sources.items()}).prepare()
     except graphlib.CycleError as error:
         circle = error.args[1]
         raise EntryError(
             f"population: these go in a circle: {' -> '.join(circle)}", ("population", circle[0])
         ) from None
+
+
+def check_network(group: Group, entries: NetworkEntries) -> None:
+    """Check that the nodes' values, the matrices, the weights and the delays are all constants."""
+    common, advice = group.parameters.keys() - group.spreads.keys(), "use parameters only, and none with a spread"
+    for name in entries.formulas:
+        _check_names(group, group.definitions[name], common, ("network", "values", name), advice)
+    terms: list[tuple[Expression, tuple[str, ...]]] = [
+        *((each, ("network", "matrices", name)) for name, each in entries.matrix_formulas.items()),
+        *((term, ("population", name)) for name, each in group.sums.items() for term in each.terms),
+    ]
+    for expression, keys in terms:
+        _check_names(group, expression, {*common, *entries.pair_names}, keys, advice)
+
+
+def check_start(group: Group, law: StartLaw) -> None:
+    common = group.parameters.keys() - group.spreads.keys()
+    for expression in law.expressions:
+        _check_names(group, expression, common, law.keys, "use parameters and the nodes' values only")
 
 
 def check_dependencies(group: Group) -> None:

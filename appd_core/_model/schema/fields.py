@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from ..checks import LARGEST, finite_number, positive_number, unknown
 from ..errors import EntryError, blaming
-from ..language.expressions import Expression, Function, parse
+from ..language.expressions import Expression, Function, names_in, parse
 
 
 class Scope(NamedTuple):
@@ -15,6 +15,7 @@ class Scope(NamedTuple):
 
     names: Collection[str]
     functions: Mapping[str, Function]
+    matrices: Collection[str] = ()  # and `sender`: the names that only a network's links may use
 
 
 class Fields:
@@ -96,8 +97,18 @@ class Fields:
                         return low, high
             raise ValueError(f"write [low, high] with low < high, not {self.values[key]!r}")
 
-    def expression(self, key: str, scope: Scope, coupling: bool = False) -> Expression:
+    def expression(self, key: str, scope: Scope, calls: Mapping[str, int] | None = None) -> Expression:
         value = self.required(key)
         with self.blame(key):
-            text = value if isinstance(value, str) else repr(finite_number(value, "a value without quotes"))
-            return parse(text, scope.names, coupling, scope.functions)
+            return read_expression(value, scope, calls)
+
+
+def read_expression(value: object, scope: Scope, calls: Mapping[str, int] | None = None) -> Expression:
+    """Parse a text or take a number. A matrix may be used only as an argument of `weighted_sum`."""
+    text = value if isinstance(value, str) else repr(finite_number(value, "a value without quotes"))
+    expression = parse(text, [*scope.names, *scope.matrices], calls, scope.functions)
+    if getattr(expression, "operator", "") != "weighted_sum":
+        for name in sorted(names_in(expression).intersection(scope.matrices)):
+            where = "in a matrix, and in the weights and the delays of weighted_sum(...)"
+            raise EntryError(f"`{name}` belongs to a pair of nodes, so it may stand only {where}", word=name)
+    return expression

@@ -7,14 +7,15 @@ from typing import Any, NamedTuple
 from ..analysis.equations import simplified
 from ..checks import whole_number
 from ..common import constant_values
-from ..entries import Tuning
+from ..entries import Parameter, Tuning
 from ..errors import ModelError, blaming
 from ..group import Group
 from ..language.expressions import Expression, names_in
 from ..runnable import check_structure
-from .dependencies import check_dependencies
+from .dependencies import check_dependencies, check_network
 from .fields import Fields, Scope
 from .functions import read_functions
+from .network import NetworkEntries
 from .parameters import read_spreads
 from .population import Population, check_flux, seen_by
 from .sections import MOST_ENTRIES, TUNING_KEYS, Section, declared_names, fill_in
@@ -43,25 +44,28 @@ class Draft(NamedTuple):
         return {f"{self.section.name}.{name}": name for name in own}
 
 
-def read_draft(section: Section, estimates: Fields) -> Draft:
+def read_draft(section: Section, estimates: Fields, network: NetworkEntries) -> Draft:
     top = section.top
     with section.blame():
-        names = declared_names(top)
-        scope = Scope(names, read_functions(top.table("functions"), names))
+        names = [name for name in declared_names(top) if name not in network.pair_names]
+        scope = Scope(names, read_functions(top.table("functions"), names), network.pair_names)
         variables = {name: top.table("variables").table(name, VARIABLE_KEYS) for name in top.table("variables")}
         if not variables:
             place = f"groups.{section.name}." if section.name else ""
             raise ModelError(f'a model needs a variable: add a table such as [{place}variables.x] with rate = "-x"')
         unstated = fill_in(top, variables, estimates.table("groups").table(section.name) if section.name else estimates)
-        definitions = {name: top.table("definitions").expression(name, scope) for name in top.table("definitions")}
+        definitions = {name: network.table.table("values").expression(name, scope) for name in network.formulas}
+        definitions |= {name: top.table("definitions").expression(name, scope) for name in top.table("definitions")}
     return Draft(section, scope, variables, definitions, unstated)
 
 
-def read_group(draft: Draft, population: Population, own: frozenset[str], **common: Any) -> Group:
+def read_group(
+    draft: Draft, population: Population, own: frozenset[str], network: NetworkEntries, **common: Any
+) -> Group:
     """Finish reading a group, and check it.
 
-    `own` names the means and fluxes over its cells. `common` has the model's text, estimates, step, pace and
-    parameters.
+    `own` names the means and fluxes over its cells. `common` has the model's text, estimates, data, step, pace
+    and parameters.
     """
     (name, label, top, stated), scope, tables = draft[:3]
     population, firing = seen_by(population, own, draft.plain_names, next(iter(tables))), read_firing(tables, scope)
@@ -70,12 +74,15 @@ def read_group(draft: Draft, population: Population, own: frozenset[str], **comm
             check_flux(population.fluxes[number], tables, firing, f"{name}." if name else "")
     definitions = _in_dependency_order(top, draft.definitions, population.formulas)
     constants = constant_values(definitions, {key: each.value for key, each in common["parameters"].items()})
+    of_node = {key: Parameter(float(each[0]), key) for key, each in network.constants.items()}
+    common["parameters"] = of_node | common["parameters"]
     group = Group(
         **common,
         **population.fields(),
         name=name,
         label=label,
         stated=stated,
+        node_constants=tuple(of_node),
         own=own,
         spreads=read_spreads(top.table("parameters"), scope),
         functions=dict(scope.functions),
@@ -91,6 +98,7 @@ def read_group(draft: Draft, population: Population, own: frozenset[str], **comm
         tuning=_tuning(top, common["step"]),
     )
     check_dependencies(group)
+    check_network(group, network)
     group = _without_unused_spreads(group) if name else group
     if len(tables) + len(group.spreads) > MOST_ENTRIES["variables"]:
         raise top.fault("variables", f"and spreads may be {MOST_ENTRIES['variables']} in all, and here they are more")

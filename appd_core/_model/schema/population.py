@@ -5,9 +5,18 @@ from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple
 
 from ..checks import positive_number, unknown
-from ..entries import Delay, Firing, Flux, SharedVariable
+from ..entries import Delay, Firing, Flux, SharedVariable, Sum
 from ..errors import EntryError, blaming
-from ..language.expressions import Expression, Name, Operation, evaluate, names_in, substituted
+from ..language.expressions import (
+    COUPLING_ARGUMENT_COUNTS,
+    NETWORK_ARGUMENT_COUNTS,
+    Expression,
+    Name,
+    Operation,
+    evaluate,
+    names_in,
+    substituted,
+)
 from .fields import Fields, Scope
 
 TRACE_NAMES = ("time", "variable", "mean", "sd", "particles", "mass", "dropped")
@@ -19,6 +28,7 @@ class Population(NamedTuple):
     means: dict[str, Expression]
     fluxes: dict[str, Flux]
     shared: dict[str, SharedVariable]
+    sums: dict[str, Sum]
     delays: dict[str, Delay]
     formulas: dict[str, Expression]
 
@@ -32,12 +42,13 @@ class Population(NamedTuple):
         return {name: names_in(each) for name, each in self.means.items()} | fluxes
 
     def names_in_derived(self) -> dict[str, set[str]]:
-        """Return the names that each shared variable, delay and formula uses."""
+        """Return the names that each shared variable, sum, delay and formula uses."""
         return (
             {
                 name: names_in(each.rate) | names_in(each.start) | names_in(each.diffusion or 0.0)
                 for name, each in self.shared.items()
             }
+            | {name: set().union(*map(names_in, each.terms)) for name, each in self.sums.items()}
             | {name: names_in(each.length) for name, each in self.delays.items()}
             | {name: names_in(each) for name, each in self.formulas.items()}
         )
@@ -67,8 +78,17 @@ def _delay(call: Operation, numbers: Collection[str]) -> Delay:
     return Delay(source.text, length)
 
 
+def _sum(call: Operation, numbers: Collection[str]) -> Sum:
+    weights, source, delay, *_ = *([None] if call.operator == "node_mean" else []), *call.operands, None
+    if not isinstance(source, Name) or source.text not in numbers:
+        example = "node_mean(M)" if weights is None else "weighted_sum(W, M)"
+        raise ValueError(f'only a population number can be summed: write M = "mean(x)", and then {example}')
+    return Sum(source.text, weights, delay)
+
+
 def read_population(table: Fields, scope: Scope) -> Population:
-    found = Population({}, {}, {}, {}, {})
+    found = Population({}, {}, {}, {}, {}, {})
+    calls = COUPLING_ARGUMENT_COUNTS | (NETWORK_ARGUMENT_COUNTS if scope.matrices else {})
     for name in table:
         if name in TRACE_NAMES:
             with table.blame(name):
@@ -79,13 +99,15 @@ def read_population(table: Fields, scope: Scope) -> Population:
             diffusion = own.expression("diffusion", scope) if "diffusion" in own else None
             found.shared[name] = SharedVariable(own.expression("rate", scope), start, diffusion)
             continue
-        expression = table.expression(name, scope, coupling=True)
+        expression = table.expression(name, scope, calls)
         with table.blame(name):
             match expression:
                 case Operation("mean", (inner,)):
                     found.means[name] = inner
                 case Operation("flux" | "spikes"):
                     found.fluxes[name] = _flux(expression)
+                case Operation("weighted_sum" | "node_mean"):
+                    found.sums[name] = _sum(expression, table.values)
                 case Operation("delay"):
                     found.delays[name] = _delay(expression, table.values)
                 case _:

@@ -1,17 +1,24 @@
 """Read the text of a model file into a `Spec`, and check it."""
 
+import contextlib
 import dataclasses
+from collections.abc import Iterator
 from typing import Any
 
 from ..checks import LARGEST
-from ..entries import Shade
+from ..entries import Shade, Start
 from ..errors import EntryError, located
 from ..group import Group
 from ..language.expressions import names_in
+from ..network.links import links_of
+from ..network.nodes import Network
+from ..network.starts import node_starts
 from ..spec import Spec
+from .dependencies import check_start
 from .document import read_document
 from .fields import Fields, Scope
 from .group_reader import Draft, read_draft, read_group
+from .network import NETWORK_KEYS, Slot, read_labels, read_network, read_slots
 from .parameters import read_parameters
 from .places import find_span
 from .population import owners, read_population
@@ -35,44 +42,87 @@ TOP_KEYS = (
     "tuning",
     "functions",
     "groups",
+    "network",
     *NAME_TABLES,
 )
 ESTIMATED_KEYS = ("step", "pace", "starts", "variables", "tuning", "groups")
 
 
-def read_spec(text: str, default_name: str, estimates: str = "") -> Spec:
-    """Read and check a model file's text. `estimates` is TOML with a trial run's choices for what it leaves out."""
+@contextlib.contextmanager
+def _locating(text: str) -> Iterator[None]:
+    """Add to an entry's error its line in the text."""
     try:
-        return _read(text, default_name, estimates)
+        yield
     except EntryError as error:
         span = find_span(text, error)
         line = f"line {text.count(chr(10), 0, span[0]) + 1}: " if span else ""
         raise located(f"{line}{error}", text, span) from None
 
 
-def _read(text: str, default_name: str, estimates: str) -> Spec:
+def read_spec(text: str, default_name: str, estimates: str = "", data: str = "") -> Spec:
+    """Read and check a model file's text. It opens no file: `data` has the numbers of any that the text names.
+
+    `estimates` is TOML with a trial run's choices for what the text leaves out.
+    """
+    with _locating(text):
+        spec = _read(text, default_name, estimates, data)
+        links_of(spec, [spec.defaults] * spec.nodes)
+        return spec
+
+
+def network_slots(text: str) -> tuple[tuple[int | str, ...], dict[str, Slot]]:
+    """Return the nodes' labels, and the values and the matrices of a model's text. Without a network it has none."""
+    with _locating(text):
+        top = read_document(text, FORMAT, TOP_KEYS)
+        table = top.table("network", NETWORK_KEYS)
+        return (read_labels(table), read_slots(table)) if "network" in top else ((), {})
+
+
+def _starts(network: Network | None, groups: list[Group], starts: dict[str, Start]) -> dict[str, Start]:
+    """Return the starts with a mixture for each group of each node."""
+    if not network:
+        return starts
+    for start in starts.values():
+        for group, law in zip(groups, start.laws, strict=False):
+            with group.blame():
+                check_start(group, law)
+    defaults, count = groups[0].defaults, len(network.labels)
+    return {
+        name: dataclasses.replace(
+            each, mixtures=node_starts(network, groups, each.laws, defaults) if each.laws else each.mixtures * count
+        )
+        for name, each in starts.items()
+    }
+
+
+def _read(text: str, default_name: str, estimates: str, data: str) -> Spec:
     top, estimated = read_document(text, FORMAT, TOP_KEYS), read_document(estimates, FORMAT, ESTIMATED_KEYS)
-    drafts = [read_draft(section, estimated) for section in read_sections(top)]
+    entries = read_network(top, data)
+    drafts = [read_draft(section, estimated, entries) for section in read_sections(top)]
     unstated = {key for key in ("step", "pace") if not top.values.get(key)}
     top.values |= {key: estimated.values[key] for key in unstated if key in estimated and key not in top}
     step = top.positive("step", DEFAULT_STEP)
     common: dict[str, Any] = {
         "text": text,
         "estimates": estimates,
+        "data": data,
         "step": step,
         "pace": top.positive("pace", min(STEPS_A_SECOND * step, LARGEST)),
         "parameters": read_parameters(top.table("parameters")),
     }
     names = dict.fromkeys(name for draft in drafts for name in (*draft.scope.names, *draft.plain_names))
-    population = read_population(top.table("population"), Scope(names, drafts[0].scope.functions))
+    population = read_population(top.table("population"), drafts[0].scope._replace(names=names))
     shared = _shared_names(drafts)
-    owner = owners(population, {draft.section.name: draft.scope.names for draft in drafts}, shared)
+    entries = entries.with_matrices(drafts[0].scope._replace(names=shared))
+    owner = owners(
+        population, {draft.section.name: draft.scope.names for draft in drafts}, {*shared, *entries.pair_names}
+    )
     groups, starts = [], []
     for draft in drafts:
         own = frozenset(number for number in owner if owner[number] == draft.section.name)
         with draft.section.blame():
-            groups.append(group := read_group(draft, population, own, **common))
-            starts.append(read_starts(draft.section.top.table("starts"), group.variables))
+            groups.append(group := read_group(draft, population, own, entries, **common))
+            starts.append(read_starts(draft.section.top.table("starts"), group.variables, draft.scope))
         unstated |= {group.prefix + key for key in draft.unstated}
     stated = [each for each, draft in zip(starts, drafts, strict=True) if "starts" not in draft.unstated]
     return Spec(
@@ -82,6 +132,7 @@ def _read(text: str, default_name: str, estimates: str) -> Spec:
         description=top.text("description"),
         time_unit=top.text("time_unit"),
         groups=tuple(groups),
+        network=(network := entries.network()),
         plane=_plane(top, groups),
         traced=_traced(top, list(top.table("population"))),
         shade=_shade(top, groups[0], Scope(shared, drafts[0].scope.functions)),
@@ -93,7 +144,7 @@ def _read(text: str, default_name: str, estimates: str) -> Spec:
             for group in groups
             for name, each in group.variables.items()
         },
-        starts=joint_starts(starts, stated),
+        starts=_starts(network, groups, joint_starts(starts, stated)),
         unstated=frozenset(unstated),
     )
 
@@ -126,7 +177,9 @@ def _shade(top: Fields, group: Group, scope: Scope) -> Shade | None:
         return None
     table = top.table("shade", ("label", "when"))
     when = table.expression("when", scope)
-    if others := sorted(group.dependencies(when) - {"t"} - (group.parameters.keys() - group.spreads.keys())):
+    if others := sorted(
+        group.dependencies(when) - {"t"} - (group.parameters.keys() - {*group.spreads, *group.node_constants})
+    ):
         raise table.fault("when", f"may depend only on t and the parameters, and not on `{others[0]}`")
     return Shade(table.text("label"), when)
 

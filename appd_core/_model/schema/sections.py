@@ -10,7 +10,9 @@ from ..entries import Tuning
 from ..errors import EntryError
 from ..group import within_group
 from ..language.expressions import NAME
+from ..network.nodes import RESERVED
 from .fields import Fields
+from .network import AXES, NETWORK_KEYS
 
 MOST_ENTRIES = {
     "variables": 16,
@@ -75,13 +77,14 @@ def read_sections(top: Fields) -> list[Section]:
 def declared_names(top: Fields) -> list[str]:
     """Return `t` and all names that the tables declare, after checking that each is valid and unique."""
     _check_counts(top)
-    owners = {"t": "time"}
-    for table in NAME_TABLES:
-        for name in top.table(table):
-            _check_name(top.table(table), name)
+    owners = {"t": "time"} | dict.fromkeys(RESERVED if "network" in top else (), "the nodes of a [network]")
+    network = top.table("network", NETWORK_KEYS)
+    for table in (*map(top.table, NAME_TABLES), *map(network.table, AXES)):
+        for name in table:
+            _check_name(table, name)
             if name in owners:
-                raise top.table(table).bad_key(name, f"`{name}` is already used for {owners[name]}; rename it")
-            owners[name] = f"one of the {table}"
+                raise table.bad_key(name, f"`{name}` is already used for {owners[name]}; rename it")
+            owners[name] = f"one of the {table.place[-1]}"
     return list(owners)
 
 

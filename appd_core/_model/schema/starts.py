@@ -1,24 +1,47 @@
 """Read a model's [starts]."""
 
+import functools
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from ..checks import LARGEST
-from ..entries import Start, Variable
+from ..entries import Start, StartLaw, Variable
 from ..mixture import Mixture
-from .fields import Fields
+from .fields import Fields, Scope, read_expression
 
 START_KEYS = ("label", "centers", "weights", "sd", "covariances")
 
 
-def read_starts(starts: Fields, variables: dict[str, Variable]) -> dict[str, Start]:
+def read_starts(starts: Fields, variables: dict[str, Variable], scope: Scope) -> dict[str, Start]:
     views = np.array([variable.view for variable in variables.values()])
     if not starts.values:
         # This avoids the middle of the view, where a symmetric model has its fixed point.
         center, sd = views @ [1 / 3, 2 / 3], views @ [-0.02, 0.02]
         return {"default": Start("Default", (Mixture([1], [center], [np.diag(sd**2)]),))}
-    return {name: _start(starts, name, len(variables)) for name in starts}
+    read = functools.partial(_start_of_nodes, scope=scope) if scope.matrices else _start
+    return {name: read(starts, name, len(variables)) for name in starts}
+
+
+def _has_text(given: object) -> bool:
+    return any(map(_has_text, given)) if isinstance(given, list) else isinstance(given, str)
+
+
+def _zeroed(given: object) -> object:
+    return [*map(_zeroed, given)] if isinstance(given, list) else 0 if isinstance(given, str) else given
+
+
+def _start_of_nodes(starts: Fields, name: str, dimension: int, scope: Scope) -> Start:
+    """Read a network's start, whose centres and sd may be expressions. Its layout is checked with 0 for those."""
+    given = starts.table(name, START_KEYS).values
+    texts = {key: given[key] for key in ("centers", "sd") if _has_text(given.get(key))}
+    zeroed = given | {key: _zeroed(each) for key, each in texts.items()}
+    start = _start(Fields({name: zeroed}, starts.place), name, dimension)
+    with starts.blame(name):
+        centers = tuple(tuple(read_expression(each, scope) for each in point) for point in texts.get("centers", ()))
+        sd = tuple(read_expression(each, scope) for each in texts.get("sd", ()))
+    return replace(start, laws=(StartLaw(start.mixtures[0], centers, sd, ("starts", name)),) if texts else ())
 
 
 def _start(starts: Fields, name: str, dimension: int) -> Start:
@@ -46,6 +69,11 @@ def joint_starts(groups: Sequence[dict[str, Start]], stated: Sequence[dict[str, 
     for name, start in (each for starts in stated or groups for each in starts.items()):
         labels[name] = start.label if labels.get(name, name) == name else labels[name]
     return {
-        name: Start(label, tuple(starts.get(name, next(iter(starts.values()))).mixtures[0] for starts in groups))
+        name: _joint_start(label, [starts.get(name, next(iter(starts.values()))) for starts in groups])
         for name, label in labels.items()
     }
+
+
+def _joint_start(label: str, starts: list[Start]) -> Start:
+    laws = tuple(each.laws[0] if each.laws else StartLaw(each.mixtures[0]) for each in starts)
+    return Start(label, tuple(each.mixture for each in laws), laws if any(each.laws for each in starts) else ())

@@ -1,5 +1,6 @@
 """Find the time scales that reach a model's cells through its delays and its shared variables."""
 
+import functools
 from collections.abc import Iterable
 
 import numpy as np
@@ -10,6 +11,7 @@ from ..._model.checks import LARGEST
 from ..._model.common import Common
 from ..._model.group import Group
 from ..._model.language.algebra import Value, computed
+from ..._model.network.links import links_of, total_weights
 from ..._model.spec import Spec
 
 INCREMENT = 1e-6  # of a value's size, for a derivative
@@ -19,14 +21,21 @@ STEPS_A_DELAY = (10, 100)  # the fewest and the most, where the delay is the onl
 def step_by_delays(spec: Spec) -> float:
     """Return the model's step, brought near to the length of its longest delay if it has one."""
     try:
-        longest = max(spec.constant(each.length, spec.defaults, "a delay") for each in spec.delays.values())
+        first = spec.groups[0]
+        lengths = [first.constant(each.length, first.defaults, "a delay") for each in spec.delays.values()]
+        longest = max(lengths + [each.longest for each in links_of(spec, [spec.defaults] * spec.nodes)])
     except ValueError:  # there is none, or a run will refuse it
         return spec.step
     return longest / float(np.clip(longest / spec.step, *STEPS_A_DELAY)) if longest > 1 / LARGEST else spec.step
 
 
+def with_parameters(spec: Common, numbers: Array) -> list[Array]:
+    """Return the population numbers and then the default parameters. Any further rows replace the first of those."""
+    return [*numbers, *list(spec.defaults.values())[len(numbers) - len(spec.population_names) :]]
+
+
 def _evaluated(group: Group, values: list[Value], times: Array, states: Array, numbers: Array) -> Array:
-    inputs = [times, *numbers, *group.defaults.values(), group.step]
+    inputs = [times, *with_parameters(group, numbers), group.step]
     return np.reshape(computed(values, states, inputs), (len(values), len(times)))
 
 
@@ -58,7 +67,7 @@ def shared_eigenvalues(group: Group, times: Array, numbers: Array) -> Array:
     return np.linalg.eigvals(np.nan_to_num(jacobians, posinf=0, neginf=0))
 
 
-def _right_sides(spec: Spec, times: Array, states: list[Array], point: Array) -> Array:
+def _right_sides(spec: Spec, times: Array, states: list[Array], point: Array, totals: list[float]) -> Array:
     """Return the rates of the variables and the shared variables, and the values of the other population numbers.
 
     `point` has a row for each variable, in scaled coordinates, and then for each population number.
@@ -73,6 +82,8 @@ def _right_sides(spec: Spec, times: Array, states: list[Array], point: Array) ->
     rows = _rows(spec, spec.shared, spec.formulas)
     found[rows] = _evaluated(first, simplified(first).numbers[: len(rows)], times, states[0], numbers)
     found[_rows(spec, spec.delays)] = numbers[_sources(spec)]
+    sent = numbers[_rows(spec, (each.source for each in spec.sums.values()))]
+    found[_rows(spec, spec.sums)] = np.array(totals)[:, None] * sent  # as if all nodes moved as one
     return np.vstack([*rates, found])
 
 
@@ -85,23 +96,25 @@ def _eigenvalues(derivatives: Array, integrated: Array) -> Array:
 
 
 def loop_speed(spec: Spec, times: Array, states: list[Array], numbers: Array) -> float:
-    """Return the typical rate of the feedback through the delays, per unit time.
+    """Return the typical rate of the feedback through the delays and the sums, per unit time.
 
     That is how far the Jacobian's eigenvalues move if each delay passes its source on at once, where before it was
     held. For dx/dt = -a delay(mean(x)) it is a. `states` has one cell of each group for each time, in physical units.
     """
-    if not spec.delays:
+    if not spec.delays and not spec.sums:
         return 0.0
+    right_sides = functools.partial(_right_sides, totals=total_weights(spec))
     states = [own / group.state.scales[:, None] for group, own in zip(spec.groups, states, strict=True)]
     point = np.vstack([*(own[: len(columns)] for own, columns in zip(states, spec.columns, strict=True)), numbers])
     sizes, first = np.abs(point).max(axis=1), len(spec.variables)
-    moves, base = np.diag(INCREMENT * np.where(sizes > 0, sizes, 1)), _right_sides(spec, times, states, point)
+    moves, base = np.diag(INCREMENT * np.where(sizes > 0, sizes, 1)), right_sides(spec, times, states, point)
     closed = np.transpose(
-        [(_right_sides(spec, times, states, point + move[:, None]) - base) / move.sum() for move in moves]
+        [(right_sides(spec, times, states, point + move[:, None]) - base) / move.sum() for move in moves]
     )
     closed = closed[np.isfinite(closed).all(axis=(1, 2))]
     held = closed.copy()
-    held[:, first:][:, _rows(spec, spec.delays)] = 0
-    integrated = np.array([True] * first + [name in spec.shared for name in spec.population_names])
+    held[:, first:][:, _rows(spec, spec.sums, spec.delays)] = 0
+    names = [*spec.population_names, *spec.groups[0].node_constants][: len(numbers)]
+    integrated = np.array([True] * first + [name in spec.shared for name in names])
     gaps = np.abs(_eigenvalues(closed, integrated)[:, :, None] - _eigenvalues(held, integrated)[:, None])
     return float(np.median(gaps.min(axis=2).max(axis=1))) if len(gaps) else 0.0

@@ -18,7 +18,7 @@ from ..._model.mixture import Mixture, Mixtures
 from ..._model.schema.group_reader import SPLIT_A_STEP
 from ..._model.schema.reader import DEFAULT_STEP, read_spec
 from ..._model.spec import Spec
-from ..start import start_name
+from ..start import start_name, start_under
 from .delay_loops import step_by_delays
 from .jumps import longest_step_for_jumps
 from .log_views import log_view
@@ -98,7 +98,7 @@ def _scattered(spec: Spec, sizes: Array) -> Mixtures:
     return tuple(
         cells.marginal(columns) if f"{group.prefix}starts" in spec.unstated else stated
         for group, columns, stated in zip(
-            spec.groups, spec.columns, spec.starts[spec.default_start].mixtures, strict=True
+            spec.members, spec.columns * spec.nodes, spec.starts[spec.default_start].mixtures, strict=True
         )
     )
 
@@ -190,8 +190,8 @@ def _tuning(group: Group, trial: Trial, widths: Array) -> dict[str, float]:
 def _longest_step(spec: Spec) -> float:
     """Return the longest step within which the solver can still resolve the first brief stimulus."""
     for step in 1e3 ** np.arange(-4, 4) if spec.forced else ():
-        first = next_cut(spec, spec.defaults, step, 0)
-        if first < CHUNK and (second := next_cut(spec, spec.defaults, step, first)) < CHUNK:
+        first = next_cut(spec, spec.groups[0].defaults, step, 0)
+        if first < CHUNK and (second := next_cut(spec, spec.groups[0].defaults, step, first)) < CHUNK:
             return STEP_A_STIMULUS * (second - first) * step
     return math.inf
 
@@ -206,7 +206,7 @@ def _timing(trial: Trial, longest: float) -> tuple[float, float]:
 
 
 def _step_without_trial(spec: Spec) -> float:
-    """Return the step of a model with delays, whose trial told nothing.
+    """Return the step of a model with delays or sums, whose trial told nothing.
 
     A delayed feedback that is too strong grows without limit, so its speed is taken at the start.
     """
@@ -223,7 +223,7 @@ def _stride(spec: Spec, trial: Trial, step: float, pace: float) -> int:
     not measure the time scale of a shared variable, or of a delay's source.
     """
     at_ends = any(group.firing or any(phases(group)) or group.periods or group.noise_varies for group in spec.groups)
-    if at_ends or spec.shared or spec.delays or not trial.oscillating:
+    if at_ends or spec.shared or spec.delays or spec.sums or not trial.oscillating:
         return 1
     _, fastest, correlation_times = _time_scales(trial)
     longest = min(
@@ -305,6 +305,7 @@ def estimate(spec: Spec) -> str:
 
     Where the trial tells nothing, the fixed defaults stand.
     """
+    spec = spec.reduced()
     try:
         explored = _explore(spec) if needs_trial(spec) else None
     except ValueError:  # the file's own parameters cannot run, which a run will say
@@ -318,7 +319,7 @@ def estimate(spec: Spec) -> str:
         lines.append(f"step = {step:g}")
         lines += [f"pace = {pace:g}"] if "pace" in spec.unstated else []
         stride = _stride(spec, explored[0], step, pace)
-    elif spec.delays and "step" in spec.unstated:
+    elif (spec.delays or spec.sums) and "step" in spec.unstated:
         lines.append(f"step = {_step_without_trial(spec):g}")
     for index, columns in enumerate(spec.columns):
         trial = explored[0].of_group(spec, index) if explored else None
@@ -329,14 +330,14 @@ def estimate(spec: Spec) -> str:
 def completed(spec: Spec) -> Spec:
     """Return the model with estimates for what its file leaves out."""
     estimates = spec.estimates or estimate(spec)
-    return read_spec(spec.text, spec.name, estimates) if estimates else spec
+    return read_spec(spec.text, spec.name, estimates, spec.data) if estimates else spec
 
 
 @np.errstate(all="ignore")
 def _is_far_off(spec: Spec, parameters: Mapping[str, float], start: Mixtures) -> bool:
     """Return whether the parameters or the start differ by over FAR_OFF from those that the estimates are for."""
     ratios = [abs(parameters[name] / value) for name, value in spec.defaults.items() if value and parameters[name]]
-    for group, mixture in zip(spec.groups, start, strict=True):
+    for group, mixture in zip(spec.members, start, strict=True):
         sizes = np.abs(mixture.centers).max(axis=0) + np.sqrt(np.diag(mixture.covariance()))
         for row, (name, size) in enumerate(zip(group.variables, sizes, strict=True)):
             view, scale = group.views[row], group.scales[row]
@@ -352,11 +353,11 @@ def suited(spec: Spec, parameters: Mapping[str, float], start: Mixtures) -> Spec
     own_start = start_name(spec, start) is not None
     if not needs_trial(spec) or (own_start and parameters == spec.defaults) or not _is_far_off(spec, parameters, start):
         return spec
-    bare = with_defaults(read_spec(spec.text, spec.name), parameters)
+    bare = with_defaults(read_spec(spec.text, spec.name, data=spec.data), parameters)
     wanted = dataclasses.replace(
         bare,
-        starts={"": Start("", start)},
+        starts={"": Start("", start_under(spec, start, parameters))},
         unstated=bare.unstated - _unstated_starts(bare),
     )
     kept = [line for line in spec.estimates.splitlines(keepends=True) if "starts.default =" in line]
-    return read_spec(spec.text, spec.name, estimate(wanted) + "".join(kept))
+    return read_spec(spec.text, spec.name, estimate(wanted) + "".join(kept), spec.data)

@@ -111,6 +111,7 @@ def _coupling_speed(group: Group, probes: Probes, jacobians: Array) -> float:
     rates, sizes, observed = rates_at(group, *probes), np.abs(states).max(axis=1), _observed(group)
     reaches, terms = np.abs(shared).max(axis=1, initial=0), values_at(group, simplified(group).means, *probes)
     reaches[: len(terms)] = np.fmax(reaches[: len(terms)], np.abs(terms).max(axis=1))  # a mean may happen to be near 0
+    reaches[len(group.population_names) :] = 0  # a node's constants
     inputs = [(rates_at(group, times, states, shared + row[:, None]) - rates) / 1e-6 for row in np.diag(1e-6 * reaches)]
     if not observed.any() or not np.any(inputs):
         return 0.0
@@ -257,7 +258,7 @@ def _recurs(trial: Trial) -> bool:
 def _first_rate(spec: Spec, start: Mixtures) -> float:
     """Return the fastest rate at the start's centres, or else that of the model's step."""
     rates = []
-    for group, mixture in zip(spec.groups, start, strict=True):
+    for group, mixture in zip(spec.members, start, strict=True):
         states = whole_state(group, mixture).centers[:CELLS].T
         probes = Probes(np.zeros(states.shape[1]), states, np.zeros((len(spec.population_names), states.shape[1])))
         rates.append(np.abs(np.linalg.eigvals(_jacobians(group, probes))).max())

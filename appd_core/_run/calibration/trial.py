@@ -20,9 +20,9 @@ from ..._model.arrays import Array
 from ..._model.common import Common
 from ..._model.group import REFRACTORY, Group
 from ..._model.language.algebra import Value, computed
-from ..._model.mixture import Mixtures
+from ..._model.mixture import Mixture, Mixtures
 from ..._model.spec import Spec
-from .delay_loops import loop_speed, shared_eigenvalues, step_by_delays, undelayed
+from .delay_loops import loop_speed, shared_eigenvalues, step_by_delays, undelayed, with_parameters
 
 CELLS, SAMPLES = 64, 1000
 STRIDES = (1, 4, 16, 64, 256)  # steps between samples, each tried until the trial is long enough
@@ -40,7 +40,7 @@ class Probes(NamedTuple):
 
     times: Array
     states: Array  # with all coordinates
-    shared: Array
+    shared: Array  # in a network, the constants of each state's node follow
 
 
 class Trial(NamedTuple):
@@ -50,7 +50,7 @@ class Trial(NamedTuple):
     """
 
     times: Array
-    states: Array  # (samples, variables, cells)
+    states: Array  # (samples, variables, the cells of all nodes)
     group_speeds: list[Array]  # each group's speeds at some of the later states
     first_speeds: Sequence[float] = (0.0,)  # each group's speed at the start
     shortest_time: float = math.inf  # `climb_time` in shorter trials, which sparser samples may miss
@@ -137,7 +137,7 @@ def first_below_half(correlations: Array) -> float:
 
 
 def _inputs(spec: Common, times: Array, shared: Array) -> list[Array]:
-    return [times, *shared, *spec.defaults.values(), TINY]  # with so short a step, no upstroke is cut short
+    return [times, *with_parameters(spec, shared), TINY]  # with so short a step, no upstroke is cut short
 
 
 def values_at(group: Group, values: list[Value], times: Array, states: Array, shared: Array) -> Array:
@@ -228,6 +228,11 @@ def _reaches(driver: Driver, number: int) -> bool:
     return True
 
 
+def _node_constants(spec: Spec) -> Array:
+    """Return a row for each of the nodes' constants, and a column for each node."""
+    return np.array([*spec.network.constants.values()]) if spec.network else np.zeros((0, 1))
+
+
 def run_cells(
     spec: Spec, driver: Driver, step: float, stride: int, reaches: Callable[[Driver, int], bool] = _reaches
 ) -> Trial | None:
@@ -241,13 +246,15 @@ def run_cells(
         tables.append(driver.tables())
         numbers.append(driver.numbers)
     times, rows = np.arange(SAMPLES) * stride * driver.step, np.arange(SAMPLES // 10, SAMPLES)
-    variables, speeds, probes = [], [], []
-    for group, own in zip(spec.groups, zip(*tables, strict=True), strict=True):
+    variables, speeds, probes, nodes = [], [], [], rows % spec.nodes
+    shared = np.vstack([np.array(numbers)[rows, nodes].T, _node_constants(spec)[:, nodes]])
+    for index, group in enumerate(spec.groups):
+        own = (np.hstack(each[index :: len(spec.groups)]) for each in tables)
         states = (
             np.array([from_table(each, group.state.dimension).centers.T for each in own]) * group.state.scales[:, None]
         )
         variables.append(states[:, : len(group.variables)])
-        probes.append(Probes(times[rows], states[rows, :, rows % CELLS].T, np.array(numbers)[rows].T))
+        probes.append(Probes(times[rows], states[rows, :, nodes * CELLS + rows // spec.nodes % CELLS].T, shared))
         speeds.append(_speeds(group, *probes[-1]))
     feedback = loop_speed(spec, times[rows], [each.states for each in probes], probes[0].shared)
     feedback = max(feedback, common_noise_speed(spec.groups[0], times[rows], probes[0].shared))
@@ -289,8 +296,12 @@ def needs_fallback(group: Group, parameters: Mapping[str, float], time: float, c
 
 def speeds_at(spec: Spec, parameters: Mapping[str, float], start: Mixtures) -> list[float]:
     """Return each group's fastest speed at its start's centres, with the means taken over those centres."""
-    spec, shared = with_defaults(spec, parameters), np.zeros(len(spec.population_names))
-    groups = spec.groups
+    spec = with_defaults(spec, parameters)
+    return np.max([_speeds_at_node(spec, spec.of_node(start, node), node) for node in spec.few_nodes], axis=0).tolist()
+
+
+def _speeds_at_node(spec: Spec, start: Sequence[Mixture], node: int) -> list[float]:
+    groups, shared = spec.groups, np.r_[np.zeros(len(spec.population_names)), _node_constants(spec)[:, node]]
     centers = {group: whole_state(group, each).centers[:CELLS].T for group, each in zip(groups, start, strict=True)}
     for group, states in centers.items():
         means = computed(simplified(group).means, states / group.state.scales[:, None], _inputs(group, 0.0, shared))
@@ -310,7 +321,7 @@ def with_defaults(spec: Spec, values: Mapping[str, float]) -> Spec:
     Use it only for a trial: it still compares equal to the original, so caches confuse the two.
     """
     parameters = {name: dataclasses.replace(each, value=values[name]) for name, each in spec.parameters.items()}
-    groups = tuple(dataclasses.replace(group, parameters=parameters) for group in spec.groups)
+    groups = tuple(dataclasses.replace(group, parameters=group.parameters | parameters) for group in spec.groups)
     return dataclasses.replace(spec, parameters=parameters, groups=groups)
 
 
@@ -337,7 +348,7 @@ def run_trial(spec: Spec, start: Mixtures) -> Trial | None:
         if fastest < TINY or not is_slow:
             break
         ends = {group: trial.of_group(spec, n).states[-1] for n, group in enumerate(spec.groups)}
-        if stride > 1 and any(needs_fallback(group, spec.defaults, trial.times[-1], ends[group]) for group in ends):
+        if stride > 1 and any(needs_fallback(group, group.defaults, trial.times[-1], ends[group]) for group in ends):
             break
         step = min(0.4 / fastest, 0.4 / at_start if at_start > TINY else 4 * step)
     return None if trial and trial.exploding else trial

@@ -263,10 +263,18 @@ def _stray_particles(group: Group, table: Array, cells: Array) -> Cause | None:
     return None
 
 
-def blow_up_message(spec: Spec, moment: Moment, driver: Driver) -> str:
-    """Say why a run cannot go on from where it stands."""
+def blow_up_message(spec: Spec, moments: Sequence[Moment], driver: Driver) -> str:
+    """Say why a run cannot go on from where it stands. `moments` has one for each node."""
     failures = driver.failing_variables()
-    groups = zip(spec.groups, driver.tables(), driver.checks, failures, strict=True)
+    first = next((index for index, each in enumerate(failures) if each), None)
+    node = driver.worst_node if first is None else first // len(spec.groups)
+    message = _at_node(spec, moments[node], driver, node)
+    return f"{spec.where(node).strip()}, {message}" if spec.network else message
+
+
+def _at_node(spec: Spec, moment: Moment, driver: Driver, node: int) -> str:
+    failures, tables = spec.of_node(driver.failing_variables(), node), spec.of_node(driver.tables(), node)
+    groups = zip(spec.groups, tables, spec.of_node(driver.checks, node), failures, strict=True)
     suspects = [each for each in groups if each[-1] or not any(failures)]
     effect, cause = "the coupling or the noise changes too fast, or is not finite", None
     for group, table, check, failure in suspects[:1] if any(failures) else suspects:

@@ -9,6 +9,7 @@ from ..._model.analysis.spreads import values_at
 from ..._model.arrays import Array
 from ..._model.group import Group
 from ..._model.language.expressions import evaluate
+from ..._model.spec import Spec
 
 
 class Cause(NamedTuple):
@@ -16,6 +17,10 @@ class Cause(NamedTuple):
 
     reason: str
     advice: str
+
+    def at(self, spec: Spec, node: int) -> "Cause":
+        """Return the cause with the name of its node, in a network."""
+        return self._replace(reason=f"{spec.where(node).strip()}, {self.reason}") if spec.network else self
 
 
 class Moment(NamedTuple):

@@ -1,6 +1,7 @@
 """Notice a rate of jumps that has turned negative, which a run takes as zero."""
 
-from collections.abc import Mapping
+import functools
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
@@ -27,19 +28,22 @@ def _rates(group: Group, jump: Jump, moment: Moment, states: Array) -> Array:
 
 @np.errstate(all="ignore")
 def negative_rate(
-    spec: Spec, parameters: Mapping[str, float], driver: Driver, positions: Array, logs: list[Array]
+    spec: Spec, parameters: Sequence[Mapping[str, float]], driver: Driver, positions: Array, logs: list[Array]
 ) -> Cause | None:
     """Look at the rates that vary: at the mean state in these records, and now over the population."""
-    for index, group in enumerate(spec.groups):
-        for jump in (each for each in group.jumps if not group.is_constant(each.rate)):
-            summary = Summary.of(np.vstack([logs[index], driver.summaries()[index]]), group.state.dimension)
+    varying = {group: [each for each in group.jumps if not group.is_constant(each.rate)] for group in spec.groups}
+    summaries, tables = driver.summaries(), functools.cache(driver.tables)
+    for index, group in enumerate(spec.members):
+        for jump in varying[group]:
+            values = spec.at_node(parameters[node := index // len(spec.groups)], node)
+            summary = Summary.of(np.vstack([logs[index], summaries[index]]), group.state.dimension)
             times = np.append(positions, driver.position) * driver.step
             numbers = dict(zip(group.population_names, summary.population.T, strict=True))
-            rates = _rates(group, jump, Moment(times, parameters, numbers), summary.mean.T)
+            rates = _rates(group, jump, Moment(times, values, numbers), summary.mean.T)
             if group.dependencies(jump.rate) & {*group.variables, *group.spreads}:
-                table, now = driver.tables()[index][:, :LOOKED_AT], {name: each[-1] for name, each in numbers.items()}
+                table, now = tables()[index][:, :LOOKED_AT], {name: each[-1] for name, each in numbers.items()}
                 centers = table[CENTER : CENTER + group.state.dimension]
-                own = table[WEIGHT] * _rates(group, jump, Moment(times[-1], parameters, now), centers)
+                own = table[WEIGHT] * _rates(group, jump, Moment(times[-1], values, now), centers)
                 if -own[own < 0].sum() > NOTABLE * own[own > 0].sum():
                     rates[-1] = own[own < 0].sum() / table[WEIGHT].sum()
             if (negative := rates * spec.pace < -NEGLIGIBLE).any():
@@ -47,5 +51,5 @@ def negative_rate(
                     f"at t = {times[negative.argmax()]:.4g}, the rate of the jumps of `{group.prefix}{jump.variable}` "
                     f"(entry {jump.number}) is negative, and was taken as 0",
                     "If that is meant, write it as max(rate, 0)",
-                )
+                ).at(spec, node)
     return None

@@ -12,8 +12,9 @@ from ..._engine.loop.samples import spike_source
 from ..._model.arrays import Array
 from ..._model.checks import finite_number, one_of, positive_number
 from ..._model.errors import AccuracyWarning
+from ..._model.network.nodes import NODE
 from ..._model.spec import Spec
-from ..records import trace_attributes
+from ..records import node_coordinate, trace_attributes
 from .log import EVENT_GROUP, Sampled
 from .statistics import SLACK, intervals_of, one_a_window, power_density, rate_window, signal_of, spikes_among
 
@@ -28,9 +29,13 @@ def _time_unit(spec: Spec, power: str = "") -> dict[str, str]:
 
 
 def _whose(spec: Spec, spikes: Array, axis: str) -> dict[str, Any]:
-    """Return each spike's cell, and its group if the model has groups."""
-    names = np.array([group.name for group in spec.groups])[spikes[:, EVENT_GROUP].astype(int)]
-    return {"cell": (axis, spikes[:, EVENT_CELL].astype(int))} | ({"group": (axis, names)} if spec.grouped else {})
+    """Return each spike's cell, and its group and its node if the model has those."""
+    nodes, groups = np.divmod(spikes[:, EVENT_GROUP].astype(int), len(spec.groups))
+    return {
+        "cell": (axis, spikes[:, EVENT_CELL].astype(int)),
+        **({"group": (axis, np.array([group.name for group in spec.groups])[groups])} if spec.grouped else {}),
+        **({NODE: (axis, np.array(spec.network.labels)[nodes])} if spec.network else {}),
+    }
 
 
 def _spikes(spec: Spec, events: Array) -> Array:
@@ -45,7 +50,9 @@ def _spikes(spec: Spec, events: Array) -> Array:
 def path_array(spec: Spec, traces: xarray.Dataset, paths: Array) -> xarray.DataArray:
     import xarray
 
-    coords = {"time": traces["time"][-len(paths) :], "cell": np.arange(paths.shape[1]), "variable": traces["variable"]}
+    coords = {"time": traces["time"][-len(paths) :], **node_coordinate(spec), "cell": np.arange(paths.shape[1])}
+    coords["variable"] = traces["variable"]
+    paths = paths.reshape(*paths.shape[:2], spec.nodes, -1).swapaxes(1, 2) if spec.network else paths
     return xarray.DataArray(paths, coords, list(coords), "sample", trace_attributes(spec, "mean"))
 
 
@@ -96,10 +103,10 @@ def spectrum_array(
     return xarray.DataArray(power, coords, "frequency", f"spectrum of {name}")
 
 
-def sample_variables(past: Sampled) -> dict[str, Any]:
+def sample_variables(spec: Spec, past: Sampled) -> dict[str, Any]:
     """Return the variables in which a file holds the sampled cells' past."""
     return {
-        PATHS: (("sample.time", "sample.cell", "variable"), past.paths),
+        PATHS: (("sample.time", "sample.cell", "sample.variable" if spec.network else "variable"), past.paths),
         EVENTS: (("sample.event", "sample.entry"), past.events),
         "sample.entry": [*EVENT, "group"],
     }
@@ -110,6 +117,6 @@ def stored_sample(spec: Spec, dataset: xarray.Dataset) -> Sampled | None:
         return None
     paths, events = (dataset[name].values.astype(float) for name in (PATHS, EVENTS))
     groups = events[:, EVENT_GROUP]
-    if paths.ndim != 3 or not np.isfinite(events).all() or not np.isin(groups, range(len(spec.groups))).all():
+    if paths.ndim != 3 or not np.isfinite(events).all() or not np.isin(groups, range(len(spec.members))).all():
         raise ValueError("its sampled cells do not fit its model")
     return Sampled(paths, events)

@@ -19,16 +19,17 @@ COPIES = 3  # of the paths, at the peak
 class Sampled(NamedTuple):
     """The sampled cells' past."""
 
-    paths: Array  # (records, cells, the model's variables), with NaN where a group has fewer cells
-    events: Array  # in the order of their steps
+    paths: Array  # (records, cells, the variables of each node in turn), with NaN where a group has fewer cells
+    events: Array  # in the order of their steps; a group is given by its index in `Spec.members`
 
 
 def as_paths(spec: Spec, count: int, states: Sequence[Array]) -> Array:
     """Join the groups' states, each as (records, cells, coordinates), into paths of this many cells."""
-    paths = np.full((len(states[0]), count, len(spec.variables)), np.nan)
-    for group, columns, own in zip(spec.groups, spec.columns, states, strict=True):
-        paths[:, : own.shape[1], columns.start : columns.stop] = own[:, :count, : len(columns)] * group.scales
-    return paths
+    paths = np.full((len(states[0]), count, spec.nodes, len(spec.variables)), np.nan)
+    for node in range(spec.nodes):
+        for group, columns, own in zip(spec.groups, spec.columns, spec.of_node(states, node), strict=True):
+            paths[:, : own.shape[1], node, columns.start : columns.stop] = own[:, :count, : len(columns)] * group.scales
+    return paths.reshape(*paths.shape[:2], spec.nodes * len(spec.variables))
 
 
 class SampleLog:
@@ -44,7 +45,7 @@ class SampleLog:
 
     def check_memory(self, records: int) -> None:
         """Refuse more records than the free memory can hold."""
-        if (needed := COPIES * 8 * records * self.count * len(self._spec.variables)) > free_memory():
+        if (needed := COPIES * 8 * records * self.count * self._spec.nodes * len(self._spec.variables)) > free_memory():
             raise ValueError(
                 f"the paths of {self.count:,} sampled cells at {records:,} times need about {needed / 1e9:,.1f} GB of "
                 "memory, which is more than is free; raise record_every, or lower sample"

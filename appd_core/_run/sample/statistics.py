@@ -39,12 +39,8 @@ def intervals_of(spikes: Array) -> tuple[Array, Array]:
 
 def rate_window(spec: Spec, name: str) -> float:
     """Return the shortest window of the fluxes of which a population number is made at once, or 0 if there are none."""
-    if name in spec.delays:
-        return rate_window(spec, spec.delays[name].source)
-    if name in spec.formulas:
-        return min(
-            filter(None, (rate_window(spec, each) for each in spec.dependencies(spec.definitions[name]))), default=0
-        )
+    if name in spec.sources:
+        return min(filter(None, (rate_window(spec, each) for each in spec.sources[name])), default=0)
     return spec.fluxes[name].window if name in spec.fluxes else 0.0
 
 

@@ -11,7 +11,18 @@ import numpy as np
 
 from ..._engine.methods.settings import Settings
 from ..._model.arrays import Array
-from .gaps import LEVEL, SEGMENTS, SHAPE, Quantities, gap_sizes, quantities, relative_gaps, sampling_errors, segments
+from .gaps import (
+    LEVEL,
+    SEGMENTS,
+    SHAPE,
+    Quantities,
+    compared_fluxes,
+    gap_sizes,
+    quantities,
+    relative_gaps,
+    sampling_errors,
+    segments,
+)
 from .plans import Plan
 from .repeats import Repeat, Run
 from .window import Finding, Window
@@ -106,7 +117,7 @@ class Comparison:
             errors[: len(of_variables)] = of_variables / ranges[: len(of_variables)]
         limits = np.broadcast_to(STANDS_OUT * errors, sizes.shape).copy()
         limits[0, :SHAPE] = STANDS_OUT_ON_AVERAGE * errors
-        for quantity, flux in enumerate(spec.fluxes.values(), len(ranges) - len(spec.fluxes)):
+        for quantity, flux in enumerate(fluxes := compared_fluxes(spec), len(ranges) - len(fluxes)):
             # Only a flux's average is compared. Its windows are taken as independent, and each may span several looks.
             repeated = max(flux.window / (self.plan.spacing * self._run.driver.step), 1)
             limits[:, :, quantity] = np.inf
@@ -123,7 +134,8 @@ class Comparison:
         looks = min(nudged.looks, self.looks)
         if not looks:
             return 0
-        plain, count = self._quantities(self._pair(0)[1], looks), 2 * len(self._run.spec.variables)
+        spec = self._run.spec
+        plain, count = self._quantities(self._pair(0)[1], looks), 2 * len(spec.variables) * len(spec.few_nodes)
         gaps = np.abs(self._quantities(nudged, looks).values - plain.values)[:, :count]
         ranges, spreads = np.array(self.ranges[:count]), plain.spreads[:count]
         typical = np.array([np.median(gaps[part], axis=0) for part in segments(len(gaps))])

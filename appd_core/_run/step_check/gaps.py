@@ -9,7 +9,9 @@ import numpy as np
 from ..._engine.data.layout import CENTER
 from ..._engine.data.summary import Summary
 from ..._model.arrays import Array
+from ..._model.entries import Flux
 from ..._model.spec import Spec
+from ..records import node_records
 
 LEAST_RANGE = 0.01  # of a variable's scale
 FINEST_SPREAD = 0.05  # of the mean's range; a narrower population is judged as if it were this wide
@@ -31,7 +33,27 @@ class Quantities(NamedTuple):
 
 
 def quantities(spec: Spec, records: Array, duration: float) -> Quantities:
-    """Return the quantities that are compared. For a phase they are the two parts of its order parameter."""
+    """Return the quantities that are compared, which in a network are those of a few nodes."""
+    nodes = node_records(spec, records)
+    found = [(spec.where(node), _rows(spec, nodes[:, node], duration)) for node in spec.few_nodes]
+    ends = np.cumsum([0, 2 * len(spec.variables), len(spec.shared), len(spec.fluxes)])
+    rows = [
+        (name + where, *rest)
+        for kind in map(slice, ends, ends[1:])
+        for where, own in found
+        for name, *rest in own[kind]
+    ]
+    names, values, ranges, spreads = zip(*rows, strict=True)
+    return Quantities(list(names), np.transpose(values), np.array(ranges), np.array(spreads))
+
+
+def compared_fluxes(spec: Spec) -> list[Flux]:
+    """Return the flux behind each of the last quantities."""
+    return [*spec.fluxes.values()] * len(spec.few_nodes)
+
+
+def _rows(spec: Spec, records: Array, duration: float) -> list[tuple[str, Array, float, float]]:
+    """Return one node's quantities. For a phase they are the two parts of its order parameter."""
     summary, rows = Summary.of(records, len(spec.variables)), []
     for (name, variable), mean, sd in zip(spec.variables.items(), summary.mean.T, summary.sd.T, strict=True):
         if variable.period:
@@ -50,8 +72,7 @@ def quantities(spec: Spec, records: Array, duration: float) -> Quantities:
         rows.append((f"`{name}`", numbers[name], size, 0.0))
     for name in spec.fluxes:
         rows.append((f"`{name}`", numbers[name], max(numbers[name].mean(), FEWEST_CROSSINGS / duration), 0.0))
-    names, values, ranges, spreads = zip(*rows, strict=True)
-    return Quantities(list(names), np.transpose(values), np.array(ranges), np.array(spreads))
+    return rows
 
 
 def segments(looks: int) -> list[slice]:
@@ -63,7 +84,7 @@ def segments(looks: int) -> list[slice]:
 def relative_gaps(spec: Spec, coarse: Array, fine: Array, ranges: Array) -> Array:
     """Return the gaps at each look, up to a whole range. A flux's have no limit, since it comes in bursts."""
     gaps = (coarse - fine) / ranges
-    steady = gaps[:, : len(ranges) - len(spec.fluxes)]
+    steady = gaps[:, : len(ranges) - len(compared_fluxes(spec))]
     if any(group.firing for group in spec.groups):
         # However close two repeats' times of a reset are, one look can fall between them. A median of three drops it.
         padded = np.pad(steady, ((1, 1), (0, 0)), "reflect")
@@ -91,7 +112,8 @@ def gap_sizes(gaps: Array, middle: Array, first_gaps: Array) -> Array:
 def sampling_errors(spec: Spec, coarse: list[Array], fine: list[Array]) -> Array:
     """Return the standard error of the gap in each variable's two quantities, from two repeats' tables of cells."""
     errors = []
-    for group, one, other in zip(spec.groups, coarse, fine, strict=True):
+    members = list(zip(spec.members, coarse, fine, strict=True))
+    for group, one, other in (each for node in spec.few_nodes for each in spec.of_node(members, node)):
         for row, variable in enumerate(group.variables.values(), CENTER):
             gaps = (one[row] - other[row]) * variable.scale
             if variable.period:

@@ -46,9 +46,9 @@ def _sampled(run: Run, snapshot: Snapshot, settings: Settings) -> Snapshot:
     if not settings.declared.follows_cells:
         return snapshot
     groups = []
-    for index, (group, own) in enumerate(zip(run.spec.groups, snapshot.groups, strict=True)):
+    for index, (group, own) in enumerate(zip(run.spec.members, snapshot.groups, strict=True)):
         seed = np.random.SeedSequence([settings.seed, index])
-        cells = settings.cell_counts(run.spec)[index]
+        cells = settings.cell_counts(run.spec)[index % len(run.spec.groups)]
         table, summary = cell_table(group, read_mixture(group, own.table), cells, seed), own.summary.copy()
         summary[[PARTICLES, PARTS]] = cells, 1
         groups.append(own._replace(table=table, counts=np.array([cells]), summary=summary))
@@ -71,7 +71,7 @@ class Repeat:
             own.driver.remeasure()
             own.record_anew()
         self._records, self._turn = [own.take_records()[1]], own.driver.turn
-        self.work, self.looks, self.has_ended = SETUP_WORK * len(run.spec.groups), 0, False
+        self.work, self.looks, self.has_ended = SETUP_WORK * len(run.spec.members), 0, False
 
     @property
     def records(self) -> Array:
@@ -104,7 +104,7 @@ class Repeat:
     def nudge(self) -> None:
         """Move the population a little toward the origin, to show how sensitive its path is."""
         snapshot = self._own.driver.snapshot()
-        for group, own in zip(self._run.spec.groups, snapshot.groups, strict=True):
+        for group, own in zip(self._run.spec.members, snapshot.groups, strict=True):
             centers = own.table[CENTER : CENTER + len(group.variables)]
             centers -= NUDGE * np.clip(centers, -1, 1)
         self._own.driver.restore(snapshot)

@@ -120,7 +120,7 @@ class StepCheck:
 
     def _is_one_cell(self) -> bool:
         """Tell whether each group is a single cell. Its check has no budget, since nothing smaller can stand for it."""
-        sizes = [group.state.dimension for group in self._run.spec.groups]
+        sizes = [group.state.dimension for group in self._run.spec.members]
         rows = zip(self._run.driver.summaries(), sizes, strict=True)
         is_wide = any(row[spread_slot(d, 0) : spread_slot(d, d)].any() for row, d in rows)
         return max(counts_of(self._run.driver)) == 1 and (self._run.settings.declared.follows_cells or not is_wide)

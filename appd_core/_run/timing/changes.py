@@ -1,9 +1,11 @@
 """What can be done to a run on its way. Each kind of timed change is declared here, in `CHANGE_KINDS`."""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from ..._model.checks import finite_number, one_of, positive_number, unknown
 from ..._model.spec import Spec, values_text
@@ -13,6 +15,8 @@ from .samples import Samples, checked_samples
 from .words import drive_words, named_numbers, number_words, read_drive, read_pulse
 
 BETWEEN = ("hold", "linear")
+MOST_NAMED = 3  # nodes in a label
+Nodes = Sequence[int | str] | None
 
 
 @dataclass(frozen=True)
@@ -22,6 +26,7 @@ class Change:
     Args:
         time: When it happens.
         parameters: The new values, by name.
+        nodes: In a network, the numbers or the names of the nodes that it is for. By default all.
 
     Example:
         >>> result = appd.simulate("van_der_pol", 10, changes=[appd.Change(5, {"alpha": 0})])
@@ -29,6 +34,7 @@ class Change:
 
     time: float
     parameters: Mapping[str, float]
+    nodes: Nodes = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -39,6 +45,7 @@ class Pulse:
         time: When it begins.
         parameters: The values during the pulse, by name.
         duration: How long it lasts.
+        nodes: In a network, the numbers or the names of the nodes that it is for. By default all.
 
     Example:
         >>> result = appd.simulate("hodgkin_huxley", 10, changes=[appd.Pulse(5, {"i_app": 40}, duration=1)])
@@ -47,6 +54,7 @@ class Pulse:
     time: float
     parameters: Mapping[str, float]
     duration: float
+    nodes: Nodes = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -56,6 +64,7 @@ class Shift:
     Args:
         time: When it happens.
         offsets: How far each variable moves, by name. The others stay.
+        nodes: In a network, the numbers or the names of the nodes that it is for. By default all.
 
     Example:
         >>> result = appd.simulate("van_der_pol", 10, changes=[appd.Shift(5, {"x1": 1.5})])
@@ -63,6 +72,7 @@ class Shift:
 
     time: float
     offsets: Mapping[str, float]
+    nodes: Nodes = field(default=None, kw_only=True)
 
 
 @dataclass(frozen=True)
@@ -78,6 +88,7 @@ class Drive:
             Dates count from the midnight that begins their first day, in the model's `time_unit`.
         between: "hold" keeps each value until the next sample, and "linear" joins the samples with straight lines.
         repeat: The time after which the series begins again, without end.
+        nodes: In a network, the numbers or the names of the nodes that it is for. By default all.
 
     Example:
         >>> ramp = appd.Drive(2, {"alpha": ([0, 5], [0, 1])}, between="linear")
@@ -89,6 +100,7 @@ class Drive:
     parameters: Mapping[str, Any]
     between: str = "hold"
     repeat: float | None = None
+    nodes: Nodes = field(default=None, kw_only=True)
 
 
 TimedChange = Change | Pulse | Shift | Drive
@@ -218,7 +230,20 @@ def effect_of(change: TimedChange) -> Effect:
 
 def change_text(spec: Spec, change: TimedChange) -> str:
     """Return the label with which a change is marked on the traces."""
-    return kind_of(change).label(spec, change)
+    label, nodes = kind_of(change).label(spec, change), change.nodes
+    if nodes is None or not spec.network:
+        return label
+    names = ", ".join(str(spec.network.labels[int(node)]) for node in nodes)
+    return (
+        f"{label} at {len(nodes)} nodes"
+        if len(nodes) > MOST_NAMED
+        else f"{label} at node{'s' * (len(nodes) > 1)} {names}"
+    )
+
+
+def effect_on_all(change: TimedChange) -> Effect:
+    """Return what a change does to every node, which is nothing if it is for only some."""
+    return effect_of(change) if change.nodes is None else Effect()
 
 
 def count_samples(changes: Iterable[TimedChange]) -> int:
@@ -226,8 +251,19 @@ def count_samples(changes: Iterable[TimedChange]) -> int:
 
 
 def fields_of(change: TimedChange) -> dict[str, Any]:
-    """Return a change's fields by name, in their order."""
+    """Return a change's fields by name, in their order, but for its nodes."""
     return {name: getattr(change, name) for name in kind_of(change).made_by.__match_args__}
+
+
+def _checked_nodes(spec: Spec, nodes: Any) -> tuple[int, ...] | None:
+    if nodes is None:
+        return None
+    if not spec.network:
+        raise ValueError("a change can have `nodes` only in a model with a [network]")
+    given = [nodes] if isinstance(nodes, str) or not np.iterable(nodes) else np.asarray(list(nodes), object).tolist()
+    if not given:
+        raise ValueError("a change's `nodes` is empty; leave it out for all nodes")
+    return tuple(sorted(set(map(spec.network.index, given))))
 
 
 def checked_change(spec: Spec, change: Any) -> TimedChange:
@@ -235,7 +271,7 @@ def checked_change(spec: Spec, change: Any) -> TimedChange:
     kind, (time, *rest) = kind_of(change), fields_of(change).values()
     if (time := finite_number(time, "the time of a change")) < 0:
         raise ValueError(f"the time of a change must not be negative, but it is {time:g}")
-    return kind.made_by(time, *kind.checked(spec, *rest))
+    return kind.made_by(time, *kind.checked(spec, *rest), nodes=_checked_nodes(spec, change.nodes))
 
 
 def checked_changes(spec: Spec, changes: Iterable[TimedChange]) -> tuple[TimedChange, ...]:

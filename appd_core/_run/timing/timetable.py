@@ -38,10 +38,12 @@ class Entry(NamedTuple):
     change: TimedChange
     effect: Effect
     courses: Mapping[str, Course]  # of the parameters that it drives
+    stops: list[float]
 
-    @property
-    def stops(self) -> list[float]:
-        return [self.first, self.last, *(each.first for each in self.courses.values())]
+    def for_node(self, node: int | None) -> "Entry":
+        """Return the entry without its effect, if it is for other nodes. It keeps its stops."""
+        is_felt = self.change.nodes is None or node in self.change.nodes
+        return self if is_felt else self._replace(effect=Effect(), courses={})
 
 
 class _Standing(NamedTuple):
@@ -67,10 +69,14 @@ class Timetable:
     """A run's parameters and changes by position. Changes at one position keep the order in which they came.
 
     Adding a change after the others, and looking up a position, take no time that grows with their number.
+    A change that is for some of a network's nodes has an effect only in the timetables that `of_node` gives.
     """
 
-    def __init__(self, parameters: Mapping[str, float], step: float, changes: Iterable[TimedChange] = ()) -> None:
-        self.initial, self.step = dict(parameters), step
+    def __init__(
+        self, parameters: Mapping[str, float], step: float, changes: Iterable[TimedChange] = (), node: int | None = None
+    ) -> None:
+        self.initial, self.step, self._node = dict(parameters), step, node
+        self._of_nodes: dict[int, Timetable] | None = {}  # those of the nodes that changes name; None if out of date
         self.entries: list[Entry] = []
         self.stops: list[float] = []  # those of all entries, in order and with repeats
         self._standing = [_Standing(self.initial, ())]  # after each number of entries, as far as it has been asked for
@@ -81,9 +87,33 @@ class Timetable:
     def changes(self) -> tuple[TimedChange, ...]:
         return tuple(entry.change for entry in self.entries)
 
+    def of_node(self, node: int) -> "Timetable":
+        """Return the timetable that holds at this node. Nodes with the same changes share one."""
+        if self._of_nodes is None:
+            named: dict[int, list[int]] = {}
+            for index, entry in enumerate(self.entries):
+                for each in entry.change.nodes or ():
+                    named.setdefault(int(each), []).append(index)
+            kinds = {tuple(indices): each for each, indices in named.items()}
+            tables = {key: Timetable(self.initial, self.step, self.changes, each) for key, each in kinds.items()}
+            self._of_nodes = {each: tables[tuple(indices)] for each, indices in named.items()}
+        return self._of_nodes.get(node, self)
+
+    def node_parameters(self, nodes: int, position: float) -> list[dict[str, float]]:
+        """Return the parameters at this position, for each of this many nodes."""
+        tables = list(map(self.of_node, range(nodes)))
+        values = {each: each.parameters_at(position) for each in set(tables)}
+        return [values[each] for each in tables]
+
+    def all_turning_points(self, nodes: int, position: float) -> list[float]:
+        """Return the `turning_points` of any of this many nodes."""
+        return sorted({at for each in set(map(self.of_node, range(nodes))) for at in each.turning_points(position)})
+
     def add(self, changes: Iterable[TimedChange]) -> list[Entry]:
         """Enter these changes, and return their entries."""
         added = sorted(map(self._entry, changes), key=_first)
+        if self._of_nodes or any(entry.change.nodes for entry in added):
+            self._of_nodes = None
         for entry in added:
             self.entries.insert(index := self.begun(entry.first), entry)
             del self._standing[index + 1 :]
@@ -95,6 +125,7 @@ class Timetable:
 
     def remove(self, entries: list[Entry]) -> None:
         """Take back the entries that the last call of `add` returned."""
+        self._of_nodes = None
         for entry in reversed(entries):
             index = self.begun(entry.first) - 1
             del self.entries[index], self._standing[index + 1 :]
@@ -168,9 +199,15 @@ class Timetable:
 
     def under_way(self, position: float, begun: int) -> tuple[dict[str, float], list[TimedChange]]:
         """Return the values that this many entries leave, and those of their changes that go on after this position."""
+        if any(each.change.nodes for each in self.entries[:begun]):  # the nodes' values differ
+            return dict(self.initial), [each.change for each in self.entries[:begun]]
         lasting, passing, drives = self._standing_after(begun)
         driving = [replace(each.change, parameters={name: each.effect.driven[name].samples}) for name, each in drives]  # type: ignore[arg-type]
         return dict(lasting), [*driving, *(each.change for each in passing if each.last > position)]
+
+    def undriven_at(self, position: float) -> Mapping[str, float]:
+        """Return the values that the parameters would have without any pulse or drive."""
+        return self._standing_at(position).lasting
 
     def _standing_after(self, begun: int) -> _Standing:
         for entry in self.entries[len(self._standing) - 1 : begun]:
@@ -198,4 +235,6 @@ class Timetable:
         effect, first = effect_of(change), position_of(change.time, self.step)
         last = first + effect.duration / self.step
         courses = {name: Course(each, first, self.step) for name, each in effect.driven.items()}
-        return Entry(first, last if last - first < BRIEF else position_of(last, 1), change, effect, courses)
+        last = last if last - first < BRIEF else position_of(last, 1)
+        stops = [first, last, *(each.first for each in courses.values())]
+        return Entry(first, last, change, effect, courses, stops).for_node(self._node)

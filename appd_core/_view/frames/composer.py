@@ -103,7 +103,7 @@ class Composer:
         if SAMPLE in display.layers:
             trails = recording.trails(TRAIL * display.span, ahead)
             groups = [each._replace(trails=own) for each, own in zip(groups, trails, strict=True)]
-        inputs = spec.inputs(now, stepper.driver.numbers, stepper.parameters)
+        inputs = spec.inputs(now, stepper.driver.numbers[0], stepper.parameters)
         moment = Moment(setup, groups, recording.parameters, stepper.parameters, inputs)
         draw = plane_plot if len(plane_axes(spec)) > 1 else circle_plot if first_axis(spec).period else profile_plot
         plot = draw(moment, display, self._scales, _chosen(LAYERS, (*display.layers, *BUTTONS), setup))

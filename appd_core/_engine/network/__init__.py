@@ -1,0 +1,1 @@
+"""The exchange of population numbers between a network's nodes."""

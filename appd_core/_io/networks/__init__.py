@@ -1,0 +1,1 @@
+"""Read the numbers of a network from files."""

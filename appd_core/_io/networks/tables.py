@@ -1,0 +1,142 @@
+"""Read a matrix or a list of values as people save one: as text, with or without labels, or as .npy."""
+
+import csv
+import io
+import re
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..._model.arrays import Array
+from ..._model.text import decode, plain_number
+from ..workbooks import OLD_EXCEL_MARK, ZIP_MARK
+
+NPY_MARK = b"\x93NUMPY"
+COMMENTS = ("#", "%", "//")
+SEPARATORS = "\t;,"  # the first that every line has, or else spaces
+WORD = re.compile(r'"[^"]*"|\S+')
+TRUTHS = {"true": "1", "false": "0"}
+
+
+class Table(NamedTuple):
+    """A table is a file's numbers, with the labels of its rows and its columns where it has any."""
+
+    numbers: Array
+    rows: Sequence[str] = ()
+    columns: Sequence[str] = ()
+
+
+class _Line(NamedTuple):
+    number: int
+    fields: list[str]
+
+
+def _number(field: str) -> float | None:
+    try:
+        return float(field)
+    except ValueError:
+        text = plain_number(TRUTHS.get(field.lower(), field)).replace(",", ".")
+    try:
+        return float(text)
+    except ValueError:
+        return None
+
+
+def _lines(text: str) -> list[_Line]:
+    """Split the lines that are no comments into fields."""
+    kept = [(number, line) for number, line in enumerate(text.splitlines(), 1) if line.strip(" \t;,[]")]
+    kept = [each for each in kept if not each[1].lstrip().startswith(COMMENTS) and not each[1].startswith("sep=")]
+    if kept and kept[0][1].lstrip().startswith("["):  # as a program prints it
+        kept = [(number, line.strip(" \t;,[]")) for number, line in kept]
+    body = [line for _, line in kept[1:] or kept]
+    separator = next((each for each in SEPARATORS if body and all(each in line.strip() for line in body)), "")
+    if separator == "," and any(re.search(r"\d \s*[-+]?\d+,\d", line) for line in body):  # decimal commas
+        separator = ""
+
+    def fields(line: str) -> list[str]:
+        found = (
+            next(csv.reader([line], delimiter=separator, skipinitialspace=True)) if separator else WORD.findall(line)
+        )
+        found = [each.strip().strip('"') for each in found]
+        while not found[-1] and len(found) > 1:
+            found.pop()
+        return found
+
+    return [_Line(number, fields(line)) for number, line in kept]
+
+
+def _are_labels(fields: list[str], count: int) -> bool:
+    """Tell whether these are words, or else count the nodes from 0 or from 1."""
+    numbers = [_number(each) for each in fields]
+    return all(each is None for each in numbers) or numbers in (list(range(count)), list(range(1, count + 1)))
+
+
+def _numbers(lines: list[_Line], skipped: int) -> Array:
+    rows = [[_number(each) for each in line.fields[skipped:]] for line in lines]
+    for line, row in zip(lines, rows, strict=True):
+        if len(row) != len(rows[0]):
+            raise ValueError(
+                f"line {line.number} has {len(row)} numbers, and line {lines[0].number} has {len(rows[0])}"
+            )
+        if None in row:
+            field = line.fields[skipped + row.index(None)]
+            found = f"“{field[:40]}”, which is no number" if field else "an empty field; write 0 where there is no link"
+            raise ValueError(f"line {line.number} has {found}")
+    return np.array(rows, float)
+
+
+def _words(labels: list[str]) -> list[str]:
+    """Return labels unless they only count the nodes."""
+    return labels if any(_number(each) is None for each in labels) else []
+
+
+def _matrix(lines: list[_Line], count: int) -> Table:
+    while len(lines) > 1 and len(lines[0].fields) < count and _number(lines[0].fields[0]) is None:  # a title
+        lines = lines[1:]
+    heading = lines[0].fields[-count:]
+    has_heading = len(lines) > 1 and (
+        _number(heading[-1]) is None or (len(lines) == count + 1 and _are_labels(heading, count))
+    )
+    body = lines[has_heading:]
+    firsts = [line.fields[0] for line in body]
+    is_labelled = _number(firsts[0]) is None and bool(firsts[0])
+    is_labelled |= len(body[0].fields) == count + 1 and _are_labels(firsts, count)
+    columns = _words(heading) if has_heading else []
+    return Table(_numbers(body, is_labelled), _words(firsts) if is_labelled else [], columns)
+
+
+def _values(lines: list[_Line], count: int) -> Table:
+    if len(lines) <= 2 < count or (count == 2 and len(lines) == 1):  # in a row
+        heading = lines[0].fields[-count:] if len(lines) == 2 else []
+        if heading and not _are_labels(heading, count) and len(heading) > 1:
+            return Table(_numbers(lines, 0))
+        first = lines[-1].fields[0]
+        is_named = _number(first) is None or (len(lines[-1].fields) > count and not lines[0].fields[0])
+        return Table(_numbers(lines[-1:], is_named)[0], _words(heading) if len(heading) == count else [])
+    first = lines[0].fields
+    has_heading = _number(first[-1]) is None or (len(lines) == count + 1 and not first[0])
+    body = lines[has_heading and len(lines) > 1 :]
+    firsts = [line.fields[0] for line in body]
+    is_labelled = len(body[0].fields) == 2 and _are_labels(firsts, len(body))
+    numbers = _numbers(body, is_labelled)
+    return Table(numbers[:, 0] if numbers.shape[1] == 1 else numbers, _words(firsts) if is_labelled else [])
+
+
+def read_table(content: bytes, shape: tuple[int, ...]) -> Table:
+    """Read a file that should hold numbers of this shape. The caller checks that it does."""
+    if content.startswith(NPY_MARK):
+        try:
+            numbers = np.load(io.BytesIO(content), allow_pickle=False)
+        except (ValueError, EOFError, MemoryError, SyntaxError, OverflowError):
+            raise ValueError("it is a damaged .npy file, or holds something else than numbers") from None
+        return Table(numbers.ravel() if len(shape) == 1 and 1 in numbers.shape else numbers)
+    if content.startswith((ZIP_MARK, OLD_EXCEL_MARK, b"MATLAB", b"\x1f\x8b", b"\x89HDF")):
+        raise ValueError("it is no text; save it as .csv, .txt or .npy")
+    try:
+        lines = _lines(decode(content))
+    except csv.Error as error:
+        raise ValueError(f"it is no table: {error}") from None
+    if not lines:
+        raise ValueError("it has no numbers")
+    return (_matrix if len(shape) == 2 else _values)(lines, shape[0])
