@@ -23,6 +23,7 @@ SUBJECTS = {
     ),
     "Phases": ("kuramoto", "kuramoto_spread", "delayed_coupling", "chimera", "common_noise"),
     "Body clocks": ("circadian", "jet_lag"),
+    "Networks": ("travelling_wave", "ring", "regions"),
 }
 
 

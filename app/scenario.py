@@ -29,9 +29,9 @@ READERS = (
     *(kind.field for kind in CHANGE_KINDS),
     *("plane", "view", "layers", "traces", "scale", "span", "speed", "until", "equations", "ghost"),
     *("run.paused", "run.playing", "run.reached", "run.script"),  # with a dot, which no parameter's name has
-    *("view.turn", "view.zoom", "view.fold"),
+    *("view.turn", "view.zoom", "view.fold", "view.node"),
     *("page.sliders", "page.instrument", "page.study", "page.on_change", "page.presentation", "page.editor"),
-    *("page.own_model", "page.cell_count"),
+    *("page.own_model", "page.cell_count", "page.to_all_nodes"),
 )
 FIELDS = (*READERS, "lesson", "step")
 FORM_FIELDS = tuple(dict.fromkeys(name for study in STUDIES.values() for name in study.form.names))
@@ -68,6 +68,7 @@ class Scenario(NamedTuple):
     presenting: bool = False
     editor: bool = False
     own_model: Spec | None = None  # the user's last own model, which stays in the menu
+    to_all_nodes: bool = False  # whether a disturbance goes to a whole network, and not to the node in view
 
     def with_forms(self, texts: Iterable[tuple[str, str]]) -> "Scenario":
         """Return the scenario with these texts in the fields of its forms."""
@@ -89,15 +90,19 @@ def packed(value: dict[str, Any]) -> str:
     """Encode a value for a link, as deflated JSON in URL-safe base64."""
     data = json.dumps(value, ensure_ascii=False, separators=(",", ":")).encode()
     if len(data) > MOST_PACKED:
-        raise ValueError("the start is too large for a link; save the run instead")
+        raise ValueError(
+            f"the {'start' if 'centers' in value else 'model'} is too large for a link; save the run instead"
+        )
     return base64.urlsafe_b64encode(zlib.compress(data)).decode().rstrip("=")
 
 
-def unpacked(text: str, /, **kinds: type) -> list[Any]:
+def unpacked(text: str, defaults: dict[str, Any] | None = None, /, **kinds: type) -> list[Any]:
     """Decode what `packed` wrote, and return the values of these keys, which must have these types."""
     try:
         inflater = zlib.decompressobj()
-        value = json.loads(inflater.decompress(base64.urlsafe_b64decode(text + "=="), MOST_PACKED + 1))
+        value = (defaults or {}) | json.loads(
+            inflater.decompress(base64.urlsafe_b64decode(text + "=="), MOST_PACKED + 1)
+        )
         json.dumps(value, ensure_ascii=False).encode()  # which refuses a lone surrogate
         if inflater.eof and all(isinstance(value[key], kind) for key, kind in kinds.items()):
             return [value[key] for key in kinds]

@@ -4,6 +4,7 @@ The sliders are not here: they set the parameters of dashboard.py.
 """
 
 import math
+from dataclasses import replace
 from typing import Any
 
 from appd_core._engine.methods.registry import METHODS
@@ -24,7 +25,7 @@ from ..live.limits import page_numerics
 from ..live.schedule import before_drives, count_begun, step_of, timetable_of
 from ..models import built_in_specs
 from ..scenario import ON_CHANGE, Scenario
-from ..state.choices import checked_cells, checked_fold, checked_span, checked_turn, checked_view
+from ..state.choices import checked_cells, checked_fold, checked_node, checked_span, checked_turn, checked_view
 from ..state.controls import Controls, Notice
 from ..state.edits import restarted, with_change, with_model, with_setup
 from ..state.forms import whole_form
@@ -198,6 +199,14 @@ class Actions:
         self._show(fold=checked_fold(text))
 
     @command
+    def node(self, text: str) -> None:
+        self._show(node=checked_node(self._controls.spec, text))
+
+    @command
+    def to_all_nodes(self, _: str) -> None:
+        self._controls.choose(to_all_nodes=not self._now.to_all_nodes)
+
+    @command
     def view(self, *ends: str) -> None:
         self._show(**checked_view(ends, self._now.display.log_axes))
 
@@ -247,11 +256,16 @@ class Actions:
 
     def _steady_value(self, name: str) -> float:
         """Return a parameter's present value, apart from any pulse or train."""
-        timetable = timetable_of(self._now.setup)
+        timetable, nodes = timetable_of(self._now.setup), self._disturbed_nodes
+        timetable = timetable.of_node(nodes[0]) if nodes else timetable
         return timetable.parameters_at(position_of(self._now.moment, timetable.step), pulses=False)[name]
 
+    @property
+    def _disturbed_nodes(self) -> list[int] | None:
+        return [self._now.display.node] if self._controls.spec.network and not self._now.to_all_nodes else None
+
     def _disturb(self, change: TimedChange) -> None:
-        change = checked_change(self._controls.spec, change)
+        change = checked_change(self._controls.spec, replace(change, nodes=self._disturbed_nodes))
         self._controls.act(f"the {change_text(self._controls.spec, change)}", with_change(self._now, change))
 
     def _show(self, **values: Any) -> None:

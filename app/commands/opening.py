@@ -1,11 +1,12 @@
 """Carry out the commands that load a model, a file or a script. The run goes on meanwhile."""
 
 import base64
-import re
+import functools
 from collections.abc import Callable
 from pathlib import PurePosixPath
 
 from appd_core._engine.methods.registry import DEFAULT_METHOD, METHODS
+from appd_core._io.networks.gathering import base_name
 from appd_core._model.entries import Start
 from appd_core._model.errors import ModelError
 from appd_core._model.importers.sources import foreign_kind
@@ -28,6 +29,7 @@ from ..state.controls import Controls, Notice
 from ..state.edits import restarted, with_edited_model, with_run, with_saved_run, with_setup
 from ..transport.frontend import deflated_editor, deflated_mathjax
 from ..transport.wire import Wire
+from .matrices import Matrices, safe_name
 from .recordings import Recordings
 
 UNNAMED = "My model"
@@ -55,10 +57,18 @@ def _choices_note(old: Setup, new: Setup) -> str:
     return "\n".join(filter(None, sentences))
 
 
+def _asking_for(files: list[str]) -> str:
+    names = " and ".join(f"`{base_name(each)}`" for each in files)
+    return (
+        f"This network needs {names}. Drop {'each' if files[1:] else 'it'} on the page, or choose it with **Upload…**."
+    )
+
+
 class Opening:
     def __init__(self, controls: Controls, wire: Wire, jobs: Jobs, recordings: Recordings) -> None:
         self._controls, self._wire, self._jobs, self._recordings = controls, wire, jobs, recordings
         self._parts: dict[str, str] = {}  # what has arrived of each view's upload
+        self._matrices = Matrices()
 
     @command
     def editor(self, choice: str) -> None:
@@ -79,7 +89,7 @@ class Opening:
         if foreign_kind("", data := text.encode(errors="replace")):
             self._convert(UNNAMED, data)
         else:
-            self._apply(plain_lines(text), UNNAMED, self._adopt_edited)
+            self._apply(plain_lines(text), UNNAMED, self._adopt_edited, self._controls.spec)
 
     @command
     def upload_part(self, begins_at: str, content: str) -> None:
@@ -101,8 +111,10 @@ class Opening:
         A table that could be a start is one, unless the `purpose` is "recording".
         """
         data = base64.b64decode(self._joined(begins_at, content))
-        path = PurePosixPath(re.sub(r"[^\w. -]", "_", name)[-80:].strip(". ") or "file")
-        if path.suffix.lower() == ".toml":
+        path = safe_name(name)
+        if self._matrices.take(path.name, data):
+            self._matrices.again()
+        elif path.suffix.lower() == ".toml":
             self._open_model(path, data)
         elif path.suffix.lower() == ".nc":
             allowed = None if hosting.EDITOR else allowed_specs()
@@ -122,7 +134,8 @@ class Opening:
             raise ValueError(f"{path.name}: {error}") from None
         self.editor("open")
         self._wire.reply(draft=text)
-        self._apply(text, path.stem, self._adopt)
+        self._matrices.forget()
+        self._apply(text, path.stem, self._adopt, None)
 
     def _convert(self, name: str, data: bytes) -> None:
         """Convert an XPPAUT or SBML file, run it, and show the result in the editor with any cautions."""
@@ -140,10 +153,17 @@ class Opening:
         if self._jobs.progress and self._jobs.label == COMPILING:
             self._jobs.cancel()
 
-    def _apply(self, text: str, name: str, adopt: Callable[[Spec], None]) -> None:
+    def _apply(self, text: str, name: str, adopt: Callable[[Spec], None], earlier: Spec | None) -> None:
+        """Run a model's text, once the user has given any files that it names and the `earlier` model lacks."""
         hosting.check_editor()
+        self._matrices.again = functools.partial(self._apply, text, name, adopt, earlier)
         try:
-            spec = read_spec(text, name)
+            data = self._matrices.data_for(text, earlier)
+            if missing := self._matrices.missing:
+                self._wire.reply(mistake=None)
+                self._controls.notice = Notice(_asking_for(missing), "note")
+                return
+            spec = read_spec(text, name, data=data)
             runnable(spec, spec.defaults)
         except ValueError as error:
             place = error.span if isinstance(error, ModelError) else None

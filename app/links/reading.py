@@ -12,7 +12,6 @@ from appd_core._model.analysis.axes import plane_axes
 from appd_core._model.checks import one_of, positive_number
 from appd_core._model.entries import Start
 from appd_core._model.mixture import exact_mixture
-from appd_core._model.schema.reader import read_spec
 from appd_core._model.spec import Spec
 from appd_core._model.text import parse_number
 from appd_core._run.start import checked_mixtures
@@ -23,6 +22,7 @@ from appd_core._run.timing.changes import (
     checked_change,
     count_samples,
     effect_of,
+    effect_on_all,
 )
 from appd_core._run.timing.words import named_numbers
 from appd_core._studies.catalogue import STUDIES
@@ -33,7 +33,7 @@ from appd_core._view.scene.theory import Theory
 from appd_core._view.traces.catalogue import trace_choices
 
 from ..live.compiling import check_room
-from ..live.limits import check_samples, page_numerics
+from ..live.limits import check_samples, page_numerics, page_spec
 from ..live.schedule import check_beginning, check_setup, check_values
 from ..models import FIRST_MODEL, built_in_specs
 from ..scenario import (
@@ -49,7 +49,7 @@ from ..scenario import (
     Scenario,
     unpacked,
 )
-from ..state.choices import checked_cells, checked_fold, checked_span, checked_turn, checked_view
+from ..state.choices import checked_cells, checked_fold, checked_node, checked_span, checked_turn, checked_view
 from .writing import model_field
 
 QUOTED = 60  # characters of an invalid value that a message quotes
@@ -65,7 +65,7 @@ def _time(text: str) -> float:
 
 @functools.lru_cache(maxsize=16)
 def _source_spec(value: str) -> Spec:
-    return read_spec(*unpacked(value, text=str, name=str, estimates=str))
+    return page_spec(*unpacked(value, {"data": ""}, text=str, name=str, estimates=str, data=str))
 
 
 def split_link(link: str) -> Fields:
@@ -80,7 +80,7 @@ def complaint(field: str, value: str, cause: object) -> str:
 
 
 def _may_overlap(change: TimedChange) -> bool:
-    return bool(effect_of(change).passing or effect_of(change).driven)
+    return bool(effect_of(change).passing or effect_of(change).driven or change.nodes)
 
 
 class _Reader:
@@ -138,7 +138,7 @@ class _Reader:
         self.begin(_source_spec(value))
 
     def read_mixture(self, value: str) -> None:
-        parts = value.split(".", len(self.spec.groups) - 1)
+        parts = value.split(".", len(self.spec.members) - 1)
         mixtures = [exact_mixture(*unpacked(each, weights=list, centers=list, covariances=list)) for each in parts]
         self.set_up(start=Start("The link's", checked_mixtures(self.spec, mixtures)))
 
@@ -182,6 +182,12 @@ class _Reader:
 
     def read_view_fold(self, value: str) -> None:
         self.show(fold=checked_fold(value))
+
+    def read_view_node(self, value: str) -> None:
+        self.show(node=checked_node(self.spec, value))
+
+    def read_page_to_all_nodes(self, value: str) -> None:
+        self.choose(to_all_nodes=one_of("choice", value, ("on", "off")) == "on")
 
     def read_layers(self, value: str) -> None:
         self.show(layers=tuple(one_of("layer", name, LAYERS) for name in value.split(",") if name))
@@ -260,9 +266,10 @@ class _Reader:
         self.choose(ghost=Scenario(ghost.setup._replace(cells=0), default_display(self.spec), until=until))
 
     def take_change(self, kind: ChangeKind, value: str) -> None:
-        time, *words = value.split(":")
-        rest = kind.from_words(words)
-        change = kind.made_by(parse_number(time, "the time"), *rest)
+        when, *words = value.split(":")
+        rest, (time, is_addressed, named) = kind.from_words(words), when.partition("@")
+        nodes = [checked_node(self.spec, each) for each in named.split(",")] if is_addressed else None
+        change = kind.made_by(parse_number(time, "the time"), *rest, nodes=nodes)
         self.changes.append((checked_change(self.spec, change), kind.field, value))
 
     def take_parameters(self, fields: Fields) -> None:
@@ -301,7 +308,7 @@ class _Reader:
                 if effect.driven:
                     check_samples([*kept, change])
                     check_setup(self.scenario.setup._replace(changes=(*kept, change)), change.time)
-                values = {**values, **effect.final}
+                values = {**values, **effect_on_all(change).final}
                 kept.append(change)
             except ValueError as error:
                 self.problems.append(complaint(field, value, error))

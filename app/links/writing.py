@@ -23,14 +23,17 @@ from ..scenario import FIELDS, FORM_PREFIX, FORMAT, PARAMETER_PREFIX, THEORY_PRE
 
 def _change_field(change: TimedChange) -> tuple[str, str]:
     kind, (time, *rest) = kind_of(change), fields_of(change).values()
-    return kind.field, ":".join([exact(time), *kind.words(*rest)])
+    return kind.field, ":".join(
+        [exact(time) + ("@" + ",".join(map(str, change.nodes)) if change.nodes else ""), *kind.words(*rest)]
+    )
 
 
 @functools.lru_cache(maxsize=64)
 def model_field(spec: Spec) -> tuple[str, str]:
     if name := model_name(spec):
         return "model", name
-    return "source", packed({"text": spec.text, "name": spec.name, "estimates": spec.estimates})
+    data = {"data": spec.data} if spec.data else {}
+    return "source", packed({"text": spec.text, "name": spec.name, "estimates": spec.estimates, **data})
 
 
 @functools.lru_cache(maxsize=16)
@@ -66,6 +69,7 @@ def _view_fields(scenario: Scenario) -> Fields:
         ("scale", "log" if display.log else "linear"),
         ("span", exact(display.span)),
         ("view.fold", exact(display.fold) if display.fold else ""),
+        ("view.node", str(display.node)),
         ("speed", "max" if math.isinf(scenario.speed) else exact(scenario.speed)),
         ("equations", "show" if scenario.equations else "hide"),
         *((THEORY_PREFIX + name, exact(level)) for name, level in display.theory.levels_for(scenario.setup).items()),
@@ -73,7 +77,7 @@ def _view_fields(scenario: Scenario) -> Fields:
 
 
 def join_fields(fields: Fields) -> str:
-    return urlencode(fields, safe=":,")
+    return urlencode(fields, safe=":,@")
 
 
 def _time_fields(scenario: Scenario) -> Fields:
@@ -101,6 +105,7 @@ def _page_fields(scenario: Scenario) -> Fields:
         "page.study": "" if is_at_work else scenario.study,
         "page.on_change": "restart" if scenario.on_change == "restart" else "",
         "page.cell_count": str(scenario.cell_count) if has_own_count else "",
+        "page.to_all_nodes": "on" if scenario.to_all_nodes else "",
         "page.presentation": "on" if scenario.presenting else "",
         "page.editor": "open" if scenario.editor else "",
         "page.own_model": model_field(own)[1] if own and own != scenario.setup.spec else "",

@@ -75,6 +75,7 @@ def position(history: History) -> dict[str, Any]:
         "step": history.step,
         "count": history.run.count,
         "driven": {name: stepper.parameters[name] for name in stepper.timetable.still_driven(stepper.driver.position)},
+        "isDriven": bool(stepper.timetable.driven_anywhere(stepper.spec.nodes, stepper.driver.position)),
         "method": history.setup.method,
         "followsCells": stepper.settings.declared.follows_cells,
         "checksItself": stepper.settings.declared.checks_itself,

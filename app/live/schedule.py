@@ -4,13 +4,14 @@ import bisect
 import math
 from collections.abc import Mapping
 
-from appd_core._engine.coupling.delays import delay_steps, remembered_steps
-from appd_core._engine.loop.starting import choose_step
+from appd_core._engine.coupling.shared import first_values
+from appd_core._engine.loop.starting import check_parameters, choose_step
 from appd_core._engine.methods.registry import check_method
-from appd_core._model.runnable import runnable
-from appd_core._run.timing.changes import TimedChange, effect_of
+from appd_core._run.timing.changes import TimedChange, effect_of, effect_on_all
 from appd_core._run.timing.timetable import Timetable, boundary, position_of
 from appd_core._view.recording.setup import Setup
+
+from .limits import check_network_cells
 
 
 def step_of(setup: Setup) -> float:
@@ -37,7 +38,7 @@ def values_after(parameters: Mapping[str, float], changes: tuple[TimedChange, ..
     """Return the parameters when these changes are over. Pulses and repeating drives have no lasting effect."""
     values = dict(parameters)
     for change in changes:
-        values.update(effect_of(change).final)
+        values.update(effect_on_all(change).final)
     return values
 
 
@@ -57,35 +58,35 @@ def before_drives(setup: Setup, time: float) -> dict[str, float]:
     if not any(effect_of(each).driven for each in setup.changes):
         return {}
     timetable, position = timetable_of(setup), position_of(time, step_of(setup))
-    values = timetable.under_way(position, timetable.begun(position))[0]
-    return {name: values[name] for name in timetable.still_driven(position)}
+    return {
+        name: timetable.undriven_at(position)[name] for name in timetable.driven_anywhere(setup.spec.nodes, position)
+    }
 
 
 def check_values(setup: Setup, values: dict[str, float]) -> dict[str, float]:
     """Return these values of all the parameters, or raise ValueError if the run cannot change to them."""
-    spec, step = setup.spec, step_of(setup)
-    runnable(spec, values)
-    if spec.delays:
-        remembered = remembered_steps(delay_steps(spec, setup.parameters, step))
-        delay_steps(spec, values, step, remembered)
+    check_parameters(setup.spec, [values] * setup.spec.nodes, setup.parameters, step_of(setup))
     return values
 
 
 def check_beginning(setup: Setup) -> Setup:
     """Return the setup, if its model can begin under its method and parameters."""
-    check_method(setup.spec, setup.method)
-    setup.settings.cell_counts(setup.spec)
+    spec, settings = setup.spec, setup.settings
+    check_method(spec, setup.method)
+    check_network_cells(spec, max(setup.cells, max(settings.cell_counts(spec)) * settings.declared.follows_cells))
     check_values(setup, setup.parameters)
-    for name, shared in setup.spec.shared.items():
-        setup.spec.constant(shared.start, setup.parameters, f"the start of `{name}`")
+    for node in range(spec.nodes if spec.shared else 0):
+        first_values(spec.groups[0], spec.at_node(setup.parameters, node))
     return setup
 
 
 def check_setup(setup: Setup, since: float = -math.inf) -> None:
     """Refuse a setup that cannot begin, or cannot take one of its changes from this time on."""
     timetable = timetable_of(check_beginning(setup))
-    for position in timetable.turning_points(since / timetable.step - 1):
-        check_values(setup, timetable.parameters_at(position))
+    for position in timetable.all_turning_points(setup.spec.nodes, since / timetable.step - 1):
+        check_parameters(
+            setup.spec, timetable.node_parameters(setup.spec.nodes, position), setup.parameters, timetable.step
+        )
 
 
 def shared_changes(first: Setup, second: Setup) -> int:

@@ -49,6 +49,13 @@ def checked_fold(text: str) -> float:
     return positive_number(parse_number(text, "the actogram's row"), "the actogram's row") if text.strip() else 0.0
 
 
+def checked_node(spec: Spec, text: str) -> int:
+    """Return the index of the node with this number, or else with this name."""
+    if not spec.network:
+        raise ValueError("this model is no network")
+    return spec.network.index(int(text) if re.fullmatch("[0-9]{1,9}", text) else text)
+
+
 def checked_span(spec: Spec, text: str) -> float:
     span, window = parse_number(text, "the span"), trace_window(spec)
     if not window / 50 <= span <= LONGEST_SPAN * window * (1 + 1e-5):  # the menu gives six digits

@@ -81,6 +81,7 @@ def describe_model(spec: Spec) -> dict[str, Any]:
         "measures": list(measure_labels(spec).items()),
         "measure": usual_measure(spec),
         "shifts": [(name, each.label, number_text(np.ptp(each.view) / 10, 1)) for name, each in spec.variables.items()],
+        "nodes": spec.network.labels if spec.network else (),
         "timeUnit": spec.time_unit,
         "variables": [
             {"name": name, "label": each.label, "unit": each.unit, "period": each.period}
@@ -113,6 +114,10 @@ def _menus(scenario: Scenario) -> dict[str, Any]:
         "method": (setup.method, [(name, each.label) for name, each in METHODS.items() if not each.beyond(spec)]),
         "speed": (f"{scenario.speed:g}", [*((f"{s:g}", f"{s:g}×") for s in speeds), ("inf", "Max")]),
         "span": (f"{display.span:g}", [(f"{span:g}", f"{span:g} {spec.time_unit}".strip()) for span in spans]),
+        "node": (
+            str(display.node),
+            [(str(n), str(each)) for n, each in enumerate(spec.network.labels if spec.network else ())],
+        ),
         "x": (variables[display.axes[0]][0], variables),
         "y": (variables[display.axes[1]][0], variables),
         "z": (variables[display.axes[2]][0] if display.box else "", [("", "None"), *variables]),
@@ -163,6 +168,7 @@ def describe(controls: Controls) -> dict[str, Any]:
                 "scale": ["log" if display.log else "linear"],
                 "on_change": [scenario.on_change],
                 "cells": ["on"] if setup.cells else [],
+                "to_all_nodes": ["on"] if scenario.to_all_nodes else [],
                 "equations": ["on"] if scenario.equations else [],
             },
             "unavailable": _unavailable(spec, setup.method),

@@ -128,7 +128,7 @@ def with_saved_run(scenario: Scenario, saved: SavedRun) -> Scenario:
 
 
 def _cell_states(spec: Spec) -> list[tuple[str, list[str], list[str]]]:
-    return [(group.name, list(group.variables), list(group.spreads)) for group in spec.groups]
+    return [(group.name, list(group.variables), list(group.spreads)) for group in spec.members]
 
 
 def _fitting(setup: Setup, choices: Mapping[str, Any]) -> Setup:
@@ -162,4 +162,5 @@ def with_edited_model(scenario: Scenario, spec: Spec) -> Scenario:
     usual, fresh = default_display(old.spec), with_run(scenario, setup)
     names = ("layers", "log", "traces") if set(display.traces) <= set(trace_choices(spec)) else ("layers", "log")
     chosen = {name: getattr(display, name) for name in names if getattr(display, name) != getattr(usual, name)}
+    chosen |= {"node": display.node} if display.node < spec.nodes else {}
     return fresh._replace(display=fresh.display._replace(**chosen), speed=scenario.speed)

@@ -9,6 +9,7 @@ from .._model.checks import positive_number
 from .._model.entries import Start
 from .._model.errors import BlowUpError
 from .._run.loading import load_model
+from .._run.records import over_all_nodes
 from .._run.result import PICTURES, Result
 from .._run.saved import read_run
 from .._run.simulation import Simulation, stepper_of
@@ -97,7 +98,7 @@ def _report(stepper: Stepper, path: Path | None) -> None:
     result, spec = stepper.result(), stepper.spec
     if path:
         write_or_rescue(functools.partial(_write, stepper, result), path)
-    last = result.traces.isel(time=-1)
+    last = over_all_nodes(spec, result.traces.isel(time=[-1])).isel(time=0)
     print(f"t = {stepper.time:g}, {int(last['particles']):,} particles" + (f"; written to {path}" if path else ""))
     for name, mean, sd in zip(spec.variables, last["mean"].values, last["sd"].values, strict=True):
         print(f"{name}: mean {mean:.6g}, sd {sd:.6g}")

@@ -56,7 +56,7 @@ def load_model(
         source: The path of a model file, or of a single cell's .ode or SBML file. Or one of adaptive_exponential,
             channel_noise, chimera, circadian, common_noise, delayed_coupling, double_well, finite_size,
             fitzhugh_nagumo, gamma, hodgkin_huxley, integrate_and_fire, jet_lag, kuramoto, kuramoto_spread, quorum,
-            resonance, rossler, shot_noise and van_der_pol.
+            regions, resonance, ring, rossler, shot_noise, travelling_wave and van_der_pol.
         text: In place of a source, what such a file would hold.
         data: For a network, arrays or the paths of files, by name, in place of the model's own values and matrices.
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._engine.loop.driver import Snapshot
 from .._engine.loop.driving import Driving
-from .._engine.loop.starting import check_cells, check_values, sampled_parts, start_driver
+from .._engine.loop.starting import check_cells, check_parameters, sampled_parts, start_driver
 from .._engine.methods.settings import Settings
 from .._engine.observers.marginals import Marginals
 from .._engine.particles.mixtures import read_mixture, shifted_table, without_extras
@@ -136,7 +136,7 @@ class Stepper:
         """Refuse the values at this position if the run cannot take them. Say when, if that is after the changes."""
         try:
             values = self.timetable.node_parameters(self.spec.nodes, position)
-            check_values(self.spec, values, self.timetable.initial, self.step)
+            check_parameters(self.spec, values, self.timetable.initial, self.step)
         except ValueError as error:
             if is_later:
                 raise ValueError(f"from t = {position * self.step:g}, {error}") from None

@@ -12,9 +12,12 @@ import xarray
 
 from .._model.analysis.axes import plane_axes
 from .._model.arrays import Array
-from .._model.mixture import Mixture, Mixtures, images
+from .._model.mixture import Mixture, Mixtures, images, unchecked_mixture
+from .._model.network.nodes import NODE
 from .._model.spec import Spec
+from .._run.records import over_all_nodes
 from .._run.saved import SavedRun
+from .._run.timing.changes import effect_of
 from .._run.timing.samples import seconds_in
 from .._studies.catalogue import INSTRUMENTS
 from .._studies.measures import MEASURE_TITLES, color_limits
@@ -29,6 +32,7 @@ from .scene.palette import THEMES
 from .scene.parts import Range
 from .traces.actogram import MOST_ROWS, actogram_layers, rows_of
 from .traces.drives import driven_lines, driven_names
+from .traces.network import node_signal
 from .traces.shading import shaded_times
 
 COLORS = THEMES["light"]
@@ -124,14 +128,48 @@ def _rasters(spikes: xarray.Dataset, times: Range) -> list[Any]:
     ]
 
 
+def _first_driven(run: SavedRun) -> int:
+    """Return the first node that a drive names, or else 0."""
+    return int(next((each.nodes[0] for each in run.changes if each.nodes and effect_of(each).driven), 0))
+
+
+def _nodes_plot(spec: Spec, traces: xarray.Dataset) -> Any:
+    """Plot all nodes against time: the first number that the model traces, or else the first variable's rhythm."""
+    _activate()
+    number = next(iter(spec.traced), None)
+    values = node_signal(spec, {str(name): each.values for name, each in traces.items()}, number)[1]
+    label, edges = number or f"mean {next(iter(spec.variables))}", np.arange(spec.nodes + 1) - 0.5
+    times = traces["time"].values
+    spacing = times[1] - times[0] if len(times) > 1 else 1.0
+    bounds = times[0] - spacing / 2, edges[0], times[0] + (len(times) - 0.5) * spacing, edges[-1]
+    image = hv.Image(values.T[::-1], ["time", NODE], hv.Dimension("value", label=label), bounds=bounds)
+    return image.opts(title=f"{label} at each node", cmap="inferno", colorbar=True, width=460, height=380, **BOKEH)
+
+
+def _pooled(mixtures: Mixtures) -> Mixture:
+    """Return the cells of one group at all nodes as one mixture."""
+    weights, centers, covariances = (
+        np.concatenate([vars(each)[key] for each in mixtures]) for key in ("weights", "centers", "covariances")
+    )
+    return unchecked_mixture(weights / len(mixtures), centers, covariances, mixtures[0].periods)
+
+
 def result_plot(traces: xarray.Dataset, final: Mixtures, run: SavedRun | None, spikes: xarray.Dataset | None) -> Any:
     names, times, spec = traces["variable"].values.tolist(), traces["time"].values, run.spec if run else None
-    plots = [each.opts(title=f"At t = {times[-1]:g}") for each in _final_plots(names, final, spec)]
+    plots = []
+    if spec and spec.network:
+        plots.append(_nodes_plot(spec, traces))
+        traces, size = over_all_nodes(spec, traces), len(spec.groups)
+        final = tuple(_pooled(final[index::size]) for index in range(size))
+        if spikes is not None:
+            first = np.array([spec.network.index(each) for each in spikes[NODE].values.tolist()], int)
+            spikes = spikes.assign(cell=spikes["cell"] + first * (spikes["cell"].max() + 1))
+    plots += [each.opts(title=f"At t = {times[-1]:g}") for each in _final_plots(names, final, spec)]
     for name, mean, sd in zip(names, traces["mean"].values.T, traces["sd"].values.T, strict=True):
         plots.append(_mean_plot(name, times, mean, sd, _log_view(spec, name)))
     plots += [] if spikes is None else _rasters(spikes, (times[0], times[-1]))
     if run and (driven := driven_names(run.changes)):
-        lines = driven_lines(run.timetable, driven, (times[0], times[-1])).items()
+        lines = driven_lines(run.timetable.of_node(_first_driven(run)), driven, (times[0], times[-1])).items()
         plots += [
             hv.Curve(each, "time", f"driven {name}").opts(color=COLORS["count"], width=460, **BOKEH)
             for name, each in lines

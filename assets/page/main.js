@@ -15,6 +15,7 @@ import {setUpInstruments} from "appd/instrument"
 import {setUpKeys} from "appd/keys"
 import {setUpLessons} from "appd/lesson"
 import {setUpLooks} from "appd/looks"
+import {setUpNetwork} from "appd/network"
 import {setUpParameters} from "appd/parameters"
 import {setUpPlots} from "appd/plots"
 import {setUpPointer} from "appd/pointer"
@@ -31,7 +32,7 @@ import {connect} from "appd/wire"
 const PARTS = [
   setUpControls, setUpKeys, setUpExports, setUpEquations, setUpLessons, setUpParameters, setUpPointer, setUpValues, setUpReadings,
   setUpSweep, setUpHeatMap, setUpInstruments, setUpForms, setUpEditor, setUpAddress, setUpScrolling, setUpUploads, setUpSight, setUpPreview,
-  setUpDisturb, setUpRecording,
+  setUpDisturb, setUpRecording, setUpNetwork,
 ]
 const lives = new WeakMap()  // by Panel's view, which may render again
 

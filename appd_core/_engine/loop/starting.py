@@ -229,7 +229,7 @@ def remembered_for_delays(spec: Spec, parameters: Mapping[str, float], step: flo
     return max(remembered_steps(delay_steps(spec.groups[0], spec.at_node(parameters, node), step)) for node in nodes)
 
 
-def check_values(
+def check_parameters(
     spec: Spec, parameters: Sequence[Mapping[str, float]], first: Mapping[str, float], step: float
 ) -> None:
     """Refuse these parameters of each node, unless a run that began with the `first` can go on with them."""

@@ -111,8 +111,7 @@ def _values(lines: list[_Line], count: int) -> Table:
         heading = lines[0].fields[-count:] if len(lines) == 2 else []
         if heading and not _are_labels(heading, count) and len(heading) > 1:
             return Table(_numbers(lines, 0))
-        first = lines[-1].fields[0]
-        is_named = _number(first) is None or (len(lines[-1].fields) > count and not lines[0].fields[0])
+        is_named = _number(lines[-1].fields[0]) is None or (len(lines[-1].fields) > count and not lines[0].fields[0])
         return Table(_numbers(lines[-1:], is_named)[0], _words(heading) if len(heading) == count else [])
     first = lines[0].fields
     has_heading = _number(first[-1]) is None or (len(lines) == count + 1 and not first[0])

@@ -79,11 +79,11 @@ def _delay(call: Operation, numbers: Collection[str]) -> Delay:
 
 
 def _sum(call: Operation, numbers: Collection[str]) -> Sum:
-    weights, source, delay, *_ = *([None] if call.operator == "node_mean" else []), *call.operands, None
+    *before, source = call.operands[:2]
     if not isinstance(source, Name) or source.text not in numbers:
-        example = "node_mean(M)" if weights is None else "weighted_sum(W, M)"
+        example = "weighted_sum(W, M)" if before else "node_mean(M)"
         raise ValueError(f'only a population number can be summed: write M = "mean(x)", and then {example}')
-    return Sum(source.text, weights, delay)
+    return Sum(source.text, *before, *call.operands[2:])
 
 
 def read_population(table: Fields, scope: Scope) -> Population:

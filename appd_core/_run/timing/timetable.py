@@ -166,6 +166,11 @@ class Timetable:
         drives = self._standing_at(position).drives
         return [*{name: each for name, each in drives if each.courses[name].last > position or not each.first}]
 
+    def driven_anywhere(self, nodes: int, position: float) -> list[str]:
+        """Return the parameters that are `still_driven` at any of this many nodes."""
+        tables = dict.fromkeys(map(self.of_node, range(nodes)))
+        return list(dict.fromkeys(name for each in tables for name in each.still_driven(position)))
+
     def values_at(self, positions: Array) -> dict[str, Array]:
         """Return the values of all parameters at each of these increasing positions."""
         values = {name: np.empty(len(positions)) for name in self.initial}

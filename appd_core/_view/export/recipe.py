@@ -29,5 +29,6 @@ def recipe(plan: Plan, **more: Any) -> bytes:
         "start": start_name(spec, plan.start) or mixtures,
         "model_text": spec.text,
         "model_estimates": spec.estimates,
+        **({"model_data": json.loads(spec.data)} if spec.data else {}),
     }
     return json.dumps(content, ensure_ascii=False, indent=1, default=np.ndarray.tolist).encode()

@@ -82,7 +82,7 @@ def write_run_picture(path: Path, run: SavedRun) -> None:
     checkpoint = checkpoint._replace(recorded=math.ceil(checkpoint.recorded / every))
     recording.take_over(run._replace(checkpoint=checkpoint, records=run.records[first::every], sample=past))
     display = default_display(spec)
-    traces = [name for name in display.traces if not (name in TRACES and TRACES[name].image)] + ["raster"] * bool(
+    traces = [name for name in display.traces if not (name in TRACES and TRACES[name].binned)] + ["raster"] * bool(
         sample
     )
     display = display._replace(span=max(recording.time, recording.step), traces=tuple(traces))

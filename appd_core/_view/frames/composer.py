@@ -3,6 +3,8 @@
 from collections.abc import Collection, Mapping
 from typing import TypeVar
 
+import numpy as np
+
 from ..._model.analysis.axes import first_axis, plane_axes
 from ..._run.timing.changes import TimedChange
 from ..layers.catalogue import LAYERS, SAMPLE
@@ -14,11 +16,12 @@ from ..layers.profile import profile_plot
 from ..recording.ghost import Ghost
 from ..recording.recording import Recording
 from ..recording.setup import Setup
+from ..recording.track import at_node
 from ..scene.display import NUMBER, Display
 from ..scene.groups import GroupState
 from ..scene.labels import ghost_text, marks
 from ..scene.needs import why_unavailable
-from ..scene.parts import Frame, Plot, Range, Scales
+from ..scene.parts import Frame, Layer, Plot, Range, Scales
 from ..traces.catalogue import TRACES
 from ..traces.drives import driven_names
 from ..traces.plots import trace_plots
@@ -39,9 +42,9 @@ def _chosen(declared: Mapping[str, Choice], names: Collection[str], setup: Setup
     return [each for each in wanted if not why_unavailable(each.needs, setup.spec, setup.method)]
 
 
-def _cell_traces(recording: Recording, times: Range, with_synchrony: bool) -> Traces | None:
+def _cell_traces(recording: Recording, times: Range, with_synchrony: bool, node: int) -> Traces | None:
     cells, past = recording.cells, (times[0], recording.time)
-    return between(cells.traces(*past, with_synchrony), *past) if cells else None
+    return between(at_node(recording.setup.spec, cells.traces(*past, with_synchrony), node), *past) if cells else None
 
 
 class Composer:
@@ -64,7 +67,7 @@ class Composer:
         setup, now = recording.setup, recording.time
         times = self._scales.time_range(now, display.span)
         with_synchrony = any(TRACES[name].uses_synchrony for name in display.traces if name in TRACES)
-        traces = recording.run.traces(*times, with_synchrony)
+        traces = at_node(setup.spec, recording.run.traces(*times, with_synchrony), display.node)
         display = self._followed = self._follower.display(setup.spec, display, traces, now)
         timeline = Timeline(
             recording,
@@ -73,8 +76,8 @@ class Composer:
             times,
             past=between(traces, times[0], now),
             future=between(traces, now, times[1]),
-            cells=_cell_traces(recording, times, with_synchrony),
-            ghost=between(ghost.traces, *times) if ghost else None,
+            cells=_cell_traces(recording, times, with_synchrony, display.node),
+            ghost=at_node(setup.spec, between(ghost.traces, *times), display.node) if ghost else None,
             ghost_legend=ghost_text(ghost, setup, recording.parameters) if ghost else "",
         )
         if setup.changes is not self._marked:
@@ -97,16 +100,32 @@ class Composer:
 
     def _main_plot(self, recording: Recording, display: Display, ahead: float) -> Plot:
         setup, now, stepper = recording.setup, recording.time, recording.run.stepper
-        spec, cells = setup.spec, recording.cells
-        beside = cells.population() if cells else [None] * len(spec.groups)
-        groups = list(map(GroupState, spec.groups, recording.run.population(ahead), beside))
+        spec, cells, node = setup.spec, recording.cells, display.node
+        beside = cells.population(node=node) if cells else [None] * len(spec.groups)
+        groups = list(map(GroupState, spec.groups, recording.run.population(ahead, node), beside))
         if SAMPLE in display.layers:
-            trails = recording.trails(TRAIL * display.span, ahead)
+            trails = recording.trails(TRAIL * display.span, ahead, node)
             groups = [each._replace(trails=own) for each, own in zip(groups, trails, strict=True)]
-        inputs = spec.inputs(now, stepper.driver.numbers[0], stepper.parameters)
-        moment = Moment(setup, groups, recording.parameters, stepper.parameters, inputs)
+        timetable = stepper.timetable.of_node(node)
+        steady = (
+            recording.parameters
+            if timetable is stepper.timetable
+            else timetable.parameters_at(recording.number, pulses=False)
+        )
+        pulsed = spec.at_node(timetable.parameters_at(stepper.driver.position), node)
+        inputs = spec.groups[0].inputs(now, stepper.driver.numbers[node], pulsed)
+        moment = Moment(setup, groups, spec.at_node(steady, node), pulsed, inputs)
         draw = plane_plot if len(plane_axes(spec)) > 1 else circle_plot if first_axis(spec).period else profile_plot
         plot = draw(moment, display, self._scales, _chosen(LAYERS, (*display.layers, *BUTTONS), setup))
+        if spec.network:
+            key = Layer(
+                "node",
+                "line",
+                {"x": np.empty(0), "y": np.empty(0)},
+                "plane",
+                legend=f"Node {spec.network.labels[node]}",
+            )
+            plot = plot._replace(layers=[key, *plot.layers])
         count = sum(len(each.data["x"]) for each in plot.layers if each.kind == "gaussians")
         self._has_image = count > MOST_SENT * (LEEWAY if self._has_image else 1)
         return painted(plot, self._scales, now, display.pixels) if self._has_image or not self._for_browser else plot

@@ -39,7 +39,7 @@ class ViewFollower:
             display = display._replace(box=tuple(box))
         elif all(own == defaults[name] for name, own in pairs):
             display = display._replace(x_range=views[pairs[0][0]], y_range=views[pairs[1][0]])
-        gone = [name for name, each in TRACES.items() if each.image] if views[names[0]] != defaults[names[0]] else []
+        gone = [name for name, each in TRACES.items() if each.binned] if views[names[0]] != defaults[names[0]] else []
         return display._replace(traces=tuple(name for name in display.traces if name not in gone))
 
     def _view(self, spec: Spec, name: str, default: Range, traces: Mapping[str, Array], rows: Array) -> Range:

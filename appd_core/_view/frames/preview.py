@@ -18,6 +18,7 @@ def start_plot(setup: Setup, display: Display) -> Plot | None:
     names = {list(plane_axes(spec))[axis] for axis in display.axes}
     if len(names) < 2 or not all(names <= {*group.state.names} for group in spec.groups):
         return None
-    pairs = zip(spec.groups, setup.mixtures, strict=True)
+    pairs = zip(spec.groups, spec.of_node(setup.mixtures, display.node), strict=True)
     groups = [GroupState(group, whole_state(group, mixture), None) for group, mixture in pairs]
-    return plane_plot(Moment(setup, groups, setup.parameters, setup.parameters, np.empty(0)), display, Scales(), [])
+    parameters = spec.at_node(setup.parameters, display.node)
+    return plane_plot(Moment(setup, groups, parameters, parameters, np.empty(0)), display, Scales(), [])

@@ -10,6 +10,7 @@ from ..._engine.methods.settings import checked_settings
 from ..._engine.observers.marginals import Marginals
 from ..._model.analysis.axes import first_axis
 from ..._model.arrays import Array
+from ..._run.sample.log import EVENT_GROUP
 from ..._run.saved import SavedRun
 from ..._run.start import checked_mixtures
 from ..._run.stepper import Stepper
@@ -81,7 +82,7 @@ class Recording:
     def take_over(self, saved: SavedRun) -> bool:
         """Go to a saved run's checkpoint, with its past. Return whether its sampled cells could be kept too."""
         checkpoint, snapshot, past = saved.checkpoint, saved.checkpoint.snapshot, saved.sample
-        if not (is_kept := bool(past and saved.settings.sample == self.setup.sample)):
+        if not (is_kept := bool(past and saved.settings.sample == self.setup.recorded_settings.sample)):
             snapshot = snapshot._replace(samples=())
         self.run.restore(checkpoint._replace(snapshot=snapshot, time=snapshot.position * self.step), 0.0)
         self.run.records.extend(checkpoint.recorded - len(saved.records), saved.records)
@@ -91,17 +92,27 @@ class Recording:
         self.frontier = self.number
         return is_kept
 
-    def trails(self, duration: float, ahead: float) -> list[Array]:
+    def paths(self, first: int, end: int, node: int) -> tuple[Array, Array]:
+        """Return what `SampleRecord.paths` does, for one node's variables."""
+        (numbers, paths), count = self.sample.paths(first, end), len(self.setup.spec.variables)
+        return numbers, paths[..., node * count : (node + 1) * count]
+
+    def spikes(self, first: float, last: float, node: int) -> Array:
+        """Return one node's spikes between these times, with each group by its index in the model."""
+        spikes = self.sample.spikes(first, last)
+        nodes, spikes[:, EVENT_GROUP] = np.divmod(spikes[:, EVENT_GROUP], len(self.setup.spec.groups))
+        return spikes[nodes == node]
+
+    def trails(self, duration: float, ahead: float, node: int) -> list[Array]:
         """Return the last paths of each group's first few cells, as (times, cells, coordinates).
 
         They end a share of a step `ahead`, to which the driver must have looked. Coordinates that are not variables
         have their present values throughout.
         """
-        stepper, trails = self.run.stepper, []
-        paths = self.sample.paths(stepper.recorded - math.ceil(duration / self.run.spacing), stepper.recorded)[1]
-        for group, columns, now in zip(
-            stepper.spec.groups, stepper.spec.columns, stepper.driver.sampled_cells(ahead > 0), strict=True
-        ):
+        spec, stepper, trails = self.setup.spec, self.run.stepper, []
+        paths = self.paths(stepper.recorded - math.ceil(duration / self.run.spacing), stepper.recorded, node)[1]
+        cells = spec.of_node(stepper.driver.sampled_cells(ahead > 0), node)
+        for group, columns, now in zip(spec.groups, spec.columns, cells, strict=True):
             own = np.tile(now[:FOLLOWED] * group.state.scales, (len(paths) + 1, 1, 1))
             own[:-1, :, : len(columns)] = paths[:, : own.shape[1], columns.start : columns.stop]
             trails.append(own)
@@ -127,6 +138,9 @@ class Recording:
     def _run_with_marginals(self, number: int, first: int, masses: Array) -> None:
         """Run to this step, and fill in each group's distribution for the columns from `first` on."""
         spec, every, axis = self.setup.spec, self.column_steps, first_axis(self.setup.spec)
+        if spec.network:
+            self.run.run_to_step(number)
+            return
         if axis.log_view:  # the engine's bins are evenly spaced, so the run stops for each column
             for column in range(masses.shape[1]):
                 self.run.run_to_step((first + column) * every)

@@ -12,6 +12,8 @@ from ..._run.timing.changes import TimedChange
 MOST_PARTICLES = 50_000
 CELL_SEED = 1  # for the cells beside a run; it differs from the run's, which may be a direct simulation too
 SAMPLED_CELLS = 48
+NODE_SAMPLE = 16  # the most sampled cells at each node of a network
+FULL_NODES = 4  # a larger network's nodes share the particles that so many may have
 WINDOW_SECONDS = 25  # how much of a run the traces show at first, at the model's own pace
 USUAL = checked_settings(threads=1, max_particles=MOST_PARTICLES)
 NUMERICS = ("step", "tolerance", "cells", "seed", "max_particles")
@@ -34,7 +36,11 @@ class Setup(NamedTuple):
     @property
     def recorded_settings(self) -> Settings:
         """Return the settings under which the run is recorded, which is with sampled cells."""
-        return self.settings._replace(sample=self.sample)
+        settings, nodes = self.settings, self.spec.nodes
+        if not self.spec.network:
+            return settings._replace(sample=self.sample)
+        most = min(settings.max_particles, FULL_NODES * MOST_PARTICLES // nodes)
+        return settings._replace(sample=min(self.sample, NODE_SAMPLE), max_particles=most)
 
     @property
     def mixtures(self) -> Mixtures:

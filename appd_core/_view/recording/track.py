@@ -9,7 +9,8 @@ from ..._engine.observers.marginals import Marginals
 from ..._engine.particles.mixtures import read_mixture
 from ..._model.arrays import Array
 from ..._model.mixture import Mixture
-from ..._run.records import named_traces
+from ..._model.spec import Spec
+from ..._run.records import named_traces, node_records
 from ..._run.saved import Checkpoint
 from ..._run.stepper import Stepper
 from ..._run.synchrony import group_synchronies
@@ -18,6 +19,19 @@ from .sample import SampleRecord
 
 KEPT_RECORDS = 20_000
 SYNCHRONY = "synchrony χ"  # a key that no name in a model can equal
+OF_NODES = "records of the nodes"  # likewise
+
+
+def at_node(spec: Spec, traces: dict[str, Array], node: int) -> dict[str, Array]:
+    """Return a network's traces with one node's own means, spreads and population numbers."""
+    if not spec.network:
+        return traces
+    return traces | named_traces(spec, traces[OF_NODES][:, node]) | {"particles": traces["particles"]}
+
+
+def with_nodes(spec: Spec, records: Array) -> dict[str, Array]:
+    """Return the traces of all cells together, and in a network the records of each node."""
+    return named_traces(spec, records) | ({OF_NODES: node_records(spec, records)} if spec.network else {})
 
 
 class Track:
@@ -56,11 +70,11 @@ class Track:
         if self.sample:
             self.sample.cut(end, time)
 
-    def population(self, share: float = 0.0) -> list[Mixture]:
-        """Return each group's mixture this share of a step from now, without affecting the run."""
-        driver = self.stepper.driver
+    def population(self, share: float = 0.0, node: int = 0) -> list[Mixture]:
+        """Return the mixture of each of a node's groups this share of a step from now, without affecting the run."""
+        spec, driver = self.stepper.spec, self.stepper.driver
         ahead = share > 0 and driver.look_ahead(driver.position + share)
-        return list(map(read_mixture, self.stepper.spec.groups, driver.tables(ahead)))
+        return list(map(read_mixture, spec.groups, spec.of_node(driver.tables(ahead), node)))
 
     def traces(self, since: float, until: float, with_synchrony: bool = True) -> dict[str, Array]:
         """Return the records between these times by name, with the time and each group's synchrony."""
@@ -68,7 +82,7 @@ class Track:
         first, samples = math.floor(since / self.spacing), round(spec.synchrony_window / self.spacing)
         end = math.floor(min(until / self.spacing + 1e-6, self.records.end)) + 1
         numbers, records = self.records.read(first - samples * with_synchrony, end)
-        traces = {"time": numbers * self.spacing, **named_traces(spec, records)}
+        traces = {"time": numbers * self.spacing, **with_nodes(spec, records)}
         if not with_synchrony:
             return traces
         lead = int(numbers.searchsorted(first))

@@ -8,7 +8,7 @@ from ..._model.spec import Spec
 from ..log_axes import plot_range
 from ..raster import LOG_DECADES, PIXELS
 from ..recording.setup import trace_window
-from .needs import CYCLE_NEEDS, why_unavailable
+from .needs import CYCLE_NEEDS, LINKS, why_unavailable
 from .parts import Range
 from .space import EXTENT, Turn
 from .theory import Theory
@@ -35,6 +35,7 @@ class Display(NamedTuple):
     box: tuple[Range, ...] = ()  # the ranges of three variables, whose axes are always linear
     turn: Turn = Turn()
     fold: float = 0.0  # the length of an actogram's row, or 0 for the usual one
+    node: int = 0  # of a network, whose cells and traces are shown
 
     @property
     def ranges(self) -> tuple[Range, ...]:
@@ -52,6 +53,9 @@ def default_display(spec: Spec) -> Display:
             *(name for name in traces if name not in ("synchrony", "count")),
             *(NUMBER + name for name in spec.traced),
         )
+    if spec.network:
+        own = [name for name in traces if name not in ("distribution", "synchrony", "count")] or ["synchrony"]
+        traces = ("nodes", *own, *(["matrix"] if not why_unavailable([LINKS], spec, DEFAULT_METHOD) else []))
     has_cycle = not why_unavailable(CYCLE_NEEDS, spec, DEFAULT_METHOD)
     cycle = ("cycle",) if (spec.fluxes or display.box) and has_cycle else ()
     eigenvectors = ("eigenvectors",) if _eigenvectors_look_true(spec) else ()

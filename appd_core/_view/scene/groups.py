@@ -71,9 +71,7 @@ def image_layer(name: str, shades: Mapping[str, Array], extent: Array) -> Layer:
 @functools.lru_cache(maxsize=128)
 def number_groups(spec: Spec) -> dict[str, int]:
     """Map each population number that depends on exactly one group to that group's index."""
-    uses = {name: spec.dependencies(spec.definitions[name]) for name in spec.formulas}
-    uses |= {name: spec.dependencies(each.rate) for name, each in spec.shared.items()}
-    uses |= {name: {each.source} for name, each in spec.delays.items()}
+    uses = spec.sources | {name: spec.dependencies(each.rate) for name, each in spec.shared.items()}
     sources = {name: {index} for index, group in enumerate(spec.groups) for name in group.own}
     for _ in uses:
         sources |= {name: set().union(*(sources.get(each, ()) for each in used)) for name, used in uses.items()}

@@ -28,7 +28,8 @@ def marks(spec: Spec, changes: Iterable[TimedChange]) -> list[tuple[float, str]]
     gap, brief = (share * trace_window(spec) for share in (ONE_GESTURE, BRIEF_GESTURE))
     for change in changes:
         names, last = effect_of(change).lasting.keys(), gestures[-1][1] if gestures else None
-        if last and names and names == effect_of(last).lasting.keys() and change.time - last.time < gap:
+        is_alike = last and names and (names, change.nodes) == (effect_of(last).lasting.keys(), last.nodes)
+        if last and is_alike and change.time - last.time < gap:
             gestures[-1] = gestures[-1][0], change
         else:
             gestures.append((change.time, change))

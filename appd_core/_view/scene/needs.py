@@ -26,6 +26,9 @@ SPIKES = Need(
     lambda spec, _: bool(spec.fluxes) or any(group.firing for group in spec.groups),
     "This model has no threshold and no flux, so its cells have no spikes.",
 )
+NETWORK = Need(lambda spec, _: bool(spec.network), "This model is no network.")
+LINKS = Need(lambda spec, _: any(each.terms for each in spec.sums.values()), "This model has no weighted sum.")
+ONE_NODE = Need(lambda spec, _: not spec.network, "A network keeps no distribution over time for each node.")
 ONE_GROUP = Need(lambda spec, _: len(spec.groups) == 1, "Each group has a flow of its own.")
 PLANE = Need(lambda spec, _: len(plane_axes(spec)) > 1, "This needs two variables.")
 WHOLE_STATE_SHOWN = Need(

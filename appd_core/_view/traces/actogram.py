@@ -60,7 +60,7 @@ def actogram(timeline: Timeline) -> Drawing:
     cycles = cycles_of(past["time"], values, least)
     period = max(timeline.display.fold or usual_fold(spec, cycles), np.ptp(timeline.times) / MOST_ROWS)
     rows = rows_of(timeline.times, period)
-    shaded = shaded_times(spec, timeline.recording.run.stepper.timetable, timeline.times)
+    shaded = shaded_times(spec, timeline.timetable, timeline.times)
     layers = actogram_layers(past["time"], values, cycles.time, shaded, period, rows)
     title = f"Actogram of {spec.first_variable.label}, in rows of {period:.4g} {spec.time_unit}".strip()
     x_axis = XAxis(with_unit("Time in the row and the next", spec.time_unit), (0, 2 * period))

@@ -17,10 +17,10 @@ from ..recording.track import SYNCHRONY
 from ..scene.display import NUMBER
 from ..scene.groups import group_color, image_layer, number_groups
 from ..scene.labels import with_unit
-from ..scene.needs import FIRING, SPIKES
+from ..scene.needs import FIRING, LINKS, NETWORK, ONE_NODE, SPIKES
 from ..scene.parts import Layer
 from ..scene.theory import theory_lines
-from . import cells
+from . import cells, network
 from .actogram import actogram
 from .drives import drives
 from .timeline import Drawing, Timeline, TraceChoice, Traces, for_groups, heights, lines, unwrapped, widened
@@ -94,7 +94,7 @@ def _rate(timeline: Timeline) -> Drawing:
 
 def _synchrony(timeline: Timeline) -> Drawing:
     layers = for_groups(timeline.spec, lambda index: lines(timeline, lambda traces: traces[SYNCHRONY][:, index]))
-    return Drawing("Synchrony", layers, (0, 1.02))
+    return Drawing("Synchrony" + " of all nodes" * bool(timeline.spec.network), layers, (0, 1.02))
 
 
 def _number_colors(spec: Spec, numbers: list[str]) -> Iterable[str]:
@@ -137,13 +137,25 @@ def _count(timeline: Timeline) -> Drawing:
 
 # Plots, the Show menu and links list them in this order.
 _DECLARED = (
+    TraceChoice(
+        "nodes",
+        "All nodes",
+        "A row for each node, with the first population number that is ticked, or else the mean. Click a row.",
+        network.nodes,
+        needs=(NETWORK,),
+        image=True,
+        of_all_nodes=True,
+        integer=True,
+    ),
     TraceChoice("mean", "Mean", "The first variable's mean, with a band of one standard deviation.", _mean),
     TraceChoice(
         "distribution",
         "Distribution",
         "The first variable's whole distribution at each time, on a logarithmic colour scale.",
         _distribution,
+        needs=(ONE_NODE,),
         image=True,
+        binned=True,
     ),
     TraceChoice(
         "path", "One cell", "The first variable of a single cell, with a tick for each of its spikes.", cells.path
@@ -162,11 +174,14 @@ _DECLARED = (
         "Synchrony",
         "From 0, when the cells' swings cancel in the mean, to 1, when they move as one.",
         _synchrony,
+        of_all_nodes=True,
         uses_synchrony=True,
     ),
     TraceChoice("numbers", "", "", _numbers),
     TraceChoice("drives", "", "", drives),
-    TraceChoice("count", "Particle count", "How many particles hold the density.", _count, integer=True),
+    TraceChoice(
+        "count", "Particle count", "How many particles hold the density.", _count, of_all_nodes=True, integer=True
+    ),
     TraceChoice(
         "intervals",
         "Intervals",
@@ -186,6 +201,16 @@ _DECLARED = (
         "Actogram",
         "The first variable's mean in rows of a day or a cycle, with a dot at each peak. A drift shows as a slant.",
         actogram,
+        integer=True,
+    ),
+    TraceChoice(
+        "matrix",
+        "Matrix",
+        "The weights of a network's first weighted sum. A row shows from where one node receives. Click a row.",
+        network.matrix,
+        needs=(LINKS,),
+        image=True,
+        of_all_nodes=True,
         integer=True,
     ),
 )

@@ -11,6 +11,7 @@ from ..._model.arrays import Array
 from ..._run.sample.log import EVENT_GROUP
 from ..._run.sample.statistics import SLACK, intervals_of, one_a_window, power_density, signal_of
 from ..log_axes import plot_range, to_plot
+from ..recording.track import at_node
 from ..scene.labels import with_unit
 from ..scene.parts import Layer
 from .timeline import FUTURE_OPACITY, Drawing, Timeline, Traces, XAxis, for_groups, heights, lines, unwrapped, widened
@@ -33,8 +34,8 @@ def _ticks(name: str, times: Array, low: Array | float, high: Array | float, opa
 def raster(timeline: Timeline) -> Drawing:
     """Draw a row for each sampled cell, with one group's above another's."""
     recording, spec = timeline.recording, timeline.spec
-    spikes = recording.sample.spikes(*timeline.times)
-    counts = [each.count for each in recording.run.stepper.driver.samples]
+    spikes = recording.spikes(*timeline.times, timeline.display.node)
+    counts = [each.count for each in spec.of_node(recording.run.stepper.driver.samples, 0)]
     counts = [math.ceil(each / 2 ** max(math.ceil(math.log2(len(spikes) / MOST_TICKS + 1e-9)), 0)) for each in counts]
     half = max(TICK, LEAST_TICK * sum(counts)) / 2
 
@@ -54,8 +55,9 @@ def path(timeline: Timeline) -> Drawing:
     recording, spec, variable = timeline.recording, timeline.spec, first_axis(timeline.spec)
     view, log, spacing = plot_range(variable), bool(variable.log_view), recording.run.spacing
     first, last = timeline.times
-    numbers, paths = recording.sample.paths(math.floor(first / spacing), math.floor(last / spacing + SLACK) + 1)
-    spikes, now = recording.sample.spikes(first, recording.time), numbers.searchsorted(recording.time / spacing + SLACK)
+    node = timeline.display.node
+    numbers, paths = recording.paths(math.floor(first / spacing), math.floor(last / spacing + SLACK) + 1, node)
+    spikes, now = recording.spikes(first, recording.time, node), numbers.searchsorted(recording.time / spacing + SLACK)
 
     def draw(index: int) -> list[Layer]:
         period = spec.groups[index].first_variable.period
@@ -86,7 +88,7 @@ def intervals(timeline: Timeline) -> Drawing:
     """Draw a histogram of the intervals that have ended within one time span before the present."""
     recording, spec, scales = timeline.recording, timeline.spec, timeline.scales
     lengths, ends = intervals_of(
-        recording.sample.spikes(recording.time - LONGEST_SPANS * timeline.display.span, recording.time)
+        recording.spikes(recording.time - LONGEST_SPANS * timeline.display.span, recording.time, timeline.display.node)
     )
     recent = ends[:, EVENT_TIME] > recording.time - timeline.display.span
     lengths, groups = lengths[recent], ends[recent, EVENT_GROUP]
@@ -126,7 +128,9 @@ def spectrum(timeline: Timeline) -> Drawing:
     spacing, since = recording.run.spacing, recording.time - span
     fluxes = [next((name for name in spec.fluxes if name in group.own), None) for group in spec.groups]
     of_rates = all(name and spacing * (1 - SLACK) <= spec.fluxes[name].window < span / 100 for name in fluxes)
-    records = [each.traces(since, recording.time, False) for each in recording.tracks]
+    records = [
+        at_node(spec, each.traces(since, recording.time, False), timeline.display.node) for each in recording.tracks
+    ]
 
     def draw(index: int) -> list[Layer]:
         run, *cells = (_power(timeline, each, index, fluxes[index] if of_rates else None) for each in records)

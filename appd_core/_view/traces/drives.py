@@ -42,7 +42,7 @@ def driven_lines(timetable: Timetable, names: Iterable[str], times: Range) -> di
 def drives(timeline: Timeline) -> Drawing:
     """Draw all driven parameters in one plot. What is still to come is faint."""
     recording, spec, (first, last) = timeline.recording, timeline.spec, timeline.times
-    names, timetable = driven_names(recording.setup.changes), recording.run.stepper.timetable
+    names, timetable = driven_names(recording.setup.changes), timeline.timetable
     now = min(max(recording.time, first), last)
     past, future = (driven_lines(timetable, names, each) for each in ((first, now), (now, last)))
     layers = []

@@ -19,17 +19,18 @@ def trace_plots(timeline: Timeline, chosen: list[TraceChoice], marks: list[tuple
         "opacity": np.array([1.0 if time < now + recording.step / 2 else PENDING_OPACITY for time, _ in marks]),
     }
     plots: list[Plot] = []
-    shaded = shaded_times(spec, recording.run.stepper.timetable, times)
+    shaded = shaded_times(spec, timeline.timetable, times)
     drawings = [trace.draw(timeline) for trace in chosen]
     last = max((index for index, each in enumerate(drawings) if not each.x_axis), default=0)
     for index, (trace, (title, layers, y_range, log, x_axis)) in enumerate(zip(chosen, drawings, strict=True)):
         dark = trace.image
+        title += "" if trace.of_all_nodes or not spec.network else f" · {spec.network.name(timeline.display.node)}"
         named = {layer.name for plot in plots for layer in plot.layers if layer.legend}
         if trace.label and named - {"shade", "theory"}:  # a population number may be called "cells"
             layers = [each._replace(legend="") if each.name in ("cells", "ghost", "key") else each for each in layers]
         if x_axis:
             axes = x_axis.label, "", x_axis.limits, y_range
-            plots.append(Plot(trace.name, title, *axes, layers, log_axes=(x_axis.log, log), over_time=False))
+            plots.append(Plot(trace.name, title, *axes, layers, dark=dark, log_axes=(x_axis.log, log), over_time=False))
             continue
         if spec.shade and not dark:
             layers.insert(0, shade_layer(shaded, y_range, "" if "shade" in named else spec.shade.label))

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._model.arrays import Array
 from ..._model.spec import Spec
+from ..._run.timing.timetable import Timetable
 from ..recording.recording import Recording
 from ..scene.display import Display
 from ..scene.groups import group_color, group_keys
@@ -34,6 +35,11 @@ class Timeline(NamedTuple):
     @property
     def spec(self) -> Spec:
         return self.recording.setup.spec
+
+    @property
+    def timetable(self) -> Timetable:
+        """Return the timetable of the node that is shown."""
+        return self.recording.run.stepper.timetable.of_node(self.display.node)
 
 
 class XAxis(NamedTuple):
@@ -62,7 +68,9 @@ class TraceChoice(NamedTuple):
     help: str
     draw: Callable[[Timeline], Drawing]
     needs: tuple[Need, ...] = ()
-    image: bool = False  # whether it is an image of the first variable's fixed bins, on a dark background
+    image: bool = False  # whether it is an image, on a dark background
+    binned: bool = False  # in the first variable's fixed bins
+    of_all_nodes: bool = False  # whether it shows a whole network, and not the chosen node
     integer: bool = False  # whether its ticks are whole numbers
     uses_synchrony: bool = False  # which is costly, so the records have it only on demand
 

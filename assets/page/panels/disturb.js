@@ -36,8 +36,8 @@ export function setUpDisturb(page) {
   }
 
   on("frame", ({readings}) => {
-    if (driven === (driven = JSON.stringify([readings.serial, readings.driven]))) return
-    byId("end-drives").hidden = !Object.keys(readings.driven).length
+    if (driven === (driven = JSON.stringify([readings.serial, readings.driven, readings.isDriven]))) return
+    byId("end-drives").hidden = !readings.isDriven
     publish({driven: readings.driven})
   })
 }

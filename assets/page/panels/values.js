@@ -27,7 +27,8 @@ export function setUpValues(page) {
     const rows = lines.filter(([, value]) => Number.isFinite(value)).map(([{name, color}, value]) => (
       element("span", {style: `--key: var(--${color})`}, `${NAMED[name] ?? name} ${rounded(value, name === "run" && plot.name === "count" ? 9 : 3)}`.trim())))
     const height = name === "distribution" ? [element("div", {}, rounded(y(plot.y_range[1] + pointer.y / view.sy), 3))] : []
-    const place = plot.over_time ? `t = ${rounded(time, 4)} ${state.model.timeUnit}`.trim() : `${plot.x_label}: ${rounded(x(time), 3)}`
+    if (["nodes", "matrix"].includes(name)) height.push(element("div", {}, `node ${state.model.nodes[Math.round(plot.y_range[1] + pointer.y / view.sy)] ?? ""}`))
+    const place = plot.over_time ? `t = ${rounded(time, 4)} ${state.model.timeUnit}`.trim() : `${plot.x_label}: ${name === "matrix" ? state.model.nodes[Math.round(time)] ?? "" : rounded(x(time), 3)}`
     tip.replaceChildren(element("div", {}, place), ...rows, ...height)
     placeTip(tip, byId("traces"), pointer.left, pointer.top)
   })
