@@ -2,8 +2,8 @@
 
 from appd_core._model.checks import one_of
 from appd_core._model.spec import Spec
-from appd_core._run.timing.changes import Drive, checked_change
-from appd_core._run.timing.samples import Samples
+from appd_core._run.timing.changes import Drive, calendar_origin, checked_change
+from appd_core._run.timing.samples import Samples, counted_from
 from appd_core._run.timing.words import series_words
 from appd_core._studies.fitting.study import DATA, FIT, TRACE
 
@@ -49,7 +49,9 @@ class Recordings:
             if self._controls.spec != spec:
                 raise ValueError(f"the recording was read for {spec.name}, and the model has changed since")
             if use == "fit":
-                self._fit(name, samples)
+                self._fit(
+                    name, counted_from(calendar_origin(self._controls.standing.changes), samples, "the recording")
+                )
             else:
                 self._drive(spec, Drive(0, {name: samples}, texts["between"]))
             self.recording()
@@ -63,7 +65,9 @@ class Recordings:
         check_samples(scenario.setup.changes)
         self._controls.act("the recording", scenario._replace(study="", playing=True))
         if reason := too_long_for_a_link(scenario):
-            self._controls.notice = Notice(f"Neither a link nor a reload will bring this run back: {reason}.", "note")
+            self._controls.notice = Notice(
+                f"Neither a link nor a reload will bring this recording back: {reason}.", "note"
+            )
 
     def _fit(self, name: str, samples: Samples) -> None:
         if (count := len(samples.times)) > LINKED_SAMPLES:

@@ -45,13 +45,18 @@ def shared_link(scenario: Scenario) -> str:
     return ("?" if len(text) <= LONGEST_QUERY else "#") + text
 
 
+def _without_series(scenario: Scenario) -> Scenario:
+    """Return the run's beginning without its changes, so that a reload keeps the model, its values and the view."""
+    return scenario._replace(setup=scenario.setup._replace(changes=()), script=None, ghost=None, instrument=())
+
+
 def address_parts(scenario: Scenario, serial: int) -> dict[str, Any]:
     """Return the address in two parts, which are empty if no link can hold the run.
 
     While the run plays, the browser adds the moment of any frame that shows the scenario with this serial number.
     """
     try:
-        fields = _fields(scenario)
+        fields = _fields(_without_series(scenario) if too_long_for_a_link(scenario) else scenario)
     except ValueError:
         fields = []
     lasting, rest = ([each for each in fields if (each[0] in MODEL_FIELDS) == kind] for kind in (True, False))

@@ -14,6 +14,7 @@ from .._run.result import PICTURES, Result
 from .._run.saved import read_run
 from .._run.simulation import Simulation, stepper_of
 from .._run.stepper import Stepper
+from .._run.timing.changes import warn_of_late_series
 from .._studies.point import Plan
 from .._system.atomic import WriteError, replacing
 from .._system.interrupts import held_interrupts
@@ -108,6 +109,7 @@ def main(options: argparse.Namespace) -> int:
     positive_number(options.t_end, "--t-end")
     shared.check_output("--out", options.out, *ENDINGS)
     stepper = _stepper(options)
+    warn_of_late_series(stepper.changes, options.t_end)
     arguments = stepper.timetable.initial, stepper.start, stepper.record_every, stepper.settings, stepper.changes
     shared.write_recipe(options, Plan(stepper.spec, options.t_end, {}, *arguments))
     if options.out and options.out.suffix.lower() in MOVIES:

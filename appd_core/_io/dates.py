@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from typing import TYPE_CHECKING
 
@@ -58,6 +59,9 @@ def _calendar(entries: list[Entry], found: list[re.Match[str]], day_first: bool 
             numbers[2] += 1900 if numbers[2] >= CENTURY_TURNS else 2000
         dates[row] = numbers[::-1] if second.isalpha() else [numbers[2], *numbers[:2]]
         unsure += [row] if (first + second).isdigit() else []
+    for before, row in itertools.pairwise(unsure):
+        if len(found[row][4]) < 4 and (dates[row] != dates[before]).tolist() == [True, False, False]:
+            raise ValueError(f"{entries[row]}, where the year seems to be first; write it with four digits")
     if day_first is None:
         day_first = _is_day_first([entries[row] for row in unsure], dates[unsure, 1:])
     if day_first:

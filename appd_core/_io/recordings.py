@@ -21,6 +21,9 @@ if TYPE_CHECKING:
 Found = TypeVar("Found")
 
 MOST_BYTES = 200_000_000
+UNIT_IN_NAME = re.compile(
+    r"(?:^|[ _])((?:millisecond|second|sec|minute|min|hour|hr|day|week)s?|(?<=[ _])(?:ms|s|h|d))$", re.IGNORECASE
+)
 
 
 def _checked(column: object, time: object, day_first: object, time_zone: object) -> Reading:
@@ -105,5 +108,7 @@ def load_series(
     reading = _checked(column, time, day_first, time_zone)
     series = _read(Path(path), column, lambda lines: read_series(lines, reading))
     (name, unit), (_, time_unit) = name_and_unit(series.heading), name_and_unit(series.time_heading)
+    named = UNIT_IN_NAME.search(name_and_unit(series.time_heading)[0])
+    time_unit = time_unit or (named[1] if named else "")
     times = ("time", series.times, {"units": time_unit} if time_unit and series.times.dtype.kind == "f" else {})
     return xarray.DataArray(series.values, {"time": times}, "time", name, {"units": unit} if unit else {})

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
+from .._engine.methods.registry import METHODS
 from .._model.arrays import Array
 from .._model.checks import one_of
 from .._model.errors import AccuracyWarning
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
     import xarray
 
 FAINT = 0.01  # of the cells' spread, or of a population number's range: a lower peak is none
+SAMPLING = 7  # standard errors of a mean over cells, from the lowest to the highest that chance gives
 ROUNDING = 1e-5  # of a signal's size
 TILT = 1e-8  # likewise; two tops of exactly one height would both count, however slight the dip between them
 MINOR = 0.25  # of the signal's range within a cycle to either side: a lower peak belongs to a neighbour's cycle
@@ -88,6 +90,9 @@ def rhythm_in(spec: Spec, traces: xarray.Dataset, name: str | None) -> tuple[str
     name = next(iter(spec.variables)) if name is None else name
     if one_of("trace", name, [*spec.variables, *spec.population_names]) in spec.variables:
         values, least = variable_rhythm(spec, name, *(traces[key].sel(variable=name).values for key in ("mean", "sd")))
+        if METHODS[traces.attrs["method"]].follows_cells:
+            cells = int(traces["particles"][0]) / len(spec.groups)
+            least *= max(SAMPLING / math.sqrt(cells) / FAINT, 1) if cells > SAMPLING**2 else 1
     else:
         values, least = traces[name].values, FAINT * float(np.ptp(traces[name].values))
     times = traces["time"].values

@@ -19,7 +19,7 @@ from .result import Result
 from .saved import SavedRun, read_run
 from .start import StartGiven, checked_start
 from .stepper import Stepper
-from .timing.changes import TimedChange, checked_changes
+from .timing.changes import TimedChange, checked_changes, warn_of_late_series
 from .timing.timetable import boundary
 
 
@@ -277,6 +277,7 @@ def simulate(
         snapshots=times,
     )
     stepper = stepper_of(simulation)
+    warn_of_late_series(stepper.changes, t_end)
     try:
         simulation.run_until(t_end, progress)
         stepper.warn()

@@ -17,7 +17,7 @@ from .._model.model import Model, spec_of
 from .._model.spec import Spec
 from .._run.loading import as_model
 from .._run.start import StartGiven, checked_start
-from .._run.timing.changes import checked_changes, effect_on_all
+from .._run.timing.changes import checked_changes, effect_on_all, warn_of_late_series
 from .._system.progress import Progress
 from .._system.resources import usable_cores
 from .point import Plan, is_seed
@@ -78,6 +78,7 @@ def checked_plan(
         settings=settings,
         changes=checked_changes(spec, changes),
     )
+    warn_of_late_series(plan.changes, plan.t_end)
     return varying(plan, request.vary)
 
 

@@ -122,7 +122,7 @@ def ghost_is(lesson, step, other_step):
 
 
 def test_the_lessons_fit_on_the_page():
-    assert [len(lesson.steps) for lesson in LESSONS.values()] == [int(n) for n in "545444443344344444443"]
+    assert [len(lesson.steps) for lesson in LESSONS.values()] == [int(n) for n in "545444443344344444333443"]
     assert max(len(step.text) for lesson in LESSONS.values() for step in lesson.steps) < 330
 
 

@@ -41,7 +41,7 @@ def test_a_first_start_says_that_it_is_compiling_and_then_runs_a_lesson(site, br
         tab.wait("clock() > 0 && state.lesson")
         expect(tab.page.get_by_role("status")).to_be_hidden()
         expect(tab.page.get_by_label("The start of the run")).to_have_count(0)
-        assert tab.page.locator("#lessons button").count() == 21
+        assert tab.page.locator("#lessons button").count() == 24
         tab.page.close()
     assert tab.faults == []
 

@@ -22,11 +22,12 @@ def test_python_examples(page, tmp_path, monkeypatch):
     assert namespace["result"].traces["time"][-1] == 100
 
 
-def test_the_tutorials_python_runs_its_model_and_prints_what_it_says(tmp_path, monkeypatch, capsys):
+@pytest.mark.parametrize(("page", "file"), [("docs/tutorial.md", "clock.toml"), ("docs/networks.md", "clocks.toml")])
+def test_a_pages_python_runs_its_model_and_prints_what_it_says(page, file, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
-    (model,) = examples("docs/tutorial.md", "toml")
-    Path("clock.toml").write_text(model, encoding="utf-8")
-    code = "\n".join(examples("docs/tutorial.md", "python"))
+    (model,) = examples(page, "toml")
+    Path(file).write_text(model, encoding="utf-8")
+    code = "\n".join(examples(page, "python"))
     exec(code, {})
     assert capsys.readouterr().out.splitlines() == re.findall(r"(?m)^print.*  # (.*)", code) != []
 

@@ -14,7 +14,7 @@ from appd_core._engine.methods.registry import METHODS
 from tests.support.browser import ROOT
 
 PACKAGES = ["_system", "_model", "_compile", "_engine", "_io", "_run", "_studies", "_view", "_command", "app"]
-ENGINE = ["data", "particles", "coupling", "terms", "integrators", "methods", "observers", "loop"]
+ENGINE = ["data", "particles", "coupling", "network", "terms", "integrators", "methods", "observers", "loop"]
 LAZY = "appd_core._view.plots"  # results, mixtures and sweeps plot themselves, so they fetch it at the call
 
 

@@ -10,6 +10,7 @@ from ..data.layout import CENTER
 DIGIT_BITS = 8
 KEY_BITS = 3 * DIGIT_BITS
 DIGITS = 1 << DIGIT_BITS
+FEW = 72  # items, up to which counting the smaller ones is quicker than going through all digits
 
 
 @compiled
@@ -52,6 +53,13 @@ def _scatter(source: Array, target: Array, count: int, places: Array, position: 
 @compiled
 def radix_sort(items: Array, ordered: Array, places: Array) -> None:
     """Sort stably into `ordered`, by the key in bits 32 to 55. This overwrites `items`, and 3 DIGITS of `places`."""
+    if len(items) <= FEW:  # their other bits increase, so none are equal and the order is the same
+        for item in items:
+            smaller = 0
+            for other in range(len(items)):
+                smaller += items[other] < item
+            ordered[smaller] = item
+        return
     for slot in range(0, 3 * DIGITS, LANES):
         places[span(slot)] = 0
     for item in items:

@@ -1,6 +1,7 @@
 """What can be done to a run on its way. Each kind of timed change is declared here, in `CHANGE_KINDS`."""
 
 import math
+import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -11,7 +12,7 @@ from ..._model.checks import finite_number, one_of, positive_number, unknown
 from ..._model.spec import Spec, values_text
 from ..._model.text import number_text
 from .courses import Signal
-from .samples import Samples, checked_samples
+from .samples import Samples, checked_samples, counted_from, first_origin
 from .words import drive_words, named_numbers, number_words, read_drive, read_pulse
 
 BETWEEN = ("hold", "linear")
@@ -164,6 +165,7 @@ def _checked_drive(spec: Spec, parameters: object, between: Any, repeat: Any) ->
         one_of("parameter", name, spec.parameters): checked_samples(each, spec.time_unit, f"the series of `{name}`")
         for name, each in parameters.items()
     }
+    series = {name: counted_from(first_origin(series.values()), each, name) for name, each in series.items()}
     repeat = None if repeat is None else positive_number(repeat, "a drive's repeat")
     for name, (times, _) in series.items():
         if repeat and (length := times[-1] - times[0]) > repeat * (1 + 1e-12):
@@ -244,6 +246,23 @@ def change_text(spec: Spec, change: TimedChange) -> str:
 def effect_on_all(change: TimedChange) -> Effect:
     """Return what a change does to every node, which is nothing if it is for only some."""
     return effect_of(change) if change.nodes is None else Effect()
+
+
+def calendar_origin(changes: Iterable[TimedChange]) -> float | None:
+    """Return the origin of a run's time 0, as the first of its drives with dates gives it."""
+    origins = ((first_origin(signal.samples for signal in effect_of(each).driven.values()), each) for each in changes)
+    return next((origin - each.time for origin, each in origins if origin is not None), None)
+
+
+def warn_of_late_series(changes: Iterable[TimedChange], t_end: float) -> None:
+    """Warn of a drive that begins within a run while its series does not, as happens with times in another unit."""
+    for change in changes:
+        for name, signal in effect_of(change).driven.items():
+            if change.time < t_end < (first := change.time + signal.samples.times[0]):
+                message = (
+                    f"the series of `{name}` has its first sample at t = {first:g}, so it drives nothing in this run"
+                )
+                warnings.warn(message, stacklevel=3)
 
 
 def count_samples(changes: Iterable[TimedChange]) -> int:

@@ -1,6 +1,6 @@
 """Check a series that a user gives, and put its times into the model's unit."""
 
-from collections.abc import Sized
+from collections.abc import Iterable, Sized
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -35,6 +35,32 @@ class Samples(NamedTuple):
 
     def __hash__(self) -> int:
         return hash((len(self.times), float(self.times[-1]), float(self.values[-1])))
+
+
+class DatedSamples(Samples):
+    """These samples were given with dates. `origin` is the moment of their time 0, in the model's unit since 1970."""
+
+    origin: float
+
+
+def _dated(times: Array, values: Array, origin: float) -> DatedSamples:
+    times.flags.writeable = values.flags.writeable = False
+    samples = DatedSamples(times, values)
+    samples.origin = origin
+    return samples
+
+
+def first_origin(series: Iterable[Samples]) -> float | None:
+    return min((each.origin for each in series if isinstance(each, DatedSamples)), default=None)
+
+
+def counted_from(origin: float | None, samples: Samples, what: str) -> Samples:
+    """Return dated samples with their times from this origin, so that several recordings keep one calendar."""
+    if origin is None or not isinstance(samples, DatedSamples):
+        return samples
+    if (times := samples.times + (samples.origin - origin))[0] < 0:
+        raise ValueError(f"{what} begins before the first day of the drive, which is the run's; leave that part out")
+    return _dated(times, samples.values, origin)
 
 
 def seconds_in(unit: str) -> float | None:
@@ -72,8 +98,8 @@ def _numbers(given: Any, what: str) -> Array:
     raise ValueError(f"{what} must be a list of numbers")
 
 
-def _model_times(given: Any, unit: str, time_unit: str, what: str) -> Array:
-    """Convert times to the model's unit. Dates count from the midnight that begins their first day."""
+def _model_times(given: Any, unit: str, time_unit: str, what: str) -> tuple[Array, float | None]:
+    """Convert times to the model's unit. Dates count from the midnight that begins their first day, their origin."""
     seconds = seconds_in(time_unit)
     if np.ndim(given) == 1 and len(given) and np.asarray(given).dtype.kind in "OMm":
         import pandas as pd  # it is slow to import
@@ -85,10 +111,13 @@ def _model_times(given: Any, unit: str, time_unit: str, what: str) -> Array:
                     f"{what} has dates or durations, but the model's `time_unit` is {time_unit!r}; set that to one "
                     "such as 'ms', 's', 'min', 'h' or 'day', or give the times as numbers"
                 )
-            elapsed = index - index.min().normalize() if isinstance(index, pd.DatetimeIndex) else index
-            return np.asarray(elapsed / pd.Timedelta(seconds=1)) / seconds
+            midnight = index.min().normalize() if isinstance(index, pd.DatetimeIndex) else None
+            elapsed = np.asarray((index - midnight if midnight else index) / pd.Timedelta(seconds=1))
+            return elapsed / seconds, midnight and midnight.tz_localize(None).timestamp() / seconds
     times, own = _numbers(given, f"the times of {what}"), seconds_in(unit)
-    return times * own / seconds if own and seconds and own != seconds else times
+    if unit.strip() and seconds and not own:
+        raise ValueError(f"the times of {what} are in “{unit[:20]}”, which is no known unit; use ms, s, min, h or day")
+    return times * own / seconds if own and seconds and own != seconds else times, None
 
 
 def checked_samples(series: object, time_unit: str, what: str) -> Samples:
@@ -96,7 +125,8 @@ def checked_samples(series: object, time_unit: str, what: str) -> Samples:
     if isinstance(series, Samples) and not series.times.flags.writeable:
         return series
     given_times, given_values, unit = _parts(series, what)
-    times, values = _model_times(given_times, unit, time_unit, what), _numbers(given_values, f"the values of {what}")
+    times, origin = _model_times(given_times, unit, time_unit, what)
+    values = _numbers(given_values, f"the values of {what}")
     if len(times) != len(values):
         raise ValueError(f"{what} has {len(times):,} times and {len(values):,} values")
     if not np.isfinite(times).all():
@@ -111,4 +141,4 @@ def checked_samples(series: object, time_unit: str, what: str) -> Samples:
     for row in np.flatnonzero(np.abs(values) > LARGEST)[:1]:
         raise ValueError(f"the values of {what} must be finite, but at {times[row]:g} it is {values[row]:g}")
     times.flags.writeable = values.flags.writeable = False
-    return Samples(times, values)
+    return Samples(times, values) if origin is None else _dated(times, values, origin)

@@ -15,9 +15,11 @@ import numpy as np
 from ..._io.netcdf import stored_spec
 from ..._model.checks import finite_number, one_of
 from ..._model.model import Model
+from ..._model.network.nodes import NODE
 from ..._model.text import parse_number
 from ..._run.start import StartGiven
-from ..._run.timing.samples import Samples, checked_samples, is_series
+from ..._run.timing.changes import calendar_origin
+from ..._run.timing.samples import Samples, checked_samples, counted_from, first_origin, is_series
 from ..._run.timing.words import read_series
 from ..._system.progress import Progress
 from ..measures import measure_key
@@ -47,10 +49,10 @@ examples:
 """
 
 
-def _checked_series(plan: Plan, name: str, given: object, rescale: bool) -> Samples:
+def _checked_series(plan: Plan, name: str, given: Samples, rescale: bool) -> Samples:
     spec = plan.spec
     one_of("variable or population number", name, [*spec.variables, *spec.population_names])
-    times, values = checked_samples(given, spec.time_unit, f"the series of `{name}`")
+    times, values = given
     if not (count := int(times.searchsorted(plan.t_end * (1 + 1e-12), "right"))) or not times[count - 1]:
         raise ValueError(f"the series of `{name}` has no sample after time 0 and up to t_end = {plan.t_end:g}")
     if count > MOST_SAMPLES:
@@ -58,6 +60,19 @@ def _checked_series(plan: Plan, name: str, given: object, rescale: bool) -> Samp
     if rescale and name in spec.variables and spec.variables[name].period:
         raise ValueError(f"`{name}` is a phase, so it has no other units; leave rescale out")
     return Samples(times[:count], values[:count])
+
+
+def _samples(plan: Plan, data: Mapping[str, Any]) -> dict[str, Samples]:
+    """Return the series among the data. Dates count from the first day of any drive that has dates, or else of all."""
+    found = {}
+    for name, given in data.items():
+        if plan.spec.network and NODE in getattr(given, "coords", ()):
+            raise ValueError(f"the series of `{name}` is one node's, and a fit compares the average over all nodes")
+        if is_series(given):
+            found[name] = checked_samples(given, plan.spec.time_unit, f"the series of `{name}`")
+    origin = calendar_origin(plan.changes)
+    origin = first_origin(found.values()) if origin is None else origin
+    return {name: counted_from(origin, each, f"the series of `{name}`") for name, each in found.items()}
 
 
 def _check(plan: Plan, data: Any, between: Any, rescale: Any = False) -> tuple[Plan, dict[str, Any]]:
@@ -72,7 +87,7 @@ def _check(plan: Plan, data: Any, between: Any, rescale: Any = False) -> tuple[P
             or not finite_number(ends[0], f"`{name}`") < finite_number(ends[1], f"`{name}`")
         ):
             raise ValueError(f"the range of `{name}` must be two numbers, the lower first")
-    series = {name: _checked_series(plan, name, each, bool(rescale)) for name, each in data.items() if is_series(each)}
+    series = {name: _checked_series(plan, name, each, bool(rescale)) for name, each in _samples(plan, data).items()}
     numbers = {name: each for name, each in data.items() if name not in series}
     for name in numbers.keys() & plan.spec.variables.keys():
         raise ValueError(f"`{name}` is a variable, so it needs a series; a number is a target for a measure")

@@ -99,9 +99,7 @@ def matrix(timeline: Timeline) -> Drawing:
         if len(ends):
             legend = f"to {number_text(ends[np.abs(ends).argmax()])}".replace(" -", " −")
             layers.append(Layer(color, "line", nothing, color, 3, legend=legend))
-    delays = (
-        f", delays to {number_text(links.delays.max())} {spec.time_unit}".rstrip() if links.delays.any() else ""
-    )
+    delays = f", delays to {number_text(links.delays.max())} {spec.time_unit}".rstrip() if links.delays.any() else ""
     return Drawing(
         f"Weights of {name}{delays}", layers + _over_rows(timeline, limits), limits, x_axis=XAxis("Sender", limits)
     )
