@@ -20,6 +20,7 @@ from .files.importers import importers
 from .files.reading import reading
 from .hard import hard_cases
 from .jumps import jumps
+from .networks import networks
 from .scaling import scaling
 from .server.endurance import memory, monkey, soak
 from .server.load import load
@@ -36,7 +37,7 @@ from .typed import self_check, tolerances, typed_speed
 
 SECTIONS = ["speed", "typed_speed", "accuracy", "published", "tolerances", "self_check", "course", "reading"]
 SECTIONS += ["step_check", "check_costs", "spiking", "scaling", "changes", "stiffness", "starting", "page", "assembly"]
-SECTIONS += ["hard", "jumps", "drives", "fits", "curves", "importers"]
+SECTIONS += ["hard", "jumps", "drives", "fits", "networks", "curves", "importers"]
 SECTIONS += ["release", "sweeping", "load", "memory", "monkey", "soak"]
 
 
@@ -66,6 +67,7 @@ def main() -> None:
         "jumps": jumps(),
         "drives": drives(),
         "fits": fits(),
+        "networks": networks(),
         "reading": reading(),
         "scaling": scaling(),
         "changes": changes(),

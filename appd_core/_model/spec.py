@@ -12,7 +12,7 @@ from .common import Common
 from .entries import Shade, Start
 from .group import Group
 from .mixture import Mixture, Mixtures, with_variables
-from .network.nodes import Network
+from .nodes import Network
 from .text import number_text
 
 Item = TypeVar("Item")

@@ -13,7 +13,7 @@ from .._engine.data.summary import MOMENTS, PARTICLES, PARTS, Summary
 from .._engine.loop.driver import Driver, Progress
 from .._engine.observers.marginals import Marginals
 from .._model.arrays import Array
-from .._model.network.nodes import NODE
+from .._model.nodes import NODE
 from .._model.spec import Spec
 from .synchrony import order_parameter
 from .timing.timetable import ON_GRID

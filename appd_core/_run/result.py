@@ -13,7 +13,7 @@ import numpy as np
 
 from .._model.checks import positive_number
 from .._model.mixture import Mixtures
-from .._model.network.nodes import NODE
+from .._model.nodes import NODE
 from .records import over_all_nodes
 from .rhythms import cycle_dataset, rhythm_in, usual_fold
 from .sample.labelled import interval_array, path_array, spectrum_array, spike_dataset

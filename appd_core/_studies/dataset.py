@@ -14,7 +14,7 @@ import xarray
 from .._io.netcdf import damage_named, identity, read_dataset, stored_spec
 from .._io.spreadsheets import encoded, harmless, header_line
 from .._model.model import built_in_name
-from .._model.network.nodes import NODE
+from .._model.nodes import NODE
 from .._model.spec import Spec
 from .._run.records import node_coordinate, trace_attributes, trace_axes
 from .._run.saved import changes_json

@@ -18,7 +18,7 @@ from .._io.netcdf import stored_spec, write_dataset
 from .._model.arrays import Array
 from .._model.checks import one_of, positive_number
 from .._model.model import Model, spec_of
-from .._model.network.nodes import NODE
+from .._model.nodes import NODE
 from .._model.text import parse_number
 from .._run.loading import as_model
 from .._run.start import StartGiven, start_name

@@ -13,7 +13,7 @@ import xarray
 from .._model.analysis.axes import plane_axes
 from .._model.arrays import Array
 from .._model.mixture import Mixture, Mixtures, images, unchecked_mixture
-from .._model.network.nodes import NODE
+from .._model.nodes import NODE
 from .._model.spec import Spec
 from .._run.records import over_all_nodes
 from .._run.saved import SavedRun

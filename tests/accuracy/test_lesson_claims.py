@@ -24,6 +24,7 @@ from appd_core._view.recording.track import SYNCHRONY
 from tests.accuracy import adaptive_cells
 from tests.support.browser import ROOT
 from tests.support.formulas import siegert, stein_intervals
+from tests.support.runs import of_nodes
 from tools.lesson_data import COUPLING, NOISE, week_of_light
 from tools.split_figures import SKEWED, densities
 
@@ -122,7 +123,7 @@ def ghost_is(lesson, step, other_step):
 
 
 def test_the_lessons_fit_on_the_page():
-    assert [len(lesson.steps) for lesson in LESSONS.values()] == [int(n) for n in "545444443344344444333443"]
+    assert [len(lesson.steps) for lesson in LESSONS.values()] == [int(n) for n in "545444443344344444443333"]
     assert max(len(step.text) for lesson in LESSONS.values() for step in lesson.steps) < 330
 
 
@@ -522,6 +523,39 @@ def test_stochastic_resonance():
     assert little == approx(0.1, abs=0.04)
     assert enough == approx(0.6, abs=0.03)
     assert much < 0.2
+
+
+def by_node(lesson, step, name):
+    return of_nodes(run(lesson, step).setup.spec, run(lesson, step).traces, name)
+
+
+def late(lesson, step, name):
+    """Return the last fifth of a network's trace, with a column for each node."""
+    values = by_node(lesson, step, name)
+    return values[-len(values) // 5 :]
+
+
+def test_a_wave_passes_fails_and_goes_round():
+    passing, failing, looping = (by_node("travelling_wave", step, "M") > 0.5 for step in (1, 2, 3))
+    assert (np.diff(passing.argmax(axis=0)) > 0).all()
+    assert failing[len(failing) // 2 :, 0].any()
+    assert not failing[:, 8:].any()
+    assert (np.diff(looping[:, 8].astype(int)) > 0).sum() >= 3
+
+
+def test_the_ring_keeps_its_chimera_only_from_a_loose_start_and_if_distance_matters():
+    order = late("ring", 1, "R")
+    assert (order.max(axis=1) > 0.95).all()
+    assert order.min(axis=1).mean() < 0.6
+    assert min(late("ring", step, "R").min() for step in (2, 3)) > 0.9
+
+
+def test_fast_tracts_bind_the_regions_and_slow_ones_part_them():
+    cut, fast, slow = (late("regions", step, "R_all").mean() for step in (1, 2, 3))
+    assert (cut < 0.35, fast > 0.9, slow < 0.2) == (True, True, True)
+    assert np.hypot(late("regions", 3, "C"), late("regions", 3, "S")).min() > 0.6
+    phase = np.unwrap(np.arctan2(late("regions", 2, "S_all"), late("regions", 2, "C_all"))[:, 0])
+    assert 103 < 2 * np.pi * np.ptp(late("regions", 2, "time")) / np.ptp(phase) < 112
 
 
 GOOD = 'title = "Mine"\n[[steps]]\ntext = "Look."\nrun = "http://localhost:5006/app?k=0.2"\n'

@@ -15,6 +15,7 @@ FIRING = ("leaky", "exponential", "quadratic")
 KINDS = ("linear", "linear", "root", "wall", "wall", "leaky", "leaky", "exponential", "quadratic")
 STIMULUS = "in"  # the name of the link that carries the stimulus
 FIRST_NOISY = 250  # circuits from this number on have jumps or common noise
+FIRST_NETWORK = 500  # and those from this one on are networks, of which some have jumps
 
 
 class Jumps(NamedTuple):
@@ -87,6 +88,9 @@ class Circuit:
     time_unit: float = 1.0
     window: float = 0.2  # of the firing rates, and between the records
     common: tuple[float, float] | None = None  # the sd and the correlation time of a noise in every group's drive
+    # In a network, each link mixes these nodes with weights that add up to 1, so each is the circuit itself. One more
+    # node has another input and none of the events, and sends to no other.
+    twins: list[list[float]] = field(default_factory=list)
 
     @property
     def parts(self):
@@ -262,6 +266,17 @@ def _with_noise(circuit, dice):
     return circuit
 
 
+def _as_network(circuit, dice):
+    """Make twins of a circuit. They get no common noise, since each would have its own."""
+    count = dice.randint(2, 4)
+    for _ in range(count):
+        senders = dice.choices(range(count), k=4)
+        circuit.twins.append([senders.count(each) / 4 for each in range(count)])
+    if dice.chance(0.3):
+        _with_noise(circuit, dice).common = None
+    return circuit
+
+
 def draw_circuit(seed):
     dice = Dice(f"circuit {seed}")
     groups = [_group(dice, name) for name in ("AB" if dice.chance(0.4) else "A")]
@@ -271,6 +286,8 @@ def draw_circuit(seed):
     if dice.chance(0.4):
         links.append(_feedback(dice, groups))
     circuit = Circuit(groups, links, dice.unit(), dice.choice([0.05, 0.1, 0.2]))
+    if seed >= FIRST_NETWORK:
+        return _as_network(circuit, dice)
     return _with_noise(circuit, dice) if seed >= FIRST_NOISY else circuit
 
 

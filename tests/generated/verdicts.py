@@ -103,7 +103,8 @@ class Case:
         with warnings.catch_warnings(record=True, action="always") as caught:
             result = appd.simulate(self.model, **self.arguments, threads=1, **options)
         said = [str(each.message) for each in caught if issubclass(each.category, appd.AccuracyWarning)]
-        return result.traces, said + (["the run reached max_particles"] if result.coarsened else [])
+        traces = result.traces.isel(node=0) if self.circuit.twins else result.traces
+        return traces, said + (["the run reached max_particles"] if result.coarsened else [])
 
     def measured(self, traces, quantity):
         """Return a quantity at the records after time 0, in natural units."""

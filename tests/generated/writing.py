@@ -98,13 +98,20 @@ def _population(circuit):
             numbers[f"out_{group.name}"] = f"mean({_above_rest(group, variable)})"
     for link in circuit.links:
         name, signal = link.name, f"out_{link.source.name}" if link.source else _stimulus(link)
-        if "lag" in link.values:
+        if circuit.twins:
+            if not link.source:
+                numbers["stimulus"], signal = signal, "stimulus"
+            lag = f", lag_{name}" if "lag" in link.values else ""
+            numbers[f"sum_{name}"], signal = f"weighted_sum(W, {signal}{lag})", f"sum_{name}"
+        elif "lag" in link.values:
             if not link.source:
                 numbers["stimulus"], signal = signal, "stimulus"
             numbers[f"late_{name}"], signal = f"delay({signal}, lag_{name})", f"late_{name}"
         if "rise" in link.values:
             numbers[f"s_{name}"], signal = {"rate": f"({signal} - s_{name})/rise_{name}", "start": 0}, f"s_{name}"
         drives[link.target.name].append(f"gain_{name}*{signal}" if link.source else signal)
+    if circuit.twins:
+        drives[circuit.groups[0].name].append(f"{circuit.groups[0].unit}*stray")
     if circuit.common:
         numbers["xi"] = common_noise(circuit)
         for group in circuit.groups:
@@ -158,9 +165,16 @@ def _table(name, entries):
     return f"[{name}]\n" + "".join(f"{key} = {_toml(value)}\n" for key, value in entries.items()) if entries else ""
 
 
+def _network(circuit):
+    rows = [[*row, 0] for row in (*circuit.twins, *circuit.twins[:1])]
+    entries = {"nodes": len(rows), "values.stray": "0.3*(node == nodes - 1)", "matrices.W": rows}
+    return entries if circuit.twins else {}
+
+
 def model_text(circuit):
     numbers, drives = _population(circuit)
     text = _table("parameters", _parameters(circuit)) + _table("population", numbers)
+    text += _table("network", _network(circuit))
     for group in circuit.groups:
         prefix = f"groups.{group.name}." if len(circuit.groups) > 1 else ""
         variables = _variables(group, drives[group.name])
@@ -179,9 +193,10 @@ def noise_text(circuit):
 
 def timed_change(circuit, event):
     part, time = circuit.parts[event.part], typed(event.time * circuit.time_unit)
+    nodes = list(range(len(circuit.twins))) or None
     if event.key == "x":
-        return appd.Shift(time, {variable_name(circuit, part, "x"): typed(event.value * part.unit)})
+        return appd.Shift(time, {variable_name(circuit, part, "x"): typed(event.value * part.unit)}, nodes=nodes)
     values = {f"{event.key}_{event.part}": _value(circuit, part, event.key, event.value)}
     if math.isinf(event.duration):
-        return appd.Change(time, values)
-    return appd.Pulse(time, values, typed(event.duration * circuit.time_unit))
+        return appd.Change(time, values, nodes=nodes)
+    return appd.Pulse(time, values, typed(event.duration * circuit.time_unit), nodes=nodes)

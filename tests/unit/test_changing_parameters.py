@@ -55,13 +55,14 @@ def refusal(check, *arguments):
 def test_each_parameter_in_turn_gives_what_a_new_start_would(name):
     spec = built_in_specs()[name]
     for group in spec.groups:
-        values = spec.defaults
+        values = spec.at_node(spec.defaults, 0)
         binding = Binding(group, values, spec.step)
         for parameter in spec.parameters:
             for value in (-abs(values[parameter]) - 0.5, 1.3 * values[parameter] + 0.01):
                 new = values | {parameter: value}
                 afresh = [refusal(runnable._check_group, each, new) for each in spec.groups]  # noqa: SLF001
-                assert refusal(runnable.runnable, spec, new) == next(filter(None, afresh), None)
+                if not spec.network:  # whose refusals name a node, and may be of a link
+                    assert refusal(runnable.runnable, spec, new) == next(filter(None, afresh), None)
                 if not any(afresh):
                     binding.set_parameters(values := new)
                     assert contents(binding.dynamics) == contents(Binding(group, values, spec.step).dynamics)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from ..._model.arrays import Array
-from ..._model.network.nodes import NODE
+from ..._model.nodes import NODE
 
 RAGGED = (".particle", ".part")  # the endings of the dimensions whose lengths differ from node to node
 

@@ -16,7 +16,7 @@ from ..arrays import Array
 from ..driven import DriveTable
 from ..group import Group
 from ..language.algebra import NUMPY_FUNCTIONS, Term, Value, indices, reachable
-from ..network.nodes import MOST_NODES
+from ..nodes import MOST_NODES
 from ..spec import Spec
 from .equations import simplified
 

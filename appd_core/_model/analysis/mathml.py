@@ -12,7 +12,7 @@ import numpy as np
 from ..entries import Firing, Jump, Spread, Sum
 from ..group import Group
 from ..language.expressions import ATOM, COMPARISON, COMPARISONS, POWER, PRODUCT, SUM, Expression, Name, Operation
-from ..network.nodes import SENDER
+from ..nodes import SENDER
 from ..spec import Spec
 
 GAP = '<mspace width="0.4em"></mspace>'

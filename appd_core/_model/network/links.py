@@ -12,8 +12,8 @@ from ..entries import Sum
 from ..errors import blaming
 from ..group import Group
 from ..language.expressions import Expression, evaluate, names_in
+from ..nodes import SENDER, Network
 from ..spec import Spec
-from .nodes import SENDER, Network
 
 
 class Links(NamedTuple):

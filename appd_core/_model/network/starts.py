@@ -10,7 +10,7 @@ from ..errors import blaming
 from ..group import Group
 from ..language.expressions import evaluate
 from ..mixture import Mixture, Mixtures
-from .nodes import Network
+from ..nodes import Network
 
 
 def _mixtures(network: Network, group: Group, law: StartLaw, parameters: Mapping[str, float]) -> list[Mixture]:

@@ -10,7 +10,7 @@ import numpy as np
 from ..arrays import Array
 from ..checks import LARGEST, LONGEST_NAME, unknown, whole_number
 from ..language.expressions import Expression
-from ..network.nodes import MOST_NODES, NODE, NODES, SENDER, Network
+from ..nodes import MOST_NODES, NODE, NODES, SENDER, Network
 from .fields import Fields, Scope
 
 NETWORK_KEYS = ("nodes", "values", "matrices")

@@ -11,8 +11,8 @@ from ..errors import EntryError, located
 from ..group import Group
 from ..language.expressions import names_in
 from ..network.links import links_of
-from ..network.nodes import Network
 from ..network.starts import node_starts
+from ..nodes import Network
 from ..spec import Spec
 from .dependencies import check_start
 from .document import read_document

@@ -10,7 +10,7 @@ from ..entries import Tuning
 from ..errors import EntryError
 from ..group import within_group
 from ..language.expressions import NAME
-from ..network.nodes import RESERVED
+from ..nodes import RESERVED
 from .fields import Fields
 from .network import AXES, NETWORK_KEYS
 

@@ -12,7 +12,7 @@ from ..._engine.loop.samples import spike_source
 from ..._model.arrays import Array
 from ..._model.checks import finite_number, one_of, positive_number
 from ..._model.errors import AccuracyWarning
-from ..._model.network.nodes import NODE
+from ..._model.nodes import NODE
 from ..._model.spec import Spec
 from ..records import node_coordinate, trace_attributes
 from .log import EVENT_GROUP, Sampled

@@ -15,7 +15,7 @@ import numpy as np
 from ..._io.netcdf import stored_spec
 from ..._model.checks import finite_number, one_of
 from ..._model.model import Model
-from ..._model.network.nodes import NODE
+from ..._model.nodes import NODE
 from ..._model.text import parse_number
 from ..._run.start import StartGiven
 from ..._run.timing.changes import calendar_origin

@@ -1,8 +1,9 @@
-"""Single cells on the real page, and in what it exports."""
+"""Single cells and a network's nodes on the real page, and in what it exports."""
 
 from xml.etree import ElementTree
 
 import numpy as np
+import pandas as pd
 import pytest
 from playwright.sync_api import expect
 
@@ -37,3 +38,23 @@ def test_the_menu_adds_cells_and_their_traces_which_the_exports_keep(open_tab, b
     expect(player.page.get_by_text("Spectrum of the")).to_contain_text("whole run")
     assert player.faults == []
     player.page.close()
+
+
+def test_a_click_chooses_a_node_and_the_exports_have_them_all(open_tab):
+    tab = open_tab("?model=travelling_wave&traces=nodes,matrix,mean&speed=max&until=20")
+    tab.wait("clock() >= 20")
+    for plot, node in (("nodes", 11), ("matrix", 2)):
+        canvas = tab.page.locator(f"#{plot} canvas").first
+        box = canvas.bounding_box()
+        tab.page.mouse.click(box["x"] + box["width"] / 2, box["y"] + box["height"] * (1 - (node + 0.5) / 16))
+        expect(tab.page.locator("#node-field select")).to_have_value(str(node))
+        assert np.any(tab.pixels(plot)[..., 3])
+    assert tab.violations() == []
+
+    right = appd.simulate("travelling_wave", 20).traces["M"].values[-1]
+    table = pd.read_csv(tab.download("Traces (CSV)").path())
+    assert [table[f"M at node {node}"].iloc[-1] for node in range(16)] == pytest.approx(right, abs=1e-4)
+    assert tab.download("Picture (PDF)").path().read_bytes().startswith(b"%PDF")
+
+    tab.page.select_option("#model", "van_der_pol")
+    expect(tab.page.locator("#node-field")).to_be_hidden()

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array
-from ..checks import unknown
-from ..errors import EntryError
-from ..language.expressions import Expression
+from .arrays import Array
+from .checks import unknown
+from .errors import EntryError
+from .language.expressions import Expression
 
 NODE, SENDER, NODES = RESERVED = ("node", "sender", "nodes")
 MOST_NODES = 1000
