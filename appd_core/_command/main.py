@@ -14,7 +14,7 @@ from typing import NoReturn
 from .._model.errors import BlowUpError
 from .._studies.catalogue import STUDIES
 from . import convert, run, serve, studies
-from .options import BAD_INPUT, FAILED, INTERRUPTED, TERMINATED
+from .options import BAD_INPUT, FAILED, INTERRUPTED, TERMINATED, check_inputs_are_kept
 
 EPILOG = """\
 examples:
@@ -65,6 +65,7 @@ def main() -> NoReturn:
     if options.command is not serve.main:
         signal.signal(signal.SIGTERM, _terminate)
     try:
+        check_inputs_are_kept(options)
         sys.exit(options.command(options))
     except KeyboardInterrupt as interrupt:
         print("appd: interrupted", file=sys.stderr, flush=True)

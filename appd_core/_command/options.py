@@ -2,13 +2,15 @@
 
 import argparse
 import contextlib
+import os
 import sys
 from pathlib import Path
 from typing import Any
 
 from .._engine.methods.registry import METHODS
 from .._model.model import Model, built_in_models
-from .._model.text import parse_number
+from .._model.schema.reader import network_slots
+from .._model.text import decode, parse_number
 from .._run.loading import load_start
 from .._run.start import StartGiven
 from .._studies.point import Plan
@@ -73,6 +75,19 @@ def check_output(option: str, path: Path | None, *endings: str) -> None:
             wanted = endings[0] if len(endings) == 1 else f"one of {', '.join(endings)}"
             raise ValueError(f"{option} must end in {wanted}, and `{path}` does not")
         check_target(path)
+
+
+def check_inputs_are_kept(options: argparse.Namespace) -> None:
+    """Refuse an output that would replace a recording, or a file that the model names."""
+    given, model = vars(options), Path(getattr(options, "model", None) or "")
+    inputs = [Path(each.partition("=")[2]) for key in ("drive", "data") for each in given.get(key) or ()]
+    if model.suffix.lower() == ".toml" and model.is_file():
+        with contextlib.suppress(ValueError):  # loading the model will name its fault
+            slots = network_slots(decode(model.read_bytes()))[1].values()
+            inputs += [model.parent / each.file for each in slots if each.file]
+    for key in ("out", "csv", "recipe", "plot"):
+        if given.get(key) and os.path.realpath(given[key]) in map(os.path.realpath, inputs):
+            raise ValueError(f"--{key} would replace `{given[key]}`, which this run reads; write to another file")
 
 
 def write_file(path: Path, content: bytes) -> None:

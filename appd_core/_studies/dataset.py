@@ -30,8 +30,8 @@ AVERAGE = "average."  # the prefix of a population number's average in a sweep; 
 MEASURED_AT = "measured_at"  # an attribute that a sweep lacks if it has measures that were taken from its records
 DEFINITION = (
     "model_text",
-    "model_estimates",
     "model_data",
+    "model_estimates",
     "vary",
     "parameters",
     "settings",

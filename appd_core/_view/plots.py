@@ -163,7 +163,7 @@ def result_plot(traces: xarray.Dataset, final: Mixtures, run: SavedRun | None, s
         final = tuple(_pooled(final[index::size]) for index in range(size))
         if spikes is not None:
             first = np.array([spec.network.index(each) for each in spikes[NODE].values.tolist()], int)
-            spikes = spikes.assign(cell=spikes["cell"] + first * (spikes["cell"].max() + 1))
+            spikes = spikes.assign(cell=spikes["cell"] + first * (spikes["cell"].values.max(initial=0) + 1))
     plots += [each.opts(title=f"At t = {times[-1]:g}") for each in _final_plots(names, final, spec)]
     for name, mean, sd in zip(names, traces["mean"].values.T, traces["sd"].values.T, strict=True):
         plots.append(_mean_plot(name, times, mean, sd, _log_view(spec, name)))

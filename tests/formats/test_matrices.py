@@ -1,6 +1,8 @@
 """A network's numbers, as people save them and as they get them wrong."""
 
 import re
+import subprocess
+import sys
 
 import numpy as np
 import pandas as pd
@@ -36,6 +38,7 @@ LAYOUTS = {
     "labels on top": "V1\tV2\tMT\n0\t0.5\t2\n1.5\t0\t0\n0\t-3\t0.25",
     "labels in another order": ',"MT","V1","V2"\n"V2",0,1.5,0\n"MT",0.25,0,-3\n"V1",2,0,0.5',
     "counted by pandas": pd.DataFrame(W).to_csv(),
+    "a header of NumPy's": "# MT V1 V2\n0.25 0 -3\n2 0 0.5\n0 1.5 0",
     "printed by NumPy": str(W),
 }
 
@@ -62,7 +65,7 @@ def test_every_layout_gives_the_same_matrix(load, layout):
 def test_arrays_frames_and_npy_files_stand_in_for_the_file(tmp_path):
     np.save(tmp_path / "w.npy", W)
     names = ["V1", "V2", "MT"]
-    for given in (W, pd.DataFrame(W, names, names).iloc[::-1], tmp_path / "w.npy"):
+    for given in (W, pd.DataFrame(W, names, names).iloc[::-1], pd.DataFrame(W).iloc[[2, 0, 1]], tmp_path / "w.npy"):
         assert weights(appd.load_model(text=TEXT, data={"W": given})) == W.tolist()
 
 
@@ -72,6 +75,8 @@ def test_arrays_frames_and_npy_files_stand_in_for_the_file(tmp_path):
         ("0 1\n1 0", "", "", "needs 3 rows of 3 numbers, and it has 2 × 2"),
         ("0 1 1\n1 0\n1 1 1", "", "", "line 2 has 2 numbers"),
         ("0,1,1\n1,,0\n1,1,1", "", "", "line 2 has an empty field"),
+        ("0;1.500;2,5\n1;0;0\n1;1;1", "", "", "both 2,5 and 1.500"),
+        ("0;1,500;2\n1;0;0\n1;1;1", "", "", "could be for thousands"),
         ("0 1 1\n1 nan 0\n1 1 1", "", "", "row 1, column 1 is nan"),
         ("V1 V2 V4\n" + LAYOUTS["spaces"], "", "", "“V4” is none of V1, V2, MT"),
         (LAYOUTS["spaces"], "weights.txt", "absent.txt", "absent.txt`: there is no such file"),
@@ -84,6 +89,35 @@ def test_arrays_frames_and_npy_files_stand_in_for_the_file(tmp_path):
 def test_a_mistake_is_named(load, content, old, new, cause):
     with pytest.raises(appd.ModelError, match=re.escape(cause)):
         load(content, TEXT.replace(old, new))
+
+
+def test_names_that_are_numbers(load):
+    text, frame = TEXT.replace('"V1", "V2", "MT"', '"10", "20", "30"'), pd.DataFrame(W, *[[10, 20, 30]] * 2)
+    mixed = frame.iloc[[2, 0, 1], [1, 0, 2]]
+    assert weights(load(mixed.to_csv(), text)) == weights(appd.load_model(text=text, data={"W": mixed})) == W.tolist()
+
+
+def test_values_with_decimal_commas(load):
+    text = TEXT.replace(
+        'matrices.W = { file = "weights.txt" }', 'matrices.W = "v"\nvalues.v = { file = "weights.txt" }'
+    )
+    for content, right in (
+        ("7,5\n2\n-3,25", [7.5, 2, -3.25]),
+        ("v\n1,5\n2,5\n3,25", [1.5, 2.5, 3.25]),
+        (",v\n0,5\n1,6\n2,7", [5, 6, 7]),
+    ):
+        assert spec_of(load(content, text)).network.constants["v"].tolist() == right
+    with pytest.raises(appd.ModelError, match="may be one number, or a node and its value"):
+        load("1,5\n2,5\n3,25", text)
+
+
+def test_the_command_keeps_a_file_that_the_model_reads(tmp_path):
+    (tmp_path / "w.csv").write_text(LAYOUTS["spaces"])
+    (tmp_path / "model.toml").write_text(TEXT.replace("weights.txt", "w.csv"))
+    command = [sys.executable, "-m", "appd_core", "run", "model.toml", "--t-end", "1", "--out", "w.csv"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    assert (done.returncode, (tmp_path / "w.csv").read_text()) == (2, LAYOUTS["spaces"])
+    assert "which this run reads" in done.stderr
 
 
 def test_a_text_reads_no_file(load, tmp_path, monkeypatch):

@@ -33,6 +33,8 @@ SAMPLE = {
     "common noise, a threshold and a spread": (1006,),
     "both kinds of noise, square-root noise and a spread": (1018,),
     "jumps at a rate that another group drives": (1030, 1031),
+    "a network of two groups": (2030, 2031),
+    "a network of firing cells": (2024,),
 }
 MENDED = (212, 217, 304, 549, 742, 810)  # for which a warning will not do
 PLAIN = 0  # a seed whose cells are linear, and get a shift and a pulse

@@ -64,7 +64,8 @@ def too_long(length: str, steps: float, step: float, remembered: float) -> Value
     return ValueError(
         f"a delay may be {LONGEST_DELAY:,} steps long, and {length}, or {steps:,.0f} steps; take a longer step"
         if steps > LONGEST_DELAY
-        else f"this run remembers {(remembered - 2) * step:g} for its delays, and {length}; restart it for a longer one"
+        else f"this run remembers {(remembered - 2) * step:g} for its delays, and {length}; restart it for a longer "
+        "one, with that as its first value"
     )
 
 

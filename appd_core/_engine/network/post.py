@@ -16,6 +16,7 @@ from .exchange import EXCHANGE_UNITS, POINTS, Exchange
 
 LEAST_ROOM = 256  # entries
 LONGER, FEWEST_REMEMBERED = 8, 512  # a run remembers this many times its longest delay, and at least so many steps
+SMALL_PAST = 1_000_000  # bytes, up to which a small network remembers more
 NO_PAST = np.zeros((0, 0))
 
 
@@ -24,7 +25,8 @@ def remembered_for_sums(spec: Spec, parameters: Mapping[str, float], step: float
     if all(each.delay is None for each in spec.sums.values()):
         return 0
     longest = max(each.longest for each in links_of(spec, [parameters] * spec.nodes)) / step
-    return max(FEWEST_REMEMBERED, math.ceil(min(LONGER * longest, LONGEST_DELAY)) + 2)
+    cheap = min(SMALL_PAST // (8 * POINTS * (spec.nodes + 1) * len(spec.sums)), LONGEST_DELAY)
+    return max(FEWEST_REMEMBERED, cheap, math.ceil(min(LONGER * longest, LONGEST_DELAY)) + 2)
 
 
 def check_lags(spec: Spec, links: Sequence[Links], step: float, remembered: int) -> None:

@@ -12,7 +12,7 @@ from ..._model.checks import one_of
 from ..._model.errors import ModelError
 from ..._model.schema.network import checked_numbers, data_text
 from ..._model.schema.reader import network_slots
-from .tables import Table, read_table
+from .tables import Table, counts_nodes, read_table
 
 LARGEST_FILE = 50_000_000  # bytes
 
@@ -44,12 +44,15 @@ def _beside(folder: Path, file: str) -> File:
     return _opened(path)
 
 
-def _table(given: Any, shape: tuple[int, ...]) -> Table:
+def _table(given: Any, shape: tuple[int, ...], names: list[str]) -> Table:
     """Return a file's table, or an array's with any labels that pandas or xarray gave it."""
     if isinstance(given, File):
-        return read_table(given.content, shape)
+        return read_table(given.content, shape, names)
     given = given.to_pandas() if hasattr(given, "to_pandas") and given.ndim <= 2 else given
-    axes = [list(each) if all(isinstance(label, str) for label in each) else [] for each in getattr(given, "axes", ())]
+    axes = [[str(label) for label in each] for each in getattr(given, "axes", ())]
+    for axis, labels in enumerate(axes):
+        if sorted(labels) != sorted(names) and counts_nodes(given.axes[axis].sort_values(), len(labels)):
+            given, axes[axis] = given.sort_index(axis=axis), []
     return Table(given.toarray() if hasattr(given, "toarray") else given, *axes)
 
 
@@ -89,7 +92,7 @@ def gathered_data(text: str, given: Mapping[str, Any], folder: Path | None = Non
             source = given[name] if name in given or not folder else _beside(folder, slot.file)
             source = _opened(Path(source)) if isinstance(source, str | os.PathLike) else source
             place += f": {source.name}" if isinstance(source, File) else ""
-            table = _table(source, slot.shape)
+            table = _table(source, slot.shape, order)
             own, named = checked_numbers(table.numbers, slot.shape), table.rows or table.columns
             order = order or list(named)
             numbers[name] = _ordered(own, table, order)

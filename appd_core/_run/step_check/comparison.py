@@ -135,7 +135,7 @@ class Comparison:
         if not looks:
             return 0
         spec = self._run.spec
-        plain, count = self._quantities(self._pair(0)[1], looks), 2 * len(spec.variables) * len(spec.few_nodes)
+        plain, count = self._quantities(self._pair(0)[1], looks), 2 * len(spec.variables) * spec.nodes
         gaps = np.abs(self._quantities(nudged, looks).values - plain.values)[:, :count]
         ranges, spreads = np.array(self.ranges[:count]), plain.spreads[:count]
         typical = np.array([np.median(gaps[part], axis=0) for part in segments(len(gaps))])

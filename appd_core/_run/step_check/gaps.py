@@ -33,9 +33,9 @@ class Quantities(NamedTuple):
 
 
 def quantities(spec: Spec, records: Array, duration: float) -> Quantities:
-    """Return the quantities that are compared, which in a network are those of a few nodes."""
+    """Return the quantities that are compared, which in a network are those of every node."""
     nodes = node_records(spec, records)
-    found = [(spec.where(node), _rows(spec, nodes[:, node], duration)) for node in spec.few_nodes]
+    found = [(spec.where(node), _rows(spec, nodes[:, node], duration)) for node in range(spec.nodes)]
     ends = np.cumsum([0, 2 * len(spec.variables), len(spec.shared), len(spec.fluxes)])
     rows = [
         (name + where, *rest)
@@ -49,7 +49,7 @@ def quantities(spec: Spec, records: Array, duration: float) -> Quantities:
 
 def compared_fluxes(spec: Spec) -> list[Flux]:
     """Return the flux behind each of the last quantities."""
-    return [*spec.fluxes.values()] * len(spec.few_nodes)
+    return [*spec.fluxes.values()] * spec.nodes
 
 
 def _rows(spec: Spec, records: Array, duration: float) -> list[tuple[str, Array, float, float]]:
@@ -112,8 +112,7 @@ def gap_sizes(gaps: Array, middle: Array, first_gaps: Array) -> Array:
 def sampling_errors(spec: Spec, coarse: list[Array], fine: list[Array]) -> Array:
     """Return the standard error of the gap in each variable's two quantities, from two repeats' tables of cells."""
     errors = []
-    members = list(zip(spec.members, coarse, fine, strict=True))
-    for group, one, other in (each for node in spec.few_nodes for each in spec.of_node(members, node)):
+    for group, one, other in zip(spec.members, coarse, fine, strict=True):
         for row, variable in enumerate(group.variables.values(), CENTER):
             gaps = (one[row] - other[row]) * variable.scale
             if variable.period:

@@ -66,8 +66,12 @@ def _samples(plan: Plan, data: Mapping[str, Any]) -> dict[str, Samples]:
     """Return the series among the data. Dates count from the first day of any drive that has dates, or else of all."""
     found = {}
     for name, given in data.items():
-        if plan.spec.network and NODE in getattr(given, "coords", ()):
-            raise ValueError(f"the series of `{name}` is one node's, and a fit compares the average over all nodes")
+        if plan.spec.network and (
+            NODE in getattr(given, "coords", ()) or " at node " in str(getattr(given, "name", ""))
+        ):
+            raise ValueError(
+                f"the series of `{name}` is of single nodes, and a fit compares the average over all nodes"
+            )
         if is_series(given):
             found[name] = checked_samples(given, plan.spec.time_unit, f"the series of `{name}`")
     origin = calendar_origin(plan.changes)

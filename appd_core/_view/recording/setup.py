@@ -12,7 +12,7 @@ from ..._run.timing.changes import TimedChange
 MOST_PARTICLES = 50_000
 CELL_SEED = 1  # for the cells beside a run; it differs from the run's, which may be a direct simulation too
 SAMPLED_CELLS = 48
-NODE_SAMPLE = 16  # the most sampled cells at each node of a network
+NODE_SAMPLE = 16  # sampled cells at each node of a network
 FULL_NODES = 4  # a larger network's nodes share the particles that so many may have
 WINDOW_SECONDS = 25  # how much of a run the traces show at first, at the model's own pace
 USUAL = checked_settings(threads=1, max_particles=MOST_PARTICLES)
@@ -27,7 +27,7 @@ class Setup(NamedTuple):
     changes: tuple[TimedChange, ...] = ()
     cells: int = 0  # in a direct simulation beside the run
     numerics: tuple[tuple[str, Any], ...] = ()  # the settings that differ from the page's defaults
-    sample: int = SAMPLED_CELLS  # of each group
+    sample: int = 0  # of each group, where it differs from the page's
 
     @property
     def settings(self) -> Settings:
@@ -38,9 +38,9 @@ class Setup(NamedTuple):
         """Return the settings under which the run is recorded, which is with sampled cells."""
         settings, nodes = self.settings, self.spec.nodes
         if not self.spec.network:
-            return settings._replace(sample=self.sample)
+            return settings._replace(sample=self.sample or SAMPLED_CELLS)
         most = min(settings.max_particles, FULL_NODES * MOST_PARTICLES // nodes)
-        return settings._replace(sample=min(self.sample, NODE_SAMPLE), max_particles=most)
+        return settings._replace(sample=self.sample or NODE_SAMPLE, max_particles=most)
 
     @property
     def mixtures(self) -> Mixtures:
