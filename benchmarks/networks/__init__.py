@@ -23,10 +23,10 @@ CELLS = 10_000  # at each of the microcircuit's eight nodes
 BUILT_IN = ("travelling_wave", "ring", "regions")
 SECONDS = 12
 GROWTH = """
-import resource, sys, time
+import re, sys, time
 import appd_core as appd
 def peak():
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e3
+    return int(re.search("VmHWM:(.*)kB", open("/proc/self/status").read())[1]) / 1e3
 appd.simulate(appd.load_model(text=sys.argv[1]), 1)
 before, began = peak(), time.perf_counter()
 appd.simulate(appd.load_model(text=sys.argv[2]), 5, threads=1)

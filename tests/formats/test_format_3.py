@@ -19,6 +19,8 @@ DRIVES = (
     appd.Drive(0.5, {"gain": ([0, 1, 3], [0, 1, 0.5])}, "linear"),
     appd.Drive(1, {"drive": ([0, 0.25], [3, 1])}, repeat=0.7),
 )
+WEIGHTS = [[0, 0, -0.3], [0.2, 0, 0], [0, 0.4, 0]]
+OF_NODES = {"changes": (appd.Pulse(1.8, {"drive": 2}, 0.4, nodes=["second"]),), "sample": 4, "record_every": 0.1}
 SWEEP = MODEL, 2, {"gain": [0, 1]}
 
 
@@ -50,6 +52,15 @@ def test_a_driven_run_keeps_its_series_and_carries_on():
     assert (run.time, run.changes) == (2, DRIVES)
     run.run_until(4)
     whole = appd.simulate(MODEL, 4, changes=DRIVES).traces
+    assert abs(run.result().traces["mean"] - whole["mean"]).max() < 0.02
+
+
+def test_a_network_keeps_its_matrix_and_what_is_under_way_between_its_nodes():
+    run = appd.load_run(FOLDER / "network.nc")
+    assert run.time == 2
+    run.run_until(4)
+    whole = appd.simulate(appd.load_model(FOLDER / "network.toml", data={"W": WEIGHTS}), 4, **OF_NODES).traces
+    assert run.result().traces["node"].values.tolist() == ["first", "second", "third"]
     assert abs(run.result().traces["mean"] - whole["mean"]).max() < 0.02
 
 

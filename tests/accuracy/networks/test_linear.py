@@ -113,8 +113,8 @@ def test_each_node_has_its_own_common_noise_which_both_methods_share():
 
 def test_a_step_that_is_too_long_for_one_node_of_many_is_reported():
     swinging = appd.load_model(
-        text="[parameters]\ng = 1\n[network]\nnodes = 20\n[population]\nM = 'mean(x)'\n"
-        "u = { rate = 'g*M', start = 0 }\n[variables.x]\nrate = '-g*u'\n[starts.one]\ncenters = [[1]]\nsd = [0.1]"
+        text="[network]\nnodes = 20\nvalues.g = 'if(node == 4, 90, 1)'\n[population]\nM = 'mean(x)'\n"
+        "u = { rate = 'g*M', start = 0 }\n[variables.x]\nrate = '-g*u'\n[starts.one]\ncenters = [[5]]\nsd = [0.1]"
     )
     with pytest.warns(appd.AccuracyWarning, match="at node 4"):
-        appd.simulate(swinging, 12, changes=[appd.Change(0, {"g": 90}, nodes=[4])])
+        appd.simulate(swinging, 3, method="direct", cells=2000)
