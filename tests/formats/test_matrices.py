@@ -35,7 +35,7 @@ LAYOUTS = {
     "spaces": "0 0.5 2\n1.5 0 0\n0 -3 .25\n",
     "a comment and exponents": "# weights\n0e0,5e-1,2\r\n1.5,0,0\r\n0,-3,2.5E-1\r\n",
     "decimal commas": "0;0,5;2\n1,5;0;0\n0;-3;0,25",
-    "labels on top": "V1\tV2\tMT\n0\t0.5\t2\n1.5\t0\t0\n0\t-3\t0.25",
+    "labels on top, in small letters": "v1\tv2\tmt\n0\t0.5\t2\n1.5\t0\t0\n0\t-3\t0.25",
     "labels in another order": ',"MT","V1","V2"\n"V2",0,1.5,0\n"MT",0.25,0,-3\n"V1",2,0,0.5',
     "counted by pandas": pd.DataFrame(W).to_csv(),
     "a header of NumPy's": "# MT V1 V2\n0.25 0 -3\n2 0 0.5\n0 1.5 0",

@@ -58,14 +58,16 @@ def _table(given: Any, shape: tuple[int, ...], names: list[str]) -> Table:
 
 def _ordered(numbers: Array, table: Table, order: list[str]) -> Array:
     """Put the rows and the columns in this order of their labels. An axis without labels goes with the other."""
-    for axis, labels in enumerate((table.rows or table.columns, table.columns or table.rows)[: numbers.ndim]):
+    in_any_case = {each.casefold(): each for each in order}
+    for axis, own in enumerate((table.rows or table.columns, table.columns or table.rows)[: numbers.ndim]):
+        labels = [each if each in order else in_any_case.get(each.casefold(), each) for each in own]
         if labels and sorted(labels) != sorted(order):
             odd = next((each for each in labels if each not in order), None)
             cause = (
                 f"“{odd[:40]}” is none of {', '.join(order[:6])}{', …' * (len(order) > 6)}" if odd else "one is missing"
             )
             raise ValueError(f"its labels are not those of the nodes: {cause}")
-        if labels and list(labels) != order:
+        if labels and labels != order:
             if len(set(labels)) < len(labels):
                 raise ValueError("its labels are in another order than the nodes, and two of them are the same")
             numbers = np.take(numbers, [labels.index(each) for each in order], axis)
