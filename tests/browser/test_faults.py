@@ -35,7 +35,7 @@ def test_every_corner_of_the_sliders(name, options):
         assert all(np.isfinite(each).all() for each in traces.values()), parameters
         assert abs(traces["mass"] - 1).max() < 1e-9, parameters
         assert traces["dropped"].max() < 1e-6, parameters
-        assert traces["particles"].max() < RUNAWAY, parameters
+        assert traces["particles"].max() < RUNAWAY * traces.sizes.get("node", 1), parameters
 
 
 @pytest.mark.parametrize("options", [{}, {"method": "direct", "cells": 16}], ids=["particles", "cells"])

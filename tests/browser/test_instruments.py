@@ -25,7 +25,7 @@ def test_a_bifurcation_diagram_opens_its_points_and_tuning_moves_the_slider(open
     tab.pause()
 
     tab.explore("What coupling gives me this?")
-    form.get_by_label("Target").fill("0.7")
+    form.get_by_label("Target", exact=True).fill("0.7")
     tab.click("Find out")
     tab.wait("state.values.K != 1.2")
     assert float(tab.box("Coupling K").input_value()) == pytest.approx(exact_coupling(0.7, 0.5), rel=0.02)

@@ -13,6 +13,7 @@ from appd_core._view.recording.setup import MOST_PARTICLES
 from tests.support import forms
 from tests.support.headless import Clock, HeadlessTab
 from tests.support.pages import OWN, run_of, shown
+from tests.support.runs import of_nodes
 
 LINKS = (
     "",
@@ -24,7 +25,7 @@ LINKS = (
     "?model=common_noise&method=direct&numerics=cells:10:seed:2&layers=density,sample&traces=path,spectrum",
     "?model=shot_noise&set=3:a:6&speed=0.5&layers=density,sample&traces=raster,intervals",
     "?model=kuramoto&change.drive=0:hold:1.5:D:0,0.4:1,0.2&change.drive=0.5:linear:once:K:0,2:0,3&traces=actogram",
-    "?model=travelling_wave&view.node=3&pulse=0.5@3:I:1:1&traces=nodes,matrix",
+    "?model=travelling_wave&numerics=tolerance:16&view.node=3&pulse=0.5@3:I:1:1&traces=nodes,matrix",
     "?page.sliders=k&set=0.5:alpha:0&until=1",
     "?lesson=kuramoto&step=2&until=1",
     "?lesson=one_particle&step=3&speed=2",
@@ -260,7 +261,8 @@ class PageInAnyOrder(RuleBasedStateMachine):
             arguments = Model(setup.spec), times[-1], setup.parameters, setup.start, times[1], setup.method
             numerics = {"max_particles": MOST_PARTICLES} | dict(setup.numerics)  # the page's limit is not Python's
             unbroken = appd.simulate(*arguments, changes=setup.changes, check=False, **numerics)
-            assert np.array_equal(unbroken.traces["mean"].values, traces["mean"])
+            means = of_nodes(setup.spec, traces, "mean") if setup.spec.network else traces["mean"]
+            assert np.array_equal(unbroken.traces["mean"].values, means)
 
 
 @pytest.mark.slow

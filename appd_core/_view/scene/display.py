@@ -58,7 +58,7 @@ def default_display(spec: Spec) -> Display:
         traces = ("nodes", *own, *(["matrix"] if not why_unavailable([LINKS], spec, DEFAULT_METHOD) else []))
     has_cycle = not why_unavailable(CYCLE_NEEDS, spec, DEFAULT_METHOD)
     cycle = ("cycle",) if (spec.fluxes or display.box) and has_cycle else ()
-    eigenvectors = ("eigenvectors",) if _eigenvectors_look_true(spec) else ()
+    eigenvectors = ("eigenvectors",) if _eigenvectors_look_true(spec) and not spec.network else ()
     decades = FIRING_DECADES if spec.fluxes else LOG_DECADES
     return display._replace(traces=traces, layers=display.layers + eigenvectors + cycle, decades=decades)
 
