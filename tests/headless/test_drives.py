@@ -84,6 +84,8 @@ def test_a_long_recording_says_that_no_link_holds_it_and_unclear_dates_are_asked
     assert "Neither a link nor a reload" in tab.notice
     tab.send("link")
     assert "a link holds 2,500 samples of a series, and this run has 3,001" in tab.notice
+    reloaded = open_headless(tab.address).scenario.setup
+    assert (reloaded.spec, reloaded.changes) == (tab.scenario.setup.spec, ())
 
 
 @pytest.mark.slow
