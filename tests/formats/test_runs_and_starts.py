@@ -256,7 +256,8 @@ def test_the_mat_reader_agrees_with_scipy(tmp_path, options, kind):
 @pytest.mark.parametrize(("count", "d"), [(50, 1), (300, 2), (3000, 6)])
 def test_k_means_agrees_with_scipy(count, d):
     points = np.random.default_rng(d).normal(size=(count, d))
-    assert np.array_equal(k_means(points, count // 30), kmeans2(points, count // 30, minit="++", rng=0)[1])
+    theirs = kmeans2(points, count // 30, minit="++", seed=np.random.default_rng(0))[1]  # SciPy 1.13 has no `rng`
+    assert np.array_equal(k_means(points, count // 30), theirs)
 
 
 def test_means_and_sds_carry_their_units(model_from, tmp_path):
