@@ -107,8 +107,8 @@ def load_series(
 
     reading = _checked(column, time, day_first, time_zone)
     series = _read(Path(path), column, lambda lines: read_series(lines, reading))
-    (name, unit), (_, time_unit) = name_and_unit(series.heading), name_and_unit(series.time_heading)
-    named = UNIT_IN_NAME.search(name_and_unit(series.time_heading)[0])
+    (name, unit), (time_name, time_unit) = name_and_unit(series.heading), name_and_unit(series.time_heading)
+    named = UNIT_IN_NAME.search(time_name)
     time_unit = time_unit or (named[1] if named else "")
     times = ("time", series.times, {"units": time_unit} if time_unit and series.times.dtype.kind == "f" else {})
     return xarray.DataArray(series.values, {"time": times}, "time", name, {"units": unit} if unit else {})

@@ -165,7 +165,8 @@ def _checked_drive(spec: Spec, parameters: object, between: Any, repeat: Any) ->
         one_of("parameter", name, spec.parameters): checked_samples(each, spec.time_unit, f"the series of `{name}`")
         for name, each in parameters.items()
     }
-    series = {name: counted_from(first_origin(series.values()), each, name) for name, each in series.items()}
+    origin = first_origin(series.values())
+    series = {name: counted_from(origin, each, name) for name, each in series.items()}
     repeat = None if repeat is None else positive_number(repeat, "a drive's repeat")
     for name, (times, _) in series.items():
         if repeat and (length := times[-1] - times[0]) > repeat * (1 + 1e-12):
