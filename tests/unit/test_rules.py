@@ -202,7 +202,7 @@ def test_upward_crossing():
 def test_the_sort_is_stable(keys):
     items = np.array(keys, np.int64) << 32 | np.arange(len(keys))
     ordered = np.zeros_like(items)
-    run_sort(items.copy(), ordered, np.zeros(3 * sorting.DIGITS, np.uint32))
+    run_sort(np.pad(items, (0, LANES))[: len(items)], ordered, np.zeros(3 * sorting.DIGITS, np.uint32))
     assert (ordered == np.sort(items)).all()
 
 

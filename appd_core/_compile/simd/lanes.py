@@ -138,7 +138,11 @@ def _arithmetic(on_floats: str | None, on_integers: str | None) -> Callable[...,
 
 
 def _comparison(symbol: str) -> Callable[..., Any]:
-    return lambda builder, left, right: builder.fcmp_ordered(symbol, left, right)
+    def emit(builder: Any, left: Any, right: Any) -> Any:
+        compare = builder.icmp_unsigned if isinstance(left.type.element, ir.IntType) else builder.fcmp_ordered
+        return compare(symbol, left, right)
+
+    return emit
 
 
 for _name, _instructions in {

@@ -2,7 +2,7 @@
 
 from ..._compile.jit import compiled, inlined
 from ..._compile.simd.lanes import LANES, span
-from ..._compile.simd.primitives import floor, single, unsigned
+from ..._compile.simd.primitives import floor, single, unsigned, where
 from ..._compile.simd.random import threefry, uniform
 from ..._model.arrays import Array
 from ..data.layout import CENTER
@@ -10,7 +10,7 @@ from ..data.layout import CENTER
 DIGIT_BITS = 8
 KEY_BITS = 3 * DIGIT_BITS
 DIGITS = 1 << DIGIT_BITS
-FEW = 72  # items, up to which counting the smaller ones is quicker than going through all digits
+FEW = 96  # items, up to which counting the smaller ones is quicker than going through all digits
 
 
 @compiled
@@ -52,13 +52,18 @@ def _scatter(source: Array, target: Array, count: int, places: Array, position: 
 
 @compiled
 def radix_sort(items: Array, ordered: Array, places: Array) -> None:
-    """Sort stably into `ordered`, by the key in bits 32 to 55. This overwrites `items`, and 3 DIGITS of `places`."""
+    """Sort stably into `ordered`, by the key in bits 32 to 55. This overwrites `items`, and 3 DIGITS of `places`.
+
+    The memory of `items` must reach to the end of their last block.
+    """
     if len(items) <= FEW:  # their other bits increase, so none are equal and the order is the same
-        for item in items:
-            smaller = 0
-            for other in range(len(items)):
-                smaller += items[other] < item
-            ordered[smaller] = item
+        for start in range(0, len(items), LANES):
+            own, smaller = items[span(start)], single(0.0)
+            for other in items:
+                smaller += where(other < own, 1.0, 0.0)
+            places[span(start)] = smaller
+        for index in range(len(items)):
+            ordered[places[index]] = items[index]
         return
     for slot in range(0, 3 * DIGITS, LANES):
         places[span(slot)] = 0

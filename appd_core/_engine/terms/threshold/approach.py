@@ -19,6 +19,7 @@ from ...._compile.simd.primitives import (
     single,
     sqrt,
     total,
+    unsigned,
     where,
 )
 from ...._compile.simd.random import threefry, uniform
@@ -128,12 +129,16 @@ def room_and_layer(term: Threshold, length: float, floor: float, edge: float) ->
 def sort_by_layer(term: Threshold, table: Array, count: int, approaches: Array) -> None:
     """Sort the table stably by `layers`, and write the term's own `approaches` into these rows in the same order."""
     places, layers = term.places, term.layers
-    for layer in range(len(places)):
-        places[layer] = 0
+    for start in range(0, 2 * LAYERS, LANES):
+        places[span(start)] = 0
     for column in range(count):
-        places[layers[column] + 1] += 1
-    for layer in range(1, len(places)):
-        places[layer] += places[layer - 1]
+        places[layers[column]] += 1
+    before = 0
+    for start in range(0, 2 * LAYERS, LANES):
+        taken = bits_of(places[span(start)] > 0)
+        while taken:
+            lane, taken = lowest_bit(taken)
+            places[start + lane], before = before, before + places[start + lane]
     for column in range(count):
         layer = layers[column]
         layers[column], places[layer] = places[layer], places[layer] + 1
@@ -172,9 +177,8 @@ def note_approaches(
         if dynamics.countdown:
             steps = single(table[CENTER + d - 1, span(start)] * (1 / (dynamics.countdown * dynamics.step)))
             layer = where(steps > 0, LAYERS + minimum(steps / STEPS_A_LAYER + offset, 1e9), layer)
-        for lane in range(LANES):
-            own = int(pick(layer, lane))
-            term.layers[start + lane] = own if own < LAYERS else LAYERS + own % LAYERS
+        whole = unsigned(layer)
+        term.layers[span(start)] = where(whole < LAYERS, layer, single(LAYERS + (whole & LAYERS - 1)))
     sort_by_layer(term, table, count, scratch.pairing[approach_row(d) :])
     return count
 

@@ -33,7 +33,7 @@ from ...data.summary import DROPPED
 from ...data.table import close_holes, copy_particle, pad
 from ...particles.level_set import around, at_centers, clamp, first_column, place_points
 from ...particles.matrices import row_product
-from ...particles.merge import combine
+from ...particles.merge import combine, combine_lanes
 from ...particles.split import has_room
 from ..own_times import count_down
 from ..term import Resolution
@@ -136,16 +136,32 @@ def near_to_last(table: Array, d: int, first: int, count: int) -> int:
     return bits_of((distance < 1) & (single(lane_numbers()) < count - first))
 
 
+@inlined
+def near_to_lane(source: Array, d: int, first: int, lane: int) -> Lanes:
+    """Tell whether each particle of a block has this one near it."""
+    distance = single(0.0)
+    for i in range(d):
+        apart = single(source[CENTER + i, span(first)] - source[CENTER + i, first + lane])
+        reach = BORN_RADIUS**2 + BORN_WIDTHS**2 * single(source[covariance_row(d, i, i), span(first)])
+        distance += apart * apart / reach
+    return (distance < 1) | (lane_numbers() == lane)
+
+
 @compiled
 def append(source: Array, first: int, table: Array, d: int, earlier: int, count: int) -> int:
     """Add a block's particles to a table, and return its new count. One joins another that is near, or if it must.
 
     The first `earlier` columns take in no others.
     """
-    present = bits_of(source[WEIGHT, span(first)] > 0)
-    while present:
-        lane, present = lowest_bit(present)
-        copy_particle(source, first + lane, table, count)
+    present = source[WEIGHT, span(first)] > 0
+    while any_of(present):
+        lane = lowest_bit(bits_of(present))[0]
+        together = present & near_to_lane(source, d, first, lane)
+        present &= ~together
+        if bits_of(together) == 1 << lane:
+            copy_particle(source, first + lane, table, count)
+        else:
+            combine_lanes(source, d, span(first), together, table, count)
         recent = max(count - LANES, earlier)
         near = near_to_last(table, d, recent, count)
         if near:

@@ -5,12 +5,13 @@ keeps its noise: the part of its overshoot that the drift does not explain is it
 """
 
 from dataclasses import dataclass
+from typing import Annotated
 
 from ...._compile.jit import compiled, inlined
 from ...._compile.kernel import Routine
 from ...._compile.simd.lanes import Lanes, span
 from ...._compile.simd.primitives import minimum, sqrt, where
-from ...._compile.structs import Integers, Matrix, Singles2, Singles3, Vector
+from ...._compile.structs import Matrix, Singles2, Singles3, Vector
 from ...._model.analysis.equations import EDGE_NUMBERS, EDGE_VECTORS
 from ...._model.arrays import Array
 from ...coupling.fluxes import accumulate_skipped, accumulate_spikes
@@ -44,8 +45,8 @@ class Threshold(OwnTimes):
     born: Matrix  # a table for what has fired
     approaches: Singles2  # of a part's particles, before they are sorted
     near: Vector  # one number: the mass next to the threshold, or -1 until a part's step has estimated it
-    layers: Integers
-    places: Integers  # at which each layer begins
+    layers: Annotated[Array, "u4", 1]
+    places: Annotated[Array, "u4", 1]  # at which each layer begins
 
 
 @inlined
