@@ -17,7 +17,6 @@ from .._model.nodes import NODE
 from .._model.spec import Spec
 from .._run.records import over_all_nodes
 from .._run.saved import SavedRun
-from .._run.timing.changes import effect_of
 from .._run.timing.samples import seconds_in
 from .._studies.catalogue import INSTRUMENTS
 from .._studies.measures import MEASURE_TITLES, color_limits
@@ -31,8 +30,8 @@ from .scene.labels import with_unit
 from .scene.palette import THEMES
 from .scene.parts import Range
 from .traces.actogram import MOST_ROWS, actogram_layers, rows_of
-from .traces.drives import driven_lines, driven_names
-from .traces.network import node_signal
+from .traces.drives import driven_lines, driven_names, first_addressed
+from .traces.network import first_that_differs, node_signal
 from .traces.shading import shaded_times
 
 COLORS = THEMES["light"]
@@ -128,15 +127,10 @@ def _rasters(spikes: xarray.Dataset, times: Range) -> list[Any]:
     ]
 
 
-def _first_driven(run: SavedRun) -> int:
-    """Return the first node that a drive names, or else 0."""
-    return int(next((each.nodes[0] for each in run.changes if each.nodes and effect_of(each).driven), 0))
-
-
 def _nodes_plot(spec: Spec, traces: xarray.Dataset) -> Any:
     """Plot all nodes against time: the first number that the model traces, or else the first variable's rhythm."""
     _activate()
-    number = next(iter(spec.traced), None)
+    number = first_that_differs(spec, spec.traced)
     values = node_signal(spec, {str(name): each.values for name, each in traces.items()}, number)[1]
     label, edges = number or f"mean {next(iter(spec.variables))}", np.arange(spec.nodes + 1) - 0.5
     times = traces["time"].values
@@ -169,7 +163,7 @@ def result_plot(traces: xarray.Dataset, final: Mixtures, run: SavedRun | None, s
         plots.append(_mean_plot(name, times, mean, sd, _log_view(spec, name)))
     plots += [] if spikes is None else _rasters(spikes, (times[0], times[-1]))
     if run and (driven := driven_names(run.changes)):
-        lines = driven_lines(run.timetable.of_node(_first_driven(run)), driven, (times[0], times[-1])).items()
+        lines = driven_lines(run.timetable.of_node(first_addressed(run.changes)), driven, (times[0], times[-1])).items()
         plots += [
             hv.Curve(each, "time", f"driven {name}").opts(color=COLORS["count"], width=460, **BOKEH)
             for name, each in lines

@@ -24,6 +24,7 @@ from ..recording.track import KEPT_RECORDS
 from ..scene.display import Display, default_display
 from ..scene.parts import Frame
 from ..traces.catalogue import TRACES
+from ..traces.drives import first_addressed
 from .slide import Slide
 
 LONGEST_SECONDS = 30  # a longer run is speeded up to fit
@@ -85,7 +86,9 @@ def write_run_picture(path: Path, run: SavedRun) -> None:
     traces = [name for name in display.traces if not (name in TRACES and TRACES[name].binned)] + ["raster"] * bool(
         sample
     )
-    display = display._replace(span=max(recording.time, recording.step), traces=tuple(traces))
+    display = display._replace(
+        span=max(recording.time, recording.step), traces=tuple(traces), node=first_addressed(run.changes)
+    )
     frame = Composer().frame(recording, display, None)
     with replacing(path) as draft:
         write_picture(draft, frame, "light", path.suffix)

@@ -1,5 +1,6 @@
 """Paint a frame with Matplotlib, laid out as a 16:9 slide."""
 
+import math
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -22,6 +23,7 @@ from ..log_axes import LN_10, log_ticks
 from ..scene.labels import run_text
 from ..scene.palette import THEMES
 from ..scene.parts import Frame, Layer, Plot
+from ..traces.catalogue import TRACES
 
 INCHES = (12.8, 7.2)
 POINTS_PER_PIXEL = 0.72
@@ -29,6 +31,7 @@ TITLE_ROOM, AXIS_ROOM = 0.07, 0.06  # between two traces, as shares of the slide
 ANGLES = np.linspace(0, 2 * np.pi, 33)
 OVER_THE_AXES = 3  # Matplotlib's z-order of a grid is under this
 LABEL_ROWS, LABEL_HEIGHT = 3, 15  # points
+NAME_ROOM = (36, 8)  # points that a tick's name takes, across and up
 TICKS = FuncFormatter(lambda value, _: number_text(value, 8).replace("-", "−"))  # a legend could hide a common factor
 
 
@@ -115,6 +118,19 @@ def _labels(axes: Any, layer: Layer, palette: dict[str, str]) -> Iterator[Any]:
             text.remove()
 
 
+def _set_ticks(axes: Any, plot: Plot) -> None:
+    if plot.name in TRACES and TRACES[plot.name].integer:
+        axes.locator_params(axis="y", integer=True, steps=[1, 2, 5, 10])
+    for side, axis in enumerate((axes.xaxis, axes.yaxis)):
+        axis.set_major_formatter(TICKS)
+        if plot.log_axes[side]:
+            limits = (plot.x_range, plot.y_range)[side]
+            axis.set_ticks(*log_ticks(limits, int(np.clip(axis.get_tick_space(), 2, 6))))
+        if names := plot.tick_names[side]:
+            every = math.ceil(len(names) * NAME_ROOM[side] * axes.figure.dpi / 72 / axes.bbox.size[side])
+            axis.set_ticks(range(0, len(names), every), names[::every], size=8)
+
+
 class Slide:
     def __init__(self, theme: str, dpi: int) -> None:
         self._palette = THEMES[theme]
@@ -182,12 +198,7 @@ class Slide:
         axes.set_facecolor(palette["plane" if dark else "paper"])
         axes.tick_params(labelbottom=bool(plot.x_label))
         axes.grid(not dark)
-        for axis, limits, log in zip(
-            (axes.xaxis, axes.yaxis), (plot.x_range, plot.y_range), plot.log_axes, strict=True
-        ):
-            axis.set_major_formatter(TICKS)
-            if log:
-                axis.set_ticks(*log_ticks(limits, int(np.clip(axis.get_tick_space(), 2, 6))))
+        _set_ticks(axes, plot)
         if plot.round or plot.turn:
             axes.set(aspect="equal", xticks=[], yticks=[])
         keys = [
@@ -211,13 +222,11 @@ class Slide:
                 "facecolor": palette["plane" if dark else "paper"],
                 "labelcolor": palette["flow" if dark else "ink"],
             }
-            place = {
-                "loc": "lower left",
-                "bbox_to_anchor": (0, 1.005 if dark else 1 + 28 / (axes.bbox.height / axes.figure.dpi * 100)),
-            }
+            over_title = 1 + 28 / (axes.bbox.height / axes.figure.dpi * 100)
+            place = {"loc": "lower left", "bbox_to_anchor": (0, over_title if plot.title or not dark else 1.005)}
             axes.legend(
                 handles=keys,
-                ncols=4,
+                ncols=5 if dark else 4,
                 fontsize=10,
                 framealpha=1,
                 edgecolor="none",

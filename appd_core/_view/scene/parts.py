@@ -80,6 +80,7 @@ class Plot(NamedTuple):
     box: tuple[Range, ...] = ()  # the ranges of three variables, which the layers have as a cube from -1 to 1
     turn: tuple[float, float] | None = None  # from where that cube is seen; the ranges are then of its projection
     over_time: bool = True  # whether a trace has the time across
+    tick_names: tuple[tuple[str, ...], ...] = ((), ())  # across and up, where they stand for the numbers from 0 on
 
 
 class Frame(NamedTuple):

@@ -58,3 +58,9 @@ def drives(timeline: Timeline) -> Drawing:
     only = spec.parameters[names[0]]
     title = with_unit(f"{only.description} {only.label}".strip(), only.unit) if len(names) == 1 else "Driven parameters"
     return Drawing(title, layers, (bottom, top))
+
+
+def first_addressed(changes: Iterable[TimedChange]) -> int:
+    """Return the first node that a drive names, or else that any change names, or else 0."""
+    ordered = sorted(changes, key=lambda each: not effect_of(each).driven)
+    return int(next((each.nodes[0] for each in ordered if each.nodes), 0))

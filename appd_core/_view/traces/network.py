@@ -1,6 +1,7 @@
 """Draw a whole network: all nodes against time, and the matrix of its weights."""
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -19,7 +20,8 @@ from .timeline import Drawing, Timeline, XAxis
 
 SHARP = 128  # pixels that an image has at least along the nodes, since it is smoothed when it is enlarged
 MOST_COLUMNS = 600
-MOST_NAMED = 10  # nodes whose names are written on their rows
+FEW = 8  # nodes, between which an axis of plain numbers would have ticks
+LONGEST_TICK = 6  # letters
 SIGNS = np.array([list(bytes.fromhex(THEMES["dark"][name][1:])) for name in ("major", "glow")])  # negative, positive
 
 
@@ -27,21 +29,25 @@ def _sharp(image: Array, axis: int) -> Array:
     return image.repeat(math.ceil(SHARP / image.shape[axis]), axis)
 
 
-def _over_rows(timeline: Timeline, across: Range) -> list[Layer]:
-    """Return a frame round the chosen node's row, and the nodes' names if they are few."""
-    network, (left, right), node = timeline.spec.network, across, timeline.display.node
-    assert network
-    layers, count = [Layer("chosen", "segments", _edges(across, node), "cell", 1.2)], len(network.labels)
-    if count <= MOST_NAMED and isinstance(network.labels[0], str):
-        places = {"x": np.full(count, left + 0.07 * (right - left)), "y": np.arange(count, dtype=float)}
-        layers.append(Layer("names", "text", places, "cell", labels=tuple(map(str, network.labels))))
-    return layers
+def _names(spec: Spec) -> tuple[str, ...]:
+    """Return the labels of the nodes' ticks, or none if plain numbers will do. A long name loses its middle."""
+    assert spec.network
+    names, half = tuple(map(str, spec.network.labels)), LONGEST_TICK // 2
+    if isinstance(spec.network.labels[0], int) and len(names) > FEW:
+        return ()
+    return tuple(each if len(each) <= LONGEST_TICK else f"{each[:half]}…{each[1 - half :]}" for each in names)
 
 
-def _edges(across: Range, node: int) -> dict[str, Array]:
+def _chosen_row(across: Range, node: int) -> Layer:
+    """Return a line above and a line below the chosen node's row."""
     middle, half = sum(across) / 2, (across[1] - across[0]) / 2
     values = {"x": middle, "y": node + np.array([-0.5, 0.5]), "dx": half, "dy": 0.0, "opacity": 1.0}
-    return {key: np.zeros(2) + each for key, each in values.items()}
+    return Layer("chosen", "segments", {key: np.zeros(2) + each for key, each in values.items()}, "cell", 1.2)
+
+
+def first_that_differs(spec: Spec, numbers: Iterable[str]) -> str | None:
+    """Return the first of these population numbers that is not an average over the nodes, if there is one."""
+    return next((each for each in numbers if each not in spec.sums or spec.sums[each].terms), None)
 
 
 def node_signal(spec: Spec, traces: dict[str, Array], number: str | None) -> tuple[str, Array]:
@@ -67,7 +73,9 @@ def nodes(timeline: Timeline) -> Drawing:
     every = math.ceil(timeline.display.span / spacing / MOST_COLUMNS)
     is_kept = (times / spacing).round() % every == 0
     times, records = times[is_kept], np.concatenate([each[OF_NODES] for each in parts])[rows[is_kept]]
-    number = next((name for name in spec.population_names if NUMBER + name in timeline.display.traces), None)
+    number = first_that_differs(
+        spec, [each for each in spec.population_names if NUMBER + each in timeline.display.traces]
+    )
     (label, values), layers = node_signal(spec, named_traces(spec, records), number), []
     title = f"{label} by node"
     if len(times):
@@ -76,7 +84,8 @@ def nodes(timeline: Timeline) -> Drawing:
         extent = np.r_[times[0] - every * spacing / 2, times[-1] + every * spacing / 2, -0.5, spec.nodes - 0.5]
         layers.append(Layer("nodes", "image", {"shades": shades, "extent": extent}))
         title += f", {number_text(low, 5)} to {number_text(high, 5)}".replace("-", "−")
-    return Drawing(title, layers + _over_rows(timeline, timeline.times), (-0.5, spec.nodes - 0.5))
+    layers.append(_chosen_row(timeline.times, timeline.display.node))
+    return Drawing(title, layers, (-0.5, spec.nodes - 0.5), tick_names=((), _names(spec)))
 
 
 def _pixels(links: Links, count: int) -> Array:
@@ -100,6 +109,6 @@ def matrix(timeline: Timeline) -> Drawing:
             legend = f"to {number_text(ends[np.abs(ends).argmax()])}".replace(" -", " −")
             layers.append(Layer(color, "line", nothing, color, 3, legend=legend))
     delays = f", delays to {number_text(links.delays.max())} {spec.time_unit}".rstrip() if links.delays.any() else ""
-    return Drawing(
-        f"Weights of {name}{delays}", layers + _over_rows(timeline, limits), limits, x_axis=XAxis("Sender", limits)
-    )
+    layers.append(_chosen_row(limits, timeline.display.node))
+    axis, names = XAxis("Sender", limits), _names(spec)
+    return Drawing(f"Weights of {name}{delays}", layers, limits, x_axis=axis, tick_names=(names, names))

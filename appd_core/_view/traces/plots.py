@@ -22,7 +22,7 @@ def trace_plots(timeline: Timeline, chosen: list[TraceChoice], marks: list[tuple
     shaded = shaded_times(spec, timeline.timetable, times)
     drawings = [trace.draw(timeline) for trace in chosen]
     last = max((index for index, each in enumerate(drawings) if not each.x_axis), default=0)
-    for index, (trace, (title, layers, y_range, log, x_axis)) in enumerate(zip(chosen, drawings, strict=True)):
+    for index, (trace, (title, layers, y_range, log, x_axis, names)) in enumerate(zip(chosen, drawings, strict=True)):
         dark = trace.image
         title += "" if trace.of_all_nodes or not spec.network else f" · {spec.network.name(timeline.display.node)}"
         named = {layer.name for plot in plots for layer in plot.layers if layer.legend}
@@ -30,7 +30,8 @@ def trace_plots(timeline: Timeline, chosen: list[TraceChoice], marks: list[tuple
             layers = [each._replace(legend="") if each.name in ("cells", "ghost", "key") else each for each in layers]
         if x_axis:
             axes = x_axis.label, "", x_axis.limits, y_range
-            plots.append(Plot(trace.name, title, *axes, layers, dark=dark, log_axes=(x_axis.log, log), over_time=False))
+            plot = Plot(trace.name, title, *axes, layers, dark=dark, log_axes=(x_axis.log, log), over_time=False)
+            plots.append(plot._replace(tick_names=names))
             continue
         if spec.shade and not dark:
             layers.insert(0, shade_layer(shaded, y_range, "" if "shade" in named else spec.shade.label))
@@ -39,5 +40,6 @@ def trace_plots(timeline: Timeline, chosen: list[TraceChoice], marks: list[tuple
         if recording.number < recording.frontier:
             layers.append(Layer("now", "marks", {"x": np.array([now])}, "particle" if dark else "ink", 1.5))
         x_label = with_unit("Time", spec.time_unit) if index == last else ""
-        plots.append(Plot(trace.name, title, x_label, "", times, y_range, layers, dark=dark, log_axes=(False, log)))
+        plot = Plot(trace.name, title, x_label, "", times, y_range, layers, dark=dark, log_axes=(False, log))
+        plots.append(plot._replace(tick_names=names))
     return plots

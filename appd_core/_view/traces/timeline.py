@@ -58,6 +58,7 @@ class Drawing(NamedTuple):
     y_range: Range
     log: bool = False  # whether the range and the layers' heights are logarithms
     x_axis: XAxis | None = None  # None for time
+    tick_names: tuple[tuple[str, ...], ...] = ((), ())  # as in `Plot`
 
 
 class TraceChoice(NamedTuple):

@@ -47,6 +47,26 @@ export function tickLabels(values) {
  */
 const labelled = (values) => tickLabels(values).map((text, n) => [values[n], text])
 
+const NAME_ROOM = [52, 13]  // pixels that a tick's name takes, across and up
+
+/**
+ * Return at every how many names an axis has room for a tick. `side` is 0 across and 1 up.
+ * @param {string[]} names
+ * @param {{width: number, height: number, zoom: number}} view
+ * @param {number} side
+ */
+export const nameSpacing = (names, {width, height, zoom}, side) => Math.ceil(names.length * NAME_ROOM[side] * zoom / [width, height][side])
+
+/**
+ * Pair the ticks that have names with those, or return null if the axis has numbers.
+ * @param {string[]} names
+ * @param {PlotView} view
+ * @param {number} side
+ */
+function namedTicks(names, view, side) {
+  return names.length ? [...names.entries()].filter(([n]) => n % nameSpacing(names, view, side) === 0) : null
+}
+
 function axisTicks(range, count, log) {
   if (!log) return labelled(ticks(range, count))
   const places = logTicks(...range, Math.max(count, 2))
@@ -57,14 +77,14 @@ function write(pen, text, x, y, textAlign, textBaseline) {
   Object.assign(pen, {textAlign, textBaseline}).fillText(text, x, y)
 }
 
-function drawAxes(pen, {dark, x_label, y_label, x_range, y_range}, view) {
+function drawAxes(pen, {dark, x_label, y_label, x_range, y_range, tick_names}, view) {
   const {width, height, color, zoom} = view, grid = (...box) => dark || Object.assign(pen, {fillStyle: color("rule")}).fillRect(...box)
   const label = (...place) => write(Object.assign(pen, {fillStyle: color("muted")}), ...place)
-  for (const [x, text] of axisTicks(x_range, width / 80 / zoom, view.log[0])) {
+  for (const [x, text] of namedTicks(tick_names[0], view, 0) ?? axisTicks(x_range, width / 80 / zoom, view.log[0])) {
     grid(view.x(x), 0, 0.5, height)
     if (x_label) label(text, view.x(x), height + 6, "center", "top")
   }
-  for (const [y, text] of axisTicks(y_range.toSorted((a, b) => a - b), Math.min(height / 30 / zoom, 7), view.log[1])) {
+  for (const [y, text] of namedTicks(tick_names[1], view, 1) ?? axisTicks(y_range.toSorted((a, b) => a - b), Math.min(height / 30 / zoom, 7), view.log[1])) {
     grid(0, view.y(y), width, 0.5)
     label(text, -6, view.y(y), "right", "middle")
   }

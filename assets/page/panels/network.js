@@ -1,4 +1,6 @@
-// Choose a network's node by a click on its row, and keep the controls for networks out of other models' sight.
+// Name a network's rows, choose a node by a click on one, and keep the controls for networks out of other models' sight.
+
+import {nameSpacing} from "appd/chart"
 
 const PLOTS = ["nodes", "matrix"]
 
@@ -9,6 +11,15 @@ export function setUpNetwork(page) {
   on("model", (/** @type {{nodes: (string | number)[]}} */ {nodes}) => {
     byId("node-field").hidden = byId("to-all-nodes").hidden = !nodes.length
     for (const name of PLOTS) root.querySelector(`label:has([data-do=trace][value=${name}])`)?.toggleAttribute("hidden", !nodes.length)
+  })
+
+  page.afterPainting.push((name, _pen, view) => {
+    const plot = PLOTS.includes(name) && state.frame.plots.find((/** @type {{name: string}} */ each) => each.name === name)
+    for (const [side, names] of plot ? plot.tick_names.entries() : []) {
+      const [axis] = page.figures[name][side ? "left" : "below"], spacing = nameSpacing(names, view, side)
+      axis.ticker.setv({min_interval: spacing, max_interval: spacing || null})
+      axis.setv({major_label_overrides: new Map(names.entries())})
+    }
   })
 
   for (const name of PLOTS) {
