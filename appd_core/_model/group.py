@@ -114,6 +114,19 @@ class Group(Common):
         """Return the rates and the sizes of all its jumps."""
         return [term for each in self.jumps for term in (each.rate, each.size)]
 
+    @property
+    def cell_terms(self) -> list[Expression]:
+        """Return all that moves a cell between its resets: the rates, the noise and the jumps."""
+        return [*(each.rate for each in self.variables.values()), *self.diffusion.values(), *self.jump_terms]
+
+    @property
+    def expressions(self) -> list[Expression]:
+        """Return all expressions that a run evaluates for one node."""
+        firing = [self.firing.threshold, *self.firing.reset.values(), self.firing.refractory] if self.firing else []
+        shared = [term for each in self.shared.values() for term in (each.rate, each.start, each.diffusion)]
+        found = [*self.cell_terms, *self.definitions.values(), *self.means.values(), *firing, *shared]
+        return [each for each in found if each is not None]
+
     def has_noise(self, name: str) -> bool:
         """Return whether a variable has a diffusion or jumps."""
         return (name, name) in self.diffusion or any(each.variable == name for each in self.jumps)
@@ -121,11 +134,10 @@ class Group(Common):
     @functools.cached_property
     def forced(self) -> bool:
         """Return whether the equations depend explicitly on time, if only through a delay's or a sum's source."""
-        expressions = [*(each.rate for each in self.variables.values()), *(each.rate for each in self.shared.values())]
-        expressions += [
+        expressions = [
+            *self.cell_terms,
+            *(each.rate for each in self.shared.values()),
             *self.means.values(),
-            *self.diffusion.values(),
-            *self.jump_terms,
             *self.common_noise.values(),
             *(Name(each.source) for kind in (self.sums, self.delays) for each in kind.values()),
             *([self.firing.threshold] if self.firing else []),

@@ -15,7 +15,6 @@ from .language.expressions import Expression
 
 NODE, SENDER, NODES = RESERVED = ("node", "sender", "nodes")
 MOST_NODES = 1000
-FEW_NODES = 8  # that a trial runs, and that the self-check watches
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,27 +31,6 @@ class Network:
         """Return each node's constants by name."""
         rows = np.transpose(list(self.constants.values())).tolist()
         return [dict(zip(self.constants, row, strict=True)) for row in rows]
-
-    @functools.cached_property
-    def few(self) -> list[int]:
-        """Return a few nodes that are spread over all, with odd and even ones, since those often differ."""
-        count = len(self.labels)
-        if count <= FEW_NODES:
-            return list(range(count))
-        nodes = np.linspace(0, count - 1, FEW_NODES).astype(int)
-        if count >= 2 * FEW_NODES:
-            nodes[1:-1] += (nodes[1:-1] - np.arange(1, FEW_NODES - 1)) % 2
-        return nodes.tolist()
-
-    def reduced(self) -> "Network":
-        """Return a network of the few nodes. Each keeps its links, but hears the nearest of the few for a sender."""
-        rows = np.array(self.few)
-        return Network(
-            tuple(self.labels[row] for row in rows),
-            {name: each[rows] for name, each in self.constants.items()},
-            {name: each[rows] if isinstance(each, np.ndarray) else each for name, each in self.matrices.items()},
-            np.abs(self.stand_ins[:, None] - rows).argmin(axis=1),
-        )
 
     def index(self, node: object) -> int:
         """Return the index of the node that a user gives by its name or its number."""

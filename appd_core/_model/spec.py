@@ -4,7 +4,7 @@ import contextlib
 import functools
 import itertools
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from .checks import finite_number, unknown
@@ -64,10 +64,6 @@ class Spec(Common):
         """Return each group of each node. A run lists its populations in this order."""
         return self.groups * self.nodes
 
-    @property
-    def few_nodes(self) -> list[int]:
-        return self.network.few if self.network else [0]
-
     def of_node(self, members: Sequence[Item], node: int) -> Sequence[Item]:
         """Return one node's part of a list that has an item for each member."""
         return members[node * len(self.groups) : (node + 1) * len(self.groups)]
@@ -83,16 +79,6 @@ class Spec(Common):
     def blame(self, node: int) -> contextlib.AbstractContextManager[None]:
         """Return a context that adds the node's name to errors."""
         return self.network.blame(node) if self.network else contextlib.nullcontext()
-
-    def reduced(self) -> "Spec":
-        """Return the model with only a few nodes. Use it only for a trial: it still compares equal to this one."""
-        if not self.network:
-            return self
-        starts = {name: Start(each.label, self.of_few(each.mixtures)) for name, each in self.starts.items()}
-        return replace(self, network=self.network.reduced(), starts=starts)
-
-    def of_few(self, mixtures: Mixtures) -> Mixtures:
-        return tuple(each for node in self.few_nodes for each in self.of_node(mixtures, node))
 
     @functools.cached_property
     def columns(self) -> list[range]:

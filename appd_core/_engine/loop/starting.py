@@ -15,6 +15,7 @@ from ..._compile.units import addresses
 from ..._model.arrays import Array
 from ..._model.group import Group
 from ..._model.mixture import Mixture, Mixtures
+from ..._model.network.few import few_nodes
 from ..._model.network.links import links_of
 from ..._model.runnable import runnable_nodes
 from ..._model.spec import Spec
@@ -86,7 +87,7 @@ def _seed(entropy: int | list[int], index: int) -> np.random.SeedSequence:
 
 
 def _is_checked(spec: Spec, index: int, settings: Settings) -> bool:
-    return settings.checked and index // len(spec.groups) in spec.few_nodes
+    return settings.checked and index // len(spec.groups) in few_nodes(spec)
 
 
 def check_cells(spec: Spec, index: int, population: Mixture, settings: Settings) -> Array:

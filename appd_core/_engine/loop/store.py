@@ -93,15 +93,19 @@ class Store:
             and all(np.isfinite(each).all() for each in (table, summary))
             and table[WEIGHT].min() >= 0
             and summary[COARSENING] >= 1
-            and all(new.shape == old.shape for new, old in zip(check or (), state.check, strict=False))
+            and all(new.shape == old.shape for new, old in self._check_pairs(check))
         )
+
+    def _check_pairs(self, check: SelfCheck | None) -> list[tuple[Array, Array]]:
+        """Pair a stored self-check's arrays with this group's. Either may have none, if other nodes were watched."""
+        return list(zip(check, self.state.check, strict=True)) if check and self.state.check.cells.size else []
 
     def put(self, buffer: int, snapshot: GroupSnapshot) -> None:
         if len(snapshot.counts) > self.state.tables.shape[1]:
             self.grow(1 - buffer, len(snapshot.counts))
         self._fill(buffer, np.split(snapshot.table, np.cumsum(snapshot.counts)[:-1], axis=1))
         self.state.summary[buffer] = snapshot.summary
-        for array, stored in zip(self.state.check, snapshot.check or (), strict=False):
+        for stored, array in self._check_pairs(snapshot.check):
             array[:] = stored
 
     def grow(self, buffer: int, parts: int) -> None:

@@ -54,8 +54,7 @@ def _factors(expression: Expression | None) -> list[Expression]:
 def linear_divisors(group: Group, name: str) -> list[Expression]:
     """Return the divisors in the rates and the noise that are linear in this parameter, and otherwise constant."""
     divisors = []
-    rates = [each.rate for each in group.variables.values()]
-    for part in _parts(group, [*rates, *group.diffusion.values(), *group.jump_terms]):
+    for part in _parts(group, group.cell_terms):
         match part:
             case Operation("invert", (below,)) | Operation("power" | "pow", (below, Operation("negate", (float(),)))):
                 divisors += _factors(_written_out(group, below, name)) if name in group.dependencies(below) else []

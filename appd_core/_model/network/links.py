@@ -45,7 +45,7 @@ def link_parameters(spec: Spec) -> list[str]:
     return _parameters_behind(spec.network, spec.groups[0], terms) if spec.network else []
 
 
-def _links(network: Network, own: Sum, values: Mapping[str, Array], cause: str) -> Links:
+def _links(network: Network, group: Group, own: Sum, values: Mapping[str, Array]) -> Links:
     if own.weights is None:
         return NO_LINKS
     shape = len(network.labels), len(network.stand_ins)
@@ -54,12 +54,14 @@ def _links(network: Network, own: Sum, values: Mapping[str, Array], cause: str) 
     found = Links(
         receivers, network.stand_ins[senders], weights[receivers, senders] * 1.0, delays[receivers, senders] * 1.0
     )
-    for what, values_found, is_bad, fault in (
-        ("weight", found.weights, ~np.isfinite(found.weights), "must be finite"),
-        ("delay", found.delays, ~np.isfinite(found.delays), "must be finite"),
-        ("delay", found.delays, found.delays < 0, "must not be negative"),
+    for what, term, values_found, is_bad, fault in (
+        ("weight", own.weights, found.weights, ~np.isfinite(found.weights), "must be finite"),
+        ("delay", own.delay, found.delays, ~np.isfinite(found.delays), "must be finite"),
+        ("delay", own.delay, found.delays, found.delays < 0, "must not be negative"),
     ):
         for link in np.flatnonzero(is_bad)[:1]:
+            behind = _parameters_behind(network, group, [term or 0.0])
+            cause = describe_values(behind, {name: values[name][receivers[link], 0] for name in behind})
             way = f"from {network.name(found.senders[link])} to {network.name(receivers[link])}"
             raise ValueError(f"the {what} {way} is {values_found[link]:g}{cause}; it {fault}")
     return found._replace(longest=float(delays.max(initial=0, where=np.isfinite(delays))))
@@ -77,11 +79,10 @@ def _all_links(
             values[name] = matrix
         elif names_in(matrix) <= values.keys():  # or else no sum uses it
             values[name] = evaluate(matrix, values)
-    alike, links = {name: each[0] for name, each in given.items() if not np.ptp(each)}, []
+    links = []
     for name, own in group.sums.items():
-        behind = [each for each in _parameters_behind(network, group, own.terms) if each in alike]
         with blaming("population", name):
-            links.append(_links(network, own, values, describe_values(behind, alike)))
+            links.append(_links(network, group, own, values))
     return links
 
 

@@ -15,6 +15,7 @@ from ..._model.checks import LARGEST
 from ..._model.entries import Start
 from ..._model.group import Group
 from ..._model.mixture import Mixture, Mixtures
+from ..._model.network.few import reduced
 from ..._model.schema.group_reader import SPLIT_A_STEP
 from ..._model.schema.reader import DEFAULT_STEP, read_spec
 from ..._model.spec import Spec
@@ -305,7 +306,7 @@ def estimate(spec: Spec) -> str:
 
     Where the trial tells nothing, the fixed defaults stand.
     """
-    spec = spec.reduced()
+    spec = reduced(spec)
     try:
         explored = _explore(spec) if needs_trial(spec) else None
     except ValueError:  # the file's own parameters cannot run, which a run will say

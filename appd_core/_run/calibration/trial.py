@@ -21,10 +21,13 @@ from ..._model.common import Common
 from ..._model.group import REFRACTORY, Group
 from ..._model.language.algebra import Value, computed
 from ..._model.mixture import Mixture, Mixtures
+from ..._model.network.few import few_nodes
 from ..._model.spec import Spec
 from .delay_loops import loop_speed, shared_eigenvalues, step_by_delays, undelayed, with_parameters
 
 CELLS, SAMPLES = 64, 1000
+CROWD = 16 * CELLS  # that run in their place where so few would fire in volleys by chance; CELLS of them are sampled
+VOLLEYS = 2.0  # how many times wider a variable's range then is among the few
 STRIDES = (1, 4, 16, 64, 256)  # steps between samples, each tried until the trial is long enough
 ENOUGH = 20  # a trial is long enough if a cell decorrelates within this many samples
 STEP_TRIES = 6
@@ -216,9 +219,9 @@ def driven_speed(group: Group, times: Array, states: Array, shared: Array, lasti
     return float(speed)
 
 
-def _cells(spec: Spec, start: Mixtures, step: float) -> Driver:
+def _cells(spec: Spec, start: Mixtures, step: float, count: int = CELLS) -> Driver:
     """Start a few cells without error control, so that every step has the same cost."""
-    return start_driver(spec, spec.defaults, start, Settings(CELL_METHOD, step, math.inf, CELLS, 0, 1, CELLS))
+    return start_driver(spec, spec.defaults, start, Settings(CELL_METHOD, step, math.inf, count, 0, 1, count))
 
 
 def _reaches(driver: Driver, number: int) -> bool:
@@ -243,7 +246,7 @@ def run_cells(
     for sample in range(SAMPLES):
         if not reaches(driver, sample * stride):
             return None
-        tables.append(driver.tables())
+        tables.append([each[:, :: each.shape[1] // CELLS].copy() for each in driver.tables()])
         numbers.append(driver.numbers)
     times, rows = np.arange(SAMPLES) * stride * driver.step, np.arange(SAMPLES // 10, SAMPLES)
     variables, speeds, probes, nodes = [], [], [], rows % spec.nodes
@@ -297,7 +300,7 @@ def needs_fallback(group: Group, parameters: Mapping[str, float], time: float, c
 def speeds_at(spec: Spec, parameters: Mapping[str, float], start: Mixtures) -> list[float]:
     """Return each group's fastest speed at its start's centres, with the means taken over those centres."""
     spec = with_defaults(spec, parameters)
-    return np.max([_speeds_at_node(spec, spec.of_node(start, node), node) for node in spec.few_nodes], axis=0).tolist()
+    return np.max([_speeds_at_node(spec, spec.of_node(start, node), node) for node in few_nodes(spec)], axis=0).tolist()
 
 
 def _speeds_at_node(spec: Spec, start: Sequence[Mixture], node: int) -> list[float]:
@@ -331,6 +334,36 @@ def _is_refractory(spec: Spec, trial: Trial) -> bool:
     return any(REFRACTORY in group.state.names and own.states[-1, -SAMPLES // 2 :].all() for group, own in pairs)
 
 
+def _is_too_short(spec: Spec, trial: Trial) -> bool:
+    return bool((trial.correlation_times > ENOUGH * trial.times[1]).any()) or _is_refractory(spec, trial)
+
+
+def _hears_own_firing(spec: Spec) -> bool:
+    """Return whether a flux acts on the cells, if only through other population numbers."""
+    heard = {name for group in spec.groups for each in group.cell_terms for name in group.dependencies(each)}
+    behind = spec.sources | {name: spec.dependencies(each.rate) for name, each in spec.shared.items()}
+    for _ in behind:
+        heard |= {name for each in heard for name in behind.get(each, ())}
+    return bool(heard & spec.fluxes.keys())
+
+
+def _without_volleys(spec: Spec, start: Mixtures, trial: Trial, step: float) -> Trial:
+    """Return a trial of more cells, if they keep to a far narrower range.
+
+    Under strong coupling, one spike among a few cells is a blow to all, which a whole population never feels.
+    """
+    for stride in STRIDES if _hears_own_firing(spec) else ():
+        driver = _cells(spec, start, step, CROWD)
+        if not (crowd := run_cells(spec, driver, driver.step, stride)):
+            break
+        few = trial.states[trial.times <= crowd.times[-1]]
+        if not (np.ptp(few, axis=(0, 2)) > VOLLEYS * np.ptp(crowd.states, axis=(0, 2))).any():
+            break
+        if not _is_too_short(spec, crowd):
+            return crowd._replace(first_speeds=trial.first_speeds)
+    return trial
+
+
 def run_trial(spec: Spec, start: Mixtures) -> Trial | None:
     """Run ever longer trials until one shows how the model behaves, and return it. Return None if the cells blow up."""
     first_speeds = speeds_at(spec, spec.defaults, start)
@@ -344,11 +377,10 @@ def run_trial(spec: Spec, start: Mixtures) -> Trial | None:
             found[0]._replace(first_speeds=first_speeds, shortest_time=shortest_time),
             found[1],
         )
-        is_slow = (trial.correlation_times > ENOUGH * trial.times[1]).any() or _is_refractory(spec, trial)
-        if fastest < TINY or not is_slow:
+        if fastest < TINY or not _is_too_short(spec, trial):
             break
         ends = {group: trial.of_group(spec, n).states[-1] for n, group in enumerate(spec.groups)}
         if stride > 1 and any(needs_fallback(group, group.defaults, trial.times[-1], ends[group]) for group in ends):
             break
         step = min(0.4 / fastest, 0.4 / at_start if at_start > TINY else 4 * step)
-    return None if trial and trial.exploding else trial
+    return _without_volleys(spec, start, trial, step) if trial and not trial.exploding else None

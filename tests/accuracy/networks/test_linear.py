@@ -4,6 +4,7 @@ import functools
 
 import numpy as np
 import pytest
+from distributed import Client, LocalCluster
 
 import appd_core as appd
 
@@ -92,8 +93,12 @@ def test_threads_sampling_and_a_break_change_no_bit(options, tmp_path):
     assert resumed.result().traces.equals(whole)
 
 
-def test_a_sweep_has_each_nodes_traces(tmp_path):
-    swept = appd.sweep(model(), END, {"I": [0, 1]}, changes=CHANGES, record_every=0.1, out=tmp_path / "sweep.nc")
+def test_a_sweep_on_dask_has_each_nodes_traces(tmp_path):
+    cluster = LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address=None, local_directory=tmp_path)
+    with cluster, Client(cluster) as client:
+        options = {"changes": CHANGES, "record_every": 0.1, "executor": client.get_executor()}
+        swept = appd.sweep(model(), END, {"I": [0, 1]}, out=tmp_path / "sweep.nc", **options)
+    assert np.array_equal(swept["M"].sel(I=0).transpose("time", "node"), run().traces["M"])
     assert np.abs(swept["M"].sel(I=0).transpose("time", "node") - right_means()).max() < 0.01 * np.ptp(right_means())
     assert appd.load_sweep(tmp_path / "sweep.nc")["M"].equals(swept["M"])
 
@@ -111,10 +116,39 @@ def test_each_node_has_its_own_common_noise_which_both_methods_share():
     assert abs(particles["mean"] - cells["mean"])[50:].max() < 0.04
 
 
-def test_a_step_that_is_too_long_for_one_node_of_many_is_reported():
-    swinging = appd.load_model(
-        text="[network]\nnodes = 20\nvalues.g = 'if(node == 4, 90, 1)'\n[population]\nM = 'mean(x)'\n"
-        "u = { rate = 'g*M', start = 0 }\n[variables.x]\nrate = '-g*u'\n[starts.one]\ncenters = [[5]]\nsd = [0.1]"
+def swinging(frequency, network=""):
+    """Twenty nodes, whose means are 5 cos(frequency t)."""
+    return appd.load_model(
+        text=f"[parameters]\ng = 1\n[network]\nnodes = 20\n{network}\n[population]\nM = 'mean(x)'\n"
+        f"u = {{ rate = '({frequency})*M', start = 0 }}\n[variables.x]\nrate = '-({frequency})*u'\n"
+        "[starts.one]\ncenters = [[5]]\nsd = [0.1]"
     )
+
+
+def test_a_step_that_is_too_long_for_one_node_of_many_is_reported():
     with pytest.warns(appd.AccuracyWarning, match="at node 4"):
-        appd.simulate(swinging, 3, method="direct", cells=2000)
+        appd.simulate(swinging("g"), 3, method="direct", cells=2000, changes=[appd.Change(0, {"g": 90}, nodes=[4])])
+
+
+@pytest.mark.parametrize(
+    ("frequency", "network", "stray"),
+    [("1 + 89*(node == 4)", "", 4), ("w", f"values.w = {[90 if n == 13 else 1 + n / 99 for n in range(20)]}", 13)],
+    ids=["in a rate", "in a list"],
+)
+def test_the_step_suits_one_fast_node_of_many(frequency, network, stray):
+    means = appd.simulate(swinging(frequency, network), 0.5, record_every=0.01).traces["M"].sel(node=stray)
+    assert np.abs(means - 5 * np.cos(90 * means["time"])).max() < 0.1
+
+
+def test_the_self_check_watches_the_one_node_of_many_that_is_not_linear():
+    text = (
+        "[network]\nnodes = 30\n[variables.x]\nrate = '(node == 17)*(2*x - x^3/3) - x - y'\ndiffusion = 0.05\n"
+        "[variables.y]\nrate = 'x'\n[starts.one]\ncenters = [[2, 0]]\nsd = [0.1, 0.1]\n[tuning]\nsplit = 1000"
+    )
+    with pytest.warns(appd.AccuracyWarning, match="at node 17, .* cells that check them"):
+        appd.simulate(appd.load_model(text=text), 60)
+
+
+def test_a_bad_link_names_the_value_at_its_receiver():
+    with pytest.raises(ValueError, match=r"delay from node a to node c is -0.31 \(with speed = -1\)"):
+        appd.simulate(model(), 1, changes=[appd.Change(0.5, {"speed": -1}, nodes=["c"])])
