@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO, TypeVar
 
-from .._model.text import decode, plain_lines
+from .._model.text import decode_leniently
 from .cells import numbered
 from .series import PREAMBLE, Reading, find_table, name_and_unit, read_series, value_headings
 from .workbooks import OLD_EXCEL_MARK, ZIP_MARK, fitting_sheet
@@ -42,11 +42,7 @@ def _checked(column: object, time: object, day_first: object, time_zone: object)
 def _text_lines(file: BinaryIO) -> list[str]:
     if len(data := file.read(MOST_BYTES + 1)) > MOST_BYTES:
         raise ValueError(f"it has over {MOST_BYTES // 10**6} MB; leave out the columns that you do not need")
-    try:
-        text = decode(data)
-    except ValueError:
-        text = data.decode("cp1252", "replace")  # as loggers' programs on Windows write it
-    return plain_lines(text).splitlines()
+    return decode_leniently(data).splitlines()
 
 
 def _read(path: Path, column: str | None, read: Callable[[Iterable[str]], Found]) -> Found:

@@ -39,6 +39,14 @@ def decode(data: bytes) -> str:
         raise ValueError(f"line {line} is not UTF-8 text; save the file as UTF-8") from None
 
 
+def decode_leniently(data: bytes) -> str:
+    """Decode a file as `decode` does, or else as Windows-1252, in which many other programs write."""
+    try:
+        return decode(data)
+    except ValueError:
+        return plain_lines(data.decode("cp1252", "replace"))
+
+
 def read_lines(file: BinaryIO) -> Iterator[str]:
     """Yield a file's lines as `decode` reads them, without holding the whole text in memory."""
     encoding = _encoding(file.read(4))

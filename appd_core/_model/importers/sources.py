@@ -4,7 +4,7 @@ import re
 from pathlib import PurePath
 
 from ..errors import ModelError
-from ..text import decode, plain_lines
+from ..text import decode_leniently
 from .cell import Cell
 from .xppaut.reader import read_ode
 
@@ -28,25 +28,14 @@ def foreign_kind(name: str, data: bytes) -> str:
     return ENDINGS[ending] if ending in ENDINGS else next(by_content, "")
 
 
-def _text(data: bytes) -> str:
-    """Decode a file, or else read it as Windows-1252.
-
-    Many are in a code page, which matters only to comments and labels.
-    """
-    try:
-        return decode(data)
-    except ValueError:
-        return plain_lines(data.decode("cp1252", "replace"))
-
-
 def read_cell(name: str, data: bytes) -> Cell:
     """Read the cell of an XPPAUT or SBML file."""
     if foreign_kind(name, data) == "ode":
-        return read_ode(_text(data), PurePath(name).stem)
+        return read_ode(decode_leniently(data), PurePath(name).stem)
     try:
         from .sbml.reader import read_sbml
     except ImportError as error:
         if "libsbml" not in str(error).lower():
             raise
         raise ModelError('SBML needs the sbml extra: in the project\'s folder, pip install ".[sbml]"') from None
-    return read_sbml(_text(data), PurePath(name).stem)
+    return read_sbml(decode_leniently(data), PurePath(name).stem)
