@@ -97,8 +97,7 @@ def write_file(path: Path, content: bytes) -> None:
 
 def write_recipe(options: argparse.Namespace, plan: Plan, **more: Any) -> None:
     if options.recipe:
-        if options.recipe.suffix.lower() != ".json":
-            raise ValueError(f"--recipe must end in .json, and `{options.recipe}` does not")
+        check_output("--recipe", options.recipe, ".json")
         write_file(options.recipe, recipe(plan, **more))
 
 

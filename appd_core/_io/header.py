@@ -107,7 +107,6 @@ def _have_names(below: list[Line], delimiter: str, width: int) -> bool:
 
 def find_header(spec: Spec, lines: list[Line]) -> Header:
     """Find the header: of the lines that name the most variables, one right above the numbers is the likeliest."""
-    lines = lines[:HEADER_WITHIN]
     above_numbers = {
         number for (number, _), (_, text) in itertools.pairwise(lines) if text[0] != "#" and re.search("[0-9]", text)
     }

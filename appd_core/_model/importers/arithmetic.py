@@ -139,6 +139,6 @@ def _text_and_precedence(expression: Expression, pi: str) -> tuple[str, int]:
     return f"{operator}({', '.join(map(text, expression.operands))})", ATOM
 
 
-def to_text(expression: Expression, pi_is_free: bool = True) -> str:
+def to_text(expression: Expression, pi_is_free: bool) -> str:
     """Write an expression with no more brackets than it needs. Unless `pi_is_free`, π is written as a number."""
     return _text_and_precedence(expression, "pi" if pi_is_free else repr(math.pi))[0]

@@ -38,9 +38,9 @@ class Fields:
     def bad_key(self, key: str, cause: str) -> EntryError:
         return EntryError(f"{self.name}: {cause}", (*self.place, key), key)
 
-    def fault(self, key: str, predicate: str, word: str = "") -> EntryError:
+    def fault(self, key: str, predicate: str) -> EntryError:
         """Return an error whose message is the entry's name, followed by `predicate`, such as "is missing"."""
-        return EntryError(f"{'.'.join([*self.place, key])} {predicate}", (*self.place, key), word)
+        return EntryError(f"{'.'.join([*self.place, key])} {predicate}", (*self.place, key))
 
     def blame(self, key: str) -> contextlib.AbstractContextManager[None]:
         """Return a context that attributes a `ValueError` to this entry."""
