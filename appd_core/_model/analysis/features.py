@@ -1,6 +1,6 @@
 """Find the sharp features of a rate or a mean, which a wide particle would miss: bumps, kinks and jumps.
 
-Everything is in scaled coordinates. `inputs` are time, the population numbers and the parameters.
+Everything is in scaled coordinates. `inputs` is the vector that `Common.inputs` returns.
 """
 
 import functools

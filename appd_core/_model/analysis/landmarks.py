@@ -1,6 +1,6 @@
 """Find the geometry that a model's equations imply: periodicities, singularities and unbounded variables.
 
-Everything is in scaled coordinates. `inputs` are time, the population numbers and the parameters.
+Everything is in scaled coordinates. `inputs` is the vector that `Common.inputs` returns.
 """
 
 import functools
