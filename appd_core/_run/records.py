@@ -161,6 +161,10 @@ def over_all_nodes(spec: Spec, traces: xarray.Dataset) -> xarray.Dataset:
     return first.assign({name: first[name].copy(data=values) for name, values in whole.items()})
 
 
+def unit_attributes(unit: str) -> dict[str, str]:
+    return {"units": unit} if unit else {}
+
+
 def trace_attributes(spec: Spec, name: str) -> dict[str, str]:
     """Return a trace's `units`. Where its variables differ in them, each is named, as in "V: mV, Ca: µM"."""
     units = {key: variable.unit for key, variable in spec.variables.items()} if name in ("mean", "sd") else {}
@@ -182,7 +186,7 @@ def trace_dataset(spec: Spec, times: Array, records: Array, method: str, coarsen
             for name, values in node_traces(spec, records).items()
         },
         coords={
-            "time": ("time", times, {"units": spec.time_unit} if spec.time_unit else {}),
+            "time": ("time", times, unit_attributes(spec.time_unit)),
             **node_coordinate(spec),
             "variable": list(spec.variables),
         },

@@ -14,6 +14,7 @@ from .._model.arrays import Array
 from .._model.checks import one_of
 from .._model.errors import AccuracyWarning
 from .._model.spec import Spec
+from .records import unit_attributes
 from .sample.statistics import signal_of
 from .timing.samples import seconds_in
 
@@ -112,7 +113,7 @@ def cycle_dataset(spec: Spec, name: str, cycles: Cycles) -> xarray.Dataset:
     units = dict.fromkeys(("time", "period"), spec.time_unit)
     units["amplitude"] = variable.unit if variable and not variable.period else ""
     return xarray.Dataset(
-        {key: ("cycle", each, {"units": units[key]} if units[key] else {}) for key, each in cycles._asdict().items()},
+        {key: ("cycle", each, unit_attributes(units[key])) for key, each in cycles._asdict().items()},
         {"cycle": np.arange(len(cycles.time))},
     )
 

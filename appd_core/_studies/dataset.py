@@ -16,7 +16,7 @@ from .._io.spreadsheets import encoded, harmless, header_line
 from .._model.model import built_in_name
 from .._model.nodes import NODE
 from .._model.spec import Spec
-from .._run.records import node_coordinate, trace_attributes, trace_axes
+from .._run.records import node_coordinate, trace_attributes, trace_axes, unit_attributes
 from .._run.saved import changes_json
 from .._system.atomic import replacing
 from .measures import MEASURES, NUMBER, measure, measure_labels, measure_units, second_half
@@ -176,12 +176,9 @@ def empty_dataset(plan: Plan) -> xarray.Dataset:
     spec, axes = plan.spec, tuple(map(_sweep_name, plan.vary))
     sizes = {"time": len(plan.times), NODE: spec.nodes, "variable": len(spec.variables)}
 
-    def unit(text: str) -> dict[str, str]:
-        return {"units": text} if text else {}
-
     def blank(*more: str, fill: Any = np.nan, units: str = "") -> tuple[Any, ...]:
         shape = plan.shape + tuple(sizes[axis] for axis in more)
-        return axes + more, np.full(shape, fill, object if isinstance(fill, str) else None), unit(units)
+        return axes + more, np.full(shape, fill, object if isinstance(fill, str) else None), unit_attributes(units)
 
     return xarray.Dataset(
         {
@@ -196,10 +193,10 @@ def empty_dataset(plan: Plan) -> xarray.Dataset:
         },
         coords={
             **{
-                _sweep_name(name): (_sweep_name(name), values, unit(varied_parameter(spec, name).unit))
+                _sweep_name(name): (_sweep_name(name), values, unit_attributes(varied_parameter(spec, name).unit))
                 for name, values in plan.vary.items()
             },
-            "time": ("time", plan.times, unit(spec.time_unit)),
+            "time": ("time", plan.times, unit_attributes(spec.time_unit)),
             **node_coordinate(spec),
             "variable": list(spec.variables),
         },

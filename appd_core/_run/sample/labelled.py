@@ -14,7 +14,7 @@ from ..._model.checks import finite_number, one_of, positive_number
 from ..._model.errors import AccuracyWarning
 from ..._model.nodes import NODE
 from ..._model.spec import Spec
-from ..records import node_coordinate, trace_attributes
+from ..records import node_coordinate, trace_attributes, unit_attributes
 from .log import EVENT_GROUP, Sampled
 from .statistics import SLACK, intervals_of, one_a_window, power_density, rate_window, signal_of, spikes_among
 
@@ -22,10 +22,6 @@ if TYPE_CHECKING:
     import xarray
 
 PATHS, EVENTS = "sample.paths", "sample.events"  # in a file
-
-
-def _time_unit(spec: Spec, power: str = "") -> dict[str, str]:
-    return {"units": power + spec.time_unit} if spec.time_unit else {}
 
 
 def _whose(spec: Spec, spikes: Array, axis: str) -> dict[str, Any]:
@@ -61,15 +57,20 @@ def spike_dataset(spec: Spec, events: Array) -> xarray.Dataset:
 
     spikes = _spikes(spec, events)
     spikes = spikes[np.lexsort(spikes[:, [EVENT_CELL, EVENT_GROUP, EVENT_TIME]].T)]
-    return xarray.Dataset({"time": ("spike", spikes[:, EVENT_TIME], _time_unit(spec)), **_whose(spec, spikes, "spike")})
+    return xarray.Dataset(
+        {"time": ("spike", spikes[:, EVENT_TIME], unit_attributes(spec.time_unit)), **_whose(spec, spikes, "spike")}
+    )
 
 
 def interval_array(spec: Spec, events: Array) -> xarray.DataArray:
     import xarray
 
     lengths, ends = intervals_of(_spikes(spec, events))
-    coords = {"time": ("interval", ends[:, EVENT_TIME], _time_unit(spec)), **_whose(spec, ends, "interval")}
-    return xarray.DataArray(lengths, coords, "interval", "intervals", _time_unit(spec))
+    coords = {
+        "time": ("interval", ends[:, EVENT_TIME], unit_attributes(spec.time_unit)),
+        **_whose(spec, ends, "interval"),
+    }
+    return xarray.DataArray(lengths, coords, "interval", "intervals", unit_attributes(spec.time_unit))
 
 
 def spectrum_array(
@@ -99,7 +100,7 @@ def spectrum_array(
     frequencies, power = power_density(
         values, spacing, None if segment is None else positive_number(segment, "segment")
     )
-    coords = {"frequency": ("frequency", frequencies, _time_unit(spec, "1/"))}
+    coords = {"frequency": ("frequency", frequencies, unit_attributes(f"1/{spec.time_unit}" if spec.time_unit else ""))}
     return xarray.DataArray(power, coords, "frequency", f"spectrum of {name}")
 
 

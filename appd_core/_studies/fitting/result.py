@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..._model.arrays import Array
+from ..._run.records import unit_attributes
 from ..measures import NUMBER
 from .errors import Estimate
 from .problem import Problem
@@ -97,10 +98,9 @@ def _compared(problem: Problem, found: list[Array]) -> dict[str, Any]:
         for row, (block, own) in enumerate(series):
             columns = problem.times.searchsorted(block.times)
             data[row, columns], fitted[row, columns] = block.values, own.fitted
-        unit = problem.plan.spec.time_unit
         variables |= {
             "series": [block.name for block, _ in series],
-            "time": ("time", problem.times, {"units": unit} if unit else {}),
+            "time": ("time", problem.times, unit_attributes(problem.plan.spec.time_unit)),
         }
         variables |= {"data": (("series", "time"), data), "fitted": (("series", "time"), fitted)}
         variables |= {"misfit": ("series", [misfit_share(block, own.gaps) for block, own in series])}
