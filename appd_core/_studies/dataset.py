@@ -24,7 +24,8 @@ from .point import OF_NODES, Index, Outcome, Plan, varied_parameter
 
 # Every point has these diagnostics, which hold these values while it is pending.
 NOTES = {"reason": "", "seconds": np.nan, "coarsened": False, "accuracy_warning": ""}
-SWEEP_RESERVED = {*MEASURES, "time", "variable", "mean", "sd", "particles", *NOTES, "status"}
+BASIC_TRACES = ("mean", "sd", "particles")  # that a sweep keeps besides the population numbers
+SWEEP_RESERVED = {*MEASURES, "time", "variable", *BASIC_TRACES, *NOTES, "status"}
 INSTRUMENT_RESERVED = {*NOTES, "direction", "measured", "settled", "value", "measure", "finding", "phase", "shift"}
 AVERAGE = "average."  # the prefix of a population number's average in a sweep; no model's name has a dot
 MEASURED_AT = "measured_at"  # an attribute that a sweep lacks if it has measures that were taken from its records
@@ -65,7 +66,7 @@ def _averages(dataset: xarray.Dataset) -> dict[str, xarray.DataArray]:
     """
     averages = {}
     for key, trace in dataset.items():
-        if "time" not in trace.dims or key in ("mean", "sd", "particles"):
+        if "time" not in trace.dims or key in BASIC_TRACES:
             continue
         name = str(key).removeprefix("model.")
         if (average := dataset.get(AVERAGE + name)) is None:
@@ -149,9 +150,7 @@ def _sweep_name(name: str) -> str:
 
 def _trace_keys(spec: Spec) -> dict[str, str]:
     """Map the name of each trace that a sweep keeps to its name in the dataset."""
-    return {name: name for name in ("mean", "sd", "particles")} | {
-        name: _sweep_name(name) for name in spec.population_names
-    }
+    return {name: name for name in BASIC_TRACES} | {name: _sweep_name(name) for name in spec.population_names}
 
 
 def definition(plan: Plan, kind: str = "sweep") -> dict[str, object]:
@@ -263,7 +262,7 @@ def enter(dataset: xarray.Dataset, index: Index, outcome: Outcome) -> None:
     """Write one point's outcome into a sweep's dataset."""
     of_nodes = {name.removeprefix(OF_NODES): each for name, each in outcome.traces.items() if name.startswith(OF_NODES)}
     for name, values in (of_nodes or outcome.traces).items():
-        if (key := name if name in ("mean", "sd", "particles") else _sweep_name(name)) in dataset.data_vars:
+        if (key := name if name in BASIC_TRACES else _sweep_name(name)) in dataset.data_vars:
             dataset.variables[key].values[index][: len(values)] = values
     notes = {key: getattr(outcome, key) for key in NOTES}
     measures = {name.replace(NUMBER, AVERAGE): value for name, value in outcome.measures.items()}

@@ -9,6 +9,7 @@ import numpy as np
 from .._model.arrays import Array
 from .._model.checks import one_of
 from .._model.spec import Spec
+from .._run.sample.statistics import signal_of
 from .._run.synchrony import order_parameter
 
 MEASURES = {
@@ -89,8 +90,7 @@ def usual_measure(spec: Spec) -> str:
 
 def rhythm(spec: Spec, traces: Mapping[str, Array]) -> Array:
     """Return the oscillating signal: the first variable's mean, or for a phase its order parameter's real part."""
-    mean, period = traces["mean"][:, 0], spec.first_variable.period
-    return order_parameter(mean, traces["sd"][:, 0], period).real if period else mean
+    return signal_of(traces["mean"][:, 0], traces["sd"][:, 0], spec.first_variable.period)
 
 
 def overview(mean: Array, sd: Array, period: float, over_nodes: bool = False) -> Array:

@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..._engine.data.state import TURN
 from ..._engine.data.summary import EFFORT
 from ..._engine.loop.driver import Driver
 from ..._engine.loop.starting import start_driver
@@ -206,10 +205,10 @@ class _Budget:
     def reaches(self, driver: Driver, number: int) -> bool:
         states = [each.state for each in driver.stores]
         while driver.number < number:
-            turn = states[0].clock[TURN]
+            turn = driver.turn
             if self._effort > MOST_EFFORT or not driver.run_to(number).sound:
                 return False
-            self._effort += (states[0].clock[TURN] - turn) * sum(each.accumulators[-1, EFFORT] for each in states)
+            self._effort += (driver.turn - turn) * sum(each.accumulators[-1, EFFORT] for each in states)
         return True
 
 

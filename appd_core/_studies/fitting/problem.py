@@ -141,6 +141,10 @@ class Problem:
         pairs = zip(self.compare(found, until), self.blocks(until), strict=True)
         return np.concatenate([each.gaps / block.noise for each, block in pairs])
 
+    def cost(self, found: list[Array], until: float) -> float:
+        """Return the sum of the squared residuals."""
+        return float((self.residuals(found, until) ** 2).sum())
+
     def split(self, residuals: Array, until: float) -> list[tuple[Block, Array]]:
         """Return each block with its own of these residuals."""
         blocks = self.blocks(until)

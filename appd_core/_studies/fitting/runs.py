@@ -74,7 +74,7 @@ class Runs:
                 yield
         for wish in wishes:  # in an order that does not depend on which run ended first
             if wish.until == problem.end and wish.way == USUAL:
-                cost = float((problem.residuals(self._found[wish], wish.until) ** 2).sum())
+                cost = problem.cost(self._found[wish], wish.until)
                 self.best = min(self.best, (cost, wish), key=lambda each: each[0])
             self.history.append(self.best[0])
 

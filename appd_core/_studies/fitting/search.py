@@ -160,13 +160,9 @@ def _match_spectra(runs: Runs, point: Point) -> Point:
 
 def _ways(problem: Problem, is_first: bool) -> list[Way]:
     """List the ways to descend in a round. The later rounds, for a model that does not fit yet, try harder."""
-
-    def cost(until: float, found: list[Array]) -> float:
-        return float((problem.residuals(found, until) ** 2).sum())
-
     stretches = _stretches(problem)
-    short = [Way(functools.partial(cost, each), tuple(stretches[n:])) for n, each in enumerate(stretches)]
-    whole = [Way(functools.partial(cost, problem.end))] * 2
+    short = [Way(functools.partial(problem.cost, until=each), tuple(stretches[n:])) for n, each in enumerate(stretches)]
+    whole = [Way(functools.partial(problem.cost, until=problem.end))] * 2
     spectral = [Way(problem.spectral_gap, by_spectra=True)] if problem.series else []
     return [*short[:1], *whole][:2] if is_first else [*spectral, *short[-1:], *whole][:3]
 
