@@ -90,7 +90,7 @@ def changes_json(changes: Iterable[TimedChange]) -> str:
     return json.dumps(entries, default=np.ndarray.tolist)
 
 
-def _particle_variables(prefix: str, arrays: Mapping[str, Array], axis: str = "variable") -> dict[str, Any]:
+def _particle_variables(prefix: str, arrays: Mapping[str, Array], axis: str) -> dict[str, Any]:
     return {
         f"{prefix}.{name}": ((f"{prefix}.particle", *(axis, f"other.{axis}")[: PARTICLE_AXES[name]]), values)
         for name, values in arrays.items()

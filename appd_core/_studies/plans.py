@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 OPTIONS = ("method", "record_every", "tolerance", "step", "cells", "seed", "max_particles", "changes", "check")
 
 
-def checked_vary(spec: Spec, vary: Mapping[str, Iterable[float]], with_seed: bool = False) -> dict[str, list[float]]:
+def checked_vary(spec: Spec, vary: Mapping[str, Iterable[float]], with_seed: bool) -> dict[str, list[float]]:
     if not isinstance(vary, Mapping) or not vary:
         raise ValueError(
             f'vary must be a dict of parameters and their values, such as {{"k": [0.1, 0.2]}}, not {vary!r}'

@@ -55,7 +55,7 @@ def signal_of(mean: Array, sd: Array, period: float) -> Array:
     return order_parameter(mean, sd, period).real if period else mean
 
 
-def power_density(values: Array, spacing: float, segment: float | None = None) -> tuple[Array, Array]:
+def power_density(values: Array, spacing: float, segment: float | None) -> tuple[Array, Array]:
     """Return frequencies and the one-sided power spectral density of evenly spaced values, by Welch's method.
 
     Segments overlap by half, and have a Hann window. The density's integral is the variance.

@@ -19,8 +19,7 @@ LEAST_SHARED = 0.05  # of a shared variable's size
 FEWEST_CROSSINGS = 0.01  # for each cell, over the whole comparison
 SEGMENTS = 8
 SEGMENT_WEIGHT = 2 / 3  # a gap counts this much if it shows in only one segment
-SIGNS = ("level", "amplitude", "phase", "shape")
-LEVEL, AMPLITUDE, PHASE, SHAPE = range(len(SIGNS))
+LEVEL, AMPLITUDE, PHASE, SHAPE = range(4)  # the signs, which are the patterns of `gap_sizes`
 
 
 class Quantities(NamedTuple):

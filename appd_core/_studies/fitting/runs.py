@@ -49,8 +49,8 @@ class Runs:
             raise _UnknownRunsError(*unknown)
         return [self._found[each] for each in keys]
 
-    def residuals(self, points: Iterable[Iterable[float]], until: float, way: int = USUAL) -> list[Array]:
-        wishes = [Wish(tuple(map(float, each)), until, way) for each in points]
+    def residuals(self, points: Iterable[Iterable[float]], until: float) -> list[Array]:
+        wishes = [Wish(tuple(map(float, each)), until) for each in points]
         return [self.problem.residuals(each, until) for each in self.found(wishes)]
 
     def answers(self, calculations: Sequence[Callable[[], Answer]]) -> Generator[None, None, list[Answer]]:
