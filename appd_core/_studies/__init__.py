@@ -1,1 +1,1 @@
-"""A study is a set of runs of one model: a sweep, a bifurcation diagram, a tuning or a phase response."""
+"""A study is a set of runs of one model: a sweep, a bifurcation diagram, a tuning, a phase response or a fit."""

@@ -240,7 +240,7 @@ def sweep(
         tolerance: The accuracy setting. Lower is more accurate, and takes more particles.
         step: The time step. By default the model's, and half of that for "direct".
         cells: How many, for "direct" only. By default 10,000. With groups, a dict may have a number for each.
-        seed: Chooses the cells' noise, and the order in which particles meet to merge.
+        seed: Chooses the cells' noise, any common noise, and the order in which particles meet to merge.
         max_particles: Beyond this many the particles get coarser, with a warning.
         changes: A list of `Change`, `Pulse`, `Shift` and `Drive`.
         check: Whether each run checks itself, as in `simulate`. What it finds is the point's `accuracy_warning`.

@@ -1,1 +1,1 @@
-"""Explain, in the terms of the model file, why a run blew up, why its spreads make it doubtful, or why it is slow."""
+"""Explain in the model file's terms why a run blew up, is slow, or is made doubtful by its spreads or jumps."""

@@ -26,7 +26,7 @@ class Window(NamedTuple):
     witnessed: float = 0.0  # the work of the cells beside its particles
     spent: float = 0.0  # on the earlier windows
     judged: float = 0.0  # how many of this window's steps
-    ranges: tuple[float, ...] = ()  # of the quantities in those
+    ranges: tuple[float, ...] = ()  # of the quantities in the earlier windows
     compared: bool = False  # whether anything has been checked yet
     finding: Finding | None = None
 
