@@ -11,12 +11,12 @@ from ..speed import Rows
 
 ROWS = 1_000_000
 MEASURE = """
-import re, sys, time, numpy as np, appd_core as appd
+import sys, time, numpy as np, appd_core as appd
+from benchmarks import peak_megabytes
 model = appd.load_model("hodgkin_huxley")
 began = time.perf_counter()
 appd.load_start(model, sys.argv[1])
-seconds = time.perf_counter() - began
-peak = int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]) / 1000  # ru_maxrss has the parent's
+seconds, peak = time.perf_counter() - began, peak_megabytes()
 began = time.perf_counter()
 np.loadtxt(sys.argv[1], skiprows=1, delimiter=",")
 print(f"{seconds:.1f} s, {seconds / (time.perf_counter() - began):.1f}× numpy.loadtxt; peak memory {peak:.0f} MB")

@@ -23,14 +23,13 @@ CELLS = 10_000  # at each of the microcircuit's eight nodes
 BUILT_IN = ("travelling_wave", "ring", "regions")
 SECONDS = 12
 GROWTH = """
-import re, sys, time
+import sys, time
 import appd_core as appd
-def peak():
-    return int(re.search("VmHWM:(.*)kB", open("/proc/self/status").read())[1]) / 1e3
+from benchmarks import peak_megabytes
 appd.simulate(appd.load_model(text=sys.argv[1]), 1)
-before, began = peak(), time.perf_counter()
+before, began = peak_megabytes(), time.perf_counter()
 appd.simulate(appd.load_model(text=sys.argv[2]), 5, threads=1)
-print(time.perf_counter() - began, peak() - before, peak())
+print(time.perf_counter() - began, peak_megabytes() - before, peak_megabytes())
 """
 
 
