@@ -1,27 +1,20 @@
 """Measure the error on models with phases, spreads, resets and delays, and the direct method's time to match it."""
 
 import statistics
-import time
+from functools import partial
 from typing import Any
 
-from tests import reference
 from tests.reference import course
 
 from .speed import Rows
+from .timing import over_seeds
 
 TARGET = 0.015  # an error, as a share of the range
 CELLS, SEEDS = 10_000, 3
 
 
 def _timed(name: str, **options: Any) -> tuple[float, float]:
-    """Return a case's median seconds and its root mean square error, over the seeds."""
-    seconds, errors = [], []
-    for seed in range(SEEDS):
-        began = time.perf_counter()
-        result = course.run(name, seed=seed, threads=1, check=False, **options)
-        seconds.append(time.perf_counter() - began)
-        errors.append(course.error(name, result))
-    return statistics.median(seconds), reference.rms(errors)
+    return over_seeds(partial(course.run, name, **options), partial(course.error, name), SEEDS)
 
 
 def course_cases() -> Rows:

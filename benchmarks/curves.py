@@ -1,8 +1,8 @@
 """Plot error against time for every method, on the middle one of the paper's 25 Hodgkin-Huxley cases."""
 
 import json
-import statistics
 import subprocess
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,14 +12,14 @@ import appd_core as appd
 from tests import reference
 
 from .speed import Rows
-from .timing import CELLS, MIDDLE_CASE, Baseline, Run, timed
+from .timing import CELLS, MIDDLE_CASE, Baseline, Run, over_seeds
 
 COLORS = {"tuned": "#0072b2", "published": "#d55e00", "direct": "#009e73", "Brian2": "#cc79a7", "C baseline": "#555555"}
 
 
 def _over_seeds(seeds: int, **options: Any) -> Run:
-    runs = [timed(MIDDLE_CASE, seed=seed, **options) for seed in range(seeds)]
-    return Run(statistics.median(run.seconds for run in runs), reference.rms([run.error for run in runs]))
+    run = partial(reference.run, MIDDLE_CASE, **options)
+    return Run(*over_seeds(run, partial(reference.mean_error, MIDDLE_CASE), seeds))
 
 
 def _brian2(python: str, cells: int) -> Run:

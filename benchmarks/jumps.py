@@ -1,8 +1,6 @@
 """Time particles against cells to an error of 2 %, on models with Poisson input."""
 
 import functools
-import statistics
-import time
 from collections.abc import Callable
 from typing import Any
 
@@ -13,6 +11,7 @@ from tests import reference
 from tests.reference import noise
 
 from .speed import Rows
+from .timing import over_seeds
 
 TARGET, SEEDS = 0.02, 5
 TOLERANCES, CELLS = (16, 8, 4, 2, 1), [round(125 * 2 ** (power / 2)) for power in range(21)]
@@ -28,14 +27,8 @@ Error = Callable[[appd.Result], float]
 
 
 def _timed(model: Any, parameters: dict[str, float], error: Error, **options: Any) -> tuple[float, float]:
-    """Return the median seconds and the root mean square error, over the seeds."""
-    seconds, errors = [], []
-    for seed in range(SEEDS):
-        began = time.perf_counter()
-        result = appd.simulate(model, T_END, parameters, record_every=1, seed=seed, threads=1, check=False, **options)
-        seconds.append(time.perf_counter() - began)
-        errors.append(error(result))
-    return statistics.median(seconds), reference.rms(errors)
+    run = functools.partial(appd.simulate, model, T_END, parameters, record_every=1, **options)
+    return over_seeds(run, error, SEEDS)
 
 
 def _against_many_cells(model: Any, parameters: dict[str, float]) -> Error:

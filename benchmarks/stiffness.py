@@ -1,8 +1,6 @@
 """Measure what it costs to make one variable of a model 1,000 times faster."""
 
-import tempfile
 import time
-from pathlib import Path
 
 import appd_core as appd
 
@@ -38,12 +36,6 @@ CASES = {"FitzHugh-Nagumo with a filter": (FITZHUGH_NAGUMO, 100), "Two linear va
 FASTER, VARIANCE, REPEATS = 1000, 0.01, 3
 
 
-def _model(text: str) -> appd.Model:
-    with tempfile.TemporaryDirectory() as folder:
-        (path := Path(folder) / "cell.toml").write_text(text, "utf-8")
-        return appd.load_model(path)
-
-
 def _seconds(model: appd.Model, t_end: float, method: str) -> float:
     began = time.process_time()
     appd.simulate(model, t_end, method=method, record_every=t_end / 10, threads=1)
@@ -54,7 +46,7 @@ def stiffness() -> Rows:
     """Time the slow and the fast model in turns. The noise grows with the speed, so that it spreads `y` equally."""
     for name, (text, t_end) in CASES.items():
         for variance, label in ((0, "without"), (VARIANCE, "with")):
-            models = [_model(text.format(speed=speed, noise=variance * speed)) for speed in (1, FASTER)]
+            models = [appd.load_model(text=text.format(speed=speed, noise=variance * speed)) for speed in (1, FASTER)]
             for method in ("tuned", "direct"):
                 turns = [[_seconds(each, t_end, method) for each in models] for _ in range(REPEATS)]
                 slow, fast = map(min, zip(*turns, strict=True))

@@ -1,5 +1,6 @@
 """Time a reference case under one of our methods, or under the baseline."""
 
+import statistics
 import subprocess
 import tempfile
 import time
@@ -37,6 +38,19 @@ def least_seconds(work: Callable[[], object]) -> float:
         work()
         seconds.append(time.perf_counter() - began)
     return min(seconds)
+
+
+def over_seeds(
+    run: Callable[..., appd.Result], error: Callable[[appd.Result], float], seeds: int
+) -> tuple[float, float]:
+    """Return a run's median seconds and its root mean square error, on one thread and without the self-check."""
+    seconds, errors = [], []
+    for seed in range(seeds):
+        began = time.perf_counter()
+        result = run(seed=seed, threads=1, check=False)
+        seconds.append(time.perf_counter() - began)
+        errors.append(error(result))
+    return statistics.median(seconds), reference.rms(errors)
 
 
 def warm_up() -> None:

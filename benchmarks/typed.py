@@ -14,6 +14,7 @@ from tests import reference
 from tests.reference import typed
 
 from .speed import Rows
+from .step_check import BANDS
 from .timing import timed
 
 TOLERANCES = (10, 3, 1, 0.3, 0.1)
@@ -95,6 +96,6 @@ def self_check() -> Rows:
     at_default = list(_errors_and_warnings(range(8), 1))
     yield "Warnings at the default tolerance", f"{sum(warned for _, warned in at_default)} of {len(at_default)} runs"
     loose = [each for tolerance in LOOSE_TOLERANCES for each in _errors_and_warnings(range(4), tolerance)]
-    for low, high in ((0, 0.01), (0.01, 0.03), (0.03, 0.05), (0.05, np.inf)):
+    for low, high in BANDS:
         warned = [found for error, found in loose if low <= error < high]
         yield f"At loose ones, with an error from {low:.0%} to {high:.0%}", f"{sum(warned)} of {len(warned)} runs"

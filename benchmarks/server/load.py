@@ -60,24 +60,24 @@ def _measure(clients: list[Client], tab: Tab) -> str:
     )
 
 
-def load(tabs: int = TABS) -> Rows:
-    mixed, works = [*NOISES] * tabs, ("a heavy run", "a sweep", "a movie", "compiling")
+def load() -> Rows:
+    mixed, works = [*NOISES] * TABS, ("a heavy run", "a sweep", "a movie", "compiling")
     with classroom(2) as (server, call), chromium() as browser:
         tab = Tab(browser, server.url, frame_ms=0)
         tab.wait("clock() > 0")
-        began, clients = time.monotonic(), call(connect_users(server.url, mixed[: tabs - 1]))
-        yield f"{tabs - 1} tabs that open at once", f"all running after {time.monotonic() - began:.0f} s"
+        began, clients = time.monotonic(), call(connect_users(server.url, mixed[: TABS - 1]))
+        yield f"{TABS - 1} tabs that open at once", f"all running after {time.monotonic() - began:.0f} s"
         for work in ("nothing else", *works):
             heavy = [call(_heavy_user(server.url, work))] if work in works else []
             time.sleep(PAUSE)
-            yield f"{tabs} tabs, half on each of the paper's models, and {work}", _measure(clients, tab)
+            yield f"{TABS} tabs, half on each of the paper's models, and {work}", _measure(clients, tab)
             call(disconnect(heavy))
         call(disconnect(clients))
-        clients = call(connect_users(server.url, ["hodgkin_huxley"] * (tabs - 1)))
+        clients = call(connect_users(server.url, ["hodgkin_huxley"] * (TABS - 1)))
         time.sleep(PAUSE)
-        yield f"{tabs} tabs, the clients all on Hodgkin-Huxley", _measure(clients, tab)
+        yield f"{TABS} tabs, the clients all on Hodgkin-Huxley", _measure(clients, tab)
         call(disconnect(clients))
-        clients = call(connect_watchers(server.url, SHARED, tabs - 1))
+        clients = call(connect_watchers(server.url, SHARED, TABS - 1))
         time.sleep(PAUSE)
-        yield f"{tabs} tabs, the clients all watching one link", _measure(clients, tab)
+        yield f"{TABS} tabs, the clients all watching one link", _measure(clients, tab)
         call(disconnect(clients))

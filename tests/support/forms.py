@@ -13,7 +13,7 @@ SWEEP_FORM = {
 
 
 def pulse(parameter, value, duration):
-    return "pulse", json.dumps({"parameter": parameter, "value": value, "duration": duration})
+    return drive("pulse", parameter, value, duration)
 
 
 def drive(shape, parameter, value, duration, **more):
