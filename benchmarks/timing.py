@@ -61,7 +61,7 @@ def warm_up() -> None:
 
 
 def timed(name: str, check: bool = False, **options: Any) -> Run:
-    """Time a reference case on one thread. The self-check is off unless asked for, since the direct method has none."""
+    """Time a reference case on one thread. The self-check is off unless asked for."""
     began = time.perf_counter()
     result = reference.run(name, threads=1, check=check, **options)
     return Run(time.perf_counter() - began, reference.mean_error(name, result), result)

@@ -1,1 +1,1 @@
-"""Programs that make the pictures in assets/ and docs/."""
+"""Programs that make the pictures and the lessons' recordings, and that prepare and check installs."""

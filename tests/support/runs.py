@@ -1,4 +1,4 @@
-"""The methods with small settings, and a comparison of two runs to the bit."""
+"""The methods' names, a comparison of two runs to the bit, and a network's traces by node."""
 
 import numpy as np
 
