@@ -30,7 +30,7 @@ from .live.schedule import before_drives
 from .models import FIRST_MODEL
 from .parameters import attribute_names, make_parameters
 from .session import Session
-from .state.edits import with_model
+from .state.edits import own_values, with_model
 from .transport import frontend
 from .transport.serving import keep_resources_local
 
@@ -160,11 +160,12 @@ class Dashboard(JSComponent):
         self._set(self._shown.spec.defaults)
 
     def _set(self, values: Mapping[str, float]) -> None:
-        """Set parameters. That ends their drives, also where `parameters` had those values already."""
+        """Set parameters. That ends their drives and nodes' own values, even if `parameters` stays as it was."""
         self.parameters.param.update({self._attributes[name]: value for name, value in values.items()})
         with self._session.locked():
             controls = self._session.controls
-            driven = before_drives(controls.scenario.setup, controls.scenario.moment)
+            driven = [*before_drives(controls.scenario.setup, controls.scenario.moment)]
+            driven += [name for each in own_values(controls.standing) for name in each.parameters]
             if left := {name: value for name, value in values.items() if name in driven}:
                 controls.set_parameters(left)
 

@@ -3,8 +3,8 @@
 The sliders are not here: they set the parameters of dashboard.py.
 """
 
+import functools
 import math
-from dataclasses import replace
 from typing import Any
 
 from appd_core._engine.methods.registry import METHODS
@@ -12,7 +12,7 @@ from appd_core._model.analysis.axes import plane_axes
 from appd_core._model.checks import one_of, positive_number
 from appd_core._model.text import parse_number
 from appd_core._run.check import FINEST_TOLERANCE, refined, shorter_step
-from appd_core._run.timing.changes import Change, Drive, Pulse, Shift, TimedChange, change_text, checked_change
+from appd_core._run.timing.changes import Change, Drive, Pulse, Shift, TimedChange, change_text, checked_changes
 from appd_core._run.timing.timetable import position_of
 from appd_core._studies.values import assignments
 from appd_core._view.layers.catalogue import LAYERS
@@ -97,19 +97,21 @@ class Actions:
     @command
     def pulse(self, form: str) -> None:
         name, value, duration = self._read_disturbance("pulse", form)
-        self._disturb(Pulse(0, {name: value}, duration))
+        self._disturb(Pulse(0, {name: value}, duration, nodes=self._disturbed_nodes))
 
     @command
     def ramp(self, form: str) -> None:
         name, value, duration = self._read_disturbance("ramp", form)
-        self._disturb(Drive(0, {name: ([0, duration], [self._steady_value(name), value])}, "linear"))
+        steady = self._steady_values(name)
+        self._disturb(*(Drive(0, {name: ([0, duration], [now, value])}, "linear", nodes=at) for now, at in steady))
 
     @command
     def train(self, form: str) -> None:
         name, value, duration, period = self._read_disturbance("train", form, "period")
         if duration >= period:
             raise ValueError(f"pulses that last {duration:g} cannot come every {period:g}")
-        self._disturb(Drive(0, {name: ([0, duration], [value, self._steady_value(name)])}, repeat=period))
+        steady = self._steady_values(name)
+        self._disturb(*(Drive(0, {name: ([0, duration], [value, now])}, repeat=period, nodes=at) for now, at in steady))
 
     @command
     def end_drives(self) -> None:
@@ -127,7 +129,7 @@ class Actions:
             group.prefix + name: by for group in spec.groups for name, by in moves.items() if name in group.variables
         }
         if offsets:
-            self._disturb(Shift(0, offsets))
+            self._disturb(Shift(0, offsets, nodes=self._disturbed_nodes))
 
     # Time
 
@@ -254,19 +256,25 @@ class Actions:
             *times,
         )
 
-    def _steady_value(self, name: str) -> float:
-        """Return a parameter's present value, apart from any pulse or train."""
+    def _steady_values(self, name: str) -> list[tuple[float, list[int] | None]]:
+        """Return a parameter's present values apart from any pulse or train, each with the nodes that have it.
+
+        If all nodes are disturbed, the first value is for all, and the others are the exceptions.
+        """
         timetable, nodes = timetable_of(self._now.setup), self._disturbed_nodes
-        timetable = timetable.of_node(nodes[0]) if nodes else timetable
-        return timetable.parameters_at(position_of(self._now.moment, timetable.step), pulses=False)[name]
+        position, own = position_of(self._now.moment, timetable.step), dict[float, list[int]]()
+        for node in nodes or range(self._controls.spec.nodes):
+            own.setdefault(timetable.of_node(node).parameters_at(position, pulses=False)[name], []).append(node)
+        (usual, _), *others = sorted(own.items(), key=lambda each: -len(each[1]))
+        return [(usual, nodes), *others]
 
     @property
     def _disturbed_nodes(self) -> list[int] | None:
         return [self._now.display.node] if self._controls.spec.network and not self._now.to_all_nodes else None
 
-    def _disturb(self, change: TimedChange) -> None:
-        change = checked_change(self._controls.spec, replace(change, nodes=self._disturbed_nodes))
-        self._controls.act(f"the {change_text(self._controls.spec, change)}", with_change(self._now, change))
+    def _disturb(self, *changes: TimedChange) -> None:
+        checked = checked_changes(spec := self._controls.spec, changes)
+        self._controls.act(f"the {change_text(spec, checked[0])}", functools.reduce(with_change, checked, self._now))
 
     def _show(self, **values: Any) -> None:
         self._controls.choose(display=self._now.display._replace(**values))

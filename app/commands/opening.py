@@ -59,9 +59,7 @@ def _choices_note(old: Setup, new: Setup) -> str:
 
 def _asking_for(files: list[str]) -> str:
     names = " and ".join(f"`{base_name(each)}`" for each in files)
-    return (
-        f"This network needs {names}. Drop {'each' if files[1:] else 'it'} on the page, or choose it with **Upload…**."
-    )
+    return f"This network needs {names}. Drop {'them' if files[1:] else 'it'} on the page, or use **Upload…**."
 
 
 class Opening:
@@ -112,8 +110,10 @@ class Opening:
         """
         data = base64.b64decode(self._joined(begins_at, content))
         path = safe_name(name)
+        self._matrices.follow(self._controls.spec)
         if self._matrices.take(path.name, data):
-            self._matrices.again()
+            self.editor("open")  # which shows any fault of the file
+            (self._matrices.again or functools.partial(self.apply, self._controls.spec.text))()
         elif path.suffix.lower() == ".toml":
             self._open_model(path, data)
         elif path.suffix.lower() == ".nc":
@@ -123,6 +123,8 @@ class Opening:
             self._convert(path.name, data)
         elif purpose == "recording":
             self._recordings.open(path.name, data)
+        elif missing := self._matrices.missing:
+            raise ValueError(f"the text that you applied names no `{path.name}`. {_asking_for(missing)}")
         else:
             self._open_table(path.name, data)
 
@@ -156,6 +158,7 @@ class Opening:
     def _apply(self, text: str, name: str, adopt: Callable[[Spec], None], earlier: Spec | None) -> None:
         """Run a model's text, once the user has given any files that it names and the `earlier` model lacks."""
         hosting.check_editor()
+        self._matrices.follow(self._controls.spec)
         self._matrices.again = functools.partial(self._apply, text, name, adopt, earlier)
         try:
             data = self._matrices.data_for(text, earlier)
@@ -190,6 +193,7 @@ class Opening:
     def _run_model(self, label: str, scenario: Scenario) -> None:
         check_room(scenario.setup.spec)
         self._controls.act(label, scenario._replace(equations=True, playing=True))
+        self._matrices.forget()
 
     @property
     def _without_study(self) -> Scenario:

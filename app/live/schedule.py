@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from appd_core._engine.coupling.shared import first_values
 from appd_core._engine.loop.starting import check_parameters, choose_step
 from appd_core._engine.methods.registry import check_method
-from appd_core._run.timing.changes import TimedChange, effect_of, effect_on_all
+from appd_core._run.timing.changes import Change, TimedChange, effect_of, effect_on_all
 from appd_core._run.timing.timetable import Timetable, boundary, position_of
 from appd_core._view.recording.setup import Setup
 
@@ -44,9 +44,33 @@ def values_after(parameters: Mapping[str, float], changes: tuple[TimedChange, ..
 
 def opening_drives(changes: tuple[TimedChange, ...]) -> tuple[TimedChange, ...]:
     """Return the drives at time 0 that no later one of these changes has ended. They belong to the run's beginning."""
-    latest = {name: each for each in changes for name in (*effect_of(each).lasting, *effect_of(each).driven)}
-    first = (each for each in changes if not each.time and effect_of(each).driven)
-    return tuple(each for each in first if all(latest[name] is each for name in effect_of(each).driven))
+    first = ((index, each) for index, each in enumerate(changes, 1) if not each.time and effect_of(each).driven)
+    return tuple(each for index, each in first if not any(_ends(later, each) for later in changes[index:]))
+
+
+def _ends(change: TimedChange, drive: TimedChange) -> bool:
+    """Tell whether a later change takes one of a drive's parameters over, at all of that drive's nodes."""
+    covers = change.nodes is None or (drive.nodes is not None and set(drive.nodes) <= set(change.nodes))
+    return covers and not effect_of(drive).driven.keys().isdisjoint(set_by(change))
+
+
+def set_by(change: TimedChange) -> list[str]:
+    """Return the parameters that a change sets for good, or drives."""
+    return [*effect_of(change).lasting, *effect_of(change).driven]
+
+
+def node_values(parameters: Mapping[str, float], changes: tuple[TimedChange, ...]) -> tuple[Change, ...]:
+    """Return the values other than `parameters` that these changes leave at some nodes, as changes at time 0."""
+    own: dict[str, dict[int, float]] = {}
+    for change in changes:
+        for name, value in effect_of(change).final.items():
+            own[name] = {**own.get(name, {}), **dict.fromkeys(map(int, change.nodes), value)} if change.nodes else {}
+    return tuple(
+        Change(0, {name: value}, nodes=tuple(sorted(node for node in values if values[node] == value)))
+        for name, values in own.items()
+        for value in dict.fromkeys(values.values())
+        if value != parameters[name]
+    )
 
 
 def timetable_of(setup: Setup) -> Timetable:

@@ -13,6 +13,7 @@ from appd_core._model.analysis.roles import coupling_and_noise
 from appd_core._model.entries import Parameter
 from appd_core._model.spec import Spec
 from appd_core._model.text import number_text
+from appd_core._run.timing.changes import change_text
 from appd_core._studies.measures import measure_labels, usual_measure
 from appd_core._studies.point import SEED, is_seed
 from appd_core._view.layers.catalogue import LAYERS
@@ -27,6 +28,7 @@ from ..live.schedule import count_begun
 from ..models import built_in_specs, model_name, subject
 from ..scenario import Scenario
 from .controls import Controls
+from .edits import own_values
 
 SPEEDS = (0.1, 0.25, 0.5, 1, 2, 4, 10)
 SLIDER_STEPS = 200
@@ -146,6 +148,11 @@ def _own_cells(setup: Setup) -> str:
     return str(cells) if isinstance(cells, int) else ", ".join(f"{name}={count}" for name, count in cells)
 
 
+def _values_in_view(setup: Setup, node: int) -> dict[str, float]:
+    own = [each.parameters for each in own_values(setup) if node in (each.nodes or ())]
+    return setup.parameters | {name: value for each in own for name, value in each.items()}
+
+
 def _to_come(scenario: Scenario) -> str:
     """List the first changes that lie after the present moment."""
     setup, spec = scenario.setup, scenario.setup.spec
@@ -177,6 +184,7 @@ def describe(controls: Controls) -> dict[str, Any]:
         "numerics": ", ".join(
             f"{name} = {value:g}" for name, value in numeric_entries(setup) if not name.startswith("cells")
         ),
+        "nodeValues": "; ".join(change_text(spec, each) for each in own_values(setup)),
         "ownCells": _own_cells(setup),
         "cells": scenario.cell_count,
         "fold": number_text(display.fold, 12) if display.fold else "",
@@ -191,5 +199,5 @@ def describe(controls: Controls) -> dict[str, Any]:
         "undoable": controls.acts[-1].label if controls.acts else "",
         "bare": scenario.sliders,
         "lesson": scenario.lesson and scenario.lesson.card,
-        "equations": equations(spec, setup.parameters) if scenario.equations else [],
+        "equations": equations(spec, _values_in_view(setup, display.node)) if scenario.equations else [],
     }

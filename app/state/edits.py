@@ -16,7 +16,7 @@ from appd_core._view.scene.display import default_display
 from appd_core._view.traces.catalogue import trace_choices
 
 from ..live.limits import saved_setup
-from ..live.schedule import check_setup, count_begun, opening_drives, step_of, values_after
+from ..live.schedule import check_setup, count_begun, node_values, opening_drives, set_by, step_of, values_after
 from ..scenario import Scenario
 
 VIEWER_FIELDS = ("presenting", "editor", "own_model", "cell_count")  # which no lesson or model sets
@@ -27,16 +27,29 @@ def with_setup(scenario: Scenario, **values: Any) -> Scenario:
 
 
 def standing(scenario: Scenario) -> Setup:
-    """Return the setup with the parameters that are in force at the scenario's moment, and only its opening drives."""
+    """Return the setup with the parameters that are in force at the scenario's moment.
+
+    Its only changes are its opening drives, and those that give some nodes the values of their own that they now have.
+    """
     setup = scenario.setup
     past = setup.changes[: count_begun(setup, scenario.moment)]
     drives = opening_drives(past)
     others = tuple(each for each in past if not any(each is drive for drive in drives))
-    return setup._replace(parameters=values_after(setup.parameters, others), changes=drives)
+    parameters = values_after(setup.parameters, others)
+    return setup._replace(parameters=parameters, changes=(*drives, *node_values(parameters, others)))
+
+
+def own_values(setup: Setup) -> list[Change]:
+    """Return those changes of a `standing` setup that give some nodes values of their own."""
+    return [each for each in setup.changes if isinstance(each, Change)]
 
 
 def _not_driving(changes: tuple[TimedChange, ...], names: Iterable[str]) -> tuple[TimedChange, ...]:
     return tuple(each for each in changes if effect_of(each).driven.keys().isdisjoint(names))
+
+
+def _not_setting(changes: Iterable[TimedChange], names: Iterable[str]) -> tuple[TimedChange, ...]:
+    return tuple(each for each in changes if set(names).isdisjoint(set_by(each)))
 
 
 def has_reached_until(scenario: Scenario) -> bool:
@@ -65,11 +78,13 @@ def restarted(scenario: Scenario, values: dict[str, float] | None = None) -> Sce
     """Begin again with the parameters in force, or with these values among them.
 
     A script is played again. Its changes and its end stay, and the parameters that it sets take their first values.
-    A drive at time 0 stays too, unless its parameter is among the values.
+    A drive at time 0 and a node's own value stay too, unless their parameter is among the values.
     """
     script, now = scenario.script or (), standing(scenario)
     parameters = now.parameters
-    drives = tuple(each for each in _not_driving(now.changes, values or ()) if each not in script)
+    scripted = [name for each in script for name in set_by(each)]
+    replayed = [*script, *(each for each in own_values(now) if each.parameters.keys() & scripted)]
+    drives = tuple(each for each in _not_setting(now.changes, values or ()) if each not in replayed)
     parameters |= {name: scenario.setup.parameters[name] for name in values_after({}, script)} | (values or {})
     again = with_setup(scenario, parameters=parameters, changes=(*drives, *script))
     again = again._replace(moment=0.0, reached=0.0, playing=_plays_after_change(scenario))
@@ -79,8 +94,9 @@ def restarted(scenario: Scenario, values: dict[str, float] | None = None) -> Sce
 def with_opening_drive(scenario: Scenario, drive: TimedChange) -> Scenario:
     """Begin again with this drive at time 0, in place of any other of its parameters."""
     again, names = restarted(scenario), effect_of(drive).driven
+    kept = [each for each in again.setup.changes if each in (again.script or ()) or _not_setting([each], names)]
     script = again.script and _not_driving(again.script, names)
-    return with_setup(again, changes=(drive, *_not_driving(again.setup.changes, names)))._replace(script=script)
+    return with_setup(again, changes=(drive, *_not_driving(tuple(kept), names)))._replace(script=script)
 
 
 def with_values(scenario: Scenario, values: dict[str, float]) -> Scenario:

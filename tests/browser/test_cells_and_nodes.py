@@ -8,6 +8,7 @@ import pytest
 from playwright.sync_api import expect
 
 import appd_core as appd
+from tests.headless.test_networks import COUNTED, DRIVE, WEIGHTS
 from tests.support.browser import Tab
 
 pytestmark = pytest.mark.slow
@@ -58,3 +59,17 @@ def test_a_click_chooses_a_node_and_the_exports_have_them_all(open_tab):
 
     tab.page.select_option("#model", "van_der_pol")
     expect(tab.page.locator("#node-field")).to_be_hidden()
+
+
+def test_a_network_opens_with_its_files_at_once_and_names_its_rows(open_tab, tmp_path):
+    named = COUNTED.replace("nodes = 3", 'nodes = ["c", "a", "b"]')
+    files = {"weights.csv": WEIGHTS, "named.toml": named, "drive.csv": DRIVE}
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    tab = open_tab("?speed=max")
+    tab.page.set_input_files("#upload", [tmp_path / name for name in files])
+    tab.wait("plot('nodes') && clock() > 12")
+    tab.pause_when("true")
+    table = pd.read_csv(tab.download("Traces (CSV)").path())
+    assert [table[f"M at node {name}"].iloc[-1] for name in "abc"] == pytest.approx([1, 0.5, 0.125], abs=2e-3)
+    assert tab.read("[...page.figures.nodes.left[0].major_label_overrides.values()]") == ["c", "a", "b"]

@@ -41,3 +41,12 @@ test("a new file replaces one that is on its way", () => {
   page.publish({obeyed: 2})
   assert.deepEqual(page.sent.slice(1), [["upload", "model.toml", "b", 0]])
 })
+
+test("several files go one after the other", () => {
+  const page = makePage()
+  setUpUploads(page)
+  page.sendFile("model.toml", "a", [{name: "weights.txt", content: "b"}])
+  assert.equal(page.sent.length, 1)
+  page.publish({obeyed: 1})
+  assert.deepEqual(page.sent, [["upload", "model.toml", "a", 0], ["upload", "weights.txt", "b", 0]])
+})

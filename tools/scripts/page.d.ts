@@ -38,7 +38,7 @@ interface Page {
   turnsView(event: PointerEvent | KeyboardEvent): boolean
 
   // uploads.js; the content is in base64
-  sendFile(name: string, content: string): void
+  sendFile(name: string, content: string, later?: {name: string, content: string}[]): void
 
   // recording.js
   uploadPurpose?(): "recording" | ""

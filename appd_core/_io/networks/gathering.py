@@ -1,7 +1,7 @@
 """Gather the numbers of a network's values and matrices from files and arrays, with all in the nodes' order."""
 
 import os
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path, PureWindowsPath
 from typing import Any, NamedTuple
 
@@ -74,18 +74,19 @@ def _ordered(numbers: Array, table: Table, order: list[str]) -> Array:
     return numbers
 
 
-def gathered_data(text: str, given: Mapping[str, Any], folder: Path | None = None) -> str:
+def gathered_data(text: str, given: Mapping[str, Any], folder: Path | None = None, order: Sequence[str] = ()) -> str:
     """Return `Spec.data` for a model's text. Each entry that is `given` is an array, a path or a `File`.
 
     The files that the text names for its other entries are read only from a `folder`. If the nodes have no names, the
-    first table with labels decides their order.
+    first table with labels decides their order, unless that is given.
     """
     (labels, slots), numbers = network_slots(text), {}
     if not isinstance(given, Mapping):
         raise ModelError(f"data must be a dict of names and arrays or files, not {type(given).__name__}")
     for name in given:
         one_of("value or matrix", name, slots)
-    order = [each for each in labels if isinstance(each, str)]
+    names = [each for each in labels if isinstance(each, str)]
+    order = names or list(order)
     for name, slot in slots.items():
         place = f"network.{'values' if len(slot.shape) == 1 else 'matrices'}.{name}"
         try:
@@ -100,4 +101,4 @@ def gathered_data(text: str, given: Mapping[str, Any], folder: Path | None = Non
             numbers[name] = _ordered(own, table, order)
         except ValueError as error:
             raise ModelError(f"{place}: {error}") from None
-    return data_text(numbers)
+    return data_text(numbers, () if names else order)

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +16,7 @@ from .fields import Fields, Scope
 NETWORK_KEYS = ("nodes", "values", "matrices")
 AXES = {"values": 1, "matrices": 2}
 MOST_ENTRIES = 20  # values, and as many matrices
+NODE_ORDER = "node labels"  # the key in the data for those of the files, if nodes are counted; no name has a space
 LABEL = re.compile(r"\w[\w .+\-/]*")
 
 
@@ -124,10 +125,11 @@ def checked_numbers(given: object, shape: tuple[int, ...]) -> Array:
     return numbers
 
 
-def data_text(numbers: Mapping[str, Array]) -> str:
-    """Write the numbers of a network's files as `Spec.data` holds them."""
+def data_text(numbers: Mapping[str, Array], order: Sequence[str] = ()) -> str:
+    """Write the numbers of a network's files as `Spec.data` holds them, with any labels in whose order they are."""
     lists = {name: numbers[name].tolist() for name in sorted(numbers)}
-    return json.dumps(lists, separators=(",", ":")).replace(".0,", ",") if lists else ""
+    text = json.dumps(lists, separators=(",", ":")).replace(".0,", ",") if lists else ""
+    return f"{text[:-1]},{json.dumps({NODE_ORDER: list(order)})[1:]}" if text and order else text
 
 
 def stored_data(data: str) -> dict[str, Any]:
@@ -136,16 +138,17 @@ def stored_data(data: str) -> dict[str, Any]:
         found = json.loads(data or "{}")
     except (ValueError, RecursionError):
         found = None
-    if not isinstance(found, dict):
+    order = found.get(NODE_ORDER, []) if isinstance(found, dict) else None
+    if not (isinstance(order, list) and all(isinstance(each, str) for each in order)):
         raise ValueError("the numbers of the network's files are damaged")
-    return found
+    return dict(found)
 
 
 def read_network(top: Fields, data: str) -> NetworkEntries:
     """Read the nodes, and the entries that are numbers. Those in `data` stand in for the text's own."""
     table, given = top.table("network", NETWORK_KEYS), stored_data(data)
     slots, numbers = read_slots(table) if "network" in top else {}, {}
-    for name in given.keys() - slots.keys():
+    for name in given.keys() - slots.keys() - {NODE_ORDER}:
         raise ValueError(unknown("value or matrix", name, slots))
     for own in map(table.table, AXES):
         for name, stated in own.values.items():

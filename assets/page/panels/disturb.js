@@ -13,7 +13,6 @@ export function setUpDisturb(page) {
   const [shape, pulsed, value, duration, period] = ["shape", "pulsed", "pulse-value", "pulse-duration", "pulse-period"].map((id) => /** @type {HTMLInputElement} */ (byId(id)))
   let driven = ""
 
-  // A pulse's own suggestions come first, from parameters.js.
   function offer() {
     byId("period-field").hidden = shape.value !== "train"
     setText(byId("give"), BUTTONS[shape.value])

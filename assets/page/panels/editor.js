@@ -110,20 +110,24 @@ export function setUpEditor(page) {
   }
   byId("download").onclick = () => download(`${state.model.title.toLowerCase().replace(/[^\p{L}\d]+/gu, "_")}.toml`, text())
 
-  function upload(file) {
-    const largest = picker.dataset.largest
-    if (file?.size > largest) showProblem(`Not done: a file may have ${largest / 1e6} MB, and ${file.name} has ${(file.size / 1e6).toFixed(1)}. Use it from Python.`)
-    else if (file) {
-      const reader = new FileReader()
-      reader.onload = () => page.sendFile(file.name, reader.result.split(",")[1] ?? "")
-      reader.onerror = () => showProblem(`Not done: ${file.name} cannot be read.`)
-      reader.readAsDataURL(file)
-    }
+  const read = (file) => new Promise((resolve, reject) => {
+    const largest = picker.dataset.largest, reader = new FileReader()
+    reader.onload = () => resolve({name: file.name, content: reader.result.split(",")[1] ?? ""})
+    reader.onerror = () => reject(`Not done: ${file.name} cannot be read.`)
+    if (file.size > largest) reject(`Not done: a file may have ${largest / 1e6} MB, and ${file.name} has ${(file.size / 1e6).toFixed(1)}. Use it from Python.`)
+    else reader.readAsDataURL(file)
+  })
+
+  // A model goes first, since it names the others.
+  function upload([...files]) {
+    const isModel = ({name}) => /\.toml$/i.test(name)
+    Promise.all(files.sort((a, b) => isModel(b) - isModel(a)).map(read))
+      .then(([first, ...later]) => first && page.sendFile(first.name, first.content, later), showProblem)
   }
 
   for (const button of root.querySelectorAll(".upload")) button.onclick = () => picker.click()
   picker.onchange = () => {
-    upload(picker.files[0])
+    upload(picker.files)
     picker.value = ""
   }
 
@@ -133,7 +137,7 @@ export function setUpEditor(page) {
       if (!event.dataTransfer.types.includes("Files")) return
       event.preventDefault()
       event.stopPropagation()
-      if (kind === "drop" && !state.bare) upload(event.dataTransfer.files[0])
+      if (kind === "drop" && !state.bare) upload(event.dataTransfer.files)
     }, true)
   }
 }

@@ -1,6 +1,7 @@
 // Name a network's rows, choose a node by a click on one, and keep the controls for networks out of other models' sight.
 
 import {nameSpacing} from "appd/chart"
+import {setText} from "appd/dom"
 
 const PLOTS = ["nodes", "matrix"]
 
@@ -11,6 +12,11 @@ export function setUpNetwork(page) {
   on("model", (/** @type {{nodes: (string | number)[]}} */ {nodes}) => {
     byId("node-field").hidden = byId("to-all-nodes").hidden = !nodes.length
     for (const name of PLOTS) root.querySelector(`label:has([data-do=trace][value=${name}])`)?.toggleAttribute("hidden", !nodes.length)
+  })
+
+  on("nodeValues", (/** @type {string} */ text) => {
+    byId("node-values").hidden = !text
+    setText(byId("node-values"), `But ${text}`)
   })
 
   page.afterPainting.push((name, _pen, view) => {

@@ -39,11 +39,6 @@ export function setUpParameters(page) {
     return {name, row, show}
   }
 
-  function offerPulse() {
-    const parameter = state.model.parameters.find(({name}) => name === byId("pulsed").value)
-    if (parameter) [byId("pulse-value").value, byId("pulse-duration").value] = parameter.pulse
-  }
-
   // While a command is on its way, the server's values are older than the user's.
   function showValues() {
     const driven = state.frame?.readings.serial >= state.serial ? state.frame.readings.driven : {}
@@ -65,14 +60,12 @@ export function setUpParameters(page) {
     byId("pulse").hidden = !parameters.length
     fillMenu(byId("pulsed"), parameters.map(({name, caption}) => [name, caption]))
     if (pulsed) byId("pulsed").value = pulsed
-    offerPulse()
   })
   for (const part of ["model", "bare"]) on(part, showChosen)
   on("values", showValues)
   on("obeyed", showValues)
   on("driven", showValues)
 
-  byId("pulsed").onchange = offerPulse
   // Enter only confirms a number, as in the other boxes. It would give a pulse before the form is filled in.
   byId("pulse").onkeydown = (event) => { if (event.key === "Enter" && event.target.matches("input")) event.preventDefault() }
 }
