@@ -45,6 +45,7 @@ def test_the_dashboards_examples():
     namespace = {}
     exec("\n".join(examples("docs/dashboard.md", "python")), namespace)
     assert namespace["dashboard"].parameters.alpha == 0.2
+    assert "My lecture" in namespace["pn"].pane.Markdown("# My lecture").get_root().text  # drawn, as a server would
     assert namespace["result"].traces["time"].values.tolist() == [0]
 
 
