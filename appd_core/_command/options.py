@@ -78,9 +78,11 @@ def check_output(option: str, path: Path | None, *endings: str) -> None:
 
 
 def check_inputs_are_kept(options: argparse.Namespace) -> None:
-    """Refuse an output that would replace a recording, or a file that the model names."""
+    """Refuse an output that would replace the model, a file that it names, the start or a recording."""
     given, model = vars(options), Path(getattr(options, "model", None) or "")
     inputs = [Path(each.partition("=")[2]) for key in ("drive", "data") for each in given.get(key) or ()]
+    inputs += [start] if (start := Path(given.get("start") or "")).is_file() else []
+    inputs += [model] if model.is_file() and model.suffix.lower() != ".nc" else []  # a saved run may go on in place
     if model.suffix.lower() == ".toml" and model.is_file():
         with contextlib.suppress(ValueError):  # loading the model will name its fault
             slots = network_slots(decode(model.read_bytes()))[1].values()

@@ -10,6 +10,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, BinaryIO, TypeVar
 
+from .._model.language.time_units import seconds_in
 from .._model.text import decode_leniently
 from .cells import numbered
 from .series import PREAMBLE, Reading, find_table, name_and_unit, read_series, value_headings
@@ -21,9 +22,6 @@ if TYPE_CHECKING:
 Found = TypeVar("Found")
 
 MOST_BYTES = 200_000_000
-UNIT_IN_NAME = re.compile(
-    r"(?:^|[ _])((?:millisecond|second|sec|minute|min|hour|hr|day|week)s?|(?<=[ _])(?:ms|s|h|d))$", re.IGNORECASE
-)
 
 
 def _checked(column: object, time: object, day_first: object, time_zone: object) -> Reading:
@@ -37,6 +35,12 @@ def _checked(column: object, time: object, day_first: object, time_zone: object)
     if not isinstance(time_zone, str | None):
         raise ValueError(f"time_zone must be a name such as 'Europe/Berlin', not {time_zone!r}")
     return Reading(column, [*map(str, names)], day_first, time_zone)
+
+
+def _unit_in_name(name: str) -> str:
+    """Return the unit of time with which a name ends, as `time_ms` and `Hours` do. One letter alone is no unit."""
+    last = re.split("[ _]", name)[-1]
+    return last if seconds_in(last) and len(name) > 1 else ""
 
 
 def _text_lines(file: BinaryIO) -> list[str]:
@@ -104,7 +108,6 @@ def load_series(
     reading = _checked(column, time, day_first, time_zone)
     series = _read(Path(path), column, lambda lines: read_series(lines, reading))
     (name, unit), (time_name, time_unit) = name_and_unit(series.heading), name_and_unit(series.time_heading)
-    named = UNIT_IN_NAME.search(time_name)
-    time_unit = time_unit or (named[1] if named else "")
+    time_unit = time_unit or _unit_in_name(time_name)
     times = ("time", series.times, {"units": time_unit} if time_unit and series.times.dtype.kind == "f" else {})
     return xarray.DataArray(series.values, {"time": times}, "time", name, {"units": unit} if unit else {})

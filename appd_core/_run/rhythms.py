@@ -13,10 +13,10 @@ from .._engine.methods.registry import METHODS
 from .._model.arrays import Array
 from .._model.checks import one_of
 from .._model.errors import AccuracyWarning
+from .._model.language.time_units import seconds_in
 from .._model.spec import Spec
 from .records import unit_attributes
 from .sample.statistics import signal_of
-from .timing.samples import seconds_in
 
 if TYPE_CHECKING:
     import xarray

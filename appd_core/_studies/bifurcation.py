@@ -221,15 +221,21 @@ def _check(plan: Plan, measure: str | None) -> tuple[Plan, dict[str, Any]]:
     return plan, {"measure": usual_measure(plan.spec) if measure is None else measure_key(plan.spec, measure)}
 
 
+def _span(found: Mapping[Any, Any], key: str) -> tuple[float, float] | None:
+    """Return a pair among the attributes, which is an array if the diagram was read from a file."""
+    ends = found.get(key, ())
+    return (float(ends[0]), float(ends[1])) if np.size(ends) == 2 else None
+
+
 def _chart(dataset: xarray.Dataset) -> list[Chart]:
     found, measured = dataset.attrs, dataset["measured"]
     ways = [("trace", "Going up"), ("cells", "Going down")]
     curves = [Curve(measured.values[n], color, legend, (n,)) for n, (color, legend) in enumerate(ways)]
-    up, down, apart = (found.get(key) for key in ("transition_up", "transition_down", "hysteresis"))
+    up, down, apart = (_span(found, key) for key in ("transition_up", "transition_down", "hysteresis"))
     marks = [(up, "trace", "Transition up"), (down, "cells", "Transition down")]
     if up == down:
         marks = [(up, "ink", "Transition")]
-    guides = [Guide("x", np.mean(span), color, legend) for span, color, legend in marks if span]
+    guides = [Guide("x", sum(span) / 2, color, legend) for span, color, legend in marks if span]
     band = ("Hysteresis", apart) if apart else None
     return [Chart(measured.attrs["label"], curves, guides, band, (0, 1) if found["measure"] == "synchrony" else (0,))]
 

@@ -49,7 +49,7 @@ def parse_vary(texts: Mapping[str, str]) -> dict[str, list[float]]:
 def parse_duration(text: str, longest: float) -> float:
     """Parse the length of a run from a form, and refuse one that is longer than the page allows."""
     if (t_end := positive_number(parse_number(text, "the duration"), "the duration")) > longest:
-        raise ValueError(f"the page sweeps for a time of at most {longest:g}; `appd sweep` takes more")
+        raise ValueError(f"a run of a study on the page lasts at most {longest:g}; the `appd` command takes more")
     return t_end
 
 

@@ -12,12 +12,12 @@ import xarray
 
 from .._model.analysis.axes import plane_axes
 from .._model.arrays import Array
+from .._model.language.time_units import seconds_in
 from .._model.mixture import Mixture, Mixtures, images, unchecked_mixture
 from .._model.nodes import NODE
 from .._model.spec import Spec
 from .._run.records import over_all_nodes
 from .._run.saved import SavedRun
-from .._run.timing.samples import seconds_in
 from .._studies.catalogue import INSTRUMENTS
 from .._studies.measures import MEASURE_TITLES, color_limits
 from .._studies.study import Chart

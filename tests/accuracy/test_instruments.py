@@ -6,6 +6,7 @@ import holoviews as hv
 import numpy as np
 import pandas as pd
 import pytest
+import xarray
 
 import appd_core as appd
 from app.models import built_in_specs
@@ -78,6 +79,8 @@ def test_hysteresis_lies_between_the_exact_folds(model_from, tmp_path):
     diagram = appd.bifurcation(model_from(WELLS), 30, "h", values)
     assert 0.1 < fold < 0.4
     assert diagram.hysteresis == approx((-inside, inside))
+    diagram.to_netcdf(tmp_path / "diagram.nc", engine="h5netcdf")
+    assert len(xarray.load_dataset(tmp_path / "diagram.nc").appd.plot().traverse(specs=["VSpan"])) == 1
     assert diagram.transition_up == approx((inside, outside))
     assert diagram.transition_down == approx((-outside, -inside))
 

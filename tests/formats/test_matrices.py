@@ -144,3 +144,17 @@ def test_a_run_that_cannot_be_is_refused(load, options, cause):
 def test_a_model_without_a_network_keeps_its_own_names():
     model = appd.load_model(text="[parameters]\nnodes = 2\nsender = 3\n[variables.node]\nrate = 'sender - nodes*node'")
     assert appd.simulate(model, 10, start={"node": 0}).final.mean()[0] == pytest.approx(1.5, abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("kept", "words"),
+    [
+        ("cells.csv", "run van_der_pol --t-end 1 --start cells.csv --out cells.csv"),
+        ("model.toml", "sweep model.toml --t-end 1 --vary a=1,2 --out sweep.nc --csv model.toml"),
+    ],
+)
+def test_the_command_keeps_its_start_and_its_model(tmp_path, kept, words):
+    texts = {"cells.csv": "x1,x2\n1,0\n0,1\n", "model.toml": "[parameters]\na = 1\n[variables.x]\nrate = '-a*x'"}
+    (tmp_path / kept).write_text(texts[kept])
+    done = subprocess.run([sys.executable, "-m", "appd_core", *words.split()], cwd=tmp_path, capture_output=True)
+    assert (done.returncode, (tmp_path / kept).read_text()) == (2, texts[kept])

@@ -166,7 +166,7 @@ def _checked_drive(spec: Spec, parameters: object, between: Any, repeat: Any) ->
         for name, each in parameters.items()
     }
     origin = first_origin(series.values())
-    series = {name: counted_from(origin, each, name) for name, each in series.items()}
+    series = {name: counted_from(origin, each, f"the series of `{name}`") for name, each in series.items()}
     repeat = None if repeat is None else positive_number(repeat, "a drive's repeat")
     for name, (times, _) in series.items():
         if repeat and (length := times[-1] - times[0]) > repeat * (1 + 1e-12):

@@ -7,17 +7,8 @@ import numpy as np
 
 from ..._model.arrays import Array
 from ..._model.checks import LARGEST
+from ..._model.language.time_units import seconds_in
 
-SPELLINGS = {
-    1e-6: "us µs μs microsecond",
-    1e-3: "ms msec millisecond",
-    1: "s sec second",
-    60: "min minute",
-    3600: "h hr hour",
-    86_400: "d day",
-    604_800: "wk week",
-}
-SECONDS = {name: seconds for seconds, names in SPELLINGS.items() for name in names.split()}
 FORMS = "a pair of times and values, a pandas Series or a DataArray"
 
 
@@ -61,12 +52,6 @@ def counted_from(origin: float | None, samples: Samples, what: str) -> Samples:
     if (times := samples.times + (samples.origin - origin))[0] < 0:
         raise ValueError(f"{what} begins before the first day of the drive, which is the run's; leave that part out")
     return _dated(times, samples.values, origin)
-
-
-def seconds_in(unit: str) -> float | None:
-    """Return the length of a unit of time, or None if it is not a known one."""
-    name = unit.strip().lower()
-    return SECONDS.get(name, SECONDS.get(name.removesuffix("s")) if len(name) > 2 else None)
 
 
 def is_series(given: object) -> bool:

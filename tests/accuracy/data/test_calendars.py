@@ -75,3 +75,11 @@ def test_the_chance_in_a_mean_of_cells_has_no_cycles():
     result = appd.simulate(leaky, 50, method="direct", cells=1000)
     assert np.ptp(result.traces["mean"].values) > 0.05
     assert result.cycles()["period"].size == 0
+
+
+@pytest.mark.parametrize(
+    ("unit", "an_hour"), [("msec", 3.6e6), ("us", 3.6e9), ("microseconds", 3.6e9), ("wk", 1 / 168)]
+)
+def test_every_known_unit_counts_at_the_end_of_a_heading(summing, tmp_path, unit, an_hour):
+    (path := tmp_path / "light.csv").write_text(f"time_{unit},lux\n0,1\n{1.5 * an_hour!r},0\n")
+    assert total(summing, 4, a=appd.load_series(path)) == pytest.approx(1.5, abs=1e-4)
