@@ -6,4 +6,4 @@ from pathlib import Path
 # Measured processes import this, so it stands where no library is imported.
 def peak_megabytes() -> float:
     """Return this process's peak resident memory, on Linux. `ru_maxrss` would begin at the parent's."""
-    return int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) / 1000
+    return int(Path("/proc/self/status").read_text().partition("VmHWM:")[2].split()[0]) * 1024 / 1e6

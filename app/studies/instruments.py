@@ -4,11 +4,11 @@ import math
 from dataclasses import replace
 
 from appd_core._model.checks import one_of
+from appd_core._model.spec import values_text
 from appd_core._studies.catalogue import INSTRUMENTS
 from appd_core._view.export.recipe import recipe
 from appd_core._view.recording.recording import record_spacing
 from appd_core._view.recording.setup import Setup, trace_window
-from appd_core._view.scene.labels import values_text
 
 from ..command import command
 from ..commands.sharing import file_name

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 
 from appd_core._model.checks import one_of
+from appd_core._model.spec import values_text
 from appd_core._studies.measures import color_limits, entrainment_key, measure_labels, usual_measure
 from appd_core._studies.point import Index, Outcome, Plan, varied_parameter
 from appd_core._studies.values import value_labels
-from appd_core._view.scene.labels import values_text, with_unit
+from appd_core._view.scene.labels import with_unit
 
 from ..commands.sharing import file_name
 from ..jobs import Jobs

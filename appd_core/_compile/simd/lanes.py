@@ -163,10 +163,10 @@ for _name, _symbol in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}
     _define_operator(getattr(operator, _name), _comparison(_symbol), gives_mask=True)
 
 
-def call_llvm(builder: Any, name: str, value: Any, result: Any = None) -> Any:
+def call_llvm(builder: Any, name: str, value: Any) -> Any:
     """Call one of LLVM's vector intrinsics."""
     suffix = f"v{LANES}{value.type.element.intrinsic_name}"
-    kind = ir.FunctionType(result or value.type, [value.type])
+    kind = ir.FunctionType(value.type, [value.type])
     return builder.call(cgutils.get_or_insert_function(builder.module, kind, f"llvm.{name}.{suffix}"), [value])
 
 

@@ -72,3 +72,9 @@ def from_table(table: Array, d: int) -> Particles:
     covariances[:, i, j] = covariances[:, j, i] = table[covariance_row(d, 0, 0) : rows_with_covariance(d)].T
     roots = table[rows_with_covariance(d) :].T
     return Particles(weights, centers, covariances, roots.reshape(-1, d, d) if roots.size else None)
+
+
+@also_compiled
+def entry_row(d: int, i: int, j: int) -> int:
+    """Return the row of a covariance's entry on either side of the diagonal."""
+    return covariance_row(d, max(i, j), min(i, j))

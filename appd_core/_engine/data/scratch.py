@@ -1,4 +1,4 @@
-"""One thread's working memory. Nothing in it lasts from one step to the next."""
+"""One thread's working memory. Only its log of spikes lasts from one step to the next."""
 
 from dataclasses import dataclass
 
@@ -38,7 +38,7 @@ class TermContext(Struct):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Scratch(Struct):
-    """The arrays that several parts of the engine use. Except in the first four, the last axis is a block's lanes."""
+    """The arrays that several parts of the engine use. From `points` to `sample`, the last axis is a block's lanes."""
 
     inputs: Vector  # of the kernel: the time, the population numbers, the parameters and the step's length
     numbers: Vector  # a view of the inputs

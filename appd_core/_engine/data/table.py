@@ -1,7 +1,5 @@
 """Copy, pad and compact a table of particles. A column of weight 0 is a hole."""
 
-import numpy as np
-
 from ..._compile.jit import compiled, inlined
 from ..._compile.simd.lanes import LANES, span
 from ..._compile.simd.primitives import bits_of, lane_numbers, lowest_bit, single, where
@@ -54,6 +52,6 @@ def close_holes_in_order(table: Array, count: int) -> int:
     """Close the holes without changing the particles' order, and return their number."""
     kept = 0
     for column in range(count):
-        copy_particle(table, column, table, np.uint64(kept))  # a hole too, since a branch would be hard to predict
+        copy_particle(table, column, table, kept)  # a hole too, since a branch would be hard to predict
         kept += table[WEIGHT, column] > 0
     return kept

@@ -33,7 +33,7 @@ class SolverWorkspace(Workspace):
     results: Matrix  # of each instruction
 
     # The noise within an implicit step
-    roots: Vector  # likewise, of the covariance that the path leaves out
+    roots: Vector  # memory for a root at each point, of the covariance that the path leaves out
     matrices: Vector  # memory for the moments at one point
     corrections: Matrix  # the exact response to the noise's force, less that of a single substep
     pushes: Matrix  # the noise's mean effect on the slopes; 0 between two steps

@@ -178,7 +178,7 @@ class Driver:
 
     def _set_entries(self, entries: Array, anew: bool = False) -> None:
         """Make these the history's closed entries. `anew` leaves the present memory as it is, for any view of it."""
-        if anew or rows_needed(entries, int(self._clock[TURN])) > self._history.shape[1]:
+        if anew or rows_needed(entries, self.turn) > self._history.shape[1]:
             self._history = with_room(entries)
             shared = SharedState(self._clock, self._coupling, self._history)
             for node, store in (*self._by_node(self.stores), *self._by_node(self.samples)):
@@ -188,7 +188,7 @@ class Driver:
         self._count_entries(entries.shape[1])
 
     def _buffer(self, ahead: bool = False) -> int:
-        return (int(self._clock[TURN]) + ahead) % 2
+        return (self.turn + ahead) % 2
 
     def set_parameters(self, parameters: Sequence[Mapping[str, float]]) -> None:
         """Take each node's parameters, which must be runnable. `remeasure` must follow, unless restoring."""
@@ -216,7 +216,7 @@ class Driver:
 
     def _brief_snapshot(self) -> Snapshot:
         """Return a snapshot with only a view of the history, which holds for as long as the run goes forward."""
-        clock, buffer = (self.position, int(self._clock[TURN]), int(self._clock[HALVINGS])), self._buffer()
+        clock, buffer = (self.position, self.turn, int(self._clock[HALVINGS])), self._buffer()
         coupling, history = np.concatenate(self._coupling[:, buffer]), self._entries
         groups = tuple(store.snapshot(buffer) for store in self.stores)
         samples = tuple(each.table(buffer) for each in self.samples)

@@ -8,7 +8,7 @@ import numpy as np
 from ..._model.analysis.walls import contact_variables
 from ..._model.arrays import Array
 from ..._model.group import Group
-from ..data.layout import CENTER, covariance_row, rows_with_covariance
+from ..data.layout import CENTER, covariance_row, entry_row, rows_with_covariance
 
 _erf = np.vectorize(math.erf, [float])
 
@@ -28,6 +28,6 @@ def fold_at_walls(group: Group, table: Array, names: Collection[str]) -> None:
                 kept = _erf(gap / sd / math.sqrt(2))  # the mean slope of |x|, which scales the covariances
                 push = sd * math.sqrt(2 / math.pi) * np.exp(-0.5 * (gap / sd) ** 2) * (variance > 0) - gap * (1 - kept)
                 for j in range(d):
-                    table[covariance_row(d, max(i, j), min(i, j))] *= kept
+                    table[entry_row(d, i, j)] *= kept
                 table[CENTER + i] += inward * push
                 table[covariance_row(d, i, i)] = np.maximum(variance - push * (2 * gap + push), 0)

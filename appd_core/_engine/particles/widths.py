@@ -9,7 +9,7 @@ from ..._compile.simd.primitives import any_of, lane_numbers, maximum, single, s
 from ..._compile.simd.random import threefry, uniform
 from ..._model.arrays import Array
 from ..data.dynamics import FEATURE_PLACE, FEATURE_VARIABLE, FEATURE_WIDTH, Dynamics
-from ..data.layout import CENTER, covariance_row
+from ..data.layout import CENTER, covariance_row, entry_row
 from ..data.numbers import VALUE
 from ..data.scratch import Scratch
 from ..data.step import Step
@@ -32,7 +32,7 @@ def keep_off_singularities(features: Array, d: int, table: Array, lanes: Span) -
         if not features[feature, FEATURE_WIDTH] and any_of(variance > room * room):
             share = where(variance > room * room, room / sqrt(variance), 1.0)
             for j in range(d):
-                table[covariance_row(d, max(i, j), min(i, j)), lanes] *= share * share if i == j else share
+                table[entry_row(d, i, j), lanes] *= share * share if i == j else share
 
 
 @compiled

@@ -1,1 +1,1 @@
-"""What acts on a cell besides its drift: diffusion, walls, periods and thresholds."""
+"""What acts on a cell besides its drift: diffusion, walls, periods, thresholds and jumps."""

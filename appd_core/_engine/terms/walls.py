@@ -16,7 +16,7 @@ from ..._compile.structs import Matrix, Vector
 from ..._compile.units import Unit
 from ..._model.arrays import Array
 from ..data.dynamics import Dynamics
-from ..data.layout import CENTER, covariance_row
+from ..data.layout import CENTER, entry_row
 from ..data.scratch import Scratch, TermContext
 from ..data.step import Batch, Step
 from ..particles.level_set import around, center_row, reflect
@@ -126,7 +126,7 @@ def mirror_centers(
             if any_of(outside):
                 table[CENTER + i, span(start)] = reflect(center, low, high)
                 for j in range(d):
-                    row = covariance_row(d, max(i, j), min(i, j))
+                    row = entry_row(d, i, j)
                     table[row, span(start)] *= where(outside & (i != j), -1.0, 1.0)
     return count
 

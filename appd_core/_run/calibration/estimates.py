@@ -24,7 +24,7 @@ from .delay_loops import step_by_delays
 from .jumps import longest_step_for_jumps
 from .log_views import log_view
 from .resets import longest_step_for_resets
-from .stiffness import integrator_lines, suitable_trial
+from .stiffness import STABLE, integrator_lines, suitable_trial
 from .trial import CELLS, SAMPLES, Trial, speeds_at, with_defaults
 
 FIRST_SIZES = (1, 0.01, -1, -0.01, 1e-6)  # the sizes of random starts, tried until one does not blow up
@@ -39,7 +39,6 @@ STEPS_A_CORRELATION_TIME = 40
 SECONDS_A_CORRELATION_TIME = 0.6  # a sine decorrelates in a sixth of its cycle, which then takes 3.6 s
 STEPS_A_SECOND = (20, 2000)
 STRIDES_A_CORRELATION_TIME, STRIDES_A_LIFETIME, STRIDES_A_SECOND = 8, 4, 15  # each is a lower limit
-STABLE_STRIDE = 2.8  # the limit on a stride times the fastest rate; a longer Runge-Kutta step can leap over a pole
 STEP_A_STIMULUS = 500  # the limit on a step's length over that of a brief stimulus
 BEND_A_LIFETIME = 0.08  # `tuning.split` times a particle's lifetime
 WIDTH_FLOOR, MERGE_FLOOR = 0.005, 0.012  # as shares of a sixth of the view
@@ -228,7 +227,7 @@ def _stride(spec: Spec, trial: Trial, step: float, pace: float) -> int:
         return 1
     _, fastest, correlation_times = _time_scales(trial)
     longest = min(
-        STABLE_STRIDE / fastest,
+        STABLE / fastest,  # a longer Runge-Kutta step can leap over a pole
         correlation_times.min() / STRIDES_A_CORRELATION_TIME,
         _lifetime(trial) / STRIDES_A_LIFETIME,
         pace / STRIDES_A_SECOND,

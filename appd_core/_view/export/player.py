@@ -17,14 +17,15 @@ from ..frames.composer import Composer
 from ..frames.packing import Packer
 from ..recording.ghost import Ghost, whole_ghost
 from ..recording.recording import Recording, record_spacing
-from ..recording.setup import Setup
+from ..recording.setup import Setup, playing_seconds
 from ..scene.display import Display
 from ..scene.labels import run_text
 from ..scene.parts import Layer, Plot
 from ..scripts import FOLDER, import_map, theme_rule
+from ..traces.catalogue import TRACES
 
 MOST_BYTES = 4_800_000  # frames are thinned out to fit
-FRAMES_PER_SECOND, LONGEST_SECONDS = 20, 30  # a longer run is speeded up
+FRAMES_PER_SECOND = 20
 QUALITY = 80  # of WebP
 MODULES: tuple[str, ...] = ("player", "chart", "paint", "log_axes", "unpack", "dom", "frames")
 MODULES += ("population", "density", "glyphs", "colors", "mixtures", "sharpness", "space", "turning")
@@ -47,6 +48,10 @@ def _packed(plots: list[Plot], **more: Any) -> str:
 
     shown = [each._replace(layers=[_with_webp(one) for one in each.layers if is_seen(one, each)]) for each in plots]
     return base64.b64encode(zlib.compress(Packer().pack(shown, rounded=True, **more))).decode()
+
+
+def _standing_still(plot: Plot) -> Plot:
+    return plot._replace(title=f"{plot.title} ({'at the end' if TRACES[plot.name].of_a_moment else 'whole run'})")
 
 
 def _thinned(frames: list[str], room: int) -> list[str]:
@@ -73,7 +78,7 @@ def write_player(
     spec, composer, frames = setup.spec, Composer(for_browser=True), []
     recording = Recording(setup, record_spacing(setup, until))
     ghost = whole_ghost(ghost, until)
-    seconds = min(until / (spec.pace * speed), LONGEST_SECONDS)
+    seconds = playing_seconds(setup, until, speed)
     count = math.ceil(seconds * FRAMES_PER_SECOND) + 1
     numbers = np.unique(np.linspace(0, round(until / recording.step), count).round().astype(int))
     for done, number in enumerate(numbers, 1):
@@ -82,7 +87,7 @@ def write_player(
         frames.append(_packed(frame.plots, time=frame.time, text=run_text(frame)))
         report(done / len(numbers))
     traces = Composer().frame(recording, display._replace(span=max(recording.time, recording.step)), ghost).plots[1:]
-    traces = [each if each.over_time else each._replace(title=f"{each.title} (whole run)") for each in traces]
+    traces = [each if each.over_time else _standing_still(each) for each in traces]
     inferno = [mpl.colors.to_hex(each) for each in mpl.colormaps["inferno"](np.arange(256))]
     template = jinja2.Template((FOLDER / "player.html").read_text("utf-8"), autoescape=True)
     parts = {

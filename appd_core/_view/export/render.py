@@ -19,7 +19,7 @@ from ..._system.atomic import replacing
 from ..frames.composer import Composer
 from ..recording.ghost import Ghost, whole_ghost
 from ..recording.recording import Recording
-from ..recording.setup import Setup, unusual
+from ..recording.setup import Setup, playing_seconds, unusual
 from ..recording.track import KEPT_RECORDS
 from ..scene.display import Display, default_display
 from ..scene.parts import Frame
@@ -27,7 +27,6 @@ from ..traces.catalogue import TRACES
 from ..traces.drives import first_addressed
 from .slide import Slide
 
-LONGEST_SECONDS = 30  # a longer run is speeded up to fit
 GIF_FILTER = "split[a][b];[a]palettegen=128[colors];[b][colors]paletteuse=dither=none"
 # Frames per second, dots per inch, and ffmpeg's options
 MOVIES = {
@@ -108,7 +107,7 @@ def write_movie(
     rate, dpi, options = MOVIES[path.suffix.lower()]
     recording, composer, slide = Recording(setup), Composer(), Slide(theme, dpi)
     ghost = whole_ghost(ghost, until + display.span)
-    seconds = min(until / (setup.spec.pace * speed), LONGEST_SECONDS)
+    seconds = playing_seconds(setup, until, speed)
     numbers = np.linspace(0, round(until / recording.step), math.ceil(seconds * rate) + 1).round().astype(int)
 
     def pictures() -> Iterator[Array]:

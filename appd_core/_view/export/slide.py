@@ -1,5 +1,6 @@
 """Paint a frame with Matplotlib, laid out as a 16:9 slide."""
 
+import itertools
 import math
 from collections.abc import Iterator
 from pathlib import Path
@@ -27,7 +28,7 @@ from ..traces.catalogue import TRACES
 
 INCHES = (12.8, 7.2)
 POINTS_PER_PIXEL = 0.72
-TITLE_ROOM, AXIS_ROOM = 0.07, 0.06  # between two traces, as shares of the slide's height
+TITLE_ROOM, AXIS_ROOM, LEGEND_ROOM = 0.07, 0.06, 0.025  # between two traces, as shares of the slide's height
 ANGLES = np.linspace(0, 2 * np.pi, 33)
 OVER_THE_AXES = 3  # Matplotlib's z-order of a grid is under this
 LABEL_ROWS, LABEL_HEIGHT = 3, 15  # points
@@ -175,7 +176,10 @@ class Slide:
         figure.text(0.02, 0.94, frame.setup.spec.name, size=20, weight="bold")
         right = 0.49 if traces else 0.88
         self._axes = [figure.add_axes((0.07, 0.09, right - 0.07, 0.77))]
-        gaps = [TITLE_ROOM + (AXIS_ROOM if each.x_label else 0) for each in traces[:-1]]
+        gaps = [
+            TITLE_ROOM + AXIS_ROOM * bool(above.x_label) + LEGEND_ROOM * any(each.legend for each in below.layers)
+            for above, below in itertools.pairwise(traces)
+        ]
         height, top = max((0.77 - sum(gaps)) / max(len(traces), 1), 0.01), 0.86
         for _, gap in zip(traces, [*gaps, 0], strict=False):
             self._axes.append(figure.add_axes((0.63, top - height, 0.345, height)))

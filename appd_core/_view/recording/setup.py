@@ -15,6 +15,7 @@ SAMPLED_CELLS = 48
 NODE_SAMPLE = 16  # sampled cells at each node of a network
 FULL_NODES = 4  # a larger network's nodes share the particles that so many may have
 WINDOW_SECONDS = 25  # how much of a run the traces show at first, at the model's own pace
+LONGEST_SECONDS = 30  # of a movie or a player; a longer run is speeded up to fit
 USUAL = checked_settings(threads=1, max_particles=MOST_PARTICLES)
 NUMERICS = ("step", "tolerance", "cells", "seed", "max_particles")
 
@@ -53,6 +54,10 @@ def default_setup(spec: Spec, method: str = DEFAULT_METHOD) -> Setup:
 
 def trace_window(spec: Spec) -> float:
     return WINDOW_SECONDS * spec.pace
+
+
+def playing_seconds(setup: Setup, until: float, speed: float) -> float:
+    return min(until / (setup.spec.pace * speed), LONGEST_SECONDS)
 
 
 def numeric_entries(setup: Setup) -> list[tuple[str, float]]:

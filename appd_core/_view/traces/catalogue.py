@@ -209,6 +209,7 @@ _DECLARED = (
         "The weights of a network's first weighted sum. A row shows from where one node receives. Click a row.",
         network.matrix,
         needs=(LINKS,),
+        of_a_moment=True,
         image=True,
         of_all_nodes=True,
         integer=True,

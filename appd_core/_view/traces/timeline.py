@@ -72,6 +72,7 @@ class TraceChoice(NamedTuple):
     image: bool = False  # whether it is an image, on a dark background
     binned: bool = False  # in the first variable's fixed bins
     of_all_nodes: bool = False  # whether it shows a whole network, and not the chosen node
+    of_a_moment: bool = False  # whether it shows the present, and nothing of the past
     integer: bool = False  # whether its ticks are whole numbers
     uses_synchrony: bool = False  # which is costly, so the records have it only on demand
 

@@ -15,7 +15,7 @@ from ...._compile.units import Unit
 from ...._model.arrays import Array
 from ...coupling.inputs import set_time
 from ...data.dynamics import Dynamics
-from ...data.layout import CENTER, WEIGHT, covariance_row
+from ...data.layout import CENTER, WEIGHT, covariance_row, entry_row
 from ...data.scratch import Scratch
 from ...data.step import Step
 from ...data.table import close_holes, copy_particle, pad
@@ -35,11 +35,6 @@ STILL_NORMAL, WIDE = 1.8, 4.0
 KEPT = 0.6  # the share of the variance that each child of a gentle split keeps
 STEEPEST = 1e6  # of the density's logarithm at a wall, over a standard deviation
 FLATTEST = 1e-3  # likewise; the formulas divide by it
-
-
-@inlined
-def entry_row(d: int, i: int, j: int) -> int:
-    return covariance_row(d, max(i, j), min(i, j))
 
 
 @compiled

@@ -28,7 +28,7 @@ from ...._compile.units import Unit
 from ...._model.arrays import Array
 from ...coupling.inputs import set_time
 from ...data.dynamics import Dynamics
-from ...data.layout import CENTER, PART_CAPACITY, PART_SIZE, WEIGHT, covariance_row
+from ...data.layout import CENTER, PART_CAPACITY, PART_SIZE, WEIGHT, covariance_row, entry_row
 from ...data.scratch import ALLOWED_VARIANCE, APPROACH_ROWS, GAP_VARIANCE, Scratch, approach_row
 from ...data.scratch import GAP as NEXT_GAP
 from ...data.step import Step
@@ -64,7 +64,7 @@ def approach(term: Threshold, dynamics: Dynamics, table: Array, first: int, scra
     for i in range(d):
         along = single(0.0)
         for j in range(d):
-            covariance = single(table[covariance_row(d, max(i, j), min(i, j)), span(first)])
+            covariance = single(table[entry_row(d, i, j), span(first)])
             along += covariance * term.values[vector_row(d, NORMAL, j), block]
         term.along[i, block] = along
         variance += along * term.values[vector_row(d, NORMAL, i), block]

@@ -26,7 +26,7 @@ from ...._compile.units import Unit
 from ...._model.arrays import Array
 from ...coupling.inputs import set_time
 from ...data.dynamics import Dynamics
-from ...data.layout import CENTER, PART_CAPACITY, WEIGHT, covariance_row
+from ...data.layout import CENTER, PART_CAPACITY, WEIGHT, covariance_row, entry_row
 from ...data.scratch import Scratch
 from ...data.step import Step
 from ...data.summary import DROPPED
@@ -203,7 +203,7 @@ def reset_covariances(
         for j in range(d):
             entry = single(0.0)
             for k in range(d):
-                entry += term.saltation[i, k, block] * single(born[covariance_row(d, max(j, k), min(j, k)), lanes])
+                entry += term.saltation[i, k, block] * single(born[entry_row(d, j, k), lanes])
             term.product[i, j, block] = entry
     lacking = term.born_values[NOISE, block] * free
     for i in range(d):
