@@ -81,7 +81,7 @@ def check_inputs_are_kept(options: argparse.Namespace) -> None:
     """Refuse an output that would replace the model, a file that it names, the start or a recording."""
     given, model = vars(options), Path(getattr(options, "model", None) or "")
     inputs = [Path(each.partition("=")[2]) for key in ("drive", "data") for each in given.get(key) or ()]
-    inputs += [start] if (start := Path(given.get("start") or "")).is_file() else []
+    inputs += [Path(options.start)] if os.path.isfile(given.get("start") or "") else []
     inputs += [model] if model.is_file() and model.suffix.lower() != ".nc" else []  # a saved run may go on in place
     if model.suffix.lower() == ".toml" and model.is_file():
         with contextlib.suppress(ValueError):  # loading the model will name its fault
