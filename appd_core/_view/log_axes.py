@@ -15,7 +15,8 @@ from .._model.entries import Variable
 from .._model.mixture import Mixture, unchecked_mixture
 from .._model.text import number_text
 from .raster import PARTICLE_BLUR, PIXELS, bin_masses, density_image, uneven_bin_masses, uneven_density_image
-from .scene.parts import Range
+
+Range = tuple[float, float]
 
 LN_10 = math.log(10)
 MOST_DECADES = 40  # from 1 to either end of a logarithmic axis

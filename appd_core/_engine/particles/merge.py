@@ -6,7 +6,7 @@ from typing import NamedTuple
 from ..._compile.jit import compiled, inlined
 from ..._compile.simd.functions import exp, log_positive
 from ..._compile.simd.lanes import LANES, Lanes, Span, span
-from ..._compile.simd.primitives import bits_of, lane_numbers, lowest_bit, maximum, minimum, pick, single, total, where
+from ..._compile.simd.primitives import bits_of, lane_numbers, lowest_bit, maximum, minimum, pick, single, where
 from ..._compile.views import shaped
 from ..._model.arrays import Array
 from ..data.dynamics import Dynamics
@@ -64,20 +64,6 @@ def combine(table: Array, d: int, kept: int, absorbed: int) -> None:
     for row in range(CENTER, CENTER + d):
         table[row, kept] += b * (table[row, absorbed] - table[row, kept])
     table[WEIGHT, kept], table[WEIGHT, absorbed] = weight, 0
-
-
-@inlined
-def combine_lanes(source: Array, d: int, lanes: Span, chosen: Lanes, table: Array, place: int) -> None:
-    """Write one particle with the weight, the mean and the covariance of the chosen ones in a block."""
-    weights = where(chosen, source[WEIGHT, lanes], 0.0)
-    table[WEIGHT, place] = total(weights)
-    shares = weights * (1 / table[WEIGHT, place])
-    for i in range(d):
-        table[CENTER + i, place] = total(where(chosen, shares * source[CENTER + i, lanes], 0.0))
-        along_i = source[CENTER + i, lanes] - table[CENTER + i, place]
-        for j in range(i + 1):
-            row, along_j = covariance_row(d, i, j), source[CENTER + j, lanes] - table[CENTER + j, place]
-            table[row, place] = total(where(chosen, shares * (source[row, lanes] + along_i * along_j), 0.0))
 
 
 @inlined

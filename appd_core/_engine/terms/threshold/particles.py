@@ -33,7 +33,7 @@ from ...data.summary import DROPPED
 from ...data.table import close_holes, copy_particle, pad
 from ...particles.level_set import around, at_centers, clamp, first_column, place_points
 from ...particles.matrices import row_product
-from ...particles.merge import combine, combine_lanes
+from ...particles.merge import combine
 from ...particles.split import has_room
 from ..own_times import count_down
 from ..term import Resolution
@@ -137,14 +137,13 @@ def near_to_last(table: Array, d: int, first: int, count: int) -> int:
 
 
 @inlined
-def near_to_lane(source: Array, d: int, first: int, lane: int) -> Lanes:
-    """Tell whether each particle of a block has this one near it."""
-    distance = single(0.0)
+def is_near_to_last(table: Array, d: int, column: int, count: int) -> bool:
+    """Do as `near_to_last` does for one column. A vector would have to wait for what was just written there."""
+    distance = 0.0
     for i in range(d):
-        apart = single(source[CENTER + i, span(first)] - source[CENTER + i, first + lane])
-        reach = BORN_RADIUS**2 + BORN_WIDTHS**2 * single(source[covariance_row(d, i, i), span(first)])
-        distance += apart * apart / reach
-    return (distance < 1) | (lane_numbers() == lane)
+        apart = table[CENTER + i, column] - table[CENTER + i, count]
+        distance += apart * apart / (BORN_RADIUS**2 + BORN_WIDTHS**2 * table[covariance_row(d, i, i), count])
+    return column < count and distance < 1
 
 
 @compiled
@@ -153,17 +152,12 @@ def append(source: Array, first: int, table: Array, d: int, earlier: int, count:
 
     The first `earlier` columns take in no others.
     """
-    present = source[WEIGHT, span(first)] > 0
-    while any_of(present):
-        lane = lowest_bit(bits_of(present))[0]
-        together = present & near_to_lane(source, d, first, lane)
-        present &= ~together
-        if bits_of(together) == 1 << lane:
-            copy_particle(source, first + lane, table, count)
-        else:
-            combine_lanes(source, d, span(first), together, table, count)
+    present = bits_of(source[WEIGHT, span(first)] > 0)
+    while present:
+        lane, present = lowest_bit(present)
+        copy_particle(source, first + lane, table, count)
         recent = max(count - LANES, earlier)
-        near = near_to_last(table, d, recent, count)
+        near = 1 if is_near_to_last(table, d, recent, count) else near_to_last(table, d, recent, count)
         if near:
             combine(table, d, recent + lowest_bit(near)[0], count)
         elif count > earlier and not has_room(count, PART_CAPACITY):
