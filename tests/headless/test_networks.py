@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import appd_core as appd
+from appd_core._model.model import Model
 from tests.formats.test_matrices import LAYOUTS, TEXT
 from tests.support import forms
 from tests.support.runs import of_nodes
@@ -143,3 +144,15 @@ def test_a_nodes_own_value_is_shown_and_kept_until_it_is_reset(counted):
     counted.send("reset")
     assert steady_means() == right(0, 0, 0)
     assert counted.state["nodeValues"] == ""
+
+
+def test_a_sweep_keeps_a_nodes_own_value(counted):
+    counted.play_until(1)
+    counted.send("node", "2")
+    counted.send(*forms.drive("ramp", "I", "2", "1"))
+    counted.play_until(3)
+    setup = counted.session.controls.standing
+    assert setup.changes == (appd.Change(0, {"I": 2}, nodes=(2,)),)
+    swept = appd.sweep(Model(setup.spec), 20, {"I": [0, 1]}, changes=setup.changes)
+    right = [np.linalg.solve(np.eye(3) - IN_ORDER, [each, each + 1, 2]) for each in (0, 1)]
+    assert swept["M"].isel(time=-1).values == pytest.approx(np.array(right), abs=2e-3)
