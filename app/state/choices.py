@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
-from appd_core._model.checks import positive_number, whole_number
+from appd_core._model.checks import LARGEST, positive_number, whole_number
 from appd_core._model.spec import Spec
 from appd_core._model.text import parse_number
 from appd_core._view.log_axes import MOST_DECADES
@@ -46,7 +46,10 @@ def checked_turn(texts: Iterable[str]) -> Turn:
 
 def checked_fold(text: str) -> float:
     """Return the length of an actogram's row, or 0 for no text."""
-    return positive_number(parse_number(text, "the actogram's row"), "the actogram's row") if text.strip() else 0.0
+    what = "the actogram's row"
+    if (length := positive_number(parse_number(text, what), what) if text.strip() else 0.0) > LARGEST:
+        raise ValueError(f"{what} must be at most {LARGEST:g}")
+    return length
 
 
 def checked_node(spec: Spec, text: str) -> int:

@@ -113,3 +113,10 @@ def test_a_run_of_an_earlier_built_in_opens_without_the_editor(open_headless, mo
     monkeypatch.setattr(hosting, "EDITOR", False)
     upload(tab := open_headless(), "run.nc", (tmp_path / "run.nc").read_bytes())
     assert (tab.notice, tab.scenario.moment) == ("", 2)
+
+
+def test_an_actograms_row_that_no_axis_could_hold_is_refused(open_headless):
+    tab = open_headless("?traces=actogram&view.fold=7")
+    tab.send("fold", "1e308")
+    assert "the actogram's row must be at most" in tab.state["notice"]["text"]
+    assert tab.scenario.display.fold == 7
