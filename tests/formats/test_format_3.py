@@ -1,5 +1,6 @@
 """Every later version must open these files. Never write them anew: add a folder for a new format."""
 
+import json
 from pathlib import Path
 
 import numpy as np
@@ -62,6 +63,14 @@ def test_a_network_keeps_its_matrix_and_what_is_under_way_between_its_nodes():
     whole = appd.simulate(appd.load_model(FOLDER / "network.toml", data={"W": WEIGHTS}), 4, **OF_NODES).traces
     assert run.result().traces["node"].values.tolist() == ["first", "second", "third"]
     assert abs(run.result().traces["mean"] - whole["mean"]).max() < 0.02
+
+
+def test_counted_nodes_keep_the_order_of_their_files_labels():
+    stored = json.loads(xarray.load_dataset(FOLDER / "labelled.nc").attrs["model_data"])
+    assert stored["node labels"] == ["c", "a", "b"]
+    run = appd.load_run(FOLDER / "labelled.nc")
+    run.run_until(20)
+    assert run.result().traces["M"].values[-1] == pytest.approx([0.125, 1, 0.5], abs=1e-3)  # a drives b, and b drives c
 
 
 def test_the_sweep():
