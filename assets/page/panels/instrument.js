@@ -7,7 +7,7 @@ import {formText} from "appd/forms"
 export function setUpInstruments(page) {
   const {byId, color, on, send, state, zoom} = page
   const form = byId("instrument-form"), {elements} = form
-  const fieldsOf = (kind) => [...form.querySelectorAll(`[data-for~=${kind}] [name]`)]
+  const fieldsOf = (kind) => [...form.querySelectorAll(`[data-for~="${kind}"] [name]`)]
   const parameter = (name) => state.model.parameters.find((each) => each.name === name)
 
   function offerRange() {
