@@ -1,11 +1,11 @@
 """Collect the files that a network's text names from the user, since the server reads none of its own."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import PurePosixPath
 
 from appd_core._io.networks.gathering import File, base_name, gathered_data
-from appd_core._model.schema.network import NODE_ORDER, stored_data
+from appd_core._model.schema.network import NODE_ORDER, Slot, stored_data
 from appd_core._model.schema.reader import network_slots
 from appd_core._model.spec import Spec
 
@@ -21,8 +21,8 @@ def _key(file: str) -> str:
     return safe_name(base_name(file)).name.casefold()
 
 
-def named_files(text: str) -> list[str]:
-    return [each.file for each in network_slots(text)[1].values() if each.file]
+def _files_in(slots: Mapping[str, Slot]) -> list[str]:
+    return [each.file for each in slots.values() if each.file]
 
 
 class Matrices:
@@ -51,7 +51,7 @@ class Matrices:
         """Return a text's data, and note which files are `missing`. An earlier version's numbers serve for its own."""
         (labels, slots), (old_labels, old_slots) = network_slots(text), network_slots(earlier.text if earlier else "")
         check_nodes(len(labels))
-        self._named = named_files(text)
+        self._named = _files_in(slots)
         self._files = {name: each for name, each in self._files.items() if name in self._named}
         stored = stored_data(earlier.data) if earlier and labels == old_labels else {}
         given = {
@@ -70,7 +70,7 @@ class Matrices:
 
     def take(self, name: str, content: bytes) -> bool:
         """Keep a file if the text names it, or else the running model, and return whether it does."""
-        named = self._named if self.again or not self._running else named_files(self._running.text)
+        named = self._named if self.again or not self._running else _files_in(network_slots(self._running.text)[1])
         wanted = [each for each in (*self.missing, *named) if _key(each) == _key(name)]
         if wanted and len(content) > LARGEST_MATRIX_FILE:
             raise ValueError(f"a network's file may have {LARGEST_MATRIX_FILE // 10**6} MB on the page")

@@ -94,9 +94,9 @@ def restarted(scenario: Scenario, values: dict[str, float] | None = None) -> Sce
 def with_opening_drive(scenario: Scenario, drive: TimedChange) -> Scenario:
     """Begin again with this drive at time 0, in place of any other of its parameters."""
     again, names = restarted(scenario), effect_of(drive).driven
-    kept = [each for each in again.setup.changes if each in (again.script or ()) or _not_setting([each], names)]
+    kept = _not_setting((each for each in again.setup.changes if each not in (again.script or ())), names)
     script = again.script and _not_driving(again.script, names)
-    return with_setup(again, changes=(drive, *_not_driving(tuple(kept), names)))._replace(script=script)
+    return with_setup(again, changes=(drive, *kept, *(script or ())))._replace(script=script)
 
 
 def with_values(scenario: Scenario, values: dict[str, float]) -> Scenario:

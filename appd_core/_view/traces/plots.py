@@ -1,5 +1,7 @@
 """Turn the chosen traces into plots, with what they all share: the time axis, the shading and the marks of changes."""
 
+import functools
+
 import numpy as np
 
 from ..scene.labels import with_unit
@@ -28,10 +30,10 @@ def trace_plots(timeline: Timeline, chosen: list[TraceChoice], marks: list[tuple
         named = {layer.name for plot in plots for layer in plot.layers if layer.legend}
         if trace.label and named - {"shade", "theory"}:  # a population number may be called "cells"
             layers = [each._replace(legend="") if each.name in ("cells", "ghost", "key") else each for each in layers]
+        plot = functools.partial(Plot, trace.name, title, dark=dark, tick_names=names)
         if x_axis:
             axes = x_axis.label, "", x_axis.limits, y_range
-            plot = Plot(trace.name, title, *axes, layers, dark=dark, log_axes=(x_axis.log, log), over_time=False)
-            plots.append(plot._replace(tick_names=names))
+            plots.append(plot(*axes, layers, log_axes=(x_axis.log, log), over_time=False))
             continue
         if spec.shade and not dark:
             layers.insert(0, shade_layer(shaded, y_range, "" if "shade" in named else spec.shade.label))
@@ -40,6 +42,5 @@ def trace_plots(timeline: Timeline, chosen: list[TraceChoice], marks: list[tuple
         if recording.number < recording.frontier:
             layers.append(Layer("now", "marks", {"x": np.array([now])}, "particle" if dark else "ink", 1.5))
         x_label = with_unit("Time", spec.time_unit) if index == last else ""
-        plot = Plot(trace.name, title, x_label, "", times, y_range, layers, dark=dark, log_axes=(False, log))
-        plots.append(plot._replace(tick_names=names))
+        plots.append(plot(x_label, "", times, y_range, layers, log_axes=(False, log)))
     return plots
